@@ -1,0 +1,225 @@
+//! Combinator trees: what every front end produces and the compiler consumes.
+
+mod build;
+mod class;
+
+use std::sync::Arc;
+
+pub use class::{Class, ClassItem};
+
+/// How deep expressions may nest. Every pass over an [`Expr`] recurses, dropping one included.
+pub(crate) const MAX_NESTING: u16 = 200;
+
+/// The name of a rule, field, variable, set or host function.
+pub type Name = Arc<str>;
+
+/// A parsing expression. Cloning one is cheap.
+#[derive(Clone, Debug)]
+pub struct Expr {
+    kind: Arc<ExprKind>,
+    depth: u16,
+    place: Option<Place>,
+}
+
+/// A byte range in one of a grammar's source texts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Place {
+    /// An index into `Grammar::sources`.
+    pub source: u32,
+    pub start: u32,
+    pub end: u32,
+}
+
+/// The forms of an [`Expr`], each with its `.peg` notation.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's notation names its fields")]
+pub enum ExprKind {
+    /// `'text'` or `'text'i`. The text is UTF-8 unless the grammar is over bytes.
+    Literal { text: Vec<u8>, case: Case },
+    /// `[a-z]`
+    Class(Class),
+    /// `.`
+    Any,
+    /// `%regex("pattern")`
+    Regex(String),
+    /// `name` or `name<args>`. Within a rule with parameters, `name` may be one of them.
+    Rule { name: Name, args: Vec<Expr> },
+    /// `a b`
+    Sequence(Vec<Expr>),
+    /// `a / b`
+    Choice(Vec<Expr>),
+    /// `a | b`
+    Unordered(Vec<Expr>),
+    /// `body?`, `body*`, `body+` or `body{min,max}`
+    Repeat { body: Expr, min: u32, max: Option<u32> },
+    /// `&e`
+    And(Expr),
+    /// `!e`
+    Not(Expr),
+    /// `name:body`
+    Field { name: Name, body: Expr },
+    /// `%operators(atom, levels…)`, the loosest level first.
+    Operators { atom: Expr, levels: Vec<(Fixity, Expr)> },
+    /// `^ e`
+    Must(Expr),
+    /// `%error("template")`, with its braces as written.
+    Error(String),
+    /// `%recover(body, recovery)`
+    Recover { body: Expr, recovery: Expr },
+    /// `%commit`
+    Commit,
+    /// `$variable=body`
+    Bind { variable: Name, body: Expr },
+    /// `$variable`
+    Variable(Name),
+    /// `%push(e)`
+    Push(Expr),
+    /// `%peek`
+    Peek,
+    /// `%pop`
+    Pop,
+    /// `%drop`
+    Drop,
+    /// `%declare(set, body)`
+    Declare { set: Name, body: Expr },
+    /// `%declared(set, body)`
+    Declared { set: Name, body: Expr },
+    /// `%u8`, `%u16be`, `%bits(n)`, `%dec` and the like.
+    Number(Number),
+    /// `body{$count}`
+    Counted { body: Expr, count: Name },
+    /// `%take($length)`
+    Take(Name),
+    /// `%within($length, body)`
+    Within { length: Name, body: Expr },
+    /// `%at($offset, body)`
+    At { offset: Name, body: Expr },
+    /// `%host(name)`
+    Host(Name),
+    /// Stands in for an expression nested past the limit. Compiling it is an error.
+    TooDeep,
+}
+
+/// Whether a literal or class tells upper case from lower.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Case {
+    /// It does.
+    #[default]
+    Exact,
+    /// It matches under Unicode simple case folding, or ASCII folding in a grammar over bytes.
+    Folded,
+}
+
+/// How the operators of one level of `%operators` take their operands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Fixity {
+    /// Infix; `a - b - c` is `(a - b) - c`.
+    Left,
+    /// Infix; `a ^ b ^ c` is `a ^ (b ^ c)`.
+    Right,
+    /// Infix; `a == b == c` does not match.
+    NonAssoc,
+    /// Before its operand.
+    Prefix,
+    /// After its operand.
+    Postfix,
+}
+
+/// How a number is written in the input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "named as in the notation")]
+pub enum Number {
+    U8,
+    U16Le,
+    U16Be,
+    U32Le,
+    U32Be,
+    U64Le,
+    U64Be,
+    /// This many bits, from the high end.
+    Bits(u8),
+    Dec,
+    Hex,
+}
+
+impl Expr {
+    /// The expression of this form.
+    pub fn new(kind: ExprKind) -> Self {
+        let depth = kind.children().map(|child| child.depth + 1).max().unwrap_or(1);
+        if depth > MAX_NESTING {
+            let place = kind.children().find_map(|child| child.place);
+            return Self { kind: Arc::new(ExprKind::TooDeep), depth: 1, place };
+        }
+        Self { kind: Arc::new(kind), depth, place: None }
+    }
+
+    /// This expression's form and parts.
+    pub fn kind(&self) -> &ExprKind {
+        &self.kind
+    }
+
+    pub(crate) fn place(&self) -> Option<Place> {
+        self.place
+    }
+
+    pub(crate) fn placed(self, place: Option<Place>) -> Self {
+        Self { place, ..self }
+    }
+}
+
+impl ExprKind {
+    /// The expressions directly inside this one, in the order of the notation.
+    pub fn children(&self) -> impl Iterator<Item = &Expr> {
+        use ExprKind::*;
+        let (first, list, levels): (Option<&Expr>, &[Expr], &[(Fixity, Expr)]) = match self {
+            Rule { args: list, .. } | Sequence(list) | Choice(list) | Unordered(list) => {
+                (None, list, &[])
+            }
+            And(body) | Not(body) | Must(body) | Push(body) => (Some(body), &[], &[]),
+            Repeat { body, .. }
+            | Field { body, .. }
+            | Bind { body, .. }
+            | Declare { body, .. }
+            | Declared { body, .. }
+            | Counted { body, .. }
+            | Within { body, .. }
+            | At { body, .. } => (Some(body), &[], &[]),
+            Recover { body, recovery } => (Some(body), std::slice::from_ref(recovery), &[]),
+            Operators { atom, levels } => (Some(atom), &[], levels),
+            Literal { .. }
+            | Class(_)
+            | Any
+            | Regex(_)
+            | Error(_)
+            | Commit
+            | Variable(_)
+            | Peek
+            | Pop
+            | Drop
+            | Number(_)
+            | Take(_)
+            | Host(_)
+            | TooDeep => (None, &[], &[]),
+        };
+        first.into_iter().chain(list).chain(levels.iter().map(|(_, operator)| operator))
+    }
+}
+
+/// Expressions are equal when their forms are, wherever they were written.
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.kind, &other.kind) || self.kind == other.kind
+    }
+}
+
+impl Eq for Expr {}
+
+impl std::hash::Hash for Expr {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.kind.hash(state);
+    }
+}
