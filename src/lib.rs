@@ -1,4 +1,7 @@
 //! A bytecode PEG virtual machine.
 
+pub mod build;
+pub mod grammars;
+
 pub use treenail_compiler::*;
 pub use treenail_vm::*;

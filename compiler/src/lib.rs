@@ -2,9 +2,15 @@
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "arbitrary")]
+mod arbitrary;
 mod checked;
 mod expr;
+mod front;
+mod generate;
 mod grammar;
 
 pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
+pub use front::*;
+pub use generate::*;
 pub use grammar::{Attribute, Grammar, Rule};

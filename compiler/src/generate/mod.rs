@@ -1,0 +1,1 @@
+//! Random inputs that a grammar accepts.

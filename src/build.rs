@@ -1,0 +1,1 @@
+//! Compiles grammars from a build script.
