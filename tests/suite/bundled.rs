@@ -1,0 +1,1 @@
+//! The bundled grammars, on their own cases.

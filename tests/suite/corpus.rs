@@ -1,0 +1,1 @@
+//! The bundled grammars, on files from elsewhere.

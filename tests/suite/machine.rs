@@ -1,0 +1,1 @@
+//! The options and reuse of a `Machine`.

@@ -1,0 +1,11 @@
+//! The integration tests, in one binary so that they link once.
+
+mod bundled;
+mod bytecode;
+mod corpus;
+mod diagnostics;
+mod generate;
+mod machine;
+mod notation;
+mod shipping;
+mod tree;

@@ -1,0 +1,1 @@
+//! Grammars compiled ahead of time.
