@@ -1,1 +1,0 @@
-//! Turns files as people save them into UTF-8.

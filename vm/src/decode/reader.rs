@@ -1,0 +1,103 @@
+//! Decoding as input arrives.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::io::{self, Read};
+
+use super::transcoder::{CHUNK, Transcoder};
+use super::{DecodeError, Encoding};
+
+/// Reads any [`Encoding`] as UTF-8 without a byte order mark, from [`Encoding::reader`].
+///
+/// It asks its source for more only when it has no whole character to give, so it suits pipes and
+/// sockets. UTF-8 passes through unchecked. In other encodings, all the text before a bad sequence
+/// is delivered, and then every read fails with an [`io::Error`] that wraps a [`DecodeError`].
+pub struct DecodingReader<R> {
+    source: R,
+    phase: Phase,
+    /// Decoded and not yet delivered.
+    ready: VecDeque<u8>,
+    /// Read and not yet decoded.
+    raw: Vec<u8>,
+    text: String,
+}
+
+enum Phase {
+    Sniffing(Encoding),
+    Passing,
+    Converting(Box<Transcoder>),
+    Ended,
+    Failed(DecodeError),
+}
+
+impl<R: Read> DecodingReader<R> {
+    pub(super) fn new(encoding: Encoding, source: R) -> Self {
+        let phase = Phase::Sniffing(encoding);
+        Self { source, phase, ready: VecDeque::new(), raw: Vec::new(), text: String::new() }
+    }
+
+    /// Reads from the source once, and decodes what can be.
+    fn refill(&mut self) -> io::Result<()> {
+        let held = self.raw.len();
+        // Short reads must not each pay for clearing a whole chunk.
+        let room = (4 * self.text.len()).clamp(256, CHUNK);
+        self.raw.resize(held + room, 0);
+        let outcome = self.source.read(&mut self.raw[held..]);
+        self.raw.truncate(held + outcome.as_ref().unwrap_or(&0));
+        let is_end = outcome? == 0;
+
+        if let Phase::Sniffing(encoding) = self.phase {
+            if !is_end && encoding.is_undecided(&self.raw) {
+                return Ok(());
+            }
+            let (scheme, mark) = encoding.sniff(&self.raw);
+            self.raw.drain(..mark);
+            self.phase = Transcoder::new(scheme, mark)
+                .map(Box::new)
+                .map_or(Phase::Passing, Phase::Converting);
+        }
+        let outcome = self.decode_raw(is_end);
+        self.raw.clear();
+        match outcome {
+            Err(error) => self.phase = Phase::Failed(error),
+            Ok(()) if is_end => self.phase = Phase::Ended,
+            Ok(()) => {}
+        }
+        Ok(())
+    }
+
+    fn decode_raw(&mut self, is_end: bool) -> Result<(), DecodeError> {
+        let Phase::Converting(transcoder) = &mut self.phase else {
+            self.ready.extend(&self.raw);
+            return Ok(());
+        };
+        for chunk in self.raw.chunks(CHUNK).chain(is_end.then_some(&[][..])) {
+            let outcome = transcoder.convert(chunk, &mut self.text);
+            self.ready.extend(self.text.as_bytes());
+            outcome?;
+        }
+        Ok(())
+    }
+}
+
+impl<R: Read> Read for DecodingReader<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.ready.is_empty() && !buffer.is_empty() {
+            match &self.phase {
+                Phase::Sniffing(_) | Phase::Converting(_) => self.refill()?,
+                Phase::Passing => return self.source.read(buffer),
+                Phase::Ended => break,
+                Phase::Failed(error) => {
+                    return Err(io::Error::new(io::ErrorKind::InvalidData, error.clone()));
+                }
+            }
+        }
+        self.ready.read(buffer)
+    }
+}
+
+impl<R> fmt::Debug for DecodingReader<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DecodingReader").finish_non_exhaustive()
+    }
+}
