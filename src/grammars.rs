@@ -53,8 +53,15 @@ macro_rules! bundled {
 }
 
 const ALL: &[Bundled] = &[
+    bundled!("calc", "arithmetic, as an example of left recursion"),
     bundled!("csv", "comma-separated values (RFC 4180)"),
     bundled!("csv-semicolon", "semicolon-separated values"),
+    bundled!("http", "HTTP/1.1 requests or responses, with their bodies (RFC 9112)"),
     bundled!("json", "JSON (RFC 8259)"),
+    bundled!("lua", "Lua 5.4 source"),
+    bundled!("png", "the chunks of a PNG image"),
+    bundled!("toml", "TOML 1.0"),
     bundled!("tsv", "tab-separated values"),
+    bundled!("uri", "URIs and relative references (RFC 3986)"),
+    bundled!("xml", "XML 1.0, with the internal subset"),
 ];
