@@ -1,14 +1,17 @@
 //! A grammar: named rules over combinator trees.
 
+use std::fmt;
 use std::sync::Arc;
 
-use crate::expr::{Expr, Name, Place};
+use crate::expr::{Expr, Name, Place, quote};
 
 /// A list of rules. The first that has no parameters and is not `@skip` is the start rule.
 #[derive(Clone, Debug, Default)]
 pub struct Grammar {
     pub(crate) rules: Vec<Rule>,
     pub(crate) over_bytes: bool,
+    pub(crate) extern_variables: Vec<Name>,
+    pub(crate) extern_sets: Vec<Name>,
     pub(crate) sources: Vec<Source>,
 }
 
@@ -65,7 +68,20 @@ impl Grammar {
 
     /// Adds a rule.
     pub fn with(mut self, rule: Rule) -> Self {
-        self.rules.push(rule);
+        // A rule taken from another grammar has places in that grammar's sources.
+        self.rules.push(Rule { place: None, ..rule });
+        self
+    }
+
+    /// `%extern $name`: declares a variable that the host may set before a parse.
+    pub fn extern_variable(mut self, name: &str) -> Self {
+        self.extern_variables.push(name.into());
+        self
+    }
+
+    /// `%extern name`: declares a set that the host may fill before a parse.
+    pub fn extern_set(mut self, name: &str) -> Self {
+        self.extern_sets.push(name.into());
         self
     }
 
@@ -121,5 +137,79 @@ impl Rule {
 
     pub(crate) fn has(&self, attribute: &Attribute) -> bool {
         self.attributes.contains(attribute)
+    }
+
+    pub(crate) fn can_start(&self) -> bool {
+        self.parameters.is_empty() && !self.has(&Attribute::Skip)
+    }
+
+    fn write(&self, f: &mut fmt::Formatter<'_>, over_bytes: bool) -> fmt::Result {
+        self.attributes.iter().try_for_each(|attribute| write!(f, "{attribute} "))?;
+        f.write_str(&self.name)?;
+        if !self.parameters.is_empty() {
+            write!(f, "<{}>", self.parameters.join(", "))?;
+        }
+        write!(f, " <- {}", self.body.notation(over_bytes))
+    }
+}
+
+/// Grammars are equal when they say the same, wherever they were written.
+impl PartialEq for Grammar {
+    fn eq(&self, other: &Self) -> bool {
+        self.rules == other.rules
+            && self.over_bytes == other.over_bytes
+            && self.extern_variables == other.extern_variables
+            && self.extern_sets == other.extern_sets
+    }
+}
+
+impl Eq for Grammar {}
+
+/// Rules are equal when they say the same, wherever they were written.
+impl PartialEq for Rule {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+            && self.parameters == other.parameters
+            && self.attributes == other.attributes
+            && self.body == other.body
+    }
+}
+
+impl Eq for Rule {}
+
+/// A `.peg` file, with the imported rules written out.
+impl fmt::Display for Grammar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.over_bytes {
+            writeln!(f, "%bytes")?;
+        }
+        self.extern_variables.iter().try_for_each(|name| writeln!(f, "%extern ${name}"))?;
+        self.extern_sets.iter().try_for_each(|name| writeln!(f, "%extern {name}"))?;
+        self.rules.iter().try_for_each(|rule| {
+            rule.write(f, self.over_bytes)?;
+            writeln!(f)
+        })
+    }
+}
+
+/// The rule as a `.peg` file over text would have it.
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, false)
+    }
+}
+
+impl fmt::Display for Attribute {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Token => "@token",
+            Self::Skip => "@skip",
+            Self::NoSkip => "@noskip",
+            Self::DoSkip => "@doskip",
+            Self::Collapse => "@collapse",
+            Self::Expect(text) => return write!(f, "@expect({})", quote(text)),
+            Self::Memo => "@memo",
+            Self::General => "@general",
+        })
     }
 }

@@ -2,10 +2,13 @@
 
 mod build;
 mod class;
+mod notation;
+mod walk;
 
 use std::sync::Arc;
 
 pub use class::{Class, ClassItem};
+pub(crate) use notation::quote;
 
 /// How deep expressions may nest. Every pass over an [`Expr`] recurses, dropping one included.
 pub(crate) const MAX_NESTING: u16 = 200;
@@ -18,6 +21,7 @@ pub type Name = Arc<str>;
 pub struct Expr {
     kind: Arc<ExprKind>,
     depth: u16,
+    size: u32,
     place: Option<Place>,
 }
 
@@ -149,17 +153,26 @@ pub enum Number {
 impl Expr {
     /// The expression of this form.
     pub fn new(kind: ExprKind) -> Self {
-        let depth = kind.children().map(|child| child.depth + 1).max().unwrap_or(1);
+        let (mut depth, mut size) = (1, kind.own_size());
+        kind.children().for_each(|child| {
+            depth = depth.max(child.depth + 1);
+            size = size.saturating_add(child.size);
+        });
         if depth > MAX_NESTING {
             let place = kind.children().find_map(|child| child.place);
-            return Self { kind: Arc::new(ExprKind::TooDeep), depth: 1, place };
+            return Self { kind: Arc::new(ExprKind::TooDeep), depth: 1, size: 1, place };
         }
-        Self { kind: Arc::new(kind), depth, place: None }
+        Self { kind: Arc::new(kind), depth, size, place: None }
     }
 
     /// This expression's form and parts.
     pub fn kind(&self) -> &ExprKind {
         &self.kind
+    }
+
+    /// The cost of a pass over this expression, which visits a shared part once for each use.
+    pub(crate) fn size(&self) -> usize {
+        self.size as usize
     }
 
     pub(crate) fn place(&self) -> Option<Place> {
@@ -171,41 +184,18 @@ impl Expr {
     }
 }
 
-impl ExprKind {
-    /// The expressions directly inside this one, in the order of the notation.
-    pub fn children(&self) -> impl Iterator<Item = &Expr> {
-        use ExprKind::*;
-        let (first, list, levels): (Option<&Expr>, &[Expr], &[(Fixity, Expr)]) = match self {
-            Rule { args: list, .. } | Sequence(list) | Choice(list) | Unordered(list) => {
-                (None, list, &[])
-            }
-            And(body) | Not(body) | Must(body) | Push(body) => (Some(body), &[], &[]),
-            Repeat { body, .. }
-            | Field { body, .. }
-            | Bind { body, .. }
-            | Declare { body, .. }
-            | Declared { body, .. }
-            | Counted { body, .. }
-            | Within { body, .. }
-            | At { body, .. } => (Some(body), &[], &[]),
-            Recover { body, recovery } => (Some(body), std::slice::from_ref(recovery), &[]),
-            Operators { atom, levels } => (Some(atom), &[], levels),
-            Literal { .. }
-            | Class(_)
-            | Any
-            | Regex(_)
-            | Error(_)
-            | Commit
-            | Variable(_)
-            | Peek
-            | Pop
-            | Drop
-            | Number(_)
-            | Take(_)
-            | Host(_)
-            | TooDeep => (None, &[], &[]),
-        };
-        first.into_iter().chain(list).chain(levels.iter().map(|(_, operator)| operator))
+impl Fixity {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Left, Self::Right, Self::NonAssoc, Self::Prefix, Self::Postfix];
+
+    pub(crate) fn keyword(self) -> &'static str {
+        match self {
+            Self::Left => "left",
+            Self::Right => "right",
+            Self::NonAssoc => "nonassoc",
+            Self::Prefix => "prefix",
+            Self::Postfix => "postfix",
+        }
     }
 }
 

@@ -1,1 +1,21 @@
 //! From text to a checked grammar.
+
+mod check;
+mod class;
+mod diagnostic;
+mod limits;
+mod load;
+mod name;
+mod parse;
+mod regex;
+mod report;
+mod resolve;
+mod template;
+
+pub(crate) use check::check;
+pub(crate) use class::class_ranges;
+pub use diagnostic::{Diagnostic, GrammarErrors, Location, Severity};
+pub use load::Loader;
+pub(crate) use regex::regex_hir;
+pub use resolve::{FileResolver, Resolver};
+pub(crate) use template::{TemplatePart, template};

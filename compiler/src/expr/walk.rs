@@ -1,0 +1,80 @@
+//! The parts of an expression, whatever its form.
+
+use super::{Expr, ExprKind, Fixity};
+
+impl ExprKind {
+    /// The expressions directly inside this one, in the order of the notation.
+    pub fn children(&self) -> impl Iterator<Item = &Expr> {
+        use ExprKind::*;
+        let (first, list, levels): (Option<&Expr>, &[Expr], &[(Fixity, Expr)]) = match self {
+            Rule { args: list, .. } | Sequence(list) | Choice(list) | Unordered(list) => {
+                (None, list, &[])
+            }
+            And(body) | Not(body) | Must(body) | Push(body) => (Some(body), &[], &[]),
+            Repeat { body, .. }
+            | Field { body, .. }
+            | Bind { body, .. }
+            | Declare { body, .. }
+            | Declared { body, .. }
+            | Counted { body, .. }
+            | Within { body, .. }
+            | At { body, .. } => (Some(body), &[], &[]),
+            Recover { body, recovery } => (Some(body), std::slice::from_ref(recovery), &[]),
+            Operators { atom, levels } => (Some(atom), &[], levels),
+            Literal { .. }
+            | Class(_)
+            | Any
+            | Regex(_)
+            | Error(_)
+            | Commit
+            | Variable(_)
+            | Peek
+            | Pop
+            | Drop
+            | Number(_)
+            | Take(_)
+            | Host(_)
+            | TooDeep => (None, &[], &[]),
+        };
+        first.into_iter().chain(list).chain(levels.iter().map(|(_, operator)| operator))
+    }
+
+    /// The same form, with `change` applied to each of [`Self::children`].
+    pub(crate) fn map_children(&self, mut change: impl FnMut(&Expr) -> Expr) -> Self {
+        use ExprKind::*;
+        let mut kind = self.clone();
+        let mut replace = |child: &mut Expr| *child = change(child);
+        match &mut kind {
+            Rule { args: list, .. } | Sequence(list) | Choice(list) | Unordered(list) => {
+                list.iter_mut().for_each(replace);
+            }
+            And(body) | Not(body) | Must(body) | Push(body) => replace(body),
+            Repeat { body, .. }
+            | Field { body, .. }
+            | Bind { body, .. }
+            | Declare { body, .. }
+            | Declared { body, .. }
+            | Counted { body, .. }
+            | Within { body, .. }
+            | At { body, .. } => replace(body),
+            Recover { body, recovery } => [body, recovery].into_iter().for_each(replace),
+            Operators { atom, levels } => {
+                replace(atom);
+                levels.iter_mut().for_each(|(_, operator)| replace(operator));
+            }
+            _ => debug_assert!(self.children().next().is_none()),
+        }
+        kind
+    }
+
+    /// One, and more for a long text, so that sharing cannot hide the cost of copying it.
+    pub(super) fn own_size(&self) -> u32 {
+        let length = match self {
+            Self::Literal { text, .. } => text.len(),
+            Self::Regex(text) | Self::Error(text) => text.len(),
+            Self::Class(class) => class.items().len(),
+            _ => 0,
+        };
+        u32::try_from(1 + length / 16).unwrap_or(u32::MAX)
+    }
+}

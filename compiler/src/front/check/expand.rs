@@ -1,0 +1,190 @@
+//! Makes one instance of a rule with parameters for each distinct list of arguments.
+
+use rustc_hash::FxHashMap;
+
+use super::cycles::components;
+use super::rules::RuleIndex;
+use crate::checked::{Checked, Instance};
+use crate::expr::{Expr, ExprKind, MAX_NESTING, Name};
+use crate::front::limits::{MAX_RULES, MAX_SIZE};
+use crate::front::report::Report;
+use crate::grammar::{Grammar, Rule};
+
+/// `None` if the expansion has no end or passes a limit. Calls that are in error name no instance.
+pub(super) fn expand<'g>(
+    grammar: &'g Grammar,
+    by_name: RuleIndex,
+    report: &mut Report,
+) -> Option<Checked<'g>> {
+    let plain = grammar.rules.iter().filter(|rule| rule.parameters.is_empty());
+    let mut instances = Vec::with_capacity(grammar.rules.len());
+    instances.extend(plain.map(|rule| Instance { rule, body: rule.body.clone() }));
+    let start = instances.iter().position(|instance| instance.rule.can_start()).unwrap_or(0);
+    if instances.len() == grammar.rules.len() {
+        return Some(Checked { grammar, instances, by_key: by_name, start });
+    }
+    check_finite(grammar, &by_name, report)?;
+    let keys = instances.iter().enumerate().map(|(index, each)| (each.rule.name.clone(), index));
+    let mut expansion = Expansion {
+        by_name,
+        arguments: vec![Vec::new(); instances.len()],
+        keys: FxHashMap::default(),
+        checked: Checked { grammar, by_key: keys.rev().collect(), instances, start },
+        size: 0,
+        too_deep: false,
+    };
+    expansion.run(report)?;
+    Some(expansion.checked)
+}
+
+struct Expansion<'g> {
+    by_name: RuleIndex,
+    checked: Checked<'g>,
+    /// For each instance.
+    arguments: Vec<Vec<Expr>>,
+    keys: FxHashMap<(usize, Vec<Expr>), Name>,
+    /// Of all bodies and arguments so far.
+    size: usize,
+    too_deep: bool,
+}
+
+impl Expansion<'_> {
+    fn run(&mut self, report: &mut Report) -> Option<()> {
+        let mut next = 0;
+        while let Some(&Instance { rule, .. }) = self.checked.instances.get(next) {
+            let arguments = std::mem::take(&mut self.arguments[next]);
+            let body = self.substitute(&rule.body, rule, &arguments);
+            self.size = self.size.saturating_add(body.size());
+            self.checked.instances[next].body = body;
+            next += 1;
+            let excess = if self.too_deep {
+                format!("expressions that nest more than {MAX_NESTING} deep")
+            } else if self.size > MAX_SIZE {
+                format!("more than {MAX_SIZE} expressions")
+            } else if self.checked.instances.len() > MAX_RULES {
+                format!("more than {MAX_RULES} rules")
+            } else {
+                continue;
+            };
+            let message = format!("at rule `{}`, parameters expand to {excess}", rule.name);
+            report.add(rule.place, message, "make large arguments rules, and pass their names");
+            return None;
+        }
+        Some(())
+    }
+
+    fn substitute(&mut self, expr: &Expr, rule: &Rule, arguments: &[Expr]) -> Expr {
+        if let Some(index) = parameter(rule, expr) {
+            return arguments[index].clone();
+        }
+        if expr.kind().children().next().is_none() {
+            return expr.clone();
+        }
+        let mut kind = expr.kind().map_children(|child| self.substitute(child, rule, arguments));
+        if let ExprKind::Rule { name, args } = kind {
+            kind = match callee(self.checked.grammar, &self.by_name, rule, expr) {
+                Some(index) => ExprKind::Rule { name: self.key(name, index, args), args: Vec::new() },
+                None => ExprKind::Choice(Vec::new()),
+            };
+        }
+        let changed = Expr::new(kind).placed(expr.place());
+        self.too_deep |= matches!(changed.kind(), ExprKind::TooDeep);
+        changed
+    }
+
+    /// The key of the instance of rule `index` for `args`, which is queued if it is new.
+    fn key(&mut self, name: Name, index: usize, args: Vec<Expr>) -> Name {
+        // Hashing visits all of each argument, so that is paid for first.
+        self.size = args.iter().fold(self.size, |size, arg| size.saturating_add(arg.size()));
+        if self.size > MAX_SIZE {
+            return name;
+        }
+        let Checked { grammar, instances, by_key, .. } = &mut self.checked;
+        let key = self.keys.entry((index, args)).or_insert_with_key(|(_, args)| {
+            let (rule, key) = (&grammar.rules[index], Name::from(format!("{name}<{}>", instances.len())));
+            by_key.insert(key.clone(), instances.len());
+            instances.push(Instance { rule, body: rule.body.clone() });
+            self.arguments.push(args.clone());
+            key
+        });
+        key.clone()
+    }
+}
+
+/// Which of `rule`'s parameters `expr` is, if any.
+fn parameter(rule: &Rule, expr: &Expr) -> Option<usize> {
+    let ExprKind::Rule { name, .. } = expr.kind() else { return None };
+    rule.parameters.iter().position(|parameter| parameter == name)
+}
+
+/// The rule that `expr`, a part of `caller`, calls with the right number of arguments.
+fn callee(grammar: &Grammar, by_name: &RuleIndex, caller: &Rule, expr: &Expr) -> Option<usize> {
+    let ExprKind::Rule { name, args } = expr.kind() else { return None };
+    let index = *by_name.get(name).filter(|_| !caller.parameters.contains(name))?;
+    (grammar.rules[index].parameters.len() == args.len()).then_some(index)
+}
+
+/// Expansion has no end exactly when a parameter comes back to itself inside a larger argument.
+fn check_finite(grammar: &Grammar, by_name: &RuleIndex, report: &mut Report) -> Option<()> {
+    let mut first_vertex = Vec::with_capacity(grammar.rules.len());
+    let mut vertices = 0;
+    for rule in &grammar.rules {
+        first_vertex.push(vertices);
+        vertices += rule.parameters.len();
+    }
+    let edges = vec![Vec::new(); vertices];
+    let mut flow = Flow { grammar, by_name, first_vertex, edges, growing: Vec::new() };
+    for (index, rule) in grammar.rules.iter().enumerate() {
+        if !rule.parameters.is_empty() {
+            flow.visit(index, &rule.body);
+        }
+    }
+    let component = components(&flow.edges).of;
+    flow.growing.retain(|growth| component[growth.from] == component[growth.to]);
+    for Growth { rule, call, .. } in &flow.growing {
+        let message = format!("the parameters of `{}` expand for ever", rule.name);
+        let hint = "each round of the recursion makes this argument larger; pass it on unchanged";
+        report.add_in(rule, call, message, hint);
+    }
+    flow.growing.is_empty().then_some(())
+}
+
+/// Which parameters are passed into which. Each parameter of each rule is a vertex.
+struct Flow<'g> {
+    grammar: &'g Grammar,
+    by_name: &'g RuleIndex,
+    first_vertex: Vec<usize>,
+    edges: Vec<Vec<usize>>,
+    growing: Vec<Growth<'g>>,
+}
+
+/// An edge on which the argument is more than the parameter.
+struct Growth<'g> {
+    from: usize,
+    to: usize,
+    rule: &'g Rule,
+    call: &'g Expr,
+}
+
+impl<'g> Flow<'g> {
+    /// Returns the parameters that occur in `expr`, one bit each.
+    fn visit(&mut self, caller: usize, expr: &'g Expr) -> u64 {
+        let rule = &self.grammar.rules[caller];
+        let callee = callee(self.grammar, self.by_name, rule, expr);
+        let mut all = parameter(rule, expr).map_or(0, |index| 1 << index);
+        for (position, child) in expr.kind().children().enumerate() {
+            let mut used = self.visit(caller, child);
+            all |= used;
+            while let Some(callee) = callee.filter(|_| used != 0) {
+                let from = self.first_vertex[caller] + used.trailing_zeros() as usize;
+                let to = self.first_vertex[callee] + position;
+                used &= used - 1;
+                self.edges[from].push(to);
+                if parameter(rule, child).is_none() {
+                    self.growing.push(Growth { from, to, rule, call: expr });
+                }
+            }
+        }
+        all
+    }
+}
