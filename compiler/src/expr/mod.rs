@@ -17,6 +17,16 @@ pub(crate) const MAX_NESTING: u16 = 200;
 pub type Name = Arc<str>;
 
 /// A parsing expression. Cloning one is cheap.
+///
+/// Building one never fails: what is wrong with it is reported when its grammar is compiled.
+///
+/// ```
+/// use treenail_compiler::{Class, Expr};
+///
+/// let digits = Expr::class(Class::new().range('0'..='9')).one_or_more();
+/// let number = Expr::sequence([Expr::literal("-").optional(), digits.field("digits")]);
+/// assert_eq!(number.to_string(), "'-'? digits:[0-9]+");
+/// ```
 #[derive(Clone, Debug)]
 pub struct Expr {
     kind: Arc<ExprKind>,

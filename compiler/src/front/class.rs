@@ -156,7 +156,8 @@ mod tests {
             r"[\u{d7ff}-\u{e000}]",
         ];
         for notation in classes {
-            let pattern = notation.strip_suffix('i').map_or(notation.into(), |c| format!("(?i){c}"));
+            let pattern =
+                notation.strip_suffix('i').map_or(notation.into(), |c| format!("(?i){c}"));
             let hir = regex_syntax::parse(&pattern).unwrap().into_kind();
             let HirKind::Class(hir::Class::Unicode(class)) = hir else { panic!("{notation}") };
             let mut expected = code_points(&class).collect();

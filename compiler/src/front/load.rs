@@ -184,7 +184,10 @@ impl Load<'_> {
         imports.resize(self.files.len(), false);
         if let Some(seen @ false) = imports.get_mut(imported) {
             *seen = true;
-            imports.iter_mut().zip(&self.files[imported].imports).for_each(|(to, from)| *to |= from);
+            imports
+                .iter_mut()
+                .zip(&self.files[imported].imports)
+                .for_each(|(to, from)| *to |= from);
         }
         self.files[importer].imports = imports;
     }

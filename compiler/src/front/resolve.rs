@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
+use treenail_vm::Encoding;
+
 use super::limits::MAX_SOURCE_BYTES;
 
 /// Supplies the files that `%import` names.
@@ -58,7 +60,8 @@ impl Resolver for FileResolver {
             let limit = MAX_SOURCE_BYTES >> 20;
             return Err(io::Error::other(format!("it is longer than {limit} MiB")));
         }
-        String::from_utf8(bytes).map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))
+        let text = Encoding::AUTO.decode(&bytes);
+        Ok(text.map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))?.into_owned())
     }
 
     fn locate(&self, importer: &str, path: &str) -> String {

@@ -11,7 +11,9 @@ pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
         if bits != 0 {
             let (unit, missing) = (if bits == 1 { "bit" } else { "bits" }, 8 - bits);
             let message = format!("this run of bit fields ends {bits} {unit} into a byte");
-            let hint = format!("add `%bits({missing})`; a run does not cross a choice, a repetition or `^`");
+            let hint = format!(
+                "add `%bits({missing})`; a run does not cross a choice, a repetition or `^`"
+            );
             graph.report(report, first, message, hint);
         }
     };

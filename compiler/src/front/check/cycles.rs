@@ -29,7 +29,9 @@ pub(super) fn components(edges: &[Vec<usize>]) -> Components {
             }
             match successors.next() {
                 Some(&next) if number[next] == UNSET => path.push((next, edges[next].iter())),
-                Some(&next) if of[next] == UNSET => lowest[vertex] = lowest[vertex].min(number[next]),
+                Some(&next) if of[next] == UNSET => {
+                    lowest[vertex] = lowest[vertex].min(number[next])
+                }
                 Some(_) => {}
                 None => {
                     path.pop();
@@ -37,7 +39,8 @@ pub(super) fn components(edges: &[Vec<usize>]) -> Components {
                         lowest[caller] = lowest[caller].min(lowest[vertex]);
                     }
                     if lowest[vertex] == number[vertex] {
-                        while let Some(member) = unassigned.pop_if(|m| number[*m] >= number[vertex]) {
+                        while let Some(member) = unassigned.pop_if(|m| number[*m] >= number[vertex])
+                        {
                             of[member] = components;
                         }
                         components += 1;

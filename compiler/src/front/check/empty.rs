@@ -73,7 +73,10 @@ pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
     for node in graph.nodes() {
         match graph.kind(node) {
             ExprKind::Repeat { max: None, .. } if empty[node + 1] && !report.is_full() => {
-                let message = format!("`{}` can match nothing, so repeating it would never end", graph.show(node + 1));
+                let message = format!(
+                    "`{}` can match nothing, so repeating it would never end",
+                    graph.show(node + 1)
+                );
                 graph.report(report, node, message, why_empty(graph, &empty, node + 1));
             }
             ExprKind::Operators { levels, .. } => {
@@ -122,12 +125,20 @@ fn why_empty(graph: &Graph<'_>, empty: &[bool], start: NodeId) -> String {
         node = inner;
     }
     let (part, rule) = (graph.show(node), &graph.rule(graph.instance(node)).name);
-    let place = if graph.instance(node) == graph.instance(start) { String::new() } else { format!(" in rule `{rule}`") };
+    let place = if graph.instance(node) == graph.instance(start) {
+        String::new()
+    } else {
+        format!(" in rule `{rule}`")
+    };
     match graph.kind(node) {
-        ExprKind::Repeat { min: 0, max: None, .. } => format!("change the `*` of `{part}`{place} to `+`"),
+        ExprKind::Repeat { min: 0, max: None, .. } => {
+            format!("change the `*` of `{part}`{place} to `+`")
+        }
         ExprKind::Repeat { min: 0, .. } => format!("`{part}`{place} is optional; make it required"),
         ExprKind::And(_) | ExprKind::Not(_) => {
-            format!("`{part}`{place} only looks ahead; follow it with something that consumes, such as `.`")
+            format!(
+                "`{part}`{place} only looks ahead; follow it with something that consumes, such as `.`"
+            )
         }
         _ => format!("make `{part}`{place} consume at least one character"),
     }

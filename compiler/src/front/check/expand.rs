@@ -83,7 +83,9 @@ impl Expansion<'_> {
         let mut kind = expr.kind().map_children(|child| self.substitute(child, rule, arguments));
         if let ExprKind::Rule { name, args } = kind {
             kind = match callee(self.checked.grammar, &self.by_name, rule, expr) {
-                Some(index) => ExprKind::Rule { name: self.key(name, index, args), args: Vec::new() },
+                Some(index) => {
+                    ExprKind::Rule { name: self.key(name, index, args), args: Vec::new() }
+                }
                 None => ExprKind::Choice(Vec::new()),
             };
         }
@@ -101,7 +103,8 @@ impl Expansion<'_> {
         }
         let Checked { grammar, instances, by_key, .. } = &mut self.checked;
         let key = self.keys.entry((index, args)).or_insert_with_key(|(_, args)| {
-            let (rule, key) = (&grammar.rules[index], Name::from(format!("{name}<{}>", instances.len())));
+            let (rule, key) =
+                (&grammar.rules[index], Name::from(format!("{name}<{}>", instances.len())));
             by_key.insert(key.clone(), instances.len());
             instances.push(Instance { rule, body: rule.body.clone() });
             self.arguments.push(args.clone());

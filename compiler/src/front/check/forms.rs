@@ -96,7 +96,11 @@ impl<'g> Walk<'g, '_> {
             | At { offset: name, .. } => self.note(expr, name, Use::Number),
             Number(self::Number::Bits(1..=64)) => self.found.has_bits = true,
             Number(self::Number::Bits(_)) => {
-                self.refuse(expr, "`%bits` takes a width from 1 to 64", "split a wider field in two");
+                self.refuse(
+                    expr,
+                    "`%bits` takes a width from 1 to 64",
+                    "split a wider field in two",
+                );
             }
             Host(_) => self.refuse(expr, "`%host` is not supported yet", ""),
             TooDeep => {
@@ -133,12 +137,16 @@ impl<'g> Walk<'g, '_> {
                 1 => ("1 argument".into(), format!("<{}>", parameters[0])),
                 wanted => (format!("{wanted} arguments"), format!("<{}>", parameters.join(", "))),
             };
-            (format!("rule `{name}` takes {wanted}, but is given {given}"), format!("write `{name}{usage}`"))
+            (
+                format!("rule `{name}` takes {wanted}, but is given {given}"),
+                format!("write `{name}{usage}`"),
+            )
         } else if self.gaps == Gaps::Rules {
             return;
         } else {
             let known = self.rule.parameters.iter().chain(rules.iter().map(|rule| &rule.name));
-            let otherwise = format!("define it with `{name} <- …`, or put it in quotes to match that text");
+            let otherwise =
+                format!("define it with `{name} <- …`, or put it in quotes to match that text");
             (format!("undefined rule `{name}`"), suggest("", name, known.map(|n| &**n), otherwise))
         };
         self.found.has_bad_call = true;

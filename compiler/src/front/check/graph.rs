@@ -112,7 +112,9 @@ impl<'c> Graph<'c> {
     pub fn children(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let end = self.nodes[node].end as usize;
         let inside = move |child: NodeId| (child < end).then_some(child);
-        std::iter::successors(inside(node + 1), move |&child| inside(self.nodes[child].end as usize))
+        std::iter::successors(inside(node + 1), move |&child| {
+            inside(self.nodes[child].end as usize)
+        })
     }
 
     /// The children of `node`, or the body that it calls.

@@ -25,12 +25,16 @@ pub(super) fn check(grammar: &Grammar, gaps: Gaps, report: &mut Report) -> Optio
         check_attributes(rule, report);
         match by_name.entry(rule.name.clone()) {
             Entry::Vacant(entry) => drop(entry.insert(index)),
-            Entry::Occupied(first) => duplicate(grammar, &grammar.rules[*first.get()], rule, report),
+            Entry::Occupied(first) => {
+                duplicate(grammar, &grammar.rules[*first.get()], rule, report)
+            }
         }
     }
     if gaps < Gaps::Rules && !grammar.rules.iter().any(Rule::can_start) {
         match grammar.rules.first() {
-            None => report.add(None, "the grammar has no rules", "write one as `name <- expression`"),
+            None => {
+                report.add(None, "the grammar has no rules", "write one as `name <- expression`")
+            }
             Some(first) => {
                 let hint = "add a rule that has no parameters and is not `@skip`";
                 report.add(first.place, "the grammar has no start rule", hint);
@@ -92,7 +96,8 @@ fn check_attributes(rule: &Rule, report: &mut Report) {
     if rule.has(&Attribute::DoSkip) {
         for other in [Attribute::NoSkip, Attribute::Token, Attribute::Skip] {
             if rule.has(&other) {
-                let hint = format!("nothing is skipped inside a `{other}` rule; remove one of the two");
+                let hint =
+                    format!("nothing is skipped inside a `{other}` rule; remove one of the two");
                 refuse(&format!("cannot be both `{other}` and `@doskip`"), &hint);
             }
         }

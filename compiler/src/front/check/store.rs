@@ -60,13 +60,15 @@ impl<'g> Store<'g> {
         if variables.len() + sets.len() > MAX_STORE_NAMES {
             let message = format!("the grammar has more than {MAX_STORE_NAMES} variables and sets");
             let hint = "a binding ends with its rule, so rules can use the same names";
-            let place = self.mentions.last().and_then(|last| last.rule.place.and(last.expr.place()));
+            let place =
+                self.mentions.last().and_then(|last| last.rule.place.and(last.expr.place()));
             return report.add(place, message, hint);
         }
         for Mention { name, rule, expr, .. } in self.with(Use::Text).chain(self.with(Use::Number)) {
             if gaps == Gaps::None && !variables.contains(&**name) && !report.is_full() {
-                let otherwise =
-                    format!("bind it with `${name}=…`, or write `%extern ${name}` if the host sets it");
+                let otherwise = format!(
+                    "bind it with `${name}=…`, or write `%extern ${name}` if the host sets it"
+                );
                 let hint = suggest("$", name, variables.iter().copied(), otherwise);
                 report.add_in(rule, expr, format!("variable `${name}` is bound nowhere"), hint);
             }
@@ -99,7 +101,8 @@ impl<'g> Store<'g> {
                 && textual.contains(name)
                 && !numeric.contains(name)
             {
-                let message = format!("`${name}` is used as a number, but no binding of it reads one");
+                let message =
+                    format!("`${name}` is used as a number, but no binding of it reads one");
                 let hint = format!("bind it to a number, as in `${name}=%dec` or `${name}=%u8`");
                 graph.report(report, node, message, hint);
             }

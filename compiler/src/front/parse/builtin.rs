@@ -105,9 +105,12 @@ impl Parser<'_> {
         let mut levels = Vec::new();
         while self.eat(b',') && self.peek() != Some(b')') {
             let word = self.word_at(self.at);
-            let Some(fixity) = Fixity::ALL.into_iter().find(|fixity| fixity.keyword() == word) else {
+            let Some(fixity) = Fixity::ALL.into_iter().find(|fixity| fixity.keyword() == word)
+            else {
                 let hint = suggest("", word, Fixity::ALL.map(Fixity::keyword), hint);
-                return Err(self.expected("`left`, `right`, `nonassoc`, `prefix` or `postfix`", &hint));
+                return Err(
+                    self.expected("`left`, `right`, `nonassoc`, `prefix` or `postfix`", &hint)
+                );
             };
             self.advance(word.len());
             levels.push((fixity, self.argument(hint)?));

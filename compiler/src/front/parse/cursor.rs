@@ -169,7 +169,8 @@ impl<'t> Parser<'t> {
     pub fn expected(&self, what: &str, hint: &str) -> Box<Mistake> {
         let word = self.word_at(self.at);
         let next = self.rest().chars().next();
-        let mut place = self.place(self.at, self.at + word.len().max(next.map_or(0, char::len_utf8)));
+        let mut place =
+            self.place(self.at, self.at + word.len().max(next.map_or(0, char::len_utf8)));
         let found = match next {
             None => "the end of the file".into(),
             Some(_) if self.at_rule_start() => "the next rule".into(),

@@ -207,7 +207,8 @@ impl<'t> Parser<'t> {
         }
         let (opening, closing) = (&self.text[open..=open], char::from(bracket));
         if self.peek().is_some() && !self.at_rule_start() {
-            let stray = self.stray_hint().filter(|_| !self.rest().starts_with([')', ']', '}', '>']));
+            let stray =
+                self.stray_hint().filter(|_| !self.rest().starts_with([')', ']', '}', '>']));
             let hint = if hint.is_empty() { stray.unwrap_or_default() } else { hint };
             return Err(self.expected(&format!("`{closing}`"), hint));
         }

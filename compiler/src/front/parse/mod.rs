@@ -66,7 +66,10 @@ pub(super) fn parse(text: &str, source: u32, size_left: &mut usize, report: &mut
             let gaps = parser.recover(start, *mistake, &file.rules);
             file.gaps = file.gaps.max(gaps);
         }
-        parser.slips.drain(..).for_each(|slip| report.add(Some(slip.place), slip.message, slip.hint));
+        parser
+            .slips
+            .drain(..)
+            .for_each(|slip| report.add(Some(slip.place), slip.message, slip.hint));
     }
     *size_left = parser.size_left;
     File { over_bytes: parser.over_bytes, ..file }

@@ -18,7 +18,8 @@ impl Parser<'_> {
             self.at = self.line_end(open);
         }
         self.slips.push(mistake);
-        let kept = rules.last().and_then(|rule| rule.place).is_some_and(|p| p.start as usize >= start);
+        let kept =
+            rules.last().and_then(|rule| rule.place).is_some_and(|p| p.start as usize >= start);
         let mut gaps = if kept { Gaps::Bodies } else { Gaps::Rules };
         if self.at == start {
             self.skip_token();
@@ -66,7 +67,9 @@ impl Parser<'_> {
         Box::new(Mistake {
             place: self.place(open, self.line_end(open)),
             message: format!("this {what} is not closed"),
-            hint: format!("end it with {close}; inside it, write \\{close} for that and \\\\ for \\"),
+            hint: format!(
+                "end it with {close}; inside it, write \\{close} for that and \\\\ for \\"
+            ),
         })
     }
 
@@ -74,7 +77,9 @@ impl Parser<'_> {
     pub(super) fn stray_hint(&self) -> Option<&'static str> {
         Some(match self.rest().as_bytes() {
             [b':', b':', b'=', ..] | [b':', b'=', ..] | [b'-', b'>', ..] => "`<-` defines a rule",
-            [b':', ..] => "`<-` defines a rule; a field is written `name:e`, with no space before `:`",
+            [b':', ..] => {
+                "`<-` defines a rule; a field is written `name:e`, with no space before `:`"
+            }
             [b'/', b'/' | b'*', ..] | [b'*', b'/', ..] => "`#` starts a comment",
             [b';', ..] => "a rule ends where the next one starts; `#` starts a comment",
             [b'<', b'-', ..] | [b'=', ..] => "a name must come before it; a binding is `$v=e`",

@@ -30,7 +30,9 @@ impl Parser<'_> {
                 self.advance(1);
                 ExprKind::Any
             }
-            Some(b'$') => ExprKind::Variable(self.variable("write `$name`; `!.` is the input's end")?),
+            Some(b'$') => {
+                ExprKind::Variable(self.variable("write `$name`; `!.` is the input's end")?)
+            }
             Some(b'[') => ExprKind::Class(self.class()?),
             _ => ExprKind::Literal { text: self.quoted(self.over_bytes)?, case: self.case() },
         };
