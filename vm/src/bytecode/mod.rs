@@ -1,0 +1,170 @@
+//! The portable form of a program, as `docs/bytecode.md` specifies it.
+//!
+//! These items are public for the compiler and the fuzzers only. The file format is stable; they
+//! are not.
+
+#![allow(missing_docs, reason = "docs/bytecode.md is the reference")]
+
+mod byte_set;
+mod disasm;
+mod file;
+mod instr;
+mod tables;
+mod wire;
+
+pub use crate::tape::{Shape, Tag};
+pub use byte_set::ByteSet;
+pub(crate) use disasm::Listing;
+pub use file::{FORMAT_VERSION, MAGIC, repair_checksum};
+pub(crate) use instr::Operand;
+pub use instr::{Arm, Instr, NumberForm, Site};
+pub use tables::{Automaton, CharClass, Expectation, Piece};
+
+use crate::{LoadError, Program, RuleId};
+
+/// The most instructions in a module.
+pub const MAX_INSTRUCTIONS: usize = 1_000_000;
+/// How deep the scopes of one procedure may nest.
+pub const MAX_SCOPE_DEPTH: u32 = 4096;
+/// The most variables and sets in a module.
+pub const MAX_COLUMNS: usize = 255;
+/// The largest count of a `Repeat`.
+pub const MAX_REPEAT: u32 = 1_000_000;
+/// The largest file, in bytes.
+pub const MAX_FILE_SIZE: usize = 64 << 20;
+
+macro_rules! indices {
+    ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub const fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+
+        wire::record!($name { 0 });
+    )*};
+}
+
+indices! {
+    /// An instruction's place in its procedure.
+    Label,
+    ProcId,
+    LiteralId,
+    SetId,
+    ClassId,
+    FoldedId,
+    AutomatonId,
+    TemplateId,
+    /// A column of the store that holds a variable.
+    VariableId,
+    /// A column of the store that holds a set of names.
+    NameSetId,
+    /// What a failure notes: an index into [`Module::expectations`].
+    Expected,
+    /// Procedures that are left-recursive through one another share a group.
+    Group,
+}
+
+impl Expected {
+    /// Notes nothing, not even the position.
+    pub const SILENT: Self = Self(0);
+}
+
+/// An unverified program.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Module {
+    pub alphabet: Alphabet,
+    /// Runs after the entry of a whole parse, to skip and to check for the end of the input.
+    pub trailer: ProcId,
+    /// Where a parse can start. The first is the start rule.
+    pub entries: Vec<EntryPoint>,
+    pub procedures: Vec<Procedure>,
+    pub rules: Vec<String>,
+    pub fields: Vec<String>,
+    pub variables: Vec<String>,
+    pub name_sets: Vec<String>,
+    pub expectations: Vec<Expectation>,
+    pub literals: Vec<Vec<u8>>,
+    pub sets: Vec<ByteSet>,
+    pub classes: Vec<CharClass>,
+    /// Case-folded literals: one class for each character.
+    pub folded: Vec<Vec<ClassId>>,
+    pub automata: Vec<Automaton>,
+    pub templates: Vec<Vec<Piece>>,
+}
+
+/// What a character is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Alphabet {
+    /// One byte.
+    Bytes,
+    /// A UTF-8 sequence. The code sees the input only up to its first broken sequence, so it may
+    /// scan bytes without decoding them.
+    #[default]
+    Text,
+    /// A UTF-8 sequence, in a grammar whose binary forms can step over broken ones.
+    MixedText,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EntryPoint {
+    pub rule: RuleId,
+    pub procedure: ProcId,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Procedure {
+    /// The rule that it was made from.
+    pub rule: RuleId,
+    /// Promises that every match consumes input. The verifier checks it.
+    pub consumes: bool,
+    /// `@memo`
+    pub marked: bool,
+    pub recursion: Recursion,
+    pub code: Vec<Instr>,
+}
+
+/// A procedure's part in left recursion.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Recursion {
+    #[default]
+    None,
+    /// May read a seed of its group, but has none of its own.
+    Member(Group),
+    /// Grows a seed.
+    Grows(Group),
+}
+
+impl Recursion {
+    pub fn group(self) -> Option<Group> {
+        match self {
+            Self::None => None,
+            Self::Member(group) | Self::Grows(group) => Some(group),
+        }
+    }
+
+    pub fn grows(self) -> bool {
+        matches!(self, Self::Grows(_))
+    }
+}
+
+impl Module {
+    /// The only way to make a [`Program`].
+    pub fn verify(self) -> Result<Program, LoadError> {
+        crate::verify::verify(&self)?;
+        Ok(Program::from_verified(self))
+    }
+
+    /// The module inside a program.
+    pub fn of(program: &Program) -> &Self {
+        program.module()
+    }
+
+    pub fn instruction_count(&self) -> usize {
+        self.procedures.iter().map(|procedure| procedure.code.len()).sum()
+    }
+}

@@ -1,0 +1,242 @@
+//! The ways in which loading and parsing end badly.
+
+use std::fmt;
+
+use thiserror::Error;
+
+/// Why a parse gave no tree.
+#[derive(Clone, Debug, Error)]
+#[non_exhaustive]
+pub enum ParseError {
+    /// The input does not match the grammar.
+    #[error(transparent)]
+    Syntax(#[from] SyntaxErrors),
+    /// The parse was stopped before it could tell.
+    #[error(transparent)]
+    Limit(#[from] LimitError),
+    /// The parse could not start as it was set up.
+    #[error(transparent)]
+    Setup(#[from] SetupError),
+}
+
+/// What is wrong with an input: one error, or all those that `%recover` got past.
+#[derive(Clone, Debug, Error)]
+pub struct SyntaxErrors {
+    pub(crate) errors: Vec<SyntaxError>,
+}
+
+impl SyntaxErrors {
+    /// The errors, in the order they were met. There is at least one.
+    pub fn errors(&self) -> &[SyntaxError] {
+        &self.errors
+    }
+
+    /// The first error.
+    pub fn first(&self) -> &SyntaxError {
+        &self.errors[0]
+    }
+}
+
+impl fmt::Display for SyntaxErrors {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.first().fmt(f)?;
+        match self.errors.len() - 1 {
+            0 => Ok(()),
+            more => write!(f, " (and {more} more)"),
+        }
+    }
+}
+
+/// One place where the input does not match.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[error("{line}:{column}: {message}")]
+pub struct SyntaxError {
+    pub(crate) offset: u64,
+    pub(crate) line: u64,
+    pub(crate) column: u64,
+    pub(crate) expected: std::sync::Arc<[String]>,
+    pub(crate) found: Found,
+    pub(crate) message: String,
+}
+
+impl SyntaxError {
+    /// The place, in bytes from the start of the input.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The line, from 1.
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    /// The column, in characters from 1.
+    pub fn column(&self) -> u64 {
+        self.column
+    }
+
+    /// What would have matched there, sorted. Empty for an `%error`.
+    pub fn expected(&self) -> &[String] {
+        &self.expected
+    }
+
+    /// What is there instead.
+    pub fn found(&self) -> Found {
+        self.found
+    }
+
+    /// The error in words, without its place. An `%error` may quote the input here as it is,
+    /// control characters included.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}
+
+/// What the input holds at the place of an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Found {
+    /// A character of text.
+    Char(char),
+    /// A byte of `%bytes` input, or one that starts no valid UTF-8 sequence.
+    Byte(u8),
+    /// The end of the input.
+    End,
+}
+
+impl fmt::Display for Found {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Char(c) => write!(f, "{c:?}"),
+            Self::Byte(byte @ (b' '..=b'~' | b'\t' | b'\n' | b'\r')) => {
+                write!(f, "{:?}", char::from(byte))
+            }
+            Self::Byte(byte) => write!(f, "byte 0x{byte:02X}"),
+            Self::End => f.write_str("end of input"),
+        }
+    }
+}
+
+/// A limit that ended a parse. A grammar can never catch one.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[non_exhaustive]
+pub enum LimitError {
+    /// The fuel ran out.
+    #[error("the parse used up its fuel of {limit}")]
+    #[non_exhaustive]
+    Fuel {
+        /// The fuel that it had.
+        limit: u64,
+    },
+    /// The parse needed more memory than it was allowed, or than the system would give.
+    #[error("the parse ran out of memory; its limit is {limit} bytes")]
+    #[non_exhaustive]
+    Memory {
+        /// The bytes that it was allowed.
+        limit: u64,
+    },
+    /// Its [`CancelToken`](crate::CancelToken) was cancelled.
+    #[error("the parse was cancelled")]
+    Cancelled,
+    /// The input is too long for one tree.
+    #[error("the input has {length} bytes, and one tree can cover {limit}")]
+    #[non_exhaustive]
+    InputTooLong {
+        /// The bytes that it has.
+        length: u64,
+        /// The most that it may have.
+        limit: u64,
+    },
+    /// `%at` led back to a match that was still in progress.
+    #[error("offsets in the input point in a circle, back to offset {offset}")]
+    #[non_exhaustive]
+    Cycle {
+        /// Where that match starts.
+        offset: u64,
+    },
+}
+
+/// A request that the program or this build cannot meet.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[non_exhaustive]
+pub enum SetupError {
+    /// No rule of this name can start a parse.
+    #[error("the grammar has no rule `{0}` to start from")]
+    UnknownRule(String),
+    /// The grammar has no variable of this name.
+    #[error("the grammar has no variable `${0}`")]
+    UnknownVariable(String),
+    /// The grammar has no set of this name.
+    #[error("the grammar has no set `{0}`")]
+    UnknownSet(String),
+    /// The offset to start from is past the input, or inside a character.
+    #[error("a parse cannot start at offset {0}, which is past the input or inside a character")]
+    Offset(usize),
+    /// [`Engine::Native`](crate::Engine::Native) cannot run, for this reason.
+    #[error("native code is unavailable: {0}")]
+    NativeUnavailable(String),
+}
+
+/// Why bytecode was refused.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[non_exhaustive]
+pub enum LoadError {
+    /// It does not start as a `.pegc` file does.
+    #[error("this is not a compiled grammar: it lacks the .pegc signature")]
+    NotBytecode,
+    /// A later release wrote it.
+    #[error(
+        "this file is from a newer treenail: it has format version {found}, \
+         and this release reads up to version {supported}"
+    )]
+    #[non_exhaustive]
+    NewerVersion {
+        /// The file's format version.
+        found: u32,
+        /// The newest that this release reads.
+        supported: u32,
+    },
+    /// Its checksum does not match.
+    #[error("the file is damaged or cut short: its checksum does not match")]
+    Checksum,
+    /// Its bytes do not follow the format.
+    #[error("the file is malformed: found {found} at byte {offset}")]
+    #[non_exhaustive]
+    Malformed {
+        /// Where reading stopped.
+        offset: usize,
+        /// What was there.
+        found: &'static str,
+    },
+    /// It is past a size limit.
+    #[error("the program is too large: it has more than {limit} {what}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// What was counted.
+        what: &'static str,
+        /// The most there may be.
+        limit: usize,
+    },
+    /// One of its tables is unsound.
+    #[error("the bytecode is invalid: item {index} of its {table} is missing or unsound")]
+    #[non_exhaustive]
+    Table {
+        /// The table's name.
+        table: &'static str,
+        /// The item's place in it.
+        index: usize,
+    },
+    /// One of its instructions is unsound.
+    #[error(
+        "the bytecode is invalid at instruction {instruction} of procedure {procedure}: {fault}"
+    )]
+    #[non_exhaustive]
+    Code {
+        /// The procedure's number.
+        procedure: u32,
+        /// The instruction's place in it.
+        instruction: u32,
+        /// What is wrong.
+        fault: &'static str,
+    },
+}

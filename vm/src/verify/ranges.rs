@@ -1,0 +1,139 @@
+//! Sizes are within limits, tables are well formed, and every index points into its table.
+
+use super::invalid;
+use crate::LoadError;
+use crate::bytecode::{
+    Automaton, Expectation, Instr, Label, MAX_COLUMNS, MAX_INSTRUCTIONS, MAX_REPEAT, Module,
+    NumberForm, Operand, Piece, ProcId, Shape, Tag,
+};
+
+pub(super) fn check(module: &Module) -> Result<(), LoadError> {
+    for (what, count, limit) in [
+        ("instructions", module.instruction_count(), MAX_INSTRUCTIONS),
+        ("rule names", module.rules.len(), Tag::MAX_RULES),
+        ("field names", module.fields.len(), Tag::MAX_FIELDS),
+        ("variables and sets", module.variables.len() + module.name_sets.len(), MAX_COLUMNS),
+    ] {
+        if count > limit {
+            return Err(LoadError::TooLarge { what, limit });
+        }
+    }
+    check_tables(module)?;
+    for (index, procedure) in module.procedures.iter().enumerate() {
+        for (at, instr) in procedure.code.iter().enumerate() {
+            let at = Label(at as u32);
+            let mut fault = None;
+            instr.visit_operands(|operand| {
+                fault = fault.or(operand_fault(module, at, procedure.code.len(), operand));
+            });
+            if matches!(instr, Instr::Repeat { count } if !(1..=MAX_REPEAT).contains(count)) {
+                fault = Some("its count is out of range");
+            }
+            if let Some(fault) = fault {
+                return Err(invalid(ProcId(index as u32), at, fault));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn check_tables(module: &Module) -> Result<(), LoadError> {
+    let procedures = module.procedures.len();
+    if module.entries.is_empty() {
+        return Err(LoadError::Table { table: "entries", index: 0 });
+    }
+    each("trailer", &[module.trailer], |_, trailer| trailer.index() < procedures)?;
+    each("entries", &module.entries, |_, entry| {
+        entry.rule.index() < module.rules.len() && entry.procedure.index() < procedures
+    })?;
+    each("procedures", &module.procedures, |_, procedure| {
+        procedure.rule.index() < module.rules.len() && !procedure.code.is_empty()
+    })?;
+    each("expectations", &module.expectations, |index, expectation| match expectation {
+        Expectation::One(_) => true,
+        Expectation::All(members) => members.iter().all(|member| member.index() < index),
+    })?;
+    each("literals", &module.literals, |_, literal| !literal.is_empty())?;
+    each("classes", &module.classes, |_, class| {
+        class.0.iter().all(|(low, high)| low <= high)
+            && class.0.windows(2).all(|pair| pair[0].1 < pair[1].0)
+    })?;
+    each("folded literals", &module.folded, |_, classes| {
+        !classes.is_empty() && classes.iter().all(|class| class.index() < module.classes.len())
+    })?;
+    each("automata", &module.automata, |_, automaton| is_sound(automaton))?;
+    each("templates", &module.templates, |_, pieces| {
+        pieces.iter().all(|piece| match piece {
+            Piece::Text(_) => true,
+            Piece::Variable(variable) => variable.index() < module.variables.len(),
+        })
+    })
+}
+
+fn each<T>(
+    table: &'static str,
+    items: &[T],
+    is_sound: impl Fn(usize, &T) -> bool,
+) -> Result<(), LoadError> {
+    match items.iter().enumerate().position(|(index, item)| !is_sound(index, item)) {
+        Some(index) => Err(LoadError::Table { table, index }),
+        None => Ok(()),
+    }
+}
+
+fn is_sound(automaton: &Automaton) -> bool {
+    let Automaton { columns, width, transitions, accepts } = automaton;
+    let states = accepts.len();
+    columns.len() == 256
+        && *width <= 256
+        && columns.iter().all(|&column| u32::from(column) < *width)
+        && states > usize::from(Automaton::START)
+        && transitions.len() as u64 == states as u64 * u64::from(*width)
+        && transitions.iter().all(|&state| usize::from(state) < states)
+        && accepts.iter().all(|&flags| flags < 8)
+        && accepts[usize::from(Automaton::DEAD)] == 0
+}
+
+fn operand_fault(
+    module: &Module,
+    at: Label,
+    length: usize,
+    operand: Operand<'_>,
+) -> Option<&'static str> {
+    let forward = |label: Label| at < label && label.index() < length;
+    let names_exist = |tag: &Tag| {
+        tag.rule().index() < module.rules.len()
+            && tag.field().is_none_or(|field| field.index() < module.fields.len())
+    };
+    let in_range = match operand {
+        Operand::Label(label) if !forward(*label) => return Some("its jump does not go forward"),
+        Operand::Arms(arms) => {
+            arms.len() < 256
+                && arms.iter().all(|arm| forward(arm.to) && arm.set.index() < module.sets.len())
+        }
+        Operand::Procedure(id) => id.index() < module.procedures.len(),
+        Operand::Literal(id) => id.index() < module.literals.len(),
+        Operand::Set(id) => id.index() < module.sets.len(),
+        Operand::Class(id) => id.index() < module.classes.len(),
+        Operand::Folded(id) => id.index() < module.folded.len(),
+        Operand::Automaton(id) => id.index() < module.automata.len(),
+        Operand::Template(id) => id.index() < module.templates.len(),
+        Operand::Variable(id) => id.index() < module.variables.len(),
+        Operand::NameSet(id) => id.index() < module.name_sets.len(),
+        Operand::Expected(id) => id.index() < module.expectations.len(),
+        Operand::Tag(tag) => {
+            use Shape::{Chunk, Error, Number, Wrap};
+            names_exist(tag) && !matches!(tag.shape(), Wrap | Chunk | Number | Error)
+        }
+        Operand::Leaf(leaf) => leaf.is_none_or(|tag| names_exist(&tag) && tag.is_plain()),
+        Operand::Site(site) => site.rule.index() < module.rules.len(),
+        Operand::Number(NumberForm::Bits { skip, width }) => *skip < 8 && (1..=64).contains(width),
+        Operand::Number(NumberForm::LittleEndian { bytes }) => (1..=8).contains(bytes),
+        Operand::Byte(_)
+        | Operand::Count(_)
+        | Operand::Flag(_)
+        | Operand::Label(_)
+        | Operand::Number(_) => true,
+    };
+    (!in_range).then_some("an operand is out of range")
+}
