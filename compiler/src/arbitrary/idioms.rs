@@ -1,0 +1,107 @@
+//! Shapes that an optimizer rewrites, and near misses of them.
+
+use super::{Maker, Slot, not, optional, star};
+use crate::{Expr, ExprKind};
+
+impl Maker<'_, '_> {
+    pub(super) fn idiom(&mut self, slot: Slot) -> Expr {
+        let slot = slot.inner();
+        match self.below(9) {
+            0 => self.span(),
+            1 => self.keywords(),
+            2 => self.scan_until(slot),
+            3 => self.shared_prefix(slot),
+            4 => self.separated(slot),
+            5 => self.repeated_prefix(slot),
+            6 => self.dispatch(slot),
+            7 => self.quoted(slot),
+            _ => {
+                let (first, second) = (self.class(), self.class());
+                Expr::sequence([not(first), second]).repeat(self.pick(&[0, 1]), None)
+            }
+        }
+    }
+
+    /// `(!end .)* end`
+    pub(super) fn scan_until(&mut self, slot: Slot) -> Expr {
+        let end = if self.one_in(4) { self.expr(slot.tentative()) } else { self.terminal() };
+        let step = if self.one_in(4) { self.class() } else { Expr::new(ExprKind::Any) };
+        let scan = Expr::sequence([not(end.clone()), step]).repeat(self.pick(&[0, 0, 1]), None);
+        if self.one_in(3) { scan } else { Expr::sequence([scan, end]) }
+    }
+
+    fn span(&mut self) -> Expr {
+        let (min, max) =
+            self.pick(&[(0, None), (1, None), (3, None), (0, Some(33)), (17, Some(17))]);
+        self.class().repeat(min, max)
+    }
+
+    /// Words that extend one another, in any order.
+    fn keywords(&mut self) -> Expr {
+        let mut words = vec![vec![self.character()]];
+        for _ in 0..2 + self.below(10) {
+            let mut word =
+                if self.one_in(3) { vec![] } else { words[self.below(words.len())].clone() };
+            word.extend(self.several(1, 2, Self::character));
+            words.insert(self.below(words.len() + 1), word);
+        }
+        let list = Expr::choice(words.iter().map(|word| self.literal(word)));
+        if self.one_in(3) { Expr::sequence([list, not(self.class())]) } else { list }
+    }
+
+    /// `p x / p y / p`
+    fn shared_prefix(&mut self, slot: Slot) -> Expr {
+        let prefix = self.expr(slot);
+        Expr::choice(self.several(2, 4, |maker| match maker.below(6) {
+            0..=3 => Expr::sequence([prefix.clone(), maker.expr(slot.inner())]),
+            4 => prefix.clone(),
+            _ => maker.expr(slot.inner()),
+        }))
+    }
+
+    /// `x (s x)* s?` and `(x s)* x`
+    fn separated(&mut self, slot: Slot) -> Expr {
+        let (item, separator) = (self.expr(slot), self.terminal());
+        let more = star(Expr::sequence([separator.clone(), item.clone()]));
+        match self.below(3) {
+            0 => Expr::sequence([item, more]),
+            1 => Expr::sequence([item, more, optional(separator)]),
+            _ => Expr::sequence([star(Expr::sequence([item.clone(), separator])), item]),
+        }
+    }
+
+    /// `(w x)* w y`
+    fn repeated_prefix(&mut self, slot: Slot) -> Expr {
+        let shared = if self.one_in(2) { self.expr(slot.inner()) } else { star(self.class()) };
+        let round = Expr::sequence([shared.clone(), self.consuming(slot.inner())]);
+        let rounds = if self.one_in(4) { optional(round) } else { star(round) };
+        Expr::sequence([rounds, shared, self.expr(slot.inner())])
+    }
+
+    /// Alternatives that each start with a character of their own, as what follows them may.
+    fn dispatch(&mut self, slot: Slot) -> Expr {
+        let mut firsts = self.alphabet.clone();
+        firsts.rotate_left(self.below(self.alphabet.len()));
+        firsts.truncate(3 + self.below(4));
+        let follower = self.literal(&firsts[..1]);
+        let mut alternatives = Vec::new();
+        for &first in &firsts[usize::from(firsts.len() > 2)..] {
+            alternatives.push(Expr::sequence([self.literal(&[first]), self.expr(slot.inner())]));
+        }
+        let choice = match self.below(4) {
+            0 => return Expr::choice(alternatives),
+            1 => Expr::choice(alternatives.into_iter().chain([Expr::literal("")])),
+            2 => optional(Expr::choice(alternatives)),
+            _ => star(Expr::choice(alternatives)),
+        };
+        if self.one_in(3) { choice } else { Expr::sequence([choice, follower]) }
+    }
+
+    /// `q (set / escape x)* q`
+    fn quoted(&mut self, slot: Slot) -> Expr {
+        let quote = self.word(1);
+        let mut parts = [self.class(), Expr::sequence([self.word(1), self.expr(slot.inner())])];
+        parts.rotate_left(self.below(2));
+        Expr::sequence([quote.clone(), star(Expr::choice(parts)), quote])
+    }
+}
