@@ -9,3 +9,4 @@ mod machine;
 mod notation;
 mod shipping;
 mod tree;
+mod trials;

@@ -1,5 +1,14 @@
 //! The reference interpreter and the checks that the tests and fuzzers share.
 
+mod inputs;
+mod outcome;
+pub mod reference;
+pub mod rewrite;
+mod shrink;
+pub mod trial;
+
+pub use outcome::{Error, Node, Outcome, Run};
+
 use std::path::{Path, PathBuf};
 
 /// The directory of test files from elsewhere: `$TREENAIL_CORPUS`, or else `../shared/corpus`

@@ -1,0 +1,228 @@
+//! Runs files of cases in every mode and through the reference interpreter. Their format is in
+//! `tests/cases/README.md`.
+
+use serde::Deserialize;
+use treenail::Grammar;
+
+use crate::compare::difference;
+use crate::modes::{Limits, Mode};
+use crate::outcome::{Outcome, Run};
+use crate::reference;
+
+/// The steps that the reference interpreter may take on one run.
+const BUDGET: u64 = 5_000_000;
+
+/// A grammar, and what it should do.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Case {
+    #[serde(default)]
+    name: String,
+    /// Its `.peg` text, unless the caller supplies the grammar.
+    pub grammar: Option<String>,
+    #[serde(default)]
+    args: Vec<String>,
+    invalid: Option<String>,
+    #[serde(default)]
+    runs: Vec<Example>,
+}
+
+/// An input, and what should come of it.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Example {
+    input: Option<String>,
+    hex: Option<String>,
+    #[serde(rename = "match")]
+    matches: Option<bool>,
+    tree: Option<String>,
+    #[serde(default)]
+    spans: Vec<[usize; 2]>,
+    #[serde(default)]
+    no_spans: Vec<[usize; 2]>,
+    numbers: Option<Vec<u64>>,
+    error: Option<usize>,
+    line: Option<u64>,
+    column: Option<u64>,
+    #[serde(default)]
+    expected: Vec<String>,
+    only_expected: Option<Vec<String>>,
+    message: Option<String>,
+    errors: Option<usize>,
+    #[serde(default)]
+    cycle: bool,
+}
+
+/// Runs the cases of a file whose cases have their own grammars.
+///
+/// # Panics
+/// With a report of every case that fails.
+pub fn run(file: &str) {
+    run_all(file, None);
+}
+
+/// Runs the cases of a file whose cases are all for `grammar`.
+///
+/// # Panics
+/// With a report of every case that fails.
+pub fn run_with(grammar: &Grammar, file: &str) {
+    run_all(file, Some(grammar));
+}
+
+/// The cases in the text of a file.
+///
+/// # Panics
+/// If it is malformed, or has none.
+pub fn read(file: &str) -> Vec<Case> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct File {
+        case: Vec<Case>,
+    }
+    let File { case: cases } = toml::from_str(file).unwrap_or_else(|error| panic!("{error}"));
+    assert!(!cases.is_empty(), "the file has no cases");
+    cases
+}
+
+fn run_all(file: &str, shared: Option<&Grammar>) {
+    let mut shared = shared.map(|grammar| Subject::new(grammar.clone()).unwrap());
+    let mut report = String::new();
+    for case in read(file) {
+        for fault in case.faults(shared.as_mut()) {
+            report += &format!("\n--- {}\n{}\n", case.name, fault.trim_end());
+        }
+    }
+    assert!(report.is_empty(), "{report}");
+}
+
+struct Subject {
+    grammar: Grammar,
+    modes: Vec<Mode>,
+}
+
+impl Subject {
+    fn new(grammar: Grammar) -> Result<Self, treenail::GrammarErrors> {
+        let mut modes = Mode::all(&grammar)?;
+        let limits = Limits { fuel: Some(BUDGET * 100), memory: None };
+        modes.iter_mut().for_each(|mode| mode.limit(limits));
+        Ok(Self { grammar, modes })
+    }
+
+    fn fault(&mut self, example: &Example, run: &Run) -> Option<String> {
+        let wanted = reference::parse(&self.grammar, run, BUDGET);
+        self.modes.iter_mut().find_map(|mode| {
+            let found = mode.run(run);
+            if !found.agrees_with(&wanted) {
+                return Some(difference(mode, run, &found, &wanted));
+            }
+            let key = example.unmet_key(&found, &run.input)?;
+            Some(format!(
+                "{run:?}\n`{key}` is not met: {mode} gave {}\n{found}",
+                found.sexp(&run.input)
+            ))
+        })
+    }
+}
+
+impl Case {
+    /// The parses that the case asks for.
+    pub fn runs(&self) -> impl Iterator<Item = Run> {
+        let mut options = Run::default();
+        let mut args = self.args.iter();
+        while let Some(arg) = args.next() {
+            match arg.as_str() {
+                "--prefix" => options.prefix = true,
+                "--rule" => options.rule = Some(args.next().expect("a name after --rule").clone()),
+                other => panic!("{}: unknown argument {other}", self.name),
+            }
+        }
+        self.runs.iter().map(move |example| Run { input: example.bytes(), ..options.clone() })
+    }
+
+    fn faults(&self, shared: Option<&mut Subject>) -> Vec<String> {
+        assert!(
+            self.invalid.is_some() == self.runs.is_empty(),
+            "{}: needs `runs` or `invalid`",
+            self.name
+        );
+        let mut own;
+        let subject = match (&self.grammar, shared) {
+            (None, Some(shared)) => shared,
+            (Some(text), None) => {
+                own = match Grammar::parse(text).and_then(Subject::new) {
+                    Ok(subject) => subject,
+                    Err(errors) => {
+                        let says = |word: &String| {
+                            let mut all = errors.diagnostics().iter();
+                            all.any(|d| {
+                                [d.message(), d.hint().unwrap_or("")].concat().contains(word)
+                            })
+                        };
+                        let is_wanted = self.invalid.as_ref().is_some_and(says);
+                        return Vec::from_iter((!is_wanted).then(|| errors.to_string()));
+                    }
+                };
+                &mut own
+            }
+            _ => panic!("{}: needs exactly one grammar", self.name),
+        };
+        if self.invalid.is_some() {
+            return vec!["the grammar compiled".into()];
+        }
+        let pairs = self.runs.iter().zip(self.runs());
+        pairs.filter_map(|(example, run)| subject.fault(example, &run)).collect()
+    }
+}
+
+impl Example {
+    fn bytes(&self) -> Vec<u8> {
+        match (&self.input, &self.hex) {
+            (Some(text), None) => text.clone().into_bytes(),
+            (None, Some(hex)) => {
+                let digits: String = hex.split_whitespace().collect();
+                let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
+                let bytes = (0..digits.len()).step_by(2).map(byte).collect::<Option<_>>();
+                bytes.unwrap_or_else(|| panic!("{hex:?} is not hexadecimal bytes"))
+            }
+            _ => panic!("a run needs one of `input` and `hex`"),
+        }
+    }
+
+    /// The first key that `found` does not live up to.
+    fn unmet_key(&self, found: &Outcome, input: &[u8]) -> Option<&'static str> {
+        fn met<T: PartialEq>(wanted: &Option<T>, found: Option<T>) -> bool {
+            wanted.is_none() || *wanted == found
+        }
+        let first = found.errors().first();
+        let place = first.and_then(|error| error.line_column);
+        let expected = first.map_or(&[][..], |error| &error.expected);
+        let message = first.and_then(|error| error.message.as_ref());
+        let has_span =
+            |&[start, end]: &[usize; 2]| found.nodes().iter().any(|n| n.span == (start..end));
+        let numbers = found.nodes().iter().filter_map(|node| node.number).collect();
+        // A run that says nothing of errors must match.
+        let may_fail = self.cycle
+            || self.errors.is_some()
+            || [self.line, self.column].iter().any(Option::is_some)
+            || self.error.is_some()
+            || self.message.is_some()
+            || self.only_expected.is_some()
+            || !self.expected.is_empty();
+        let keys = [
+            ("cycle", self.cycle == (*found == Outcome::Cycle)),
+            ("match", met(&self.matches.or((!may_fail).then_some(true)), Some(found.is_match()))),
+            ("tree", self.tree.as_ref().is_none_or(|tree| *tree == found.sexp(input))),
+            ("spans", self.spans.iter().all(has_span)),
+            ("no_spans", !self.no_spans.iter().any(has_span)),
+            ("numbers", met(&self.numbers, Some(numbers))),
+            ("error", met(&self.error, first.map(|error| error.offset))),
+            ("line", met(&self.line, place.map(|place| place.0))),
+            ("column", met(&self.column, place.map(|place| place.1))),
+            ("expected", self.expected.iter().all(|item| expected.contains(item))),
+            ("only_expected", met(&self.only_expected, first.map(|error| error.expected.clone()))),
+            ("message", self.message.iter().all(|part| message.is_some_and(|m| m.contains(part)))),
+            ("errors", met(&self.errors, Some(found.errors().len()))),
+        ];
+        keys.into_iter().find(|(_, is_met)| !is_met).map(|(key, _)| key)
+    }
+}

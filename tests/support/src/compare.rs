@@ -1,0 +1,89 @@
+//! Compares every mode with the reference interpreter.
+
+use quickcheck::TestResult;
+
+use crate::modes::{Limits, Mode};
+use crate::outcome::{Outcome, Run};
+use crate::reference;
+use crate::trial::{BUDGET, Trial, is_valid};
+
+/// Far more than a run within the budget needs, so that an engine that loops fails the test.
+const AMPLE: Limits = Limits { fuel: Some(50_000_000), memory: None };
+
+/// What a comparison found.
+#[derive(Debug, PartialEq)]
+#[must_use]
+pub enum Verdict {
+    /// Every mode gave what it should.
+    Agreed,
+    /// The grammar has errors, or the reference interpreter gave up on every run.
+    Undecided,
+    /// A report of the first difference.
+    Differed(String),
+}
+
+/// Whether every mode gives the reference interpreter's outcome.
+pub fn with_reference(trial: &Trial) -> Verdict {
+    each_mode(trial, |mode, run, wanted| {
+        mode.limit(AMPLE);
+        let found = mode.run(run);
+        (!found.agrees_with(wanted)).then(|| difference(mode, run, &found, wanted))
+    })
+}
+
+/// Whether under `limits` every mode gives that outcome or reports a limit that is set, and
+/// whether a machine that reached a limit works afterwards.
+pub fn under_limits(trial: &Trial, limits: Limits) -> Verdict {
+    each_mode(trial, |mode, run, wanted| {
+        mode.limit(Limits { fuel: limits.fuel.or(AMPLE.fuel), ..limits });
+        let found = match mode.run(run) {
+            Outcome::OutOfFuel if limits.fuel.is_some() => None,
+            Outcome::OutOfMemory if limits.memory.is_some() => None,
+            found => Some(found),
+        };
+        let when = if found.is_some() { "under" } else { "after reaching" };
+        mode.limit(AMPLE);
+        let found = found.unwrap_or_else(|| mode.run(run));
+        let report = || format!("{when} {limits:?}, {}", difference(mode, run, &found, wanted));
+        (!found.agrees_with(wanted)).then(report)
+    })
+}
+
+pub(crate) fn difference(mode: &Mode, run: &Run, found: &Outcome, wanted: &Outcome) -> String {
+    format!("{run:?}\n{mode} gave\n{found}but the reference gave\n{wanted}")
+}
+
+fn each_mode(
+    Trial { grammar, runs }: &Trial,
+    fault: impl Fn(&mut Mode, &Run, &Outcome) -> Option<String>,
+) -> Verdict {
+    if !is_valid(grammar) {
+        return Verdict::Undecided;
+    }
+    let mut modes = match Mode::all(grammar) {
+        Ok(modes) => modes,
+        Err(errors) => return Verdict::Differed(format!("checked, but not compiled: {errors}")),
+    };
+    let mut verdict = Verdict::Undecided;
+    for run in runs {
+        let wanted = reference::parse(grammar, run, BUDGET);
+        if wanted == Outcome::OutOfFuel {
+            continue;
+        }
+        if let Some(report) = modes.iter_mut().find_map(|mode| fault(mode, run, &wanted)) {
+            return Verdict::Differed(report);
+        }
+        verdict = Verdict::Agreed;
+    }
+    verdict
+}
+
+impl From<Verdict> for TestResult {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Agreed => Self::passed(),
+            Verdict::Undecided => Self::discard(),
+            Verdict::Differed(report) => Self::error(report),
+        }
+    }
+}

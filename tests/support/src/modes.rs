@@ -1,0 +1,172 @@
+//! Every way to run a grammar. Each must give the same result.
+
+use std::fmt;
+
+use treenail::{
+    CompileOptions, Grammar, GrammarErrors, Input, LimitError, Machine, Memo, ParseError, Program,
+    Step, Tree,
+};
+
+use crate::outcome::{Error, Node, Outcome, Run};
+
+/// A mode is one of each of these three lists.
+const BUILDS: [Build; 4] = [
+    Build { optimized: false, reloaded: false },
+    Build { optimized: true, reloaded: false },
+    Build { optimized: false, reloaded: true },
+    Build { optimized: true, reloaded: true },
+];
+const MEMOS: [Memo; 4] = [Memo::None, Memo::Auto, Memo::Marked, Memo::All];
+const DRIVERS: &[(&str, Driver)] = &[
+    ("a new machine, on &str where it can", |mode, run| parse_text(&mut mode.new_machine(), run)),
+    ("a reused machine, on &[u8]", |mode, run| parse_bytes(&mut mode.reused, run)),
+];
+
+type Driver = fn(&mut Mode, &Run) -> Outcome;
+
+#[derive(Clone, Copy)]
+struct Build {
+    optimized: bool,
+    /// Whether the program went through a `.pegc` file.
+    reloaded: bool,
+}
+
+/// One way to run one grammar.
+pub struct Mode {
+    build: Build,
+    memo: Memo,
+    driver: (&'static str, Driver),
+    program: Program,
+    start_rule: String,
+    limits: Limits,
+    reused: Machine,
+}
+
+/// The limits of a machine. `None` leaves its default.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Limits {
+    /// Units of fuel.
+    pub fuel: Option<u64>,
+    /// Bytes of memory.
+    pub memory: Option<u64>,
+}
+
+impl Mode {
+    /// Every mode of `grammar`.
+    ///
+    /// # Panics
+    /// If a program cannot be loaded from its own bytes, or changes on the way.
+    pub fn all(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
+        let compile = |optimize| grammar.compile_with(&CompileOptions::new().optimize(optimize));
+        let programs = [compile(false)?, compile(true)?];
+        let mut modes = Vec::new();
+        for build in BUILDS {
+            let program = &programs[usize::from(build.optimized)];
+            let program = if build.reloaded { reloaded(program) } else { program.clone() };
+            for (memo, &driver) in MEMOS.iter().flat_map(|&m| DRIVERS.iter().map(move |d| (m, d))) {
+                let start_rule = program.entries().next().expect("a start rule").to_owned();
+                let (mut reused, limits) = (Machine::new(&program), Limits::default());
+                reused.set_memo(memo);
+                let program = program.clone();
+                modes.push(Self { build, memo, driver, program, start_rule, limits, reused });
+            }
+        }
+        Ok(modes)
+    }
+
+    /// Sets the limits of later runs.
+    pub fn limit(&mut self, limits: Limits) {
+        self.limits = limits;
+        limits.apply(&mut self.reused);
+    }
+
+    /// Parses.
+    pub fn run(&mut self, run: &Run) -> Outcome {
+        let rule = run.rule.clone().unwrap_or_else(|| self.start_rule.clone());
+        (self.driver.1)(self, &Run { rule: Some(rule), ..run.clone() })
+    }
+
+    fn new_machine(&self) -> Machine {
+        let mut machine = Machine::new(&self.program);
+        machine.set_memo(self.memo);
+        self.limits.apply(&mut machine);
+        machine
+    }
+}
+
+impl Limits {
+    fn apply(self, machine: &mut Machine) {
+        machine.set_fuel(self.fuel).set_max_memory(self.memory.unwrap_or(4 << 30));
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let optimized = if self.build.optimized { "optimized" } else { "not optimized" };
+        let reloaded = if self.build.reloaded { ", from a .pegc" } else { "" };
+        write!(f, "{optimized}{reloaded}, memo {:?}, {}", self.memo, self.driver.0)
+    }
+}
+
+/// Reduces what a machine returns.
+///
+/// # Panics
+/// On a kind of error that no test here should meet.
+pub fn outcome_of(result: Result<Tree, ParseError>) -> Outcome {
+    match result {
+        Ok(tree) => Outcome::Finished { nodes: nodes_of(&tree), errors: Vec::new() },
+        Err(ParseError::Syntax(syntax)) => {
+            let errors = syntax.errors().iter().map(|error| Error {
+                offset: error.offset() as usize,
+                expected: error.expected().to_vec(),
+                message: Some(error.message().into()),
+                line_column: Some((error.line(), error.column())),
+            });
+            let nodes = syntax.tree().map(nodes_of).unwrap_or_default();
+            Outcome::Finished { nodes, errors: errors.collect() }
+        }
+        Err(ParseError::Limit(LimitError::Fuel { .. })) => Outcome::OutOfFuel,
+        Err(ParseError::Limit(LimitError::Memory { .. })) => Outcome::OutOfMemory,
+        Err(ParseError::Limit(LimitError::Cycle { .. })) => Outcome::Cycle,
+        Err(other) => panic!("the parse ended in {other:?}"),
+    }
+}
+
+fn nodes_of(tree: &Tree) -> Vec<Node> {
+    let (mut nodes, mut depth) = (Vec::new(), 0);
+    for step in tree.root().walk() {
+        let Step::Enter(node) = step else {
+            depth -= 1;
+            continue;
+        };
+        let (rule, field) = (node.rule().into(), node.field().map(String::from));
+        nodes.push(Node { depth, rule, field, span: node.span(), number: node.number() });
+        depth += 1;
+    }
+    nodes
+}
+
+fn reloaded(program: &Program) -> Program {
+    let bytes = program.to_bytes();
+    let loaded = Program::from_bytes(&bytes).expect("a program's own bytes should load");
+    assert!(loaded.to_bytes() == bytes, "loading changed the program");
+    loaded
+}
+
+fn parse_text(machine: &mut Machine, run: &Run) -> Outcome {
+    match str::from_utf8(&run.input) {
+        Ok(text) => parse(machine, text.into(), run),
+        Err(_) => parse_bytes(machine, run),
+    }
+}
+
+fn parse_bytes(machine: &mut Machine, run: &Run) -> Outcome {
+    parse(machine, run.input.as_slice().into(), run)
+}
+
+fn parse(machine: &mut Machine, input: Input, run: &Run) -> Outcome {
+    if let Some(rule) = &run.rule {
+        machine.set_rule(rule).expect("any rule without parameters is an entry");
+    }
+    outcome_of(machine.set_prefix(run.prefix).parse_at(input, run.offset))
+}

@@ -1,0 +1,83 @@
+//! The expressions that read the input or the store themselves.
+
+use treenail::{Case, Expr, ExprKind, Number};
+
+use super::Interpreter;
+use super::characters::{class_holds, first_character, regex_length, variants};
+use super::state::{Context, Match, State};
+
+impl Interpreter<'_> {
+    pub(super) fn terminal(&self, expr: &Expr, cx: Context, state: &State) -> Option<Match> {
+        let over_bytes = self.grammar.is_over_bytes();
+        let rest = &self.input[state.position..cx.end];
+        let exactly = |text: &[u8]| rest.starts_with(text).then_some(text.len());
+        let mut found = Match::empty(state);
+        let length = match expr.kind() {
+            ExprKind::Literal { text, case: Case::Exact } => exactly(text)?,
+            ExprKind::Literal { text, .. } => folded_length(text, rest, over_bytes)?,
+            ExprKind::Class(class) => {
+                let (character, length) = first_character(rest, over_bytes)?;
+                class_holds(class, character, over_bytes).then_some(length)?
+            }
+            ExprKind::Any => first_character(rest, over_bytes)?.1,
+            ExprKind::Regex(pattern) => regex_length(pattern, rest, over_bytes)?,
+            ExprKind::Variable(name) => {
+                exactly(&self.input[state.variables.get(name)?.text.clone()])?
+            }
+            ExprKind::Peek => exactly(&self.input[state.stack.last()?.clone()])?,
+            ExprKind::Pop => exactly(&self.input[found.state.stack.pop()?])?,
+            ExprKind::Drop => found.state.stack.pop().map(|_| 0)?,
+            ExprKind::Take(length) => rest.get(..state.number(length)?.try_into().ok()?)?.len(),
+            ExprKind::Number(Number::Bits(count)) => {
+                let end = state.bit + usize::from(*count);
+                let bit = |index: usize| Some(u64::from(rest.get(index / 8)? >> (7 - index % 8)));
+                let value = (state.bit..end).try_fold(0, |all, i| Some(all << 1 | bit(i)? & 1))?;
+                (found.number, found.state.bit) = (Some(value), end % 8);
+                end / 8
+            }
+            ExprKind::Number(number) => {
+                let (value, length) = read_number(*number, rest)?;
+                found.number = Some(value);
+                length
+            }
+            other => panic!("the reference interpreter does not know {other:?}"),
+        };
+        Some(found.ending_at(state.position + length))
+    }
+}
+
+fn folded_length(mut text: &[u8], input: &[u8], over_bytes: bool) -> Option<usize> {
+    let mut length = 0;
+    while let Some((wanted, wanted_length)) = first_character(text, over_bytes) {
+        let (found, found_length) = first_character(&input[length..], over_bytes)?;
+        if !variants(wanted, over_bytes).contains(&found) {
+            return None;
+        }
+        text = &text[wanted_length..];
+        length += found_length;
+    }
+    Some(length)
+}
+
+/// The value at the start of `input`, and its length.
+fn read_number(number: Number, input: &[u8]) -> Option<(u64, usize)> {
+    let append = |value: u64, byte: &u8| value << 8 | u64::from(*byte);
+    let big = |width| Some((input.get(..width)?.iter().fold(0, append), width));
+    let little = |width| Some((input.get(..width)?.iter().rfold(0, append), width));
+    let digits = |radix| {
+        let length = input.iter().take_while(|&&byte| char::from(byte).is_digit(radix)).count();
+        Some((u64::from_str_radix(str::from_utf8(&input[..length]).ok()?, radix).ok()?, length))
+    };
+    match number {
+        Number::U8 => big(1),
+        Number::U16Be => big(2),
+        Number::U32Be => big(4),
+        Number::U64Be => big(8),
+        Number::U16Le => little(2),
+        Number::U32Le => little(4),
+        Number::U64Le => little(8),
+        Number::Dec => digits(10),
+        Number::Hex => digits(16),
+        other => panic!("the reference interpreter does not know {other:?}"),
+    }
+}

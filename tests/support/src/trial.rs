@@ -1,0 +1,116 @@
+//! A random grammar with random runs, for fuzzers and for quickcheck.
+
+use std::fmt;
+
+use arbitrary::Unstructured;
+use quickcheck::{Gen, QuickCheck, Testable};
+use treenail::{Grammar, Rule, Severity};
+
+use crate::inputs::Writer;
+use crate::outcome::Run;
+use crate::rewrite::entry;
+use crate::shrink;
+
+/// The steps that the reference interpreter may take on a random run.
+pub const BUDGET: u64 = 10_000;
+
+/// A grammar, which may not compile, and parses to try it on.
+#[derive(Clone)]
+pub struct Trial {
+    /// The grammar.
+    pub grammar: Grammar,
+    /// One machine takes them in this order.
+    pub runs: Vec<Run>,
+}
+
+/// Checks `property` on `count` values, and panics with the smallest that fails.
+///
+/// `TREENAIL_TRIALS` multiplies the count, and `TREENAIL_SEED` picks other values.
+pub fn check(count: u64, property: impl Testable) {
+    let count = count * setting("TREENAIL_TRIALS", 1);
+    let checker = QuickCheck::new().rng(random()).tests(count).min_tests_passed(count);
+    checker.max_tests(count * 100).quickcheck(property);
+}
+
+/// A source of random values that gives the same ones for each `TREENAIL_SEED`.
+pub fn random() -> Gen {
+    // Each test runs on a thread named after it, and so gets values of its own.
+    let name = std::thread::current().name().unwrap_or_default().to_owned();
+    let mix = |seed: u64, byte| seed.wrapping_mul(31).wrapping_add(u64::from(byte));
+    Gen::from_size_and_seed(100, name.bytes().fold(setting("TREENAIL_SEED", 0), mix))
+}
+
+/// Bytes to draw choices from.
+pub fn choices(random: &mut Gen, count: usize) -> Vec<u8> {
+    // quickcheck's own integers favour their extremes.
+    const BYTES: [u8; 256] = {
+        let (mut bytes, mut index) = ([0; 256], 0);
+        while index < 256 {
+            bytes[index] = index as u8;
+            index += 1;
+        }
+        bytes
+    };
+    (0..count).map(|_| *random.choose(&BYTES).expect("not empty")).collect()
+}
+
+/// Whether `grammar` passes its checks.
+pub fn is_valid(grammar: &Grammar) -> bool {
+    grammar.check().iter().all(|diagnostic| diagnostic.severity() != Severity::Error)
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    let Ok(text) = std::env::var(name) else { return default };
+    text.parse().unwrap_or_else(|_| panic!("{name} must be a number, not {text:?}"))
+}
+
+impl Trial {
+    /// Draws runs for `grammar`.
+    pub fn of(grammar: Grammar, source: &mut Unstructured) -> arbitrary::Result<Self> {
+        let entries: Vec<&Rule> =
+            grammar.rules().iter().filter(|rule| rule.parameters().is_empty()).collect();
+        let mut runs = Vec::new();
+        while runs.is_empty() || runs.len() < 8 && !source.is_empty() {
+            let is_other = source.choose_index(4)? == 3;
+            let rule = is_other.then_some(source.choose(&entries)?.name());
+            let prefix = source.choose_index(3)? == 2;
+            let offset = *source.choose(&[0, 0, 0, 0, 0, 0, 1, 3])?;
+            let input = Writer::new(&grammar, source).input(entry(&grammar, rule), offset);
+            runs.push(Run { input, offset, rule: rule.map(String::from), prefix });
+        }
+        Ok(Self { grammar, runs })
+    }
+
+    /// A random trial whose grammar is wanted.
+    ///
+    /// # Panics
+    /// If hardly any grammar is.
+    pub fn such_that(random: &mut Gen, is_wanted: impl Fn(&Grammar) -> bool) -> Self {
+        let draw = |_| Unstructured::new(&choices(random, 600)).arbitrary().ok();
+        let grammar = (0..2000).filter_map(draw).find(is_wanted).expect("a wanted grammar");
+        Self::of(grammar, &mut Unstructured::new(&choices(random, 1200))).expect("runs")
+    }
+}
+
+impl<'a> arbitrary::Arbitrary<'a> for Trial {
+    fn arbitrary(source: &mut Unstructured<'a>) -> arbitrary::Result<Self> {
+        Self::of(source.arbitrary()?, source)
+    }
+}
+
+impl quickcheck::Arbitrary for Trial {
+    fn arbitrary(random: &mut Gen) -> Self {
+        Self::such_that(random, |_| true)
+    }
+
+    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
+        Box::new(shrink::smaller_trials(self).into_iter())
+    }
+}
+
+impl fmt::Debug for Trial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\n{}", self.grammar)?;
+        self.runs.iter().try_for_each(|run| writeln!(f, "# {run:?}"))
+    }
+}
