@@ -59,6 +59,7 @@ const ALL: &[Bundled] = &[
     bundled!("http", "HTTP/1.1 requests or responses, with their bodies (RFC 9112)"),
     bundled!("json", "JSON (RFC 8259)"),
     bundled!("lua", "Lua 5.4 source"),
+    bundled!("peg", "the notation of .peg files"),
     bundled!("png", "the chunks of a PNG image"),
     bundled!("toml", "TOML 1.0"),
     bundled!("tsv", "tab-separated values"),
