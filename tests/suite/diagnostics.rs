@@ -287,3 +287,99 @@ fn bundled_grammars_are_clean() {
         assert!(found.is_empty(), "{}:\n{}", bundled.name(), found.join("\n"));
     }
 }
+
+#[test]
+fn warnings_have_a_place_and_a_cause() {
+    assert_each_has_one(
+        Severity::Warning,
+        &[
+            ("S <- 'in' / «'int'»", "the earlier alternative `'in'` hides it"),
+            ("S <- 'in'i / 'x' / «'INT' 'y'»", "`'in'i` hides"),
+            ("S <- 'in'i / «'Int'i»", "hides"),
+            ("S <- 'a' / «'a'»", "remove one"),
+            ("S <- 'a'? / «'b'»", "never fails"),
+            ("S <- . / «[a-z]»", "`.` hides"),
+            ("S <- name / «'if'»  name <- [a-z] [a-z0-9]*", "`name` hides"),
+            (
+                "S <- name / «k»  @token name <- [a-z]+  @token k <- 'if' / 'do'  @skip _ <- ' '",
+                "hides",
+            ),
+            ("S <- int / «real»  int <- '-'? [0-9]+  real <- '-'? [0-9]+ '.'", "`int` hides"),
+            ("S <- a / «l:a '+' a»  a <- '(' S ')' / 'n'", "`a` hides"),
+            ("S <- op / «'<='»  op <- '>' / '<'", "`op` hides"),
+            ("S <- 'a' ^ 'b' / «'a' 'c'»", "hides"),
+            ("S <- f<'x'> f<'y'>  f<x> <- x / 'a' / «'ab'»", "hides"),
+            ("S <- [x-z]* «'z'»", "the repetition `[x-z]*` leaves nothing"),
+            ("S <- '/*' .* «'*/'»", "never gives back"),
+            ("S <- word «'s'»  word <- [A-Z] [a-z]+", "`[a-z]+` leaves nothing"),
+            ("S <- (a ',')+ «a» ','  a <- [0-9]+", "leaves nothing"),
+            ("S <- [a-z]+ «'s'?»", "leaves nothing"),
+            ("S <- 'a'* «^ 'a'»", "leaves nothing"),
+            ("S <- 'a'  «b» <- 'b' b?", "rule `b` is never used"),
+            ("S <- f<'a'>  f<x> <- x  «x» <- 'b'", "rule `x` is never used"),
+            ("S <- 'a'  «f»<x> <- x", "rule `f` is never used"),
+            ("e <- «e '-' e» / 'n'", "recursive on both sides"),
+            ("e <- add / 'n'  add <- «l:e '+' ^ r:e»", "`e` is recursive on both sides"),
+            ("e <- 'n' / «e '+' 'n'» / e '-' 'n'", "`e` cannot grow; move it before `'n'`"),
+            ("e <- e '+' / 'n' / «e '-'»", "cannot grow through this alternative"),
+            ("e <- 'v' / «dot»  dot <- e '.f'", "`e` cannot grow"),
+            ("e <- «e» / 'v'", "cannot grow"),
+            ("S <- e  «e» <- e '+' / f  f <- e '-'", "left-recursive rule `e` never matches"),
+            ("S <- l?  «l» <- 'x' l", "rule `l` never matches"),
+            ("S <- %declare(types, 'a') «%declared(type, 'a')»", "did you mean `types`?"),
+            ("S <- 'a' «^» / 'b'", "no effect"),
+        ],
+    );
+}
+
+#[test]
+fn sound_grammars_get_no_warnings() {
+    for text in [
+        "S <- 'int' / 'in' / 'IN'i / ''",
+        "S <- 'in' ![a-z] / 'int'",
+        "S <- [a-c] / [b-d]",
+        "S <- 'ab' / 'a' 'b'  @skip _ <- ' '",
+        "S <- t / 'a' 'b'  @token t <- 'a' 'b'  @skip _ <- ' '",
+        "@noskip S <- 'a' / d  @doskip d <- 'a'  @skip _ <- ' '",
+        "S <- w 's'  @token w <- [a-z]+  @skip _ <- ' '",
+        "S <- 'a'* 'b' / 'a'",
+        "S <- [a-b]+ 'c' / 'a' 'd' / 'b'",
+        "e <- %operators('n', left '<' / '<=')",
+        "S <- 'a'{2,} / 'a'",
+        "S <- 'a' / ('ab' / 'b')",
+        "S <- 'a' / ^ 'a'",
+        "%extern s  S <- %declared(s, [a-z]) / [a-z]",
+        "S <- f<'a'> f<'b'>  f<x> <- x / 'a'",
+        "S <- ('a' ',')* 'a' .* !.",
+        "S <- (!'z' [a-z])* 'z' 'b'? 'b' 'c'{1,3} 'c'",
+        "S <- a _ ' '* 'b'  a <- 'a' _  _ <- ' '*",
+        "S <- $v='' $v* $v",
+        "e <- e '+' t / t  t <- t '*' a / a  a <- '(' e ')' / '-' a / 'n'",
+        "e <- dot / index / 'v'  dot <- e '.f'  index <- e '[' e ']'",
+        "p <- 'a' / q  q <- p 'x' / 'b'",
+        "a <- a 'x' / ''",
+        "a <- a? 'x'",
+        "@skip _ <- c  S <- f<g>  f<x> <- x  g <- 'g'  c <- '#'",
+    ] {
+        assert_eq!(diagnose(text), [], "{text}");
+    }
+}
+
+#[test]
+fn large_grammars_are_checked_without_recursion() {
+    let keywords: Vec<_> = (0..10_000).map(|n| format!("'k{n:04}'i")).collect();
+    let found = diagnose(&format!("S <- {} / 'K5000x'", keywords.join(" / ")));
+    assert!(
+        matches!(&found[..], [only] if only.message().contains("`'k5000'i` hides")),
+        "{found:?}"
+    );
+
+    let chain: String =
+        (0..10_000).map(|n| format!("r{n} <- r{0} 'a' / r{0} 'b'\n", n + 1)).collect();
+    assert_eq!(diagnose(&format!("{chain}r10000 <- 'c'")), []);
+    let found = diagnose(&format!("{chain}r10000 <- r0"));
+    assert!(
+        matches!(&found[..], [only] if only.message().contains("`r0` never matches")),
+        "{found:?}"
+    );
+}

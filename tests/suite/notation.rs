@@ -299,3 +299,13 @@ fn files_are_read_only_through_a_resolver() {
         assert!(errors.to_string().contains(cause), "{errors}");
     }
 }
+
+#[test]
+fn the_manuals_grammars_are_clean() {
+    let blocks = include_str!("../../docs/notation.md").split("```peg").skip(1);
+    let examples: Vec<_> = blocks.filter_map(|block| block.split("```").next()).collect();
+    assert!(examples.len() >= 4);
+    for example in examples {
+        assert_eq!(parse(example).check(), [], "{example}");
+    }
+}

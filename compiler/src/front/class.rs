@@ -58,7 +58,7 @@ pub(super) fn property(name: &str) -> Option<ClassUnicode> {
 }
 
 /// Sorts ranges, and joins those that touch.
-pub(super) fn merge(ranges: &mut Vec<(u32, u32)>) {
+fn merge(ranges: &mut Vec<(u32, u32)>) {
     ranges.sort_unstable();
     ranges.dedup_by(|next, kept| {
         let touches = next.0 <= kept.1 + 1;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use rustc_hash::FxHashMap;
 
-use super::check::{Gaps, analyse};
+use super::check::{Gaps, check_remains};
 use super::diagnostic::{GrammarErrors, Severity};
 use super::limits::{MAX_FILES, MAX_IMPORT_DEPTH, MAX_SIZE, MAX_SOURCE_BYTES};
 use super::parse::{Import, parse};
@@ -68,8 +68,7 @@ impl<'r> Loader<'r> {
             bytes_left: MAX_SOURCE_BYTES,
             size_left: MAX_SIZE,
         };
-        load.by_identity.extend(load.resolver.map(|resolver| (resolver.identify(name), 0)));
-        load.file(name, text, None);
+        load.file(name, load.resolver.map(|resolver| resolver.identify(name)), text, None);
         load.finish()
     }
 }
@@ -96,6 +95,7 @@ struct Load<'r> {
     size_left: usize,
 }
 
+#[derive(Default)]
 struct Loaded {
     rules: Vec<Rule>,
     /// For each file, whether this one imports it, directly or not. Missing entries are `false`.
@@ -103,7 +103,13 @@ struct Loaded {
 }
 
 impl Load<'_> {
-    fn file(&mut self, name: &str, text: &str, imported_at: Option<Place>) -> Option<usize> {
+    fn file(
+        &mut self,
+        name: &str,
+        identity: Option<String>,
+        text: &str,
+        imported_at: Option<Place>,
+    ) -> Option<usize> {
         let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         let Some(bytes_left) = self.bytes_left.checked_sub(text.len()) else {
             let message = format!("the grammar is longer than {} MiB", MAX_SOURCE_BYTES >> 20);
@@ -111,6 +117,7 @@ impl Load<'_> {
         };
         self.bytes_left = bytes_left;
         let index = self.files.len();
+        self.by_identity.extend(identity.map(|identity| (identity, index)));
         self.grammar.sources.push(Source { name: name.into(), text: text.into() });
         let file = parse(text, index as u32, &mut self.size_left, &mut self.report);
         self.gaps = self.gaps.max(file.gaps);
@@ -121,11 +128,12 @@ impl Load<'_> {
             let [has, lacks] = [has, lacks].map(|file| &self.grammar.sources[file].name);
             let message = format!("`{has}` has `%bytes` and `{lacks}` does not");
             let hint = "all files of a grammar must agree on what a character is";
-            return self.refuse(imported_at, message, hint).or_else(|| self.keep(Vec::new()));
+            self.files.push(Loaded::default());
+            return self.refuse(imported_at, message, hint);
         }
         self.grammar.extern_variables.extend(file.extern_variables);
         self.grammar.extern_sets.extend(file.extern_sets);
-        self.keep(file.rules);
+        self.files.push(Loaded { rules: file.rules, imports: Vec::new() });
         self.open.push(index);
         // Backwards, since the rules are put together in the reverse of the order of finishing.
         for import in file.imports.iter().rev() {
@@ -135,11 +143,6 @@ impl Load<'_> {
         }
         self.finished.extend(self.open.pop());
         Some(index)
-    }
-
-    fn keep(&mut self, rules: Vec<Rule>) -> Option<usize> {
-        self.files.push(Loaded { rules, imports: Vec::new() });
-        Some(self.files.len() - 1)
     }
 
     fn import(&mut self, importer: &str, import: &Import) -> Option<usize> {
@@ -168,10 +171,7 @@ impl Load<'_> {
             return self.refuse(place, message, "");
         }
         match resolver.read(&name) {
-            Ok(text) => {
-                self.by_identity.insert(identity, self.files.len());
-                self.file(&name, &text, place)
-            }
+            Ok(text) => self.file(&name, Some(identity), &text, place),
             Err(error) => {
                 let hint = "an import's path starts from the folder of the importing file";
                 self.refuse(place, format!("cannot import `{name}`: {error}"), hint)
@@ -211,7 +211,7 @@ impl Load<'_> {
         if self.report.is_empty() {
             return Ok(self.grammar);
         }
-        analyse(&self.grammar, self.gaps, &mut self.report);
+        check_remains(&self.grammar, self.gaps, &mut self.report);
         Err(self.report.into_errors(&self.grammar))
     }
 

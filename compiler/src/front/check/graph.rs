@@ -91,6 +91,10 @@ impl<'c> Graph<'c> {
         self.bodies[instance]
     }
 
+    pub fn expr(&self, node: NodeId) -> &'c Expr {
+        self.nodes[node].expr
+    }
+
     pub fn kind(&self, node: NodeId) -> &'c ExprKind {
         self.nodes[node].expr.kind()
     }
@@ -115,6 +119,11 @@ impl<'c> Graph<'c> {
         std::iter::successors(inside(node + 1), move |&child| {
             inside(self.nodes[child].end as usize)
         })
+    }
+
+    /// `node` and all its parts, at any depth.
+    pub fn subtree(&self, node: NodeId) -> Range<NodeId> {
+        node..self.nodes[node].end as usize
     }
 
     /// The children of `node`, or the body that it calls.

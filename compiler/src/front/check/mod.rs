@@ -7,9 +7,11 @@ mod empty;
 mod expand;
 mod forms;
 mod graph;
+mod lint;
 mod rules;
 mod store;
 
+use forms::Found;
 use graph::Graph;
 
 use super::diagnostic::{Diagnostic, GrammarErrors, Severity};
@@ -31,25 +33,40 @@ pub(super) enum Gaps {
 impl Grammar {
     /// The grammar's errors or, if it has none, the warnings about it.
     pub fn check(&self) -> Vec<Diagnostic> {
-        check(self).err().map_or_else(Vec::new, |errors| errors.diagnostics)
+        let (checked, found) = match check_and_find(self) {
+            Ok(both) => both,
+            Err(errors) => return errors.diagnostics,
+        };
+        let mut report = Report::new(Severity::Warning);
+        lint::check(&Graph::new(&checked), &found, &mut report);
+        report.into_diagnostics(self)
     }
 }
 
 /// Everything that the back end relies on.
 pub(crate) fn check(grammar: &Grammar) -> Result<Checked<'_>, GrammarErrors> {
+    check_and_find(grammar).map(|(checked, _)| checked)
+}
+
+/// Adds to the errors of a grammar that could not be read in full.
+pub(super) fn check_remains(grammar: &Grammar, gaps: Gaps, report: &mut Report) {
+    analyse(grammar, gaps, report);
+}
+
+fn check_and_find(grammar: &Grammar) -> Result<(Checked<'_>, Found<'_>), GrammarErrors> {
     let mut report = Report::new(Severity::Error);
     match analyse(grammar, Gaps::None, &mut report) {
-        Some(checked) if report.is_empty() => Ok(checked),
+        Some(both) if report.is_empty() => Ok(both),
         _ => Err(report.into_errors(grammar)),
     }
 }
 
 /// Reports every error. The result is sound only if there is none, and `None` only if there is one.
-pub(super) fn analyse<'g>(
+fn analyse<'g>(
     grammar: &'g Grammar,
     gaps: Gaps,
     report: &mut Report,
-) -> Option<Checked<'g>> {
+) -> Option<(Checked<'g>, Found<'g>)> {
     let by_name = rules::check(grammar, gaps, report)?;
     let found = forms::check(grammar, &by_name, gaps, report);
     found.store.check_names(grammar, gaps, report);
@@ -65,5 +82,5 @@ pub(super) fn analyse<'g>(
         }
         found.store.check_numbers(&graph, report);
     }
-    Some(checked)
+    Some((checked, found))
 }

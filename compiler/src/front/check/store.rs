@@ -75,6 +75,18 @@ impl<'g> Store<'g> {
         }
     }
 
+    /// Warns of sets that only the host could fill, unless the grammar says that it does.
+    pub fn lint_sets(&self, grammar: &Grammar, report: &mut Report) {
+        let filled = self.names(Use::Declare, &grammar.extern_sets);
+        for Mention { name, rule, expr, .. } in self.with(Use::Declared) {
+            if !filled.contains(&**name) && !report.is_full() {
+                let otherwise = format!("write `%extern {name}` at the top if the host fills it");
+                let hint = suggest("", name, filled.iter().copied(), otherwise);
+                report.add_in(rule, expr, format!("nothing is ever added to set `{name}`"), hint);
+            }
+        }
+    }
+
     /// Each variable that is used as a number has a binding that can read one.
     pub fn check_numbers(&self, graph: &Graph<'_>, report: &mut Report) {
         if self.with(Use::Number).next().is_none() {
