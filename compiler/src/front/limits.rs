@@ -19,7 +19,7 @@ pub(super) const MAX_REPEAT: u32 = 1_000_000;
 /// Levels of one `%operators`.
 pub(super) const MAX_LEVELS: usize = 64;
 /// Variables and sets together.
-pub(super) const MAX_STORE_NAMES: usize = 255;
+pub(crate) const MAX_STORE_NAMES: usize = 255;
 /// Bytes of all distinct `%regex` patterns. Two of them, `\w`, stand for a table of kilobytes.
 pub(super) const MAX_REGEX_BYTES: usize = 64 << 10;
 /// Errors reported, and also warnings.

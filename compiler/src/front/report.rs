@@ -6,7 +6,7 @@ use crate::expr::{Expr, ExprKind, Place};
 use crate::grammar::{Grammar, Rule, Source};
 
 /// The errors, or the warnings, of one grammar.
-pub(super) struct Report {
+pub(crate) struct Report {
     severity: Severity,
     problems: Vec<Problem>,
     /// Counts repeats too, so that they cannot cost without end.
@@ -108,7 +108,7 @@ impl GrammarErrors {
 }
 
 /// The notation of `expr`, cut short to fit in a message.
-pub(super) fn brief(expr: &Expr, over_bytes: bool) -> String {
+pub(crate) fn brief(expr: &Expr, over_bytes: bool) -> String {
     const MAX_SIZE_SHOWN: usize = 1_000;
     if expr.size() > MAX_SIZE_SHOWN {
         return "…".into();
