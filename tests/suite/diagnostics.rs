@@ -1,6 +1,8 @@
 //! The errors and warnings that grammars get.
 
+use quickcheck::Gen;
 use treenail::{Attribute, Class, Diagnostic, Expr, Grammar, Rule, Severity};
+use treenail_testkit::{Outcome, Run, reference, trial};
 
 fn diagnose(text: &str) -> Vec<Diagnostic> {
     match Grammar::parse(text) {
@@ -120,6 +122,7 @@ fn semantic_errors_have_a_place_and_a_cause() {
             ("S <- «('a'*)+»", "change the `*`"),
             ("S <- «('a'? 'b'?){2,}»", "can match nothing"),
             ("S <- «%regex('a*')*»", "can match nothing"),
+            (r"S <- «%regex('[^\s\S]|')*»", "can match nothing"),
             ("S <- «A*»  A <- A 'x' / ''", "`A` can match nothing"),
             ("S <- f<'a'> f<''>  f<x> <- «x*»", "`''` can match nothing"),
             ("S <- «f<''>*»  f<x> <- x", "`f<…>` can match nothing"),
@@ -234,6 +237,9 @@ fn limits_are_named() {
             "more than 255 variables",
         ),
         (format!("S <- %regex('{}')", "a".repeat(65_537)), "longer than 64 KiB"),
+        (format!("S <- %regex('(?i){}')", r"\p{Any}".repeat(201)), "more than 200 classes"),
+        (format!("S <- {}", r"[\p{L}] [à-ÿ]i ".repeat(6_000)), "more than 10000 times"),
+        (format!("{} S <- .", "@memo ".repeat(17)), "more than 16 attributes"),
     ];
     for (text, phrase) in cases {
         let found = errors(&text);
@@ -312,7 +318,7 @@ fn warnings_have_a_place_and_a_cause() {
             ("S <- [x-z]* «'z'»", "the repetition `[x-z]*` leaves nothing"),
             ("S <- '/*' .* «'*/'»", "never gives back"),
             ("S <- word «'s'»  word <- [A-Z] [a-z]+", "`[a-z]+` leaves nothing"),
-            ("S <- (a ',')+ «a» ','  a <- [0-9]+", "leaves nothing"),
+            ("S <- (a ',')+ «a» ','  a <- [0-9]+", "`a ','` can never match here"),
             ("S <- [a-z]+ «'s'?»", "leaves nothing"),
             ("S <- 'a'* «^ 'a'»", "leaves nothing"),
             ("S <- 'a'  «b» <- 'b' b?", "rule `b` is never used"),
@@ -382,4 +388,115 @@ fn large_grammars_are_checked_without_recursion() {
         matches!(&found[..], [only] if only.message().contains("`r0` never matches")),
         "{found:?}"
     );
+}
+
+#[test]
+fn damaged_grammars_get_well_placed_diagnostics() {
+    let mut random = trial::random();
+    let pieces: Vec<_> =
+        r#"' " [ ] ( ) { } < > <- = / | ^ $ % @ \ \u{ \p{ # é ← , : * %bytes"#.split(' ').collect();
+    let mut refused = 0;
+    for round in 0..600 {
+        let mut text = random.choose(treenail::grammars::all()).unwrap().source().to_owned();
+        for _ in 0..3 {
+            let offsets: Vec<_> = text.char_indices().map(|(offset, _)| offset).collect();
+            let start = *random.choose(&offsets).unwrap();
+            let end = text.ceil_char_boundary(start + round % 4);
+            text.replace_range(start..end, random.choose(&pieces).unwrap());
+        }
+        text.truncate(text.ceil_char_boundary(if round % 2 == 0 { round * 3 } else { text.len() }));
+        let found = diagnose(&text);
+        refused += usize::from(!found.is_empty());
+        for diagnostic in found {
+            let Some(location) = diagnostic.location() else { continue };
+            let line = text[..location.span().start].split('\n').count();
+            assert_eq!((location.source(), location.line()), (&*text, line));
+            assert!(diagnostic.to_string().contains(diagnostic.message()));
+        }
+    }
+    assert!(refused > 300, "{refused}");
+}
+
+/// An expression over two letters and a space, small enough that its parts often overlap.
+fn small_expression(random: &mut Gen, depth: u32) -> String {
+    let leaves =
+        ["'a'", "'b'", "'ab'", "'A'i", "' '", "[ab]", ".", "''", "S", "T", "U", "$v", "%pop"];
+    let forms = [
+        "(1 / 2)",
+        "(1 / 2)",
+        "(1 / 1 2)",
+        "(1 2)",
+        "(1 2)",
+        "(1 ^ 2)",
+        "(1)?",
+        "(1)*",
+        "(1)+",
+        "((1)* 2)",
+        "&1",
+        "!1",
+        "f:1",
+        "$v=1",
+        "%push(1)",
+        "%recover(1, 2)",
+        "1",
+        "1",
+    ];
+    if depth == 0 {
+        return (*random.choose(&leaves).unwrap()).to_owned();
+    }
+    let (first, second) =
+        (small_expression(random, depth - 1), small_expression(random, depth - 1));
+    random.choose(&forms).unwrap().replace('1', &first).replace('2', &second)
+}
+
+/// Makes each part that a warning calls dead fail, and asks the reference interpreter whether any
+/// input that matched now matches differently.
+#[test]
+fn what_a_warning_calls_dead_is_dead() {
+    let mut random = trial::random();
+    let longer = |inputs: &Vec<String>| {
+        Some(
+            inputs
+                .iter()
+                .flat_map(|input| ["a", "b", " "].map(|c| format!("{input}{c}")))
+                .collect(),
+        )
+    };
+    let inputs: Vec<_> =
+        std::iter::successors(Some(vec![String::new()]), longer).take(4).flatten().collect();
+    let mut tried = 0;
+    while tried < 400 {
+        let mut text =
+            (*random.choose(&["%extern $v\n", "%extern $v\n@skip _ <- ' '\n"]).unwrap()).to_owned();
+        for name in ["S", "T", "U"] {
+            let attribute = *random.choose(&["", "", "@token", "@noskip", "@doskip"]).unwrap();
+            let depth = *random.choose(&[1, 1, 2]).unwrap();
+            text += &format!("{attribute} {name} <- {}\n", small_expression(&mut random, depth));
+        }
+        let grammar = Grammar::parse(&text).unwrap();
+        for warning in grammar.check() {
+            let (span, message) = (warning.location().unwrap().span(), warning.message());
+            let part = &text[span.clone()];
+            let is_optional = part.starts_with('^') || part.ends_with(['?', '*']);
+            let is_starved = message.contains("leaves nothing") && !is_optional;
+            if !(is_starved || message.contains("hides it") || message.contains("cannot grow;")) {
+                continue;
+            }
+            let without = format!("{}([] {part}){}", &text[..span.start], &text[span.end..]);
+            let without = Grammar::parse(&without).unwrap();
+            tried += 1;
+            for input in &inputs {
+                let run = Run { prefix: true, ..Run::whole(input) };
+                let [before, after] =
+                    [&grammar, &without].map(|each| reference::parse(each, &run, trial::BUDGET));
+                let span =
+                    |outcome: &Outcome| outcome.nodes().first().map(|root| root.span.clone());
+                if before.is_match() && after.is_match() {
+                    assert_eq!(span(&before), span(&after), "{text}{warning}\n{run:?}");
+                }
+                let failed = after != Outcome::OutOfFuel && !after.is_match();
+                assert!(!(before.is_match() && failed), "{text}{warning}\n{run:?}");
+            }
+        }
+    }
 }

@@ -4,6 +4,7 @@ use std::{fs, io};
 
 use treenail::{Attribute, Class, ClassItem, Expr, ExprKind, Fixity, Grammar, Number, Rule};
 use treenail::{FileResolver, GrammarErrors, Loader};
+use treenail_testkit::trial::{self, Trial};
 
 fn parse(text: &str) -> Grammar {
     Grammar::parse(text).unwrap_or_else(|errors| panic!("{errors}"))
@@ -308,4 +309,16 @@ fn the_manuals_grammars_are_clean() {
     for example in examples {
         assert_eq!(parse(example).check(), [], "{example}");
     }
+}
+
+#[test]
+fn random_grammars_print_and_read_back() {
+    fn reads_back(Trial { grammar, .. }: Trial) -> bool {
+        let text = grammar.to_string();
+        let read = parse(&text);
+        read.to_string() == text
+            && parse(&read.to_string()) == read
+            && trial::is_valid(&read) == trial::is_valid(&grammar)
+    }
+    trial::check(300, reads_back as fn(Trial) -> bool);
 }

@@ -12,6 +12,8 @@ pub(super) const MAX_RULES: usize = 50_000;
 pub(super) const MAX_SIZE: usize = 2_000_000;
 /// Parameters of one rule.
 pub(super) const MAX_PARAMETERS: usize = 64;
+/// Attributes of one rule.
+pub(super) const MAX_ATTRIBUTES: usize = 16;
 /// Bytes of a name.
 pub(super) const MAX_NAME_BYTES: usize = 255;
 /// Either bound of `e{min,max}`.
@@ -22,5 +24,9 @@ pub(super) const MAX_LEVELS: usize = 64;
 pub(crate) const MAX_STORE_NAMES: usize = 255;
 /// Bytes of all distinct `%regex` patterns. Two of them, `\w`, stand for a table of kilobytes.
 pub(super) const MAX_REGEX_BYTES: usize = 64 << 10;
+/// Members of classes that need Unicode's tables, each of which can take a tenth of a millisecond.
+pub(super) const MAX_TABLE_USES: usize = 10_000;
+/// Classes in all patterns that ignore case. `regex-syntax` takes milliseconds to fold a wide one.
+pub(super) const MAX_FOLDED_REGEX_CLASSES: usize = 200;
 /// Errors reported, and also warnings.
 pub(super) const MAX_REPORTED: usize = 100;

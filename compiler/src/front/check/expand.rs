@@ -6,7 +6,7 @@ use super::cycles::components;
 use super::rules::RuleIndex;
 use crate::checked::{Checked, Instance};
 use crate::expr::{Expr, ExprKind, MAX_NESTING, Name};
-use crate::front::limits::{MAX_RULES, MAX_SIZE};
+use crate::front::limits::{MAX_REPORTED, MAX_RULES, MAX_SIZE};
 use crate::front::report::Report;
 use crate::grammar::{Grammar, Rule};
 
@@ -144,7 +144,7 @@ fn check_finite(grammar: &Grammar, by_name: &RuleIndex, report: &mut Report) -> 
     }
     let component = components(&flow.edges).of;
     flow.growing.retain(|growth| component[growth.from] == component[growth.to]);
-    for Growth { rule, call, .. } in &flow.growing {
+    for Growth { rule, call, .. } in flow.growing.iter().take(MAX_REPORTED + 1) {
         let message = format!("the parameters of `{}` expand for ever", rule.name);
         let hint = "each round of the recursion makes this argument larger; pass it on unchanged";
         report.add_in(rule, call, message, hint);
@@ -152,7 +152,8 @@ fn check_finite(grammar: &Grammar, by_name: &RuleIndex, report: &mut Report) -> 
     flow.growing.is_empty().then_some(())
 }
 
-/// Which parameters are passed into which. Each parameter of each rule is a vertex.
+/// Which parameters are passed into which. The vertices are the parameters of all rules, then
+/// the expressions that hold one. Each has an edge to whatever it becomes a part of.
 struct Flow<'g> {
     grammar: &'g Grammar,
     by_name: &'g RuleIndex,
@@ -170,24 +171,28 @@ struct Growth<'g> {
 }
 
 impl<'g> Flow<'g> {
-    /// Returns the parameters that occur in `expr`, one bit each.
-    fn visit(&mut self, caller: usize, expr: &'g Expr) -> u64 {
+    /// Returns the vertex of `expr`, if it holds a parameter.
+    fn visit(&mut self, caller: usize, expr: &'g Expr) -> Option<usize> {
         let rule = &self.grammar.rules[caller];
+        if let Some(index) = parameter(rule, expr) {
+            return Some(self.first_vertex[caller] + index);
+        }
         let callee = callee(self.grammar, self.by_name, rule, expr);
-        let mut all = parameter(rule, expr).map_or(0, |index| 1 << index);
+        let mut vertex = None;
         for (position, child) in expr.kind().children().enumerate() {
-            let mut used = self.visit(caller, child);
-            all |= used;
-            while let Some(callee) = callee.filter(|_| used != 0) {
-                let from = self.first_vertex[caller] + used.trailing_zeros() as usize;
-                let to = self.first_vertex[callee] + position;
-                used &= used - 1;
+            let Some(from) = self.visit(caller, child) else { continue };
+            let whole = *vertex.get_or_insert_with(|| {
+                self.edges.push(Vec::new());
+                self.edges.len() - 1
+            });
+            self.edges[from].push(whole);
+            if let Some(to) = callee.map(|callee| self.first_vertex[callee] + position) {
                 self.edges[from].push(to);
                 if parameter(rule, child).is_none() {
                     self.growing.push(Growth { from, to, rule, call: expr });
                 }
             }
         }
-        all
+        vertex
     }
 }

@@ -1,16 +1,16 @@
 //! The checks that look at one expression at a time, as it is written.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::Gaps;
 use super::rules::{RuleIndex, name_error};
 use super::store::{Store, Use};
-use crate::expr::{Class, ClassItem, Expr, ExprKind, MAX_NESTING, Name, Number};
-use crate::front::limits::{MAX_LEVELS, MAX_REGEX_BYTES, MAX_REPEAT};
+use super::terminals::{Fault, Terminals};
+use crate::expr::{Expr, ExprKind, MAX_NESTING, Name, Number};
+use crate::front::limits::{MAX_LEVELS, MAX_REPEAT};
 use crate::front::name::suggest;
 use crate::front::report::{Report, brief};
 use crate::front::template::{self, TemplatePart};
-use crate::front::{class, regex};
 use crate::grammar::{Attribute, Grammar, Rule};
 
 /// What the later checks need to know.
@@ -31,13 +31,13 @@ pub(super) fn check<'g>(
     report: &mut Report,
 ) -> Found<'g> {
     let Some(rule) = grammar.rules.first() else { return Found::default() };
-    let (found, properties) = Default::default();
-    let mut walk = Walk { grammar, by_name, gaps, report, rule, found, properties, regex_bytes: 0 };
+    let (found, terminals) = (Found::default(), Terminals::new(grammar.over_bytes));
+    let mut walk = Walk { grammar, by_name, gaps, report, rule, found, terminals };
     for rule in &grammar.rules {
         walk.rule = rule;
         walk.visit(&rule.body);
     }
-    walk.found
+    Found { regexes: walk.terminals.regexes, ..walk.found }
 }
 
 struct Walk<'g, 'w> {
@@ -47,9 +47,7 @@ struct Walk<'g, 'w> {
     report: &'w mut Report,
     rule: &'g Rule,
     found: Found<'g>,
-    /// Those known to exist.
-    properties: FxHashSet<&'g str>,
-    regex_bytes: usize,
+    terminals: Terminals<'g>,
 }
 
 impl<'g> Walk<'g, '_> {
@@ -67,6 +65,12 @@ impl<'g> Walk<'g, '_> {
         self.report.add_in(self.rule, expr, message, hint);
     }
 
+    fn refuse_if(&mut self, expr: &Expr, outcome: Result<(), Fault>) {
+        if let Err(Fault { message, hint }) = outcome {
+            self.refuse(expr, message, hint);
+        }
+    }
+
     fn form(&mut self, expr: &'g Expr) {
         use ExprKind::*;
         match expr.kind() {
@@ -74,8 +78,17 @@ impl<'g> Walk<'g, '_> {
                 let message = format!("the literal {} is not UTF-8", brief(expr, false));
                 self.refuse(expr, message, "only a grammar over bytes can match it");
             }
-            Class(class) => self.class(expr, class),
-            Regex(pattern) => self.regex(expr, pattern),
+            Class(class) => {
+                let outcome = class
+                    .items()
+                    .iter()
+                    .try_for_each(|item| self.terminals.member(item, class.case()));
+                self.refuse_if(expr, outcome);
+            }
+            Regex(pattern) => {
+                let outcome = self.terminals.regex(pattern);
+                self.refuse_if(expr, outcome);
+            }
             Rule { name, args } => self.call(expr, name, args.len()),
             Unordered(_) if !self.rule.has(&Attribute::General) => {
                 let hint = "write `/`, which takes the first alternative that matches";
@@ -182,73 +195,6 @@ impl<'g> Walk<'g, '_> {
         for part in parts {
             if let TemplatePart::Variable(name) = part {
                 self.note(expr, &name, Use::Text);
-            }
-        }
-    }
-
-    fn class(&mut self, expr: &Expr, class: &'g Class) {
-        let over_bytes = self.grammar.over_bytes;
-        let show = |low, high| {
-            let range = Class::new().with(ClassItem::Range(low, high));
-            Expr::class(range).notation(over_bytes)
-        };
-        for item in class.items() {
-            match *item {
-                _ if self.report.is_full() => return,
-                ClassItem::Range(low, high) if low > high => {
-                    let message = format!("the range `{}` is reversed", show(low, high));
-                    let hint = format!("write `{}`, or `\\-` for a hyphen", show(high, low));
-                    self.refuse(expr, message, hint);
-                }
-                ClassItem::Range(low, high) if over_bytes && high > '\u{ff}' => {
-                    let message = format!("`{}` goes past the last byte, `\\xff`", show(low, high));
-                    self.refuse(expr, message, "under `%bytes` a class matches one byte");
-                }
-                ClassItem::Range(..) => {}
-                ClassItem::Property(ref name) | ClassItem::NotProperty(ref name) => {
-                    self.property(expr, name);
-                }
-            }
-        }
-    }
-
-    fn property(&mut self, expr: &Expr, name: &'g str) {
-        const COMMON: &str = "Alphabetic Letter Lowercase Uppercase Number Mark Punctuation Symbol \
-            Separator White_Space XID_Start XID_Continue ID_Start ID_Continue Emoji Latin Greek \
-            Cyrillic Arabic Hebrew Han Hiragana Katakana Hangul Devanagari Thai";
-        if self.grammar.over_bytes {
-            let message = format!("the Unicode property `{name}` has no meaning under `%bytes`");
-            self.refuse(expr, message, "list the bytes, or match UTF-8 with `%regex(\"(?u)…\")`");
-        } else if self.properties.contains(name) || class::property(name).is_some() {
-            self.properties.insert(name);
-        } else {
-            let kinds = "use a category (`L`), a script (`Greek`) or a property (`XID_Start`)";
-            let hint = suggest("", name, COMMON.split(' '), kinds);
-            self.refuse(expr, format!("unknown Unicode property `{name}`"), hint);
-        }
-    }
-
-    fn regex(&mut self, expr: &Expr, pattern: &'g str) {
-        if self.found.regexes.contains_key(pattern) || self.regex_bytes > MAX_REGEX_BYTES {
-            return;
-        }
-        self.regex_bytes += pattern.len();
-        if self.regex_bytes > MAX_REGEX_BYTES {
-            let limit = MAX_REGEX_BYTES >> 10;
-            let message = format!("the grammar's regular expressions are longer than {limit} KiB");
-            return self.refuse(expr, message, "write long lists of words as a choice of literals");
-        }
-        match regex::parse(pattern, self.grammar.over_bytes) {
-            Ok(hir) if hir.properties().look_set().contains_word_unicode() => {
-                let hint = "write `(?-u:\\b)` for an ASCII boundary, or follow it with `![\\p{L}]`";
-                self.refuse(expr, "`%regex` cannot test for a Unicode word boundary", hint);
-            }
-            Ok(hir) => {
-                self.found.regexes.insert(pattern, hir.properties().minimum_len() == Some(0));
-            }
-            Err(cause) => {
-                let hint = "the syntax is the `regex` crate's, and backslashes are not doubled";
-                self.refuse(expr, format!("invalid regular expression: {cause}"), hint);
             }
         }
     }

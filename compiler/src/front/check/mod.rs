@@ -10,6 +10,7 @@ mod graph;
 mod lint;
 mod rules;
 mod store;
+mod terminals;
 
 use forms::Found;
 use graph::Graph;

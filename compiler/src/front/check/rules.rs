@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Gaps;
 use crate::expr::Name;
-use crate::front::limits::{MAX_NAME_BYTES, MAX_PARAMETERS, MAX_RULES, MAX_SIZE};
+use crate::front::limits::{MAX_ATTRIBUTES, MAX_NAME_BYTES, MAX_PARAMETERS, MAX_RULES, MAX_SIZE};
 use crate::front::name::is_name;
 use crate::front::report::{Report, shorten};
 use crate::grammar::{Attribute, Grammar, Rule};
@@ -14,7 +14,7 @@ use crate::grammar::{Attribute, Grammar, Rule};
 /// Finds a rule's index by its name.
 pub(super) type RuleIndex = FxHashMap<Name, usize>;
 
-pub(super) const NAME_HINT: &str = "a name is a letter or `_`, then letters, digits and `_`";
+const NAME_HINT: &str = "a name is a letter or `_`, then letters, digits and `_`";
 
 /// `None` if the grammar is too large to look at further.
 pub(super) fn check(grammar: &Grammar, gaps: Gaps, report: &mut Report) -> Option<RuleIndex> {
@@ -63,6 +63,8 @@ fn check_size(grammar: &Grammar, report: &mut Report) -> Option<()> {
             format!("the grammar has more than {MAX_SIZE} expressions")
         } else if rule.parameters.len() > MAX_PARAMETERS {
             format!("rule `{}` has more than {MAX_PARAMETERS} parameters", rule.name)
+        } else if rule.attributes.len() > MAX_ATTRIBUTES {
+            format!("rule `{}` has more than {MAX_ATTRIBUTES} attributes", rule.name)
         } else {
             continue;
         };

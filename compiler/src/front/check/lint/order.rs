@@ -5,8 +5,8 @@ use rustc_hash::FxHashSet;
 use super::super::graph::NodeId;
 use super::Facts;
 use super::cover::Cover;
-use crate::expr::{ExprKind, Place};
-use crate::front::report::Report;
+use crate::expr::{Expr, ExprKind, Place};
+use crate::front::report::{Report, brief};
 
 /// Leaves out the alternatives in `explained`, which have a warning already.
 pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &mut Report) {
@@ -92,7 +92,13 @@ impl Order<'_> {
                 _ => &items[index + 1..],
             };
             if self.cover.find(rest, skips).is_some() {
-                let (greedy, starved) = (graph.show(repeat), graph.show(rest[0]));
+                let needed =
+                    (1..rest.len()).find(|&end| self.cover.find(&rest[..end], skips).is_some());
+                let parts = rest[..needed.unwrap_or(rest.len())]
+                    .iter()
+                    .map(|&part| graph.expr(part).clone());
+                let starved = brief(&Expr::sequence(parts), graph.checked.grammar.over_bytes);
+                let greedy = graph.show(repeat);
                 let message = format!(
                     "`{starved}` can never match here: the repetition `{greedy}` leaves nothing for it"
                 );
