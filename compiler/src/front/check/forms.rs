@@ -71,6 +71,7 @@ impl<'g> Walk<'g, '_> {
         }
     }
 
+    #[inline(never)] // Keeps the frames of `visit` small.
     fn form(&mut self, expr: &'g Expr) {
         use ExprKind::*;
         match expr.kind() {

@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Gaps;
-use crate::expr::Name;
+use crate::expr::{Name, Place};
 use crate::front::limits::{MAX_ATTRIBUTES, MAX_NAME_BYTES, MAX_PARAMETERS, MAX_RULES, MAX_SIZE};
 use crate::front::name::is_name;
 use crate::front::report::{Report, shorten};
@@ -33,7 +33,8 @@ pub(super) fn check(grammar: &Grammar, gaps: Gaps, report: &mut Report) -> Optio
     if gaps < Gaps::Rules && !grammar.rules.iter().any(Rule::can_start) {
         match grammar.rules.first() {
             None => {
-                report.add(None, "the grammar has no rules", "write one as `name <- expression`")
+                let top = grammar.sources.first().map(|_| Place { source: 0, start: 0, end: 0 });
+                report.add(top, "the grammar has no rules", "write one as `name <- expression`");
             }
             Some(first) => {
                 let hint = "add a rule that has no parameters and is not `@skip`";

@@ -56,6 +56,7 @@ const APPLIED: [(&str, &str, Arguments); 12] = [
 ];
 
 impl Parser<'_> {
+    #[inline(never)]
     pub(super) fn builtin(&mut self) -> Parsed<Expr> {
         let start = self.at;
         let word = self.marked_name(b'%', "an expression", "no space may follow a `%`")?;
@@ -72,6 +73,7 @@ impl Parser<'_> {
         self.node(start, kind)
     }
 
+    #[inline(never)]
     fn bare(&mut self, start: usize, word: &str) -> Parsed<Expr> {
         match BARE.into_iter().find(|(name, _)| *name == word) {
             Some((_, kind)) => self.node(start, kind),

@@ -1,7 +1,7 @@
 //! The parser's position, its smallest steps, and how it reports errors.
 
 use crate::expr::{Expr, ExprKind, MAX_NESTING, Place};
-use crate::front::limits::{MAX_NAME_BYTES, MAX_SIZE};
+use crate::front::limits::{MAX_NAME_BYTES, MAX_REPORTED, MAX_SIZE};
 use crate::front::name::name_length;
 use crate::front::report::shorten;
 
@@ -152,7 +152,7 @@ impl<'t> Parser<'t> {
     /// An error from `start` to here, after which the rule can still be read.
     #[cold]
     pub fn slip(&mut self, start: usize, message: impl Into<String>, hint: &str) {
-        if self.slips.len() <= crate::front::limits::MAX_REPORTED {
+        if self.slips.len() <= MAX_REPORTED {
             let place = self.place(start, self.at);
             self.slips.push(Mistake { place, message: message.into(), hint: hint.into() });
         }

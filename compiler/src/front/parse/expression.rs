@@ -1,4 +1,7 @@
-//! Choices, sequences, prefixes, suffixes and calls. Only brackets make it recurse.
+//! Choices, sequences, prefixes, suffixes and calls.
+//!
+//! Only brackets make the parser recurse. Steps marked `inline(never)` keep their locals out of
+//! the frames that then pile up.
 
 use super::cursor::{Parsed, Parser};
 use crate::expr::{Expr, ExprKind, MAX_NESTING, Name};
@@ -25,6 +28,7 @@ impl<'t> Parser<'t> {
         self.list(start, base, form)
     }
 
+    #[inline(never)]
     fn choice_goes_on(&mut self, bar: u8) -> Parsed<bool> {
         let at = self.at;
         match (self.peek(), self.peek_at(1)) {
@@ -88,6 +92,7 @@ impl<'t> Parser<'t> {
         self.list(start, base, ExprKind::Sequence)
     }
 
+    #[inline(never)]
     fn close_must(&mut self, caret: usize, start: usize, base: usize) -> Parsed<()> {
         let body = self.list(start, base, ExprKind::Sequence)?;
         let must = self.node(caret, ExprKind::Must(body))?;
@@ -96,6 +101,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Takes the items from `base` on as one expression.
+    #[inline(never)]
     fn list(&mut self, start: usize, base: usize, form: fn(Vec<Expr>) -> ExprKind) -> Parsed<Expr> {
         if self.items.len() == base + 1 {
             return Ok(self.items.remove(base));
@@ -120,6 +126,7 @@ impl<'t> Parser<'t> {
     }
 
     /// The prefixes with their offsets, and the name that follows them, if any.
+    #[inline(never)]
     fn prefixes(&mut self) -> Parsed<(Vec<(usize, Prefix<'t>)>, &'t str)> {
         let mut prefixes = Vec::new();
         loop {
@@ -143,6 +150,7 @@ impl<'t> Parser<'t> {
         }
     }
 
+    #[inline(never)]
     fn decorate(
         &mut self,
         prefixes: Vec<(usize, Prefix<'t>)>,
@@ -192,6 +200,7 @@ impl<'t> Parser<'t> {
         self.marked_name(b'$', "a variable", hint).map(Name::from)
     }
 
+    #[inline(never)]
     fn group(&mut self) -> Parsed<Expr> {
         let open = self.at;
         self.advance(1);
@@ -201,6 +210,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Reads the bracket that closes the one at `open`.
+    #[inline(never)]
     pub(super) fn close(&mut self, open: usize, bracket: u8, hint: &str) -> Parsed<()> {
         if self.eat(bracket) {
             return Ok(());
@@ -218,6 +228,7 @@ impl<'t> Parser<'t> {
         Err(mistake)
     }
 
+    #[inline(never)]
     fn call(&mut self, name: &str) -> Parsed<Expr> {
         let start = self.at;
         self.advance(name.len());

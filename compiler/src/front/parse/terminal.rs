@@ -23,6 +23,7 @@ impl Unit {
 
 impl Parser<'_> {
     /// A literal, a class, `.` or a variable.
+    #[inline(never)]
     pub(super) fn terminal(&mut self) -> Parsed<Expr> {
         let start = self.at;
         let kind = match self.peek() {
