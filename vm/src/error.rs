@@ -4,6 +4,8 @@ use std::fmt;
 
 use thiserror::Error;
 
+use crate::Tree;
+
 /// Why a parse gave no tree.
 #[derive(Clone, Debug, Error)]
 #[non_exhaustive]
@@ -23,6 +25,7 @@ pub enum ParseError {
 #[derive(Clone, Debug, Error)]
 pub struct SyntaxErrors {
     pub(crate) errors: Vec<SyntaxError>,
+    pub(crate) tree: Option<Box<Tree<'static>>>,
 }
 
 impl SyntaxErrors {
@@ -34,6 +37,11 @@ impl SyntaxErrors {
     /// The first error.
     pub fn first(&self) -> &SyntaxError {
         &self.errors[0]
+    }
+
+    /// The tree, with an `ERROR` leaf for each error, if the grammar recovered from all of them.
+    pub fn tree(&self) -> Option<&Tree<'static>> {
+        self.tree.as_deref()
     }
 }
 

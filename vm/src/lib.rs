@@ -4,10 +4,14 @@
 pub mod bytecode;
 mod decode;
 mod error;
+mod graph;
 mod ids;
 mod input;
+mod interp;
 mod lines;
+mod machine;
 mod program;
+mod run;
 mod tape;
 mod tree;
 mod verify;
@@ -17,5 +21,6 @@ pub use error::{Found, LimitError, LoadError, ParseError, SetupError, SyntaxErro
 pub use ids::{FieldId, RuleId};
 pub use input::*;
 pub use lines::*;
+pub use machine::{CancelToken, Engine, Machine, Memo, Stats};
 pub use program::Program;
 pub use tree::*;

@@ -1,10 +1,13 @@
 //! A verified program.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use crate::bytecode::Instr;
 use crate::bytecode::{Alphabet, Listing, MAGIC, Module};
-use crate::{FieldId, LoadError, RuleId};
+use crate::graph::{Effects, Graph, Variant};
+use crate::interp::Code;
+use crate::{FieldId, Input, LoadError, Machine, ParseError, RuleId, Tree};
 
 /// A compiled grammar that has passed the verifier: immutable, shareable between threads, and
 /// cheap to clone.
@@ -13,9 +16,26 @@ pub struct Program(Arc<Verified>);
 
 struct Verified {
     module: Module,
+    /// Some node that the code opens is not a plain one.
+    opens_special_nodes: bool,
+    // The rest is derived when a parse first needs it.
+    effects: OnceLock<Vec<Effects>>,
+    images: [[OnceLock<Image>; 2]; 2],
+}
+
+/// One variant of a program, ready to run.
+pub(crate) struct Image {
+    pub graph: Graph,
+    pub code: Code,
 }
 
 impl Program {
+    /// Parses a whole input from the start rule, with the default limits. A [`Machine`] has
+    /// options, and saves allocations over many parses.
+    pub fn parse<'a>(&self, input: impl Into<Input<'a>>) -> Result<Tree<'a>, ParseError> {
+        Machine::new(self).parse_once(input.into())
+    }
+
     /// Loads and verifies the contents of a `.pegc` file, which may come from anyone.
     pub fn from_bytes(file: &[u8]) -> Result<Self, LoadError> {
         Module::decode(file)?.verify()
@@ -78,7 +98,28 @@ impl Program {
     }
 
     pub(crate) fn from_verified(module: Module) -> Self {
-        Self(Arc::new(Verified { module }))
+        let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
+        let opens_special_nodes = code.any(|instr| match instr {
+            Instr::Open { tag } => !tag.is_plain(),
+            _ => matches!(instr, Instr::Wrap { .. }),
+        });
+        let (effects, images) = Default::default();
+        Self(Arc::new(Verified { module, opens_special_nodes, effects, images }))
+    }
+
+    pub(crate) fn opens_special_nodes(&self) -> bool {
+        self.0.opens_special_nodes
+    }
+
+    pub(crate) fn effects(&self) -> &[Effects] {
+        self.0.effects.get_or_init(|| Effects::of(self.module()))
+    }
+
+    pub(crate) fn image(&self, variant: Variant) -> &Image {
+        self.0.images[usize::from(variant.main)][usize::from(variant.noting)].get_or_init(|| {
+            let graph = Graph::new(self.module(), self.effects(), variant);
+            Image { code: Code::new(self.module(), self.effects(), &graph), graph }
+        })
     }
 
     pub(crate) fn module(&self) -> &Module {

@@ -16,6 +16,21 @@ pub(crate) struct Entry {
     pub size: u32,
 }
 
+impl Entry {
+    pub fn leaf(tag: Tag, start: u32, end: u32) -> Self {
+        Self { tag, start, end, size: 1 }
+    }
+
+    pub fn of_number(value: u64) -> Self {
+        Self::leaf(Tag::bare(Shape::Number), value as u32, (value >> 32) as u32)
+    }
+
+    pub fn number(&self) -> Option<u64> {
+        let value = u64::from(self.start) | u64::from(self.end) << 32;
+        (self.tag == Tag::bare(Shape::Number)).then_some(value)
+    }
+}
+
 /// What an entry is: 16 bits of rule, 12 of field and 4 of shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(transparent)]
@@ -95,6 +110,11 @@ impl Tag {
 
     pub(crate) const fn bits(self) -> u32 {
         self.0
+    }
+
+    /// For bits that came from [`Tag::bits`].
+    pub(crate) const fn from_verified_bits(bits: u32) -> Self {
+        Self(bits)
     }
 
     pub(crate) const fn from_bits(bits: u32) -> Option<Self> {

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
-use super::{ByteSet, Instr, Module, NumberForm, Operand, Piece, Recursion, Shape, Tag};
+use super::{ByteSet, Instr, Memoize, Module, NumberForm, Operand, Piece, Recursion, Shape, Tag};
 use crate::RuleId;
 
 /// Longer names and literals are cut, so that a listing stays linear in the module's size.
@@ -20,7 +20,7 @@ impl Display for Listing<'_> {
         writeln!(f, "trailer = p{}", module.trailer.0)?;
         for (index, procedure) in module.procedures.iter().enumerate() {
             write!(f, "\np{index} {}:", self.rule(procedure.rule))?;
-            if procedure.marked {
+            if procedure.memoize == Memoize::Marked {
                 f.write_str(" memo")?;
             }
             if let Recursion::Grows(group) = procedure.recursion {

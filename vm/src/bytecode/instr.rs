@@ -10,7 +10,7 @@ use crate::{LoadError, RuleId};
 /// Declares [`Instr`], with its encoding and a visitor of its operands.
 macro_rules! instructions {
     ($($opcode:literal $name:ident $({ $($operand:ident: $type:ty),* })?,)*) => {
-        #[derive(Clone, Debug, PartialEq, Eq)]
+        #[derive(Clone, Debug, PartialEq, Eq, Hash)]
         pub enum Instr {
             $($name $({ $($operand: $type),* })?,)*
         }
@@ -117,14 +117,14 @@ instructions! {
 }
 
 /// One branch of a `Switch`. The first whose set holds the next byte is taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Arm {
     pub set: SetId,
     pub to: Label,
 }
 
 /// Where in the grammar a backtrack frame comes from. Line 0 means unknown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Site {
     pub rule: RuleId,
     pub line: u32,

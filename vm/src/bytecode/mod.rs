@@ -24,6 +24,8 @@ use crate::{LoadError, Program, RuleId};
 
 /// The most instructions in a module.
 pub const MAX_INSTRUCTIONS: usize = 1_000_000;
+/// The most byte sets and switches in a module. Each becomes a look-up table when it is run.
+pub const MAX_TABLES: usize = 100_000;
 /// How deep the scopes of one procedure may nest.
 pub const MAX_SCOPE_DEPTH: u32 = 4096;
 /// The most variables and sets in a module.
@@ -122,10 +124,20 @@ pub struct Procedure {
     pub rule: RuleId,
     /// Promises that every match consumes input. The verifier checks it.
     pub consumes: bool,
-    /// `@memo`
-    pub marked: bool,
+    pub memoize: Memoize,
     pub recursion: Recursion,
     pub code: Vec<Instr>,
+}
+
+/// Whether a procedure's results may be memoized.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Memoize {
+    #[default]
+    Allowed,
+    /// `@memo`
+    Marked,
+    /// It binds variables for its caller, which a memo entry does not replay.
+    Never,
 }
 
 /// A procedure's part in left recursion.

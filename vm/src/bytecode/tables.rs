@@ -59,6 +59,13 @@ impl Automaton {
         self.transitions[usize::from(state) * self.width as usize + column]
     }
 
+    /// Whether nothing after this state can change the match.
+    pub fn is_finished(&self, state: u16) -> bool {
+        let (state, width) = (usize::from(state), self.width as usize);
+        self.accepts[state] & Self::ACCEPTS_AT_END == 0
+            && self.transitions[state * width..][..width].iter().all(|&next| next == Self::DEAD)
+    }
+
     /// Whether some match consumes nothing.
     pub fn can_be_empty(&self) -> bool {
         let width = self.width as usize;

@@ -1,8 +1,8 @@
 //! How each value is laid out in a file: little-endian integers, and lists behind their length.
 
 use super::{
-    Alphabet, Arm, Automaton, ByteSet, CharClass, EntryPoint, Expectation, NumberForm, Piece,
-    Procedure, Recursion, Site, Tag,
+    Alphabet, Arm, Automaton, ByteSet, CharClass, EntryPoint, Expectation, Memoize, NumberForm,
+    Piece, Procedure, Recursion, Site, Tag,
 };
 use crate::{LoadError, RuleId};
 
@@ -98,7 +98,7 @@ record!(RuleId { 0 });
 record!(Arm { set, to });
 record!(Site { rule, line, column });
 record!(EntryPoint { rule, procedure });
-record!(Procedure { rule, consumes, marked, recursion, code });
+record!(Procedure { rule, consumes, memoize, recursion, code });
 record!(CharClass { 0 });
 record!(Automaton { columns, width, transitions, accepts });
 
@@ -126,6 +126,7 @@ macro_rules! variants {
 }
 
 variants!(Alphabet { 0 Bytes {}, 1 Text {}, 2 MixedText {} });
+variants!(Memoize { 0 Allowed {}, 1 Marked {}, 2 Never {} });
 variants!(Recursion { 0 None {}, 1 Member { 0: group }, 2 Grows { 0: group } });
 variants!(Expectation { 0 One { 0: text }, 1 All { 0: members } });
 variants!(Piece { 0 Text { 0: text }, 1 Variable { 0: variable } });

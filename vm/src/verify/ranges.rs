@@ -3,12 +3,15 @@
 use super::invalid;
 use crate::LoadError;
 use crate::bytecode::{
-    Automaton, Expectation, Instr, Label, MAX_COLUMNS, MAX_INSTRUCTIONS, MAX_REPEAT, Module,
-    NumberForm, Operand, Piece, ProcId, Shape, Tag,
+    Automaton, Expectation, Instr, Label, MAX_COLUMNS, MAX_INSTRUCTIONS, MAX_REPEAT, MAX_TABLES,
+    Module, NumberForm, Operand, Piece, ProcId, Shape, Tag,
 };
 
 pub(super) fn check(module: &Module) -> Result<(), LoadError> {
+    let code = module.procedures.iter().flat_map(|procedure| &procedure.code);
+    let switches = code.filter(|instr| matches!(instr, Instr::Switch { .. })).count();
     for (what, count, limit) in [
+        ("byte sets and switches", module.sets.len() + switches, MAX_TABLES),
         ("instructions", module.instruction_count(), MAX_INSTRUCTIONS),
         ("rule names", module.rules.len(), Tag::MAX_RULES),
         ("field names", module.fields.len(), Tag::MAX_FIELDS),

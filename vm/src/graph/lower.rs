@@ -1,0 +1,227 @@
+//! From instructions to operations. `scopes` handles the instructions that open and close a scope.
+
+use super::scopes::OpenScope;
+use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
+use crate::bytecode::{Expected, Instr, Label, Module, ProcId};
+use crate::verify::{Flow, ScopeId};
+
+/// A graph that still has `Goto`s and operations that nothing leads to.
+pub(super) struct Draft {
+    pub graph: Graph,
+    /// Saving is only needed where a failure can get as far as restoring.
+    pub frames: Vec<DraftFrame>,
+}
+
+pub(super) struct DraftFrame {
+    pub scope: ScopeRef,
+    /// The operations that save, from the first to before the second.
+    pub saves: (Pc, Pc),
+    pub restore: Pc,
+}
+
+pub(super) fn lower(module: &Module, effects: &[Effects], variant: Variant) -> Draft {
+    let graph = Graph {
+        ops: Vec::new(),
+        starts: vec![None; module.procedures.len()],
+        switches: Vec::new(),
+        scopes: Vec::new(),
+        most_slots: 0,
+    };
+    let entries = if variant.main { &module.entries[..1] } else { &module.entries[..] };
+    let mut lowering = Lowering {
+        module,
+        variant,
+        draft: Draft { graph, frames: Vec::new() },
+        wanted: entries.iter().map(|entry| entry.procedure).chain([module.trailer]).collect(),
+        effects: Effects::default(),
+        flow: Flow::default(),
+        base: Pc(0),
+        open: Vec::new(),
+        clean: Vec::new(),
+        current: ScopeRef(0),
+    };
+    while let Some(id) = lowering.wanted.pop() {
+        if lowering.draft.graph.starts[id.index()].is_none() {
+            lowering.effects = effects[id.index()];
+            lowering.procedure(id);
+        }
+    }
+    lowering.draft
+}
+
+pub(super) struct Lowering<'m> {
+    pub module: &'m Module,
+    pub variant: Variant,
+    pub draft: Draft,
+    wanted: Vec<ProcId>,
+    // The rest is about the procedure in hand.
+    pub effects: Effects,
+    pub flow: Flow,
+    /// Each instruction has a `Goto` at this offset, which leads to its operations.
+    base: Pc,
+    /// By [`ScopeId`].
+    pub open: Vec<OpenScope>,
+    /// For each instruction: nothing has changed since the innermost choice was opened, so a
+    /// failure can go to its next alternative without restoring anything.
+    clean: Vec<bool>,
+    /// The scope given to new operations.
+    pub current: ScopeRef,
+}
+
+impl Lowering<'_> {
+    fn procedure(&mut self, id: ProcId) {
+        let code = &self.module.procedures[id.index()].code;
+        self.flow.analyze(self.module, id).expect("a program has passed the verifier");
+        self.clean.clear();
+        self.clean.resize(code.len() + 1, true);
+        self.open_procedure();
+        self.base = self.next_pc();
+        self.draft.graph.starts[id.index()] = Some(self.base);
+        for _ in 0..=code.len() {
+            self.step(Action::Goto, self.base);
+        }
+        for (index, instr) in code.iter().enumerate() {
+            let at = Label(index as u32);
+            let Some(scope) = self.flow.scope_at(at) else { continue };
+            self.current = self.inside(scope).id;
+            let first = self.instruction(instr, at, scope, code);
+            self.draft.graph.ops[self.base.0 as usize + index].edges = [first; 3];
+        }
+    }
+
+    fn instruction(&mut self, instr: &Instr, at: Label, scope: ScopeId, code: &[Instr]) -> Pc {
+        use Instr as I;
+        let (inside, clean) = (self.inside(scope), self.clean[at.index()]);
+        let fail = inside.shortcut.filter(|_| clean).unwrap_or(inside.on_fail);
+        let after = Label(at.0 + 1);
+        let rare = |rare| Action::Rare(Slot(0), rare);
+        let (test, expected) = match *instr {
+            I::Char { byte, expected } => (Action::Byte(byte), expected),
+            I::Set { set, expected } => (Action::Set(set), expected),
+            I::Literal { literal, expected } => (Action::Literal(literal), expected),
+            I::Class { class, expected } => (rare(Rare::Class(class)), expected),
+            I::Folded { folded, expected } => (rare(Rare::Folded(folded)), expected),
+            I::Match { automaton, expected } => (rare(Rare::Match(automaton)), expected),
+            I::Variable { variable, expected } => (rare(Rare::Variable(variable)), expected),
+            I::Peek { expected } => (rare(Rare::Peek), expected),
+            I::Drop { expected } => (rare(Rare::Drop), expected),
+            I::Number { form, expected } => (rare(Rare::Number(form)), expected),
+            I::Take { length, expected } => (rare(Rare::Take(length)), expected),
+            I::AtEnd { expected } => {
+                let (next, fail) = (self.label(after, clean), self.note(expected, fail));
+                return self.branch(Action::AtEnd, next, fail);
+            }
+            I::Span { set, expected } => {
+                let next = self.label(after, false);
+                let next = self.note(expected, next);
+                return self.step(Action::Span(set), next);
+            }
+            I::Fail { expected } => return self.note(expected, fail),
+            I::Note { expected } => {
+                let next = self.label(after, clean);
+                return self.note(expected, next);
+            }
+            I::Jump { to } => return self.label(to, clean),
+            I::Test { set, otherwise, expected } => {
+                let (next, otherwise) = (self.label(after, clean), self.label(otherwise, clean));
+                let otherwise = self.note(expected, otherwise);
+                return self.branch(Action::Test(set), next, otherwise);
+            }
+            I::Switch { ref arms, expected } => {
+                let arms = arms.iter().map(|arm| (arm.set, self.label(arm.to, clean))).collect();
+                let switch = self.draft.graph.switches.len() as u32;
+                self.draft.graph.switches.push(arms);
+                let otherwise = self.label(after, clean);
+                let otherwise = self.note(expected, otherwise);
+                return self.step(Action::Switch(switch), otherwise);
+            }
+            I::Call { procedure } => {
+                self.wanted.push(procedure);
+                let edges = [self.label(after, false), inside.on_fail, inside.on_raise];
+                return self.push(Action::Call(procedure, inside.free), edges);
+            }
+            I::Return => return self.step(Action::Leave(Edge::Next), self.base),
+            I::Raise { template } => return self.noting(Rare::Raise(template), inside.on_raise),
+            I::Wrap { tag } => {
+                let next = self.label(after, false);
+                return self.step(Action::Wrap(tag), next);
+            }
+            I::Settle => {
+                let next = self.label(after, false);
+                return self.step(rare(Rare::Settle), next);
+            }
+            I::Ceiling { level } => {
+                let (slot, next) = (self.climb(scope), self.label(after, clean));
+                return self.step(Action::Assign(slot, level), next);
+            }
+            I::Below { level } => {
+                let (slot, next) = (self.climb(scope), self.label(after, clean));
+                return self.branch(Action::Exceeds(slot, level), next, fail);
+            }
+            I::Bid { rank } => {
+                let (slot, next) = (self.auction(scope), self.label(after, clean));
+                return self.step(Action::Rare(slot, Rare::Bid(rank)), next);
+            }
+            I::Won { rank } => {
+                let (slot, next) = (self.auction(scope), self.label(after, clean));
+                return self.branch(Action::Rare(slot, Rare::Won(rank)), next, fail);
+            }
+            I::Again => return self.again(&code[self.opener(scope)], after, scope),
+            I::Commit { to } => return self.close(&code[self.opener(scope)], to, scope, clean),
+            I::End => return self.close(&code[self.opener(scope)], after, scope, clean),
+            _ => return self.open_scope(instr, after, scope, clean),
+        };
+        let (next, fail) = (self.label(after, false), self.note(expected, fail));
+        self.branch(test, next, fail)
+    }
+
+    pub fn inside(&self, scope: ScopeId) -> OpenScope {
+        self.open[scope.0 as usize]
+    }
+
+    fn opener(&self, scope: ScopeId) -> usize {
+        self.flow.scope(scope).opener.index()
+    }
+
+    fn climb(&self, scope: ScopeId) -> Slot {
+        self.inside(self.flow.scope(scope).climb.expect("verified")).first
+    }
+
+    fn auction(&self, scope: ScopeId) -> Slot {
+        self.inside(self.flow.scope(scope).auction.expect("verified")).first
+    }
+
+    /// The way to an instruction, from a state that is clean or not.
+    pub fn label(&mut self, label: Label, clean: bool) -> Pc {
+        self.clean[label.index()] &= clean;
+        Pc(self.base.0 + label.0)
+    }
+
+    pub fn note(&mut self, expected: Expected, next: Pc) -> Pc {
+        let noted = self.variant.noting && expected != Expected::SILENT;
+        if noted { self.step(Action::Note(expected), next) } else { next }
+    }
+
+    /// An operation that only the noting variant needs.
+    pub fn noting(&mut self, rare: Rare, next: Pc) -> Pc {
+        if self.variant.noting { self.step(Action::Rare(Slot(0), rare), next) } else { next }
+    }
+
+    pub fn step(&mut self, action: Action, next: Pc) -> Pc {
+        self.push(action, [next; 3])
+    }
+
+    pub fn branch(&mut self, action: Action, next: Pc, exit: Pc) -> Pc {
+        self.push(action, [next, exit, next])
+    }
+
+    fn push(&mut self, action: Action, edges: [Pc; 3]) -> Pc {
+        let pc = self.next_pc();
+        self.draft.graph.ops.push(Op { action, edges, scope: self.current });
+        pc
+    }
+
+    pub fn next_pc(&self) -> Pc {
+        Pc(self.draft.graph.ops.len() as u32)
+    }
+}

@@ -1,0 +1,199 @@
+//! The interpreter: a hot loop for the common steps, and a driver for everything else.
+//!
+//! All of its state is in a [`Stack`] and a [`State`], so it can stop before any step and go on.
+
+mod code;
+mod hot;
+mod scan;
+mod steps;
+
+pub(crate) use code::Code;
+
+use code::{Driver, Origin, StepId};
+use hot::Pause;
+
+use crate::LimitError;
+use crate::bytecode::ProcId;
+use crate::graph::{Action, Edge, Ending, Graph, Op, Slot};
+use crate::run::{Context, Entered, Left, Mark, Memoizing, State, Stop};
+
+/// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
+#[derive(Default)]
+pub(crate) struct Stack {
+    words: Vec<u64>,
+    /// Where the current activation's slots start.
+    frame: usize,
+    /// The most words that one call can need.
+    headroom: usize,
+    step: StepId,
+}
+
+/// The step after the call in its low half, and in its high half how far back the caller's frame is.
+#[derive(Clone, Copy)]
+struct ReturnWord(u64);
+
+impl ReturnWord {
+    #[inline(always)]
+    fn new(call: StepId, slots_in_use: Slot) -> Self {
+        Self(u64::from(call.0 + 1) | (u64::from(slots_in_use.0) + 1) << 32)
+    }
+
+    #[inline(always)]
+    fn after_call(self) -> StepId {
+        StepId(self.0 as u32)
+    }
+
+    fn call(self) -> StepId {
+        StepId(self.0 as u32 - 1)
+    }
+
+    #[inline(always)]
+    fn distance(self) -> usize {
+        (self.0 >> 32) as usize
+    }
+}
+
+impl Stack {
+    pub fn bytes(&self) -> usize {
+        self.words.capacity() * size_of::<u64>()
+    }
+}
+
+/// One run of the interpreter.
+pub(crate) struct Interpreter<'a> {
+    pub graph: &'a Graph,
+    pub code: &'a Code,
+    pub context: Context<'a>,
+    pub state: &'a mut State,
+    pub stack: &'a mut Stack,
+    /// Start memoizing everything if the parse turns out wasteful.
+    pub auto_memo: bool,
+}
+
+impl Interpreter<'_> {
+    /// Gets ready to run a procedure on an empty stack.
+    pub fn begin(&mut self, procedure: ProcId) -> Result<(), LimitError> {
+        (self.stack.frame, self.stack.headroom) = (0, self.graph.most_slots as usize + 2);
+        self.push(Driver::Root.caller(), Slot(0))?;
+        self.stack.step = self.code.start(self.graph, procedure);
+        Ok(())
+    }
+
+    /// Runs until the procedure ends. After [`Stop::Starved`] it can be called again.
+    pub fn resume(&mut self) -> Result<Ending, Stop> {
+        loop {
+            match hot::run(self.code, &self.context, self.state, self.stack) {
+                Pause::Starved => return Err(Stop::Starved),
+                Pause::OutOfFuel => {
+                    self.state.budget.refill_for_step()?;
+                    if self.auto_memo && self.state.is_wasteful() {
+                        self.state.memoizing = Memoizing::All;
+                    }
+                }
+                Pause::Slow => match self.code.origins[self.stack.step.index()] {
+                    Origin::Op(pc) => {
+                        if let Some(ending) = self.slow_step(self.graph.op(pc))? {
+                            return Ok(ending);
+                        }
+                    }
+                    Origin::Landing(Driver::Root, edge) => return Ok(Ending::Left(edge)),
+                    Origin::Landing(Driver::Managed, edge) => self.leave_managed(edge)?,
+                    Origin::Caller => unreachable!("nothing jumps to it"),
+                },
+            }
+        }
+    }
+
+    fn slow_step(&mut self, op: &Op) -> Result<Option<Ending>, Stop> {
+        let (at, state) = (self.stack.step, &mut *self.state);
+        let step = &self.code.steps[at.index()];
+        match op.action {
+            Action::Open(..) | Action::Wrap(_) => state.reserve_tape(1)?,
+            Action::Note(expected) => {
+                state.notes.add(state.pos, expected, &mut state.budget)?;
+                self.stack.step = step.next;
+            }
+            Action::Rare(slot, rare) => {
+                let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
+                let edge = state.rare(&self.context, rare, slots)?;
+                self.stack.step = if edge == Edge::Next { step.next } else { step.exit };
+            }
+            Action::Call(callee, slots) => {
+                self.push(at, slots)?;
+                self.stack.step = StepId(step.operand);
+                if self.state.memoizing >= step.managed {
+                    self.enter_managed(callee)?;
+                }
+            }
+            Action::Leave(edge) => self.leave(edge),
+            Action::End(ending) => return Ok(Some(ending)),
+            _ => unreachable!("the hot loop runs {op:?}"),
+        }
+        Ok(None)
+    }
+
+    /// A managed call has an activation with no slots between its caller's and its callee's.
+    fn enter_managed(&mut self, callee: ProcId) -> Result<(), LimitError> {
+        if self.state.memo_wants_collection() {
+            self.state.collect_memo(self.oldest_frame(), self.stack.frame * size_of::<u64>())?;
+        }
+        match self.state.enter(&self.context, callee)? {
+            Entered::Done(edge) => self.leave(edge),
+            Entered::Run => self.push(Driver::Managed.caller(), Slot(0))?,
+        }
+        Ok(())
+    }
+
+    fn leave_managed(&mut self, edge: Edge) -> Result<(), LimitError> {
+        match self.state.leave(&self.context, edge)? {
+            Left::Done(edge) => self.leave(edge),
+            Left::RunAgain => {
+                let call = ReturnWord(self.stack.words[self.stack.frame - 1]).call();
+                self.stack.step = StepId(self.code.steps[call.index()].operand);
+                self.push(Driver::Managed.caller(), Slot(0))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, call: StepId, slots_in_use: Slot) -> Result<(), LimitError> {
+        let Stack { words, frame, headroom, .. } = self.stack;
+        let word = *frame + slots_in_use.index();
+        if word + *headroom >= words.len() {
+            // Filling in slices keeps untouched the memory that a doubling does not need yet.
+            let needed = word + *headroom + 1;
+            self.state.budget.reserve(words, needed - words.len())?;
+            words.resize(words.capacity().min(needed + 4096), 0);
+        }
+        words[word] = ReturnWord::new(call, slots_in_use).0;
+        *frame = word + 1;
+        Ok(())
+    }
+
+    /// Ends the current activation, and takes this edge of its call.
+    fn leave(&mut self, edge: Edge) {
+        let word = ReturnWord(self.stack.words[self.stack.frame - 1]);
+        self.stack.frame -= word.distance();
+        self.stack.step = match (edge, self.code.origins[word.call().index()]) {
+            (Edge::Next, _) => word.after_call(),
+            (Edge::Exit, _) => self.code.steps[word.call().index()].exit,
+            (Edge::Raise, Origin::Op(pc)) => self.code.head(self.graph.op(pc).to(edge)),
+            (Edge::Raise, _) => StepId(word.after_call().0 + edge as u32),
+        };
+    }
+
+    /// The position that the oldest frame of any caller goes back to.
+    fn oldest_frame(&self) -> Option<u32> {
+        let (mut frame, mut oldest) = (self.stack.frame, None);
+        while frame > 0 {
+            let word = ReturnWord(self.stack.words[frame - 1]);
+            frame -= word.distance();
+            if let Origin::Op(pc) = self.code.origins[word.call().index()]
+                && let Some(slot) = self.graph.scope(self.graph.op(pc).scope).oldest_frame
+            {
+                oldest = Some(Mark::from_slot(self.stack.words[frame + slot.index()]).pos);
+            }
+        }
+        oldest
+    }
+}

@@ -1,0 +1,267 @@
+//! What each kind of step does. All of it is inlined into the hot loop.
+
+use std::mem::ManuallyDrop;
+
+use super::ReturnWord;
+use super::code::{Code, Step, StepId};
+use super::hot::{Kind, Pause};
+use super::scan::Scanner;
+use crate::bytecode::{Expected, Shape, Tag};
+use crate::run::{Context, InputEnd, Mark, State, Version};
+use crate::tape::Entry;
+
+pub(super) enum Flow {
+    Next,
+    Jump(StepId),
+    /// Stop before this step. Running it again must come to the same.
+    Pause(Pause),
+}
+
+/// The part of the state that changes at nearly every step, held in locals.
+pub(super) struct Registers<'a, S> {
+    input: &'a [u8],
+    pos: usize,
+    fuel: i64,
+    /// Never dropped here: a destructor would keep it in memory, in case of a panic.
+    tape: ManuallyDrop<Vec<Entry>>,
+    words: &'a mut [u64],
+    frame: usize,
+    headroom: usize,
+    end: InputEnd,
+    state: &'a mut State,
+    code: &'a Code,
+    literals: &'a [Vec<u8>],
+    scanner: S,
+}
+
+impl<'a, S: Scanner> Registers<'a, S> {
+    #[inline(always)]
+    pub fn load(
+        scanner: S,
+        code: &'a Code,
+        context: &Context<'a>,
+        state: &'a mut State,
+        words: &'a mut [u64],
+        frame: usize,
+        headroom: usize,
+    ) -> Self {
+        Self {
+            input: state.visible(context),
+            pos: state.pos as usize,
+            fuel: state.budget.fuel,
+            tape: ManuallyDrop::new(std::mem::take(&mut state.tape)),
+            words,
+            frame,
+            headroom,
+            end: state.end(context),
+            state,
+            code,
+            literals: &context.module.literals,
+            scanner,
+        }
+    }
+
+    /// Writes the registers back, and gives the frame.
+    #[inline(always)]
+    pub fn store(self) -> usize {
+        (self.state.pos, self.state.budget.fuel) = (self.pos as u32, self.fuel);
+        // What is there is the empty list that `load` left.
+        std::mem::forget(std::mem::replace(
+            &mut self.state.tape,
+            ManuallyDrop::into_inner(self.tape),
+        ));
+        self.frame
+    }
+
+    #[inline(always)]
+    pub fn spend_one(&mut self) -> bool {
+        self.fuel -= 1;
+        self.fuel >= 0
+    }
+
+    /// `kind` is always a constant, so only its arm is left.
+    #[inline(always)]
+    pub fn run(&mut self, kind: Kind, step: &Step, at: StepId) -> Flow {
+        let is_operand = |byte: u8| byte == step.operand as u8;
+        let in_table = |byte: u8| step.table.contains(byte);
+        match kind {
+            Kind::Byte => self.test(step, is_operand, 1, true),
+            Kind::Set => self.test(step, in_table, 1, true),
+            Kind::Test => self.test(step, in_table, 0, true),
+            Kind::ElseByte => self.test(step, is_operand, 1, false),
+            Kind::ElseSet => self.test(step, in_table, 1, false),
+            Kind::ElseTest => self.test(step, in_table, 0, false),
+            Kind::Literal => self.literal(step),
+            Kind::Span => self.span(step),
+            Kind::Switch => self.switch(step),
+            Kind::AtEnd if self.pos < self.input.len() => Flow::Jump(step.exit),
+            Kind::AtEnd => self.at_end(exit_unless(self.end == InputEnd::Closed, step)),
+            Kind::Save => {
+                let mark = Mark { pos: self.pos as u32, tape: self.tape.len() as u32 };
+                self.assign(step, mark.to_slot())
+            }
+            Kind::Restore => {
+                let mark = Mark::from_slot(*self.slot(step));
+                self.pos = mark.pos as usize;
+                self.tape.truncate(mark.tape as usize);
+                Flow::Next
+            }
+            Kind::Moved => {
+                exit_unless(Mark::from_slot(*self.slot(step)).pos != self.pos as u32, step)
+            }
+            Kind::SaveStore => self.assign(step, self.state.store.current.0.into()),
+            Kind::RestoreStore => {
+                self.state.store.current = Version(*self.slot(step) as u32);
+                Flow::Next
+            }
+            Kind::Open => self.open(step),
+            Kind::Close => {
+                let (index, length) = (*self.slot(step) as usize, self.tape.len());
+                let entry = &mut self.tape[index];
+                (entry.end, entry.size) = (self.pos as u32, (length - index) as u32);
+                Flow::Next
+            }
+            Kind::Wrap => {
+                self.append(Entry::leaf(Tag::bare(Shape::Wrap), step.operand, self.pos as u32))
+            }
+            Kind::Assign => self.assign(step, step.operand.into()),
+            Kind::Countdown => {
+                let counter = self.slot(step);
+                *counter = counter.saturating_sub(1);
+                exit_unless(*counter != 0, step)
+            }
+            Kind::Exceeds => exit_unless(*self.slot(step) > step.operand.into(), step),
+            Kind::Note if self.state.notes.try_add(self.pos as u32, Expected(step.operand)) => {
+                Flow::Next
+            }
+            Kind::Call => self.call(step, at),
+            Kind::Return => Flow::Jump(self.pop()),
+            Kind::Fail => {
+                let call = self.pop().index() - 1;
+                Flow::Jump(self.code.steps[call].exit)
+            }
+            Kind::Jump => Flow::Next,
+            Kind::Note | Kind::Slow => Flow::Pause(Pause::Slow),
+        }
+    }
+
+    /// Consumes `length` if the next byte passes. The trace goes on if that is as `wanted`.
+    #[inline(always)]
+    fn test(
+        &mut self,
+        step: &Step,
+        passes: impl Fn(u8) -> bool,
+        length: usize,
+        wanted: bool,
+    ) -> Flow {
+        match self.input.get(self.pos) {
+            Some(&byte) if passes(byte) => {
+                self.pos += length;
+                exit_unless(wanted, step)
+            }
+            Some(_) => exit_unless(!wanted, step),
+            None => self.at_end(exit_unless(!wanted, step)),
+        }
+    }
+
+    /// What to do at the end of the input: wait if more may come.
+    #[inline(always)]
+    fn at_end(&self, otherwise: Flow) -> Flow {
+        std::hint::cold_path();
+        if self.end == InputEnd::Open { Flow::Pause(Pause::Starved) } else { otherwise }
+    }
+
+    #[inline(always)]
+    fn literal(&mut self, step: &Step) -> Flow {
+        let literal = &self.literals[step.operand as usize];
+        // Most literals are short and most attempts end at the first byte, so `memcmp` is slower.
+        for (offset, &wanted) in literal.iter().enumerate() {
+            match self.input.get(self.pos + offset) {
+                Some(&byte) if byte == wanted => self.fuel -= 1,
+                Some(_) => return Flow::Jump(step.exit),
+                None => return self.at_end(Flow::Jump(step.exit)),
+            }
+        }
+        self.pos += literal.len();
+        Flow::Next
+    }
+
+    #[inline(always)]
+    fn span(&mut self, step: &Step) -> Flow {
+        match self.input.get(self.pos) {
+            // Many spans are empty, and a predicted branch finds that sooner than a vector does.
+            Some(&byte) if !step.table.contains(byte) => return Flow::Next,
+            Some(_) => {
+                let end = self.scanner.span(&step.table, self.input, self.pos + 1);
+                self.fuel -= (end - self.pos) as i64;
+                self.pos = end;
+            }
+            None => {}
+        }
+        if self.pos < self.input.len() { Flow::Next } else { self.at_end(Flow::Next) }
+    }
+
+    #[inline(always)]
+    fn switch(&mut self, step: &Step) -> Flow {
+        let to = |arm: u8| Flow::Jump(self.code.targets[step.operand as usize + usize::from(arm)]);
+        match self.input.get(self.pos) {
+            Some(&byte) => to(step.table.values[usize::from(byte)]),
+            None => self.at_end(to(0)),
+        }
+    }
+
+    #[inline(always)]
+    fn open(&mut self, step: &Step) -> Flow {
+        let (index, tag) = (self.tape.len(), Tag::from_verified_bits(step.operand));
+        match self.append(Entry { tag, start: self.pos as u32, end: 0, size: 0 }) {
+            Flow::Next => self.assign(step, index as u64),
+            pause => pause,
+        }
+    }
+
+    #[inline(always)]
+    fn append(&mut self, entry: Entry) -> Flow {
+        if self.tape.len() == self.tape.capacity() {
+            std::hint::cold_path();
+            return Flow::Pause(Pause::Slow);
+        }
+        self.tape.push(entry);
+        Flow::Next
+    }
+
+    #[inline(always)]
+    fn call(&mut self, step: &Step, at: StepId) -> Flow {
+        let word = self.frame + step.slot.index();
+        if word + self.headroom >= self.words.len() || self.state.memoizing >= step.managed {
+            std::hint::cold_path();
+            return Flow::Pause(Pause::Slow);
+        }
+        self.words[word] = ReturnWord::new(at, step.slot).0;
+        self.frame = word + 1;
+        Flow::Jump(StepId(step.operand))
+    }
+
+    /// Ends the activation, and gives the step after its call.
+    #[inline(always)]
+    fn pop(&mut self) -> StepId {
+        let word = ReturnWord(self.words[self.frame - 1]);
+        self.frame -= word.distance();
+        word.after_call()
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, step: &Step) -> &mut u64 {
+        &mut self.words[self.frame + step.slot.index()]
+    }
+
+    #[inline(always)]
+    fn assign(&mut self, step: &Step, value: u64) -> Flow {
+        *self.slot(step) = value;
+        Flow::Next
+    }
+}
+
+#[inline(always)]
+fn exit_unless(holds: bool, step: &Step) -> Flow {
+    if holds { Flow::Next } else { Flow::Jump(step.exit) }
+}

@@ -1,0 +1,188 @@
+//! Options and reusable buffers for the parses of one thread.
+
+mod options;
+mod parse;
+mod valid;
+
+use std::borrow::Cow;
+use std::fmt;
+
+pub use options::{CancelToken, Engine, Memo, Stats};
+
+use crate::bytecode::{NameSetId, VariableId};
+use crate::graph::Columns;
+use crate::interp::Stack;
+use crate::run::{Limits, Memoizing, Preset, State};
+use crate::{Input, ParseError, Program, SetupError, Tree};
+
+/// Parses with one program, under options and limits that last until they are changed.
+///
+/// A machine keeps its buffers, so that a parse of a small input allocates nothing. Nothing else
+/// carries over from one input to the next.
+pub struct Machine {
+    program: Program,
+    settings: Settings,
+    state: State,
+    stack: Stack,
+    engine_used: Engine,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Settings {
+    /// An index into the program's entries.
+    entry: usize,
+    prefix: bool,
+    memo: Memo,
+    engine: Engine,
+    limits: Limits,
+    presets: Vec<Preset>,
+}
+
+impl Machine {
+    /// A machine that parses whole inputs from the start rule, with no fuel limit and 4 GiB of
+    /// memory.
+    pub fn new(program: &Program) -> Self {
+        Self {
+            program: program.clone(),
+            settings: Settings::default(),
+            state: State::default(),
+            stack: Stack::default(),
+            engine_used: Engine::Interpreter,
+        }
+    }
+
+    /// Parses an input. The tree borrows this machine's buffer; [`Tree::into_owned`] frees it.
+    pub fn parse<'a>(&'a mut self, input: impl Into<Input<'a>>) -> Result<Tree<'a>, ParseError> {
+        self.parse_at(input, 0)
+    }
+
+    /// Parses from an offset on. Spans, lines and `%at` still count from the start of the input.
+    pub fn parse_at<'a>(
+        &'a mut self,
+        input: impl Into<Input<'a>>,
+        offset: usize,
+    ) -> Result<Tree<'a>, ParseError> {
+        let input = self.fill_tape(input.into(), offset)?;
+        let State { tape, numbers, .. } = &self.state;
+        Ok(Tree::new(
+            Cow::Borrowed(&self.program),
+            input,
+            Cow::Borrowed(tape),
+            Cow::Borrowed(numbers),
+        ))
+    }
+
+    /// What the latest parse cost, however it ended.
+    pub fn stats(&self) -> Stats {
+        Stats {
+            fuel: self.state.budget.spent(),
+            memory: self.state.budget.peak(),
+            engine: self.engine_used,
+            memoized: self.state.memoizing == Memoizing::All,
+        }
+    }
+
+    /// The program that it runs.
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    /// Starts from this rule, one of [`Program::entries`].
+    pub fn set_rule(&mut self, name: &str) -> Result<&mut Self, SetupError> {
+        let entry = self.program.entries().position(|entry| entry == name);
+        self.settings.entry = entry.ok_or_else(|| SetupError::UnknownRule(name.to_owned()))?;
+        Ok(self)
+    }
+
+    /// Lets a match end before the input does. The root's span tells where.
+    pub fn set_prefix(&mut self, prefix: bool) -> &mut Self {
+        self.settings.prefix = prefix;
+        self
+    }
+
+    /// Chooses what is memoized.
+    pub fn set_memo(&mut self, memo: Memo) -> &mut Self {
+        self.settings.memo = memo;
+        self
+    }
+
+    /// Chooses what runs the bytecode.
+    pub fn set_engine(&mut self, engine: Engine) -> &mut Self {
+        self.settings.engine = engine;
+        self
+    }
+
+    /// Bounds the time of each parse. A step of the machine and a byte scanned cost one unit each.
+    pub fn set_fuel(&mut self, fuel: Option<u64>) -> &mut Self {
+        self.settings.limits.fuel = fuel.unwrap_or(u64::MAX);
+        self
+    }
+
+    /// Bounds the bytes that each parse holds, its tree included and its input not.
+    pub fn set_max_memory(&mut self, bytes: u64) -> &mut Self {
+        self.settings.limits.memory = bytes;
+        self
+    }
+
+    /// Lets another thread stop this machine's parses.
+    pub fn set_cancel(&mut self, token: Option<CancelToken>) -> &mut Self {
+        self.settings.limits.cancel = token;
+        self
+    }
+
+    /// Binds a variable at the start of each parse. The number is for `%take` and the like.
+    pub fn set_variable(
+        &mut self,
+        name: &str,
+        text: impl AsRef<[u8]>,
+        number: Option<u64>,
+    ) -> Result<&mut Self, SetupError> {
+        let module = self.program.module();
+        let index = module.variables.iter().position(|variable| variable == name);
+        let index = index.ok_or_else(|| SetupError::UnknownVariable(name.to_owned()))?;
+        let column = Columns::of_variable(module, VariableId(index as u32));
+        self.settings.presets.retain(|preset| preset.column != column);
+        self.settings.presets.push(Preset { column, text: text.as_ref().to_vec(), number });
+        Ok(self)
+    }
+
+    /// Adds a name to a set at the start of each parse.
+    pub fn declare(&mut self, set: &str, name: impl AsRef<[u8]>) -> Result<&mut Self, SetupError> {
+        let index = self.program.module().name_sets.iter().position(|it| it == set);
+        let index = index.ok_or_else(|| SetupError::UnknownSet(set.to_owned()))?;
+        let column = Columns::of_set(NameSetId(index as u32));
+        self.settings.presets.push(Preset { column, text: name.as_ref().to_vec(), number: None });
+        Ok(self)
+    }
+
+    /// Forgets every [`Machine::set_variable`] and [`Machine::declare`].
+    pub fn clear_presets(&mut self) -> &mut Self {
+        self.settings.presets.clear();
+        self
+    }
+
+    pub(crate) fn parse_once<'a>(mut self, input: Input<'a>) -> Result<Tree<'a>, ParseError> {
+        let input = self.fill_tape(input, 0)?;
+        Ok(self.take_tree(input))
+    }
+
+    fn take_tree<'a>(&mut self, input: Input<'a>) -> Tree<'a> {
+        let (mut tape, numbers) =
+            (std::mem::take(&mut self.state.tape), std::mem::take(&mut self.state.numbers));
+        tape.shrink_to_fit();
+        Tree::new(Cow::Owned(self.program.clone()), input, Cow::Owned(tape), Cow::Owned(numbers))
+    }
+}
+
+/// A machine with the same program and settings, and buffers of its own.
+impl Clone for Machine {
+    fn clone(&self) -> Self {
+        Self { settings: self.settings.clone(), ..Self::new(&self.program) }
+    }
+}
+
+impl fmt::Debug for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Machine").field("program", &self.program).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,154 @@
+//! One parse of an input held in memory: a fast run, and after a failure a second that takes notes.
+
+use super::valid::Valid;
+use super::{Engine, Machine, Memo};
+use crate::bytecode::{Alphabet, Shape, Tag};
+use crate::graph::{Edge, Ending, Variant};
+use crate::interp::{Interpreter, Stack};
+use crate::run::{Context, Memoizing, Place, Stop};
+use crate::tape::Entry;
+use crate::{Input, LimitError, LineCounter, LineIndex, ParseError, SetupError, SyntaxErrors};
+
+/// Positions are 32 bits, and a few past the end must fit.
+const MAX_INPUT: u64 = u32::MAX as u64 - 255;
+
+const MATCHED: Ending = Ending::Left(Edge::Next);
+
+impl Machine {
+    /// Leaves the finished tree on the tape, and hands the input back.
+    pub(super) fn fill_tape<'a>(
+        &mut self,
+        input: Input<'a>,
+        offset: usize,
+    ) -> Result<Input<'a>, ParseError> {
+        self.prepare(&input, offset)?;
+        let mut valid = Valid::new(&input, self.program.module().alphabet, offset);
+        if self.run(&mut valid, offset as u32, false)? != MATCHED {
+            let (spent, peak) = (self.state.budget.spent(), self.state.budget.peak());
+            self.reset(offset as u32)?;
+            self.state.budget.carry_over(spent, peak);
+            match self.run(&mut valid, offset as u32, true)? {
+                MATCHED => {}
+                ending => return Err(self.fatal_error(ending, input.bytes())?.into()),
+            }
+        }
+        if self.state.has_recovered() {
+            return Err(self.recovered_errors(input)?.into());
+        }
+        Ok(input)
+    }
+
+    fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
+        self.state.memoizing = match self.settings.memo {
+            Memo::None => Memoizing::Nothing,
+            Memo::Auto | Memo::Marked => Memoizing::Marked,
+            Memo::All => Memoizing::All,
+        };
+        self.reset(offset as u32)?;
+        let bytes = input.bytes();
+        if bytes.len() as u64 > MAX_INPUT {
+            return Err(
+                LimitError::InputTooLong { length: bytes.len() as u64, limit: MAX_INPUT }.into()
+            );
+        }
+        let is_text = self.program.module().alphabet != Alphabet::Bytes && input.is_text();
+        if offset > bytes.len()
+            || is_text && bytes.get(offset).is_some_and(|byte| byte & 0xc0 == 0x80)
+        {
+            return Err(SetupError::Offset(offset).into());
+        }
+        if self.settings.engine == Engine::Native {
+            return Err(
+                SetupError::NativeUnavailable("this build has no code generator".into()).into()
+            );
+        }
+        Ok(())
+    }
+
+    fn reset(&mut self, start: u32) -> Result<(), LimitError> {
+        // Kept buffers count against the limit, so they must not take much of it.
+        let limits = &self.settings.limits;
+        if (self.state.kept_bytes() + self.stack.bytes()) as u64 > limits.memory / 8 {
+            let memoizing = std::mem::take(&mut self.state).memoizing;
+            self.state.memoizing = memoizing;
+            self.stack = Stack::default();
+        }
+        let state = &mut self.state;
+        state.reset(self.program.module(), start, limits, self.stack.bytes());
+        state.needs_flattening = self.program.opens_special_nodes();
+        self.settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))
+    }
+
+    fn run(
+        &mut self,
+        valid: &mut Valid<'_>,
+        start: u32,
+        noting: bool,
+    ) -> Result<Ending, LimitError> {
+        let (module, settings) = (self.program.module(), &self.settings);
+        let entry = module.entries[settings.entry];
+        let image =
+            self.program.image(Variant { main: settings.entry == 0 && !settings.prefix, noting });
+        let effects = self.program.effects();
+        self.state.budget.refill()?;
+        let mut interpreter = Interpreter {
+            graph: &image.graph,
+            code: &image.code,
+            context: Context { module, effects, input: valid.bytes(), end: valid.end, noting },
+            state: &mut self.state,
+            stack: &mut self.stack,
+            auto_memo: settings.memo == Memo::Auto,
+        };
+        for procedure in
+            [entry.procedure, module.trailer].into_iter().take(if settings.prefix { 1 } else { 2 })
+        {
+            interpreter.begin(procedure)?;
+            loop {
+                match interpreter.resume() {
+                    Ok(MATCHED) => break,
+                    Ok(ending) => return Ok(ending),
+                    Err(Stop::Limit(limit)) => return Err(limit),
+                    Err(Stop::Starved) => valid.extend(),
+                }
+                (interpreter.context.input, interpreter.context.end) = (valid.bytes(), valid.end);
+            }
+        }
+        let state = &mut self.state;
+        state.flatten()?;
+        // The compiler's entries make one root, but bytecode from elsewhere need not.
+        if state.tape.first().is_none_or(|root| root.size as usize != state.tape.len()) {
+            state.reserve_tape(1)?;
+            let (tag, size) =
+                (Tag::new(Shape::Node, entry.rule, None), state.tape.len() as u32 + 1);
+            state.tape.insert(0, Entry { tag, start, end: state.pos, size });
+            state.numbers.iter_mut().for_each(|number| number.node += 1);
+        }
+        Ok(MATCHED)
+    }
+
+    fn fatal_error(&mut self, ending: Ending, input: &[u8]) -> Result<SyntaxErrors, LimitError> {
+        if ending == Ending::Left(Edge::Exit) {
+            self.state.raise_notes()?;
+        }
+        let error = self.state.fatal_error(self.program.module(), |pos| {
+            let (before, rest) = input.split_at(pos as usize);
+            let mut lines = LineCounter::new(self.program.is_over_bytes());
+            lines.advance(before);
+            Place { offset: pos.into(), line_column: lines.position(rest.first().copied()), rest }
+        })?;
+        Ok(SyntaxErrors { errors: vec![error], tree: None })
+    }
+
+    fn recovered_errors(&mut self, input: Input<'_>) -> Result<SyntaxErrors, LimitError> {
+        let bytes = input.bytes();
+        let lines = LineIndex::new(bytes, self.program.is_over_bytes());
+        // The error owns its tree, and so a copy of the input.
+        self.state.budget.take(lines.memory() + bytes.len())?;
+        let errors = self.state.recovered_errors(self.program.module(), |pos| Place {
+            offset: pos.into(),
+            line_column: lines.locate(bytes, pos as usize),
+            rest: &bytes[pos as usize..],
+        })?;
+        Ok(SyntaxErrors { errors, tree: Some(Box::new(self.take_tree(input.into_owned()))) })
+    }
+}

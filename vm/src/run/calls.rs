@@ -1,0 +1,281 @@
+//! Managed calls: those that are memoized, or that grow a left-recursive seed.
+//!
+//! An engine brackets one with `enter` and `leave`, and runs the procedure in between as often as
+//! it is told to.
+
+use super::arena::ChunkId;
+use super::budget::bytes_of;
+use super::memo::{Identity, Outcome, Record};
+use super::notes::Summary;
+use super::store::Version;
+use super::{Context, State};
+use crate::LimitError;
+use crate::bytecode::{Expected, Memoize, Module, ProcId};
+use crate::graph::{Edge, Effects};
+
+/// `Memo::Auto` starts memoizing once a parse has spent this much fuel for each byte that it has
+/// reached, on top of a fixed allowance. Grammars that do not backtrack much stay far below it.
+const FUEL_PER_BYTE: u64 = 128;
+const FUEL_ALLOWANCE: u64 = 1 << 16;
+
+/// The memo is not searched for garbage until it holds this many bytes.
+const FIRST_COLLECTION: usize = 256 << 10;
+
+/// Which calls are managed. A call is, from the level that `Memoizing::needed_for` gives it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Memoizing {
+    #[default]
+    Nothing,
+    Marked,
+    All,
+    /// No parse runs at this level.
+    Never,
+}
+
+impl Memoizing {
+    pub fn needed_for(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
+        match module.procedures[procedure.index()].recursion.grows() {
+            true => Self::Nothing,
+            false => Self::to_memoize(module, effects, procedure),
+        }
+    }
+
+    fn to_memoize(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
+        match module.procedures[procedure.index()].memoize {
+            _ if effects[procedure.index()].unrepeatable => Self::Never,
+            Memoize::Marked => Self::Marked,
+            Memoize::Allowed => Self::All,
+            Memoize::Never => Self::Never,
+        }
+    }
+}
+
+pub(crate) enum Entered {
+    /// The result was known, and has been replayed.
+    Done(Edge),
+    Run,
+}
+
+pub(crate) enum Left {
+    Done(Edge),
+    /// The seed has grown, and the state is back at the call's start.
+    RunAgain,
+}
+
+#[derive(Default)]
+pub(super) struct Calls {
+    active: Vec<Active>,
+    start: u32,
+    farthest: u32,
+    next_collection: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Active {
+    call: Identity,
+    tape: u32,
+    store: Version,
+    memoize: bool,
+    /// For a procedure that grows.
+    seed: Option<Outcome>,
+    seed_was_read: bool,
+}
+
+impl Calls {
+    pub fn clear(&mut self, start: u32) {
+        self.active.clear();
+        (self.start, self.farthest, self.next_collection) = (start, start, FIRST_COLLECTION);
+    }
+
+    pub fn bytes(&self) -> usize {
+        bytes_of(&self.active)
+    }
+}
+
+impl State {
+    /// Whether the work so far is out of proportion to the input, so that memoizing would pay.
+    /// Engines ask after each slice of fuel.
+    pub fn is_wasteful(&mut self) -> bool {
+        self.calls.farthest = self.calls.farthest.max(self.pos);
+        let reached = u64::from(self.calls.farthest - self.calls.start);
+        self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * reached
+    }
+
+    pub fn enter(
+        &mut self,
+        context: &Context<'_>,
+        procedure: ProcId,
+    ) -> Result<Entered, LimitError> {
+        let Context { module, effects, .. } = *context;
+        let call = Identity { procedure, start: self.pos, window: self.window };
+        let recursion = module.procedures[procedure.index()].recursion;
+        let mut memoize = self.memoizing >= Memoizing::to_memoize(module, effects, procedure);
+        if let Some(group) = recursion.group() {
+            for active in
+                self.calls.active.iter_mut().rev().take_while(|it| it.call.start == call.start)
+            {
+                self.budget.charge(1);
+                let Some(seed) = active.seed else { continue };
+                if active.call == call {
+                    active.seed_was_read = true;
+                    return self.read_seed(context, seed).map(Entered::Done);
+                }
+                // The result may depend on a seed that is still growing.
+                memoize &= module.procedures[active.call.procedure.index()].recursion.group()
+                    != Some(group);
+            }
+        }
+        if memoize {
+            let (store, uses) = (&self.store, effects[procedure.index()].uses);
+            let applies =
+                |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
+            if let Some(record) = self.memo.find(call, &mut self.budget, applies) {
+                self.notes.replay(record.notes, &mut self.budget)?;
+                return self.replay(record.outcome, Some(uses)).map(Entered::Done);
+            }
+            if context.noting {
+                self.notes.open(&mut self.budget)?;
+            }
+        }
+        let tape = self.mark().tape;
+        let seed = recursion.grows().then_some(Outcome::Failed);
+        let active =
+            Active { call, tape, store: self.store.current, memoize, seed, seed_was_read: false };
+        self.budget.push(&mut self.calls.active, active)?;
+        Ok(Entered::Run)
+    }
+
+    pub fn leave(&mut self, context: &Context<'_>, mut edge: Edge) -> Result<Left, LimitError> {
+        let active = self.calls.active.pop().expect("`enter` pushed it");
+        match (active.seed, edge) {
+            (None, _) | (_, Edge::Raise) | (Some(Outcome::Failed), Edge::Exit) => {}
+            (Some(seed), _) => {
+                let stalled = matches!(seed, Outcome::Matched { end, .. } if self.pos <= end);
+                if edge == Edge::Exit || stalled {
+                    self.rewind(&active);
+                    edge = self.replay(seed, None)?;
+                } else if active.seed_was_read {
+                    let seed = Some(self.keep_match(context, &active)?);
+                    self.rewind(&active);
+                    self.calls.active.push(Active { seed, seed_was_read: false, ..active });
+                    return Ok(Left::RunAgain);
+                }
+                // A round that never read its seed would give the same result again.
+            }
+        }
+        if active.memoize {
+            self.remember(context, &active, edge)?;
+        }
+        Ok(Left::Done(edge))
+    }
+
+    /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
+    #[inline]
+    pub fn memo_wants_collection(&self) -> bool {
+        self.memo.bytes_in_use() + self.arena.bytes() >= self.calls.next_collection
+    }
+
+    /// Drops what no backtracking can reach. `oldest_frame` is the position that the oldest open
+    /// frame goes back to, and `stack` the bytes that were searched for it.
+    pub fn collect_memo(
+        &mut self,
+        oldest_frame: Option<u32>,
+        stack: usize,
+    ) -> Result<(), LimitError> {
+        let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
+        self.memo
+            .forget_before([oldest_frame, growing].into_iter().flatten().fold(self.pos, u32::min));
+        self.arena.collect(&mut self.budget, |new| {
+            self.memo.records_mut().for_each(|record| record.outcome.renumber(new));
+            self.calls
+                .active
+                .iter_mut()
+                .flat_map(|it| &mut it.seed)
+                .for_each(|seed| seed.renumber(new));
+            for entry in &mut self.tape {
+                *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
+            }
+        })?;
+        // Waiting for as much again as was just searched keeps the total cost linear.
+        let live = self.memo.bytes_in_use() + self.arena.bytes();
+        self.calls.next_collection =
+            2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
+        Ok(())
+    }
+
+    fn read_seed(&mut self, context: &Context<'_>, seed: Outcome) -> Result<Edge, LimitError> {
+        if context.noting && matches!(seed, Outcome::Failed) {
+            self.notes.add(self.pos, Expected::SILENT, &mut self.budget)?;
+        }
+        self.replay(seed, None)
+    }
+
+    fn remember(
+        &mut self,
+        context: &Context<'_>,
+        active: &Active,
+        edge: Edge,
+    ) -> Result<(), LimitError> {
+        let outcome = match edge {
+            Edge::Next => self.keep_match(context, active)?,
+            Edge::Exit => Outcome::Failed,
+            Edge::Raise if context.noting => Outcome::Raised(self.keep_raised()?),
+            Edge::Raise => Outcome::Raised(u32::MAX),
+        };
+        let mut notes = Summary::default();
+        if context.noting {
+            notes = self.notes.summarize(&mut self.budget)?;
+            self.notes.merge(&mut self.budget);
+        }
+        let mut store = Version::default();
+        if context.effects[active.call.procedure.index()].uses != Default::default() {
+            store = self.store.pin(active.store);
+        }
+        self.memo.insert(Record { call: active.call, store, outcome, notes }, &mut self.budget)
+    }
+
+    /// Moves the call's nodes to the arena.
+    fn keep_match(
+        &mut self,
+        context: &Context<'_>,
+        active: &Active,
+    ) -> Result<Outcome, LimitError> {
+        let nodes = self.arena.keep(&self.tape[active.tape as usize..], &mut self.budget)?;
+        if let Some(chunk) = nodes {
+            self.tape.truncate(active.tape as usize);
+            self.push_special(chunk.entry())?;
+        }
+        let grows = active.seed.is_some();
+        let store = match grows
+            || context.effects[active.call.procedure.index()].uses != Default::default()
+        {
+            true => self.store.pin(self.store.current),
+            false => Version::default(),
+        };
+        Ok(Outcome::Matched { end: self.pos, nodes, store })
+    }
+
+    fn replay(
+        &mut self,
+        outcome: Outcome,
+        only: Option<crate::graph::Columns>,
+    ) -> Result<Edge, LimitError> {
+        match outcome {
+            Outcome::Matched { end, nodes, store } => {
+                self.pos = end;
+                nodes.map_or(Ok(()), |chunk| self.push_special(chunk.entry()))?;
+                self.store.replay(store, only, &mut self.budget)?;
+            }
+            Outcome::Raised(error) => {
+                self.raised = self.errors.get(error as usize).cloned().unwrap_or_default();
+            }
+            Outcome::Failed => {}
+        }
+        Ok(outcome.edge())
+    }
+
+    fn rewind(&mut self, active: &Active) {
+        (self.pos, self.store.current) = (active.call.start, active.store);
+        self.tape.truncate(active.tape as usize);
+    }
+}

@@ -1,0 +1,326 @@
+//! Turns a tape with special entries into plain nodes, in one pass and without recursion.
+
+use super::State;
+use super::arena::{Arena, ChunkId};
+use super::budget::{Budget, bytes_of};
+use crate::tape::{Entry, NodeNumber, Shape, Tag};
+use crate::{FieldId, LimitError};
+
+/// Buffers that are kept from one parse to the next.
+#[derive(Default)]
+pub(super) struct Scratch {
+    out: Vec<Entry>,
+    runs: Vec<Run>,
+    open: Vec<Open>,
+    wraps: Vec<Entry>,
+    /// The errors met, as indices into `State::errors`.
+    pub errors: Vec<u32>,
+}
+
+/// Entries that remain to be read: the children of an entry, or a chunk.
+#[derive(Clone, Copy)]
+struct Run {
+    chunk: Option<ChunkId>,
+    next: u32,
+    end: u32,
+    kind: RunKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum RunKind {
+    /// Nothing closes when it ends.
+    Bare,
+    /// The children of an entry that closes when it ends.
+    Children,
+    /// The children of a group, where each wrap closes one entry.
+    Group,
+}
+
+/// An entry whose descendants are being written.
+#[derive(Clone, Copy)]
+struct Open {
+    entry: Entry,
+    /// Where its node is, or would be, in the output.
+    index: u32,
+    /// The label for nodes directly inside that have none.
+    label: Option<FieldId>,
+    /// The counts when it was opened.
+    siblings: u32,
+    removed: u32,
+    numbers: u32,
+}
+
+struct Flattener<'a> {
+    scratch: &'a mut Scratch,
+    numbers: &'a mut Vec<NodeNumber>,
+    budget: &'a mut Budget,
+    /// How many finished nodes the innermost open node has as children.
+    siblings: u32,
+    /// The node that was finished last.
+    latest: u32,
+    /// How many nodes have given way to a child. They keep their place, with size 0, to the end.
+    removed: u32,
+    numbers_read: u32,
+    last_number: u64,
+    /// The root never collapses.
+    rooted: bool,
+}
+
+impl Scratch {
+    pub fn bytes(&self) -> usize {
+        let Self { out, runs, open, wraps, errors } = self;
+        bytes_of(out) + bytes_of(runs) + bytes_of(open) + bytes_of(wraps) + bytes_of(errors)
+    }
+
+    fn start(&mut self, from: usize, to: usize, budget: &mut Budget) -> Result<(), LimitError> {
+        self.out.clear();
+        self.runs.clear();
+        self.open.clear();
+        budget.push(
+            &mut self.runs,
+            Run { chunk: None, next: from as u32, end: to as u32, kind: RunKind::Bare },
+        )
+    }
+}
+
+impl State {
+    /// Leaves only plain nodes on the tape, and lists the numbers and errors that were among them.
+    pub fn flatten(&mut self) -> Result<(), LimitError> {
+        self.scratch.errors.clear();
+        if !self.needs_flattening {
+            return Ok(());
+        }
+        self.scratch.start(0, self.tape.len(), &mut self.budget)?;
+        self.budget.reserve(&mut self.scratch.out, self.tape.len())?;
+        let mut flattener = Flattener {
+            scratch: &mut self.scratch,
+            numbers: &mut self.numbers,
+            budget: &mut self.budget,
+            siblings: 0,
+            latest: 0,
+            removed: 0,
+            numbers_read: 0,
+            last_number: 0,
+            rooted: true,
+        };
+        flattener.run(&self.tape, &self.arena)?;
+        flattener.sweep();
+        std::mem::swap(&mut self.tape, &mut self.scratch.out);
+        Ok(())
+    }
+
+    /// Replaces each chunk from `from` on by its entries, and changes nothing else.
+    pub(super) fn expand_chunks(&mut self, from: usize) -> Result<(), LimitError> {
+        let (scratch, budget) = (&mut self.scratch, &mut self.budget);
+        scratch.start(from, self.tape.len(), budget)?;
+        while let Some(run) = scratch.runs.last_mut() {
+            budget.spend(1)?;
+            let Some((entry, inside)) = run.advance(&self.tape, &self.arena) else {
+                if scratch.runs.pop().is_some_and(|run| run.kind == RunKind::Children) {
+                    let index = scratch.open.pop().expect("opened with its run").index;
+                    scratch.out[index as usize].size = scratch.out.len() as u32 - index;
+                }
+                continue;
+            };
+            if ChunkId::of(&entry).is_none() {
+                let index = scratch.out.len() as u32;
+                let open = Open { entry, index, label: None, siblings: 0, removed: 0, numbers: 0 };
+                budget.push(&mut scratch.open, open)?;
+                budget.push(&mut scratch.out, entry)?;
+            }
+            budget.push(&mut scratch.runs, inside)?;
+        }
+        self.tape.truncate(from);
+        budget.reserve(&mut self.tape, scratch.out.len())?;
+        self.tape.extend(&scratch.out);
+        Ok(())
+    }
+}
+
+impl Run {
+    /// The next entry, and the run inside it.
+    #[inline]
+    fn advance(&mut self, tape: &[Entry], arena: &Arena) -> Option<(Entry, Self)> {
+        if self.next == self.end {
+            return None;
+        }
+        let entry = self.chunk.map_or(tape, |chunk| arena.entries(chunk))[self.next as usize];
+        let first_child = self.next + 1;
+        self.next += entry.size;
+        let inside = match ChunkId::of(&entry) {
+            Some(id) => Self {
+                chunk: Some(id),
+                next: 0,
+                end: arena.entries(id).len() as u32,
+                kind: RunKind::Bare,
+            },
+            None => Self {
+                chunk: self.chunk,
+                next: first_child,
+                end: self.next,
+                kind: RunKind::Children,
+            },
+        };
+        Some((entry, inside))
+    }
+}
+
+impl Flattener<'_> {
+    fn run(&mut self, tape: &[Entry], arena: &Arena) -> Result<(), LimitError> {
+        while let Some(run) = self.scratch.runs.last_mut() {
+            self.budget.spend(1)?;
+            let kind = run.kind;
+            let Some((entry, mut inside)) = run.advance(tape, arena) else {
+                self.scratch.runs.pop();
+                if kind == RunKind::Children {
+                    self.close()?;
+                }
+                continue;
+            };
+            match entry.tag.shape() {
+                Shape::Node if entry.size == 1 => {
+                    self.leaf(entry)?;
+                    continue;
+                }
+                Shape::Number => {
+                    self.numbers_read += 1;
+                    self.last_number = entry.number().unwrap_or_default();
+                    continue;
+                }
+                Shape::Error => {
+                    self.budget.push(&mut self.scratch.errors, entry.start)?;
+                    continue;
+                }
+                Shape::Wrap => {
+                    if kind == RunKind::Group {
+                        self.close()?;
+                    }
+                    continue;
+                }
+                Shape::Chunk => {}
+                Shape::Group => {
+                    inside.kind = RunKind::Group;
+                    self.open_wraps(entry.start, inside, tape, arena)?;
+                }
+                _ => self.open(entry)?,
+            }
+            self.budget.push(&mut self.scratch.runs, inside)?;
+        }
+        Ok(())
+    }
+
+    /// Each wrap encloses those before it, so the last opens first.
+    fn open_wraps(
+        &mut self,
+        start: u32,
+        mut children: Run,
+        tape: &[Entry],
+        arena: &Arena,
+    ) -> Result<(), LimitError> {
+        self.scratch.wraps.clear();
+        while let Some((child, _)) = children.advance(tape, arena) {
+            if child.tag.shape() == Shape::Wrap {
+                let tag = Tag::from_verified_bits(child.start);
+                self.budget.push(&mut self.scratch.wraps, Entry::leaf(tag, start, child.end))?;
+            }
+        }
+        while let Some(wrap) = self.scratch.wraps.pop() {
+            self.open(wrap)?;
+        }
+        Ok(())
+    }
+
+    fn label(&self) -> Option<FieldId> {
+        self.scratch.open.last().and_then(|open| open.label)
+    }
+
+    /// Appends a plain node for `entry`, with the label that applies here.
+    fn write(&mut self, entry: Entry) -> Result<(), LimitError> {
+        let tag = Tag::new(Shape::Node, entry.tag.rule(), entry.tag.field().or(self.label()));
+        self.budget.push(&mut self.scratch.out, Entry::leaf(tag, entry.start, entry.end))
+    }
+
+    fn leaf(&mut self, entry: Entry) -> Result<(), LimitError> {
+        (self.latest, self.siblings) = (self.scratch.out.len() as u32, self.siblings + 1);
+        self.write(entry)
+    }
+
+    fn open(&mut self, entry: Entry) -> Result<(), LimitError> {
+        let (index, siblings) = (self.scratch.out.len() as u32, self.siblings);
+        let mut label = None;
+        if makes_node(entry) {
+            self.write(entry)?;
+            self.siblings = 0;
+        } else {
+            label = entry.tag.field().or(self.label());
+        }
+        let open = Open {
+            entry,
+            index,
+            label,
+            siblings,
+            removed: self.removed,
+            numbers: self.numbers_read,
+        };
+        self.budget.push(&mut self.scratch.open, open)
+    }
+
+    fn close(&mut self) -> Result<(), LimitError> {
+        let open = self.scratch.open.pop().expect("opened with its run");
+        if makes_node(open.entry) {
+            let children = std::mem::replace(&mut self.siblings, open.siblings + 1);
+            if children == 1 && self.gives_way(&open) {
+                let label = self.scratch.out[open.index as usize].tag.field();
+                let child = &mut self.scratch.out[self.latest as usize].tag;
+                *child = Tag::new(Shape::Node, child.rule(), child.field().or(label));
+                self.scratch.out[open.index as usize].size = 0;
+                self.removed += 1;
+                return Ok(());
+            }
+            let written = self.scratch.out.len() as u32 - open.index;
+            self.scratch.out[open.index as usize].size = written - (self.removed - open.removed);
+            self.latest = open.index;
+        } else if open.entry.tag.shape() == Shape::LabelOrLeaf && self.siblings == open.siblings {
+            self.leaf(open.entry)?;
+        } else {
+            return Ok(());
+        }
+        if self.numbers_read != open.numbers {
+            self.budget
+                .push(self.numbers, NodeNumber { node: open.index, value: self.last_number })?;
+        }
+        Ok(())
+    }
+
+    /// Whether a node with one child, the latest, is replaced by it.
+    fn gives_way(&self, open: &Open) -> bool {
+        let (node, child) = (open.entry, self.scratch.out[self.latest as usize]);
+        (node.start, node.end) == (child.start, child.end)
+            && match node.tag.shape() {
+                Shape::Collapse => !(self.rooted && open.index == 0),
+                Shape::Absorb => node.tag.rule() == child.tag.rule(),
+                _ => false,
+            }
+    }
+
+    /// Closes the gaps that removed nodes left.
+    fn sweep(&mut self) {
+        self.numbers.sort_unstable_by_key(|number| number.node);
+        if self.removed == 0 {
+            return;
+        }
+        let (mut numbers, mut index, mut gaps) = (self.numbers.iter_mut().peekable(), 0, 0);
+        self.scratch.out.retain(|entry| {
+            if let Some(number) = numbers.next_if(|number| number.node == index) {
+                number.node -= gaps;
+            }
+            index += 1;
+            gaps += u32::from(entry.size == 0);
+            entry.size != 0
+        });
+    }
+}
+
+fn makes_node(entry: Entry) -> bool {
+    matches!(entry.tag.shape(), Shape::Node | Shape::Collapse | Shape::Absorb)
+}

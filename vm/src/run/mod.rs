@@ -1,0 +1,176 @@
+//! The state of a parse, and all the work on it that the engines share.
+
+mod arena;
+mod budget;
+mod calls;
+mod flatten;
+mod memo;
+mod notes;
+mod rare;
+mod report;
+mod store;
+mod terminals;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub(crate) use budget::{Budget, Limits};
+pub(crate) use calls::{Entered, Left, Memoizing};
+pub(crate) use report::Place;
+pub(crate) use store::{Preset, Version};
+
+use crate::LimitError;
+use crate::bytecode::Module;
+use crate::graph::Effects;
+use crate::tape::{Entry, NodeNumber};
+
+/// Everything that changes during a parse, but for an engine's own stack.
+#[derive(Default)]
+pub(crate) struct State {
+    pub pos: u32,
+    /// Where the innermost `%within` ends.
+    pub window: Option<u32>,
+    pub tape: Vec<Entry>,
+    /// The tape may hold entries that are not plain nodes.
+    pub needs_flattening: bool,
+    /// The numbers of the finished tree.
+    pub numbers: Vec<NodeNumber>,
+    pub store: store::Store,
+    pub budget: Budget,
+    pub notes: notes::Notes,
+    pub memoizing: Memoizing,
+    /// The position of the latest `%commit`.
+    settled: u32,
+    /// The error on its way out.
+    raised: Raised,
+    /// Errors that the tape or the memo refers to.
+    errors: Vec<Raised>,
+    calls: calls::Calls,
+    memo: memo::Memo,
+    arena: arena::Arena,
+    /// The watched calls in progress, by key and position, with how many jumps each is inside.
+    watched: HashMap<(u32, u32), u32>,
+    jumps: u32,
+    /// How far a terminal had got when the input ran out.
+    partial: Option<terminals::Partial>,
+    scratch: flatten::Scratch,
+}
+
+/// Everything that stays the same while an engine runs.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub module: &'a Module,
+    pub effects: &'a [Effects],
+    /// The input that the code may read.
+    pub input: &'a [u8],
+    pub end: InputEnd,
+    pub noting: bool,
+}
+
+/// What lies past [`Context::input`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum InputEnd {
+    /// Nothing.
+    Closed,
+    /// A broken UTF-8 sequence, which nothing matches, not even the end of the input.
+    Broken,
+    /// More may come.
+    Open,
+}
+
+/// Why an engine cannot go on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Limit(LimitError),
+    /// The operation in hand needs more input. It has done nothing that running it again repeats.
+    Starved,
+}
+
+impl From<LimitError> for Stop {
+    fn from(limit: LimitError) -> Self {
+        Self::Limit(limit)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+struct Raised {
+    pos: u32,
+    expected: notes::ListId,
+    /// From `%error`.
+    message: Option<Arc<str>>,
+}
+
+/// A position and the tape's length, as a slot holds them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Mark {
+    pub pos: u32,
+    pub tape: u32,
+}
+
+impl Mark {
+    #[inline(always)]
+    pub fn from_slot(slot: u64) -> Self {
+        Self { pos: slot as u32, tape: (slot >> 32) as u32 }
+    }
+
+    #[inline(always)]
+    pub fn to_slot(self) -> u64 {
+        u64::from(self.pos) | u64::from(self.tape) << 32
+    }
+}
+
+impl State {
+    /// Gets ready for a parse from `start`, keeping only the buffers. `stack` is the bytes that
+    /// the engine's own hold.
+    pub fn reset(&mut self, module: &Module, start: u32, limits: &Limits, stack: usize) {
+        (self.pos, self.window, self.settled, self.jumps) = (start, None, 0, 0);
+        (self.needs_flattening, self.partial) = (false, None);
+        self.tape.clear();
+        self.numbers.clear();
+        self.notes.clear();
+        self.store.clear(module);
+        self.calls.clear(start);
+        if !self.errors.is_empty() || !self.watched.is_empty() {
+            (self.errors, self.watched) = Default::default();
+        }
+        self.memo.clear();
+        self.arena.clear();
+        self.budget.reset(limits, stack + self.kept_bytes());
+    }
+
+    /// The memory that a reset keeps.
+    pub fn kept_bytes(&self) -> usize {
+        budget::bytes_of(&self.tape)
+            + budget::bytes_of(&self.numbers)
+            + self.notes.bytes()
+            + self.store.bytes()
+            + self.calls.bytes()
+            + self.scratch.bytes()
+    }
+
+    /// The input up to the end of the window.
+    #[inline]
+    pub fn visible<'a>(&self, context: &Context<'a>) -> &'a [u8] {
+        self.window.map_or(context.input, |end| &context.input[..end as usize])
+    }
+
+    /// What lies past [`State::visible`].
+    #[inline]
+    pub fn end(&self, context: &Context<'_>) -> InputEnd {
+        if self.window.is_some() { InputEnd::Closed } else { context.end }
+    }
+
+    /// Makes room for more entries, whose indices must fit a [`Mark`].
+    pub fn reserve_tape(&mut self, entries: usize) -> Result<(), LimitError> {
+        self.budget.reserve(&mut self.tape, entries)
+    }
+
+    fn mark(&self) -> Mark {
+        Mark { pos: self.pos, tape: self.tape.len() as u32 }
+    }
+
+    fn push_special(&mut self, entry: Entry) -> Result<(), LimitError> {
+        self.needs_flattening = true;
+        self.budget.push(&mut self.tape, entry)
+    }
+}

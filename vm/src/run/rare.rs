@@ -1,0 +1,275 @@
+//! The operations that every engine leaves to the same code.
+
+use super::arena::ChunkId;
+use super::store::{Text, Value, Version};
+use super::{Context, Mark, Raised, State, Stop};
+use crate::LimitError;
+use crate::bytecode::{Piece, TemplateId, VariableId};
+use crate::graph::{Columns, Edge, Rare};
+use crate::tape::{Entry, Shape, Tag};
+
+/// How much of a variable an `%error` message quotes, and how long the whole may be.
+const MAX_QUOTED: usize = 200;
+const MAX_MESSAGE: usize = 4096;
+
+/// What a watched call is taken to spend in its hash table.
+const WATCH_BYTES: usize = 32;
+
+impl State {
+    /// Runs one operation. `slots` starts at the first slot of its scope.
+    pub fn rare(
+        &mut self,
+        context: &Context<'_>,
+        rare: Rare,
+        slots: &mut [u64],
+    ) -> Result<Edge, Stop> {
+        let module = context.module;
+        let column = |variable| Columns::of_variable(module, variable);
+        let mark = |slot: usize| Mark::from_slot(slots[slot]);
+        let captured = |state: &Self| Text::of_input(mark(0).pos, state.pos);
+        let length = match rare {
+            Rare::Class(class) => self.rest(context).classes(context, &[class])?,
+            Rare::Folded(folded) => {
+                let classes = &module.folded[folded.index()];
+                self.budget.charge(classes.len());
+                self.rest(context).classes(context, classes)?
+            }
+            Rare::Match(automaton) => {
+                self.automaton(context, &module.automata[automaton.index()])?
+            }
+            Rare::Variable(variable) => self.stored_text(context, column(variable))?,
+            Rare::Peek => self.stored_text(context, Columns::STACK)?,
+            Rare::Number(form) => {
+                let Some((length, value)) = self.number(context, form)? else {
+                    return Ok(Edge::Exit);
+                };
+                self.push_special(Entry::of_number(value))?;
+                Some(length)
+            }
+            Rare::Take(length) => self.length_in(context, length)?,
+            Rare::Drop => return Ok(edge_if(self.store.pop(&mut self.budget)?)),
+            Rare::Declared(set) => {
+                let text = captured(self);
+                return Ok(edge_if(self.store.is_declared(
+                    set,
+                    text,
+                    context.input,
+                    &mut self.budget,
+                )?));
+            }
+            Rare::LoadCount(count) => {
+                return Ok(edge_if(
+                    self.number_in(context, count).map(|it| slots[0] = it).is_some(),
+                ));
+            }
+            Rare::EnterWindow(length) => {
+                let Some(length) = self.length_in(context, length)? else { return Ok(Edge::Exit) };
+                slots[0] = window_to_slot(self.window.replace(self.pos + length as u32));
+                return Ok(Edge::Next);
+            }
+            Rare::JumpTo(offset) => return self.jump(context, offset, slots),
+            Rare::Won(rank) => return Ok(edge_if(slots[0] != 0 && slots[0] as u32 == rank)),
+            Rare::Unsettled => return Ok(edge_if(mark(0).pos >= self.settled)),
+            _ => return Ok(self.bookkeep(context, rare, slots).map(|()| Edge::Next)?),
+        };
+        self.pos += length.unwrap_or(0) as u32;
+        Ok(edge_if(length.is_some()))
+    }
+
+    /// The operations that read no input and always go on.
+    fn bookkeep(
+        &mut self,
+        context: &Context<'_>,
+        rare: Rare,
+        slots: &mut [u64],
+    ) -> Result<(), LimitError> {
+        let mark = Mark::from_slot(slots.first().copied().unwrap_or(0));
+        let captured = Text::of_input(mark.pos, self.pos);
+        let budget = &mut self.budget;
+        match rare {
+            Rare::GiveBack => self.give_back(mark.pos, Mark::from_slot(slots[1]))?,
+            Rare::EndLocals => self.store.restore_variables(Version(slots[0] as u32), budget)?,
+            Rare::Bind { variable, numeric } => {
+                let inside = if numeric { &self.tape[mark.tape as usize..] } else { &[] };
+                let (number, searched) = self.arena.last_number(inside);
+                budget.charge(searched);
+                let column = Columns::of_variable(context.module, variable);
+                self.store.bind(column, Value { text: captured, number }, budget)?;
+            }
+            Rare::Push => self.store.push(Columns::STACK, captured, budget)?,
+            Rare::Declare(set) => self.store.declare(set, captured, context.input, budget)?,
+            Rare::LeaveWindow => self.window = window_from_slot(slots[0]),
+            Rare::JumpBack => {
+                (self.pos, self.window) = (mark.pos, window_from_slot(slots[1]));
+                self.jumps -= 1;
+            }
+            Rare::Watch(key) => {
+                slots[0] = self.mark().to_slot();
+                slots[1] = self.watch(key)?.into();
+            }
+            Rare::Unwatch(key) if slots[1] != 0 => {
+                self.watched.remove(&(key, mark.pos));
+                budget.give_back(WATCH_BYTES);
+            }
+            Rare::Bid(rank) if u64::from(self.pos) >= slots[0] >> 32 => {
+                slots[0] = u64::from(self.pos + 1) << 32 | u64::from(rank);
+            }
+            Rare::Unwatch(_) | Rare::Bid(_) => {}
+            Rare::Settle => self.settled = self.settled.max(self.pos),
+            Rare::OpenNotes => self.notes.open(budget)?,
+            Rare::MergeNotes => self.notes.merge(budget),
+            Rare::DropNotes => self.notes.drop_innermost(),
+            Rare::NameNotes(name) => self.notes.merge_as(name, mark.pos, budget)?,
+            Rare::RaiseNotes => {
+                self.raise_notes()?;
+                self.notes.drop_innermost();
+            }
+            Rare::Raise(template) => {
+                let message = Some(self.fill_in(context, template).into());
+                self.raised = Raised { pos: self.pos, message, ..Raised::default() };
+            }
+            Rare::BeginRecovery => {
+                self.tape.truncate(mark.tape as usize);
+                self.store.current = Version(slots[1] as u32);
+                self.pos = self.raised.pos.clamp(mark.pos, self.visible(context).len() as u32);
+                slots[2] = self.keep_raised()?.into();
+            }
+            Rare::EndRecovery(leaf) => {
+                self.tape.truncate(mark.tape as usize);
+                if let Some(tag) = leaf {
+                    budget.push(&mut self.tape, Entry::leaf(tag, mark.pos, self.pos))?;
+                }
+                self.push_special(Entry::leaf(Tag::bare(Shape::Error), slots[2] as u32, 0))?;
+            }
+            Rare::Reraise => self.raised = self.errors[slots[2] as usize].clone(),
+            _ => unreachable!("{rare:?} can exit"),
+        }
+        Ok(())
+    }
+
+    /// Makes the innermost notes the error on its way out.
+    pub fn raise_notes(&mut self) -> Result<(), LimitError> {
+        let notes = self.notes.summarize(&mut self.budget)?;
+        self.raised =
+            Raised { pos: notes.pos.unwrap_or(self.pos), expected: notes.expected, message: None };
+        Ok(())
+    }
+
+    /// Adds the error on its way out to those that can be referred to.
+    pub(super) fn keep_raised(&mut self) -> Result<u32, LimitError> {
+        self.budget.take(self.raised.message.as_ref().map_or(0, |message| message.len()))?;
+        self.budget.push(&mut self.errors, self.raised.clone())?;
+        Ok(self.errors.len() as u32 - 1)
+    }
+
+    fn number_in(&self, context: &Context<'_>, variable: VariableId) -> Option<u64> {
+        self.store.top(Columns::of_variable(context.module, variable))?.number
+    }
+
+    /// A variable's number, if that much input is left.
+    fn length_in(
+        &self,
+        context: &Context<'_>,
+        variable: VariableId,
+    ) -> Result<Option<usize>, Stop> {
+        self.number_in(context, variable).map_or(Ok(None), |length| self.rest(context).take(length))
+    }
+
+    fn jump(
+        &mut self,
+        context: &Context<'_>,
+        offset: VariableId,
+        slots: &mut [u64],
+    ) -> Result<Edge, Stop> {
+        let Some(offset) = self.number_in(context, offset) else { return Ok(Edge::Exit) };
+        if offset > context.input.len() as u64 {
+            return if context.end == super::InputEnd::Open {
+                Err(Stop::Starved)
+            } else {
+                Ok(Edge::Exit)
+            };
+        }
+        (slots[0], slots[1]) = (self.mark().to_slot(), window_to_slot(self.window.take()));
+        self.pos = offset as u32;
+        self.jumps += 1;
+        Ok(Edge::Next)
+    }
+
+    /// Whether this call is the first of its key and position. Left recursion may repeat one.
+    fn watch(&mut self, key: u32) -> Result<bool, LimitError> {
+        match self.watched.get(&(key, self.pos)) {
+            Some(&jumps) if jumps < self.jumps => {
+                Err(LimitError::Cycle { offset: self.pos.into() })
+            }
+            Some(_) => Ok(false),
+            None => {
+                self.budget.take(WATCH_BYTES)?;
+                self.watched.try_reserve(1).map_err(|_| self.budget.out_of_memory())?;
+                Ok(self.watched.insert((key, self.pos), self.jumps).is_none())
+            }
+        }
+    }
+
+    /// Returns to `before_skip`, and takes along the empty nodes made since `led`.
+    fn give_back(&mut self, before_skip: u32, led: Mark) -> Result<(), LimitError> {
+        self.pos = before_skip;
+        if before_skip == led.pos {
+            return Ok(());
+        }
+        // Chunks are shared, so they cannot be changed where they are.
+        if self.tape[led.tape as usize..].iter().any(|entry| ChunkId::of(entry).is_some()) {
+            self.expand_chunks(led.tape as usize)?;
+        }
+        let entries = &mut self.tape[led.tape as usize..];
+        self.budget.charge(entries.len());
+        for entry in entries.iter_mut().filter(|entry| entry.end == led.pos) {
+            match entry.tag.shape() {
+                Shape::Number | Shape::Error => {}
+                Shape::Wrap => entry.end = before_skip,
+                _ if entry.start == led.pos => {
+                    (entry.start, entry.end) = (before_skip, before_skip)
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn fill_in(&mut self, context: &Context<'_>, template: TemplateId) -> String {
+        let mut message = String::new();
+        for piece in &context.module.templates[template.index()] {
+            let (text, most) = match piece {
+                Piece::Text(text) => (text.as_bytes(), MAX_MESSAGE),
+                Piece::Variable(variable) => {
+                    let value = self.store.top(Columns::of_variable(context.module, *variable));
+                    (
+                        value.map_or(&[][..], |it| self.store.text(it.text, context.input)),
+                        MAX_QUOTED,
+                    )
+                }
+            };
+            let shown = String::from_utf8_lossy(&text[..text.len().min(most + 3)]);
+            message.push_str(&shown[..shown.floor_char_boundary(most)]);
+            if shown.len() > most {
+                message.push('…');
+            }
+            self.budget.charge(1 + shown.len());
+            if message.len() > MAX_MESSAGE {
+                break;
+            }
+        }
+        message
+    }
+}
+
+fn edge_if(holds: bool) -> Edge {
+    if holds { Edge::Next } else { Edge::Exit }
+}
+
+fn window_to_slot(window: Option<u32>) -> u64 {
+    window.map_or(0, |end| u64::from(end) + 1)
+}
+
+fn window_from_slot(slot: u64) -> Option<u32> {
+    slot.checked_sub(1).map(|end| end as u32)
+}
