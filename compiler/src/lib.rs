@@ -4,12 +4,14 @@
 
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
+mod backend;
 mod checked;
 mod expr;
 mod front;
 mod generate;
 mod grammar;
 
+pub use backend::{CompileOptions, compile};
 pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
 pub use front::*;
 pub use generate::*;

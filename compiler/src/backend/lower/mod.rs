@@ -1,0 +1,314 @@
+//! From rules to procedures: one for each mode that a rule is called in.
+//!
+//! A procedure is a rule's body alone. The caller makes the node, so it knows the label.
+
+mod expr;
+mod operators;
+mod survey;
+mod terminals;
+
+use rustc_hash::FxHashMap;
+use treenail_vm::bytecode::{
+    AutomatonId, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Shape, Tag,
+};
+use treenail_vm::{FieldId, RuleId};
+
+use super::Refusal;
+use super::head::Head;
+use super::ir::{Id, Ir, Origin, Procedure, Role, Rounds, Unit};
+use super::tables::Tables;
+use super::traits::Traits;
+use crate::checked::Checked;
+use crate::expr::{Class, ExprKind};
+use crate::grammar::{Attribute, Rule};
+use survey::{Survey, is_visible};
+
+pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
+    let survey = Survey::new(checked);
+    let mut tables = Tables::new(survey.alphabet);
+    let grammar = checked.grammar;
+    grammar.rules.iter().for_each(|rule| _ = tables.rule(&rule.name));
+    grammar.extern_variables.iter().for_each(|name| _ = tables.variable(name));
+    grammar.extern_sets.iter().for_each(|name| _ = tables.name_set(name));
+    let mut lowering = Lowering {
+        checked,
+        survey,
+        unit: Unit::new(tables),
+        procedures: FxHashMap::default(),
+        pending: Vec::new(),
+        skip: None,
+        classes: FxHashMap::default(),
+        regexes: FxHashMap::default(),
+        table_bytes: 0,
+    };
+    lowering.skip_and_trailer();
+    let is_entry = |&index: &usize| {
+        index != checked.start && checked.instances[index].rule.parameters.is_empty()
+    };
+    for instance in [checked.start].into_iter().chain((0..checked.instances.len()).filter(is_entry))
+    {
+        lowering.entry(instance);
+    }
+    while let Some((id, key)) = lowering.pending.pop() {
+        lowering.unit.procedures[id.index()].body = lowering.body(key)?;
+        if lowering.unit.nodes.len() > 2 * MAX_INSTRUCTIONS {
+            return Err(Refusal::too_many_instructions());
+        }
+    }
+    Ok(lowering.unit)
+}
+
+struct Lowering<'g> {
+    checked: &'g Checked<'g>,
+    survey: Survey<'g>,
+    unit: Unit,
+    procedures: FxHashMap<Key, ProcId>,
+    pending: Vec<(ProcId, Key)>,
+    skip: Option<Id>,
+    classes: FxHashMap<Class, super::ir::CharSet>,
+    regexes: FxHashMap<String, AutomatonId>,
+    /// What the automata of the regular expressions take so far.
+    table_bytes: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Key {
+    instance: usize,
+    mode: Mode,
+    /// How many bits of the next byte have been read.
+    bit: u8,
+    piece: Piece,
+}
+
+/// Which code of a rule a procedure holds.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Piece {
+    Body,
+    /// Of `%operators`: an operand that has only operators from this level up.
+    Operand(u32),
+    Atom,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Mode {
+    Skipping,
+    Tight,
+    Token,
+}
+
+/// Where an expression stands.
+#[derive(Clone, Copy)]
+struct Context {
+    instance: usize,
+    mode: Mode,
+    /// For its top nodes.
+    label: Option<FieldId>,
+    /// Skip has just run, and would find nothing more.
+    skipped: bool,
+    bit: u8,
+}
+
+impl<'g> Lowering<'g> {
+    fn rule(&self, instance: usize) -> &'g Rule {
+        self.checked.instances[instance].rule
+    }
+
+    fn rule_id(&mut self, instance: usize) -> RuleId {
+        self.unit.tables.rule(&self.checked.instances[instance].rule.name)
+    }
+
+    fn skip_and_trailer(&mut self) {
+        let start = self.checked.start;
+        let rules = (0..self.checked.instances.len()).filter(|&it| {
+            self.rule(it).has(&Attribute::Skip) && self.rule(it).parameters.is_empty()
+        });
+        let rules: Vec<_> = rules.collect();
+        if let Some(&first) = rules.first() {
+            let context =
+                Context { instance: first, mode: Mode::Token, label: None, skipped: false, bit: 0 };
+            let calls: Vec<_> = rules.iter().map(|&rule| self.bare_call(rule, context)).collect();
+            let round = self.unit.choice(&calls);
+            let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
+            let body = self.unit.scope(Instr::Quiet, rounds);
+            let procedure = self.add_procedure(first, Role::Part, body);
+            self.skip = Some(self.unit.call(procedure));
+        }
+        let expected = self.unit.tables.expected("end of input");
+        let at_end = self.unit.op(Instr::AtEnd { expected });
+        let body = self.unit.sequence(&[self.skip.unwrap_or(Id::EMPTY), at_end]);
+        self.unit.trailer = self.add_procedure(start, Role::Entry, body);
+    }
+
+    fn entry(&mut self, instance: usize) {
+        let (rule, id) = (self.rule(instance), self.rule_id(instance));
+        self.unit.origin = Origin { rule: id, place: rule.place };
+        // Leading a skip rule would leave it nothing to match.
+        let skipped = rule.has(&Attribute::Skip);
+        let context = Context { instance, mode: self.skipping(), label: None, skipped, bit: 0 };
+        let shape = if is_visible(rule) && self.makes_own_nodes(instance, context) {
+            Shape::Absorb
+        } else {
+            Shape::Node
+        };
+        let call = self.bare_call(instance, context);
+        let root = self.unit.scope(Instr::Open { tag: Tag::new(shape, id, None) }, call);
+        let body = self.lead(context, root);
+        let procedure = self.add_procedure(instance, Role::Entry, body);
+        self.unit.entries.push(procedure);
+    }
+
+    fn body(&mut self, key: Key) -> Result<Id, Refusal> {
+        let Key { instance, mode, bit, piece } = key;
+        let context =
+            Context { instance, mode, label: None, skipped: self.survey.skip_is_idempotent, bit };
+        let expr = &self.checked.instances[instance].body;
+        self.unit.origin = Origin { rule: self.rule_id(instance), place: expr.place() };
+        let body = match (expr.kind(), piece) {
+            (ExprKind::Operators { atom, .. }, Piece::Atom) => self.expr(atom, context)?,
+            (ExprKind::Operators { atom, levels }, Piece::Operand(floor)) => {
+                self.operators(atom, levels, floor, context)?
+            }
+            (ExprKind::Operators { atom, levels }, Piece::Body) => {
+                self.operators(atom, levels, 0, context)?
+            }
+            _ => self.expr(expr, context)?,
+        };
+        let has_locals = piece == Piece::Body && self.survey.binds[instance];
+        Ok(if has_locals { self.unit.scope(Instr::Locals, body) } else { body })
+    }
+
+    /// A call as the grammar writes it: led, and inside its node.
+    fn call(&mut self, callee: usize, context: Context, is_bits: bool) -> Id {
+        let rule = self.rule(callee);
+        let mut call = self.bare_call(callee, context);
+        if context.mode != Mode::Token {
+            let tag = match context.label {
+                _ if is_visible(rule) && !self.makes_own_nodes(callee, context) => {
+                    Some(self.node_tag(callee, context.label))
+                }
+                Some(_) if self.survey.call_makes_nodes(callee) => {
+                    Some(Tag::new(Shape::Label, RuleId::new(0), context.label))
+                }
+                _ => None,
+            };
+            call = tag.map_or(call, |tag| self.unit.scope(Instr::Open { tag }, call));
+        }
+        let context = match (context.mode, self.callee_mode(callee, context.mode)) {
+            (Mode::Tight, Mode::Skipping) => {
+                Context { mode: Mode::Skipping, skipped: false, ..context }
+            }
+            _ => context,
+        };
+        self.lead_bits(context, call, is_bits)
+    }
+
+    fn bare_call(&mut self, callee: usize, context: Context) -> Id {
+        let (rule, mode) = (self.rule(callee), self.callee_mode(callee, context.mode));
+        let procedure =
+            self.procedure(Key { instance: callee, mode, bit: context.bit, piece: Piece::Body });
+        let mut call = self.unit.call(procedure);
+        if self.survey.reaches_at[callee] {
+            call = self.unit.scope(Instr::Watch { key: procedure.0 }, call);
+        }
+        if rule.has(&Attribute::Token) || expect_text(rule).is_some() {
+            let expected = self.unit.tables.expected(description(rule));
+            call = self.unit.scope(Instr::Named { expected }, call);
+        }
+        call
+    }
+
+    fn node_tag(&mut self, instance: usize, label: Option<FieldId>) -> Tag {
+        let shape = if self.rule(instance).has(&Attribute::Collapse) {
+            Shape::Collapse
+        } else {
+            Shape::Node
+        };
+        Tag::new(shape, self.rule_id(instance), label)
+    }
+
+    /// `%operators` makes a node for each application, and none for the rule as a whole.
+    fn makes_own_nodes(&self, callee: usize, caller: Context) -> bool {
+        matches!(self.checked.instances[callee].body.kind(), ExprKind::Operators { .. })
+            && self.callee_mode(callee, caller.mode) != Mode::Token
+    }
+
+    fn skipping(&self) -> Mode {
+        if self.skip.is_some() { Mode::Skipping } else { Mode::Tight }
+    }
+
+    fn callee_mode(&self, callee: usize, caller: Mode) -> Mode {
+        let has = |attribute| self.rule(callee).has(&attribute);
+        match caller {
+            _ if has(Attribute::Token) || has(Attribute::Skip) => Mode::Token,
+            Mode::Token => Mode::Token,
+            _ if has(Attribute::NoSkip) => Mode::Tight,
+            _ if has(Attribute::DoSkip) => self.skipping(),
+            _ => caller,
+        }
+    }
+
+    /// The skip that is due here, if any.
+    fn due_skip(&self, context: Context) -> Option<Id> {
+        self.skip.filter(|_| context.mode == Mode::Skipping && !context.skipped && context.bit == 0)
+    }
+
+    fn lead(&mut self, context: Context, body: Id) -> Id {
+        self.lead_bits(context, body, false)
+    }
+
+    /// Reading bits counts as consuming, even before a byte is finished.
+    fn lead_bits(&mut self, context: Context, body: Id, is_bits: bool) -> Id {
+        match self.due_skip(context) {
+            Some(skip) if is_bits => self.unit.sequence(&[skip, body]),
+            Some(skip) => self.unit.add(Ir::Lead { skip, body }),
+            None => body,
+        }
+    }
+
+    /// The context inside something that is led.
+    fn led(&self, context: Context) -> Context {
+        Context { skipped: self.survey.skip_is_idempotent, ..context }
+    }
+
+    fn procedure(&mut self, key: Key) -> ProcId {
+        if let Some(&id) = self.procedures.get(&key) {
+            return id;
+        }
+        let role = if key.piece == Piece::Body { Role::Rule } else { Role::Part };
+        let id = self.add_procedure(key.instance, role, Id::EMPTY);
+        self.procedures.insert(key, id);
+        self.pending.push((id, key));
+        id
+    }
+
+    fn add_procedure(&mut self, instance: usize, role: Role, body: Id) -> ProcId {
+        let memoize = match role {
+            Role::Rule if self.rule(instance).has(&Attribute::Memo) => Memoize::Marked,
+            Role::Part if self.survey.binds[instance] => Memoize::Never,
+            _ => Memoize::Allowed,
+        };
+        let (rule, recursion, traits) =
+            (self.rule_id(instance), Recursion::None, Traits::default());
+        self.unit.procedures.push(Procedure {
+            rule,
+            role,
+            memoize,
+            body,
+            recursion,
+            traits,
+            head: Head::OPAQUE,
+        });
+        ProcId(self.unit.procedures.len() as u32 - 1)
+    }
+}
+
+fn expect_text(rule: &Rule) -> Option<&str> {
+    rule.attributes.iter().find_map(|attribute| match attribute {
+        Attribute::Expect(text) => Some(text.as_str()),
+        _ => None,
+    })
+}
+
+fn description(rule: &Rule) -> &str {
+    expect_text(rule).unwrap_or(&rule.name)
+}

@@ -1,0 +1,186 @@
+//! Lowers `%operators` to precedence climbing, with one procedure for each floor that is used.
+//!
+//! An application's left operand is matched before its node is known to exist, so the node is a
+//! `Wrap` around what the group holds so far.
+
+use std::rc::Rc;
+
+use treenail_vm::bytecode::{Expected, Instr, Shape, Tag};
+
+use super::survey::is_visible;
+use super::{Context, Key, Lowering, Mode, Piece};
+use crate::backend::Refusal;
+use crate::backend::ir::{Id, Ir, Operator, Pick, Rounds};
+use crate::expr::{Expr, ExprKind, Fixity};
+
+/// What the applications of one rule put on the tape.
+#[derive(Clone, Copy)]
+struct Style {
+    /// The node of an application. A hidden rule has none.
+    node: Option<Tag>,
+    /// The shape of the label on an operand. In token mode there is none.
+    operand: Option<Shape>,
+}
+
+impl Lowering<'_> {
+    pub(super) fn operators(
+        &mut self,
+        atom: &Expr,
+        levels: &[(Fixity, Expr)],
+        floor: u32,
+        context: Context,
+    ) -> Result<Id, Refusal> {
+        let makes_nodes = context.mode != Mode::Token;
+        let node = (makes_nodes && is_visible(self.rule(context.instance)))
+            .then(|| self.node_tag(context.instance, None));
+        let has_leaves = node.is_some() && !self.survey.could_make_node(atom);
+        let style = Style {
+            node,
+            operand: makes_nodes.then_some(if has_leaves {
+                Shape::LabelOrLeaf
+            } else {
+                Shape::Label
+            }),
+        };
+
+        let atom = self.piece(Piece::Atom, context);
+        let operand = match self.prefix_application(levels, style, context)? {
+            Some(application) => self.unit.choice(&[application, atom]),
+            None => atom,
+        };
+        let later = Context { skipped: false, ..context };
+        let round = if has_leaves && self.due_skip(later).is_some() {
+            // A leaf must end before the skip, when it is not yet known which label it gets.
+            let mut rounds = Vec::new();
+            for postfix in [false, true] {
+                if levels.iter().any(|&(fixity, _)| {
+                    fixity != Fixity::Prefix && (fixity == Fixity::Postfix) == postfix
+                }) || !postfix
+                {
+                    let label = self.label_left_operand(postfix, style);
+                    let pick = self.application(levels, floor, Some(postfix), style, later)?;
+                    rounds.push(self.unit.sequence(&[label, pick]));
+                }
+            }
+            self.unit.choice(&rounds)
+        } else {
+            self.application(levels, floor, None, style, later)?
+        };
+        let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
+        let mut body = self.unit.sequence(&[operand, rounds]);
+        if makes_nodes {
+            body = self.unit.scope(Instr::Open { tag: Tag::bare(Shape::Group) }, body);
+        }
+        Ok(self.unit.scope(Instr::Climb, body))
+    }
+
+    fn prefix_application(
+        &mut self,
+        levels: &[(Fixity, Expr)],
+        style: Style,
+        context: Context,
+    ) -> Result<Option<Id>, Refusal> {
+        let mut pick =
+            Pick { skip: self.due_skip(context), operators: Vec::new(), missing: Expected::SILENT };
+        for (level, _, expr) in operators(levels).filter(|it| it.1 == Fixity::Prefix) {
+            let (token, description) = (self.token(expr, style, context)?, self.describe(expr));
+            let then = [
+                self.operand("operand", level + 1, style, context),
+                self.unit.op(Instr::Ceiling { level }),
+            ];
+            pick.operators
+                .push(Operator { token, accepted: Some((Id::EMPTY, self.unit.sequence(&then))) });
+            pick.missing = self.unit.tables.union(pick.missing, description);
+        }
+        if pick.operators.is_empty() {
+            return Ok(None);
+        }
+        let pick = self.unit.add(Ir::Pick(Rc::new(pick)));
+        Ok(Some(style.node.map_or(pick, |tag| self.unit.scope(Instr::Open { tag }, pick))))
+    }
+
+    /// One infix or postfix operator with what follows it. With `only_postfix`, takes just that
+    /// kind or the other, and leaves labelling the left operand to the caller.
+    fn application(
+        &mut self,
+        levels: &[(Fixity, Expr)],
+        floor: u32,
+        only_postfix: Option<bool>,
+        style: Style,
+        context: Context,
+    ) -> Result<Id, Refusal> {
+        let missing = self.unit.tables.expected("an operator");
+        let mut pick = Pick { skip: self.due_skip(context), operators: Vec::new(), missing };
+        for (level, fixity, expr) in operators(levels).filter(|it| it.1 != Fixity::Prefix) {
+            let (mut token, postfix) =
+                (self.token(expr, style, context)?, fixity == Fixity::Postfix);
+            if level < floor || only_postfix.is_some_and(|only| only != postfix) {
+                pick.operators.push(Operator { token, accepted: None });
+                continue;
+            }
+            if only_postfix.is_none() {
+                let label = self.label_left_operand(postfix, style);
+                token = self.unit.sequence(&[label, token]);
+            }
+            let (right, ceiling) = match fixity {
+                Fixity::Left => (self.operand("right", level + 1, style, context), level + 1),
+                Fixity::Right => (self.operand("right", level, style, context), level),
+                Fixity::NonAssoc => (self.operand("right", level + 1, style, context), level),
+                Fixity::Prefix | Fixity::Postfix => (Id::EMPTY, u32::MAX),
+            };
+            let node = style.node.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }));
+            let then = [right, node, self.unit.op(Instr::Ceiling { level: ceiling })];
+            let accepted = Some((self.unit.op(Instr::Below { level }), self.unit.sequence(&then)));
+            pick.operators.push(Operator { token, accepted });
+        }
+        Ok(self.unit.add(Ir::Pick(Rc::new(pick))))
+    }
+
+    fn token(&mut self, expr: &Expr, style: Style, context: Context) -> Result<Id, Refusal> {
+        let context = self.led(context);
+        match style {
+            Style { node: Some(_), .. } => self.field("op", expr, context),
+            _ => {
+                let label = style.operand.map(|_| self.unit.tables.field("op"));
+                self.expr(expr, Context { label, ..context })
+            }
+        }
+    }
+
+    fn operand(&mut self, name: &str, floor: u32, style: Style, context: Context) -> Id {
+        let call = self.piece(Piece::Operand(floor), context);
+        let labelled = self
+            .operand_tag(name, style)
+            .map_or(call, |tag| self.unit.scope(Instr::Open { tag }, call));
+        self.lead(Context { skipped: false, ..context }, labelled)
+    }
+
+    fn label_left_operand(&mut self, postfix: bool, style: Style) -> Id {
+        let tag = self.operand_tag(if postfix { "operand" } else { "left" }, style);
+        tag.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }))
+    }
+
+    fn operand_tag(&mut self, name: &str, style: Style) -> Option<Tag> {
+        let (shape, tables) = (style.operand?, &mut self.unit.tables);
+        let rule =
+            if shape == Shape::LabelOrLeaf { tables.rule(name) } else { Tag::bare(shape).rule() };
+        Some(Tag::new(shape, rule, Some(tables.field(name))))
+    }
+
+    fn piece(&mut self, piece: Piece, context: Context) -> Id {
+        let procedure =
+            self.procedure(Key { instance: context.instance, mode: context.mode, bit: 0, piece });
+        self.unit.call(procedure)
+    }
+}
+
+/// Each operator, with its level.
+fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = (u32, Fixity, &Expr)> {
+    (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
+        let alternatives = match expr.kind() {
+            ExprKind::Choice(alternatives) => alternatives,
+            _ => std::slice::from_ref(expr),
+        };
+        alternatives.iter().map(move |operator| (level, *fixity, operator))
+    })
+}

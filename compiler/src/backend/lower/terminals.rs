@@ -1,0 +1,145 @@
+//! Lowers the expressions that read input, from characters to bytes.
+
+use treenail_vm::bytecode::{
+    Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm,
+};
+
+use super::{Context, Lowering};
+use crate::backend::ir::{CharSet, Id, Ir, Wide};
+use crate::backend::{Refusal, automata};
+use crate::expr::{Case, Class, Expr, ExprKind, Number};
+use crate::front;
+
+/// What the automata of all of a grammar's regular expressions may take.
+const MAX_TABLE_BYTES: usize = 32 << 20;
+
+impl Lowering<'_> {
+    pub(super) fn terminal(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
+        use ExprKind as K;
+        if matches!(expr.kind(), K::Literal { text, .. } if text.is_empty()) {
+            return Ok(Id::EMPTY);
+        }
+        let expected = self.describe(expr);
+        let unit = &mut self.unit;
+        let terminal = match expr.kind() {
+            K::Literal { text, case: Case::Exact } => unit.literal(text, expected),
+            K::Literal { text, case: Case::Folded } => self.folded(text, expected),
+            K::Class(class) => self.class(class, expected),
+            K::Any => self.class(&Class::new().negated(), expected),
+            K::Regex(pattern) => {
+                let automaton = self.regex(pattern, expr)?;
+                self.unit.op(Instr::Match { automaton, expected })
+            }
+            K::Variable(name) => {
+                let variable = unit.tables.variable(name);
+                unit.op(Instr::Variable { variable, expected })
+            }
+            K::Take(name) => {
+                let length = unit.tables.variable(name);
+                unit.op(Instr::Take { length, expected })
+            }
+            K::Peek => unit.op(Instr::Peek { expected }),
+            K::Pop => {
+                let steps = [unit.op(Instr::Peek { expected }), unit.op(Instr::Drop { expected })];
+                unit.sequence(&steps)
+            }
+            K::Drop => return Ok(unit.op(Instr::Drop { expected })),
+            K::Number(number) => {
+                let read =
+                    unit.op(Instr::Number { form: number_form(*number, context.bit), expected });
+                if matches!(number, Number::Bits(_)) {
+                    return Ok(read);
+                }
+                read
+            }
+            kind => unreachable!("the check refuses {kind:?} here"),
+        };
+        Ok(self.lead(context, terminal))
+    }
+
+    fn class(&mut self, class: &Class, expected: Expected) -> Id {
+        let set = self.classes.get(class).copied().unwrap_or_else(|| {
+            let set = self.char_set(front::class_ranges(class, self.checked.grammar.over_bytes));
+            self.classes.insert(class.clone(), set);
+            set
+        });
+        self.unit.add(Ir::Char(set, expected))
+    }
+
+    fn char_set(&mut self, ranges: Vec<(u32, u32)>) -> CharSet {
+        const WIDE_CHARACTERS: u32 = 0x11_0000 - 0x800 - 0x80;
+        let alphabet = self.survey.alphabet;
+        let widest = if alphabet == Alphabet::Bytes { 0xff } else { 0x7f };
+        let (mut narrow, mut wide_members) = (ByteSet::EMPTY, 0);
+        for &(low, high) in &ranges {
+            if low <= widest {
+                narrow = narrow | ByteSet::range(low as u8..=high.min(widest) as u8);
+            }
+            wide_members += (high + 1).saturating_sub(low.max(widest + 1));
+        }
+        let mut class = || self.unit.tables.class(&CharClass(ranges.clone()));
+        let wide = match wide_members {
+            0 => Wide::None,
+            WIDE_CHARACTERS if alphabet == Alphabet::Text => Wide::All(class()),
+            _ => Wide::Some(class()),
+        };
+        CharSet { narrow, wide }
+    }
+
+    fn folded(&mut self, text: &[u8], expected: Expected) -> Id {
+        let over_bytes = self.checked.grammar.over_bytes;
+        let chars: Vec<char> = match over_bytes {
+            true => text.iter().copied().map(char::from).collect(),
+            false => String::from_utf8_lossy(text).chars().collect(),
+        };
+        let either_case = |c: char| Class::new().range(c..=c).folded();
+        if let [only] = chars[..] {
+            return self.class(&either_case(only), expected);
+        }
+        let class = |c| {
+            self.unit.tables.class(&CharClass(front::class_ranges(&either_case(c), over_bytes)))
+        };
+        let classes: Vec<_> = chars.into_iter().map(class).collect();
+        let folded = self.unit.tables.folded(&classes);
+        self.unit.op(Instr::Folded { folded, expected })
+    }
+
+    fn regex(&mut self, pattern: &str, expr: &Expr) -> Result<AutomatonId, Refusal> {
+        if let Some(&id) = self.regexes.get(pattern) {
+            return Ok(id);
+        }
+        let hir = front::regex_hir(pattern, self.checked.grammar.over_bytes);
+        let automaton = hir.as_ref().and_then(automata::of_regex).ok_or_else(|| Refusal {
+            place: expr.place(),
+            message: format!(
+                "this regular expression is too large: its automaton needs more than {} MiB or 65,535 states",
+                automata::MAX_REGEX_BYTES >> 20
+            ),
+            hint: "write its counted repetitions or Unicode classes as PEG expressions",
+        })?;
+        self.table_bytes += size_of_val(&automaton.transitions[..]) + automaton.columns.len();
+        if self.table_bytes > MAX_TABLE_BYTES {
+            let refusal = Refusal::too_large("bytes for its regular expressions", MAX_TABLE_BYTES);
+            return Err(Refusal { place: expr.place(), ..refusal });
+        }
+        let id = self.unit.tables.automaton(&automaton);
+        self.regexes.insert(pattern.to_owned(), id);
+        Ok(id)
+    }
+}
+
+fn number_form(number: Number, bit: u8) -> NumberForm {
+    let big_endian = |width| NumberForm::Bits { skip: 0, width };
+    match number {
+        Number::U8 => big_endian(8),
+        Number::U16Be => big_endian(16),
+        Number::U32Be => big_endian(32),
+        Number::U64Be => big_endian(64),
+        Number::U16Le => NumberForm::LittleEndian { bytes: 2 },
+        Number::U32Le => NumberForm::LittleEndian { bytes: 4 },
+        Number::U64Le => NumberForm::LittleEndian { bytes: 8 },
+        Number::Bits(width) => NumberForm::Bits { skip: bit, width },
+        Number::Dec => NumberForm::Decimal,
+        Number::Hex => NumberForm::Hexadecimal,
+    }
+}

@@ -1,0 +1,96 @@
+//! Rewrites of ordered choice: left factoring, merged sets and tries.
+
+use treenail_vm::bytecode::{ByteSet, Expected, Instr};
+
+use super::loops;
+use crate::backend::automata;
+use crate::backend::ir::{CharSet, Id, Ir, Unit, Wide};
+
+/// Factoring nests choices, and every later pass recurses on that.
+const MAX_FACTORING_DEPTH: u32 = 16;
+
+/// With fewer keywords, a switch on the first byte and a few comparisons beat an automaton.
+const MIN_KEYWORDS: usize = 12;
+
+pub(super) fn choice(unit: &mut Unit, alternatives: &[Id]) -> Id {
+    rewrite(unit, alternatives, MAX_FACTORING_DEPTH)
+}
+
+fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
+    let last = alternatives.iter().position(|&it| !unit.traits(it).fallible);
+    let mut rest = &alternatives[..last.map_or(alternatives.len(), |last| last + 1)];
+    let mut rewritten = Vec::with_capacity(rest.len());
+    while let Some(&first) = rest.first() {
+        let merged = (keywords(unit, rest).or_else(|| single_bytes(unit, rest)))
+            .or_else(|| factor(unit, rest, depth.checked_sub(1)?));
+        let (alternative, count) = merged.unwrap_or((first, 1));
+        rewritten.push(alternative);
+        rest = &rest[count..];
+    }
+    unit.choice(&rewritten)
+}
+
+/// `a b / a c` becomes `a (b / c)`. Not where `a` commits: then `c` would not have been tried.
+fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize)> {
+    let first = unit.items(&alternatives[0]);
+    let shared =
+        |other: &Id| first.iter().zip(unit.items(other)).take_while(|(a, b)| a == b).count();
+    let count = alternatives.iter().take_while(|it| shared(it) > 0).count();
+    let length = alternatives[..count].iter().map(shared).min().filter(|_| count > 1)?;
+    let mut items = first[..length].to_vec();
+    if alternatives[..count].iter().any(|&it| unit.traits(it).settles) {
+        return None;
+    }
+    let tail = |alternative: &Id| {
+        let tail = unit.items(alternative)[length..].to_vec();
+        unit.sequence(&tail)
+    };
+    let tails: Vec<_> = alternatives[..count].iter().map(tail).collect();
+    let tails = unit.choice(&tails);
+    let tails = unit.alternatives(&tails).to_vec();
+    items.push(rewrite(unit, &tails, depth));
+    Some((loops::sequence(unit, &items), count))
+}
+
+/// `'a' / [0-9]` becomes one set.
+fn single_bytes(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
+    let (mut all, mut notes, mut count) = (ByteSet::EMPTY, Expected::SILENT, 0);
+    for &alternative in alternatives {
+        let Ir::Char(CharSet { narrow, wide: Wide::None }, expected) = *unit.ir(alternative) else {
+            break;
+        };
+        (all, notes, count) = (all | narrow, unit.tables.union(notes, expected), count + 1);
+    }
+    (count > 1).then(|| (unit.bytes(all, notes), count))
+}
+
+/// A long list of literals becomes a trie.
+fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
+    let mut room = automata::MAX_KEYWORD_BYTES;
+    let keyword = |&id: &Id| {
+        let (text, expected) = literal(unit, id)?;
+        room = room.checked_sub(text.len())?;
+        Some((text, expected))
+    };
+    let (texts, notes): (Vec<_>, Vec<_>) = alternatives.iter().map_while(keyword).unzip();
+    if texts.len() < MIN_KEYWORDS {
+        return None;
+    }
+    if texts.iter().all(|text| text.len() == 1) {
+        return single_bytes(unit, alternatives);
+    }
+    let expected = notes.into_iter().fold(Expected::SILENT, |all, it| unit.tables.union(all, it));
+    let automaton = unit.tables.automaton(&automata::of_keywords(&texts));
+    Some((unit.op(Instr::Match { automaton, expected }), texts.len()))
+}
+
+/// The one text that an expression matches, if it is a plain literal.
+pub(super) fn literal(unit: &Unit, id: Id) -> Option<(Vec<u8>, Expected)> {
+    match unit.ir(id) {
+        Ir::Literal(text, expected) => Some((text.to_vec(), *expected)),
+        Ir::Char(CharSet { narrow, wide: Wide::None }, expected) => {
+            Some((vec![narrow.only()?], *expected))
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,60 @@
+//! Decides which procedures are inlined. Inlining is what exposes spans and first bytes.
+
+use treenail_vm::bytecode::Memoize;
+
+use crate::backend::digraph::Digraph;
+use crate::backend::ir::{Id, Ir, Unit};
+use crate::backend::recursion::call_graph;
+
+/// The largest body that is inlined, in expressions. Every rule keeps its own copy for use as an
+/// entry, so even a rule that is called once has a limit.
+const MAX_INLINED: u32 = 120;
+
+/// What inlining may add to a whole grammar, so that a huge one stays within the limits.
+const MAX_GROWTH: usize = 100_000;
+
+pub(super) struct Plan {
+    /// Each procedure comes after those that may be inlined into it.
+    pub order: Vec<usize>,
+    kept: Vec<bool>,
+    limit: u32,
+}
+
+impl Plan {
+    pub fn new(unit: &Unit) -> Self {
+        let calls = call_graph(unit);
+        let component = calls.search().component;
+        // A cycle is best cut at a rule that loops: its call is paid once for many rounds.
+        let is_kept = |(index, procedure): (usize, &crate::backend::ir::Procedure)| {
+            procedure.memoize == Memoize::Marked
+                || procedure.recursion.grows()
+                || loops_over(unit, procedure.body, &|callee| component[callee] == component[index])
+        };
+        let mut kept: Vec<_> = unit.procedures.iter().enumerate().map(is_kept).collect();
+        let mut call_count = 0;
+        let inlinable = Digraph::new(kept.len(), |index, out| {
+            call_count += calls.successors(index).len();
+            out.extend(calls.successors(index).iter().filter(|&&callee| !kept[callee]));
+        });
+        let search = inlinable.search();
+        kept.iter_mut().zip(search.closes_cycle).for_each(|(kept, closes)| *kept |= closes);
+        let limit = (MAX_GROWTH / call_count.max(1)).clamp(2, MAX_INLINED as usize) as u32;
+        Self { order: search.postorder, kept, limit }
+    }
+
+    pub fn inlines(&self, procedure: usize, size: u32) -> bool {
+        !self.kept[procedure] && size <= self.limit
+    }
+}
+
+/// Whether some loop in the expression calls a procedure that is `recursive`.
+fn loops_over(unit: &Unit, id: Id, recursive: &impl Fn(usize) -> bool) -> bool {
+    let mut found = false;
+    match unit.ir(id) {
+        Ir::Loop(_, body) => {
+            unit.for_each_call(*body, &mut |callee| found |= recursive(callee.index()))
+        }
+        ir => ir.for_each_child(|child| found = found || loops_over(unit, child, recursive)),
+    }
+    found
+}

@@ -1,0 +1,154 @@
+//! What an expression may do on some input. Each trait may be claimed wrongly, never denied wrongly.
+
+use treenail_vm::bytecode::Instr;
+
+use super::digraph::Digraph;
+use super::ir::{Id, Ir, Rounds, Unit};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Traits {
+    /// Match without consuming. The verifier must be able to prove every denial of this.
+    pub nullable: bool,
+    /// Fail, other than by going back past a `%commit`, which no frame stops anyway.
+    pub fallible: bool,
+    pub raises: bool,
+    pub settles: bool,
+    /// Use the store, read a number or record an error, so that matching twice is not matching once.
+    pub stateful: bool,
+}
+
+impl Traits {
+    const NOTHING: Self =
+        Self { nullable: true, fallible: false, raises: false, settles: false, stateful: false };
+    const TERMINAL: Self = Self { nullable: false, fallible: true, ..Self::NOTHING };
+    const TEST: Self = Self { fallible: true, ..Self::NOTHING };
+
+    fn then(self, next: Self) -> Self {
+        Self { nullable: self.nullable && next.nullable, ..self.union(next) }
+    }
+
+    fn or_else(self, other: Self) -> Self {
+        Self { fallible: self.fallible && other.fallible, ..self.union(other) }
+    }
+
+    fn union(self, other: Self) -> Self {
+        Self {
+            nullable: self.nullable || other.nullable,
+            fallible: self.fallible || other.fallible,
+            raises: self.raises || other.raises,
+            settles: self.settles || other.settles,
+            stateful: self.stateful || other.stateful,
+        }
+    }
+}
+
+impl Unit {
+    /// Finds the least traits of every procedure that agree with its body. A procedure on a cycle
+    /// of calls is taken to be fallible, since a left-recursive seed starts as a failure.
+    pub fn find_traits(&mut self, calls: &Digraph) {
+        let (search, callers) = (calls.search(), calls.reversed());
+        let mut pending: std::collections::VecDeque<_> = search.postorder.into();
+        let mut is_pending = vec![true; pending.len()];
+        for (procedure, on_cycle) in self.procedures.iter_mut().zip(search.on_cycle) {
+            procedure.traits.fallible = on_cycle;
+        }
+        while let Some(index) = pending.pop_front() {
+            is_pending[index] = false;
+            let known = self.procedures[index].traits;
+            let found = self.evaluate(self.procedures[index].body, false).union(known);
+            if found != known {
+                self.procedures[index].traits = found;
+                let stale = callers.successors(index).iter();
+                pending.extend(stale.filter(|&&it| !std::mem::replace(&mut is_pending[it], true)));
+            }
+        }
+    }
+
+    pub fn traits(&mut self, id: Id) -> Traits {
+        self.evaluate(id, true)
+    }
+
+    /// Results may be kept only once the procedures' traits are final.
+    fn evaluate(&mut self, id: Id, keep: bool) -> Traits {
+        if let Some(traits) = self.nodes[id.index()].traits {
+            return traits;
+        }
+        let ir = self.ir(id).clone();
+        let mut of = |id| self.evaluate(id, keep);
+        let traits = match ir {
+            Ir::Char(..) | Ir::Literal(..) => Traits::TERMINAL,
+            Ir::Span(..) => Traits::NOTHING,
+            Ir::NoMore(_) => Traits::TEST,
+            Ir::Op(instr) => self.op_traits(&instr),
+            Ir::Scope(opener, body) => scope_traits(&opener, of(body)),
+            Ir::Sequence(items) => {
+                items.iter().map(|&id| of(id)).fold(Traits::NOTHING, Traits::then)
+            }
+            Ir::Choice(items) => {
+                items.iter().map(|&id| of(id)).fold(Traits::TERMINAL, Traits::or_else)
+            }
+            Ir::Loop(Rounds::Exactly(_), body) => of(body),
+            Ir::Loop(Rounds::By(..), body) => {
+                Traits { stateful: true, ..of(body).union(Traits::TEST) }
+            }
+            Ir::Loop(_, body) => of(body).or_else(Traits::NOTHING),
+            Ir::And(body, _) | Ir::Not(body, _) => {
+                Traits { stateful: of(body).stateful, ..Traits::TEST }
+            }
+            Ir::Lead { skip, body } => {
+                let body = of(body);
+                Traits { nullable: body.nullable, ..body.union(of(skip)) }
+            }
+            Ir::Recover { body, recovery, .. } => {
+                let (body, recovery) = (of(body), of(recovery));
+                Traits { fallible: body.fallible, stateful: true, ..body.union(recovery) }
+            }
+            Ir::Pick(pick) => {
+                let skip = pick.skip.map_or(Traits::NOTHING, &mut of);
+                // Each part on its own, as the verifier sees the code.
+                let (mut tokens, mut sequels) = (Traits::TERMINAL, Traits::TERMINAL);
+                for operator in &pick.operators {
+                    tokens = tokens.union(of(operator.token));
+                    sequels =
+                        operator.accepted.map_or(sequels, |(_, then)| sequels.union(of(then)));
+                }
+                skip.then(tokens).then(sequels)
+            }
+        };
+        self.nodes[id.index()].traits = keep.then_some(traits);
+        traits
+    }
+
+    fn op_traits(&self, instr: &Instr) -> Traits {
+        use Instr as I;
+        match *instr {
+            I::Call { procedure } => self.procedures[procedure.index()].traits,
+            I::Fail { .. } | I::Folded { .. } => Traits::TERMINAL,
+            I::Match { automaton, .. } => Traits {
+                nullable: self.tables.automaton_of(automaton).can_be_empty(),
+                ..Traits::TEST
+            },
+            I::Number { form, .. } => {
+                Traits { nullable: !form.consumes(), stateful: true, ..Traits::TEST }
+            }
+            I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => {
+                Traits { stateful: true, ..Traits::TEST }
+            }
+            I::Raise { .. } => Traits { raises: true, ..Traits::default() },
+            I::Settle => Traits { settles: true, ..Traits::NOTHING },
+            I::Wrap { .. } | I::Ceiling { .. } | I::Bid { .. } => Traits::NOTHING,
+            _ => Traits::TEST,
+        }
+    }
+}
+
+fn scope_traits(opener: &Instr, body: Traits) -> Traits {
+    use Instr as I;
+    match opener {
+        I::Must => Traits { fallible: false, raises: true, ..body },
+        I::Bind { .. } | I::Push | I::Declare { .. } => Traits { stateful: true, ..body },
+        I::Declared { .. } | I::Within { .. } => Traits { stateful: true, fallible: true, ..body },
+        I::At { .. } => Traits { stateful: true, ..body.union(Traits::TEST) },
+        _ => body,
+    }
+}
