@@ -10,8 +10,11 @@ mod input;
 mod interp;
 mod lines;
 mod machine;
+#[cfg(feature = "native")]
+mod native;
 mod program;
 mod run;
+mod stream;
 mod tape;
 mod tree;
 mod verify;
@@ -23,4 +26,5 @@ pub use input::*;
 pub use lines::*;
 pub use machine::{CancelToken, Engine, Machine, Memo, Stats};
 pub use program::Program;
+pub use stream::*;
 pub use tree::*;

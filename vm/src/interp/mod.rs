@@ -3,8 +3,9 @@
 //! All of its state is in a [`Stack`] and a [`State`], so it can stop before any step and go on.
 
 mod code;
+pub(crate) mod held;
 mod hot;
-mod scan;
+pub(crate) mod scan;
 mod steps;
 
 pub(crate) use code::Code;
@@ -28,7 +29,8 @@ pub(crate) struct Stack {
     step: StepId,
 }
 
-/// The step after the call in its low half, and in its high half how far back the caller's frame is.
+/// The step after the call in its low 32 bits, then 16 for how far back the caller's frame is.
+/// A call clears the rest, which a stream uses to tell the activations that it has seen.
 #[derive(Clone, Copy)]
 struct ReturnWord(u64);
 
@@ -49,7 +51,7 @@ impl ReturnWord {
 
     #[inline(always)]
     fn distance(self) -> usize {
-        (self.0 >> 32) as usize
+        usize::from((self.0 >> 32) as u16)
     }
 }
 

@@ -1,0 +1,1 @@
+//! What a paused interpreter can still go back to.

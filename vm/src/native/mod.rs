@@ -1,0 +1,1 @@
+//! Machine code from verified bytecode, through Cranelift.

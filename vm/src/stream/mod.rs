@@ -1,0 +1,1 @@
+//! Parsing input as it arrives.
