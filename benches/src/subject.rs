@@ -1,0 +1,143 @@
+//! treenail as a contestant.
+
+use std::hint::black_box;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use treenail::{Attribute, Engine, Expr, ExprKind, Grammar, Machine, ParseError, Program, Rule};
+
+use crate::harness::throughput::{Contestant, Entry, Job, Parser};
+use crate::nodes::{Kind, Node};
+
+pub const ENGINES: [(&str, Engine); 2] =
+    [("interpreter", Engine::Interpreter), ("native", Engine::Native)];
+
+/// A machine that is reused, and held to one engine.
+pub struct Subject {
+    pub machine: Machine,
+    engine: Engine,
+}
+
+/// The text of a bundled grammar.
+pub fn source(grammar: &str) -> Result<&'static str> {
+    Ok(treenail::grammars::get(grammar).context("no such bundled grammar")?.source())
+}
+
+pub fn program(grammar: &str, job: Job) -> Result<Program> {
+    let grammar = Grammar::parse(source(grammar)?)?;
+    Ok(if job == Job::Recognise { recogniser(&grammar)? } else { grammar }.compile()?)
+}
+
+pub fn contestants(grammar: &'static str, job: Job) -> [Contestant; 2] {
+    ENGINES.map(|(name, engine)| {
+        Contestant::new(job, name, move || {
+            let mut subject = Subject::new(&program(grammar, job)?, engine);
+            match subject.obstacle() {
+                Some(reason) => Ok(Entry::Skipped(reason)),
+                None => Entry::ready(subject),
+            }
+        })
+    })
+}
+
+impl Subject {
+    pub fn new(program: &Program, engine: Engine) -> Self {
+        let mut machine = Machine::new(program);
+        machine.set_engine(engine);
+        Self { machine, engine }
+    }
+
+    /// Why the engine cannot run here, if it cannot.
+    pub fn obstacle(&mut self) -> Option<String> {
+        match self.machine.parse("") {
+            Err(ParseError::Setup(error)) => Some(error.to_string()),
+            _ => None,
+        }
+    }
+}
+
+impl Parser for Subject {
+    fn accepts(&mut self, text: &str) -> Result<bool> {
+        match black_box(self.machine.parse(text)) {
+            Ok(_) => {}
+            Err(ParseError::Syntax(_)) => return Ok(false),
+            Err(error) => return Err(anyhow!("{error}")),
+        }
+        let engine = self.machine.stats().engine();
+        ensure!(engine == self.engine, "{engine:?} ran in place of {:?}", self.engine);
+        Ok(true)
+    }
+
+    fn nodes(&mut self, text: &str) -> Result<Vec<Node>> {
+        let tree = self.machine.parse(text)?;
+        let mut nodes = Vec::new();
+        let mut pending = vec![tree.root()];
+        while let Some(node) = pending.pop() {
+            let (kind, span) = (Kind::named(node.rule())?, node.span());
+            let size = 1 + node.descendants().count() as u32;
+            nodes.push(Node { kind, start: span.start as u32, end: span.end as u32, size });
+            pending.extend(node.children().collect::<Vec<_>>().into_iter().rev());
+        }
+        Ok(nodes)
+    }
+}
+
+/// The same language with no node but the root: the start rule inside a token. Nothing is skipped
+/// in a token, so a grammar with `@skip` rules has its rules hidden and its fields removed instead.
+fn recogniser(grammar: &Grammar) -> Result<Grammar> {
+    let skips = |rule: &Rule| rule.attributes().contains(&Attribute::Skip);
+    let rules = grammar.rules();
+    let start = rules.iter().find(|rule| rule.parameters().is_empty() && !skips(rule));
+    let start = Expr::rule(start.context("the grammar has no start rule")?.name());
+    let empty = if grammar.is_over_bytes() { Grammar::new().over_bytes() } else { Grammar::new() };
+    Ok(if rules.iter().any(skips) {
+        let root = Rule::new("recognise", hide(&start));
+        rules.iter().map(hide_rule).fold(empty.with(root), Grammar::with)
+    } else {
+        let root = Rule::new("recognise", start).with(Attribute::Token);
+        rules.iter().cloned().fold(empty.with(root), Grammar::with)
+    })
+}
+
+fn hide_rule(rule: &Rule) -> Rule {
+    let hidden = Rule::new(&format!("_{}", rule.name()), hide(rule.body()));
+    let hidden =
+        rule.parameters().iter().fold(hidden, |hidden, name| hidden.parameter(&format!("_{name}")));
+    let attributes = rule.attributes().iter().filter(|&kept| *kept != Attribute::Collapse);
+    attributes.cloned().fold(hidden, Rule::with)
+}
+
+fn hide(expr: &Expr) -> Expr {
+    use ExprKind::*;
+    let mut kind = expr.kind().clone();
+    let children: Vec<&mut Expr> = match &mut kind {
+        Field { body, .. } => return hide(body),
+        Rule { name, args } => {
+            *name = format!("_{name}").into();
+            args.iter_mut().collect()
+        }
+        Sequence(items) | Choice(items) | Unordered(items) => items.iter_mut().collect(),
+        Operators { atom, levels } => levels.iter_mut().map(|l| &mut l.1).chain([atom]).collect(),
+        Recover { body, recovery } => vec![body, recovery],
+        And(body) | Not(body) | Must(body) | Push(body) => vec![body],
+        Repeat { body, .. } | Counted { body, .. } | Bind { body, .. } => vec![body],
+        Declare { body, .. } | Declared { body, .. } => vec![body],
+        Within { body, .. } | At { body, .. } => vec![body],
+        _ => Vec::new(),
+    };
+    children.into_iter().for_each(|child| *child = hide(child));
+    Expr::new(kind)
+}
+
+#[test]
+fn a_recogniser_makes_the_root_alone() -> Result<()> {
+    use crate::inputs::generate::{csv, json_strings, lua, toml, xml};
+    let texts = [json_strings(1), toml(1), xml(1), csv(1), lua(1)];
+    for (grammar, text) in ["json", "toml", "xml", "csv", "lua"].into_iter().zip(texts) {
+        let children = |job| -> Result<usize> {
+            Ok(program(grammar, job)?.parse(&text)?.root().children().count())
+        };
+        assert_eq!(children(Job::Recognise)?, 0, "{grammar}");
+        assert_ne!(children(Job::Tree)?, 0, "{grammar}");
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! What memoization and a fuel limit cost, and what memoization saves.
+
+use anyhow::Result;
+use treenail::{Engine, Machine, Memo};
+
+use crate::harness::throughput::{self, Contestant, Entry, Job, routine};
+use crate::harness::{Bench, Goal, Section, Table, duration, figure, ratio};
+use crate::inputs::{self, generate};
+use crate::subject::{self, Subject};
+
+pub fn run(bench: &Bench) -> Result<Section> {
+    let mut section = Section::default();
+    overheads(bench, &mut section)?;
+
+    let json = subject::source("json")?;
+    let sizes = [100_000, 1_000_000];
+    growth(bench, &mut section, "all", json, Memo::All, sizes, generate::json_strings)?;
+    let nested = |size| format!("{0}1{1}", "(".repeat(size / 2), ")".repeat(size / 2));
+    growth(bench, &mut section, "exponential", EXPONENTIAL, Memo::Auto, [20_000, 200_000], nested)?;
+    Ok(section)
+}
+
+/// Without memoization, each level of parentheses takes six times the one inside it.
+const EXPONENTIAL: &str = "E <- T '+' E / T '-' E / T   T <- F '*' T / F   F <- '(' E ')' / [0-9]+";
+
+fn overheads(bench: &Bench, section: &mut Section) -> Result<()> {
+    let variant = |name, set: fn(&mut Machine) -> &mut Machine| {
+        Contestant::new(Job::Tree, name, move || {
+            let mut subject =
+                Subject::new(&subject::program("json", Job::Tree)?, Engine::Interpreter);
+            set(&mut subject.machine);
+            Entry::ready(subject)
+        })
+    };
+    let variants = [
+        variant("default", |machine| machine),
+        variant("memo-none", |machine| machine.set_memo(Memo::None)),
+        variant("fuel-limit", |machine| machine.set_fuel(Some(1 << 40))),
+    ];
+    let speeds = throughput::measure(bench, "memo", &inputs::json()?, &variants, |_, _, _| Ok(()))?;
+    let speed = |name| speeds.mean(Job::Tree, name);
+    let mut table = Table::new(["JSON tree, interpreter", "MB/s, geometric mean"]);
+    table.row("default: memo auto, no fuel limit", [speed("default").map(figure)]);
+    table.row("memo none", [speed("memo-none").map(figure)]);
+    table.row("with a fuel limit", [speed("fuel-limit").map(figure)]);
+    section.table(&table);
+    let auto = ratio(speed("memo-none"), speed("default"));
+    section.target("JSON time: memo auto ÷ none", auto, Goal::AtMost(1.03));
+    let fuel = ratio(speed("default"), speed("fuel-limit"));
+    section.target("JSON time: fuel limit ÷ none", fuel, Goal::AtMost(1.1));
+    Ok(())
+}
+
+/// Time, fuel and memory for each input byte, at two sizes.
+fn growth(
+    bench: &Bench,
+    section: &mut Section,
+    name: &str,
+    grammar: &str,
+    memo: Memo,
+    sizes: [usize; 2],
+    generator: inputs::Generator,
+) -> Result<()> {
+    let texts = sizes.map(|size| std::cell::LazyCell::new(move || generator(size)));
+    let cases = ["1x", "10x"].map(|scale| format!("memo/{name}/{scale}"));
+    let mut per_byte = [None; 2];
+    let mut race = bench.race();
+    for index in 0..2 {
+        race.add(&cases[index], || {
+            let text = texts[index].as_str();
+            let mut subject = Subject::new(&treenail::compile(grammar)?, Engine::Interpreter);
+            subject.machine.set_memo(memo).parse(text)?;
+            let (stats, length) = (subject.machine.stats(), text.len() as f64);
+            per_byte[index] = Some([stats.fuel() as f64 / length, stats.memory() as f64 / length]);
+            Ok(routine(Box::new(subject), text))
+        })?;
+    }
+    let times = race.run()?;
+
+    let title = if memo == Memo::All { "JSON, memo all" } else { "Exponential grammar, memo auto" };
+    let time = |index: usize| times.get(&cases[index]).map(|time| time / texts[index].len() as f64);
+    let fuel = |index: usize| per_byte[index].map(|[fuel, _]| fuel);
+    let memory = |index: usize| per_byte[index].map(|[_, memory]| memory);
+    let mut table = Table::new([title, "time per byte", "fuel per byte", "peak bytes per byte"]);
+    for (index, size) in sizes.into_iter().enumerate() {
+        let cells = [time(index).map(duration), fuel(index).map(figure), memory(index).map(figure)];
+        table.row(&format!("{} kB, generated", size / 1000), cells);
+    }
+    section.table(&table);
+    for (what, value) in
+        [("time", ratio(time(1), time(0))), ("memory", ratio(memory(1), memory(0)))]
+    {
+        section.target(format!("{title}: {what} per byte, 10× ÷ 1×"), value, Goal::AtMost(1.3));
+    }
+    Ok(())
+}

@@ -1,0 +1,31 @@
+//! The suites, one a file. docs/performance.md has a region for each.
+
+#[cfg(test)]
+mod agreement;
+mod csv;
+mod format;
+mod json;
+mod lua;
+mod memo;
+mod scale;
+mod startup;
+mod toml;
+mod xml;
+
+use anyhow::Result;
+
+use crate::harness::{Bench, Section};
+
+pub type Suite = fn(&Bench) -> Result<Section>;
+
+/// A suite's name is also the first part of its cases' names.
+pub const ALL: &[(&str, Suite)] = &[
+    ("json", json::run),
+    ("toml", toml::run),
+    ("xml", xml::run),
+    ("csv", csv::run),
+    ("lua", lua::run),
+    ("startup", startup::run),
+    ("memo", memo::run),
+    ("scale", scale::run),
+];
