@@ -2,7 +2,7 @@
 //! `tests/cases/README.md`.
 
 use serde::Deserialize;
-use treenail::Grammar;
+use treenail::{Grammar, Program};
 
 use crate::compare::difference;
 use crate::modes::{Limits, Mode};
@@ -16,8 +16,9 @@ const BUDGET: u64 = 5_000_000;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Case {
+    /// What it shows.
     #[serde(default)]
-    name: String,
+    pub name: String,
     /// Its `.peg` text, unless the caller supplies the grammar.
     pub grammar: Option<String>,
     #[serde(default)]
@@ -115,11 +116,7 @@ impl Subject {
             if !found.agrees_with(&wanted) {
                 return Some(difference(mode, run, &found, &wanted));
             }
-            let key = example.unmet_key(&found, &run.input)?;
-            Some(format!(
-                "{run:?}\n`{key}` is not met: {mode} gave {}\n{found}",
-                found.sexp(&run.input)
-            ))
+            example.fault(mode, run, &found)
         })
     }
 }
@@ -137,6 +134,19 @@ impl Case {
             }
         }
         self.runs.iter().map(move |example| Run { input: example.bytes(), ..options.clone() })
+    }
+
+    /// Checks the runs on a program that was compiled earlier.
+    ///
+    /// # Panics
+    /// At the first that fails.
+    pub fn run_on(&self, program: &Program) {
+        for mut mode in Mode::of(&self.name, program) {
+            for (example, run) in self.runs.iter().zip(self.runs()) {
+                let found = mode.run(&run);
+                example.fault(&mode, &run, &found).inspect(|fault| panic!("{fault}"));
+            }
+        }
     }
 
     fn faults(&self, shared: Option<&mut Subject>) -> Vec<String> {
@@ -186,6 +196,11 @@ impl Example {
             }
             _ => panic!("a run needs one of `input` and `hex`"),
         }
+    }
+
+    fn fault(&self, mode: &Mode, run: &Run, found: &Outcome) -> Option<String> {
+        let (key, tree) = (self.unmet_key(found, &run.input)?, found.sexp(&run.input));
+        Some(format!("{run:?}\n`{key}` is not met: {mode} gave {tree}\n{found}"))
     }
 
     /// The first key that `found` does not live up to.

@@ -1,15 +1,21 @@
 //! The reference interpreter and the checks that the tests and fuzzers share.
 
+pub mod assemble;
+pub mod cases;
+pub mod compare;
 mod inputs;
+pub mod modes;
 mod outcome;
 pub mod reference;
 pub mod rewrite;
+pub mod seeds;
 mod shrink;
+pub mod targets;
 pub mod trial;
 
-pub use outcome::{Error, Node, Outcome, Run};
-
 use std::path::{Path, PathBuf};
+
+pub use outcome::{Error, Node, Outcome, Preset, Run};
 
 /// The directory of test files from elsewhere: `$TREENAIL_CORPUS`, or else `../shared/corpus`
 /// beside the repository.
@@ -17,8 +23,13 @@ use std::path::{Path, PathBuf};
 /// # Panics
 /// If there is no such directory.
 pub fn corpus_dir() -> PathBuf {
-    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
+    let beside = || repository().join("../shared/corpus");
     let dir = std::env::var_os("TREENAIL_CORPUS").map_or_else(beside, PathBuf::from);
     assert!(dir.is_dir(), "no corpus at {}: set TREENAIL_CORPUS", dir.display());
     dir
+}
+
+/// The root of the repository.
+pub fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }

@@ -7,15 +7,10 @@ use treenail::{
     Step, Tree,
 };
 
-use crate::outcome::{Error, Node, Outcome, Run};
+use crate::outcome::{Error, Node, Outcome, Preset, Run};
 
-/// A mode is one of each of these three lists.
-const BUILDS: [Build; 4] = [
-    Build { optimized: false, reloaded: false },
-    Build { optimized: true, reloaded: false },
-    Build { optimized: false, reloaded: true },
-    Build { optimized: true, reloaded: true },
-];
+// A mode is one item of each list, on the program as compiled or as loaded from its bytes.
+const BUILDS: [(&str, bool); 2] = [("not optimized", false), ("optimized", true)];
 const MEMOS: [Memo; 4] = [Memo::None, Memo::Auto, Memo::Marked, Memo::All];
 const DRIVERS: &[(&str, Driver)] = &[
     ("a new machine, on &str where it can", |mode, run| parse_text(&mut mode.new_machine(), run)),
@@ -24,18 +19,11 @@ const DRIVERS: &[(&str, Driver)] = &[
 
 type Driver = fn(&mut Mode, &Run) -> Outcome;
 
-#[derive(Clone, Copy)]
-struct Build {
-    optimized: bool,
-    /// Whether the program went through a `.pegc` file.
-    reloaded: bool,
-}
-
 /// One way to run one grammar.
 pub struct Mode {
-    build: Build,
+    name: String,
     memo: Memo,
-    driver: (&'static str, Driver),
+    driver: Driver,
     program: Program,
     start_rule: String,
     limits: Limits,
@@ -58,20 +46,29 @@ impl Mode {
     /// If a program cannot be loaded from its own bytes, or changes on the way.
     pub fn all(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
         let compile = |optimize| grammar.compile_with(&CompileOptions::new().optimize(optimize));
-        let programs = [compile(false)?, compile(true)?];
         let mut modes = Vec::new();
-        for build in BUILDS {
-            let program = &programs[usize::from(build.optimized)];
-            let program = if build.reloaded { reloaded(program) } else { program.clone() };
-            for (memo, &driver) in MEMOS.iter().flat_map(|&m| DRIVERS.iter().map(move |d| (m, d))) {
-                let start_rule = program.entries().next().expect("a start rule").to_owned();
-                let (mut reused, limits) = (Machine::new(&program), Limits::default());
-                reused.set_memo(memo);
-                let program = program.clone();
-                modes.push(Self { build, memo, driver, program, start_rule, limits, reused });
-            }
+        for (build, optimize) in BUILDS {
+            let program = compile(optimize)?;
+            modes.extend(Self::of(build, &program));
+            modes.extend(Self::of(&format!("{build}, from a .pegc"), &reloaded(&program)));
         }
         Ok(modes)
+    }
+
+    /// Every mode of one program. `build` says where it came from.
+    pub fn of(build: &str, program: &Program) -> Vec<Self> {
+        let start_rule = program.entries().next().expect("a start rule");
+        let mode = |memo, &(driver_name, driver): &(&str, Driver)| {
+            let mut reused = Machine::new(program);
+            reused.set_memo(memo);
+            let name = format!("{build}, memo {memo:?}, {driver_name}");
+            let (program, start_rule) = (program.clone(), start_rule.into());
+            Self { name, memo, driver, program, start_rule, limits: Limits::default(), reused }
+        };
+        MEMOS
+            .iter()
+            .flat_map(|&memo| DRIVERS.iter().map(move |driver| mode(memo, driver)))
+            .collect()
     }
 
     /// Sets the limits of later runs.
@@ -83,7 +80,7 @@ impl Mode {
     /// Parses.
     pub fn run(&mut self, run: &Run) -> Outcome {
         let rule = run.rule.clone().unwrap_or_else(|| self.start_rule.clone());
-        (self.driver.1)(self, &Run { rule: Some(rule), ..run.clone() })
+        (self.driver)(self, &Run { rule: Some(rule), ..run.clone() })
     }
 
     fn new_machine(&self) -> Machine {
@@ -102,9 +99,7 @@ impl Limits {
 
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let optimized = if self.build.optimized { "optimized" } else { "not optimized" };
-        let reloaded = if self.build.reloaded { ", from a .pegc" } else { "" };
-        write!(f, "{optimized}{reloaded}, memo {:?}, {}", self.memo, self.driver.0)
+        f.write_str(&self.name)
     }
 }
 
@@ -167,6 +162,14 @@ fn parse_bytes(machine: &mut Machine, run: &Run) -> Outcome {
 fn parse(machine: &mut Machine, input: Input, run: &Run) -> Outcome {
     if let Some(rule) = &run.rule {
         machine.set_rule(rule).expect("any rule without parameters is an entry");
+    }
+    machine.clear_presets();
+    for preset in &run.presets {
+        // A name that is refused must be one that the program never reads.
+        let _ = match preset {
+            Preset::Variable(name, text, number) => machine.set_variable(name, text, *number),
+            Preset::Member(set, text) => machine.declare(set, text),
+        };
     }
     outcome_of(machine.set_prefix(run.prefix).parse_at(input, run.offset))
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
+use treenail::Name;
+
 /// One parse.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Run {
@@ -14,6 +16,17 @@ pub struct Run {
     pub rule: Option<String>,
     /// Whether input may be left over.
     pub prefix: bool,
+    /// What the caller puts in the store first.
+    pub presets: Vec<Preset>,
+}
+
+/// Something in the store when a parse starts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Preset {
+    /// A variable's name, text and number.
+    Variable(Name, String, Option<u64>),
+    /// A set's name, and a member.
+    Member(Name, String),
 }
 
 /// The result of a [`Run`].
@@ -126,6 +139,7 @@ impl fmt::Debug for Run {
         if let Some(rule) = &self.rule {
             write!(f, " --rule {rule}")?;
         }
+        self.presets.iter().try_for_each(|preset| write!(f, " with {preset:?}"))?;
         f.write_str(if self.prefix { " --prefix" } else { "" })
     }
 }

@@ -41,6 +41,7 @@ fn smaller_runs(run: &Run) -> Vec<Run> {
     let mut smaller = vec![
         Run { input: input[offset..].to_vec(), offset: 0, ..run.clone() },
         Run { prefix: false, ..run.clone() },
+        Run { presets: Vec::new(), ..run.clone() },
         Run { rule: None, ..run.clone() },
     ];
     let length = input.len() - offset;

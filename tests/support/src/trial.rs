@@ -4,11 +4,11 @@ use std::fmt;
 
 use arbitrary::Unstructured;
 use quickcheck::{Gen, QuickCheck, Testable};
-use treenail::{Grammar, Rule, Severity};
+use treenail::{ExprKind, Grammar, Rule, Severity};
 
 use crate::inputs::Writer;
-use crate::outcome::Run;
-use crate::rewrite::entry;
+use crate::outcome::{Preset, Run};
+use crate::rewrite::{entry, expressions};
 use crate::shrink;
 
 /// The steps that the reference interpreter may take on a random run.
@@ -59,6 +59,35 @@ pub fn is_valid(grammar: &Grammar) -> bool {
     grammar.check().iter().all(|diagnostic| diagnostic.severity() != Severity::Error)
 }
 
+/// A short piece of `input` for each variable and set that `grammar` reads.
+fn presets(
+    grammar: &Grammar,
+    input: &[u8],
+    source: &mut Unstructured,
+) -> arbitrary::Result<Vec<Preset>> {
+    use ExprKind::*;
+    let mut presets = Vec::new();
+    let pieces = String::from_utf8_lossy(input);
+    let text: String =
+        pieces.chars().skip(source.choose_index(3)?).take(source.choose_index(3)?).collect();
+    let number = *source.choose(&[Some(1), Some(0), Some(2), Some(u64::MAX), None])?;
+    for expr in expressions(grammar) {
+        let preset = match expr.kind() {
+            Declared { set, .. } => Preset::Member(set.clone(), text.clone()),
+            Variable(name)
+            | Take(name)
+            | Counted { count: name, .. }
+            | Within { length: name, .. }
+            | At { offset: name, .. } => Preset::Variable(name.clone(), text.clone(), number),
+            _ => continue,
+        };
+        if !presets.contains(&preset) {
+            presets.push(preset);
+        }
+    }
+    Ok(presets)
+}
+
 fn setting(name: &str, default: u64) -> u64 {
     let Ok(text) = std::env::var(name) else { return default };
     text.parse().unwrap_or_else(|_| panic!("{name} must be a number, not {text:?}"))
@@ -76,7 +105,12 @@ impl Trial {
             let prefix = source.choose_index(3)? == 2;
             let offset = *source.choose(&[0, 0, 0, 0, 0, 0, 1, 3])?;
             let input = Writer::new(&grammar, source).input(entry(&grammar, rule), offset);
-            runs.push(Run { input, offset, rule: rule.map(String::from), prefix });
+            let presets = if source.choose_index(3)? == 2 {
+                presets(&grammar, &input, source)?
+            } else {
+                Vec::new()
+            };
+            runs.push(Run { input, offset, rule: rule.map(String::from), prefix, presets });
         }
         Ok(Self { grammar, runs })
     }

@@ -19,7 +19,9 @@ pub struct Call<'a> {
 
 impl<'a> Interpreter<'a> {
     pub(super) fn call_root(&mut self, rule: &'a Rule, cx: Context, state: &State) -> Attempt {
-        self.lead(cx, state, |this, state| {
+        let leading =
+            if has(rule, Attribute::Skip) { Context { mode: Mode::Token, ..cx } } else { cx };
+        self.lead(leading, state, |this, state| {
             let found = this.enter(rule, &[], cx, state)?;
             let top = found.spanning_node(state.position);
             let is_application = is_operators(rule) && top.is_some_and(|n| n.rule == rule.name());

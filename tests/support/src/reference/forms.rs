@@ -36,7 +36,9 @@ impl Interpreter<'_> {
             }),
             Choice(alternatives) => {
                 for alternative in alternatives {
-                    if let Some(found) = self.attempt(|this| this.eval(alternative, cx, state))? {
+                    if let Some(found) =
+                        self.attempt(state, |this| this.eval(alternative, cx, state))?
+                    {
                         return Ok(found);
                     }
                 }
@@ -61,10 +63,10 @@ impl Interpreter<'_> {
                 (Err(Stop::Fail), notes) => Err(Stop::Raise(notes.into_error(start).into())),
                 (result, notes) => result.inspect(|_| self.notes.add(notes)),
             },
-            Error(template) => Err(self.raise(template, state)),
+            Error(template) => Err(raise(template, state)),
             Recover { body, recovery } => self.recover(body, recovery, cx, state),
             Commit => {
-                self.commits += 1;
+                self.commits.push(start);
                 Ok(Match::empty(state))
             }
             Bind { body, .. } | Push(body) | Declare { body, .. } | Declared { body, .. } => {
@@ -90,7 +92,8 @@ impl Interpreter<'_> {
     ) -> Attempt {
         let mut all = Match::empty(state);
         for round in 0..max.unwrap_or(u32::MAX) {
-            let Some(next) = self.attempt(|this| this.eval(body, cx, &all.state))? else {
+            let Some(next) = self.attempt(&all.state, |this| this.eval(body, cx, &all.state))?
+            else {
                 return if round < min { Err(Stop::Fail) } else { Ok(all) };
             };
             let stalled = next.state.position == all.state.position;
@@ -116,26 +119,6 @@ impl Interpreter<'_> {
         Ok(all)
     }
 
-    fn raise(&self, template: &str, state: &State) -> Stop {
-        let (mut message, mut rest) = (String::new(), template);
-        while let Some(first) = rest.chars().next() {
-            if first == '{'
-                && !rest.starts_with("{{")
-                && let Some((name, after)) = rest[1..].split_once('}')
-            {
-                let text = state.variables.get(name).map_or(0..0, |bound| bound.text.clone());
-                message += &String::from_utf8_lossy(&self.input[text]);
-                rest = after;
-            } else {
-                let is_doubled = rest.starts_with("{{") || rest.starts_with("}}");
-                message.push(first);
-                rest = &rest[first.len_utf8() + usize::from(is_doubled)..];
-            }
-        }
-        let error = Error { offset: state.position, message: Some(message), ..Error::default() };
-        Stop::Raise(error.into())
-    }
-
     fn recover(&mut self, body: &Expr, recovery: &Expr, cx: Context, state: &State) -> Attempt {
         let error = match self.apart(|this| this.eval(body, cx, state)) {
             (Err(Stop::Raise(error)), _) => error,
@@ -155,8 +138,8 @@ impl Interpreter<'_> {
 
     /// Does what `expr` does with the text of its operand, which has matched from `start`.
     fn store(&mut self, expr: &Expr, start: usize, mut found: Match) -> Attempt {
-        let text = start..found.state.position;
-        let member = |set: &Name| (set.clone(), self.input[text.clone()].to_vec());
+        let text = self.input[start..found.state.position].to_vec();
+        let member = |set: &Name| (set.clone(), text.clone());
         match expr.kind() {
             ExprKind::Bind { variable, .. } => {
                 let binding = Binding { text, number: found.number };
@@ -165,7 +148,7 @@ impl Interpreter<'_> {
             ExprKind::Push(_) => found.state.stack.push(text),
             ExprKind::Declare { set, .. } => _ = found.state.sets.insert(member(set)),
             ExprKind::Declared { set, .. } if !found.state.sets.contains(&member(set)) => {
-                return self.fail(text.end, Some(format!("a name in {set}")));
+                return self.fail(found.state.position, Some(format!("a name in {set}")));
             }
             _ => {}
         }
@@ -200,4 +183,24 @@ impl Interpreter<'_> {
             (result, _) => Ok(result?.ending_at(state.position)),
         }
     }
+}
+
+fn raise(template: &str, state: &State) -> Stop {
+    let (mut message, mut rest) = (String::new(), template);
+    while let Some(first) = rest.chars().next() {
+        if first == '{'
+            && !rest.starts_with("{{")
+            && let Some((name, after)) = rest[1..].split_once('}')
+        {
+            let text = state.variables.get(name).map_or(&[][..], |bound| &bound.text);
+            message += &String::from_utf8_lossy(text);
+            rest = after;
+        } else {
+            let is_doubled = rest.starts_with("{{") || rest.starts_with("}}");
+            message.push(first);
+            rest = &rest[first.len_utf8() + usize::from(is_doubled)..];
+        }
+    }
+    let error = Error { offset: state.position, message: Some(message), ..Error::default() };
+    Stop::Raise(error.into())
 }

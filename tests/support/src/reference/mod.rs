@@ -33,7 +33,7 @@ pub fn parse(grammar: &Grammar, run: &Run, budget: u64) -> Outcome {
         depth: 0,
         notes: Notes::default(),
         calls: Vec::new(),
-        commits: 0,
+        commits: Vec::new(),
     };
     let failed = |error| Outcome::Finished { nodes: Vec::new(), errors: vec![error] };
     match interpreter.start(run) {
@@ -56,8 +56,8 @@ struct Interpreter<'a> {
     notes: Notes,
     /// The calls in progress, the outermost first.
     calls: Vec<Call<'a>>,
-    /// How many times `%commit` has been passed.
-    commits: u64,
+    /// The position of each `%commit` that has been passed.
+    commits: Vec<usize>,
 }
 
 /// How a match ends, short of success.
@@ -74,7 +74,7 @@ impl Interpreter<'_> {
     fn start(&mut self, run: &Run) -> Attempt {
         let cx = Context { mode: self.skipping_mode(), end: self.input.len(), jumps: 0 };
         let rule = entry(self.grammar, run.rule.as_deref());
-        let found = self.call_root(rule, cx, &State::at(run.offset))?;
+        let found = self.call_root(rule, cx, &State::before(run))?;
         if run.prefix {
             return Ok(found);
         }
@@ -104,11 +104,18 @@ impl Interpreter<'_> {
         result
     }
 
-    /// Runs `body` so that something else can be tried if it fails, unless it has committed.
-    fn attempt(&mut self, body: impl FnOnce(&mut Self) -> Attempt) -> Result<Option<Match>, Stop> {
-        let commits = self.commits;
+    /// Runs `body` so that something else can be tried if it fails, unless it has committed
+    /// past `start`.
+    fn attempt(
+        &mut self,
+        start: &State,
+        body: impl FnOnce(&mut Self) -> Attempt,
+    ) -> Result<Option<Match>, Stop> {
+        let earlier = self.commits.len();
         match body(self) {
-            Err(Stop::Fail) if self.commits == commits => Ok(None),
+            Err(Stop::Fail) if self.commits[earlier..].iter().all(|&at| at <= start.position) => {
+                Ok(None)
+            }
             result => result.map(Some),
         }
     }
@@ -145,7 +152,9 @@ impl Interpreter<'_> {
         'rounds: loop {
             for rule in skip_rules(self.grammar) {
                 let (round, _) = self.apart(|this| {
-                    this.attempt(|this| this.nested(|this| this.call(rule, &[], cx, &all.state)))
+                    this.attempt(&all.state, |this| {
+                        this.nested(|this| this.call(rule, &[], cx, &all.state))
+                    })
                 });
                 let Some(round) = round? else { continue };
                 let stalled = round.state.position == all.state.position;

@@ -122,7 +122,7 @@ impl Interpreter<'_> {
         floor: usize,
         state: &State,
     ) -> Result<Option<Match>, Stop> {
-        self.attempt(|this| {
+        self.attempt(state, |this| {
             this.lead(table.cx, state, |this, state| {
                 let found = this.nested(|this| this.climb(table, floor, state))?;
                 Ok(this.as_operand(table, field, found, state.position))

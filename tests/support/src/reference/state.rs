@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use treenail::Name;
 
-use crate::outcome::{self, Error};
+use crate::outcome::{self, Error, Preset, Run};
 
 /// What an expression inherits from those around it.
 #[derive(Clone, Copy)]
@@ -32,13 +32,13 @@ pub struct State {
     /// How many bits of the byte at `position` have been read.
     pub bit: usize,
     pub variables: BTreeMap<Name, Binding>,
-    pub stack: Vec<Range<usize>>,
+    pub stack: Vec<Vec<u8>>,
     pub sets: BTreeSet<(Name, Vec<u8>)>,
 }
 
 #[derive(Clone)]
 pub struct Binding {
-    pub text: Range<usize>,
+    pub text: Vec<u8>,
     pub number: Option<u64>,
 }
 
@@ -63,8 +63,17 @@ pub struct Node {
 }
 
 impl State {
-    pub fn at(position: usize) -> Self {
-        Self { position, ..Self::default() }
+    pub fn before(run: &Run) -> Self {
+        let mut state = Self { position: run.offset, ..Self::default() };
+        for preset in run.presets.iter().cloned() {
+            match preset {
+                Preset::Variable(name, text, number) => {
+                    state.variables.insert(name, Binding { text: text.into(), number });
+                }
+                Preset::Member(set, text) => _ = state.sets.insert((set, text.into())),
+            }
+        }
+        state
     }
 
     pub fn number(&self, variable: &Name) -> Option<u64> {

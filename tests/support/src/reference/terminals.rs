@@ -21,11 +21,9 @@ impl Interpreter<'_> {
             }
             ExprKind::Any => first_character(rest, over_bytes)?.1,
             ExprKind::Regex(pattern) => regex_length(pattern, rest, over_bytes)?,
-            ExprKind::Variable(name) => {
-                exactly(&self.input[state.variables.get(name)?.text.clone()])?
-            }
-            ExprKind::Peek => exactly(&self.input[state.stack.last()?.clone()])?,
-            ExprKind::Pop => exactly(&self.input[found.state.stack.pop()?])?,
+            ExprKind::Variable(name) => exactly(&state.variables.get(name)?.text)?,
+            ExprKind::Peek => exactly(state.stack.last()?)?,
+            ExprKind::Pop => exactly(&found.state.stack.pop()?)?,
             ExprKind::Drop => found.state.stack.pop().map(|_| 0)?,
             ExprKind::Take(length) => rest.get(..state.number(length)?.try_into().ok()?)?.len(),
             ExprKind::Number(Number::Bits(count)) => {

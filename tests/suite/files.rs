@@ -1,0 +1,98 @@
+//! `.pegc` files: damaged ones, newer ones, and golden ones that every release must load.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use treenail::bytecode::{FORMAT_VERSION, Instr, MAGIC, Module, repair_checksum};
+use treenail::{CompileOptions, Grammar, LoadError, Program, grammars};
+use treenail_testkit::trial::{self, Trial, is_valid};
+use treenail_testkit::{cases, repository, targets};
+
+const SAMPLE: &[u8] = r#"{"é\n": [1, -2.5e3, true, null, {}], "b": "x"}"#.as_bytes();
+
+fn json_file() -> Vec<u8> {
+    treenail::compile(grammars::get("json").unwrap().source()).unwrap().to_bytes()
+}
+
+/// Whether a damaged file loads, and then runs safely, once its checksum is repaired.
+fn runs_when_repaired(mut file: Vec<u8>) -> bool {
+    assert!(Program::from_bytes(&file).is_err(), "the damage went unnoticed");
+    repair_checksum(&mut file);
+    Program::from_bytes(&file).map(|program| targets::exercise(&program, &[SAMPLE])).is_ok()
+}
+
+fn change_each_byte(flips: impl Fn(usize) -> Vec<u8>) {
+    let file = json_file();
+    let (mut refused, mut ran) = (0, 0);
+    for at in 0..file.len() {
+        for flip in flips(at) {
+            let mut changed = file.clone();
+            changed[at] ^= flip;
+            *if runs_when_repaired(changed) { &mut ran } else { &mut refused } += 1;
+        }
+    }
+    println!("{} bytes: {refused} changes refused, {ran} ran", file.len());
+    assert!(refused > 0 && ran > 0);
+}
+
+#[test]
+fn every_truncation_is_refused() {
+    let file = json_file();
+    for length in 0..file.len() {
+        assert!(!runs_when_repaired(file[..length].to_vec()), "{length} bytes loaded");
+    }
+}
+
+#[test]
+fn changes_to_each_byte_are_refused_or_run_safely() {
+    change_each_byte(|at| vec![1, 2 << (at % 7)]);
+}
+
+#[test]
+#[ignore = "takes a minute with --release"]
+fn every_change_to_each_byte_is_refused_or_runs_safely() {
+    change_each_byte(|_| (1..=255).collect());
+}
+
+#[test]
+fn a_newer_file_says_so_whatever_else_it_holds() {
+    let file = [&MAGIC[..], &(FORMAT_VERSION + 1).to_le_bytes(), b"anything"].concat();
+    let error = Program::from_bytes(&file).unwrap_err();
+    assert!(matches!(error, LoadError::NewerVersion { found, .. } if found == FORMAT_VERSION + 1));
+    assert!(error.to_string().contains("newer treenail"), "{error}");
+}
+
+#[test]
+fn a_grammar_always_gives_the_same_bytes() {
+    let mut random = trial::random();
+    let mut texts: Vec<_> = grammars::all().iter().map(|it| it.source().to_owned()).collect();
+    texts.extend((0..50).map(|_| Trial::such_that(&mut random, is_valid).grammar.to_string()));
+    let compile = |text: &String| treenail::compile(text).unwrap().to_bytes();
+    let first: Vec<_> = texts.iter().map(compile).collect();
+    // Another thread and order bring other addresses and hash keys.
+    let again = std::thread::spawn(move || texts.iter().rev().map(compile).collect::<Vec<_>>());
+    assert!(first.iter().eq(again.join().unwrap().iter().rev()));
+}
+
+#[test]
+fn golden_files_give_their_results_and_use_every_opcode() {
+    let dir = repository().join("tests/golden");
+    let mut unused = BTreeSet::from_iter(Instr::NAMES);
+    for case in cases::read(&fs::read_to_string(dir.join("cases.toml")).unwrap()) {
+        for (suffix, optimize) in [("pegc", true), ("plain.pegc", false)] {
+            let path = dir.join(format!("{}.{suffix}", case.name));
+            if !path.exists() && std::env::var_os("TREENAIL_WRITE_GOLDEN").is_some() {
+                let grammar = Grammar::parse(case.grammar.as_ref().unwrap()).unwrap();
+                let program = grammar.compile_with(&CompileOptions::new().optimize(optimize));
+                fs::write(&path, program.unwrap().to_bytes()).unwrap();
+            }
+            let file = fs::read(&path).unwrap_or_else(|e| panic!("{}: {e}", path.display()));
+            let program = Program::from_bytes(&file).unwrap_or_else(|e| panic!("{path:?}: {e}"));
+            case.run_on(&program);
+            for instr in Module::of(&program).procedures.iter().flat_map(|it| &it.code) {
+                unused.remove(&Instr::NAMES[usize::from(instr.opcode())]);
+            }
+        }
+    }
+    assert!(unused.is_empty(), "add a case to tests/golden/cases.toml for {unused:?}");
+}

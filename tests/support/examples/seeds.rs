@@ -1,0 +1,21 @@
+//! Writes a seed corpus for each fuzz target under `tests/fuzz/corpus`.
+
+use std::{fs, io};
+
+use treenail_testkit::{repository, seeds};
+
+fn main() -> io::Result<()> {
+    for (target, seeds) in [
+        ("grammar_text", seeds::grammar_text()),
+        ("loader", seeds::loader()),
+        ("bytecode", seeds::choices(200)),
+        ("differential", seeds::choices(200)),
+    ] {
+        let dir = repository().join("tests/fuzz/corpus").join(target);
+        fs::create_dir_all(&dir)?;
+        for (index, seed) in seeds.iter().enumerate() {
+            fs::write(dir.join(format!("seed-{index}")), seed)?;
+        }
+    }
+    Ok(())
+}

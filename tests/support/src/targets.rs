@@ -1,0 +1,143 @@
+//! The bodies of the fuzz targets. Each panics on a fault, and returns whether its data got as far
+//! as running a program.
+
+use std::fmt::Write;
+
+use arbitrary::Unstructured;
+use treenail::bytecode::repair_checksum;
+use treenail::{Diagnostic, Grammar, Machine, Memo, ParseError, Program, Step, Tree};
+
+use crate::assemble;
+use crate::compare::{self, Verdict};
+use crate::modes::Limits;
+use crate::outcome::Run;
+use crate::trial::Trial;
+
+const FUEL: u64 = 20_000;
+const MEMORY: u64 = 16 << 20;
+
+/// Grammar text, [packed](pack) with an input. Whatever compiles must agree with the reference.
+pub fn grammar_text(data: &[u8]) -> bool {
+    let (input, text) = unpack(data);
+    let grammar = match Grammar::parse(&String::from_utf8_lossy(text)) {
+        Ok(grammar) => grammar,
+        Err(errors) => {
+            assert!(!errors.to_string().is_empty());
+            errors.diagnostics().iter().for_each(check_location);
+            return false;
+        }
+    };
+    grammar.check().iter().for_each(check_location);
+    if let Err(errors) = grammar.compile() {
+        // A grammar that passes its checks can be too large, but must not upset the verifier.
+        assert!(!errors.to_string().contains("the bytecode is invalid"), "{errors}");
+        return false;
+    }
+    let printed = grammar.to_string();
+    let reread = Grammar::parse(&printed).unwrap_or_else(|errors| panic!("{printed}{errors}"));
+    assert_eq!(reread.to_string(), printed);
+
+    let Ok(mut trial) = Trial::of(grammar, &mut Unstructured::new(input)) else { return false };
+    trial.runs.truncate(1);
+    trial.runs.extend([Run::whole(input), Run { prefix: true, ..Run::whole(input) }]);
+    judge(&trial, compare::with_reference(&trial))
+}
+
+/// A `.pegc` file, [packed](pack) with an input. Its checksum is repaired.
+pub fn loader(data: &[u8]) -> bool {
+    let (input, file) = unpack(data);
+    let mut file = file.to_vec();
+    repair_checksum(&mut file);
+    Program::from_bytes(&file).map(|program| exercise(&program, &[input])).is_ok()
+}
+
+/// Choices that make bytecode and inputs.
+pub fn bytecode(data: &[u8]) -> bool {
+    let mut source = Unstructured::new(data);
+    let inputs = [(); 3].map(|()| assemble::input(&mut source).unwrap_or_default());
+    let Ok(module) = assemble::module(&mut source) else { return false };
+    let file = module.encode();
+    let verified = module.verify();
+    assert_eq!(Program::from_bytes(&file).err(), verified.clone().err());
+    verified.map(|program| exercise(&program, &inputs.each_ref().map(Vec::as_slice))).is_ok()
+}
+
+/// Choices that make a grammar, its runs and sometimes limits.
+pub fn differential(data: &[u8]) -> bool {
+    let Ok((limit, amount, trial)) = Unstructured::new(data).arbitrary::<(u8, u8, Trial)>() else {
+        return false;
+    };
+    let amount = u64::from(amount);
+    let verdict = match limit % 8 {
+        6 => compare::under_limits(&trial, Limits { fuel: Some(amount), memory: None }),
+        7 => compare::under_limits(&trial, Limits { fuel: None, memory: Some(amount * amount) }),
+        _ => compare::with_reference(&trial),
+    };
+    judge(&trial, verdict)
+}
+
+/// The length of `input` in one byte, as much of it as that can tell, and then `subject`.
+pub fn pack(input: &[u8], subject: &[u8]) -> Vec<u8> {
+    let input = &input[..input.len().min(255)];
+    [&[input.len() as u8], input, subject].concat()
+}
+
+/// Runs a program from anywhere on `inputs`, within limits, and checks all that it gives.
+pub fn exercise(program: &Program, inputs: &[&[u8]]) {
+    assert!(Program::from_bytes(&program.to_bytes()).is_ok());
+    let mut machine = Machine::new(program);
+    machine.set_fuel(Some(FUEL)).set_max_memory(MEMORY);
+    let entries = program.entries().take(2);
+    for (rule, memo) in entries.flat_map(|rule| [(rule, Memo::Auto), (rule, Memo::All)]) {
+        machine.set_rule(rule).expect("an entry").set_memo(memo);
+        for (input, prefix) in inputs.iter().flat_map(|input| [(*input, false), (*input, true)]) {
+            match machine.set_prefix(prefix).parse(input) {
+                Ok(tree) => check_tree(&tree, input),
+                Err(ParseError::Syntax(syntax)) => {
+                    assert!(!syntax.to_string().is_empty());
+                    assert!(syntax.errors().iter().all(|e| e.offset() <= input.len() as u64));
+                    syntax.tree().inspect(|tree| check_tree(tree, input));
+                }
+                Err(ParseError::Limit(_)) => {}
+                Err(other) => panic!("{other}\n{}", program.disassemble()),
+            }
+        }
+    }
+    write!(String::new(), "{}", program.disassemble()).expect("a listing");
+}
+
+fn check_tree(tree: &Tree, input: &[u8]) {
+    let (mut open, mut roots, mut count) = (0usize, 0, 0);
+    for step in tree.root().walk() {
+        let Step::Enter(node) = step else {
+            open -= 1;
+            continue;
+        };
+        assert_eq!(input.get(node.span()), Some(node.bytes()), "{} {:?}", node.rule(), node.span());
+        assert_eq!(node.field().is_some(), node.field_id().is_some());
+        assert_eq!(node.text().is_empty(), node.span().is_empty());
+        roots += usize::from(open == 0);
+        count += node.children().count();
+        open += 1;
+    }
+    assert_eq!((open, roots, count + 1), (0, 1, tree.nodes().count()));
+    assert!(tree.to_string().ends_with(')'));
+}
+
+fn check_location(diagnostic: &Diagnostic) {
+    if let Some(location) = diagnostic.location() {
+        assert!(location.source().get(location.span()).is_some(), "{diagnostic:?}");
+    }
+}
+
+fn judge(trial: &Trial, verdict: Verdict) -> bool {
+    if let Verdict::Differed(report) = &verdict {
+        panic!("{trial:?}\n{report}");
+    }
+    verdict == Verdict::Agreed
+}
+
+fn unpack(data: &[u8]) -> (&[u8], &[u8]) {
+    let (&length, rest) = data.split_first().unwrap_or((&0, data));
+    rest.split_at(rest.len().min(length.into()))
+}
