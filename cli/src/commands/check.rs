@@ -1,0 +1,68 @@
+//! `treenail check`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueHint};
+use treenail::{Grammar, Severity};
+
+use crate::escape::escape;
+use crate::files;
+use crate::grammar::{self, GRAMMAR_HELP, Loaded};
+use crate::outcome::{Failure, Outcome, Status};
+use crate::report::Report;
+
+/// Report a grammar's errors and warnings
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  treenail check my.peg
+  treenail check --deny-warnings grammars/*.peg")]
+pub struct Check {
+    #[arg(value_name = "GRAMMAR", required = true)]
+    #[arg(help = GRAMMAR_HELP, value_hint = ValueHint::FilePath)]
+    grammars: Vec<PathBuf>,
+
+    /// Exit with status 2 if there are warnings
+    #[arg(long)]
+    deny_warnings: bool,
+}
+
+impl Check {
+    pub fn run(self) -> Outcome {
+        let statuses =
+            self.grammars.iter().map(|path| self.check(path).unwrap_or_else(Failure::report));
+        Ok(statuses.fold(Status::Success, Status::max))
+    }
+
+    fn check(&self, path: &Path) -> Outcome {
+        let warnings = match grammar::load(path)? {
+            Loaded::Source(grammar) => {
+                let warnings = lint(&grammar)?;
+                // Only compiling shows whether the program fits its limits.
+                grammar.compile()?;
+                warnings
+            }
+            Loaded::Compiled(_verified) => 0,
+        };
+        let name = files::input_name(path);
+        let count = if warnings == 1 { "1 warning".into() } else { format!("{warnings} warnings") };
+        match warnings {
+            0 => files::print(format!("{}: ok\n", escape(&name))),
+            _ if self.deny_warnings => {
+                Err(Report::error(format_args!("{name} has {count}")).into())
+            }
+            _ => files::print(format!("{}: ok, with {count}\n", escape(&name))),
+        }
+    }
+}
+
+/// Prints a grammar's warnings and counts them, or fails with its errors.
+pub fn lint(grammar: &Grammar) -> Outcome<usize> {
+    let diagnostics = grammar.check();
+    let reports = diagnostics.iter().map(Report::from);
+    if diagnostics.iter().any(|diagnostic| diagnostic.severity() == Severity::Error) {
+        return Err(Failure::Unusable(reports.collect()));
+    }
+    reports.for_each(|report| report.print());
+    Ok(diagnostics.len())
+}

@@ -1,0 +1,39 @@
+//! Keeps text from files, grammars and bytecode from acting on the terminal.
+
+use std::fmt::Write;
+
+/// Whether a character could control a terminal, or break or reorder a line.
+pub fn is_hazard(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` on one line, with each hazard written as in a grammar.
+pub fn escape(text: &str) -> String {
+    escape_except(text.as_bytes(), None)
+}
+
+/// As [`escape`], for text whose line breaks are meant.
+pub fn escape_lines(text: &str) -> String {
+    escape_except(text.as_bytes(), Some('\n'))
+}
+
+/// Escapes bytes that are not UTF-8, and every hazard but `kept`.
+pub fn escape_except(bytes: &[u8], kept: Option<char>) -> String {
+    let mut escaped = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            let _ = match character {
+                _ if !is_hazard(character) || kept == Some(character) => {
+                    escaped.write_char(character)
+                }
+                '\n' | '\r' | '\t' => write!(escaped, "{}", character.escape_default()),
+                '\0'..='\x7f' => write!(escaped, "\\x{:02x}", u32::from(character)),
+                _ => write!(escaped, "{}", character.escape_unicode()),
+            };
+        }
+        for byte in chunk.invalid() {
+            let _ = write!(escaped, "\\x{byte:02x}");
+        }
+    }
+    escaped
+}

@@ -1,0 +1,69 @@
+//! Reading and writing files and standard streams.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::Path;
+
+use crate::outcome::{Failure, Outcome, Status};
+
+/// Whether `path` is `-`, which stands for standard input or output.
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// What messages call an input.
+pub fn input_name(path: &Path) -> String {
+    if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string() }
+}
+
+/// Reads a file or standard input, or fails with [`ErrorKind::FileTooLarge`] past `limit` bytes.
+pub fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let too_large = || {
+        io::Error::new(ErrorKind::FileTooLarge, format!("it is over the limit of {limit} bytes"))
+    };
+    let mut bytes = Vec::new();
+    if is_standard(path) {
+        io::stdin().lock().take(limit + 1).read_to_end(&mut bytes)?;
+    } else {
+        let file = File::open(path)?;
+        let length = file.metadata()?.len();
+        if length > limit {
+            return Err(too_large());
+        }
+        bytes.try_reserve_exact(length as usize)?;
+        file.take(limit + 1).read_to_end(&mut bytes)?;
+    }
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// Gives `path` these contents, or leaves it as it was. Links and permissions stay.
+pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    if existing.as_ref().is_some_and(|found| !found.is_file()) {
+        // Renaming over a device or a pipe would remove it.
+        return fs::write(path, contents);
+    }
+    if existing.as_ref().is_some_and(|found| found.permissions().readonly()) {
+        return Err(io::Error::new(ErrorKind::PermissionDenied, "it is read-only"));
+    }
+    let target =
+        if existing.is_some() { fs::canonicalize(path)? } else { std::path::absolute(path)? };
+    let folder = target.parent().unwrap_or(&target);
+    let mut draft = tempfile::Builder::new()
+        .prefix(".treenail")
+        .make_in(folder, |draft| File::create_new(draft))?;
+    if let Some(existing) = existing {
+        draft.as_file().set_permissions(existing.permissions())?;
+    }
+    draft.as_file_mut().write_all(contents)?;
+    draft.as_file().sync_all()?;
+    draft.persist(&target)?;
+    Ok(())
+}
+
+/// Writes a command's whole result to standard output.
+pub fn print(contents: impl AsRef<[u8]>) -> Outcome {
+    let mut out = io::stdout().lock();
+    out.write_all(contents.as_ref()).and_then(|()| out.flush()).map_err(Failure::Output)?;
+    Ok(Status::Success)
+}

@@ -1,0 +1,72 @@
+//! The output formats of `parse`.
+
+mod json;
+mod outline;
+
+use std::io::{self, Write};
+
+use clap::ValueEnum;
+use treenail::{Program, SyntaxError, Tree};
+
+use json::Json;
+use outline::Outline;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    /// An indented outline, one node a line
+    Tree,
+    /// An s-expression, one file a line
+    Sexp,
+    /// A JSON object with the tree and the errors, one file a line
+    Json,
+    /// Nothing but messages and the exit status
+    None,
+}
+
+/// What became of one file.
+pub struct Record<'a> {
+    pub file: &'a str,
+    pub tree: Option<&'a Tree<'a>>,
+    pub errors: Errors<'a>,
+}
+
+pub enum Errors<'a> {
+    /// Where the input does not match, and any advice that goes with the first place.
+    Syntax(&'a [SyntaxError], Option<&'a str>),
+    /// The parse was stopped.
+    Limit(&'a str),
+    /// The parse could not start.
+    Unusable(&'a str),
+}
+
+/// A format, made ready for one program's names.
+pub enum Printer {
+    Outline(Outline),
+    Sexp,
+    Json(Json),
+    Silent,
+}
+
+impl Printer {
+    pub fn new(format: Format, program: &Program, several_files: bool) -> Self {
+        match format {
+            Format::Tree => Self::Outline(Outline::new(program, several_files)),
+            Format::Sexp => Self::Sexp,
+            Format::Json => Self::Json(Json::new(program)),
+            Format::None => Self::Silent,
+        }
+    }
+
+    pub fn print(&self, out: &mut impl Write, record: &Record<'_>) -> io::Result<()> {
+        match (self, record.tree) {
+            (Self::Json(json), _) => json.print(out, record),
+            (Self::Outline(outline), Some(tree)) => outline.print(out, record.file, tree),
+            (Self::Sexp, Some(tree)) => writeln!(out, "{tree}"),
+            (Self::Silent, _) | (_, None) => Ok(()),
+        }
+    }
+}
+
+fn write_number(out: &mut impl Write, number: impl itoa::Integer) -> io::Result<()> {
+    out.write_all(itoa::Buffer::new().format(number).as_bytes())
+}

@@ -1,0 +1,124 @@
+//! The options that set up a machine.
+
+use clap::{Args, ValueEnum};
+use treenail::{Engine, Machine, Memo, Program, SetupError};
+
+use crate::report::Report;
+use crate::suggest;
+
+#[derive(Args)]
+pub struct MachineArgs {
+    /// Start at this rule, not the first
+    #[arg(long, value_name = "NAME", help_heading = "Matching")]
+    rule: Option<String>,
+
+    /// Match the start of the input, and ignore the rest
+    #[arg(long, help_heading = "Matching")]
+    prefix: bool,
+
+    /// Bind $NAME before the parse; decimal digits give it a number too [repeatable]
+    #[arg(long, value_name = "NAME=TEXT", value_parser = pair, help_heading = "Matching")]
+    var: Vec<(String, String)>,
+
+    /// Add TEXT to a set before the parse, as %declare would [repeatable]
+    #[arg(long, value_name = "SET=TEXT", value_parser = pair, help_heading = "Matching")]
+    declare: Vec<(String, String)>,
+
+    /// Stop a parse after N instructions and scanned bytes
+    #[arg(long, value_name = "N", help_heading = "Limits and speed")]
+    fuel: Option<u64>,
+
+    /// The memory for each parse, besides its input; K, M or G may follow [default: 4G]
+    #[arg(long, value_name = "BYTES", value_parser = size, help_heading = "Limits and speed")]
+    max_memory: Option<u64>,
+
+    /// Which rules remember their results; `marked` means those with @memo
+    #[arg(long, value_name = "MODE", default_value = "auto", help_heading = "Limits and speed")]
+    memo: MemoArg,
+
+    /// What runs the bytecode
+    #[arg(long, default_value = "auto", help_heading = "Limits and speed")]
+    engine: EngineArg,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum MemoArg {
+    Auto,
+    None,
+    Marked,
+    All,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EngineArg {
+    Auto,
+    #[value(alias = "interpreter")]
+    Interp,
+    Native,
+}
+
+impl MachineArgs {
+    pub fn machine(&self, program: &Program) -> Result<Machine, Report> {
+        self.set_up(program).map_err(|error| explain(&error, program))
+    }
+
+    fn set_up(&self, program: &Program) -> Result<Machine, SetupError> {
+        let mut machine = Machine::new(program);
+        machine.set_prefix(self.prefix).set_fuel(self.fuel);
+        machine.set_memo(match self.memo {
+            MemoArg::Auto => Memo::Auto,
+            MemoArg::None => Memo::None,
+            MemoArg::Marked => Memo::Marked,
+            MemoArg::All => Memo::All,
+        });
+        machine.set_engine(match self.engine {
+            EngineArg::Auto => Engine::Auto,
+            EngineArg::Interp => Engine::Interpreter,
+            EngineArg::Native => Engine::Native,
+        });
+        if let Some(bytes) = self.max_memory {
+            machine.set_max_memory(bytes);
+        }
+        if let Some(rule) = &self.rule {
+            machine.set_rule(rule)?;
+        }
+        for (name, text) in &self.var {
+            let number = text.parse().ok().filter(|_| !text.starts_with('+'));
+            machine.set_variable(name.strip_prefix('$').unwrap_or(name), text, number)?;
+        }
+        for (set, text) in &self.declare {
+            machine.declare(set, text)?;
+        }
+        Ok(machine)
+    }
+}
+
+/// The message for options that do not fit `program`.
+pub fn explain(error: &SetupError, program: &Program) -> Report {
+    Report::error(error).hints(match error {
+        SetupError::UnknownRule(name) => Some(suggest::hint(name, "rules", program.entries())),
+        _ => None,
+    })
+}
+
+/// Reads a number of bytes, such as `4096`, `64K` or `2GiB`.
+pub fn size(text: &str) -> Result<u64, &'static str> {
+    const ADVICE: &str = "expected a whole number of bytes, perhaps with K, M, G or T, as in 512M";
+    let (digits, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    let shift = match &*unit.trim_start().to_ascii_lowercase() {
+        _ if digits.is_empty() => return Err(ADVICE),
+        "" | "b" => 0,
+        "k" | "kb" | "kib" => 10,
+        "m" | "mb" | "mib" => 20,
+        "g" | "gb" | "gib" => 30,
+        "t" | "tb" | "tib" => 40,
+        _ => return Err(ADVICE),
+    };
+    let bytes = digits.parse::<u64>().ok().and_then(|count| count.checked_mul(1 << shift));
+    bytes.ok_or("the size does not fit in 64 bits")
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected a name, `=` and the text")?;
+    Ok((name.to_owned(), value.to_owned()))
+}

@@ -1,0 +1,11 @@
+//! Tests that drive the built command.
+
+mod batches;
+mod cases;
+mod compile;
+mod encodings;
+mod formats;
+mod grammars;
+mod messages;
+mod options;
+mod sandbox;

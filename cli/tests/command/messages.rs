@@ -1,0 +1,73 @@
+//! What goes to standard error.
+
+use crate::sandbox::{PAIR, Run, Sandbox};
+
+const HOSTILE: &str = "\x1b]0;x\x07\u{9b}2J\x7f\u{202e}";
+
+#[track_caller]
+fn assert_harmless(run: &Run) {
+    let printed = format!("{}{}", run.out, run.err);
+    assert!(printed.contains("]0;x"), "the text is shown: {printed:?}");
+    let acts = |it: char| it.is_control() && it != '\n' || it == '\u{202e}';
+    assert!(!printed.contains(acts), "{printed:?}");
+}
+
+#[test]
+fn a_mismatch_shows_its_line() {
+    let sandbox = Sandbox::with_grammar("S <- ([a-zé]+ [\\r\\n]+)*");
+    let run = sandbox.write("in.txt", "a\rb\r\ncé?d\ne").run("parse g.peg in.txt").says(1, &[]);
+    let lines: Vec<_> = run.err.lines().skip(1).collect();
+    assert_eq!(lines, [" --> in.txt:3:3", "  |", "3 | cé?d", "  |   ^", ""]);
+    assert_eq!(run.out, "");
+}
+
+#[test]
+fn a_megabyte_line_is_trimmed_and_keeps_its_column() {
+    let side = "1,".repeat(500_000);
+    let run = Sandbox::new().pipe("parse json", format!("[{side}?{side}1]"));
+    let run = run.says(1, &["<stdin>:1:1000002", "1,?1,"]);
+    assert!(run.err.len() < 1000, "{}", run.err);
+    let column_of = |mark| run.err.lines().skip(2).find_map(|line| line.find(mark)).unwrap();
+    assert_eq!(column_of('?'), column_of('^'));
+}
+
+#[test]
+fn input_never_reaches_the_terminal_raw() {
+    let sandbox = Sandbox::with_grammar("S <- .*\nE <- $v=(.*) %error(\"bad {v}\")");
+    for format in ["tree", "sexp", "json"] {
+        for rule in ["S", "E"] {
+            assert_harmless(
+                &sandbox.pipe(&format!("parse g.peg -f {format} --rule {rule}"), HOSTILE),
+            );
+        }
+    }
+    let long = sandbox.pipe("parse g.peg --rule E", "x".repeat(100_000)).says(1, &["bad xxx"]);
+    assert!(long.err.len() < 3000);
+}
+
+#[cfg(unix)]
+#[test]
+fn grammars_and_arguments_never_reach_the_terminal_raw() {
+    let sandbox = Sandbox::with_grammar(&format!("S <- @ # {HOSTILE}"));
+    assert_harmless(&sandbox.run("check g.peg"));
+    sandbox.write("g.peg", format!("S <- '{HOSTILE}'")).write(HOSTILE, HOSTILE);
+    for arguments in ["disasm g.peg", "parse g.peg", "parse g.peg - %", "parse json %", "check %"] {
+        assert_harmless(&sandbox.run(&arguments.replace('%', HOSTILE)));
+    }
+    let usage = sandbox.run(&format!("parse json --{HOSTILE}")).says(2, &["unexpected"]);
+    assert!(!usage.err.contains(['\x1b', '\u{9b}', '\u{202e}']), "{:?}", usage.err);
+}
+
+#[test]
+fn colour_is_for_terminals_and_yields_to_no_color() {
+    let sandbox = Sandbox::with_grammar(PAIR);
+    sandbox.write("good", "a=b").write("bad", "?");
+    let coloured = |variables: &[&str]| {
+        let mut command = sandbox.command("parse g.peg good bad");
+        let run = Run::of(command.envs(variables.iter().map(|name| (name, "1"))), "");
+        [run.out.contains('\x1b'), run.err.contains('\x1b')]
+    };
+    assert_eq!(coloured(&[]), [false; 2]);
+    assert_eq!(coloured(&["CLICOLOR_FORCE"]), [true; 2]);
+    assert_eq!(coloured(&["CLICOLOR_FORCE", "NO_COLOR"]), [false; 2]);
+}

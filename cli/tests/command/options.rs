@@ -1,0 +1,59 @@
+//! Flags, help and completions.
+
+use crate::sandbox::{PAIR, Sandbox};
+
+#[test]
+fn a_parse_starts_at_any_rule() {
+    let sandbox = Sandbox::with_grammar(PAIR);
+    let out = sandbox.pipe("parse g.peg --rule name --prefix -f sexp", "ab=").clean();
+    assert_eq!(out, "(name \"ab\")\n");
+    sandbox.run("parse g.peg --rule nmae").says(2, &["did you mean `name`?"]);
+    sandbox.run("parse g.peg --rule other").says(2, &["the rules are pair, name"]);
+}
+
+#[test]
+fn variables_and_sets_can_be_preset() {
+    let sandbox = Sandbox::with_grammar(
+        "S <- $v 'x'{$n} %declared(types, [a-z]+)\nB <- $v='' $n=%dec %declare(types, '')",
+    );
+    let presets = "--var v=a=b --var n=2 --declare types=int --declare types=bool";
+    let parse = |input| sandbox.pipe(&format!("parse g.peg {presets}"), input).status;
+    assert_eq!(["a=bxxint", "a=bxxbool", "a=bxint", "a=bxxchar"].map(parse), [0, 0, 1, 1]);
+    sandbox.run("parse g.peg --var w=1").says(2, &["$w"]);
+    sandbox.run("parse g.peg --declare types").says(2, &["`=`"]);
+}
+
+#[test]
+fn limits_stop_a_parse() {
+    let sandbox = Sandbox::new();
+    sandbox.write("deep", "[".repeat(20_000) + &"]".repeat(20_000));
+    let parse = |flags| sandbox.run(&format!("parse json deep --format none {flags}"));
+    parse("--max-memory 64K").says(3, &["deep", "65536", "--max-memory"]);
+    parse("--max-memory 1GiB --fuel 100000000").clean();
+    parse("--max-memory 1.5G").says(2, &["whole number"]);
+    parse("--max-memory 99999999999T").says(2, &["64 bits"]);
+    parse("--fuel 0").says(3, &["--fuel"]);
+    parse("--stats --memo all").says(0, &["40000 bytes of input", ", memoized"]);
+}
+
+#[test]
+fn every_command_has_help_with_an_example() {
+    let sandbox = Sandbox::new();
+    let help = sandbox.run("--help").clean();
+    let listing = help.lines().skip_while(|line| *line != "Commands:").skip(1);
+    let commands: Vec<_> = listing.map_while(|line| line.split_whitespace().next()).collect();
+    assert!(commands.contains(&"parse"), "{help}");
+    for command in commands.into_iter().filter(|&command| command != "help") {
+        let help = sandbox.run(&format!("{command} --help")).clean();
+        let (_, examples) = help.split_once("Example").unwrap();
+        assert!(examples.contains(&format!("treenail {command}")), "{help}");
+    }
+    sandbox.run("").says(2, &["Usage"]);
+}
+
+#[test]
+fn completions_know_the_options() {
+    for shell in ["bash", "zsh", "fish", "powershell"] {
+        assert!(Sandbox::new().run(&format!("completions {shell}")).clean().contains("max-memory"));
+    }
+}
