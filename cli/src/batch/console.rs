@@ -23,13 +23,13 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn new(files: usize) -> Self {
+    pub fn new(files: usize, with_progress: bool) -> Self {
         Self {
             out: BufWriter::with_capacity(32 << 10, io::stdout().lock()),
             out_is_terminal: io::stdout().is_terminal(),
             mid_line: false,
             files,
-            wants_bar: files > 1 && io::stderr().is_terminal(),
+            wants_bar: with_progress && io::stderr().is_terminal(),
             bar: None,
             last_tick: Instant::now(),
         }

@@ -39,7 +39,7 @@ const QUEUED_PIECES: usize = 16;
 const LEAD: usize = 8;
 
 /// Does jobs `0..jobs`, and gives their highest status.
-pub fn run(jobs: usize, workers: Vec<impl Worker>) -> Status {
+pub fn run(jobs: usize, workers: Vec<impl Worker>, with_progress: bool) -> Status {
     let (announce, queues) = sync_channel(LEAD * workers.len());
     let unclaimed = Arc::new(Mutex::new((0..jobs, announce)));
     let mut threads = Vec::new();
@@ -67,7 +67,7 @@ pub fn run(jobs: usize, workers: Vec<impl Worker>) -> Status {
     drop(unclaimed);
 
     let mut status = Status::Success;
-    if let Err(error) = print_in_order(&queues, Console::new(jobs), &mut status) {
+    if let Err(error) = print_in_order(&queues, Console::new(jobs, with_progress), &mut status) {
         // Workers may be deep in a parse or waiting for input. They end with the process.
         return status.max(Failure::Output(error).report());
     }

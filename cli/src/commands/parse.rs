@@ -99,14 +99,16 @@ impl Parse {
         if program.is_over_bytes() && self.encoding.is_some() {
             Report::warning("`--encoding` is ignored: a `%bytes` grammar reads raw bytes").print();
         }
-        if self.files.iter().any(|path| files::is_standard(path)) && io::stdin().is_terminal() {
+        let is_typed =
+            self.files.iter().any(|path| files::is_standard(path)) && io::stdin().is_terminal();
+        if is_typed {
             let end = if cfg!(windows) { "Ctrl-Z" } else { "Ctrl-D" };
             Report::note(format_args!("reading standard input; end it with {end}")).print();
         }
         let printer = Printer::new(self.format, &program, count > 1);
         let plan = Arc::new(Plan { args: self, program, printer });
         let parser = |machine| Parser { plan: Arc::clone(&plan), machine };
-        Ok(batch::run(count, machines.into_iter().map(parser).collect()))
+        Ok(batch::run(count, machines.into_iter().map(parser).collect(), count > 1 && !is_typed))
     }
 }
 

@@ -15,16 +15,19 @@ pub struct Excerpt {
     pub first_line: usize,
 }
 
-/// The most bytes to take before a span, of it, and after it.
-const REACH: usize = 120;
+/// The most bytes of a line to show.
+const WIDTH: usize = 120;
+/// How many of them are kept for the span and what follows it.
+const AHEAD: usize = 40;
 const CUT: &str = "...";
 
 impl Excerpt {
     /// The excerpt for `span`, which starts on `line`.
     pub fn new(source: &[u8], span: Range<usize>, line: usize) -> Self {
         let start = character_start(source, span.start.min(source.len()));
-        let end = line_end(source, start).min(span.end.max(start));
-        let end = character_start(source, end).max(start);
+        let first = line_start(source, start, WIDTH - (line_end(source, start, AHEAD) - start));
+        let last = line_end(source, start, WIDTH.saturating_sub(start - first));
+        let end = character_start(source, span.end.clamp(start, last));
 
         let mut text = String::new();
         let mut first_line = line;
@@ -33,17 +36,15 @@ impl Excerpt {
             && line > 1
             && let Some(earlier) = without_line_end(source)
         {
-            text = line_before(earlier) + "\n";
+            text = shown_from(earlier, line_start(earlier, earlier.len(), WIDTH)) + "\n";
             first_line -= 1;
         }
-        text += &line_before(&source[..start]);
+        text += &shown_from(&source[..start], first);
         let marked = text.len();
         text += &shown(&source[start..end]);
         let span = marked..text.len();
-
-        let stop = line_end(source, end);
-        text += &shown(&source[end..stop]);
-        if source.get(stop).is_some_and(|byte| !is_line_end(byte)) {
+        text += &shown(&source[end..last]);
+        if source.get(last).is_some_and(|byte| !is_line_end(byte)) {
             text += CUT;
         }
         // The renderer drops a last line that is empty.
@@ -54,20 +55,16 @@ impl Excerpt {
     }
 }
 
-/// The end of the last line of `source`.
-fn line_before(source: &[u8]) -> String {
-    let reach = character_start(source, source.len().saturating_sub(REACH));
-    match source[reach..].iter().rposition(is_line_end) {
-        Some(found) => shown(&source[reach + found + 1..]),
-        None if reach == 0 || is_line_end(&source[reach - 1]) => shown(&source[reach..]),
-        None => CUT.to_owned() + &shown(&source[reach..]),
-    }
+/// Where the line starts before `from`, looking about `reach` bytes back.
+fn line_start(source: &[u8], from: usize, reach: usize) -> usize {
+    let limit = character_start(source, from.saturating_sub(reach));
+    source[limit..from].iter().rposition(is_line_end).map_or(limit, |found| limit + found + 1)
 }
 
-/// Where the line ends after `from`, or where reach does.
-fn line_end(source: &[u8], from: usize) -> usize {
-    let reach = character_start(source, source.len().min(from + REACH));
-    source[from..reach].iter().position(is_line_end).map_or(reach, |found| from + found)
+/// Where the line ends after `from`, looking about `reach` bytes ahead.
+fn line_end(source: &[u8], from: usize, reach: usize) -> usize {
+    let limit = character_start(source, source.len().min(from + reach));
+    source[from..limit].iter().position(is_line_end).map_or(limit, |found| from + found)
 }
 
 fn without_line_end(source: &[u8]) -> Option<&[u8]> {
@@ -86,6 +83,12 @@ fn character_start(source: &[u8], at: usize) -> usize {
 
 fn is_line_end(byte: &u8) -> bool {
     matches!(byte, b'\n' | b'\r')
+}
+
+/// The rest of `source`, marked as cut unless a line starts at `from`.
+fn shown_from(source: &[u8], from: usize) -> String {
+    let is_whole = source[..from].last().is_none_or(is_line_end);
+    format!("{}{}", if is_whole { "" } else { CUT }, shown(&source[from..]))
 }
 
 /// The renderer turns tabs into spaces.
@@ -120,11 +123,20 @@ mod tests {
     }
 
     #[test]
+    fn a_line_that_fits_is_whole_wherever_the_span_is() {
+        let line = "x".repeat(WIDTH);
+        for start in 0..WIDTH {
+            let source = format!("a\n{line}\nb");
+            assert_eq!(Excerpt::new(source.as_bytes(), start + 2..start + 3, 2).text, line);
+        }
+    }
+
+    #[test]
     fn a_long_line_is_cut_between_characters() {
         let side = "日".repeat(1000);
-        let kept = "日".repeat(REACH / 3);
+        let (before, after) = ("日".repeat(27), "日".repeat(12));
         let shown = marked(format!("{side}!{side}").as_bytes(), 3000..3001, 1);
-        assert_eq!(shown, format!("1|...{kept}<!>{kept}..."));
+        assert_eq!(shown, format!("1|...{before}<!>{after}..."));
     }
 
     #[test]

@@ -43,12 +43,14 @@ pub fn encoding_hint(program: &Program, text: &[u8]) -> Option<String> {
     }
     unmarked_utf16_hint(text).or_else(|| {
         let error = Encoding::UTF_8.decode(text).err()?;
-        Some(format!(
-            "byte 0x{:02X} at {} is not valid UTF-8; if the file has another encoding, \
-             name it, as in `--encoding windows-1252`",
-            error.byte(),
-            error.line_column(),
-        ))
+        let advice = match declared_encoding(text) {
+            Some(name) => format!("the file declares {name}, so pass `--encoding {name}`"),
+            None => {
+                "if the file has another encoding, name it, as in `--encoding windows-1252`".into()
+            }
+        };
+        let (byte, place) = (error.byte(), error.line_column());
+        Some(format!("byte 0x{byte:02X} at {place} is not valid UTF-8; {advice}"))
     })
 }
 
@@ -57,4 +59,17 @@ pub fn unmarked_utf16_hint(text: &[u8]) -> Option<String> {
     let guess = Encoding::guess_utf16(text)?;
     let label = guess.to_string().to_lowercase();
     Some(format!("the file looks like {guess}; if it is, pass `--encoding {label}`"))
+}
+
+/// An encoding that the head of a file names, as XML, HTML, MIME and Python do.
+///
+/// It is only ever suggested, since the grammar's format may give those words no such meaning.
+fn declared_encoding(text: &[u8]) -> Option<String> {
+    let head = String::from_utf8_lossy(&text[..text.len().min(1024)]);
+    let (_, rest) = ["coding", "charset"].iter().find_map(|word| head.split_once(word))?;
+    let value = rest.trim_start().strip_prefix(['=', ':'])?.trim_start_matches([' ', '"', '\'']);
+    let name = value.split(|it: char| !it.is_ascii_alphanumeric() && !"-_".contains(it)).next()?;
+    // Words that could be read as ASCII are not in UTF-16, and UTF-8 has just failed.
+    let encoding = Encoding::for_label(name).ok()?;
+    (encoding != Encoding::AUTO && !encoding.to_string().starts_with("UTF")).then(|| name.into())
 }

@@ -35,6 +35,16 @@ fn another_encoding_is_suggested_and_then_read() {
 }
 
 #[test]
+fn a_declared_encoding_is_the_one_suggested() {
+    let parse = |declared: &str| {
+        let declaration = format!("<?xml version='1.0' encoding='{declared}'?>");
+        Sandbox::new().pipe("parse xml", [declaration.as_bytes(), b"<a>\xc1</a>"].concat())
+    };
+    parse("KOI8-R").says(1, &["pass `--encoding KOI8-R`"]);
+    parse("UTF-8").says(1, &["if the file has another encoding"]);
+}
+
+#[test]
 fn a_bad_byte_is_named_even_if_the_error_comes_before_it() {
     let sandbox = Sandbox::with_grammar("S <- 'café'");
     sandbox.pipe("parse g.peg", b"caf\xe9").says(1, &["<stdin>:1:1", "0xE9 at 1:4"]);
@@ -68,6 +78,8 @@ fn what_cannot_be_decoded_is_a_bad_file() {
     let sandbox = Sandbox::new();
     sandbox.pipe("parse json", b"\xff\xfe1\0\x00\xdc").says(2, &["offset 4", "UTF-16LE"]);
     sandbox.write("g.peg", b"S <-\n 'caf\xe9'").run("check g.peg").says(2, &["0xE9", "g.peg:2:6"]);
+    let unmarked = utf16("S <- 'a'", u16::to_le_bytes);
+    sandbox.write("g.peg", unmarked).run("check g.peg").says(2, &["looks like UTF-16LE"]);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! What goes to standard error.
 
+use treenail::bytecode::Module;
+
 use crate::sandbox::{PAIR, Run, Sandbox};
 
 const HOSTILE: &str = "\x1b]0;x\x07\u{9b}2J\x7f\u{202e}";
@@ -56,6 +58,19 @@ fn grammars_and_arguments_never_reach_the_terminal_raw() {
     }
     let usage = sandbox.run(&format!("parse json --{HOSTILE}")).says(2, &["unexpected"]);
     assert!(!usage.err.contains(['\x1b', '\u{9b}', '\u{202e}']), "{:?}", usage.err);
+}
+
+#[test]
+fn names_in_bytecode_never_reach_the_terminal_raw() {
+    let mut module = Module::of(&treenail::compile(PAIR).unwrap()).clone();
+    module.rules.iter_mut().chain(&mut module.fields).for_each(|name| name.push_str(HOSTILE));
+    let sandbox = Sandbox::new();
+    sandbox.write("g.pegc", module.encode());
+    for flags in ["-f tree", "-f sexp", "-f json"] {
+        assert_harmless(&sandbox.pipe(&format!("parse g.pegc {flags}"), "a=b").says(0, &[]));
+    }
+    assert_harmless(&sandbox.run("parse g.pegc --rule other").says(2, &["the rules are"]));
+    assert_harmless(&sandbox.run("disasm g.pegc").says(0, &[]));
 }
 
 #[test]
