@@ -24,7 +24,7 @@ pub use error::{Found, LimitError, LoadError, ParseError, SetupError, SyntaxErro
 pub use ids::{FieldId, RuleId};
 pub use input::*;
 pub use lines::*;
-pub use machine::{CancelToken, Engine, Machine, Memo, Stats};
+pub use machine::*;
 pub use program::Program;
 pub use stream::*;
 pub use tree::*;

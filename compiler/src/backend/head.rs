@@ -162,6 +162,7 @@ impl Unit {
             }
             I::Number { expected, .. } => starts_with(ByteSet::ALL, expected),
             I::Wrap { .. } | I::Ceiling { .. } | I::Bid { .. } => Head::EMPTY,
+            I::PushText { .. } | I::DropAll => Head::EMPTY,
             _ => Head::OPAQUE,
         }
     }

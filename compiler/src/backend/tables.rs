@@ -5,7 +5,7 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{
     Alphabet, Automaton, AutomatonId, ByteSet, CharClass, ClassId, Expectation, Expected, FoldedId,
-    LiteralId, Module, NameSetId, Piece, SetId, TemplateId, VariableId,
+    HostId, LiteralId, Module, NameSetId, Piece, SetId, TemplateId, VariableId,
 };
 use treenail_vm::{FieldId, RuleId};
 
@@ -15,6 +15,7 @@ pub(super) struct Tables {
     fields: Table<String>,
     variables: Table<String>,
     name_sets: Table<String>,
+    hosts: Table<String>,
     literals: Table<Vec<u8>>,
     sets: Table<ByteSet>,
     classes: Table<CharClass>,
@@ -63,6 +64,7 @@ impl Tables {
             fields: Table::default(),
             variables: Table::default(),
             name_sets: Table::default(),
+            hosts: Table::default(),
             literals: Table::default(),
             sets: Table::default(),
             classes: Table::default(),
@@ -90,6 +92,10 @@ impl Tables {
 
     pub fn name_set(&mut self, name: &str) -> NameSetId {
         NameSetId(self.name_sets.add(name))
+    }
+
+    pub fn host(&mut self, name: &str) -> HostId {
+        HostId(self.hosts.add(name))
     }
 
     pub fn literal(&mut self, text: &[u8]) -> LiteralId {
@@ -157,6 +163,7 @@ impl Tables {
             variables: self.variables.items,
             name_sets: self.name_sets.items,
             expectations: self.expectations,
+            hosts: self.hosts.items,
             literals: self.literals.items,
             sets: self.sets.items,
             classes: self.classes.items,

@@ -134,6 +134,9 @@ impl Unit {
             I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => {
                 Traits { stateful: true, ..Traits::TEST }
             }
+            I::PeekRange { .. } => Traits { stateful: true, ..Traits::TEST },
+            I::PushText { .. } | I::DropAll => Traits { stateful: true, ..Traits::NOTHING },
+            I::Host { .. } => Traits { stateful: true, raises: true, ..Traits::TEST },
             I::Raise { .. } => Traits { raises: true, ..Traits::default() },
             I::Settle => Traits { settles: true, ..Traits::NOTHING },
             I::Wrap { .. } | I::Ceiling { .. } | I::Bid { .. } => Traits::NOTHING,

@@ -77,6 +77,16 @@ impl Listing<'_> {
                 })
             }
             Operand::Variable(id) => write!(out, " ${}", shown(&module.variables[id.index()])),
+            Operand::Host(id) => write!(out, " {}", shown(&module.hosts[id.index()])),
+            Operand::Range(range) => {
+                let end = range.end.map(|end| end.to_string()).unwrap_or_default();
+                write!(
+                    out,
+                    " {}..{end}{}",
+                    range.start,
+                    if range.top_first { " top first" } else { "" }
+                )
+            }
             Operand::NameSet(id) => write!(out, " {}", shown(&module.name_sets[id.index()])),
             Operand::Tag(tag) | Operand::Leaf(Some(tag)) => self.tag(out, *tag),
             Operand::Number(NumberForm::Bits { skip, width }) => {

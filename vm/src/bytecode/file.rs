@@ -45,6 +45,8 @@ sections! {
     13 folded,
     14 automata,
     15 templates,
+    16 hosts,
+    17 prefix,
 }
 
 impl Module {

@@ -2,8 +2,8 @@
 
 use super::wire::{Reader, Wire};
 use super::{
-    AutomatonId, ClassId, Expected, FoldedId, Label, LiteralId, NameSetId, ProcId, SetId, Tag,
-    TemplateId, VariableId,
+    AutomatonId, ClassId, Expected, FoldedId, HostId, Label, LiteralId, NameSetId, ProcId, SetId,
+    Tag, TemplateId, VariableId,
 };
 use crate::{LoadError, RuleId};
 
@@ -114,6 +114,13 @@ instructions! {
     51 Auction,
     52 Bid { rank: u32 },
     53 Won { rank: u32 },
+    // The host.
+    54 Host { host: HostId, expected: Expected },
+    // More of the stack and the input's edges.
+    55 AtStart { expected: Expected },
+    56 PushText { literal: LiteralId },
+    57 PeekRange { range: StackRange, expected: Expected },
+    58 DropAll,
 }
 
 /// One branch of a `Switch`. The first whose set holds the next byte is taken.
@@ -143,6 +150,15 @@ pub enum NumberForm {
     },
     Decimal,
     Hexadecimal,
+}
+
+/// Some of the stack's texts. An index counts from the bottom, or from the top if it is negative.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StackRange {
+    pub start: i32,
+    /// Not included. `None` is past the top.
+    pub end: Option<i32>,
+    pub top_first: bool,
 }
 
 impl NumberForm {
@@ -186,4 +202,6 @@ operands! {
     Leaf(Option<Tag>),
     Site(Site),
     Number(NumberForm),
+    Host(HostId),
+    Range(StackRange),
 }

@@ -17,7 +17,7 @@ pub use byte_set::ByteSet;
 pub(crate) use disasm::Listing;
 pub use file::{FORMAT_VERSION, MAGIC, repair_checksum};
 pub(crate) use instr::Operand;
-pub use instr::{Arm, Instr, NumberForm, Site};
+pub use instr::{Arm, Instr, NumberForm, Site, StackRange};
 pub use tables::{Automaton, CharClass, Expectation, Piece};
 
 use crate::{LoadError, Program, RuleId};
@@ -61,6 +61,7 @@ indices! {
     FoldedId,
     AutomatonId,
     TemplateId,
+    HostId,
     /// A column of the store that holds a variable.
     VariableId,
     /// A column of the store that holds a set of names.
@@ -97,6 +98,10 @@ pub struct Module {
     pub folded: Vec<Vec<ClassId>>,
     pub automata: Vec<Automaton>,
     pub templates: Vec<Vec<Piece>>,
+    /// The names of the functions that the host must supply.
+    pub hosts: Vec<String>,
+    /// A parse may end before the input does, unless the host says otherwise.
+    pub prefix: bool,
 }
 
 /// What a character is.

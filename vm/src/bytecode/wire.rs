@@ -2,7 +2,7 @@
 
 use super::{
     Alphabet, Arm, Automaton, ByteSet, CharClass, EntryPoint, Expectation, Memoize, NumberForm,
-    Piece, Procedure, Recursion, Site, Tag,
+    Piece, Procedure, Recursion, Site, StackRange, Tag,
 };
 use crate::{LoadError, RuleId};
 
@@ -73,7 +73,7 @@ macro_rules! integers {
     )*};
 }
 
-integers!(u8, u16, u32, u64);
+integers!(u8, u16, u32, i32, u64);
 
 /// A struct is its fields, in order.
 macro_rules! record {
@@ -99,6 +99,7 @@ record!(Arm { set, to });
 record!(Site { rule, line, column });
 record!(EntryPoint { rule, procedure });
 record!(Procedure { rule, consumes, memoize, recursion, code });
+record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
 record!(Automaton { columns, width, transitions, accepts });
 

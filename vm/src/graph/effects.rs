@@ -81,11 +81,14 @@ impl Effects {
                 }
             }
             I::Push | I::Peek { .. } | I::Drop { .. } => self.uses.add(Columns::STACK),
+            I::PushText { .. } | I::PeekRange { .. } | I::DropAll => self.uses.add(Columns::STACK),
             I::Declare { set } | I::Declared { set, .. } => self.uses.add(Columns::of_set(set)),
             _ => {}
         }
         self.writes_store |=
             matches!(instr, I::Bind { .. } | I::Push | I::Drop { .. } | I::Declare { .. });
+        self.writes_store |= matches!(instr, I::PushText { .. } | I::DropAll | I::Host { .. });
+        self.unrepeatable |= matches!(instr, I::Host { .. });
         self.settles |= matches!(instr, I::Settle);
         self.unrepeatable |= matches!(instr, I::Settle | I::At { .. } | I::Watch { .. });
     }

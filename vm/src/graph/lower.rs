@@ -107,6 +107,16 @@ impl Lowering<'_> {
             I::Drop { expected } => (rare(Rare::Drop), expected),
             I::Number { form, expected } => (rare(Rare::Number(form)), expected),
             I::Take { length, expected } => (rare(Rare::Take(length)), expected),
+            I::AtStart { expected } => (rare(Rare::AtStart), expected),
+            I::PeekRange { range, expected } => (rare(Rare::PeekRange(range)), expected),
+            I::Host { host, expected } => {
+                let edges = [
+                    self.label(after, false),
+                    self.note(expected, inside.on_fail),
+                    inside.on_raise,
+                ];
+                return self.push(Action::Rare(inside.free, Rare::Host(host)), edges);
+            }
             I::AtEnd { expected } => {
                 let (next, fail) = (self.label(after, clean), self.note(expected, fail));
                 return self.branch(Action::AtEnd, next, fail);
@@ -142,14 +152,10 @@ impl Lowering<'_> {
             }
             I::Return => return self.step(Action::Leave(Edge::Next), self.base),
             I::Raise { template } => return self.noting(Rare::Raise(template), inside.on_raise),
-            I::Wrap { tag } => {
-                let next = self.label(after, false);
-                return self.step(Action::Wrap(tag), next);
-            }
-            I::Settle => {
-                let next = self.label(after, false);
-                return self.step(rare(Rare::Settle), next);
-            }
+            I::Wrap { tag } => return self.change(Action::Wrap(tag), after),
+            I::Settle => return self.change(rare(Rare::Settle), after),
+            I::PushText { literal } => return self.change(rare(Rare::PushText(literal)), after),
+            I::DropAll => return self.change(rare(Rare::DropAll), after),
             I::Ceiling { level } => {
                 let (slot, next) = (self.climb(scope), self.label(after, clean));
                 return self.step(Action::Assign(slot, level), next);
@@ -173,6 +179,12 @@ impl Lowering<'_> {
         };
         let (next, fail) = (self.label(after, false), self.note(expected, fail));
         self.branch(test, next, fail)
+    }
+
+    /// An action that cannot fail, and that a frame would have to undo.
+    fn change(&mut self, action: Action, after: Label) -> Pc {
+        let next = self.label(after, false);
+        self.step(action, next)
     }
 
     pub fn inside(&self, scope: ScopeId) -> OpenScope {

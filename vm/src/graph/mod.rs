@@ -12,8 +12,8 @@ mod tidy;
 pub(crate) use effects::{Columns, Effects};
 
 use crate::bytecode::{
-    AutomatonId, ClassId, Expected, FoldedId, LiteralId, Module, NameSetId, NumberForm, ProcId,
-    SetId, Site, Tag, TemplateId, VariableId,
+    AutomatonId, ClassId, Expected, FoldedId, HostId, LiteralId, Module, NameSetId, NumberForm,
+    ProcId, SetId, Site, StackRange, Tag, TemplateId, VariableId,
 };
 
 /// One way to lower a module.
@@ -128,6 +128,12 @@ pub(crate) enum Rare {
     Drop,
     Number(NumberForm),
     Take(VariableId),
+    /// The only one that can take [`Edge::Raise`].
+    Host(HostId),
+    AtStart,
+    PushText(LiteralId),
+    PeekRange(StackRange),
+    DropAll,
     /// Undoes the skip before an empty match.
     GiveBack,
     /// Loads a loop's counter. Exits without a number.

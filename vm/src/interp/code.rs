@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::Driver;
 use super::hot::{Kind, MAX_TRACE, Opcode, TRACES};
 use super::scan::Table;
 use crate::bytecode::{ByteSet, Module, ProcId, SetId};
@@ -49,20 +50,6 @@ pub(super) enum Origin {
     Landing(Driver, Edge),
 }
 
-/// Why the driver started an activation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Driver {
-    Root,
-    Managed,
-}
-
-impl Driver {
-    /// The step that stands for its call. The landings follow in the order of [`Edge`].
-    pub fn caller(self) -> StepId {
-        StepId(self as u32 * 4)
-    }
-}
-
 impl StepId {
     pub fn index(self) -> usize {
         self.0 as usize
@@ -88,7 +75,7 @@ impl Code {
             target_ops: Vec::new(),
             no_table: Arc::new(Table::of_set(&ByteSet::EMPTY)),
         };
-        for driver in [Driver::Root, Driver::Managed] {
+        for &driver in Driver::ALL {
             let caller = layout.add(Opcode::alone(Kind::Slow), Origin::Caller);
             caller.exit = StepId(driver.caller().0 + 1 + Edge::Exit as u32);
             for edge in [Edge::Next, Edge::Exit, Edge::Raise] {
@@ -206,6 +193,10 @@ impl Layout<'_> {
                 Field::Operand,
                 graph.starts[callee.index()].expect("lowered with its caller"),
             );
+        }
+        if matches!(kind, Kind::Call | Kind::Slow)
+            && !matches!(op.action, Action::Leave(_) | Action::End(_))
+        {
             self.wanted.push(op.to(Edge::Raise));
         }
         if kind.can_exit() {

@@ -10,7 +10,7 @@ mod steps;
 
 pub(crate) use code::Code;
 
-use code::{Driver, Origin, StepId};
+use code::{Origin, StepId};
 use hot::Pause;
 
 use crate::LimitError;
@@ -52,6 +52,22 @@ impl ReturnWord {
     #[inline(always)]
     fn distance(self) -> usize {
         usize::from((self.0 >> 32) as u16)
+    }
+}
+
+/// Why the driver started an activation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Driver {
+    Root,
+    Managed,
+}
+
+impl Driver {
+    const ALL: &[Self] = &[Self::Root, Self::Managed];
+
+    /// The step that stands for its call. The landings follow in the order of [`Edge`].
+    fn caller(self) -> StepId {
+        StepId(self as u32 * 4)
     }
 }
 
@@ -117,8 +133,11 @@ impl Interpreter<'_> {
             }
             Action::Rare(slot, rare) => {
                 let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
-                let edge = state.rare(&self.context, rare, slots)?;
-                self.stack.step = if edge == Edge::Next { step.next } else { step.exit };
+                self.stack.step = match state.rare(&self.context, rare, slots)? {
+                    Edge::Next => step.next,
+                    Edge::Exit => step.exit,
+                    Edge::Raise => self.code.head(op.to(Edge::Raise)),
+                };
             }
             Action::Call(callee, slots) => {
                 self.push(at, slots)?;

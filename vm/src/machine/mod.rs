@@ -1,12 +1,17 @@
 //! Options and reusable buffers for the parses of one thread.
 
+mod forest;
+mod hosts;
 mod options;
 mod parse;
+mod streams;
 mod valid;
 
 use std::borrow::Cow;
 use std::fmt;
 
+pub use forest::*;
+pub use hosts::*;
 pub use options::{CancelToken, Engine, Memo, Stats};
 
 use crate::bytecode::{NameSetId, VariableId};
@@ -44,7 +49,7 @@ impl Machine {
     pub fn new(program: &Program) -> Self {
         Self {
             program: program.clone(),
-            settings: Settings::default(),
+            settings: Settings { prefix: program.module().prefix, ..Settings::default() },
             state: State::default(),
             stack: Stack::default(),
             engine_used: Engine::Interpreter,
@@ -94,7 +99,8 @@ impl Machine {
         Ok(self)
     }
 
-    /// Lets a match end before the input does. The root's span tells where.
+    /// Lets a match end before the input does. The root's span tells where. This is off at
+    /// first, but for a `.pest` grammar.
     pub fn set_prefix(&mut self, prefix: bool) -> &mut Self {
         self.settings.prefix = prefix;
         self

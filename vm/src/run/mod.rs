@@ -4,6 +4,8 @@ mod arena;
 mod budget;
 mod calls;
 mod flatten;
+pub(crate) mod general;
+pub(crate) mod host;
 mod memo;
 mod notes;
 mod rare;
@@ -39,6 +41,8 @@ pub(crate) struct State {
     pub budget: Budget,
     pub notes: notes::Notes,
     pub memoizing: Memoizing,
+    pub hosts: host::Hosts,
+    pub general: general::General,
     /// The position of the latest `%commit`.
     settled: u32,
     /// The error on its way out.
@@ -133,6 +137,7 @@ impl State {
         if !self.errors.is_empty() || !self.watched.is_empty() {
             (self.errors, self.watched) = Default::default();
         }
+        self.general.clear();
         self.memo.clear();
         self.arena.clear();
         self.budget.reset(limits, stack + self.kept_bytes());

@@ -47,6 +47,9 @@ impl State {
                 Some(length)
             }
             Rare::Take(length) => self.length_in(context, length)?,
+            Rare::PeekRange(range) => self.stack_range(context, range)?,
+            Rare::Host(host) => return self.call_host(context, host),
+            Rare::AtStart => return Ok(edge_if(self.pos == 0)),
             Rare::Drop => return Ok(edge_if(self.store.pop(&mut self.budget)?)),
             Rare::Declared(set) => {
                 let text = captured(self);
@@ -97,6 +100,8 @@ impl State {
                 self.store.bind(column, Value { text: captured, number }, budget)?;
             }
             Rare::Push => self.store.push(Columns::STACK, captured, budget)?,
+            Rare::PushText(literal) => self.store.push_literal(context.module, literal, budget)?,
+            Rare::DropAll => self.store.clear_stack(budget)?,
             Rare::Declare(set) => self.store.declare(set, captured, context.input, budget)?,
             Rare::LeaveWindow => self.window = window_from_slot(slots[0]),
             Rare::JumpBack => {

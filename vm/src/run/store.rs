@@ -3,11 +3,11 @@
 //! Each write makes a new version: one cell, and a row that gives every column's top cell. So a
 //! backtrack frame saves the whole store as one number, and rolling back is assigning it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use super::budget::{Budget, bytes_of};
 use crate::LimitError;
-use crate::bytecode::{Module, NameSetId};
+use crate::bytecode::{LiteralId, Module, NameSetId};
 use crate::graph::Columns;
 
 /// A state of the store, and the cell written to reach it. Version 0 is empty.
@@ -32,6 +32,8 @@ pub(crate) struct Store {
     first_variable: usize,
     /// Text that is not in the input.
     owned: Vec<u8>,
+    /// The literals that have been copied to `owned`.
+    literals: BTreeMap<LiteralId, Text>,
     indexes: Vec<SetIndex>,
     writes: u64,
 }
@@ -84,10 +86,7 @@ impl Text {
 
 impl Store {
     pub fn preset(&mut self, preset: &Preset, budget: &mut Budget) -> Result<(), LimitError> {
-        budget.reserve(&mut self.owned, preset.text.len())?;
-        let start = self.owned.len() as u32;
-        self.owned.extend(&preset.text);
-        let text = Text { start, end: self.owned.len() as u32, owned: true };
+        let text = self.own(&preset.text, budget)?;
         match preset.column.checked_sub(self.first_variable) {
             Some(_) => self.bind(preset.column, Value { text, number: preset.number }, budget),
             None => self.declare(NameSetId(preset.column as u32 - 1), text, &[], budget),
@@ -101,6 +100,7 @@ impl Store {
         self.cells.clear();
         self.rows.clear();
         self.owned.clear();
+        self.literals.clear();
         self.indexes.clear();
         self.indexes.resize_with(module.name_sets.len(), SetIndex::default);
     }
@@ -140,6 +140,39 @@ impl Store {
         let version = self.write(Cell { value, below, depth, serial: 0 }, budget)?;
         self.set_head(column, version);
         Ok(())
+    }
+
+    pub(super) fn push_literal(
+        &mut self,
+        module: &Module,
+        literal: LiteralId,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        let text = match self.literals.get(&literal) {
+            Some(&text) => text,
+            None => self.own(&module.literals[literal.index()], budget)?,
+        };
+        self.literals.insert(literal, text);
+        self.push(Columns::STACK, text, budget)
+    }
+
+    pub(super) fn clear_stack(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        self.copy_columns(NOTHING, [Columns::STACK].into_iter(), budget)
+    }
+
+    /// The stack's texts, from the top down.
+    pub(super) fn stack(&self) -> (usize, impl Iterator<Item = Text> + Clone) {
+        let top = self.head(self.current, Columns::STACK);
+        let cells = std::iter::successors(self.cell(top), |cell| self.cell(cell.below));
+        (self.depth(top) as usize, cells.map(|cell| cell.value.text))
+    }
+
+    /// Copies text that is not in the input.
+    pub(super) fn own(&mut self, text: &[u8], budget: &mut Budget) -> Result<Text, LimitError> {
+        budget.reserve(&mut self.owned, text.len())?;
+        let start = self.owned.len() as u32;
+        self.owned.extend(text);
+        Ok(Text { start, end: self.owned.len() as u32, owned: true })
     }
 
     /// Takes the top off the stack, if there is one.

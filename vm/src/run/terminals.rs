@@ -1,7 +1,7 @@
 //! The terminals that no engine inlines. Each gives the length of its match.
 
 use super::{Context, InputEnd, State, Stop};
-use crate::bytecode::{Alphabet, Automaton, ClassId, NumberForm};
+use crate::bytecode::{Alphabet, Automaton, ClassId, NumberForm, StackRange};
 
 /// Where a terminal of unbounded length had got to, so that small chunks do not restart it.
 #[derive(Clone, Copy, Default)]
@@ -99,6 +99,36 @@ impl State {
             return Ok(Some(to));
         }
         self.pause(rest, Partial { scanned: to, ..Partial::default() }).map(|()| None)
+    }
+
+    /// Several of the stack's texts, one after another. Fails if an index is past the stack.
+    pub(super) fn stack_range(&mut self, context: &Context<'_>, range: StackRange) -> Matched {
+        let ((depth, from_top), rest) = (self.store.stack(), self.rest(context));
+        let index = |index: i32| match usize::try_from(index) {
+            Ok(index) => (index <= depth).then_some(index),
+            Err(_) => depth.checked_sub(index.unsigned_abs() as usize),
+        };
+        let (Some(start), Some(end)) = (index(range.start), range.end.map_or(Some(depth), index))
+        else {
+            return Ok(None);
+        };
+        self.budget.charge(2 * (depth - start));
+        let texts = from_top.skip(depth - end).take(end.saturating_sub(start));
+        let texts = texts.map(|text| self.store.text(text, context.input));
+        // The stack is linked from the top, so bottom-first texts are laid out from their end.
+        let total: usize = texts.clone().map(<[u8]>::len).sum();
+        let mut before = 0;
+        for text in texts {
+            let at = if range.top_first { before } else { total - before - text.len() };
+            let present = rest.bytes.get(at..).unwrap_or_default();
+            let compared = text.len().min(present.len());
+            self.budget.spend(compared)?;
+            if text[..compared] != present[..compared] {
+                return Ok(None);
+            }
+            before += text.len();
+        }
+        rest.take(total as u64)
     }
 
     pub(super) fn automaton(&mut self, context: &Context<'_>, automaton: &Automaton) -> Matched {

@@ -128,6 +128,8 @@ impl Flow {
             I::Number { form, .. } => consumed_if(form.consumes()),
             I::Span { .. } | I::AtEnd { .. } | I::Note { .. } | I::Settle => here,
             I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => here,
+            I::Host { .. } | I::AtStart { .. } => here,
+            I::PushText { .. } | I::PeekRange { .. } | I::DropAll => here,
             I::Call { procedure } => {
                 if here.progress == 0 {
                     self.left_calls.push(procedure);

@@ -123,6 +123,7 @@ fn operand_fault(
         Operand::Template(id) => id.index() < module.templates.len(),
         Operand::Variable(id) => id.index() < module.variables.len(),
         Operand::NameSet(id) => id.index() < module.name_sets.len(),
+        Operand::Host(id) => id.index() < module.hosts.len(),
         Operand::Expected(id) => id.index() < module.expectations.len(),
         Operand::Tag(tag) => {
             use Shape::{Chunk, Error, Number, Wrap};
@@ -136,6 +137,7 @@ fn operand_fault(
         | Operand::Count(_)
         | Operand::Flag(_)
         | Operand::Label(_)
+        | Operand::Range(_)
         | Operand::Number(_) => true,
     };
     (!in_range).then_some("an operand is out of range")

@@ -38,6 +38,10 @@ impl Lowering<'_> {
                 let length = unit.tables.variable(name);
                 unit.op(Instr::Take { length, expected })
             }
+            K::Host(name) => {
+                let host = unit.tables.host(name);
+                unit.op(Instr::Host { host, expected })
+            }
             K::Peek => unit.op(Instr::Peek { expected }),
             K::Pop => {
                 let steps = [unit.op(Instr::Peek { expected }), unit.op(Instr::Drop { expected })];

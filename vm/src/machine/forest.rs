@@ -1,0 +1,1 @@
+//! All the parses of a general grammar.
