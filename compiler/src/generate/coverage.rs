@@ -1,0 +1,201 @@
+//! Finds out which alternatives the parse of an input really took.
+//!
+//! The writer's intent proves nothing, since ordered choice may match the same text another way.
+//! So the input is parsed by a copy of the grammar in which an alternative ends by declaring `''` in
+//! a set of its own. Backtracking and lookahead undo that, and tokens and skip rules do not hide it.
+//! After the start rule, one node for each set says whether it has a member. A grammar has few sets
+//! to spare, so each copy watches one batch of alternatives.
+
+use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use treenail_vm::{Machine, Program};
+
+use crate::checked::Checked;
+use crate::expr::{Expr, ExprKind, Name, Place};
+use crate::front::{Diagnostic, MAX_STORE_NAMES, Report, Severity, brief};
+use crate::grammar::{Grammar, Rule};
+
+/// How many compiled copies are kept, and how many one input may be parsed by.
+const MAX_COPIES: usize = 32;
+
+/// The alternatives of a grammar, numbered. All uses of a rule with parameters share its own.
+#[derive(Default)]
+pub(super) struct Alternatives {
+    numbers: FxHashMap<(Identity, usize), usize>,
+    /// Each with an instance that holds it.
+    found: Vec<(Expr, usize)>,
+}
+
+/// What tells one choice from another: its place or, if it was built in Rust, its address.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Identity {
+    Written(Place),
+    Built(usize),
+}
+
+pub(super) struct Coverage {
+    alternatives: Alternatives,
+    /// The grammar with its instances for rules. It keeps the addresses of their choices alive.
+    flat: Grammar,
+    by_key: FxHashMap<Name, usize>,
+    start: usize,
+    /// The grammar's own.
+    sets: FxHashSet<Name>,
+    batch_size: usize,
+    copies: FxHashMap<usize, Option<Program>>,
+}
+
+impl Alternatives {
+    /// An operator level that is not a choice is its own only alternative.
+    pub fn of(choice: &Expr) -> &[Expr] {
+        match choice.kind() {
+            ExprKind::Choice(alternatives) | ExprKind::Unordered(alternatives) => alternatives,
+            _ => std::slice::from_ref(choice),
+        }
+    }
+
+    pub fn add(&mut self, choice: &Expr, index: usize, instance: usize) -> usize {
+        *self.numbers.entry((Identity::of(choice), index)).or_insert_with(|| {
+            self.found.push((Self::of(choice)[index].clone(), instance));
+            self.found.len() - 1
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.found.len()
+    }
+}
+
+impl Identity {
+    fn of(choice: &Expr) -> Self {
+        let address = std::ptr::from_ref(choice.kind()).addr();
+        choice.place().map_or(Self::Built(address), Self::Written)
+    }
+}
+
+impl Coverage {
+    pub fn new(checked: &Checked, start: usize, alternatives: Alternatives) -> Self {
+        let rules = checked.instances.iter().map(|instance| Rule {
+            parameters: Vec::new(),
+            body: instance.body.clone(),
+            ..instance.rule.clone()
+        });
+        let flat = Grammar { rules: rules.collect(), ..checked.grammar.clone() };
+        let mut variables = flat.extern_variables.iter().cloned().collect();
+        let mut sets = flat.extern_sets.iter().cloned().collect();
+        flat.rules.iter().for_each(|rule| store_names(&rule.body, &mut variables, &mut sets));
+        let batch_size = MAX_STORE_NAMES.saturating_sub(variables.len() + sets.len()).max(1);
+        let (by_key, copies) = (checked.by_key.clone(), FxHashMap::default());
+        Self { alternatives, flat, by_key, start, sets, batch_size, copies }
+    }
+
+    /// Alternatives that the parse of `input` took. Only the batches of `claimed` are looked at.
+    pub fn confirm(&mut self, input: &[u8], claimed: &[usize], fuel: u64) -> Vec<usize> {
+        let mut batches: Vec<usize> = claimed.iter().map(|it| it / self.batch_size).collect();
+        batches.sort_unstable();
+        batches.dedup();
+        let mut confirmed = Vec::new();
+        for batch in batches.into_iter().take(MAX_COPIES) {
+            let watched = batch * self.batch_size..(batch + 1) * self.batch_size;
+            let watched = watched.start..watched.end.min(self.alternatives.len());
+            if !self.copies.contains_key(&batch) {
+                if self.copies.len() == MAX_COPIES {
+                    self.copies.clear();
+                }
+                self.copies.insert(batch, self.watching(&watched).compile().ok());
+            }
+            let Some(program) = &self.copies[&batch] else { continue };
+            let mut machine = Machine::new(program);
+            let Ok(tree) = machine.set_fuel(Some(fuel)).parse(input) else { continue };
+            let taken: Vec<bool> = tree.root().children().map(|it| it.rule() == "taken").collect();
+            let verdicts = watched.rev().zip(taken.into_iter().rev());
+            confirmed.extend(verdicts.filter_map(|(number, taken)| taken.then_some(number)));
+        }
+        confirmed
+    }
+
+    /// A warning for each of these alternatives.
+    pub fn report(&self, numbers: impl Iterator<Item = usize>) -> Vec<Diagnostic> {
+        let mut report = Report::new(Severity::Warning);
+        for number in numbers {
+            let (expr, instance) = &self.alternatives.found[number];
+            let rule = &self.flat.rules[*instance];
+            let notation = brief(expr, self.flat.over_bytes);
+            let message = format!("no input took the alternative `{notation}` of `{}`", rule.name);
+            report.add_in(rule, expr, message, "");
+            if report.is_full() {
+                break;
+            }
+        }
+        report.into_diagnostics(&self.flat)
+    }
+
+    fn watching(&self, watched: &Range<usize>) -> Grammar {
+        let nothing = Expr::literal("");
+        let verdicts = watched.clone().map(|number| {
+            let taken = [nothing.clone().declared(&self.set_name(number)), Expr::rule("taken")];
+            Expr::choice([Expr::sequence(taken), Expr::rule("missed")])
+        });
+        let start = Expr::rule(&self.rule_name(self.start));
+        let mut rules = vec![
+            Rule::new("watch", Expr::sequence([start].into_iter().chain(verdicts))),
+            Rule::new("taken", nothing.clone()),
+            Rule::new("missed", nothing),
+        ];
+        rules.extend(self.flat.rules.iter().enumerate().map(|(index, rule)| Rule {
+            name: self.rule_name(index).into(),
+            body: self.marked(&rule.body, watched),
+            ..rule.clone()
+        }));
+        Grammar { rules, ..self.flat.clone() }
+    }
+
+    fn marked(&self, expr: &Expr, watched: &Range<usize>) -> Expr {
+        Expr::new(match expr.kind() {
+            ExprKind::Rule { name, .. } => return Expr::rule(&self.rule_name(self.by_key[name])),
+            ExprKind::Choice(_) => ExprKind::Choice(self.marked_alternatives(expr, watched)),
+            ExprKind::Unordered(_) => ExprKind::Unordered(self.marked_alternatives(expr, watched)),
+            ExprKind::Operators { atom, levels } => {
+                let level = |it| Expr::choice(self.marked_alternatives(it, watched));
+                let levels = levels.iter().map(|(fixity, it)| (*fixity, level(it))).collect();
+                ExprKind::Operators { atom: self.marked(atom, watched), levels }
+            }
+            kind => kind.map_children(|child| self.marked(child, watched)),
+        })
+    }
+
+    fn marked_alternatives(&self, choice: &Expr, watched: &Range<usize>) -> Vec<Expr> {
+        let mark = |(index, alternative)| {
+            let alternative = self.marked(alternative, watched);
+            match self.alternatives.numbers.get(&(Identity::of(choice), index)) {
+                Some(number) if watched.contains(number) => Expr::sequence([
+                    alternative,
+                    Expr::literal("").declare(&self.set_name(*number)),
+                ]),
+                _ => alternative,
+            }
+        };
+        Alternatives::of(choice).iter().enumerate().map(mark).collect()
+    }
+
+    /// A hidden rule stays hidden, since that decides where a field makes a leaf.
+    fn rule_name(&self, instance: usize) -> String {
+        let hidden = self.flat.rules[instance].name.starts_with('_');
+        format!("{}r{instance}", if hidden { "_" } else { "" })
+    }
+
+    fn set_name(&self, alternative: usize) -> String {
+        let mut names = (0..).map(|variant| format!("alternative{alternative}_{variant}"));
+        names.find(|name| !self.sets.contains(name.as_str())).unwrap_or_default()
+    }
+}
+
+fn store_names(expr: &Expr, variables: &mut FxHashSet<Name>, sets: &mut FxHashSet<Name>) {
+    match expr.kind() {
+        ExprKind::Bind { variable, .. } => variables.extend([variable.clone()]),
+        ExprKind::Declare { set, .. } => sets.extend([set.clone()]),
+        _ => {}
+    }
+    expr.kind().children().for_each(|child| store_names(child, variables, sets));
+}

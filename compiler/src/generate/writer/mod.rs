@@ -1,0 +1,328 @@
+//! Writes one draft: a text that the grammar very likely accepts.
+//!
+//! The writer works through a stack of goals, making random decisions and noting another way out of
+//! each. Two things make the result fit a PEG. A positive lookahead writes ahead of the cursor, and
+//! what follows has to agree with that text. Whatever must *not* match becomes a ban (see `ban`).
+//! When either is broken, the writer goes back to its latest decision.
+
+mod ban;
+mod lengths;
+mod steer;
+mod terminals;
+
+use std::collections::VecDeque;
+
+use fastrand::Rng;
+
+use self::ban::{Ban, Banned};
+use self::lengths::{Detour, Window};
+use self::steer::{Branch, Items, Rounds};
+use super::cursor::{Binding, Cursor};
+use super::list::List;
+use super::matcher::Ending;
+use super::measure::{Distances, Measures};
+use super::number::Slot;
+use super::plan::{Id, Mode, Node, Plan, Symbol};
+
+/// The steps that each byte of progress pays for.
+pub(super) const STEPS_PER_BYTE: u64 = 4000;
+
+/// How many decisions can be taken back. Older ones stand, which keeps memory flat.
+const MAX_DECISIONS: usize = 2048;
+
+/// How many dead ends in a row show that the cause lies further back.
+const PATIENCE: u32 = 48;
+
+/// What a draft should be like.
+pub(super) struct Brief<'a> {
+    pub plan: &'a Plan,
+    pub measures: &'a Measures,
+    /// For each alternative, whether it is still wanted.
+    pub wanted: &'a [bool],
+    /// The way to the alternative that this draft should reach.
+    pub target: Option<&'a Distances>,
+    /// The size to aim for, and the size never to pass.
+    pub size: usize,
+    pub max_size: usize,
+    /// Bans rest on a rough matcher, so some drafts do without them.
+    pub heed_bans: bool,
+}
+
+pub(super) struct Draft {
+    pub text: Vec<u8>,
+    /// The wanted alternatives that the writer took.
+    pub claimed: Vec<usize>,
+}
+
+/// Writes a draft, unless it gets stuck. Takes the steps that it used from `fuel`.
+pub(super) fn draft(brief: &Brief, rng: &mut Rng, fuel: &mut u64) -> Option<Draft> {
+    let mut writer = Writer {
+        brief,
+        plan: brief.plan,
+        rng,
+        text: Vec::new(),
+        state: State::default(),
+        decisions: VecDeque::new(),
+        progress: Progress::default(),
+        steps: 0,
+    };
+    let finished = writer.run(*fuel);
+    *fuel = fuel.saturating_sub(writer.steps);
+    finished.ok()?;
+    Some(Draft { text: writer.text, claimed: writer.state.claimed.iter().copied().collect() })
+}
+
+struct Writer<'a> {
+    brief: &'a Brief<'a>,
+    plan: &'a Plan,
+    rng: &'a mut Rng,
+    text: Vec<u8>,
+    state: State,
+    /// Each holds the state to go on from if it is taken back, and the length of the text then.
+    decisions: VecDeque<(State, usize)>,
+    progress: Progress,
+    steps: u64,
+}
+
+/// All that taking back a decision restores.
+#[derive(Clone, Default)]
+struct State {
+    goals: List<Goal>,
+    cursor: Cursor,
+    bans: List<Ban>,
+    /// Where the last skip ended.
+    skipped: Option<usize>,
+    /// How many `%within` windows are open.
+    windows: usize,
+    /// The numbers that something depends on, which may no longer be rewritten.
+    fixed: List<Slot>,
+    detours: List<Detour>,
+    claimed: List<usize>,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// The longest that the text has been, in all and since the last leap back.
+    longest: usize,
+    longest_since_leap: usize,
+    dead_ends: u32,
+    leaps: u32,
+}
+
+/// What a goal inherits from the one that set it.
+#[derive(Clone, Copy)]
+struct Aim {
+    mode: Mode,
+    /// Where the text should end by.
+    limit: usize,
+    /// How many choices on the way here were free ones.
+    whims: u8,
+    in_loop: bool,
+    /// Whether this goal is on the way to the target.
+    seeking: bool,
+}
+
+#[derive(Clone)]
+enum Goal {
+    Write(Id, Aim),
+    Items(Items, Aim),
+    Branch(Branch, Aim),
+    /// Decide on one more round, write it, or do without.
+    Round(Rounds, Aim),
+    Again(Rounds, Aim),
+    Stop(Rounds, Aim),
+    /// Draw another character, with this many tries left.
+    Redraw(Id, u8),
+    Skipped,
+    Return(List<Binding>),
+    Rewind(Cursor),
+    /// Finish a node that takes the text from this position on.
+    Capture(Id, usize),
+    CloseWindow(Window),
+    End,
+}
+
+/// The text cannot go on this way.
+struct DeadEnd;
+
+type Step = Result<(), DeadEnd>;
+
+impl Writer<'_> {
+    fn run(&mut self, fuel: u64) -> Step {
+        let aim = Aim {
+            mode: Mode::Skipping,
+            limit: self.brief.size,
+            whims: 0,
+            in_loop: false,
+            seeking: self.brief.target.is_some(),
+        };
+        self.then(Goal::End);
+        self.then(Goal::Write(self.plan.start, aim));
+        let allowance = 8 * STEPS_PER_BYTE + 16 * self.plan.nodes.len() as u64;
+        while let Some(goal) = self.state.goals.pop() {
+            self.steps += 1;
+            let earned = allowance + STEPS_PER_BYTE * self.progress.longest as u64;
+            require(self.steps < fuel.min(earned))?;
+            match self.pursue(goal) {
+                Ok(()) => self.progress.note(self.text.len()),
+                Err(DeadEnd) => self.go_back()?,
+            }
+        }
+        Ok(())
+    }
+
+    fn pursue(&mut self, goal: Goal) -> Step {
+        match goal {
+            Goal::Write(id, aim) => return self.write(id, aim),
+            Goal::Items(items, aim) => self.next_item(items, aim),
+            Goal::Branch(branch, aim) => return self.take_branch(branch, aim),
+            Goal::Round(rounds, aim) => return self.decide_round(rounds, aim),
+            Goal::Again(rounds, aim) => return self.write_round(rounds, aim),
+            Goal::Stop(rounds, aim) => return self.stop(rounds, aim),
+            Goal::Redraw(id, tries) => return self.character(id, tries),
+            Goal::Skipped => self.state.skipped = Some(self.at()),
+            Goal::Return(variables) => self.state.cursor.variables = variables,
+            Goal::Rewind(cursor) => self.state.cursor = cursor,
+            Goal::Capture(id, start) => return self.capture(id, start),
+            Goal::CloseWindow(window) => return self.close_window(window),
+            Goal::End => {
+                self.state.windows = 0;
+                self.review_bans(Ending::Closed)?;
+                return self.next_detour();
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, id: Id, aim: Aim) -> Step {
+        require(self.brief.measures.least(id).is_some())?;
+        match self.plan[id] {
+            Node::Text(ref text) => return self.literal(text),
+            Node::Chars(_) => return self.character(id, terminals::TRIES),
+            Node::Rule(body, mode) => {
+                self.then(Goal::Return(self.state.cursor.variables.clone()));
+                self.then(Goal::Write(body, Aim { mode: aim.mode.entering(mode), ..aim }));
+            }
+            Node::Led(body) => {
+                self.then(Goal::Write(body, aim));
+                if aim.mode == Mode::Skipping {
+                    self.skip(aim);
+                }
+            }
+            Node::Alternative(body, number) => {
+                if self.brief.wanted[number] {
+                    self.state.claimed.push(number);
+                }
+                self.then(Goal::Write(body, aim));
+            }
+            Node::Must(body) => self.then(Goal::Write(body, aim)),
+            Node::Sequence(_) => self.start_sequence(id, aim),
+            Node::Choice(..) => return self.choose(id, aim),
+            Node::Repeat(repeat) => self.start_rounds(repeat, aim),
+            Node::And(body) => {
+                self.then(Goal::Rewind(self.state.cursor.clone()));
+                self.then(Goal::Write(body, Aim { seeking: false, ..aim }));
+            }
+            Node::Not(body) => return self.ban(Banned::Lookahead(body), aim.mode),
+            Node::Raise => return Err(DeadEnd),
+            Node::Bind(body, _) | Node::Push(body) | Node::Declare(body, _) => {
+                self.then(Goal::Capture(id, self.at()));
+                self.then(Goal::Write(body, aim));
+            }
+            Node::Declared(body, set) => {
+                self.then(Goal::Capture(id, self.at()));
+                self.then(Goal::Write(body, aim));
+                return self.write_member_ahead(set);
+            }
+            Node::Variable(variable) => return self.copy(self.binding(variable)?.text.clone()),
+            Node::Peek => {
+                let top = self.state.cursor.stack.iter().next().cloned();
+                return self.copy(top.ok_or(DeadEnd)?);
+            }
+            Node::Drop => return require(self.state.cursor.stack.pop().is_some()),
+            Node::Number(form) => return self.number(form),
+            Node::Counted(body, count) => return self.counted(body, count, aim),
+            Node::Take(length) => return self.take(length, aim),
+            Node::Within(body, length) => return self.open_window(body, length, aim),
+            Node::At(body, offset) => return self.put_off(body, offset, aim),
+        }
+        Ok(())
+    }
+
+    fn capture(&mut self, id: Id, start: usize) -> Step {
+        let cursor = &mut self.state.cursor;
+        match self.plan[id] {
+            Node::Bind(_, variable) => cursor.bind(variable, start),
+            Node::Declare(_, set) => cursor.members.push((set, start..cursor.at)),
+            Node::Declared(_, set) => return require(cursor.is_declared(set, start, &self.text)),
+            _ => cursor.stack.push(start..cursor.at),
+        }
+        Ok(())
+    }
+
+    /// Sets the goal to pursue next, ahead of all the others.
+    fn then(&mut self, goal: Goal) {
+        self.state.goals.push(goal);
+    }
+
+    /// Notes what to do from here in place of the decision that is about to be made.
+    fn or_else(&mut self, goal: Goal) {
+        if self.decisions.len() == MAX_DECISIONS {
+            self.decisions.pop_front();
+        }
+        let mut state = self.state.clone();
+        state.goals.push(goal);
+        self.decisions.push_back((state, self.text.len()));
+    }
+
+    /// Takes back the latest decision, or ever more of them while that does not help.
+    fn go_back(&mut self) -> Step {
+        let progress = &mut self.progress;
+        progress.dead_ends += 1;
+        let leap = progress.dead_ends > PATIENCE;
+        if leap {
+            progress.leaps += 1;
+            let kept = self.decisions.len().saturating_sub(2 << progress.leaps.min(16));
+            self.decisions.truncate(kept);
+        }
+        let (state, length) = self.decisions.pop_back().ok_or(DeadEnd)?;
+        if leap {
+            (progress.dead_ends, progress.longest_since_leap) = (0, length);
+        }
+        self.state = state;
+        self.text.truncate(length);
+        Ok(())
+    }
+
+    fn at(&self) -> usize {
+        self.state.cursor.at
+    }
+
+    /// Whether a lookahead has already written what comes next.
+    fn is_behind(&self) -> bool {
+        self.at() < self.text.len()
+    }
+
+    fn room(&self, aim: Aim) -> usize {
+        aim.limit.saturating_sub(self.at())
+    }
+
+    fn binding(&self, variable: Symbol) -> Result<&Binding, DeadEnd> {
+        self.state.cursor.binding(variable).ok_or(DeadEnd)
+    }
+}
+
+impl Progress {
+    fn note(&mut self, length: usize) {
+        if length > self.longest_since_leap {
+            (self.longest_since_leap, self.dead_ends) = (length, 0);
+        }
+        if length > self.longest {
+            (self.longest, self.leaps) = (length, 0);
+        }
+    }
+}
+
+fn require(condition: bool) -> Step {
+    if condition { Ok(()) } else { Err(DeadEnd) }
+}
