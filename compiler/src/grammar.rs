@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::expr::{Expr, Name, Place, quote};
+use crate::front::{self, Diagnostic};
 
 /// A list of rules. The first that has no parameters and is not `@skip` is the start rule.
 #[derive(Clone, Debug, Default)]
@@ -83,6 +84,14 @@ impl Grammar {
     pub fn extern_set(mut self, name: &str) -> Self {
         self.extern_sets.push(name.into());
         self
+    }
+
+    /// The errors that [`Self::compile`] gives or, if there are none, warnings about the grammar.
+    pub fn check(&self) -> Vec<Diagnostic> {
+        match self.compile() {
+            Ok(_) => front::warnings(self),
+            Err(errors) => errors.diagnostics().to_vec(),
+        }
     }
 
     /// The rules, in order.

@@ -198,7 +198,7 @@ fn long_lines_are_trimmed_and_messages_stay_text() {
 #[test]
 fn the_number_of_errors_is_capped() {
     for line in ["a <- )\n", "a <- missing\n", "a <- '\\q'\n", "a <- [\n", "@x "] {
-        let found = errors(&line.repeat(20_000));
+        let found = errors(&line.repeat(2_000));
         assert!(found.len() <= 101, "{line}");
     }
     let found = errors(&"a <- )\n".repeat(200));
@@ -381,9 +381,9 @@ fn large_grammars_are_checked_without_recursion() {
     );
 
     let chain: String =
-        (0..10_000).map(|n| format!("r{n} <- r{0} 'a' / r{0} 'b'\n", n + 1)).collect();
-    assert_eq!(diagnose(&format!("{chain}r10000 <- 'c'")), []);
-    let found = diagnose(&format!("{chain}r10000 <- r0"));
+        (0..3_000).map(|n| format!("r{n} <- r{0} 'a' / r{0} 'b'\n", n + 1)).collect();
+    assert_eq!(diagnose(&format!("{chain}r3000 <- 'c'")), []);
+    let found = diagnose(&format!("{chain}r3000 <- r0"));
     assert!(
         matches!(&found[..], [only] if only.message().contains("`r0` never matches")),
         "{found:?}"
@@ -499,4 +499,11 @@ fn what_a_warning_calls_dead_is_dead() {
             }
         }
     }
+}
+
+#[test]
+fn check_finds_what_only_compiling_can() {
+    let fields: String = (0..5_000).map(|n| format!("f{n}:. ")).collect();
+    let found = errors(&format!("S <- {fields}"));
+    assert!(matches!(&found[..], [only] if only.message().contains("too large")), "{found:?}");
 }

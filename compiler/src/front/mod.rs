@@ -12,7 +12,7 @@ mod report;
 mod resolve;
 mod template;
 
-pub(crate) use check::check;
+pub(crate) use check::{check, warnings};
 pub(crate) use class::class_ranges;
 pub use diagnostic::{Diagnostic, GrammarErrors, Location, Severity};
 pub(crate) use limits::MAX_STORE_NAMES;

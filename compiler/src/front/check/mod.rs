@@ -31,17 +31,13 @@ pub(super) enum Gaps {
     Rules,
 }
 
-impl Grammar {
-    /// The grammar's errors or, if it has none, the warnings about it.
-    pub fn check(&self) -> Vec<Diagnostic> {
-        let (checked, found) = match check_and_find(self) {
-            Ok(both) => both,
-            Err(errors) => return errors.diagnostics,
-        };
-        let mut report = Report::new(Severity::Warning);
+/// The warnings about a grammar that has no errors.
+pub(crate) fn warnings(grammar: &Grammar) -> Vec<Diagnostic> {
+    let mut report = Report::new(Severity::Warning);
+    if let Ok((checked, found)) = check_and_find(grammar) {
         lint::check(&Graph::new(&checked), &found, &mut report);
-        report.into_diagnostics(self)
     }
+    report.into_diagnostics(grammar)
 }
 
 /// Everything that the back end relies on.
