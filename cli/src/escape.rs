@@ -17,6 +17,16 @@ pub fn escape_lines(text: &str) -> String {
     escape_except(text.as_bytes(), Some('\n'))
 }
 
+/// `bytes` as a literal of a grammar.
+pub fn quote(bytes: &[u8]) -> String {
+    let mut body = Vec::with_capacity(bytes.len());
+    for &byte in bytes {
+        body.extend(matches!(byte, b'"' | b'\\').then_some(b'\\'));
+        body.push(byte);
+    }
+    format!("\"{}\"", escape_except(&body, None))
+}
+
 /// Escapes bytes that are not UTF-8, and every hazard but `kept`.
 pub fn escape_except(bytes: &[u8], kept: Option<char>) -> String {
     let mut escaped = String::with_capacity(bytes.len());

@@ -4,6 +4,7 @@ mod check;
 mod compile;
 mod completions;
 mod disasm;
+mod generate;
 mod grammars;
 mod parse;
 
@@ -16,6 +17,7 @@ pub enum Command {
     Parse(parse::Parse),
     Check(check::Check),
     Compile(compile::Compile),
+    Generate(generate::Generate),
     Disasm(disasm::Disasm),
     Grammars(grammars::Grammars),
     Completions(completions::Completions),
@@ -27,6 +29,7 @@ impl Command {
             Self::Parse(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Compile(command) => command.run(),
+            Self::Generate(command) => command.run(),
             Self::Disasm(command) => command.run(),
             Self::Grammars(command) => command.run(),
             Self::Completions(command) => command.run(),

@@ -5,6 +5,7 @@ mod cases;
 mod compile;
 mod encodings;
 mod formats;
+mod generate;
 mod grammars;
 mod messages;
 mod options;
