@@ -39,9 +39,17 @@ pub type Routine<'a> = Box<dyn FnMut(u64) -> Result<Duration> + 'a>;
 pub struct Times(HashMap<String, f64>);
 
 /// A routine that calls `work` and drops its result.
+///
+/// It counts processor time where that is precise. On a busy machine the wall clock would flatter
+/// a fast parser, whose samples fit between interruptions while a slow one's never do.
 pub fn timed<'a, T>(mut work: impl FnMut() -> Result<T> + 'a) -> Routine<'a> {
+    #[cfg(unix)]
+    use cpu_time::ProcessTime as Clock;
+    #[cfg(not(unix))]
+    use std::time::Instant as Clock;
+
     Box::new(move |count| {
-        let start = Instant::now();
+        let start = Clock::now();
         for _ in 0..count {
             black_box(work()?);
         }

@@ -13,7 +13,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
     overheads(bench, &mut section)?;
 
     let json = subject::source("json")?;
-    let sizes = [100_000, 1_000_000];
+    let sizes = [1_000_000, 10_000_000];
     growth(bench, &mut section, "all", json, Memo::All, sizes, generate::json_strings)?;
     let nested = |size| format!("{0}1{1}", "(".repeat(size / 2), ")".repeat(size / 2));
     growth(bench, &mut section, "exponential", EXPONENTIAL, Memo::Auto, [20_000, 200_000], nested)?;

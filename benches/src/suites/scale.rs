@@ -71,7 +71,7 @@ fn parser(program: &Program, engine: Option<Engine>) -> Option<Box<dyn Parser + 
     subject.obstacle().is_none().then(|| Box::new(subject) as _)
 }
 
-/// Every thread does the whole count. The time runs from the first start to the last finish.
+/// Every thread does the whole count. The wall clock runs from the first start to the last finish.
 fn in_threads(mut parsers: Vec<Box<dyn Parser + Send>>, text: &str) -> Routine<'_> {
     Box::new(move |count| {
         let ready = Barrier::new(parsers.len());
@@ -81,7 +81,8 @@ fn in_threads(mut parsers: Vec<Box<dyn Parser + Send>>, text: &str) -> Routine<'
             ready.wait();
             ensure!(accepted?, "the input was rejected");
             let start = Instant::now();
-            Ok(start..start + parser.time(text, count)?)
+            parser.time(text, count)?;
+            Ok(start..Instant::now())
         };
         let spans = std::thread::scope(|scope| {
             let threads: Vec<_> = parsers.iter_mut().map(|p| scope.spawn(|| work(p))).collect();
