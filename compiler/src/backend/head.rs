@@ -161,7 +161,8 @@ impl Unit {
                 starts_with(digits(16), expected)
             }
             I::Number { expected, .. } => starts_with(ByteSet::ALL, expected),
-            I::Wrap { .. } | I::Ceiling { .. } | I::Bid { .. } => Head::EMPTY,
+            // Not `Bid`: it outlasts a failure, so a test may not stand in for it.
+            I::Wrap { .. } | I::Ceiling { .. } => Head::EMPTY,
             I::PushText { .. } | I::DropAll => Head::EMPTY,
             _ => Head::OPAQUE,
         }

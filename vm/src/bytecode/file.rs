@@ -8,6 +8,9 @@ use crate::LoadError;
 pub const MAGIC: [u8; 8] = *b"\x89PEGC\r\n\n";
 pub const FORMAT_VERSION: u32 = 1;
 
+/// Stands in place of a section's number after the last, so that no part of a file is a file.
+const END: u32 = u32::MAX;
+
 const CHECKSUM_AT: usize = 12;
 const HEADER_SIZE: usize = 16;
 
@@ -55,6 +58,7 @@ impl Module {
         FORMAT_VERSION.write(&mut file);
         file.resize(HEADER_SIZE, 0);
         write_sections(self, &mut file);
+        END.write(&mut file);
         repair_checksum(&mut file);
         file
     }
@@ -76,8 +80,8 @@ impl Module {
             return Err(LoadError::Checksum);
         }
         let (mut module, mut previous) = (Self::default(), 0);
-        while reader.remaining() > 0 {
-            let (id, length) = <(u32, u32)>::read(&mut reader)?;
+        while let id @ ..END = u32::read(&mut reader)? {
+            let length = u32::read(&mut reader)?;
             if id <= previous {
                 return Err(reader.malformed("a section out of order"));
             }
@@ -87,6 +91,9 @@ impl Module {
                 return Err(reader.malformed("a section of the wrong length"));
             }
             previous = id;
+        }
+        if reader.remaining() > 0 {
+            return Err(reader.malformed("bytes after the last section"));
         }
         Ok(module)
     }

@@ -51,15 +51,18 @@ macro_rules! traces {
     };
 }
 
+/// Each way out pays for the steps that ran, so fuel does not depend on how they were fused.
 macro_rules! run_steps {
     ($registers:ident, $steps:ident, $at:ident, $index:expr, $kind:ident $($rest:ident)*) => {
         match $registers.run(Kind::$kind, &$steps[$index], StepId($at + $index)) {
             Flow::Next => run_steps!($registers, $steps, $at, $index + 1, $($rest)*),
-            Flow::Jump(to) => Ok(to),
-            Flow::Pause(why) => Err((why, StepId($at + $index))),
+            Flow::Jump(to) => $registers.pay($index + 1, Ok(to)),
+            Flow::Pause(why) => $registers.pay($index, Err((why, StepId($at + $index)))),
         }
     };
-    ($registers:ident, $steps:ident, $at:ident, $index:expr,) => { Ok($steps[$index - 1].next) };
+    ($registers:ident, $steps:ident, $at:ident, $index:expr,) => {
+        $registers.pay($index, Ok($steps[$index - 1].next))
+    };
 }
 
 // `Else…` is the same test with its edges swapped: the trace goes on where the test does not hold.
@@ -173,7 +176,7 @@ fn run_with<S: Scanner>(
         stack.headroom,
     );
     let pause = loop {
-        if !registers.spend_one() {
+        if registers.is_out_of_fuel() {
             break Pause::OutOfFuel;
         }
         let trace = steps[at.index()..at.index() + MAX_TRACE].try_into().expect("it is that long");

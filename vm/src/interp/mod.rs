@@ -103,7 +103,7 @@ impl Interpreter<'_> {
             match hot::run(self.code, &self.context, self.state, self.stack) {
                 Pause::Starved => return Err(Stop::Starved),
                 Pause::OutOfFuel => {
-                    self.state.budget.refill_for_step()?;
+                    self.state.budget.refill()?;
                     if self.auto_memo && self.state.is_wasteful() {
                         self.state.memoizing = Memoizing::All;
                     }
@@ -126,7 +126,10 @@ impl Interpreter<'_> {
         let (at, state) = (self.stack.step, &mut *self.state);
         let step = &self.code.steps[at.index()];
         match op.action {
-            Action::Open(..) | Action::Wrap(_) => state.reserve_tape(1)?,
+            // The hot loop runs it again, and pays.
+            Action::Open(..) | Action::Wrap(_) => {
+                return Ok(state.reserve_tape(1).map(|()| None)?);
+            }
             Action::Note(expected) => {
                 state.notes.add(state.pos, expected, &mut state.budget)?;
                 self.stack.step = step.next;
@@ -150,6 +153,7 @@ impl Interpreter<'_> {
             Action::End(ending) => return Ok(Some(ending)),
             _ => unreachable!("the hot loop runs {op:?}"),
         }
+        self.state.budget.charge(1);
         Ok(None)
     }
 

@@ -74,9 +74,14 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    pub fn spend_one(&mut self) -> bool {
-        self.fuel -= 1;
-        self.fuel >= 0
+    pub fn is_out_of_fuel(&self) -> bool {
+        self.fuel < 0
+    }
+
+    #[inline(always)]
+    pub fn pay<T>(&mut self, steps: i64, result: T) -> T {
+        self.fuel -= steps;
+        result
     }
 
     /// `kind` is always a constant, so only its arm is left.
