@@ -201,6 +201,14 @@ impl Unit {
         self.op(Instr::Call { procedure })
     }
 
+    /// A call of a new procedure with this body. It may be part of anything, so it is not memoized.
+    pub fn outline(&mut self, body: Id) -> Id {
+        let (rule, traits, head) = (self.origin.rule, self.traits(body), self.head(body));
+        let (role, memoize, recursion) = (Role::Part, Memoize::Never, Recursion::None);
+        self.procedures.push(Procedure { rule, role, memoize, body, recursion, traits, head });
+        self.call(ProcId(self.procedures.len() as u32 - 1))
+    }
+
     pub fn fail(&mut self, expected: Expected) -> Id {
         self.op(Instr::Fail { expected })
     }

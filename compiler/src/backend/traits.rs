@@ -13,7 +13,7 @@ pub(super) struct Traits {
     pub fallible: bool,
     pub raises: bool,
     pub settles: bool,
-    /// Use the store, read a number or record an error, so that matching twice is not matching once.
+    /// Leave something behind besides nodes and the variables of its rule.
     pub stateful: bool,
 }
 
@@ -88,13 +88,9 @@ impl Unit {
                 items.iter().map(|&id| of(id)).fold(Traits::TERMINAL, Traits::or_else)
             }
             Ir::Loop(Rounds::Exactly(_), body) => of(body),
-            Ir::Loop(Rounds::By(..), body) => {
-                Traits { stateful: true, ..of(body).union(Traits::TEST) }
-            }
+            Ir::Loop(Rounds::By(..), body) => of(body).union(Traits::TEST),
             Ir::Loop(_, body) => of(body).or_else(Traits::NOTHING),
-            Ir::And(body, _) | Ir::Not(body, _) => {
-                Traits { stateful: of(body).stateful, ..Traits::TEST }
-            }
+            Ir::And(..) | Ir::Not(..) => Traits::TEST,
             Ir::Lead { skip, body } => {
                 let body = of(body);
                 Traits { nullable: body.nullable, ..body.union(of(skip)) }
@@ -131,10 +127,7 @@ impl Unit {
             I::Number { form, .. } => {
                 Traits { nullable: !form.consumes(), stateful: true, ..Traits::TEST }
             }
-            I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => {
-                Traits { stateful: true, ..Traits::TEST }
-            }
-            I::PeekRange { .. } => Traits { stateful: true, ..Traits::TEST },
+            I::Drop { .. } => Traits { stateful: true, ..Traits::TEST },
             I::PushText { .. } | I::DropAll => Traits { stateful: true, ..Traits::NOTHING },
             I::Host { .. } => Traits { stateful: true, raises: true, ..Traits::TEST },
             I::Raise { .. } => Traits { raises: true, ..Traits::default() },
@@ -149,9 +142,9 @@ fn scope_traits(opener: &Instr, body: Traits) -> Traits {
     use Instr as I;
     match opener {
         I::Must => Traits { fallible: false, raises: true, ..body },
-        I::Bind { .. } | I::Push | I::Declare { .. } => Traits { stateful: true, ..body },
-        I::Declared { .. } | I::Within { .. } => Traits { stateful: true, fallible: true, ..body },
-        I::At { .. } => Traits { stateful: true, ..body.union(Traits::TEST) },
+        I::Push | I::Declare { .. } => Traits { stateful: true, ..body },
+        I::Declared { .. } | I::Within { .. } => Traits { fallible: true, ..body },
+        I::At { .. } => body.union(Traits::TEST),
         _ => body,
     }
 }

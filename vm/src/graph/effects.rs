@@ -57,6 +57,12 @@ impl Effects {
         all
     }
 
+    pub fn is_store_write(instr: &Instr) -> bool {
+        use Instr as I;
+        matches!(instr, I::Bind { .. } | I::Push | I::Drop { .. } | I::Declare { .. })
+            || matches!(instr, I::PushText { .. } | I::DropAll | I::Host { .. })
+    }
+
     fn add(&mut self, module: &Module, instr: &Instr) {
         use Instr as I;
         match *instr {
@@ -85,9 +91,7 @@ impl Effects {
             I::Declare { set } | I::Declared { set, .. } => self.uses.add(Columns::of_set(set)),
             _ => {}
         }
-        self.writes_store |=
-            matches!(instr, I::Bind { .. } | I::Push | I::Drop { .. } | I::Declare { .. });
-        self.writes_store |= matches!(instr, I::PushText { .. } | I::DropAll | I::Host { .. });
+        self.writes_store |= Self::is_store_write(instr);
         self.unrepeatable |= matches!(instr, I::Host { .. });
         self.settles |= matches!(instr, I::Settle);
         self.unrepeatable |= matches!(instr, I::Settle | I::At { .. } | I::Watch { .. });

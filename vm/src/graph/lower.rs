@@ -33,7 +33,9 @@ pub(super) fn lower(module: &Module, effects: &[Effects], variant: Variant) -> D
         variant,
         draft: Draft { graph, frames: Vec::new() },
         wanted: entries.iter().map(|entry| entry.procedure).chain([module.trailer]).collect(),
+        all_effects: effects,
         effects: Effects::default(),
+        writes_store: Vec::new(),
         flow: Flow::default(),
         base: Pc(0),
         open: Vec::new(),
@@ -54,9 +56,12 @@ pub(super) struct Lowering<'m> {
     pub variant: Variant,
     pub draft: Draft,
     wanted: Vec<ProcId>,
+    pub all_effects: &'m [Effects],
     // The rest is about the procedure in hand.
     pub effects: Effects,
     pub flow: Flow,
+    /// By [`ScopeId`]: something inside may write the store.
+    pub writes_store: Vec<bool>,
     /// Each instruction has a `Goto` at this offset, which leads to its operations.
     base: Pc,
     /// By [`ScopeId`].
@@ -74,7 +79,7 @@ impl Lowering<'_> {
         self.flow.analyze(self.module, id).expect("a program has passed the verifier");
         self.clean.clear();
         self.clean.resize(code.len() + 1, true);
-        self.open_procedure();
+        self.open_procedure(code);
         self.base = self.next_pc();
         self.draft.graph.starts[id.index()] = Some(self.base);
         for _ in 0..=code.len() {

@@ -3,7 +3,7 @@
 //! Operations are built last first, since each names its successor.
 
 use super::lower::{DraftFrame, Lowering};
-use super::{Action, Content, Edge, Ending, Pc, Rare, Scope, ScopeRef, Slot};
+use super::{Action, Content, Edge, Effects, Ending, Pc, Rare, Scope, ScopeRef, Slot};
 use crate::bytecode::{Instr, Label, Site};
 use crate::verify::ScopeId;
 
@@ -22,7 +22,8 @@ pub(super) struct OpenScope {
 }
 
 impl Lowering<'_> {
-    pub fn open_procedure(&mut self) {
+    pub fn open_procedure(&mut self, code: &[Instr]) {
+        self.find_store_writes(code);
         let id = self.describe(None, Slot(0), &[], None);
         let on_fail = self.step(Action::Leave(Edge::Exit), self.next_pc());
         let on_raise = self.step(Action::Leave(Edge::Raise), self.next_pc());
@@ -278,8 +279,27 @@ impl Lowering<'_> {
         self.noting(Rare::DropNotes, next)
     }
 
+    fn find_store_writes(&mut self, code: &[Instr]) {
+        self.writes_store.clear();
+        self.writes_store.resize(self.flow.scopes.len(), false);
+        for (index, instr) in code.iter().enumerate().filter(|_| self.effects.writes_store) {
+            let writes = match instr {
+                Instr::Call { procedure } => self.all_effects[procedure.index()].writes_store,
+                _ => Effects::is_store_write(instr),
+            };
+            if let Some(scope) = self.flow.scope_at(Label(index as u32)) {
+                self.writes_store[scope.0 as usize] |= writes;
+            }
+        }
+        for (index, scope) in self.flow.scopes.iter().enumerate().rev() {
+            self.writes_store[scope.parent.0 as usize] |= self.writes_store[index];
+        }
+    }
+
+    /// Of the frame that is about to be opened.
     fn frame_slots(&self) -> &'static [Content] {
-        &[Content::Mark, Content::StoreVersion][..1 + usize::from(self.effects.writes_store)]
+        let writes_store = self.writes_store[self.open.len()];
+        &[Content::Mark, Content::StoreVersion][..1 + usize::from(writes_store)]
     }
 
     fn save(&mut self, slot: Slot, next: Pc) -> Pc {
@@ -300,7 +320,9 @@ impl Lowering<'_> {
     }
 
     fn with_store(&mut self, action: Action, next: Pc) -> Pc {
-        if self.effects.writes_store { self.step(action, next) } else { next }
+        let keeps_store =
+            self.draft.graph.scope(self.current).slots.contains(&Content::StoreVersion);
+        if keeps_store { self.step(action, next) } else { next }
     }
 
     fn unwind_to(&mut self, on_fail: Pc, on_raise: Pc) {

@@ -142,8 +142,8 @@ impl<'g> Lowering<'g> {
     fn entry(&mut self, instance: usize) {
         let (rule, id) = (self.rule(instance), self.rule_id(instance));
         self.unit.origin = Origin { rule: id, place: rule.place };
-        // Leading a skip rule would leave it nothing to match.
-        let skipped = rule.has(&Attribute::Skip);
+        // These must see the start of their input.
+        let skipped = rule.has(&Attribute::Skip) || rule.has(&Attribute::NoSkip);
         let context = Context { instance, mode: self.skipping(), label: None, skipped, bit: 0 };
         let shape = if is_visible(rule) && self.makes_own_nodes(instance, context) {
             Shape::Absorb

@@ -16,7 +16,7 @@ pub(super) struct Survey<'g> {
     pub numeric: FxHashSet<Name>,
     pub binds: Vec<bool>,
     pub reaches_at: Vec<bool>,
-    /// Skipping twice is skipping once, as no skip rule touches any state.
+    /// Skipping twice is skipping once, as no skip rule leaves any state behind.
     pub skip_is_idempotent: bool,
     /// Whether a call could make a node.
     makes_nodes: Vec<bool>,
@@ -138,12 +138,11 @@ pub(super) fn is_visible(rule: &Rule) -> bool {
     !rule.name.starts_with('_') && !rule.has(&Attribute::Skip)
 }
 
+/// Whether it leaves something behind besides nodes, even after its rule has returned.
 fn is_stateful(kind: &ExprKind) -> bool {
     use ExprKind as K;
     matches!(kind, K::Push(_) | K::Pop | K::Drop | K::Declare { .. })
-        || matches!(kind, K::Number(_) | K::Recover { .. } | K::Host(_) | K::Bind { .. })
-        || matches!(kind, K::Variable(_) | K::Peek | K::Declared { .. } | K::Counted { .. })
-        || matches!(kind, K::Take(_) | K::Within { .. } | K::At { .. })
+        || matches!(kind, K::Number(_) | K::Recover { .. } | K::Host(_))
 }
 
 fn visit(expr: &Expr, visitor: &mut impl FnMut(&ExprKind)) {

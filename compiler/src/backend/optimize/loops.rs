@@ -7,6 +7,10 @@ use crate::backend::ir::{Id, Ir, Rounds, Unit, Wide};
 
 const MAX_UNROLLED: u32 = 8;
 
+/// What a span stops for is rare, an escape or a comment, say. Past this size it is called, so that
+/// the loop stays small enough to inline.
+const MAX_RARE_ROUND: u32 = 10;
+
 /// `(set / rest)*` becomes `set* (rest set*)*`, and likewise `(!stop .)*`. The body stays whole;
 /// the emitter drops what cannot match after a span.
 pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
@@ -23,6 +27,7 @@ pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
         return unit.add(Ir::Loop(Rounds::Any, body));
     }
     let span = unit.add(Ir::Span(plain, Expected::SILENT));
+    let body = if unit.size(body) > MAX_RARE_ROUND { unit.outline(body) } else { body };
     let round = unit.sequence(&[body, span]);
     let rounds = unit.add(Ir::Loop(Rounds::Any, round));
     unit.sequence(&[span, rounds])
