@@ -110,6 +110,18 @@ impl<'a> Race<'a> {
         Ok(())
     }
 
+    /// For cases that differ by a few percent: many more short turns come first.
+    pub fn run_closely(mut self) -> Result<Times> {
+        let rounds = match self.bench.mode {
+            Mode::Full => 100,
+            Mode::Quick => 20,
+            Mode::Repeat(_) | Mode::List => 0,
+        };
+        self.rounds(rounds, Duration::MAX, Case::sample)?;
+        self.cases.iter_mut().for_each(|case| case.spent = Duration::ZERO);
+        self.run()
+    }
+
     pub fn run(mut self) -> Result<Times> {
         match self.bench.mode {
             Mode::Full => self.rounds(3, Duration::from_millis(800), Case::criterion)?,

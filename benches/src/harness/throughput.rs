@@ -102,6 +102,12 @@ pub fn routine(mut parser: Box<dyn Parser>, text: &str) -> Routine<'_> {
     Box::new(move |count| parser.time(text, count))
 }
 
+/// The mean, if no value is missing.
+pub fn geometric_mean(values: &[Option<f64>]) -> Option<f64> {
+    let logs: Option<f64> = values.iter().map(|value| value.map(f64::ln)).sum();
+    Some((logs? / values.len() as f64).exp())
+}
+
 impl Entry {
     pub fn ready(parser: impl Parser + 'static) -> Result<Self> {
         Ok(Self::Ready(Box::new(parser)))
@@ -177,8 +183,7 @@ struct Row {
 
 impl Row {
     fn mean(&self) -> Option<f64> {
-        let logs: Option<f64> = self.speeds.iter().map(|speed| speed.map(f64::ln)).sum();
-        Some((logs? / self.speeds.len() as f64).exp())
+        geometric_mean(&self.speeds)
     }
 }
 

@@ -1,11 +1,11 @@
 //! What memoization and a fuel limit cost, and what memoization saves.
 
 use anyhow::Result;
-use treenail::{Engine, Machine, Memo};
+use treenail::{Engine, Memo};
 
-use crate::harness::throughput::{self, Contestant, Entry, Job, routine};
+use crate::harness::throughput::{Job, geometric_mean, routine};
 use crate::harness::{Bench, Goal, Section, Table, duration, figure, ratio};
-use crate::inputs::{self, generate};
+use crate::inputs::{self, Input, generate};
 use crate::subject::{self, Subject};
 
 pub fn run(bench: &Bench) -> Result<Section> {
@@ -24,21 +24,29 @@ pub fn run(bench: &Bench) -> Result<Section> {
 const EXPONENTIAL: &str = "E <- T '+' E / T '-' E / T   T <- F '*' T / F   F <- '(' E ')' / [0-9]+";
 
 fn overheads(bench: &Bench, section: &mut Section) -> Result<()> {
-    let variant = |name, set: fn(&mut Machine) -> &mut Machine| {
-        Contestant::new(Job::Tree, name, move || {
-            let mut subject =
-                Subject::new(&subject::program("json", Job::Tree)?, Engine::Interpreter);
-            set(&mut subject.machine);
-            Entry::ready(subject)
-        })
+    let inputs = inputs::json()?;
+    let case = |name: &str, input: &Input| format!("memo/{name}/{}", input.name);
+    let mut race = bench.race();
+    for input in &inputs {
+        for (name, memo, fuel) in [
+            ("default", Memo::Auto, None),
+            ("memo-none", Memo::None, None),
+            ("fuel-limit", Memo::Auto, Some(1 << 40)),
+        ] {
+            race.add(&case(name, input), || {
+                let program = subject::program("json", Job::Tree)?;
+                let mut subject = Subject::new(&program, Engine::Interpreter);
+                subject.machine.set_memo(memo).set_fuel(fuel);
+                Ok(routine(Box::new(subject), input.text()))
+            })?;
+        }
+    }
+    let times = race.run_closely()?;
+
+    let speed = |name| {
+        let on = |input: &Input| Some(input.megabytes() / times.get(&case(name, input))?);
+        geometric_mean(&inputs.each_ref().map(on))
     };
-    let variants = [
-        variant("default", |machine| machine),
-        variant("memo-none", |machine| machine.set_memo(Memo::None)),
-        variant("fuel-limit", |machine| machine.set_fuel(Some(1 << 40))),
-    ];
-    let speeds = throughput::measure(bench, "memo", &inputs::json()?, &variants, |_, _, _| Ok(()))?;
-    let speed = |name| speeds.mean(Job::Tree, name);
     let mut table = Table::new(["JSON tree, interpreter", "MB/s, geometric mean"]);
     table.row("default: memo auto, no fuel limit", [speed("default").map(figure)]);
     table.row("memo none", [speed("memo-none").map(figure)]);
