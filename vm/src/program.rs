@@ -21,6 +21,8 @@ struct Verified {
     // The rest is derived when a parse first needs it.
     effects: OnceLock<Vec<Effects>>,
     images: [[OnceLock<Image>; 2]; 2],
+    #[cfg(feature = "native")]
+    native: crate::native::Cache,
 }
 
 /// One variant of a program, ready to run.
@@ -103,8 +105,14 @@ impl Program {
             Instr::Open { tag } => !tag.is_plain(),
             _ => matches!(instr, Instr::Wrap { .. }),
         });
-        let (effects, images) = Default::default();
-        Self(Arc::new(Verified { module, opens_special_nodes, effects, images }))
+        Self(Arc::new(Verified {
+            module,
+            opens_special_nodes,
+            effects: OnceLock::new(),
+            images: Default::default(),
+            #[cfg(feature = "native")]
+            native: Default::default(),
+        }))
     }
 
     pub(crate) fn opens_special_nodes(&self) -> bool {
@@ -120,6 +128,11 @@ impl Program {
             let graph = Graph::new(self.module(), self.effects(), variant);
             Image { code: Code::new(self.module(), self.effects(), &graph), graph }
         })
+    }
+
+    #[cfg(feature = "native")]
+    pub(crate) fn native(&self) -> &crate::native::Cache {
+        &self.0.native
     }
 
     pub(crate) fn module(&self) -> &Module {

@@ -1,18 +1,32 @@
 //! One parse of an input held in memory: a fast run, and after a failure a second that takes notes.
 
+#[cfg(feature = "native")]
+mod engines;
+
 use super::valid::Valid;
-use super::{Engine, Machine, Memo};
-use crate::bytecode::{Alphabet, Shape, Tag};
+use super::{Engine, Machine, Memo, Settings};
+use crate::bytecode::{Alphabet, Module, ProcId, Shape, Tag};
 use crate::graph::{Edge, Ending, Variant};
 use crate::interp::{Interpreter, Stack};
-use crate::run::{Context, Memoizing, Place, Stop};
+use crate::run::{Context, InputEnd, Memoizing, Place, State, Stop};
 use crate::tape::Entry;
-use crate::{Input, LimitError, LineCounter, LineIndex, ParseError, SetupError, SyntaxErrors};
+use crate::{
+    Input, LimitError, LineCounter, LineIndex, ParseError, Program, SetupError, SyntaxErrors,
+};
 
 /// Positions are 32 bits, and a few past the end must fit.
 const MAX_INPUT: u64 = u32::MAX as u64 - 255;
 
 const MATCHED: Ending = Ending::Left(Edge::Next);
+
+/// A run of the interpreter at a checkpoint.
+#[cfg_attr(not(feature = "native"), expect(dead_code, reason = "only native code asks for one"))]
+struct Progress<'a> {
+    program: &'a Program,
+    settings: &'a Settings,
+    state: &'a State,
+    reached: usize,
+}
 
 impl Machine {
     /// Leaves the finished tree on the tape, and hands the input back.
@@ -23,22 +37,38 @@ impl Machine {
     ) -> Result<Input<'a>, ParseError> {
         self.prepare(&input, offset)?;
         let mut valid = Valid::new(&input, self.program.module().alphabet, offset);
-        if self.run(&mut valid, offset as u32, false)? != MATCHED {
-            let (spent, peak) = (self.state.budget.spent(), self.state.budget.peak());
-            self.reset(offset as u32)?;
-            self.state.budget.carry_over(spent, peak);
-            match self.run(&mut valid, offset as u32, true)? {
+        let start = offset as u32;
+        if self.decide(&mut valid, start, input.bytes().len())? != MATCHED {
+            self.restart(start)?;
+            match self.interpret(&mut valid, true)? {
                 MATCHED => {}
                 ending => return Err(self.fatal_error(ending, input.bytes())?.into()),
             }
         }
+        self.finish_tree(start)?;
         if self.state.has_recovered() {
             return Err(self.recovered_errors(input)?.into());
         }
         Ok(input)
     }
 
+    /// The fast run.
+    #[cfg(not(feature = "native"))]
+    fn decide(
+        &mut self,
+        valid: &mut Valid<'_>,
+        _start: u32,
+        _length: usize,
+    ) -> Result<Ending, ParseError> {
+        if self.settings.engine == Engine::Native {
+            let reason = "this build lacks the `native` feature";
+            return Err(SetupError::NativeUnavailable(reason.into()).into());
+        }
+        Ok(self.interpret(valid, false)?)
+    }
+
     fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
+        self.engine_used = Engine::Interpreter;
         self.state.memoizing = match self.settings.memo {
             Memo::None => Memoizing::Nothing,
             Memo::Auto | Memo::Marked => Memoizing::Marked,
@@ -57,11 +87,6 @@ impl Machine {
         {
             return Err(SetupError::Offset(offset).into());
         }
-        if self.settings.engine == Engine::Native {
-            return Err(
-                SetupError::NativeUnavailable("this build has no code generator".into()).into()
-            );
-        }
         Ok(())
     }
 
@@ -79,40 +104,64 @@ impl Machine {
         self.settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))
     }
 
-    fn run(
+    /// Gets ready for another run over the same input, within what is left of the limits.
+    fn restart(&mut self, start: u32) -> Result<(), LimitError> {
+        let (spent, peak) = (self.state.budget.spent(), self.state.budget.peak());
+        self.reset(start)?;
+        self.state.budget.carry_over(spent, peak);
+        Ok(())
+    }
+
+    fn interpret(&mut self, valid: &mut Valid<'_>, noting: bool) -> Result<Ending, LimitError> {
+        let ending = self.interpret_in_legs(valid, noting, usize::MAX, |_| Some(usize::MAX))?;
+        Ok(ending.expect("it was never told to stop"))
+    }
+
+    /// Pauses on needing input past `checkpoint`, to ask for the next or be told to give up.
+    fn interpret_in_legs(
         &mut self,
         valid: &mut Valid<'_>,
-        start: u32,
         noting: bool,
-    ) -> Result<Ending, LimitError> {
-        let (module, settings) = (self.program.module(), &self.settings);
-        let entry = module.entries[settings.entry];
-        let image =
-            self.program.image(Variant { main: settings.entry == 0 && !settings.prefix, noting });
-        let effects = self.program.effects();
+        mut checkpoint: usize,
+        mut next_leg: impl FnMut(Progress<'_>) -> Option<usize>,
+    ) -> Result<Option<Ending>, LimitError> {
+        let (program, settings) = (&self.program, &self.settings);
+        let (module, effects) = (program.module(), program.effects());
+        let image = program.image(Variant { main: settings.is_main(), noting });
+        let (input, end) = shown(valid, checkpoint);
         self.state.budget.refill()?;
         let mut interpreter = Interpreter {
             graph: &image.graph,
             code: &image.code,
-            context: Context { module, effects, input: valid.bytes(), end: valid.end, noting },
+            context: Context { module, effects, input, end, noting },
             state: &mut self.state,
             stack: &mut self.stack,
             auto_memo: settings.memo == Memo::Auto,
         };
-        for procedure in
-            [entry.procedure, module.trailer].into_iter().take(if settings.prefix { 1 } else { 2 })
-        {
+        for procedure in settings.procedures(module) {
             interpreter.begin(procedure)?;
             loop {
                 match interpreter.resume() {
                     Ok(MATCHED) => break,
-                    Ok(ending) => return Ok(ending),
+                    Ok(ending) => return Ok(Some(ending)),
                     Err(Stop::Limit(limit)) => return Err(limit),
-                    Err(Stop::Starved) => valid.extend(),
+                    Err(Stop::Starved) if valid.bytes().len() <= checkpoint => valid.extend(),
+                    Err(Stop::Starved) => {
+                        let state = &*interpreter.state;
+                        match next_leg(Progress { program, settings, state, reached: checkpoint }) {
+                            Some(next) => checkpoint = next,
+                            None => return Ok(None),
+                        }
+                    }
                 }
-                (interpreter.context.input, interpreter.context.end) = (valid.bytes(), valid.end);
+                (interpreter.context.input, interpreter.context.end) = shown(valid, checkpoint);
             }
         }
+        Ok(Some(MATCHED))
+    }
+
+    fn finish_tree(&mut self, start: u32) -> Result<(), LimitError> {
+        let entry = self.program.module().entries[self.settings.entry];
         let state = &mut self.state;
         state.flatten()?;
         // The compiler's entries make one root, but bytecode from elsewhere need not.
@@ -123,7 +172,7 @@ impl Machine {
             state.tape.insert(0, Entry { tag, start, end: state.pos, size });
             state.numbers.iter_mut().for_each(|number| number.node += 1);
         }
-        Ok(MATCHED)
+        Ok(())
     }
 
     fn fatal_error(&mut self, ending: Ending, input: &[u8]) -> Result<SyntaxErrors, LimitError> {
@@ -150,5 +199,25 @@ impl Machine {
             rest: &bytes[pos as usize..],
         })?;
         Ok(SyntaxErrors { errors, tree: Some(Box::new(self.take_tree(input.into_owned()))) })
+    }
+}
+
+impl Settings {
+    fn is_main(&self) -> bool {
+        self.entry == 0 && !self.prefix
+    }
+
+    /// What a parse runs, one after the other.
+    fn procedures(&self, module: &Module) -> impl Iterator<Item = ProcId> + use<> {
+        let count = if self.prefix { 1 } else { 2 };
+        [module.entries[self.entry].procedure, module.trailer].into_iter().take(count)
+    }
+}
+
+/// The input up to a checkpoint, and what lies past that.
+fn shown<'a>(valid: &Valid<'a>, checkpoint: usize) -> (&'a [u8], InputEnd) {
+    match valid.bytes() {
+        bytes if bytes.len() > checkpoint => (&bytes[..checkpoint], InputEnd::Open),
+        bytes => (bytes, valid.end),
     }
 }

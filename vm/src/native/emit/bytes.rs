@@ -1,0 +1,122 @@
+//! Tests of the input: one byte, a literal, a switch and the end.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{InstBuilder, JumpTableData, Type};
+
+use super::assembler::Condition;
+use super::sets::{Ahead, BYTE_VALUES};
+use super::{Emitter, word};
+use crate::bytecode::LiteralId;
+use crate::graph::{Action, Edge, Op, Pc};
+use crate::native::plan::MAX_INLINE_LITERAL;
+use crate::native::runtime;
+
+/// A switch with more cases than this jumps through a table.
+const MOST_CHAINED_CASES: usize = 8;
+
+impl Emitter<'_, '_> {
+    pub(super) fn test(&mut self, op: &Op) {
+        let (ahead, set) = (self.loaded(), self.accepted(op.action).expect("it is a test"));
+        let (yes, no) = (ahead.within(set), ahead.without(set));
+        if yes.is_empty() {
+            return self.go_to(op.to(Edge::Exit), Some(no));
+        }
+        if !no.is_empty() {
+            let (holds, exit) = (self.byte_is(yes, no), self.edge(op.to(Edge::Exit), Some(no)));
+            self.asm.require(holds, exit);
+        }
+        match op.action {
+            Action::Test(_) => self.go_to(op.to(Edge::Next), Some(yes)),
+            _ => self.consume(op, 1),
+        }
+    }
+
+    pub(super) fn switch(&mut self, op: &Op) {
+        let cases = self.cases(op, self.loaded());
+        if cases.len() > MOST_CHAINED_CASES {
+            return self.jump_table(&cases);
+        }
+        let (&(last, remainder), _) = cases.split_last().expect("the byte has some value");
+        for (index, &(to, yes)) in cases[..cases.len() - 1].iter().enumerate() {
+            let no = cases[index + 1..].iter().fold(Ahead::default(), |no, case| no.or(case.1));
+            let (holds, arm) = (self.byte_is(yes, no), self.edge(to, Some(yes)));
+            self.asm.require(!holds, arm);
+        }
+        self.go_to(last, Some(remainder));
+    }
+
+    /// Where a switch can lead, and for which values. The default is last.
+    pub(super) fn cases(&self, op: &Op, mut ahead: Ahead) -> Vec<(Pc, Ahead)> {
+        let Action::Switch(switch) = op.action else { unreachable!("{op:?} is no switch") };
+        let mut cases = Vec::new();
+        for &(set, to) in &self.plan.graph.switches[switch as usize] {
+            let set = self.plan.module.sets[set.index()];
+            cases.push((to, ahead.within(set)));
+            ahead = ahead.without(set);
+        }
+        cases.push((op.to(Edge::Exit), ahead));
+        cases.retain(|(_, values)| !values.is_empty());
+        cases
+    }
+
+    pub(super) fn literal(&mut self, op: &Op, id: LiteralId) {
+        let literal = &self.plan.module.literals[id.index()];
+        if literal.len() > MAX_INLINE_LITERAL {
+            let index = self.asm.constant(id.0.into());
+            let status = self.asm.call_helper(runtime::long_literal, index);
+            return self.follow(op, status);
+        }
+        let (exit, short) = (self.edge(op.to(Edge::Exit), self.ahead), self.asm.cold_block());
+        let pos = self.asm.get(self.asm.pos);
+        let after = self.asm.ins().iadd_imm_s(pos, literal.len() as i64);
+        let end = self.asm.read(word!(end));
+        self.asm.require(Condition(IntCC::SignedLessThanOrEqual, after, end), short);
+        // The widest loads that fit. The last overlaps the one before it.
+        let width = 1 << literal.len().clamp(1, 8).ilog2();
+        let kind = Type::int_with_byte_size(width as u16).expect("it is 1, 2, 4 or 8");
+        for offset in (0..literal.len()).step_by(width).map(|it| it.min(literal.len() - width)) {
+            let mut wanted = [0; 8];
+            wanted[..width].copy_from_slice(&literal[offset..][..width]);
+            let found = self.asm.load_input(kind, offset);
+            let same = self.asm.equals(found, i64::from_le_bytes(wanted));
+            self.asm.require(same, exit);
+        }
+        self.consume(op, literal.len());
+
+        self.asm.switch_to(short);
+        self.note_end();
+        self.asm.jump(exit);
+    }
+
+    pub(super) fn at_end(&mut self, op: &Op) {
+        let inside = self.asm.below(self.asm.pos, word!(end));
+        let exit = self.edge(op.to(Edge::Exit), self.ahead);
+        self.asm.require(!inside, exit);
+        self.note_end();
+        let closed = self.asm.read(word!(closed));
+        let is_open = self.asm.equals(closed, 0);
+        self.go_on_if(op, !is_open);
+    }
+
+    pub(super) fn loaded(&self) -> Ahead {
+        self.ahead.expect("the entrance has loaded the byte")
+    }
+
+    fn consume(&mut self, op: &Op, length: usize) {
+        self.asm.add_to(self.asm.pos, length as i64);
+        self.go_to(op.to(Edge::Next), None);
+    }
+
+    fn jump_table(&mut self, cases: &[(Pc, Ahead)]) {
+        // The verifier allows 255 arms, so with the default their numbers fit a byte.
+        let (mut numbers, mut targets) = ([0; BYTE_VALUES], Vec::new());
+        for (number, &(to, values)) in cases.iter().enumerate() {
+            values.values().for_each(|value| numbers[value] = number as u8);
+            let block = self.edge(to, Some(values));
+            targets.push(self.asm.builder.func.dfg.block_call(block, &[]));
+        }
+        let (number, default) = (self.look_up(numbers), targets.pop().expect("there are many"));
+        let table = self.asm.builder.create_jump_table(JumpTableData::new(default, &targets));
+        self.asm.ins().br_table(number, table);
+    }
+}

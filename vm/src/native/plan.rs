@@ -1,0 +1,209 @@
+//! What to compile, in which order, and whether it is within the limits.
+
+use super::{Flavor, Unavailable};
+use crate::Program;
+use crate::bytecode::{Module, ProcId, Tag};
+use crate::graph::{Action, Edge, Graph, Op, Pc, Rare};
+use crate::run::Memoizing;
+
+/// Limits on weight, which is about one for each operation. They bound the time and memory that
+/// compiling takes.
+const MAX_PROCEDURE_WEIGHT: u64 = 10_000;
+const MAX_EFFORT: u64 = 150_000;
+
+/// The register allocator takes twice as long over each operation of a procedure of this weight.
+const DOUBLING_WEIGHT: u64 = 4_000;
+
+/// Longer literals are compared by a helper.
+pub(super) const MAX_INLINE_LITERAL: usize = 32;
+
+pub(super) struct Plan<'a> {
+    pub module: &'a Module,
+    pub graph: &'a Graph,
+    pub procedures: Vec<Procedure>,
+    /// By [`ProcId`]: whether calls go through `State::enter` and `State::leave`.
+    pub managed: Vec<bool>,
+    /// Whether any call is managed, so that the memo needs to know the oldest frame.
+    pub tracks_frames: bool,
+    /// By [`Pc`].
+    pub places: Vec<Place>,
+    /// By scope.
+    pub traits: Vec<Traits>,
+    /// In proportion to the time that compiling will take.
+    pub effort: u64,
+}
+
+pub(super) struct Procedure {
+    pub id: ProcId,
+    /// Its operations, each before all that it leads to other than by a back edge.
+    pub order: Vec<Pc>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    /// The operation's index in [`Procedure::order`].
+    pub rank: u32,
+    /// A back edge leads here.
+    pub heads_loop: bool,
+    /// Every way on from here ends in an error.
+    pub doomed: bool,
+    seen: bool,
+}
+
+/// What the code inside a scope may do.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Traits {
+    /// Add to the tape, or look at it.
+    pub uses_tape: bool,
+    /// Move over more input than its size accounts for.
+    pub scans: bool,
+    /// The node that the scope itself opens.
+    pub tag: Option<Tag>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(program: &'a Program, flavor: Flavor) -> Result<Self, Unavailable> {
+        let (module, graph) = (program.module(), &program.image(flavor.variant()).graph);
+        if graph.ops.len() as u64 > MAX_EFFORT {
+            return Err(Unavailable::LargeProgram);
+        }
+        let ids = (0..module.procedures.len() as u32).map(ProcId);
+        let is_managed = |id: ProcId| {
+            graph.starts[id.index()].is_some()
+                && flavor.memoizing >= Memoizing::needed_for(module, program.effects(), id)
+        };
+        let managed: Vec<_> = ids.clone().map(is_managed).collect();
+        let mut plan = Self {
+            module,
+            graph,
+            procedures: Vec::new(),
+            tracks_frames: managed.contains(&true),
+            managed,
+            places: vec![Place::default(); graph.ops.len()],
+            traits: vec![Traits::default(); graph.scopes.len()],
+            effort: 0,
+        };
+        for id in ids {
+            graph.starts[id.index()].map_or(Ok(()), |start| plan.add(id, start))?;
+        }
+        for (index, scope) in graph.scopes.iter().enumerate().rev() {
+            if let Some(parent) = scope.parent {
+                let inner = plan.traits[index];
+                plan.traits[parent.0 as usize].include(inner);
+            }
+        }
+        Ok(plan)
+    }
+
+    pub fn place(&self, pc: Pc) -> Place {
+        self.places[pc.0 as usize]
+    }
+
+    pub fn traits_at(&self, op: &Op) -> Traits {
+        self.traits[op.scope.0 as usize]
+    }
+
+    pub fn rule_name(&self, id: ProcId) -> String {
+        let name = &self.module.rules[self.module.procedures[id.index()].rule.index()];
+        name.escape_debug().take(80).collect()
+    }
+
+    fn add(&mut self, id: ProcId, start: Pc) -> Result<(), Unavailable> {
+        let (graph, order) = (self.graph, self.order_from(start));
+        // A function has a cost of its own, and a managed one needs a second.
+        let mut weight = 4 << u32::from(self.managed[id.index()]);
+        for (rank, pc) in order.iter().enumerate() {
+            self.places[pc.0 as usize].rank = rank as u32;
+        }
+        for &pc in order.iter().rev() {
+            let (op, rank) = (graph.op(pc), self.place(pc).rank);
+            let mut traits = self.own_traits(op.action);
+            let mut doomed = !matches!(op.action, Action::Leave(Edge::Next | Edge::Exit));
+            for to in graph.successors(op) {
+                let target = &mut self.places[to.0 as usize];
+                let goes_back = target.rank <= rank;
+                target.heads_loop |= goes_back;
+                traits.scans |= goes_back;
+                doomed &= target.doomed;
+            }
+            self.places[pc.0 as usize].doomed = doomed;
+            self.traits[op.scope.0 as usize].include(traits);
+            if let Action::Open(_, tag) = op.action {
+                self.traits[op.scope.0 as usize].tag = Some(tag);
+                // An `Open` is in the scope that it opens, but its entry is for the one outside.
+                let outside = graph.scope(op.scope).parent.unwrap_or(op.scope);
+                self.traits[outside.0 as usize].uses_tape = true;
+            }
+            weight += self.weight(op);
+        }
+        if weight > MAX_PROCEDURE_WEIGHT {
+            return Err(Unavailable::LargeRule(self.rule_name(id)));
+        }
+        self.effort += weight + weight * weight / DOUBLING_WEIGHT;
+        if self.effort > MAX_EFFORT {
+            return Err(Unavailable::LargeProgram);
+        }
+        self.procedures.push(Procedure { id, order });
+        Ok(())
+    }
+
+    /// Reverse postorder.
+    fn order_from(&mut self, start: Pc) -> Vec<Pc> {
+        let (mut order, mut pending) = (Vec::new(), vec![(start, false)]);
+        while let Some((pc, finished)) = pending.pop() {
+            if finished {
+                order.push(pc);
+            } else if !std::mem::replace(&mut self.places[pc.0 as usize].seen, true) {
+                pending.push((pc, true));
+                pending.extend(self.graph.successors(self.graph.op(pc)).map(|to| (to, false)));
+            }
+        }
+        order.reverse();
+        order
+    }
+
+    fn own_traits(&self, action: Action) -> Traits {
+        let (uses_tape, scans) = match action {
+            Action::Call(..) => (true, true),
+            Action::Rare(_, rare) => (!leaves_tape_alone(rare), true),
+            Action::Wrap(_) => (true, false),
+            Action::Span(_) => (false, true),
+            Action::Literal(id) => {
+                (false, self.module.literals[id.index()].len() > MAX_INLINE_LITERAL)
+            }
+            _ => (false, false),
+        };
+        Traits { uses_tape, scans, tag: None }
+    }
+
+    fn weight(&self, op: &Op) -> u64 {
+        let own = match op.action {
+            Action::Switch(switch) => 1 + self.graph.switches[switch as usize].len(),
+            Action::Span(_) => 3,
+            Action::Call(..) | Action::Rare(..) | Action::Literal(_) => 2,
+            _ => 1,
+        };
+        // Each live slot is a value for the register allocator to carry through the operation.
+        let scope = self.graph.scope(op.scope);
+        (own + own * (scope.first.index() + scope.slots.len()) / 16) as u64
+    }
+}
+
+impl Traits {
+    fn include(&mut self, inner: Self) {
+        self.uses_tape |= inner.uses_tape;
+        self.scans |= inner.scans;
+    }
+}
+
+/// Whether an operation is known to touch neither the tape nor any slot.
+pub(super) fn is_terminal(rare: Rare) -> bool {
+    use Rare::*;
+    matches!(rare, Class(_) | Folded(_) | Match(_) | Variable(_) | Peek | Drop | Take(_))
+}
+
+fn leaves_tape_alone(rare: Rare) -> bool {
+    use Rare::*;
+    is_terminal(rare)
+        || matches!(rare, EndLocals | Bind { numeric: false, .. } | Push | Declare(_) | Declared(_))
+}
