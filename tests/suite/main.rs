@@ -6,6 +6,8 @@ mod corpus;
 mod diagnostics;
 mod generate;
 mod machine;
+#[cfg(feature = "native")]
+mod native;
 mod notation;
 mod shipping;
 mod cases;

@@ -103,6 +103,7 @@ pub(super) struct Unit {
     ids: FxHashMap<Ir, Id>,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Procedure {
     pub rule: RuleId,
     pub role: Role,

@@ -9,6 +9,9 @@ use treenail_vm::bytecode::{
 };
 use treenail_vm::{FieldId, RuleId};
 
+/// Merging classes is only for speed, so it stops before it could make a grammar too large.
+const MAX_MERGED_RANGES: usize = 100_000;
+
 pub(super) struct Tables {
     pub alphabet: Alphabet,
     rules: Table<String>,
@@ -22,6 +25,7 @@ pub(super) struct Tables {
     folded: Table<Vec<ClassId>>,
     automata: Table<Automaton>,
     templates: Table<Vec<Piece>>,
+    merged_ranges: usize,
     expectations: Vec<Expectation>,
     described: FxHashMap<String, Expected>,
     unions: FxHashMap<(Expected, Expected), Expected>,
@@ -71,6 +75,7 @@ impl Tables {
             folded: Table::default(),
             automata: Table::default(),
             templates: Table::default(),
+            merged_ranges: 0,
             expectations: vec![Expectation::All(Vec::new()); 2],
             described: FxHashMap::default(),
             unions: FxHashMap::default(),
@@ -108,6 +113,23 @@ impl Tables {
 
     pub fn class(&mut self, class: &CharClass) -> ClassId {
         ClassId(self.classes.add(class))
+    }
+
+    /// A class of these characters and those of the classes, unless the table has grown large.
+    pub fn class_union(&mut self, narrow: ByteSet, classes: &[ClassId]) -> Option<ClassId> {
+        let more: usize = classes.iter().map(|&class| self.class_of(class).0.len()).sum();
+        self.merged_ranges =
+            Some(self.merged_ranges + more).filter(|&all| all <= MAX_MERGED_RANGES)?;
+        let mut ranges: Vec<(u32, u32)> =
+            narrow.iter().map(|byte| (byte.into(), byte.into())).collect();
+        classes.iter().for_each(|&class| ranges.extend(&self.class_of(class).0));
+        ranges.sort_unstable();
+        ranges.dedup_by(|next, kept| {
+            let touches = next.0 <= kept.1 + 1;
+            kept.1 = if touches { kept.1.max(next.1) } else { kept.1 };
+            touches
+        });
+        Some(self.class(&CharClass(ranges)))
     }
 
     pub fn folded(&mut self, classes: &[ClassId]) -> FoldedId {

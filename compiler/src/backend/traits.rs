@@ -1,6 +1,6 @@
 //! What an expression may do on some input. Each trait may be claimed wrongly, never denied wrongly.
 
-use treenail_vm::bytecode::Instr;
+use treenail_vm::bytecode::{Instr, Shape};
 
 use super::digraph::Digraph;
 use super::ir::{Id, Ir, Rounds, Unit};
@@ -15,11 +15,22 @@ pub(super) struct Traits {
     pub settles: bool,
     /// Leave something behind besides nodes and the variables of its rule.
     pub stateful: bool,
+    /// Make a node.
+    pub nodes: bool,
+    /// Open a `Shape::Label` itself, rather than in a procedure that it calls.
+    pub labels: bool,
 }
 
 impl Traits {
-    const NOTHING: Self =
-        Self { nullable: true, fallible: false, raises: false, settles: false, stateful: false };
+    const NOTHING: Self = Self {
+        nullable: true,
+        fallible: false,
+        raises: false,
+        settles: false,
+        stateful: false,
+        nodes: false,
+        labels: false,
+    };
     const TERMINAL: Self = Self { nullable: false, fallible: true, ..Self::NOTHING };
     const TEST: Self = Self { fallible: true, ..Self::NOTHING };
 
@@ -38,6 +49,8 @@ impl Traits {
             raises: self.raises || other.raises,
             settles: self.settles || other.settles,
             stateful: self.stateful || other.stateful,
+            nodes: self.nodes || other.nodes,
+            labels: self.labels || other.labels,
         }
     }
 }
@@ -97,7 +110,12 @@ impl Unit {
             }
             Ir::Recover { body, recovery, .. } => {
                 let (body, recovery) = (of(body), of(recovery));
-                Traits { fallible: body.fallible, stateful: true, ..body.union(recovery) }
+                Traits {
+                    fallible: body.fallible,
+                    stateful: true,
+                    nodes: true,
+                    ..body.union(recovery)
+                }
             }
             Ir::Pick(pick) => {
                 let skip = pick.skip.map_or(Traits::NOTHING, &mut of);
@@ -118,7 +136,9 @@ impl Unit {
     fn op_traits(&self, instr: &Instr) -> Traits {
         use Instr as I;
         match *instr {
-            I::Call { procedure } => self.procedures[procedure.index()].traits,
+            I::Call { procedure } => {
+                Traits { labels: false, ..self.procedures[procedure.index()].traits }
+            }
             I::Fail { .. } | I::Folded { .. } => Traits::TERMINAL,
             I::Match { automaton, .. } => Traits {
                 nullable: self.tables.automaton_of(automaton).can_be_empty(),
@@ -129,11 +149,16 @@ impl Unit {
             }
             I::Drop { .. } => Traits { stateful: true, ..Traits::TEST },
             I::PushText { .. } | I::DropAll => Traits { stateful: true, ..Traits::NOTHING },
-            I::Host { .. } => Traits { stateful: true, raises: true, ..Traits::TEST },
+            I::Host { .. } => Traits { stateful: true, raises: true, nodes: true, ..Traits::TEST },
             I::Raise { .. } => Traits { raises: true, ..Traits::default() },
             I::Settle => Traits { settles: true, ..Traits::NOTHING },
-            I::Wrap { .. } | I::Ceiling { .. } | I::Bid { .. } => Traits::NOTHING,
-            _ => Traits::TEST,
+            I::Wrap { .. } => Traits { nodes: true, ..Traits::NOTHING },
+            I::Ceiling { .. } | I::Bid { .. } => Traits::NOTHING,
+            I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } | I::Take { .. } => {
+                Traits::TEST
+            }
+            I::AtStart { .. } | I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => Traits::TEST,
+            _ => Traits { stateful: true, raises: true, nodes: true, ..Traits::TEST },
         }
     }
 }
@@ -141,6 +166,9 @@ impl Unit {
 fn scope_traits(opener: &Instr, body: Traits) -> Traits {
     use Instr as I;
     match opener {
+        I::Open { tag } => {
+            Traits { nodes: true, labels: body.labels || tag.shape() == Shape::Label, ..body }
+        }
         I::Must => Traits { fallible: false, raises: true, ..body },
         I::Push | I::Declare { .. } => Traits { stateful: true, ..body },
         I::Declared { .. } | I::Within { .. } => Traits { fallible: true, ..body },

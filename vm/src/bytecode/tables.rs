@@ -59,6 +59,16 @@ impl Automaton {
         self.transitions[usize::from(state) * self.width as usize + column]
     }
 
+    /// Where a match ends, if one does, once `scanned` bytes have led to this state.
+    #[inline]
+    pub fn accepted(&self, state: u16, scanned: usize) -> Option<usize> {
+        match self.accepts[usize::from(state)] {
+            flags if flags & Self::ACCEPTS_HERE != 0 => Some(scanned),
+            flags if flags & Self::ACCEPTS_BEFORE != 0 => scanned.checked_sub(1),
+            _ => None,
+        }
+    }
+
     /// Whether nothing after this state can change the match.
     pub fn is_finished(&self, state: u16) -> bool {
         let (state, width) = (usize::from(state), self.width as usize);

@@ -4,7 +4,7 @@
 
 use super::lower::{DraftFrame, Lowering};
 use super::{Action, Content, Edge, Effects, Ending, Pc, Rare, Scope, ScopeRef, Slot};
-use crate::bytecode::{Instr, Label, Site};
+use crate::bytecode::{Expected, Instr, Label, Site};
 use crate::verify::ScopeId;
 
 #[derive(Clone, Copy)]
@@ -68,7 +68,7 @@ impl Lowering<'_> {
             }
             I::And { expected, site } => {
                 self.enter(outer, self.frame_slots(), Some(site));
-                let failed = self.fail_lookahead(slot, expected, outer.on_fail);
+                let failed = self.fail_lookahead(slot, expected, outer, clean);
                 self.unwind_to(failed, failed);
                 let next = self.label(after, false);
                 let next = self.noting(Rare::OpenNotes, next);
@@ -83,7 +83,7 @@ impl Lowering<'_> {
                 self.newest().shortcut = (!noting).then_some(otherwise);
                 let next = self.label(after, true);
                 let next = self.noting(Rare::OpenNotes, next);
-                if noting {
+                if noting || clean && outer.shortcut.is_some() {
                     self.save(slot, next)
                 } else {
                     self.save_if_restored(id, slot, restore, next)
@@ -173,18 +173,18 @@ impl Lowering<'_> {
                 return self.label(to, clean && inside.was_clean);
             }
             I::Quiet | I::Named { .. } if !noting => return self.label(to, clean),
-            I::Not { expected, .. } if noting => {
-                return self.fail_lookahead(slot, expected, outer.on_fail);
+            I::Not { expected, .. } => {
+                return self.fail_lookahead(slot, expected, outer, inside.was_clean);
             }
-            I::Not { .. } => return outer.on_fail,
+            I::And { .. } => {
+                let next = self.label(to, inside.was_clean);
+                let next = self.restore(slot, next);
+                return self.noting(Rare::DropNotes, next);
+            }
             _ => {}
         }
         let next = self.label(to, false);
         match *opener {
-            I::And { .. } => {
-                let next = self.restore(slot, next);
-                self.noting(Rare::DropNotes, next)
-            }
             I::Recover { .. } if self.is_attempt(scope) => self.noting(Rare::MergeNotes, next),
             I::Recover { leaf, .. } => {
                 let next = self.step(rare(Rare::EndRecovery(leaf)), next);
@@ -269,12 +269,20 @@ impl Lowering<'_> {
         self.noting(Rare::OpenNotes, next)
     }
 
-    /// A lookahead fails at its own start.
-    fn fail_lookahead(&mut self, slot: Slot, expected: crate::bytecode::Expected, fail: Pc) -> Pc {
-        if !self.variant.noting {
-            return fail;
+    /// A lookahead fails at its own start. It need not go back there if nothing is noted and an
+    /// outer frame goes back anyway.
+    fn fail_lookahead(
+        &mut self,
+        slot: Slot,
+        expected: Expected,
+        outer: OpenScope,
+        was_clean: bool,
+    ) -> Pc {
+        let shortcut = outer.shortcut.filter(|_| was_clean);
+        if shortcut.is_none() && !self.variant.noting {
+            return outer.on_fail;
         }
-        let next = self.note(expected, fail);
+        let next = self.note(expected, shortcut.unwrap_or(outer.on_fail));
         let next = self.restore(slot, next);
         self.noting(Rare::DropNotes, next)
     }

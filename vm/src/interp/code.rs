@@ -10,7 +10,7 @@ use super::Driver;
 use super::hot::{Kind, MAX_TRACE, Opcode, TRACES};
 use super::scan::Table;
 use crate::bytecode::{ByteSet, Module, ProcId, SetId};
-use crate::graph::{Action, Edge, Effects, Graph, Op, Pc, Slot};
+use crate::graph::{Action, Edge, Effects, Graph, Op, Pc, Rare, Slot};
 use crate::run::Memoizing;
 
 pub(crate) struct Code {
@@ -19,6 +19,8 @@ pub(crate) struct Code {
     pub(super) origins: Vec<Origin>,
     /// Each switch's targets: the default, then the arms.
     pub(super) targets: Vec<StepId>,
+    /// The operands of `Kind::Rare` steps.
+    pub(super) rares: Vec<Rare>,
     /// For each operation that something jumps to, its trace.
     heads: Vec<Option<StepId>>,
 }
@@ -66,6 +68,7 @@ impl Code {
                 steps: Vec::new(),
                 origins: Vec::new(),
                 targets: Vec::new(),
+                rares: Vec::new(),
                 heads: vec![None; graph.ops.len()],
             },
             wanted: graph.starts.iter().flatten().copied().collect(),
@@ -177,6 +180,11 @@ impl Layout<'_> {
             Action::Save(slot) | Action::Restore(slot) | Action::Moved(slot) => (slot, 0),
             Action::SaveStore(slot) | Action::RestoreStore(slot) | Action::Close(slot) => (slot, 0),
             Action::Countdown(slot) | Action::Call(_, slot) => (slot, 0),
+            Action::Rare(_, Rare::Match(automaton)) => (Slot(0), automaton.0),
+            Action::Rare(slot, rare) => {
+                self.code.rares.push(rare);
+                (slot, self.code.rares.len() as u32 - 1)
+            }
             _ => (Slot(0), 0),
         };
         let managed = match op.action {
@@ -288,6 +296,15 @@ fn kind_of(op: &Op) -> Kind {
         Action::Call(..) => Kind::Call,
         Action::Leave(Edge::Next) => Kind::Return,
         Action::Leave(Edge::Exit) => Kind::Fail,
+        Action::Rare(_, Rare::Match(_)) => Kind::Match,
+        Action::Rare(_, Rare::Class(_) | Rare::Folded(_) | Rare::Variable(_) | Rare::Peek)
+        | Action::Rare(_, Rare::Bind { .. } | Rare::EndLocals | Rare::Push | Rare::Drop)
+        | Action::Rare(_, Rare::Declare(_) | Rare::Declared(_) | Rare::Number(_) | Rare::Take(_))
+        | Action::Rare(
+            _,
+            Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes | Rare::NameNotes(_),
+        )
+        | Action::Rare(_, Rare::GiveBack | Rare::Bid(_) | Rare::Won(_)) => Kind::Rare,
         Action::Leave(Edge::Raise) | Action::End(_) | Action::Rare(..) => Kind::Slow,
     }
 }

@@ -1,6 +1,6 @@
 //! The interpreter's inner loop, and the traces that it can run.
 //!
-//! It never allocates and never calls out. Whatever would, it leaves to the driver.
+//! Growing the tape or the stack, managed calls and raised errors it leaves to the driver.
 
 use super::Stack;
 use super::code::{Code, Step, StepId};
@@ -18,6 +18,8 @@ pub(super) enum Pause {
     Starved,
     /// The step is one for the driver, or needs memory.
     Slow,
+    /// The step gave `Stack::stop`.
+    Stopped,
 }
 
 /// Declares the kinds of step, and an opcode for each of them and for each fused trace.
@@ -68,9 +70,9 @@ macro_rules! run_steps {
 // `Else…` is the same test with its edges swapped: the trace goes on where the test does not hold.
 traces! {
     alone:
-        Byte Set Test Literal Span Switch AtEnd ElseByte ElseSet ElseTest
+        Byte Set Test Literal Span Switch AtEnd ElseByte ElseSet ElseTest ElseLiteral
         Save Restore Moved SaveStore RestoreStore Open Close Wrap Assign Countdown Exceeds
-        Note Call Return Fail Jump Slow;
+        Note Match Rare Call Return Fail Jump Slow;
     fused:
         ByteSpan = Byte Span,
         SetSpan = Set Span,
@@ -105,6 +107,7 @@ impl Kind {
             Self::ElseByte => Self::Byte,
             Self::ElseSet => Self::Set,
             Self::ElseTest => Self::Test,
+            Self::ElseLiteral => Self::Literal,
             _ => self,
         }
     }
@@ -118,7 +121,17 @@ impl Kind {
         use Kind::*;
         matches!(
             self.plain(),
-            Byte | Set | Test | Literal | AtEnd | Moved | Countdown | Exceeds | Call | Slow
+            Byte | Set
+                | Test
+                | Literal
+                | AtEnd
+                | Moved
+                | Countdown
+                | Exceeds
+                | Match
+                | Rare
+                | Call
+                | Slow
         )
     }
 }
@@ -166,15 +179,7 @@ fn run_with<S: Scanner>(
     stack: &mut Stack,
 ) -> Pause {
     let (steps, mut at) = (&code.steps[..], stack.step);
-    let mut registers = Registers::load(
-        scanner,
-        code,
-        context,
-        state,
-        &mut stack.words,
-        stack.frame,
-        stack.headroom,
-    );
+    let mut registers = Registers::load(scanner, code, context, state, stack);
     let pause = loop {
         if registers.is_out_of_fuel() {
             break Pause::OutOfFuel;

@@ -27,6 +27,7 @@ pub(crate) struct Stack {
     /// The most words that one call can need.
     headroom: usize,
     step: StepId,
+    stop: Option<Stop>,
 }
 
 /// The step after the call in its low 32 bits, then 16 for how far back the caller's frame is.
@@ -102,6 +103,7 @@ impl Interpreter<'_> {
         loop {
             match hot::run(self.code, &self.context, self.state, self.stack) {
                 Pause::Starved => return Err(Stop::Starved),
+                Pause::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
                 Pause::OutOfFuel => {
                     self.state.budget.refill()?;
                     if self.auto_memo && self.state.is_wasteful() {

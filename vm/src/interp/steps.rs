@@ -2,12 +2,13 @@
 
 use std::mem::ManuallyDrop;
 
-use super::ReturnWord;
 use super::code::{Code, Step, StepId};
 use super::hot::{Kind, Pause};
 use super::scan::Scanner;
-use crate::bytecode::{Expected, Shape, Tag};
-use crate::run::{Context, InputEnd, Mark, State, Version};
+use super::{ReturnWord, Stack};
+use crate::bytecode::{Automaton, Expected, Shape, Tag};
+use crate::graph::Edge;
+use crate::run::{Context, InputEnd, Mark, State, Stop, Version};
 use crate::tape::Entry;
 
 pub(super) enum Flow {
@@ -30,7 +31,9 @@ pub(super) struct Registers<'a, S> {
     end: InputEnd,
     state: &'a mut State,
     code: &'a Code,
-    literals: &'a [Vec<u8>],
+    context: &'a Context<'a>,
+    /// Why a `Kind::Rare` step could not finish.
+    stop: &'a mut Option<Stop>,
     scanner: S,
 }
 
@@ -39,12 +42,12 @@ impl<'a, S: Scanner> Registers<'a, S> {
     pub fn load(
         scanner: S,
         code: &'a Code,
-        context: &Context<'a>,
+        context: &'a Context<'a>,
         state: &'a mut State,
-        words: &'a mut [u64],
-        frame: usize,
-        headroom: usize,
+        stack: &'a mut Stack,
     ) -> Self {
+        let Stack { words, frame, headroom, stop, .. } = stack;
+        let (frame, headroom) = (*frame, *headroom);
         Self {
             input: state.visible(context),
             pos: state.pos as usize,
@@ -56,7 +59,8 @@ impl<'a, S: Scanner> Registers<'a, S> {
             end: state.end(context),
             state,
             code,
-            literals: &context.module.literals,
+            context,
+            stop,
             scanner,
         }
     }
@@ -96,7 +100,10 @@ impl<'a, S: Scanner> Registers<'a, S> {
             Kind::ElseByte => self.test(step, is_operand, 1, false),
             Kind::ElseSet => self.test(step, in_table, 1, false),
             Kind::ElseTest => self.test(step, in_table, 0, false),
-            Kind::Literal => self.literal(step),
+            Kind::Literal => self.literal(step, true),
+            Kind::ElseLiteral => self.literal(step, false),
+            Kind::Match => self.automaton(step),
+            Kind::Rare => self.rare(step),
             Kind::Span => self.span(step),
             Kind::Switch => self.switch(step),
             Kind::AtEnd if self.pos < self.input.len() => Flow::Jump(step.exit),
@@ -177,18 +184,52 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn literal(&mut self, step: &Step) -> Flow {
-        let literal = &self.literals[step.operand as usize];
+    fn literal(&mut self, step: &Step, wanted: bool) -> Flow {
+        let literal = &self.context.module.literals[step.operand as usize];
         // Most literals are short and most attempts end at the first byte, so `memcmp` is slower.
-        for (offset, &wanted) in literal.iter().enumerate() {
+        for (offset, &expected) in literal.iter().enumerate() {
             match self.input.get(self.pos + offset) {
-                Some(&byte) if byte == wanted => self.fuel -= 1,
-                Some(_) => return Flow::Jump(step.exit),
-                None => return self.at_end(Flow::Jump(step.exit)),
+                Some(&byte) if byte == expected => self.fuel -= 1,
+                Some(_) => return exit_unless(!wanted, step),
+                None => return self.at_end(exit_unless(!wanted, step)),
             }
         }
         self.pos += literal.len();
-        Flow::Next
+        exit_unless(wanted, step)
+    }
+
+    /// Leaves to the driver a match that is long or reaches the end of the input.
+    #[inline(always)]
+    fn automaton(&mut self, step: &Step) -> Flow {
+        const SHORT: usize = 64;
+        let automaton = &self.context.module.automata[step.operand as usize];
+        if self.state.is_mid_terminal() {
+            return Flow::Pause(Pause::Slow);
+        }
+        let (mut state, mut accepted) = (Automaton::START, None);
+        for (scanned, &byte) in self.input[self.pos..].iter().take(SHORT).enumerate() {
+            accepted = automaton.accepted(state, scanned).or(accepted);
+            state = automaton.next(state, byte);
+            if state == Automaton::DEAD {
+                self.fuel -= scanned as i64 + 1;
+                self.pos += accepted.unwrap_or(0);
+                return exit_unless(accepted.is_some(), step);
+            }
+        }
+        Flow::Pause(Pause::Slow)
+    }
+
+    /// For the rare operations that are not so rare. None of them changes the window.
+    #[inline(always)]
+    fn rare(&mut self, step: &Step) -> Flow {
+        let state = &mut *self.state;
+        (state.pos, state.budget.fuel) = (self.pos as u32, self.fuel);
+        std::mem::swap(&mut state.tape, &mut self.tape);
+        let slots = &mut self.words[self.frame + step.slot.index()..];
+        let edge = run_rare(state, self.context, self.code, step.operand, slots, self.stop);
+        std::mem::swap(&mut state.tape, &mut self.tape);
+        (self.pos, self.fuel) = (state.pos as usize, state.budget.fuel);
+        edge.map_or(Flow::Pause(Pause::Stopped), |edge| exit_unless(edge == Edge::Next, step))
     }
 
     #[inline(always)]
@@ -269,4 +310,16 @@ impl<'a, S: Scanner> Registers<'a, S> {
 #[inline(always)]
 fn exit_unless(holds: bool, step: &Step) -> Flow {
     if holds { Flow::Next } else { Flow::Jump(step.exit) }
+}
+
+#[inline(never)]
+fn run_rare(
+    state: &mut State,
+    context: &Context<'_>,
+    code: &Code,
+    rare: u32,
+    slots: &mut [u64],
+    stop: &mut Option<Stop>,
+) -> Option<Edge> {
+    state.rare(context, code.rares[rare as usize], slots).map_err(|why| *stop = Some(why)).ok()
 }

@@ -79,6 +79,12 @@ impl Rest<'_> {
 }
 
 impl State {
+    /// Whether a terminal ran out of input half way, and has not been run again since.
+    #[inline]
+    pub fn is_mid_terminal(&self) -> bool {
+        self.partial.is_some()
+    }
+
     pub(super) fn rest<'a>(&self, context: &Context<'a>) -> Rest<'a> {
         Rest { bytes: &self.visible(context)[self.pos as usize..], end: self.end(context) }
     }
@@ -143,13 +149,8 @@ impl State {
         let (mut state, mut scanned) = (value as u16, from);
         while let Some(&byte) = rest.bytes.get(scanned).filter(|_| state != Automaton::DEAD) {
             state = automaton.next(state, byte);
-            if accepts(state, Automaton::ACCEPTS_BEFORE) {
-                accepted = Some(scanned);
-            }
             scanned += 1;
-            if accepts(state, Automaton::ACCEPTS_HERE) {
-                accepted = Some(scanned);
-            }
+            accepted = automaton.accepted(state, scanned).or(accepted);
         }
         self.budget.charge(scanned - from);
         match rest.end {

@@ -42,55 +42,32 @@ enum Frame {
 }
 
 impl Emitter<'_> {
-    pub(super) fn choice(
-        &mut self,
-        owner: Id,
-        alternatives: &[Id],
-        mut next: Next,
-        follow: Follow,
-    ) {
+    pub(super) fn choice(&mut self, owner: Id, alternatives: &[Id], next: Next, follow: Follow) {
         let done = self.code.label();
-        let mut attempts = Vec::with_capacity(alternatives.len());
-        let mut rest = Head::FAILS;
-        for &body in alternatives.iter().rev() {
-            attempts.push(Attempt {
-                owner,
-                body,
-                rest,
-                rest_follow: follow,
-                follow,
-                done,
-                entry: None,
-            });
-            if self.optimize {
-                let head = self.unit.head(body);
-                rest = if head.miss == Miss::Fails { self.unit.join(head, rest) } else { head };
-            }
-        }
-        attempts.reverse();
-        let (mut index, last) = (0, attempts.len() - 1);
-        while index < last || index == last && attempts[last].entry.is_some() {
-            let (count, otherwise) = self.switch(&mut attempts[index..], next);
-            for &attempt in &attempts[index..index + count] {
-                next = self.attempt(attempt, next);
-            }
-            otherwise.into_iter().for_each(|label| self.code.place(label));
-            index += count;
-        }
-        match attempts.get(index) {
-            Some(attempt) => self.expr(attempt.body, next, follow),
-            None => self.code.add(Instr::Fail { expected: Expected::SILENT }),
-        }
+        let last = Attempt {
+            owner,
+            body: Id::EMPTY,
+            rest: Head::FAILS,
+            rest_follow: follow,
+            follow,
+            done,
+            entry: None,
+        };
+        self.alternatives(alternatives, last, next);
+        self.code.add(Instr::Fail { expected: Expected::SILENT });
         self.code.place(done);
     }
 
-    /// `Loop; attempt; Again; End`, where the attempt's failure goes to `End`.
+    /// `Loop; attempts; Jump X; again: tail; Again; X: End`
+    ///
+    /// A round that starts with a choice and then cannot fail needs no frame of its own: each
+    /// alternative is an attempt, and leaving the loop is one more.
     pub(super) fn repetition(
         &mut self,
         owner: Id,
         rounds: Rounds,
         body: Id,
-        next: Next,
+        mut next: Next,
         follow: Follow,
     ) {
         let (again, end) = (self.code.label(), self.code.label());
@@ -99,12 +76,18 @@ impl Emitter<'_> {
             Rounds::Exactly(count) | Rounds::AtMost(count) => Instr::Repeat { count },
             Rounds::By(count, expected) => Instr::RepeatBy { count, done: end, expected },
         });
-        let (mut next, mut after_round) = (next, Follow::ANY);
+        let (mut alternatives, mut tail, mut after_round) = (vec![body], Id::EMPTY, Follow::ANY);
         if self.optimize {
             next = next.union(self.unit.next_after(body, Next::ANY));
-            let head = self.unit.head(body);
-            if head.can_be_guarded() && !self.unit.traits(body).nullable {
+        }
+        if self.optimize && !self.unit.traits(body).nullable {
+            let (head, items) = (self.unit.head(body), self.unit.items(&body).to_vec());
+            if head.can_be_guarded() {
                 after_round = self.unit.follow(Head { miss: Miss::Empty, ..head }, follow);
+            }
+            let rest = self.unit.sequence(&items[1..]);
+            if !self.unit.traits(rest).fallible && !self.unit.traits(items[0]).nullable {
+                (alternatives, tail) = (self.unit.alternatives(&items[0]).to_vec(), rest);
             }
         }
         if rounds != Rounds::Any {
@@ -112,26 +95,65 @@ impl Emitter<'_> {
             after_round = after_round.distant();
         }
         if matches!(rounds, Rounds::Any | Rounds::AtMost(_)) {
-            self.attempt(
-                Attempt {
-                    owner,
-                    body,
-                    rest: Head::EMPTY,
-                    rest_follow: follow,
-                    follow: after_round,
-                    done: again,
-                    entry: None,
-                },
-                next,
-            );
+            let tail_head = self.unit.head(tail);
+            let after_attempt = self.unit.follow(tail_head, after_round);
+            let last = Attempt {
+                owner,
+                body,
+                rest: Head::EMPTY,
+                rest_follow: follow,
+                follow: after_attempt,
+                done: again,
+                entry: None,
+            };
+            self.alternatives(&alternatives, last, next);
             self.code.add(Instr::Jump { to: end });
             self.code.place(again);
+            self.expr(tail, Next::ANY, after_round);
         } else {
             self.expr(body, next, after_round);
         }
         self.code.add(Instr::Again);
         self.code.place(end);
         self.code.add(Instr::End);
+    }
+
+    /// Falls through if all fail. `last` is the attempt of the last one, but for its body.
+    fn alternatives(&mut self, alternatives: &[Id], last: Attempt, mut next: Next) {
+        let (mut attempts, mut rest) = (Vec::with_capacity(alternatives.len()), last.rest);
+        for &body in alternatives.iter().rev() {
+            attempts.push(Attempt { body, rest, ..last });
+            if self.optimize {
+                let head = self.unit.head(body);
+                rest = if head.miss == Miss::Fails { self.unit.join(head, rest) } else { head };
+            }
+        }
+        attempts.reverse();
+        let mut index = 0;
+        while index < attempts.len() {
+            let (count, otherwise) = self.switch(&mut attempts[index..], next);
+            for (at, &attempt) in attempts.iter().enumerate().skip(index).take(count) {
+                if at + 1 < attempts.len() || last.rest.miss == Miss::Empty {
+                    next = self.attempt(attempt, next);
+                } else {
+                    self.final_alternative(attempt, next);
+                }
+            }
+            otherwise.into_iter().for_each(|label| self.code.place(label));
+            index += count;
+        }
+    }
+
+    /// Its failure is the choice's.
+    fn final_alternative(&mut self, attempt: Attempt, mut next: Next) {
+        if let Some(entry) = attempt.entry {
+            if !self.code.is_live() {
+                next = Next::one_of(next.bytes & self.unit.head(attempt.body).first);
+            }
+            self.code.place(entry);
+        }
+        self.expr(attempt.body, next, attempt.follow);
+        self.code.add(Instr::Jump { to: attempt.done });
     }
 
     /// Emits a switch over the leading attempts that have a test, if there are enough. Gives how
@@ -159,7 +181,7 @@ impl Emitter<'_> {
                 (left - bytes, self.unit.tables.union(skipped, head.notes), index + 1);
         }
         if arms.len() < MIN_ARMS || !self.code.is_live() {
-            return (count.min(attempts.len() - 1).max(1), None);
+            return (count.max(1), None);
         }
         let (otherwise, mut detours) = (self.code.label(), Vec::new());
         let arms = arms.into_iter().map(|(index, bytes, notes)| {
@@ -226,11 +248,10 @@ impl Emitter<'_> {
             return Frame::Needless(Expected::SILENT);
         }
         let fallback = self.unit.follow(attempt.rest, attempt.rest_follow);
-        let is_last = attempt.rest.miss == Miss::Fails && attempt.rest.notes == Expected::SILENT;
         // The notes of the fallback are taken in advance. They do no harm only if a match consumes.
         let is_futile = head.can_be_guarded()
             && (next.bytes & fallback.first).is_empty()
-            && (is_last || !self.unit.traits(attempt.body).nullable);
+            && !self.unit.traits(attempt.body).nullable;
         match (fallback.notes, next.is_surely_in(head.eager)) {
             _ if !is_futile => Frame::Needed,
             (Some(_), true) => Frame::Needless(Expected::SILENT),

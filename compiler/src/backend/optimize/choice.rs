@@ -21,7 +21,7 @@ fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
     let mut rest = &alternatives[..last.map_or(alternatives.len(), |last| last + 1)];
     let mut rewritten = Vec::with_capacity(rest.len());
     while let Some(&first) = rest.first() {
-        let merged = (keywords(unit, rest).or_else(|| single_bytes(unit, rest)))
+        let merged = (keywords(unit, rest).or_else(|| single_characters(unit, rest)))
             .or_else(|| factor(unit, rest, depth.checked_sub(1)?));
         let (alternative, count) = merged.unwrap_or((first, 1));
         rewritten.push(alternative);
@@ -53,15 +53,30 @@ fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize
 }
 
 /// `'a' / [0-9]` becomes one set.
-fn single_bytes(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
-    let (mut all, mut notes, mut count) = (ByteSet::EMPTY, Expected::SILENT, 0);
-    for &alternative in alternatives {
-        let Ir::Char(CharSet { narrow, wide: Wide::None }, expected) = *unit.ir(alternative) else {
-            break;
-        };
-        (all, notes, count) = (all | narrow, unit.tables.union(notes, expected), count + 1);
+fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
+    let character = |&id: &Id| match *unit.ir(id) {
+        Ir::Char(set, expected) => Some((set, expected)),
+        _ => None,
+    };
+    let sets: Vec<_> = alternatives.iter().map_while(character).collect();
+    if sets.len() < 2 {
+        return None;
     }
-    (count > 1).then(|| (unit.bytes(all, notes), count))
+    let (mut narrow, mut notes, mut classes, mut has_all) =
+        (ByteSet::EMPTY, Expected::SILENT, Vec::new(), false);
+    for &(set, expected) in &sets {
+        (narrow, notes) = (narrow | set.narrow, unit.tables.union(notes, expected));
+        has_all |= matches!(set.wide, Wide::All(_));
+        if let Wide::All(class) | Wide::Some(class) = set.wide {
+            classes.push(class);
+        }
+    }
+    let wide = match classes.is_empty() {
+        true => Wide::None,
+        false if has_all => Wide::All(unit.tables.class_union(narrow, &classes)?),
+        false => Wide::Some(unit.tables.class_union(narrow, &classes)?),
+    };
+    Some((unit.add(Ir::Char(CharSet { narrow, wide }, notes)), sets.len()))
 }
 
 /// A long list of literals becomes a trie.
@@ -77,7 +92,7 @@ fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
         return None;
     }
     if texts.iter().all(|text| text.len() == 1) {
-        return single_bytes(unit, alternatives);
+        return single_characters(unit, alternatives);
     }
     let expected = notes.into_iter().fold(Expected::SILENT, |all, it| unit.tables.union(all, it));
     let automaton = unit.tables.automaton(&automata::of_keywords(&texts));

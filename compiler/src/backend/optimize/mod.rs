@@ -5,6 +5,7 @@
 
 mod choice;
 mod inline;
+mod labels;
 mod loops;
 mod pick;
 mod scopes;
@@ -15,6 +16,9 @@ use super::ir::{Id, Ir, Role, Rounds, Unit};
 
 /// Unless `enabled`, does only what the emitter cannot do without.
 pub(super) fn optimize(unit: &mut Unit, enabled: bool) {
+    if enabled {
+        labels::push_down(unit);
+    }
     let plan = inline::Plan::new(unit);
     let mut optimizer =
         Optimizer { enabled, inlined: vec![false; unit.procedures.len()], done: Vec::new() };

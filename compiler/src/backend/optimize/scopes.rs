@@ -1,9 +1,8 @@
 //! Removes a scope by doing its work at compile time.
 
-use treenail_vm::FieldId;
-use treenail_vm::bytecode::{Expected, Instr, Shape, Tag};
+use treenail_vm::bytecode::{Expected, Instr};
 
-use crate::backend::ir::{Id, Ir, Unit};
+use crate::backend::ir::{Id, Ir, Rounds, Unit};
 
 /// Larger bodies are left alone, so that nested scopes cost linear time.
 const MAX_SIZE: u32 = 400;
@@ -13,7 +12,6 @@ pub(super) fn dissolve(unit: &mut Unit, opener: &Instr, body: Id) -> Option<Id> 
         _ if unit.size(body) > MAX_SIZE => None,
         Instr::Quiet => silence(unit, body),
         Instr::Named { expected } => rename(unit, body, expected),
-        Instr::Open { tag } if tag.shape() == Shape::Label => relabel(unit, body, tag.field()),
         _ => None,
     }
 }
@@ -38,7 +36,7 @@ pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
         Ir::Sequence(_) | Ir::Choice(_) | Ir::Lead { .. } | Ir::Scope(I::Open { .. }, _) => {
             return unit.map_children(id, &mut silence);
         }
-        Ir::Loop(rounds, _) if !matches!(rounds, crate::backend::ir::Rounds::By(..)) => {
+        Ir::Loop(rounds, _) if !matches!(rounds, Rounds::By(..)) => {
             return unit.map_children(id, &mut silence);
         }
         _ => return None,
@@ -63,19 +61,5 @@ fn rename(unit: &mut Unit, id: Id, name: Expected) -> Option<Id> {
             unit.map_children(id, &mut |unit, child| rename(unit, child, name))
         }
         _ => None,
-    }
-}
-
-/// Puts the label on the top nodes themselves, if they are all in sight.
-fn relabel(unit: &mut Unit, id: Id, label: Option<FieldId>) -> Option<Id> {
-    match *unit.ir(id) {
-        Ir::Op(Instr::Call { .. } | Instr::Wrap { .. }) | Ir::Recover { .. } => None,
-        Ir::And(..) | Ir::Not(..) => Some(id),
-        Ir::Scope(Instr::Open { tag }, _) if tag.shape() == Shape::Group => None,
-        Ir::Scope(Instr::Open { tag }, body) => {
-            let tag = Tag::new(tag.shape(), tag.rule(), tag.field().or(label));
-            Some(unit.scope(Instr::Open { tag }, body))
-        }
-        _ => unit.map_children(id, &mut |unit, child| relabel(unit, child, label)),
     }
 }
