@@ -65,7 +65,11 @@ fn plain_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
                 // `set+`
                 [first, second] => {
                     match (plain_bytes(unit, first, taken), unit.ir(first), unit.ir(second)) {
-                        (plain, Ir::Char(..), Ir::Span(more, _)) if more.is_subset(&plain) => plain,
+                        (plain, Ir::Char(_, one), Ir::Span(more, rest))
+                            if more.is_subset(&plain) && one == rest =>
+                        {
+                            plain
+                        }
                         _ => ByteSet::EMPTY,
                     }
                 }
