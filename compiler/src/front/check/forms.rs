@@ -116,7 +116,7 @@ impl<'g> Walk<'g, '_> {
                     "split a wider field in two",
                 );
             }
-            Host(_) => self.refuse(expr, "`%host` is not supported yet", ""),
+            Host(name) => self.name(expr, name),
             TooDeep => {
                 let message = format!("expressions nest more than {MAX_NESTING} deep");
                 self.refuse(expr, message, "move an inner part to a rule of its own");
