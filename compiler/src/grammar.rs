@@ -6,11 +6,15 @@ use std::sync::Arc;
 use crate::expr::{Expr, Name, Place, quote};
 use crate::front::{self, Diagnostic};
 
-/// A list of rules. The first that has no parameters and is not `@skip` is the start rule.
+/// A list of rules. The first that has no parameters and is neither `@skip` nor `@private` is the
+/// start rule.
 #[derive(Clone, Debug, Default)]
 pub struct Grammar {
     pub(crate) rules: Vec<Rule>,
     pub(crate) over_bytes: bool,
+    pub(crate) prefix: bool,
+    /// Read from a notation that has no start rule, so that no rule counts as unused.
+    pub(crate) starts_anywhere: bool,
     pub(crate) extern_variables: Vec<Name>,
     pub(crate) extern_sets: Vec<Name>,
     pub(crate) sources: Vec<Source>,
@@ -54,6 +58,17 @@ pub enum Attribute {
     Memo,
     /// `@general`: alternatives are unordered and repetition gives back.
     General,
+    /// `@name("…")`: what the rule is called outside the grammar: in trees, in errors and as the
+    /// start of a parse.
+    Name(String),
+    /// `@hide`: makes no node, however its name is spelled.
+    Hide,
+    /// `@show`: makes a node, even if its name starts with `_`.
+    Show,
+    /// `@private`: no parse can start here.
+    Private,
+    /// `@quiet`: failures inside are left out of errors.
+    Quiet,
 }
 
 impl Grammar {
@@ -65,6 +80,11 @@ impl Grammar {
     /// `%bytes`: makes a character one byte.
     pub fn over_bytes(self) -> Self {
         Self { over_bytes: true, ..self }
+    }
+
+    /// `%prefix`: lets a match end before the input does, unless the host says otherwise.
+    pub fn matching_prefix(self) -> Self {
+        Self { prefix: true, ..self }
     }
 
     /// Adds a rule.
@@ -103,6 +123,11 @@ impl Grammar {
     pub fn is_over_bytes(&self) -> bool {
         self.over_bytes
     }
+
+    /// Whether a match may end before the input does, unless the host says otherwise.
+    pub fn matches_prefix(&self) -> bool {
+        self.prefix
+    }
 }
 
 impl Rule {
@@ -129,6 +154,21 @@ impl Rule {
         &self.name
     }
 
+    /// What it is called outside the grammar: the text of its `@name`, or else its name.
+    pub fn public_name(&self) -> &str {
+        let given = self.attributes.iter().find_map(|attribute| match attribute {
+            Attribute::Name(name) => Some(name.as_str()),
+            _ => None,
+        });
+        given.unwrap_or(&self.name)
+    }
+
+    /// Whether a call of it makes a node, outside tokens.
+    pub fn is_visible(&self) -> bool {
+        let is_shown = self.has(&Attribute::Show) || !self.name.starts_with('_');
+        is_shown && !self.has(&Attribute::Hide) && !self.has(&Attribute::Skip)
+    }
+
     /// The names of its parameters.
     pub fn parameters(&self) -> &[Name] {
         &self.parameters
@@ -149,7 +189,12 @@ impl Rule {
     }
 
     pub(crate) fn can_start(&self) -> bool {
-        self.parameters.is_empty() && !self.has(&Attribute::Skip)
+        self.is_entry() && !self.has(&Attribute::Skip)
+    }
+
+    /// Whether a host can ask for a parse to start here.
+    pub(crate) fn is_entry(&self) -> bool {
+        self.parameters.is_empty() && !self.has(&Attribute::Private)
     }
 
     fn write(&self, f: &mut fmt::Formatter<'_>, over_bytes: bool) -> fmt::Result {
@@ -167,6 +212,7 @@ impl PartialEq for Grammar {
     fn eq(&self, other: &Self) -> bool {
         self.rules == other.rules
             && self.over_bytes == other.over_bytes
+            && self.prefix == other.prefix
             && self.extern_variables == other.extern_variables
             && self.extern_sets == other.extern_sets
     }
@@ -191,6 +237,9 @@ impl fmt::Display for Grammar {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.over_bytes {
             writeln!(f, "%bytes")?;
+        }
+        if self.prefix {
+            writeln!(f, "%prefix")?;
         }
         self.extern_variables.iter().try_for_each(|name| writeln!(f, "%extern ${name}"))?;
         self.extern_sets.iter().try_for_each(|name| writeln!(f, "%extern {name}"))?;
@@ -219,6 +268,11 @@ impl fmt::Display for Attribute {
             Self::Expect(text) => return write!(f, "@expect({})", quote(text)),
             Self::Memo => "@memo",
             Self::General => "@general",
+            Self::Name(name) => return write!(f, "@name({})", quote(name)),
+            Self::Hide => "@hide",
+            Self::Show => "@show",
+            Self::Private => "@private",
+            Self::Quiet => "@quiet",
         })
     }
 }

@@ -138,6 +138,31 @@ impl Expr {
         Self::new(ExprKind::Drop)
     }
 
+    /// `%push_text('text')`
+    pub fn push_text(text: impl AsRef<[u8]>) -> Self {
+        Self::new(ExprKind::PushText(text.as_ref().to_vec()))
+    }
+
+    /// `%peek_all`
+    pub fn peek_all() -> Self {
+        Self::new(ExprKind::PeekAll)
+    }
+
+    /// `%peek_slice(start..end)`, or `%peek_slice(start..)` without an `end`.
+    pub fn peek_slice(start: i32, end: Option<i32>) -> Self {
+        Self::new(ExprKind::PeekSlice { start, end })
+    }
+
+    /// `%drop_all`
+    pub fn drop_all() -> Self {
+        Self::new(ExprKind::DropAll)
+    }
+
+    /// `%start`
+    pub fn start() -> Self {
+        Self::new(ExprKind::Start)
+    }
+
     /// `%declare(set, self)`
     pub fn declare(self, set: &str) -> Self {
         Self::new(ExprKind::Declare { set: set.into(), body: self })

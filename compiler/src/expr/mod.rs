@@ -95,6 +95,16 @@ pub enum ExprKind {
     Pop,
     /// `%drop`
     Drop,
+    /// `%push_text('text')`
+    PushText(Vec<u8>),
+    /// `%peek_all`
+    PeekAll,
+    /// `%peek_slice(start..end)`. An index counts from the bottom, or if negative from the top.
+    PeekSlice { start: i32, end: Option<i32> },
+    /// `%drop_all`
+    DropAll,
+    /// `%start`
+    Start,
     /// `%declare(set, body)`
     Declare { set: Name, body: Expr },
     /// `%declared(set, body)`

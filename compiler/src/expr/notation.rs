@@ -124,6 +124,18 @@ impl Printer {
             Peek => self.put("%peek"),
             Pop => self.put("%pop"),
             Drop => self.put("%drop"),
+            PushText(text) => {
+                self.put("%push_text(");
+                self.literal(text, Case::Exact);
+                self.put(")");
+            }
+            PeekAll => self.put("%peek_all"),
+            PeekSlice { start, end } => {
+                let end = end.map_or(String::new(), |end| end.to_string());
+                self.put(format_args!("%peek_slice({start}..{end})"));
+            }
+            DropAll => self.put("%drop_all"),
+            Start => self.put("%start"),
             Declare { set, .. } => self.builtin(&["%declare(", set, ", "], kind),
             Declared { set, .. } => self.builtin(&["%declared(", set, ", "], kind),
             Number(number) => self.put(number),

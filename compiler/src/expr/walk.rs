@@ -31,6 +31,11 @@ impl ExprKind {
             | Peek
             | Pop
             | Drop
+            | PushText(_)
+            | PeekAll
+            | PeekSlice { .. }
+            | DropAll
+            | Start
             | Number(_)
             | Take(_)
             | Host(_)
@@ -70,7 +75,7 @@ impl ExprKind {
     /// One, and more for a long text, so that sharing cannot hide the cost of copying it.
     pub(super) fn own_size(&self) -> u32 {
         let length = match self {
-            Self::Literal { text, .. } => text.len(),
+            Self::Literal { text, .. } | Self::PushText(text) => text.len(),
             Self::Regex(text) | Self::Error(text) => text.len(),
             Self::Class(class) => class.items().len(),
             _ => 0,

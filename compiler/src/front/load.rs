@@ -122,7 +122,7 @@ impl Load<'_> {
         let file = parse(text, index as u32, &mut self.size_left, &mut self.report);
         self.gaps = self.gaps.max(file.gaps);
         if index == 0 {
-            self.grammar.over_bytes = file.over_bytes;
+            (self.grammar.over_bytes, self.grammar.prefix) = (file.over_bytes, file.prefix);
         } else if file.over_bytes != self.grammar.over_bytes {
             let (has, lacks) = if file.over_bytes { (index, 0) } else { (0, index) };
             let [has, lacks] = [has, lacks].map(|file| &self.grammar.sources[file].name);

@@ -1,7 +1,7 @@
 //! Lowers the expressions that read input, from characters to bytes.
 
 use treenail_vm::bytecode::{
-    Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm,
+    Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm, StackRange,
 };
 
 use super::{Context, Lowering};
@@ -48,6 +48,20 @@ impl Lowering<'_> {
                 unit.sequence(&steps)
             }
             K::Drop => return Ok(unit.op(Instr::Drop { expected })),
+            K::PushText(text) => {
+                let literal = unit.tables.literal(text);
+                return Ok(unit.op(Instr::PushText { literal }));
+            }
+            K::PeekAll => {
+                let range = StackRange { start: 0, end: None, top_first: true };
+                unit.op(Instr::PeekRange { range, expected })
+            }
+            &K::PeekSlice { start, end } => {
+                let range = StackRange { start, end, top_first: false };
+                unit.op(Instr::PeekRange { range, expected })
+            }
+            K::DropAll => return Ok(unit.op(Instr::DropAll)),
+            K::Start => return Ok(unit.op(Instr::AtStart { expected })),
             K::Number(number) => {
                 let read =
                     unit.op(Instr::Number { form: number_form(*number, context.bit), expected });

@@ -1,15 +1,18 @@
 //! The forms that start with `%`.
 
 use super::cursor::{Mistake, Parsed, Parser};
-use crate::expr::{Expr, ExprKind, Fixity, Name, Number};
+use crate::expr::{Case, Expr, ExprKind, Fixity, Name, Number};
 use crate::front::name::suggest;
 
 /// The forms without arguments.
-const BARE: [(&str, ExprKind); 13] = [
+const BARE: [(&str, ExprKind); 16] = [
     ("commit", ExprKind::Commit),
     ("peek", ExprKind::Peek),
     ("pop", ExprKind::Pop),
     ("drop", ExprKind::Drop),
+    ("peek_all", ExprKind::PeekAll),
+    ("drop_all", ExprKind::DropAll),
+    ("start", ExprKind::Start),
     ("u8", ExprKind::Number(Number::U8)),
     ("u16le", ExprKind::Number(Number::U16Le)),
     ("u16be", ExprKind::Number(Number::U16Be)),
@@ -25,7 +28,7 @@ const BARE: [(&str, ExprKind); 13] = [
 type Arguments = fn(&mut Parser<'_>, &str) -> Parsed<ExprKind>;
 
 /// The forms with arguments, each with its hint.
-const APPLIED: [(&str, &str, Arguments); 12] = [
+const APPLIED: [(&str, &str, Arguments); 14] = [
     ("regex", "write `%regex(\"pattern\")`", |p, hint| Ok(ExprKind::Regex(p.raw_string(hint)?))),
     ("error", "write `%error(\"message\")`", |p, hint| Ok(ExprKind::Error(p.string(hint)?))),
     ("operators", "write `%operators(atom, left '+' / '-', prefix '-')`", |p, h| p.operators(h)),
@@ -33,6 +36,15 @@ const APPLIED: [(&str, &str, Arguments); 12] = [
         Ok(ExprKind::Recover { body: p.argument(hint)?, recovery: p.next_argument(hint)? })
     }),
     ("push", "write `%push(e)`", |p, hint| Ok(ExprKind::Push(p.argument(hint)?))),
+    ("push_text", "write `%push_text('text')`", |p, hint| p.push_text(hint)),
+    ("peek_slice", "write `%peek_slice(1..-1)`; either index may be left out", |p, hint| {
+        let start = p.stack_index(hint)?.unwrap_or(0);
+        if !p.rest().starts_with("..") {
+            return Err(p.expected("`..`", hint));
+        }
+        p.advance(2);
+        Ok(ExprKind::PeekSlice { start, end: p.stack_index(hint)? })
+    }),
     ("declare", "write `%declare(set, e)`", |p, hint| {
         Ok(ExprKind::Declare { set: p.plain_name(hint)?, body: p.next_argument(hint)? })
     }),
@@ -91,6 +103,26 @@ impl Parser<'_> {
             suggest("%", word, names, known)
         };
         self.mistake(start, format!("unknown form `%{word}`"), hint)
+    }
+
+    fn push_text(&mut self, hint: &str) -> Parsed<ExprKind> {
+        let start = self.at;
+        match self.argument(hint)?.kind() {
+            ExprKind::Literal { text, case: Case::Exact } => Ok(ExprKind::PushText(text.clone())),
+            _ => Err(self.mistake(start, "`%push_text` takes a plain literal", hint)),
+        }
+    }
+
+    fn stack_index(&mut self, hint: &str) -> Parsed<Option<i32>> {
+        let (start, rest) = (self.at, self.rest());
+        let sign = usize::from(rest.starts_with('-'));
+        let digits = rest[sign..].bytes().take_while(u8::is_ascii_digit).count();
+        if digits == 0 {
+            return Ok(None);
+        }
+        self.advance(sign + digits);
+        let index = rest[..sign + digits].parse().map(Some);
+        index.map_err(|_| self.mistake(start, "this index does not fit in 32 bits", hint))
     }
 
     fn plain_name(&mut self, hint: &str) -> Parsed<Name> {

@@ -18,6 +18,7 @@ use crate::grammar::{Attribute, Rule};
 #[derive(Default)]
 pub(super) struct File {
     pub over_bytes: bool,
+    pub prefix: bool,
     pub imports: Vec<Import>,
     pub extern_variables: Vec<Name>,
     pub extern_sets: Vec<Name>,
@@ -30,9 +31,11 @@ pub(super) struct Import {
     pub place: Place,
 }
 
-const DIRECTIVES: [&str; 3] = ["bytes", "import", "extern"];
-const ATTRIBUTES: [&str; 8] =
-    ["token", "skip", "noskip", "doskip", "collapse", "expect", "memo", "general"];
+const DIRECTIVES: [&str; 4] = ["bytes", "prefix", "import", "extern"];
+const ATTRIBUTES: [&str; 13] = [
+    "token", "skip", "noskip", "doskip", "collapse", "expect", "memo", "general", "name", "hide",
+    "show", "private", "quiet",
+];
 const RULE_HINT: &str = "a rule is written `name <- expression`";
 
 /// Reads `text`, which is source number `source`, and takes its expressions off `size_left`.
@@ -85,6 +88,7 @@ impl Parser<'_> {
         }
         match word {
             "bytes" => self.over_bytes = true,
+            "prefix" => file.prefix = true,
             "import" => {
                 let path = self.string("write `%import \"file.peg\"`")?;
                 file.imports.push(Import { path, place: self.place(start, self.token_end) });
@@ -100,7 +104,7 @@ impl Parser<'_> {
                 }
             }
             _ => {
-                let known = "before the first rule may stand `%bytes`, `%import` and `%extern`";
+                let known = "the directives are `%bytes`, `%prefix`, `%import` and `%extern`";
                 let hint = suggest("%", word, DIRECTIVES, known);
                 return Err(self.mistake(start, format!("unknown directive `%{word}`"), hint));
             }
@@ -154,6 +158,13 @@ impl Parser<'_> {
         Ok(parameters)
     }
 
+    fn attribute_text(&mut self, hint: &str) -> Parsed<String> {
+        self.expect(b'(', hint)?;
+        let text = self.string(hint)?;
+        self.expect(b')', hint)?;
+        Ok(text)
+    }
+
     fn attribute(&mut self) -> Parsed<Option<Attribute>> {
         let start = self.at;
         let hint = "no space may follow the `@` of an attribute such as `@token`";
@@ -165,13 +176,12 @@ impl Parser<'_> {
             "collapse" => Attribute::Collapse,
             "memo" => Attribute::Memo,
             "general" => Attribute::General,
-            "expect" => {
-                let hint = "write `@expect(\"a number\")`";
-                self.expect(b'(', hint)?;
-                let description = self.string(hint)?;
-                self.expect(b')', hint)?;
-                Attribute::Expect(description)
-            }
+            "hide" => Attribute::Hide,
+            "show" => Attribute::Show,
+            "private" => Attribute::Private,
+            "quiet" => Attribute::Quiet,
+            "expect" => Attribute::Expect(self.attribute_text("write `@expect(\"a number\")`")?),
+            "name" => Attribute::Name(self.attribute_text("write `@name(\"ip-address\")`")?),
             word => {
                 let known = format!("the attributes are @{}", ATTRIBUTES.join(", @"));
                 let hint = suggest("@", word, ATTRIBUTES, known);
