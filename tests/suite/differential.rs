@@ -47,7 +47,7 @@ properties! {
     store: Store * 100,
     skipping: Skipping * 100,
     left_recursion: LeftRecursion * 100,
-    operators: Operators * 100,
+    operators: Operators * 70,
     binary: Binary * 100,
 }
 

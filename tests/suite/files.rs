@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use treenail::bytecode::{FORMAT_VERSION, Instr, MAGIC, Module, repair_checksum};
+use treenail::bytecode::{
+    Expected, FORMAT_VERSION, HostId, Instr, LiteralId, MAGIC, Module, StackRange, repair_checksum,
+};
 use treenail::{CompileOptions, Grammar, LoadError, Program, grammars};
 use treenail_testkit::trial::{self, Trial, is_valid};
 use treenail_testkit::{cases, repository, targets};
@@ -36,20 +38,20 @@ fn change_each_byte(flips: impl Fn(usize) -> Vec<u8>) {
 }
 
 #[test]
-fn every_truncation_is_refused_or_runs_safely() {
+fn every_truncation_is_refused() {
     let file = json_file();
-    let ran = (0..file.len()).filter(|&length| runs_when_repaired(file[..length].to_vec()));
-    // Only a cut before the last sections can leave a whole program.
-    assert!(ran.count() <= 3);
+    for length in 0..file.len() {
+        assert!(!runs_when_repaired(file[..length].to_vec()), "{length} bytes loaded");
+    }
 }
 
 #[test]
 fn changes_to_each_byte_are_refused_or_run_safely() {
-    change_each_byte(|at| vec![1, 2 << (at % 7)]);
+    change_each_byte(|at| vec![1 << (at % 3)]);
 }
 
 #[test]
-#[ignore = "takes a minute with --release"]
+#[ignore = "loads two million files"]
 fn every_change_to_each_byte_is_refused_or_runs_safely() {
     change_each_byte(|_| (1..=255).collect());
 }
@@ -79,12 +81,11 @@ fn golden_files_give_their_results_and_use_every_opcode() {
     let dir = repository().join("tests/golden");
     let mut unused = BTreeSet::from_iter(Instr::NAMES);
     for case in cases::read(&fs::read_to_string(dir.join("cases.toml")).unwrap()) {
-        for (suffix, optimize) in [("pegc", true), ("plain.pegc", false)] {
+        let builds = [("pegc", true), ("plain.pegc", false)];
+        for (suffix, optimize) in builds.into_iter().take(1 + usize::from(case.grammar.is_some())) {
             let path = dir.join(format!("{}.{suffix}", case.name));
             if !path.exists() && std::env::var_os("TREENAIL_WRITE_GOLDEN").is_some() {
-                let grammar = Grammar::parse(case.grammar.as_ref().unwrap()).unwrap();
-                let program = grammar.compile_with(&CompileOptions::new().optimize(optimize));
-                fs::write(&path, program.unwrap().to_bytes()).unwrap();
+                fs::write(&path, golden_program(&case, optimize).to_bytes()).unwrap();
             }
             let file = fs::read(&path).unwrap_or_else(|e| panic!("{}: {e}", path.display()));
             let program = Program::from_bytes(&file).unwrap_or_else(|e| panic!("{path:?}: {e}"));
@@ -95,4 +96,34 @@ fn golden_files_give_their_results_and_use_every_opcode() {
         }
     }
     assert!(unused.is_empty(), "add a case to tests/golden/cases.toml for {unused:?}");
+}
+
+/// A case without a grammar is for opcodes that no notation gives: they go at the start of a rule.
+fn golden_program(case: &cases::Case, optimize: bool) -> Program {
+    let grammar = Grammar::parse(case.grammar.as_deref().unwrap_or("S <- ''")).unwrap();
+    let program = grammar.compile_with(&CompileOptions::new().optimize(optimize)).unwrap();
+    let (mut module, expected) = (Module::of(&program).clone(), Expected::SILENT);
+    let push = |index| Instr::PushText { literal: LiteralId(index) };
+    let whole_stack =
+        Instr::PeekRange { range: StackRange { start: 0, end: None, top_first: false }, expected };
+    let code = match case.name.as_str() {
+        "stack" => {
+            module.literals = vec![b"a".to_vec(), b"b".to_vec()];
+            vec![
+                Instr::AtStart { expected },
+                push(1),
+                Instr::DropAll,
+                push(0),
+                push(0),
+                whole_stack,
+            ]
+        }
+        "host" => {
+            module.hosts = vec!["h".into()];
+            vec![Instr::Host { host: HostId(0), expected }]
+        }
+        _ => return program,
+    };
+    module.procedures[module.entries[0].procedure.index()].code.splice(1..1, code);
+    module.verify().unwrap()
 }

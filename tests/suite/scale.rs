@@ -137,7 +137,10 @@ fn a_variant_that_cannot_be_factored_is_linear() {
 
 #[test]
 fn a_variant_that_looks_ahead_is_linear() {
-    assert_nesting_is_linear("E <- &(F '+') F '+' E / !(F '!') F   F <- '(' E ')' / [0-9]+", 100_000);
+    assert_nesting_is_linear(
+        "E <- &(F '+') F '+' E / !(F '!') F   F <- '(' E ')' / [0-9]+",
+        100_000,
+    );
 }
 
 #[test]

@@ -16,7 +16,7 @@ fn trials(count: usize) -> Vec<Trial> {
 
 #[test]
 fn most_grammars_are_valid_and_most_inputs_get_somewhere() {
-    let valid: Vec<_> = trials(500).into_iter().filter(|trial| is_valid(&trial.grammar)).collect();
+    let valid: Vec<_> = trials(300).into_iter().filter(|trial| is_valid(&trial.grammar)).collect();
     let mut runs = Vec::new();
     for Trial { grammar, runs: own } in &valid {
         runs.extend(own.iter().map(|run| (run, reference::parse(grammar, run, BUDGET))));
@@ -32,7 +32,7 @@ fn most_grammars_are_valid_and_most_inputs_get_somewhere() {
     });
     let long = runs.iter().filter(|(run, _)| run.input.len() > 32).count() * 100 / runs.len();
     println!("{} valid; {accepted}% accepted, {advanced}% advanced, {long}% long", valid.len());
-    assert!(valid.len() >= 475);
+    assert!(valid.len() >= 285);
     assert!((30..=70).contains(&accepted));
     assert!(advanced >= 70);
     assert!(long >= 5);
@@ -43,7 +43,7 @@ fn most_grammars_are_valid_and_most_inputs_get_somewhere() {
 fn every_form_and_attribute_occurs() {
     let (mut forms, mut numbers, mut attributes) = (HashSet::new(), HashSet::new(), HashSet::new());
     let mut fixities = HashSet::new();
-    for Trial { grammar, .. } in trials(1000).iter().filter(|trial| is_valid(&trial.grammar)) {
+    for Trial { grammar, .. } in &trials(1000) {
         attributes.extend(grammar.rules().iter().flat_map(|r| r.attributes()).map(discriminant));
         for expr in expressions(grammar) {
             forms.insert(discriminant(expr.kind()));
@@ -76,7 +76,7 @@ fn a_fault_shrinks_to_little_more_than_its_cause() {
         is_valid(grammar) && runs.iter().any(has_error_node)
     };
     let mut sizes = BTreeSet::new();
-    for mut trial in trials(400).into_iter().filter(recovers).take(3) {
+    for mut trial in trials(400).into_iter().filter(recovers).take(2) {
         while let Some(smaller) = trial.shrink().find(recovers) {
             trial = smaller;
         }

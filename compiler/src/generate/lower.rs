@@ -72,6 +72,7 @@ impl Lowering<'_> {
             Must(body) => Node::Must(self.expr(body)),
             Error(_) => Node::Raise,
             Commit => Node::Sequence([].into()),
+            Start => Node::Sequence([].into()),
             Drop => Node::Drop,
             Counted { body, count } => Node::Counted(self.expr(body), self.symbol(count)),
             At { offset, body } => Node::At(self.expr(body), self.symbol(offset)),

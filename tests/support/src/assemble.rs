@@ -4,8 +4,9 @@
 use arbitrary::{Result, Unstructured};
 use treenail::bytecode::{
     Alphabet, Arm, Automaton, AutomatonId, ByteSet, CharClass, ClassId, EntryPoint, Expectation,
-    Expected, FoldedId, Group, Instr, Label, LiteralId, Memoize, Module, NameSetId, NumberForm,
-    Piece, ProcId, Procedure, Recursion, SetId, Shape, Site, Tag, TemplateId, VariableId,
+    Expected, FoldedId, Group, HostId, Instr, Label, LiteralId, Memoize, Module, NameSetId,
+    NumberForm, Piece, ProcId, Procedure, Recursion, SetId, Shape, Site, StackRange, Tag,
+    TemplateId, VariableId,
 };
 use treenail::{FieldId, RuleId};
 
@@ -46,6 +47,10 @@ pub fn module(source: &mut Unstructured) -> Result<Module> {
         if index < 2 {
             module.entries.push(EntryPoint { rule, procedure: ProcId(index) });
         }
+    }
+    let mut all_code = module.procedures.iter().flat_map(|procedure| &procedure.code);
+    if all_code.any(|instr| matches!(instr, Instr::Host { .. })) {
+        module.hosts.push("h".into());
     }
     module.trailer = ProcId(source.int_in_range(0..=count - 1)?);
     if source.int_in_range(0..=3)? < 3 {
@@ -138,7 +143,7 @@ impl Assembler<'_, '_> {
 
     fn terminal(&mut self) -> Result<()> {
         let (expected, set, which) = (self.expected()?, SetId(self.below(5)?), self.below(2)?);
-        let instr = match self.below(20)? {
+        let instr = match self.below(22)? {
             0..=3 => Instr::Set { set: SetId(which), expected },
             4..=7 => Instr::Span { set, expected },
             8 => Instr::Char { byte: b'a', expected },
@@ -150,6 +155,16 @@ impl Assembler<'_, '_> {
             14 => self.one_of([Instr::Peek { expected }, Instr::Drop { expected }])?,
             15 => Instr::Take { length: VariableId(which), expected },
             16 => self.one_of([Instr::AtEnd { expected }, Instr::Fail { expected }])?,
+            17 => {
+                let index = |this: &mut Self| this.one_of([0, 1, -1, 2, -2, i32::MIN, i32::MAX]);
+                let (start, end) = (index(self)?, (which == 1).then_some(index(self)?));
+                Instr::PeekRange {
+                    range: StackRange { start, end, top_first: self.source.arbitrary()? },
+                    expected,
+                }
+            }
+            18 if self.below(8)? == 7 => Instr::Host { host: HostId(0), expected },
+            18 => Instr::AtStart { expected },
             _ => Instr::Number { form: self.number_form()?, expected },
         };
         self.code.push(instr);
@@ -159,8 +174,10 @@ impl Assembler<'_, '_> {
     fn effect(&mut self) -> Result<()> {
         let (level, expected) = (*self.source.choose(&[0, 1, 2, u32::MAX])?, self.expected()?);
         let is_climbing = self.code.iter().take(3).any(|instr| *instr == Instr::Auction);
-        let instr = match self.below(16)? {
+        let instr = match self.below(18)? {
             0..=1 => Instr::Note { expected },
+            16 => Instr::PushText { literal: LiteralId(level % 2) },
+            17 => Instr::DropAll,
             2..=4 => Instr::Wrap { tag: self.tag()? },
             5 => Instr::Raise { template: TemplateId(0) },
             6 if self.index == 0 && self.recursion == Recursion::None => Instr::Settle,

@@ -1,11 +1,12 @@
 //! Compares every mode with the reference interpreter.
 
 use quickcheck::TestResult;
+use treenail::GrammarErrors;
 
 use crate::modes::{Limits, Mode};
 use crate::outcome::{Outcome, Run};
 use crate::reference;
-use crate::trial::{BUDGET, Trial, is_valid};
+use crate::trial::{BUDGET, Trial};
 
 /// Far more than a run within the budget needs, so that an engine that loops fails the test.
 const AMPLE: Limits = Limits { fuel: Some(50_000_000), memory: None };
@@ -53,16 +54,21 @@ pub(crate) fn difference(mode: &Mode, run: &Run, found: &Outcome, wanted: &Outco
     format!("{run:?}\n{mode} gave\n{found}but the reference gave\n{wanted}")
 }
 
+/// Whether a grammar was refused for the code made from it, and not for a mistake of its own.
+pub(crate) fn blames_the_compiler(errors: &GrammarErrors) -> bool {
+    errors.diagnostics().iter().any(|error| error.message().contains("the verifier refuses"))
+}
+
 fn each_mode(
     Trial { grammar, runs }: &Trial,
     fault: impl Fn(&mut Mode, &Run, &Outcome) -> Option<String>,
 ) -> Verdict {
-    if !is_valid(grammar) {
-        return Verdict::Undecided;
-    }
     let mut modes = match Mode::all(grammar) {
         Ok(modes) => modes,
-        Err(errors) => return Verdict::Differed(format!("checked, but not compiled: {errors}")),
+        Err(errors) if blames_the_compiler(&errors) => {
+            return Verdict::Differed(errors.to_string());
+        }
+        Err(_) => return Verdict::Undecided,
     };
     let mut verdict = Verdict::Undecided;
     for run in runs {

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use treenail::{
-    CompileOptions, Grammar, GrammarErrors, Input, LimitError, Machine, Memo, ParseError, Program,
-    Step, Tree,
+    CompileOptions, Engine, Grammar, GrammarErrors, Input, LimitError, Machine, Memo, ParseError,
+    Program, Step, Tree,
 };
 
 use crate::outcome::{Error, Node, Outcome, Preset, Run};
@@ -60,7 +60,7 @@ impl Mode {
         let start_rule = program.entries().next().expect("a start rule");
         let mode = |memo, &(driver_name, driver): &(&str, Driver)| {
             let mut reused = Machine::new(program);
-            reused.set_memo(memo);
+            reused.set_memo(memo).set_engine(Engine::Interpreter);
             let name = format!("{build}, memo {memo:?}, {driver_name}");
             let (program, start_rule) = (program.clone(), start_rule.into());
             Self { name, memo, driver, program, start_rule, limits: Limits::default(), reused }
@@ -85,7 +85,7 @@ impl Mode {
 
     fn new_machine(&self) -> Machine {
         let mut machine = Machine::new(&self.program);
-        machine.set_memo(self.memo);
+        machine.set_memo(self.memo).set_engine(Engine::Interpreter);
         self.limits.apply(&mut machine);
         machine
     }

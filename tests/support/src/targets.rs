@@ -4,7 +4,7 @@
 use std::fmt::Write;
 
 use arbitrary::Unstructured;
-use treenail::bytecode::repair_checksum;
+use treenail::bytecode::{Module, repair_checksum};
 use treenail::{Diagnostic, Grammar, Machine, Memo, ParseError, Program, Step, Tree};
 
 use crate::assemble;
@@ -29,8 +29,7 @@ pub fn grammar_text(data: &[u8]) -> bool {
     };
     grammar.check().iter().for_each(check_location);
     if let Err(errors) = grammar.compile() {
-        // A grammar that passes its checks can be too large, but must not upset the verifier.
-        assert!(!errors.to_string().contains("the bytecode is invalid"), "{errors}");
+        assert!(!compare::blames_the_compiler(&errors), "{errors}");
         return false;
     }
     let printed = grammar.to_string();
@@ -99,6 +98,8 @@ pub fn exercise(program: &Program, inputs: &[&[u8]]) {
                     syntax.tree().inspect(|tree| check_tree(tree, input));
                 }
                 Err(ParseError::Limit(_)) => {}
+                // Its host functions are not bound.
+                Err(ParseError::Setup(_)) if !Module::of(program).hosts.is_empty() => {}
                 Err(other) => panic!("{other}\n{}", program.disassemble()),
             }
         }

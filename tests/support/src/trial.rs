@@ -4,7 +4,7 @@ use std::fmt;
 
 use arbitrary::Unstructured;
 use quickcheck::{Gen, QuickCheck, Testable};
-use treenail::{ExprKind, Grammar, Rule, Severity};
+use treenail::{ExprKind, Grammar, Rule};
 
 use crate::inputs::Writer;
 use crate::outcome::{Preset, Run};
@@ -54,9 +54,9 @@ pub fn choices(random: &mut Gen, count: usize) -> Vec<u8> {
     (0..count).map(|_| *random.choose(&BYTES).expect("not empty")).collect()
 }
 
-/// Whether `grammar` passes its checks.
+/// Whether `grammar` compiles.
 pub fn is_valid(grammar: &Grammar) -> bool {
-    grammar.check().iter().all(|diagnostic| diagnostic.severity() != Severity::Error)
+    grammar.compile().is_ok()
 }
 
 /// A short piece of `input` for each variable and set that `grammar` reads.
