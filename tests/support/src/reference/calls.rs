@@ -19,8 +19,8 @@ pub struct Call<'a> {
 
 impl<'a> Interpreter<'a> {
     pub(super) fn call_root(&mut self, rule: &'a Rule, cx: Context, state: &State) -> Attempt {
-        let leading =
-            if has(rule, Attribute::Skip) { Context { mode: Mode::Token, ..cx } } else { cx };
+        let is_led = !has(rule, Attribute::Skip) && !has(rule, Attribute::NoSkip);
+        let leading = if is_led { cx } else { Context { mode: Mode::Tight, ..cx } };
         self.lead(leading, state, |this, state| {
             let found = this.enter(rule, &[], cx, state)?;
             let top = found.spanning_node(state.position);
