@@ -7,8 +7,9 @@
 use std::sync::Arc;
 
 use super::Driver;
-use super::hot::{Kind, MAX_TRACE, Opcode, TRACES};
 use super::scan::Table;
+use super::steps::Kind;
+use super::traces::{MAX_TRACE, Opcode, TRACES};
 use crate::bytecode::{ByteSet, Module, ProcId, SetId};
 use crate::graph::{Action, Edge, Effects, Graph, Op, Pc, Rare, Slot};
 use crate::run::Memoizing;

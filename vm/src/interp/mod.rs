@@ -7,6 +7,7 @@ pub(crate) mod held;
 mod hot;
 pub(crate) mod scan;
 mod steps;
+mod traces;
 
 pub(crate) use code::Code;
 

@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 
 use super::code::{Code, Step, StepId};
-use super::hot::{Kind, Pause};
+use super::hot::Pause;
 use super::scan::Scanner;
 use super::{ReturnWord, Stack};
 use crate::bytecode::{Automaton, Expected, Shape, Tag};
@@ -16,6 +16,91 @@ pub(super) enum Flow {
     Jump(StepId),
     /// Stop before this step. Running it again must come to the same.
     Pause(Pause),
+}
+
+/// Declares [`Kind`], and for each kind a function of the same name.
+macro_rules! kinds {
+    (|$r:ident, $step:ident| $($kind:ident => $run:expr,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(super) enum Kind { $($kind),* }
+
+        $(
+            #[inline(always)]
+            #[allow(non_snake_case, unused_variables)]
+            pub(super) fn $kind<S: Scanner>($r: &mut Registers<'_, S>, $step: &Step) -> Flow { $run }
+        )*
+    };
+}
+
+// `Else…` is the same test with its edges swapped: a trace goes on where the test does not hold.
+kinds! { |r, step|
+    Byte => r.test(step, |byte| byte == step.operand as u8, 1, true),
+    ElseByte => r.test(step, |byte| byte == step.operand as u8, 1, false),
+    Set => r.test(step, |byte| step.table.contains(byte), 1, true),
+    ElseSet => r.test(step, |byte| step.table.contains(byte), 1, false),
+    Test => r.test(step, |byte| step.table.contains(byte), 0, true),
+    ElseTest => r.test(step, |byte| step.table.contains(byte), 0, false),
+    Literal => r.literal(step, true),
+    ElseLiteral => r.literal(step, false),
+    Span => r.span(step),
+    Switch => r.switch(step),
+    Match => r.automaton(step),
+    AtEnd => match r.pos < r.input.len() {
+        true => Flow::Jump(step.exit),
+        false => r.at_end(exit_unless(r.end == InputEnd::Closed, step)),
+    },
+    Save => r.assign(step, Mark { pos: r.pos as u32, tape: r.tape.len() as u32 }.to_slot()),
+    Restore => r.restore(step),
+    Moved => exit_unless(Mark::from_slot(*r.slot(step)).pos != r.pos as u32, step),
+    SaveStore => r.assign(step, r.state.store.current.0.into()),
+    RestoreStore => {
+        r.state.store.current = Version(*r.slot(step) as u32);
+        Flow::Next
+    },
+    Open => r.open(step),
+    Close => r.close(step),
+    Wrap => r.append(Entry::leaf(Tag::bare(Shape::Wrap), step.operand, r.pos as u32)),
+    Assign => r.assign(step, step.operand.into()),
+    Countdown => {
+        let counter = r.slot(step);
+        *counter = counter.saturating_sub(1);
+        exit_unless(*counter != 0, step)
+    },
+    Exceeds => exit_unless(*r.slot(step) > step.operand.into(), step),
+    Note => match r.state.notes.try_add(r.pos as u32, Expected(step.operand)) {
+        true => Flow::Next,
+        false => Flow::Pause(Pause::Slow),
+    },
+    Rare => r.rare(step),
+    Call => r.call(step),
+    Return => Flow::Jump(r.pop()),
+    Fail => Flow::Jump(r.code.steps[r.pop().index() - 1].exit),
+    Jump => Flow::Next,
+    Slow => Flow::Pause(Pause::Slow),
+}
+
+impl Kind {
+    /// The same step with its edges the usual way round.
+    pub fn plain(self) -> Self {
+        match self {
+            Self::ElseByte => Self::Byte,
+            Self::ElseSet => Self::Set,
+            Self::ElseTest => Self::Test,
+            Self::ElseLiteral => Self::Literal,
+            _ => self,
+        }
+    }
+
+    /// The edge of its operation that a trace goes on along.
+    pub fn follows(self) -> Edge {
+        if self == self.plain() { Edge::Next } else { Edge::Exit }
+    }
+
+    pub fn can_exit(self) -> bool {
+        use Kind as K;
+        matches!(self.plain(), K::Byte | K::Set | K::Test | K::Literal | K::Match | K::AtEnd)
+            || matches!(self, K::Moved | K::Countdown | K::Exceeds | K::Rare | K::Call | K::Slow)
+    }
 }
 
 /// The part of the state that changes at nearly every step, held in locals.
@@ -83,78 +168,24 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    pub fn pay<T>(&mut self, steps: i64, result: T) -> T {
-        self.fuel -= steps;
-        result
+    pub fn pay(&mut self, steps: usize) {
+        self.fuel -= steps as i64;
     }
 
-    /// `kind` is always a constant, so only its arm is left.
     #[inline(always)]
-    pub fn run(&mut self, kind: Kind, step: &Step, at: StepId) -> Flow {
-        let is_operand = |byte: u8| byte == step.operand as u8;
-        let in_table = |byte: u8| step.table.contains(byte);
-        match kind {
-            Kind::Byte => self.test(step, is_operand, 1, true),
-            Kind::Set => self.test(step, in_table, 1, true),
-            Kind::Test => self.test(step, in_table, 0, true),
-            Kind::ElseByte => self.test(step, is_operand, 1, false),
-            Kind::ElseSet => self.test(step, in_table, 1, false),
-            Kind::ElseTest => self.test(step, in_table, 0, false),
-            Kind::Literal => self.literal(step, true),
-            Kind::ElseLiteral => self.literal(step, false),
-            Kind::Match => self.automaton(step),
-            Kind::Rare => self.rare(step),
-            Kind::Span => self.span(step),
-            Kind::Switch => self.switch(step),
-            Kind::AtEnd if self.pos < self.input.len() => Flow::Jump(step.exit),
-            Kind::AtEnd => self.at_end(exit_unless(self.end == InputEnd::Closed, step)),
-            Kind::Save => {
-                let mark = Mark { pos: self.pos as u32, tape: self.tape.len() as u32 };
-                self.assign(step, mark.to_slot())
-            }
-            Kind::Restore => {
-                let mark = Mark::from_slot(*self.slot(step));
-                self.pos = mark.pos as usize;
-                self.tape.truncate(mark.tape as usize);
-                Flow::Next
-            }
-            Kind::Moved => {
-                exit_unless(Mark::from_slot(*self.slot(step)).pos != self.pos as u32, step)
-            }
-            Kind::SaveStore => self.assign(step, self.state.store.current.0.into()),
-            Kind::RestoreStore => {
-                self.state.store.current = Version(*self.slot(step) as u32);
-                Flow::Next
-            }
-            Kind::Open => self.open(step),
-            Kind::Close => {
-                let (index, length) = (*self.slot(step) as usize, self.tape.len());
-                let entry = &mut self.tape[index];
-                (entry.end, entry.size) = (self.pos as u32, (length - index) as u32);
-                Flow::Next
-            }
-            Kind::Wrap => {
-                self.append(Entry::leaf(Tag::bare(Shape::Wrap), step.operand, self.pos as u32))
-            }
-            Kind::Assign => self.assign(step, step.operand.into()),
-            Kind::Countdown => {
-                let counter = self.slot(step);
-                *counter = counter.saturating_sub(1);
-                exit_unless(*counter != 0, step)
-            }
-            Kind::Exceeds => exit_unless(*self.slot(step) > step.operand.into(), step),
-            Kind::Note if self.state.notes.try_add(self.pos as u32, Expected(step.operand)) => {
-                Flow::Next
-            }
-            Kind::Call => self.call(step, at),
-            Kind::Return => Flow::Jump(self.pop()),
-            Kind::Fail => {
-                let call = self.pop().index() - 1;
-                Flow::Jump(self.code.steps[call].exit)
-            }
-            Kind::Jump => Flow::Next,
-            Kind::Note | Kind::Slow => Flow::Pause(Pause::Slow),
-        }
+    fn restore(&mut self, step: &Step) -> Flow {
+        let mark = Mark::from_slot(*self.slot(step));
+        self.pos = mark.pos as usize;
+        self.tape.truncate(mark.tape as usize);
+        Flow::Next
+    }
+
+    #[inline(always)]
+    fn close(&mut self, step: &Step) -> Flow {
+        let (index, length) = (*self.slot(step) as usize, self.tape.len());
+        let entry = &mut self.tape[index];
+        (entry.end, entry.size) = (self.pos as u32, (length - index) as u32);
+        Flow::Next
     }
 
     /// Consumes `length` if the next byte passes. The trace goes on if that is as `wanted`.
@@ -276,13 +307,13 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn call(&mut self, step: &Step, at: StepId) -> Flow {
+    fn call(&mut self, step: &Step) -> Flow {
         let word = self.frame + step.slot.index();
         if word + self.headroom >= self.words.len() || self.state.memoizing >= step.managed {
             std::hint::cold_path();
             return Flow::Pause(Pause::Slow);
         }
-        self.words[word] = ReturnWord::new(at, step.slot).0;
+        self.words[word] = ReturnWord::new(StepId(step.next.0 - 1), step.slot).0;
         self.frame = word + 1;
         Flow::Jump(StepId(step.operand))
     }
