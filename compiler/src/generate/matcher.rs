@@ -19,6 +19,8 @@ pub(super) enum Miss {
     Raised,
     /// It depends on what is written next.
     Pending,
+    /// It is not over, but will match or raise whatever is written next.
+    Inevitable,
     /// The matcher gave up.
     Unknown,
 }
@@ -59,7 +61,7 @@ impl<'a> Matcher<'a> {
     }
 
     /// Matches if it can, and leaves `cursor` alone if not.
-    pub fn attempt(&mut self, id: Id, cursor: &mut Cursor, mode: Mode) -> Result<bool, Miss> {
+    fn attempt(&mut self, id: Id, cursor: &mut Cursor, mode: Mode) -> Result<bool, Miss> {
         let mut moved = cursor.clone();
         match self.run(id, &mut moved, mode) {
             Ok(()) => *cursor = moved,
@@ -88,7 +90,7 @@ impl<'a> Matcher<'a> {
                 cursor.variables = variables;
             }
             Node::Led(body) if mode == Mode::Skipping => {
-                self.skip(cursor)?;
+                self.skip(cursor).map_err(Miss::in_doubt)?;
                 let skipped = cursor.at;
                 self.run(body, cursor, mode)?;
                 if cursor.at == skipped {
@@ -96,24 +98,19 @@ impl<'a> Matcher<'a> {
                 }
             }
             Node::Led(body) | Node::Alternative(body, _) => self.run(body, cursor, mode)?,
-            Node::Sequence(ref items) => {
-                items.iter().try_for_each(|&item| self.run(item, cursor, mode))?;
-            }
-            Node::Choice(ref alternatives, _) => {
-                for &alternative in alternatives {
-                    if self.attempt(alternative, cursor, mode)? {
-                        return Ok(());
-                    }
-                }
-                return Err(Miss::Failed);
-            }
+            Node::Sequence(ref items) => self.sequence(items, cursor, mode)?,
+            Node::Choice(ref alternatives, _) => self.choice(alternatives, cursor, mode)?,
             Node::Repeat(repeat) => {
                 self.repeat(repeat.body, repeat.min, repeat.max, cursor, mode)?;
             }
             Node::And(body) => require(self.look(body, cursor, mode)?)?,
             Node::Not(body) => require(!self.look(body, cursor, mode)?)?,
-            Node::Must(body) if self.attempt(body, cursor, mode)? => {}
-            Node::Must(_) | Node::Raise => return Err(Miss::Raised),
+            Node::Must(body) => {
+                if !self.attempt(body, cursor, mode).map_err(Miss::beyond_doubt)? {
+                    return Err(Miss::Raised);
+                }
+            }
+            Node::Raise => return Err(Miss::Raised),
             Node::Bind(body, variable) => {
                 self.run(body, cursor, mode)?;
                 cursor.bind(variable, start);
@@ -136,7 +133,7 @@ impl<'a> Matcher<'a> {
                 cursor.members.push((set, start..cursor.at));
             }
             Node::Declared(body, set) => {
-                self.run(body, cursor, mode)?;
+                self.run(body, cursor, mode).map_err(Miss::in_doubt)?;
                 require(cursor.is_declared(set, start, text))?;
             }
             Node::Number(form) => self.number(form, cursor)?,
@@ -154,6 +151,40 @@ impl<'a> Matcher<'a> {
         Ok(())
     }
 
+    fn sequence(&mut self, items: &[Id], cursor: &mut Cursor, mode: Mode) -> Result<(), Miss> {
+        let mut outcome = Ok(());
+        for &item in items {
+            match self.run(item, cursor, mode) {
+                Ok(()) => {}
+                // The rest must be as sure to match with no text to go on.
+                Err(Miss::Inevitable) => {
+                    (outcome, cursor.at, cursor.bit) = (Err(Miss::Inevitable), self.text.len(), 0);
+                }
+                Err(_) if outcome.is_err() => return Err(Miss::Pending),
+                Err(miss) => return Err(miss),
+            }
+        }
+        outcome
+    }
+
+    fn choice(&mut self, alternatives: &[Id], cursor: &mut Cursor, mode: Mode) -> Result<(), Miss> {
+        let mut miss = Miss::Failed;
+        for &alternative in alternatives {
+            match self.attempt(alternative, cursor, mode) {
+                Ok(false) => {}
+                // With nothing written, the others would only say the same.
+                Err(Miss::Pending) if cursor.at < self.text.len() || alternatives.len() <= 4 => {
+                    miss = Miss::Pending;
+                }
+                Ok(true) | Err(Miss::Raised) if miss == Miss::Pending => {
+                    return Err(Miss::Inevitable);
+                }
+                outcome => return outcome.map(drop),
+            }
+        }
+        Err(miss)
+    }
+
     fn repeat(
         &mut self,
         body: Id,
@@ -164,7 +195,8 @@ impl<'a> Matcher<'a> {
     ) -> Result<(), Miss> {
         for done in 0..max {
             let start = cursor.at;
-            if !self.attempt(body, cursor, mode)? {
+            let doubt = if done >= min { Miss::beyond_doubt } else { Miss::in_doubt };
+            if !self.attempt(body, cursor, mode).map_err(doubt)? {
                 return require(done >= min);
             }
             if cursor.at == start && done >= min {
@@ -177,7 +209,7 @@ impl<'a> Matcher<'a> {
     fn look(&mut self, body: Id, cursor: &Cursor, mode: Mode) -> Result<bool, Miss> {
         match self.attempt(body, &mut cursor.clone(), mode) {
             Err(Miss::Raised) => Ok(false),
-            other => other,
+            other => other.map_err(Miss::in_doubt),
         }
     }
 
@@ -217,6 +249,18 @@ impl<'a> Matcher<'a> {
             Ending::Open => Err(Miss::Pending),
             Ending::Closed => Err(Miss::Failed),
         }
+    }
+}
+
+impl Miss {
+    /// For a match that something can still make fail.
+    fn in_doubt(self) -> Self {
+        if self == Self::Inevitable { Self::Pending } else { self }
+    }
+
+    /// For a match whose failure would not be a failure further out.
+    fn beyond_doubt(self) -> Self {
+        if self == Self::Pending { Self::Inevitable } else { self }
     }
 }
 

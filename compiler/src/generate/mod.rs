@@ -26,7 +26,7 @@ use treenail_vm::{Machine, ParseError, SetupError};
 use self::coverage::Coverage;
 use self::measure::Measures;
 use self::plan::{Id, Plan};
-use self::writer::{Brief, Draft, STEPS_PER_BYTE};
+use self::writer::{Brief, Draft, STEPS_PER_BYTE, Tactic};
 use crate::front::{self, Diagnostic, GrammarErrors};
 use crate::grammar::Grammar;
 
@@ -299,7 +299,11 @@ impl Generator {
             target: target.as_ref(),
             size: least + size,
             max_size: self.max_size,
-            heed_bans: attempt % 8 != 7,
+            tactic: match attempt % 8 {
+                2 | 5 => Tactic::CheckBehind,
+                7 => Tactic::Heedless,
+                _ => Tactic::WriteAhead,
+            },
         };
         writer::draft(&brief, &mut self.rng, fuel)
     }

@@ -4,7 +4,7 @@
 use super::super::cursor::Cursor;
 use super::super::matcher::{Ending, Matcher, Miss};
 use super::super::plan::{Id, Mode};
-use super::{DeadEnd, Step, Writer};
+use super::{DeadEnd, Step, Tactic, Writer};
 
 /// How many undecided bans are kept. The oldest are left to the real parser.
 const MAX_BANS: usize = 32;
@@ -22,6 +22,8 @@ pub(super) struct Ban {
 pub(super) enum Banned {
     /// It may raise an error, which a lookahead takes as a failure.
     Lookahead(Id),
+    /// The failure of this operand of `&`.
+    Absence(Id),
     Round(Id),
     /// The alternatives of this choice before this index.
     Earlier(Id, usize),
@@ -33,7 +35,7 @@ impl Writer<'_> {
     pub(super) fn ban(&mut self, banned: Banned, mode: Mode) -> Step {
         let ban =
             Ban { banned, cursor: self.state.cursor.clone(), mode, windows: self.state.windows };
-        if self.brief.heed_bans && self.is_undecided(&ban, Ending::Open)? {
+        if self.brief.tactic != Tactic::Heedless && self.is_undecided(&ban, Ending::Open)? {
             self.state.bans.push(ban);
         }
         Ok(())
@@ -55,7 +57,7 @@ impl Writer<'_> {
 
     fn is_undecided(&mut self, ban: &Ban, ending: Ending) -> Result<bool, DeadEnd> {
         let nodes = match &ban.banned {
-            Banned::Lookahead(id) | Banned::Round(id) => std::slice::from_ref(id),
+            Banned::Lookahead(id) | Banned::Absence(id) | Banned::Round(id) => std::slice::from_ref(id),
             Banned::Earlier(choice, count) => &self.plan[*choice].parts()[..*count],
             Banned::Digit(radix) => {
                 return match self.text.get(ban.cursor.at) {
@@ -73,11 +75,16 @@ impl Writer<'_> {
                 undecided = Ok(true);
                 continue;
             }
-            match matcher.run(id, &mut ban.cursor.clone(), ban.mode) {
-                Err(Miss::Pending) => undecided = Ok(true),
-                Err(Miss::Failed | Miss::Unknown) => {}
-                Err(Miss::Raised) if matches!(ban.banned, Banned::Lookahead(_)) => {}
-                Ok(()) | Err(Miss::Raised) => {
+            match (ban.banned, matcher.run(id, &mut ban.cursor.clone(), ban.mode)) {
+                (_, Err(Miss::Pending))
+                | (Banned::Lookahead(_) | Banned::Absence(_), Err(Miss::Inevitable)) => {
+                    undecided = Ok(true);
+                }
+                (_, Err(Miss::Unknown))
+                | (Banned::Absence(_), Ok(()))
+                | (Banned::Lookahead(_), Err(_))
+                | (Banned::Round(_) | Banned::Earlier(..), Err(Miss::Failed)) => {}
+                _ => {
                     undecided = Err(DeadEnd);
                     break;
                 }

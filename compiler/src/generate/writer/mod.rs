@@ -30,8 +30,10 @@ pub(super) const STEPS_PER_BYTE: u64 = 4000;
 /// How many decisions can be taken back. Older ones stand, which keeps memory flat.
 const MAX_DECISIONS: usize = 2048;
 
-/// How many dead ends in a row show that the cause lies further back.
+/// How many dead ends show that the cause lies further back, and how many of them each step
+/// forward makes up for.
 const PATIENCE: u32 = 48;
+const DEAD_ENDS_PER_STEP: u32 = 3;
 
 /// What a draft should be like.
 pub(super) struct Brief<'a> {
@@ -44,8 +46,18 @@ pub(super) struct Brief<'a> {
     /// The size to aim for, and the size never to pass.
     pub size: usize,
     pub max_size: usize,
-    /// Bans rest on a rough matcher, so some drafts do without them.
-    pub heed_bans: bool,
+    pub tactic: Tactic,
+}
+
+/// How a draft deals with lookahead and ordered choice. No one way suits every grammar.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Tactic {
+    /// `&e` writes `e`, and what follows has to agree with it.
+    WriteAhead,
+    /// `&e` is checked as what follows is written, which leaves that part free to take any way.
+    CheckBehind,
+    /// As the first, without bans, since they rest on a rough matcher.
+    Heedless,
 }
 
 pub(super) struct Draft {
@@ -63,6 +75,7 @@ pub(super) fn draft(brief: &Brief, rng: &mut Rng, fuel: &mut u64) -> Option<Draf
         text: Vec::new(),
         state: State::default(),
         decisions: VecDeque::new(),
+        forgotten: 0,
         progress: Progress::default(),
         steps: 0,
     };
@@ -80,6 +93,8 @@ struct Writer<'a> {
     state: State,
     /// Each holds the state to go on from if it is taken back, and the length of the text then.
     decisions: VecDeque<(State, usize)>,
+    /// How many decisions were too old to keep.
+    forgotten: usize,
     progress: Progress,
     steps: u64,
 }
@@ -117,6 +132,8 @@ struct Aim {
     limit: usize,
     /// How many choices on the way here were free ones.
     whims: u8,
+    /// How many decisions on the way here were only made to get out of a dead end.
+    repairs: u8,
     in_loop: bool,
     /// Whether this goal is on the way to the target.
     seeking: bool,
@@ -134,6 +151,8 @@ enum Goal {
     /// Draw another character, with this many tries left.
     Redraw(Id, u8),
     Skipped,
+    /// Keep this many decisions. Those inside a token seldom cause a dead end after it.
+    Cut(usize),
     Return(List<Binding>),
     Rewind(Cursor),
     /// Finish a node that takes the text from this position on.
@@ -153,6 +172,7 @@ impl Writer<'_> {
             mode: Mode::Skipping,
             limit: self.brief.size,
             whims: 0,
+            repairs: 0,
             in_loop: false,
             seeking: self.brief.target.is_some(),
         };
@@ -181,6 +201,7 @@ impl Writer<'_> {
             Goal::Stop(rounds, aim) => return self.stop(rounds, aim),
             Goal::Redraw(id, tries) => return self.character(id, tries),
             Goal::Skipped => self.state.skipped = Some(self.at()),
+            Goal::Cut(kept) => self.decisions.truncate(kept.saturating_sub(self.forgotten)),
             Goal::Return(variables) => self.state.cursor.variables = variables,
             Goal::Rewind(cursor) => self.state.cursor = cursor,
             Goal::Capture(id, start) => return self.capture(id, start),
@@ -200,6 +221,9 @@ impl Writer<'_> {
             Node::Text(ref text) => return self.literal(text),
             Node::Chars(_) => return self.character(id, terminals::TRIES),
             Node::Rule(body, mode) => {
+                if mode == Some(Mode::Token) && aim.mode != Mode::Token {
+                    self.then(Goal::Cut(self.forgotten + self.decisions.len()));
+                }
                 self.then(Goal::Return(self.state.cursor.variables.clone()));
                 self.then(Goal::Write(body, Aim { mode: aim.mode.entering(mode), ..aim }));
             }
@@ -213,12 +237,16 @@ impl Writer<'_> {
                 if self.brief.wanted[number] {
                     self.state.claimed.push(number);
                 }
-                self.then(Goal::Write(body, aim));
+                let arrived = self.brief.target.is_some_and(|target| target.from(id) == Some(0));
+                self.then(Goal::Write(body, Aim { seeking: aim.seeking && !arrived, ..aim }));
             }
             Node::Must(body) => self.then(Goal::Write(body, aim)),
             Node::Sequence(_) => self.start_sequence(id, aim),
             Node::Choice(..) => return self.choose(id, aim),
             Node::Repeat(repeat) => self.start_rounds(repeat, aim),
+            Node::And(body) if self.brief.tactic == Tactic::CheckBehind => {
+                return self.ban(Banned::Absence(body), aim.mode);
+            }
             Node::And(body) => {
                 self.then(Goal::Rewind(self.state.cursor.clone()));
                 self.then(Goal::Write(body, Aim { seeking: false, ..aim }));
@@ -269,6 +297,7 @@ impl Writer<'_> {
     fn or_else(&mut self, goal: Goal) {
         if self.decisions.len() == MAX_DECISIONS {
             self.decisions.pop_front();
+            self.forgotten += 1;
         }
         let mut state = self.state.clone();
         state.goals.push(goal);
@@ -315,7 +344,8 @@ impl Writer<'_> {
 impl Progress {
     fn note(&mut self, length: usize) {
         if length > self.longest_since_leap {
-            (self.longest_since_leap, self.dead_ends) = (length, 0);
+            self.longest_since_leap = length;
+            self.dead_ends = self.dead_ends.saturating_sub(DEAD_ENDS_PER_STEP);
         }
         if length > self.longest {
             (self.longest, self.leaps) = (length, 0);

@@ -1,6 +1,7 @@
 //! The random decisions: which alternative, how many rounds, and how much room each part gets.
 
 use super::super::matcher::{Ending, Matcher, Miss};
+use super::super::measure::MAX_DEPTH;
 use super::super::plan::{Id, Mode, Node, Order, Repeat};
 use super::super::{below, on_any_scale};
 use super::ban::Banned;
@@ -8,6 +9,10 @@ use super::{Aim, DeadEnd, Goal, Step, Writer, require};
 
 /// Past this many free choices inside one another, each takes its shortest way out.
 const MAX_WHIMS: u8 = 60;
+
+/// How many unplanned rounds one repetition may add, and how deep repairs may nest.
+const MAX_EXTRA_ROUNDS: u8 = 3;
+const MAX_REPAIRS: u8 = 3;
 
 /// The rest of a sequence.
 #[derive(Clone, Copy)]
@@ -27,6 +32,7 @@ pub(super) struct Branch {
     choice: Id,
     index: usize,
     untried: usize,
+    is_repair: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -34,6 +40,8 @@ pub(super) struct Rounds {
     repeat: Repeat,
     done: u64,
     wanted: u64,
+    /// How many were written only to get out of a dead end.
+    extra: u8,
     /// Where the last round began.
     start: usize,
 }
@@ -82,7 +90,7 @@ impl Writer<'_> {
             }
         };
         let aim = Aim { whims: aim.whims.saturating_add(u8::from(!aim.seeking)), ..aim };
-        self.take_branch(Branch { choice, index, untried: parts.len() - 1 }, aim)
+        self.take_branch(Branch { choice, index, untried: parts.len() - 1, is_repair: false }, aim)
     }
 
     pub(super) fn take_branch(&mut self, branch: Branch, aim: Aim) -> Step {
@@ -94,8 +102,12 @@ impl Writer<'_> {
         let mut branches = std::iter::successors(Some(branch), |&branch| after(branch));
         let branch =
             branches.find(|it| self.may_match(parts[it.index], aim.mode)).ok_or(DeadEnd)?;
-        if let Some(next) = after(branch) {
-            self.or_else(Goal::Branch(next, aim));
+        // Where the fault lies elsewhere, a recursive alternative would only put it off.
+        let is_flat = self.brief.measures.depth(branch.choice) < MAX_DEPTH;
+        let may_repair = self.is_behind() || aim.repairs < MAX_REPAIRS;
+        if let Some(next) = after(branch).filter(|_| may_repair || branch.is_repair || is_flat) {
+            let repairs = aim.repairs.saturating_add(u8::from(!branch.is_repair && !self.is_behind()));
+            self.or_else(Goal::Branch(Branch { is_repair: true, ..next }, Aim { repairs, ..aim }));
         }
         self.then(Goal::Write(parts[branch.index], aim));
         if *order == Order::Strict && branch.index > 0 {
@@ -115,7 +127,7 @@ impl Writer<'_> {
             _ if aim.in_loop => fitting.min(below(self.rng, fitting.isqrt() + 2)),
             _ => fitting,
         };
-        self.then(Goal::Round(Rounds { repeat, done: 0, wanted: wanted as u64, start: 0 }, aim));
+        self.then(Goal::Round(Rounds { repeat, done: 0, wanted: wanted as u64, extra: 0, start: 0 }, aim));
     }
 
     /// Sometimes writes something to skip.
@@ -135,13 +147,13 @@ impl Writer<'_> {
         let wanted = u64::from(self.at() < self.brief.size && self.rng.u8(..3) == 0);
         let repeat = Repeat { body, min: 0, max: u64::MAX, order: Order::Strict };
         let limit = self.at() + self.brief.measures.size(body).min(16) + below(self.rng, 8);
-        let aim = Aim { mode: Mode::Token, limit, in_loop: true, seeking, ..aim };
+        let aim = Aim { mode: Mode::Tight, limit, in_loop: true, seeking, ..aim };
         self.then(Goal::Skipped);
-        self.then(Goal::Round(Rounds { repeat, done: 0, wanted, start: 0 }, aim));
+        self.then(Goal::Round(Rounds { repeat, done: 0, wanted, extra: 0, start: 0 }, aim));
     }
 
     pub(super) fn decide_round(&mut self, rounds: Rounds, aim: Aim) -> Step {
-        let Rounds { repeat, done, wanted, start } = rounds;
+        let Rounds { repeat, done, wanted, start, .. } = rounds;
         if done < repeat.min {
             return self.write_round(rounds, aim);
         }
@@ -155,7 +167,10 @@ impl Writer<'_> {
             self.or_else(Goal::Stop(rounds, aim));
             self.write_round(rounds, aim)
         } else {
-            self.or_else(Goal::Again(rounds, aim));
+            // Where the fault lies elsewhere, more rounds would go on for ever without mending it.
+            if rounds.extra < MAX_EXTRA_ROUNDS && aim.repairs < MAX_REPAIRS {
+                self.or_else(Goal::Again(Rounds { extra: rounds.extra + 1, ..rounds }, aim));
+            }
             self.stop(rounds, aim)
         }
     }
@@ -176,6 +191,7 @@ impl Writer<'_> {
         let inner = Aim {
             limit: self.at() + share,
             whims: aim.whims.saturating_add(u8::from(!aim.seeking)),
+            repairs: aim.repairs.saturating_add(u8::from(rounds.extra > 0)),
             in_loop: aim.in_loop || repeat.max > 1,
             ..aim
         };
@@ -204,11 +220,11 @@ impl Writer<'_> {
                 _ if measures.least(part).is_none() => 0,
                 // This is often `!.`, which would end the input.
                 (Node::Not(_), _) => 1,
-                (_, 0 | 1) if !fits && self.at() < self.brief.size => 2,
+                (_, 0 | 1) if !fits && self.at() < self.brief.size => 32,
                 _ if !fits => 0,
                 (_, depth) => {
-                    let filling = if room > 16 { 4 * usize::from(depth) } else { 0 };
-                    (8 + filling) * if wanted { 4 } else { 1 }
+                    let filling = if room > 16 { 64 * usize::from(depth) } else { 0 };
+                    (128 + filling) * if wanted { 4 } else { 1 }
                 }
             }
         };

@@ -8,7 +8,7 @@ use super::super::plan::{Id, Node, Symbol};
 use super::{DeadEnd, Goal, Step, Writer, require};
 
 /// How many characters of a class are drawn before the fault is taken to lie elsewhere.
-pub(super) const TRIES: u8 = 4;
+pub(super) const TRIES: u8 = 6;
 
 /// How many of a set's latest members are drawn from.
 const RECENT_MEMBERS: usize = 16;
