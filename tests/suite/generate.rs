@@ -2,9 +2,12 @@
 
 use std::collections::HashSet;
 
+use quickcheck::Arbitrary;
 use treenail::{
     Expr, GenerateError, GenerateOptions, Generator, Grammar, ParseError, Rule, grammars,
 };
+use treenail_testkit::trial::{self, Trial};
+use treenail_testkit::{Run, reference};
 
 use crate::bundled::grammar;
 
@@ -61,7 +64,7 @@ fn covers_each_form_of_the_notation() {
         "%bytes S <- $n=%u32le %within($n, (C / 'x' S)*)  C <- 'c' $m=%u64be %take($m)",
         "%bytes S <- %bits(3) $n=%bits(9) %bits(4) ('x' / 'y'){$n}",
         "%bytes S <- $at=%u16be 'head' %at($at, 'first' / 'second') .*",
-        "S <- %regex(\"[a-z]*z\") '!' / %regex(\"(?i)(ab|é)+?\\d{2}\\b\") '.'",
+        "S <- %regex(\"[a-z]*z\") '!' / %regex(\"(?i)(ab|é)+?\\d{2}(?-u:\\b)\") '.'",
         "S <- %recover('a' ^ ('b' / 'c'), . / '') %commit ('d' / %error('no'))",
     ] {
         let mut generator = generator(text);
@@ -99,7 +102,7 @@ fn covers_more_alternatives_than_one_grammar_has_sets() {
     let words = (0..600).map(|n| Expr::literal(format!("w{n:03}")));
     let grammar = Grammar::new().with(Rule::new("S", Expr::choice(words).one_or_more()));
     let mut generator = Generator::new(&grammar, &GenerateOptions::new()).unwrap();
-    assert!(generator.unreached()[0].message().contains("`'w000'` of `S`"));
+    assert!(generator.unreached()[0].message().contains("`S`: no input took the alternative `'w000'`"));
     for _ in 0..600 {
         if generator.covered() < 600 {
             generator.accepted().unwrap();
@@ -162,4 +165,33 @@ fn long_chains_of_rules_need_neither_stack_nor_endless_time() {
         assert!(matches!(doubling, Err(GenerateError::NotFound)));
     });
     test.unwrap().join().unwrap();
+}
+
+#[test]
+fn the_reference_interpreter_agrees_on_random_grammars() {
+    let mut random = trial::random();
+    let (mut possible, mut found) = (0, 0);
+    for _ in 0..std::env::var("N").map_or(300, |n| n.parse().unwrap()) {
+        let Trial { grammar, runs } = Trial::arbitrary(&mut random);
+        let judge = |input: &[u8]| reference::parse(&grammar, &Run::whole(input), trial::BUDGET);
+        let Ok(mut generator) = Generator::new(&grammar, &GenerateOptions::new().max_size(24))
+        else {
+            continue;
+        };
+        if !runs.iter().any(|run| run.input.len() <= 24 && judge(&run.input).is_match()) {
+            continue;
+        }
+        possible += 1;
+        match generator.accepted() {
+            Ok(input) => assert!(judge(&input).errors().is_empty(), "{grammar}\n{input:?}"),
+            Err(GenerateError::NotFound) => { println!("MISS {grammar}"); continue },
+            Err(error) => panic!("{grammar}\n{error}"),
+        }
+        found += 1;
+        if let Ok(input) = generator.near_miss() {
+            assert!(!judge(&input).is_match(), "{grammar}\n{input:?}");
+        }
+    }
+    println!("{found} of {possible}");
+    assert!(possible > 100 && found * 100 >= possible * 97, "{found} of {possible}");
 }

@@ -14,10 +14,14 @@ use treenail_vm::{Machine, Program};
 use crate::checked::Checked;
 use crate::expr::{Expr, ExprKind, Name, Place};
 use crate::front::{Diagnostic, MAX_STORE_NAMES, Report, Severity, brief};
+use crate::grammar::Attribute::{DoSkip, NoSkip, Skip};
 use crate::grammar::{Grammar, Rule};
 
 /// How many compiled copies are kept, and how many one input may be parsed by.
 const MAX_COPIES: usize = 32;
+
+/// How many rounds of the skip at the end of the input are watched.
+const MAX_LAST_SKIPS: u32 = 64;
 
 /// The alternatives of a grammar, numbered. All uses of a rule with parameters share its own.
 #[derive(Default)]
@@ -122,7 +126,7 @@ impl Coverage {
             let (expr, instance) = &self.alternatives.found[number];
             let rule = &self.flat.rules[*instance];
             let notation = brief(expr, self.flat.over_bytes);
-            let message = format!("no input took the alternative `{notation}` of `{}`", rule.name);
+            let message = format!("no input took the alternative `{notation}`");
             report.add_in(rule, expr, message, "");
             if report.is_full() {
                 break;
@@ -137,9 +141,14 @@ impl Coverage {
             let taken = [nothing.clone().declared(&self.set_name(number)), Expr::rule("taken")];
             Expr::choice([Expr::sequence(taken), Expr::rule("missed")])
         });
-        let start = Expr::rule(&self.rule_name(self.start));
+        // The last skip is spelled out, so that it comes before the verdicts.
+        let skips = (0..self.flat.rules.len()).filter(|&it| self.flat.rules[it].has(&Skip));
+        let skip = Expr::choice(skips.map(|it| Expr::rule(&self.rule_name(it))));
+        let whole = [Expr::rule("_start"), skip.repeat(0, Some(MAX_LAST_SKIPS))];
+        let mode = if self.flat.rules[self.start].has(&NoSkip) { NoSkip } else { DoSkip };
         let mut rules = vec![
-            Rule::new("watch", Expr::sequence([start].into_iter().chain(verdicts))),
+            Rule::new("watch", Expr::sequence(whole.into_iter().chain(verdicts))).with(NoSkip),
+            Rule::new("_start", Expr::rule(&self.rule_name(self.start))).with(mode),
             Rule::new("taken", nothing.clone()),
             Rule::new("missed", nothing),
         ];

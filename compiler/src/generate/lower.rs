@@ -30,7 +30,11 @@ pub(super) fn lower(checked: &Checked, start: usize) -> (Plan, Alternatives) {
         skips.extend(instance.rule.has(&Attribute::Skip).then_some(Id(index)));
     }
     let skip = lowering.has_skip.then(|| lowering.add(Node::Choice(skips.into(), Order::Strict)));
-    let start = lowering.call(start);
+    let is_tight = mode(checked.instances[start].rule) == Some(Mode::Tight);
+    let start = if is_tight { Id(start) } else { lowering.call(start) };
+    let nothing = lowering.add(Node::Sequence([].into()));
+    let last_skip = lowering.led(nothing);
+    let start = lowering.add(Node::Sequence([start, last_skip].into()));
     (Plan { nodes: lowering.nodes, start, skip }, lowering.alternatives)
 }
 

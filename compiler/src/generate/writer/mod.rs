@@ -16,7 +16,7 @@ use fastrand::Rng;
 
 use self::ban::{Ban, Banned};
 use self::lengths::{Detour, Window};
-use self::steer::{Branch, Items, Rounds};
+use self::steer::{Branch, Items, MAX_REPAIRS, Rounds};
 use super::cursor::{Binding, Cursor};
 use super::list::List;
 use super::matcher::Ending;
@@ -151,7 +151,7 @@ enum Goal {
     /// Draw another character, with this many tries left.
     Redraw(Id, u8),
     Skipped,
-    /// Keep this many decisions. Those inside a token seldom cause a dead end after it.
+    /// Keep this many decisions.
     Cut(usize),
     Return(List<Binding>),
     Rewind(Cursor),
@@ -222,7 +222,7 @@ impl Writer<'_> {
             Node::Chars(_) => return self.character(id, terminals::TRIES),
             Node::Rule(body, mode) => {
                 if mode == Some(Mode::Token) && aim.mode != Mode::Token {
-                    self.then(Goal::Cut(self.forgotten + self.decisions.len()));
+                    self.start_token(id, aim);
                 }
                 self.then(Goal::Return(self.state.cursor.variables.clone()));
                 self.then(Goal::Write(body, Aim { mode: aim.mode.entering(mode), ..aim }));
@@ -275,6 +275,15 @@ impl Writer<'_> {
             Node::At(body, offset) => return self.put_off(body, offset, aim),
         }
         Ok(())
+    }
+
+    /// The decisions inside a token are many, and seldom cause a dead end after it. So once it is
+    /// written they give way to one: to write it anew.
+    fn start_token(&mut self, token: Id, aim: Aim) {
+        if aim.repairs < MAX_REPAIRS && self.brief.measures.depth(token) > 0 {
+            self.or_else(Goal::Write(token, Aim { repairs: aim.repairs + 1, ..aim }));
+        }
+        self.then(Goal::Cut(self.forgotten + self.decisions.len()));
     }
 
     fn capture(&mut self, id: Id, start: usize) -> Step {

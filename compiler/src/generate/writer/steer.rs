@@ -12,7 +12,7 @@ const MAX_WHIMS: u8 = 60;
 
 /// How many unplanned rounds one repetition may add, and how deep repairs may nest.
 const MAX_EXTRA_ROUNDS: u8 = 3;
-const MAX_REPAIRS: u8 = 3;
+pub(super) const MAX_REPAIRS: u8 = 3;
 
 /// The rest of a sequence.
 #[derive(Clone, Copy)]
@@ -219,12 +219,13 @@ impl Writer<'_> {
             match (&self.plan[body], measures.depth(part)) {
                 _ if measures.least(part).is_none() => 0,
                 // This is often `!.`, which would end the input.
-                (Node::Not(_), _) => 1,
+                (Node::Not(_), _) => usize::from(self.at() >= self.brief.size / 2),
                 (_, 0 | 1) if !fits && self.at() < self.brief.size => 32,
                 _ if !fits => 0,
                 (_, depth) => {
                     let filling = if room > 16 { 64 * usize::from(depth) } else { 0 };
-                    (128 + filling) * if wanted { 4 } else { 1 }
+                    // One that stays uncovered may be a trap, so only a seeking draft is lured.
+                    (128 + filling) * if wanted && self.brief.target.is_some() { 4 } else { 1 }
                 }
             }
         };
