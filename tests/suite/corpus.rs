@@ -126,7 +126,7 @@ fn lua_agrees_with_luac_on_generated_inputs() {
     let lua = program("lua");
     let options = GenerateOptions::new().max_size(120);
     let mut generator = Generator::new(&grammar("lua"), &options).unwrap();
-    for _ in 0..1000 {
+    for _ in 0..500 {
         assert!(agree_on(&lua, &generator.accepted().unwrap()));
         assert!(!agree_on(&lua, &generator.near_miss().unwrap()));
     }

@@ -57,7 +57,9 @@ impl Writer<'_> {
 
     fn is_undecided(&mut self, ban: &Ban, ending: Ending) -> Result<bool, DeadEnd> {
         let nodes = match &ban.banned {
-            Banned::Lookahead(id) | Banned::Absence(id) | Banned::Round(id) => std::slice::from_ref(id),
+            Banned::Lookahead(id) | Banned::Absence(id) | Banned::Round(id) => {
+                std::slice::from_ref(id)
+            }
             Banned::Earlier(choice, count) => &self.plan[*choice].parts()[..*count],
             Banned::Digit(radix) => {
                 return match self.text.get(ban.cursor.at) {

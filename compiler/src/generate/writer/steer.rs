@@ -106,7 +106,8 @@ impl Writer<'_> {
         let is_flat = self.brief.measures.depth(branch.choice) < MAX_DEPTH;
         let may_repair = self.is_behind() || aim.repairs < MAX_REPAIRS;
         if let Some(next) = after(branch).filter(|_| may_repair || branch.is_repair || is_flat) {
-            let repairs = aim.repairs.saturating_add(u8::from(!branch.is_repair && !self.is_behind()));
+            let repairs =
+                aim.repairs.saturating_add(u8::from(!branch.is_repair && !self.is_behind()));
             self.or_else(Goal::Branch(Branch { is_repair: true, ..next }, Aim { repairs, ..aim }));
         }
         self.then(Goal::Write(parts[branch.index], aim));
@@ -127,7 +128,10 @@ impl Writer<'_> {
             _ if aim.in_loop => fitting.min(below(self.rng, fitting.isqrt() + 2)),
             _ => fitting,
         };
-        self.then(Goal::Round(Rounds { repeat, done: 0, wanted: wanted as u64, extra: 0, start: 0 }, aim));
+        self.then(Goal::Round(
+            Rounds { repeat, done: 0, wanted: wanted as u64, extra: 0, start: 0 },
+            aim,
+        ));
     }
 
     /// Sometimes writes something to skip.
