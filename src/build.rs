@@ -170,25 +170,33 @@ fn constants<'n>(module: &str, id: &str, names: impl Iterator<Item = &'n str>) -
 pub mod {module} {{\n"
     );
     for (index, (name, identifier)) in names.iter().zip(identifiers(&names)).enumerate() {
-        text += &format!("    /// `{name}`\n");
+        text += &format!("    /// `{}`\n", name.escape_debug());
         text += &format!("    pub const r#{identifier}: {id} = {id}::new({index});\n");
     }
     text + "}\n"
 }
 
-/// Each name as it is, or with as many `_` after it as make it a raw identifier of its own.
+/// Each name as a raw identifier of its own. One that needs no change has first pick.
 fn identifiers(names: &[&str]) -> Vec<String> {
     let mut taken = HashSet::from(["_", "crate", "self", "Self", "super"].map(String::from));
-    // Rust compares identifiers in this normal form.
-    let mut identifiers: Vec<String> = names.iter().map(|name| name.nfc().collect()).collect();
-    let clashing: Vec<&mut String> =
-        identifiers.iter_mut().filter(|name| !taken.insert(name.to_string())).collect();
-    for identifier in clashing {
+    let mut identifiers: Vec<String> = names.iter().map(|name| spelled(name)).collect();
+    let mut unsettled: Vec<_> = identifiers.iter_mut().zip(names).collect();
+    unsettled.retain(|(identifier, name)| identifier != name || !taken.insert(name.to_string()));
+    for (identifier, _) in unsettled {
         while !taken.insert(identifier.clone()) {
             identifier.push('_');
         }
     }
     identifiers
+}
+
+/// `@name` can give a rule any text for a name.
+fn spelled(name: &str) -> String {
+    // Rust compares identifiers in this normal form.
+    let letters = name.nfc().map(|c| if unicode_ident::is_xid_continue(c) { c } else { '_' });
+    let spelled: String = letters.collect();
+    let starts_well = spelled.starts_with(|c| c == '_' || unicode_ident::is_xid_start(c));
+    if starts_well { spelled } else { format!("_{spelled}") }
 }
 
 /// Leaves an equal file alone, since a newer time on it would rebuild the crate.
@@ -198,4 +206,26 @@ fn write_if_changed(file: &Path, contents: &[u8]) -> io::Result<()> {
 
 fn tell_cargo(instruction: &str, text: &str) {
     text.lines().for_each(|line| println!("cargo::{instruction}={line}"));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::identifiers;
+
+    #[test]
+    fn every_name_gets_an_identifier_of_its_own() {
+        let pairs = [
+            ("self", "self__"),
+            ("self_", "self_"),
+            ("_", "__"),
+            ("match", "match"),
+            ("Match", "Match"),
+            ("e\u{301}", "\u{e9}_"),
+            ("\u{e9}", "\u{e9}"),
+            ("ip-address", "ip_address_"),
+            ("ip_address", "ip_address"),
+            ("1st\n", "_1st_"),
+        ];
+        assert_eq!(identifiers(&pairs.map(|pair| pair.0)), pairs.map(|pair| pair.1));
+    }
 }

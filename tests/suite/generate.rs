@@ -58,6 +58,8 @@ fn covers_each_form_of_the_notation() {
         "@skip _ <- ' '  S <- T+  @noskip T <- '\"' ([a-z] / I)* '\"'  @doskip I <- '{' T '}'",
         "S <- '<' $tag=[a-z]{5,} '>' (S / '.')* '</' $tag '>'",
         "S <- %push([a-z]{6}) %push([0-9]{6}) (%peek / '-') %pop %drop",
+        "S <- %start %push([a-z]) %push_text('-') (%peek_all / %peek_slice(..-1) '!') %drop_all !%drop",
+        "%prefix @name('a-b') @show _S <- 'a' H  @hide @private H <- 'b' / 'c'",
         "S <- ('+' %declare(s, [a-z]{6}) / '?' %declared(s, [a-z]+) ';')+",
         "S <- ($n=%dec ':' %take($n) / '#' $n=%hex ';' 'ab'{$n})+",
         "S <- $n=%dec ':' %within($n, 'longer than nine' / S+)",

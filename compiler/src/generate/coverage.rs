@@ -15,7 +15,7 @@ use crate::checked::Checked;
 use crate::expr::{Expr, ExprKind, Name, Place};
 use crate::front::{Diagnostic, MAX_STORE_NAMES, Report, Severity, brief};
 use crate::grammar::Attribute::{DoSkip, NoSkip, Skip};
-use crate::grammar::{Grammar, Rule};
+use crate::grammar::{Attribute, Grammar, Rule};
 
 /// How many compiled copies are kept, and how many one input may be parsed by.
 const MAX_COPIES: usize = 32;
@@ -152,9 +152,11 @@ impl Coverage {
             Rule::new("taken", nothing.clone()),
             Rule::new("missed", nothing),
         ];
+        let is_kept = |it: &&Attribute| !matches!(it, Attribute::Name(_) | Attribute::Show);
         rules.extend(self.flat.rules.iter().enumerate().map(|(index, rule)| Rule {
             name: self.rule_name(index).into(),
             body: self.marked(&rule.body, watched),
+            attributes: rule.attributes.iter().filter(is_kept).cloned().collect(),
             ..rule.clone()
         }));
         Grammar { rules, ..self.flat.clone() }
@@ -190,7 +192,7 @@ impl Coverage {
 
     /// A hidden rule stays hidden, since that decides where a field makes a leaf.
     fn rule_name(&self, instance: usize) -> String {
-        let hidden = self.flat.rules[instance].name.starts_with('_');
+        let hidden = !self.flat.rules[instance].is_visible();
         format!("{}r{instance}", if hidden { "_" } else { "" })
     }
 

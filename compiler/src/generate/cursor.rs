@@ -1,10 +1,11 @@
 //! A position in the text, with the variables, stack and sets that a parse would have there.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::list::List;
 use super::number::Slot;
-use super::plan::Symbol;
+use super::plan::{Entries, Symbol};
 
 /// How far back a lookup searches. It keeps writing linear, at the price of a rare wasted draft.
 const REACH: usize = 4096;
@@ -17,7 +18,7 @@ pub(super) struct Cursor {
     /// The last number read.
     pub number: Option<Slot>,
     pub variables: List<Binding>,
-    pub stack: List<Range<usize>>,
+    pub stack: List<Entry>,
     pub members: List<(Symbol, Range<usize>)>,
 }
 
@@ -26,6 +27,13 @@ pub(super) struct Binding {
     variable: Symbol,
     pub text: Range<usize>,
     pub number: Option<Slot>,
+}
+
+/// What the stack holds.
+#[derive(Clone)]
+pub(super) enum Entry {
+    Matched(Range<usize>),
+    Given(Arc<[u8]>),
 }
 
 impl Cursor {
@@ -47,6 +55,28 @@ impl Cursor {
     /// Whether what was matched since `start` is in the set.
     pub fn is_declared(&self, set: Symbol, start: usize, text: &[u8]) -> bool {
         self.members(set).any(|member| text[member] == text[start..self.at])
+    }
+
+    /// The texts of these entries of the stack, if it has them.
+    pub fn peek<'a>(&'a self, entries: Entries, text: &'a [u8]) -> Option<Vec<&'a [u8]>> {
+        let texts = self.stack.iter().take(REACH).map(|entry| match entry {
+            Entry::Matched(span) => &text[span.clone()],
+            Entry::Given(given) => &given[..],
+        });
+        match entries {
+            Entries::Top => texts.take(1).map(|top| vec![top]).next(),
+            Entries::AllFromTop => Some(texts.collect()),
+            Entries::Slice(start, end) => {
+                let mut all: Vec<&[u8]> = texts.collect();
+                all.reverse();
+                let place = |index: i32| match index.unsigned_abs() as usize {
+                    back if index < 0 => all.len().checked_sub(back),
+                    index => (index <= all.len()).then_some(index),
+                };
+                let (start, end) = (place(start)?, end.map_or(Some(all.len()), place)?);
+                Some(all.get(start..end).unwrap_or_default().to_vec())
+            }
+        }
     }
 
     /// The position in bits.

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::chars::Chars;
 use super::coverage::Alternatives;
-use super::plan::{Id, Mode, Node, Order, Plan, Repeat, Symbol};
+use super::plan::{Entries, Id, Mode, Node, Order, Plan, Repeat, Symbol};
 use crate::checked::Checked;
 use crate::expr::{Case, Class, Expr, ExprKind, Fixity, Name};
 use crate::front::{class_ranges, regex_hir};
@@ -76,7 +76,9 @@ impl Lowering<'_> {
             Must(body) => Node::Must(self.expr(body)),
             Error(_) => Node::Raise,
             Commit => Node::Sequence([].into()),
-            Start => Node::Sequence([].into()),
+            Start => Node::Start,
+            PushText(text) => Node::PushText(text[..].into()),
+            DropAll => Node::DropAll,
             Drop => Node::Drop,
             Counted { body, count } => Node::Counted(self.expr(body), self.symbol(count)),
             At { offset, body } => Node::At(self.expr(body), self.symbol(offset)),
@@ -97,8 +99,12 @@ impl Lowering<'_> {
             Bind { variable, body } => Node::Bind(self.expr(body), self.symbol(variable)),
             Variable(variable) => Node::Variable(self.symbol(variable)),
             Push(body) => Node::Push(self.expr(body)),
-            Peek => Node::Peek,
-            Pop => Node::Sequence([self.add(Node::Peek), self.add(Node::Drop)].into()),
+            Peek => Node::Peek(Entries::Top),
+            PeekAll => Node::Peek(Entries::AllFromTop),
+            PeekSlice { start, end } => Node::Peek(Entries::Slice(*start, *end)),
+            Pop => {
+                Node::Sequence([self.add(Node::Peek(Entries::Top)), self.add(Node::Drop)].into())
+            }
             Declare { set, body } => Node::Declare(self.expr(body), self.symbol(set)),
             Declared { set, body } => Node::Declared(self.expr(body), self.symbol(set)),
             Number(form) => Node::Number(*form),

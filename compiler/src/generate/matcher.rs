@@ -3,7 +3,7 @@
 //! It only advises the writer, so it may be rough and may give up: the real parser has the last
 //! word on every input.
 
-use super::cursor::Cursor;
+use super::cursor::{Cursor, Entry};
 use super::number::{Layout, Slot, count_digits};
 use super::plan::{Id, Mode, Node, Plan, Symbol};
 use crate::expr::Number;
@@ -121,12 +121,17 @@ impl<'a> Matcher<'a> {
             }
             Node::Push(body) => {
                 self.run(body, cursor, mode)?;
-                cursor.stack.push(start..cursor.at);
+                cursor.stack.push(Entry::Matched(start..cursor.at));
             }
-            Node::Peek => {
-                let top = cursor.stack.iter().next().ok_or(Miss::Failed)?.clone();
-                self.literal(text.get(top).ok_or(Miss::Unknown)?, cursor)?;
+            Node::PushText(ref given) => cursor.stack.push(Entry::Given(given.clone())),
+            Node::Peek(entries) => {
+                let stacked = cursor.clone();
+                let pieces = stacked.peek(entries, text).ok_or(Miss::Failed)?;
+                self.steps += pieces.len() as u64;
+                pieces.iter().try_for_each(|piece| self.literal(piece, cursor))?;
             }
+            Node::DropAll => cursor.stack = Default::default(),
+            Node::Start => require(start == 0)?,
             Node::Drop => require(cursor.stack.pop().is_some())?,
             Node::Declare(body, set) => {
                 self.run(body, cursor, mode)?;

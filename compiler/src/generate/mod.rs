@@ -27,6 +27,7 @@ use self::coverage::Coverage;
 use self::measure::Measures;
 use self::plan::{Id, Plan};
 use self::writer::{Brief, Draft, STEPS_PER_BYTE, Tactic};
+use crate::checked::Instance;
 use crate::front::{self, Diagnostic, GrammarErrors};
 use crate::grammar::Grammar;
 
@@ -77,6 +78,8 @@ pub struct Generator {
     words: Vec<Box<[u8]>>,
     judge: Machine,
     over_bytes: bool,
+    /// If so, an accepted input still matches whole, but a near miss must not match at all.
+    matches_prefix: bool,
     max_size: usize,
     rng: Rng,
     /// The hashes of the inputs handed out.
@@ -170,7 +173,8 @@ impl Generator {
         let mut start = checked.start;
         if let Some(rule) = &options.rule {
             judge.set_rule(rule)?;
-            start = checked.by_key[rule.as_str()];
+            let is_it = |it: &Instance| it.rule.is_entry() && it.rule.public_name() == rule;
+            start = checked.instances.iter().position(is_it).unwrap_or(start);
         }
         let (plan, alternatives) = lower::lower(&checked, start);
         let measures = Measures::new(&plan);
@@ -190,6 +194,7 @@ impl Generator {
             wanted,
             judge,
             over_bytes: grammar.is_over_bytes(),
+            matches_prefix: grammar.matches_prefix(),
             max_size: options.max_size,
             rng: Rng::with_seed(options.seed),
             seen: FxHashSet::default(),
@@ -212,7 +217,7 @@ impl Generator {
             }
             let target = if attempt < PICKY_DRAFTS { self.next_target() } else { None };
             let Some(draft) = self.draft(attempt, target, &mut fuel) else { continue };
-            let verdict = self.parse(&draft.text);
+            let verdict = self.parse(&draft.text, false);
             fuel = fuel.saturating_sub(self.judge.stats().fuel() / 16);
             if verdict.is_err() {
                 continue;
@@ -240,7 +245,7 @@ impl Generator {
             let original = self.accepted()?;
             for _ in 0..MAX_MUTATIONS {
                 let Some(input) = self.mutation(&original) else { continue };
-                match self.parse(&input) {
+                match self.parse(&input, self.matches_prefix) {
                     Err(ParseError::Syntax(_)) if self.remember(&input) => return Ok(input),
                     Err(ParseError::Syntax(_)) => repeat = Some(input),
                     // Running out of fuel is not a rejection, and is too slow to try again.
@@ -322,9 +327,9 @@ impl Generator {
         (input.len() <= self.max_size && !hidden).then_some(input)
     }
 
-    fn parse(&mut self, input: &[u8]) -> Result<(), ParseError> {
+    fn parse(&mut self, input: &[u8], prefix: bool) -> Result<(), ParseError> {
         let fuel = self.parse_fuel(input);
-        self.judge.set_fuel(Some(fuel)).parse(input).map(drop)
+        self.judge.set_prefix(prefix).set_fuel(Some(fuel)).parse(input).map(drop)
     }
 
     fn parse_fuel(&self, input: &[u8]) -> u64 {

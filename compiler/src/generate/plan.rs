@@ -1,5 +1,7 @@
 //! A grammar as a graph of the few forms that the generator tells apart.
 
+use std::sync::Arc;
+
 use super::chars::Chars;
 use crate::expr::Number;
 
@@ -37,8 +39,11 @@ pub(super) enum Node {
     Bind(Id, Symbol),
     Variable(Symbol),
     Push(Id),
-    Peek,
+    PushText(Arc<[u8]>),
+    Peek(Entries),
     Drop,
+    DropAll,
+    Start,
     Declare(Id, Symbol),
     Declared(Id, Symbol),
     Number(Number),
@@ -54,6 +59,15 @@ pub(super) struct Repeat {
     pub min: u64,
     pub max: u64,
     pub order: Order,
+}
+
+/// Which entries of the stack are matched, in which order.
+#[derive(Clone, Copy)]
+pub(super) enum Entries {
+    Top,
+    AllFromTop,
+    /// From the bottom. A negative index counts from the top.
+    Slice(i32, Option<i32>),
 }
 
 /// Whether a choice or repetition is bound to its first way of matching.
@@ -104,8 +118,8 @@ impl Node {
             | Counted(body, _)
             | Within(body, _)
             | At(body, _) => std::slice::from_ref(body),
-            Text(_) | Chars(_) | And(_) | Not(_) | Raise | Variable(_) | Peek | Drop
-            | Number(_) | Take(_) => &[],
+            Text(_) | Chars(_) | And(_) | Not(_) | Raise | Variable(_) | PushText(_) | Peek(_)
+            | Drop | DropAll | Start | Number(_) | Take(_) => &[],
         }
     }
 }

@@ -17,7 +17,7 @@ use fastrand::Rng;
 use self::ban::{Ban, Banned};
 use self::lengths::{Detour, Window};
 use self::steer::{Branch, Items, MAX_REPAIRS, Rounds};
-use super::cursor::{Binding, Cursor};
+use super::cursor::{Binding, Cursor, Entry};
 use super::list::List;
 use super::matcher::Ending;
 use super::measure::{Distances, Measures};
@@ -263,10 +263,10 @@ impl Writer<'_> {
                 return self.write_member_ahead(set);
             }
             Node::Variable(variable) => return self.copy(self.binding(variable)?.text.clone()),
-            Node::Peek => {
-                let top = self.state.cursor.stack.iter().next().cloned();
-                return self.copy(top.ok_or(DeadEnd)?);
-            }
+            Node::PushText(ref given) => self.state.cursor.stack.push(Entry::Given(given.clone())),
+            Node::Peek(entries) => return self.peek(entries),
+            Node::DropAll => self.state.cursor.stack = List::default(),
+            Node::Start => return require(self.at() == 0),
             Node::Drop => return require(self.state.cursor.stack.pop().is_some()),
             Node::Number(form) => return self.number(form),
             Node::Counted(body, count) => return self.counted(body, count, aim),
@@ -292,7 +292,7 @@ impl Writer<'_> {
             Node::Bind(_, variable) => cursor.bind(variable, start),
             Node::Declare(_, set) => cursor.members.push((set, start..cursor.at)),
             Node::Declared(_, set) => return require(cursor.is_declared(set, start, &self.text)),
-            _ => cursor.stack.push(start..cursor.at),
+            _ => cursor.stack.push(Entry::Matched(start..cursor.at)),
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::super::below;
 use super::super::matcher::Ending;
-use super::super::plan::{Id, Node, Symbol};
+use super::super::plan::{Entries, Id, Node, Symbol};
 use super::{DeadEnd, Goal, Step, Writer, require};
 
 /// How many characters of a class are drawn before the fault is taken to lie elsewhere.
@@ -22,6 +22,14 @@ impl Writer<'_> {
 
     pub(super) fn copy(&mut self, span: Range<usize>) -> Step {
         let text = self.text[span].to_vec();
+        self.literal(&text)
+    }
+
+    pub(super) fn peek(&mut self, entries: Entries) -> Step {
+        let pieces = self.state.cursor.peek(entries, &self.text).ok_or(DeadEnd)?;
+        self.steps += pieces.len() as u64;
+        require(pieces.iter().map(|piece| piece.len()).sum::<usize>() <= self.brief.max_size)?;
+        let text = pieces.concat();
         self.literal(&text)
     }
 
