@@ -180,6 +180,7 @@ impl Lowering<'_> {
                 self.unit.tables.expected(description(self.rule(self.checked.by_key[name])))
             }
             K::Any => self.unit.tables.expected("any character"),
+            K::Start => self.unit.tables.expected("start of input"),
             K::Literal { .. }
             | K::Class(_)
             | K::Regex(_)
@@ -189,6 +190,8 @@ impl Lowering<'_> {
             | K::Peek
             | K::Pop
             | K::Drop
+            | K::PeekAll
+            | K::PeekSlice { .. }
             | K::Take(_) => {
                 self.unit.tables.expected(&expr.notation(self.checked.grammar.over_bytes))
             }

@@ -7,7 +7,7 @@ mod operators;
 mod survey;
 mod terminals;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::{
     AutomatonId, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Shape, Tag,
 };
@@ -27,7 +27,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
     let survey = Survey::new(checked);
     let mut tables = Tables::new(survey.alphabet);
     let grammar = checked.grammar;
-    grammar.rules.iter().for_each(|rule| _ = tables.rule(&rule.name));
+    grammar.rules.iter().for_each(|rule| _ = tables.rule(rule.public_name()));
     grammar.extern_variables.iter().for_each(|name| _ = tables.variable(name));
     grammar.extern_sets.iter().for_each(|name| _ = tables.name_set(name));
     let mut lowering = Lowering {
@@ -42,11 +42,12 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
         table_bytes: 0,
     };
     lowering.skip_and_trailer();
+    let mut names = FxHashSet::default();
     let is_entry = |&index: &usize| {
-        index != checked.start && checked.instances[index].rule.parameters.is_empty()
+        let rule = checked.instances[index].rule;
+        rule.is_entry() && names.insert(rule.public_name())
     };
-    for instance in [checked.start].into_iter().chain((0..checked.instances.len()).filter(is_entry))
-    {
+    for instance in [checked.start].into_iter().chain(0..checked.instances.len()).filter(is_entry) {
         lowering.entry(instance);
     }
     while let Some((id, key)) = lowering.pending.pop() {
@@ -114,7 +115,7 @@ impl<'g> Lowering<'g> {
     }
 
     fn rule_id(&mut self, instance: usize) -> RuleId {
-        self.unit.tables.rule(&self.checked.instances[instance].rule.name)
+        self.unit.tables.rule(self.checked.instances[instance].rule.public_name())
     }
 
     fn skip_and_trailer(&mut self) {
@@ -214,6 +215,9 @@ impl<'g> Lowering<'g> {
             let expected = self.unit.tables.expected(description(rule));
             call = self.unit.scope(Instr::Named { expected }, call);
         }
+        if rule.has(&Attribute::Quiet) {
+            call = self.unit.scope(Instr::Quiet, call);
+        }
         call
     }
 
@@ -310,5 +314,5 @@ fn expect_text(rule: &Rule) -> Option<&str> {
 }
 
 fn description(rule: &Rule) -> &str {
-    expect_text(rule).unwrap_or(&rule.name)
+    expect_text(rule).unwrap_or(rule.public_name())
 }

@@ -135,13 +135,14 @@ impl<'g> Survey<'g> {
 }
 
 pub(super) fn is_visible(rule: &Rule) -> bool {
-    !rule.name.starts_with('_') && !rule.has(&Attribute::Skip)
+    rule.is_visible()
 }
 
 /// Whether it leaves something behind besides nodes, even after its rule has returned.
 fn is_stateful(kind: &ExprKind) -> bool {
     use ExprKind as K;
     matches!(kind, K::Push(_) | K::Pop | K::Drop | K::Declare { .. })
+        || matches!(kind, K::PushText(_) | K::DropAll)
         || matches!(kind, K::Number(_) | K::Recover { .. } | K::Host(_))
 }
 

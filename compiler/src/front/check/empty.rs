@@ -22,6 +22,8 @@ pub(super) fn can_be_empty(graph: &Graph<'_>, found: &Found<'_>, unknown: Unknow
         Regex(pattern) => Needs::given(found.regexes.get(pattern.as_str()) == Some(&true)),
         Class(_) | Any | Number(_) | Error(_) | TooDeep => Needs::Impossible,
         And(_) | Not(_) | Commit | Drop | At { .. } => Needs::Nothing,
+        Start | PushText(_) | DropAll => Needs::Nothing,
+        PeekAll | PeekSlice { .. } => Needs::given(wary),
         Repeat { min: 0, .. } => Needs::Nothing,
         Variable(_) | Peek | Pop | Take(_) | Host(_) => Needs::given(wary),
         Counted { .. } if wary => Needs::Nothing,

@@ -75,7 +75,9 @@ impl<'g> Walk<'g, '_> {
     fn form(&mut self, expr: &'g Expr) {
         use ExprKind::*;
         match expr.kind() {
-            Literal { text, .. } if !self.grammar.over_bytes && str::from_utf8(text).is_err() => {
+            Literal { text, .. } | PushText(text)
+                if !self.grammar.over_bytes && str::from_utf8(text).is_err() =>
+            {
                 let message = format!("the literal {} is not UTF-8", brief(expr, false));
                 self.refuse(expr, message, "only a grammar over bytes can match it");
             }

@@ -37,7 +37,7 @@ pub(super) fn check(grammar: &Grammar, gaps: Gaps, report: &mut Report) -> Optio
                 report.add(top, "the grammar has no rules", "write one as `name <- expression`");
             }
             Some(first) => {
-                let hint = "add a rule that has no parameters and is not `@skip`";
+                let hint = "add a rule that has no parameters and is not `@skip` or `@private`";
                 report.add(first.place, "the grammar has no start rule", hint);
             }
         }
@@ -107,6 +107,20 @@ fn check_attributes(rule: &Rule, report: &mut Report) {
     }
     if rule.attributes.iter().filter(|a| matches!(a, Attribute::Expect(_))).count() > 1 {
         refuse("has more than one `@expect`", "keep one of them");
+    }
+    if rule.attributes.iter().filter(|a| matches!(a, Attribute::Name(_))).count() > 1 {
+        refuse("has more than one `@name`", "keep one of them");
+    }
+    let name = rule.public_name();
+    let is_spelled_well = name.chars().all(|c| c == '-' || unicode_ident::is_xid_continue(c));
+    if *name != *rule.name && !(is_spelled_well && (1..=MAX_NAME_BYTES).contains(&name.len())) {
+        let hint = format!("use 1 to {MAX_NAME_BYTES} bytes of letters, digits, `_` and `-`");
+        refuse("has a `@name` that is not valid", &hint);
+    }
+    for other in [Attribute::Hide, Attribute::Skip] {
+        if rule.has(&Attribute::Show) && rule.has(&other) {
+            refuse(&format!("cannot be both `{other}` and `@show`"), "remove one of the two");
+        }
     }
     if rule.has(&Attribute::Skip) && !rule.parameters.is_empty() {
         refuse("is `@skip` and has parameters", "call it from a `@skip` rule that has none");

@@ -1,12 +1,15 @@
 //! Rules that a parse from the start rule never reaches.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::expr::ExprKind;
 use crate::front::report::Report;
-use crate::grammar::{Attribute, Grammar};
+use crate::grammar::{Attribute, Grammar, Rule};
 
 pub(super) fn check(grammar: &Grammar, report: &mut Report) {
+    if grammar.starts_anywhere {
+        return;
+    }
     let Some(start) = grammar.rules.iter().find(|rule| rule.can_start()) else { return };
     let mut unused: FxHashMap<_, _> = grammar.rules.iter().map(|rule| (&rule.name, rule)).collect();
     let skips = grammar.rules.iter().filter(|rule| rule.has(&Attribute::Skip));
@@ -20,7 +23,10 @@ pub(super) fn check(grammar: &Grammar, report: &mut Report) {
             pending.extend(unused.remove(name).map(|callee| (callee, &callee.body)));
         }
     }
-    for rule in grammar.rules.iter().filter(|rule| unused.contains_key(&rule.name)) {
+    // A rule whose namesake is used is there for parses to start at.
+    let used = grammar.rules.iter().filter(|rule| !unused.contains_key(&rule.name));
+    let used: FxHashSet<_> = used.map(Rule::public_name).collect();
+    for rule in grammar.rules.iter().filter(|rule| !used.contains(rule.public_name())) {
         let is_imported = rule.place.is_some_and(|place| place.source != 0);
         if !is_imported {
             let hint = format!("the start rule, `{}`, does not lead to it", start.name);
