@@ -7,9 +7,9 @@ pub(super) const MAX_FILES: usize = 1_000;
 /// Files in one chain of imports.
 pub(super) const MAX_IMPORT_DEPTH: usize = 64;
 /// Rules as written, and also rules once each use of parameters has become one.
-pub(super) const MAX_RULES: usize = 50_000;
+pub(crate) const MAX_RULES: usize = 50_000;
 /// The sum of `Expr::size`, as written and also once arguments are put in.
-pub(super) const MAX_SIZE: usize = 2_000_000;
+pub(crate) const MAX_SIZE: usize = 2_000_000;
 /// Parameters of one rule.
 pub(super) const MAX_PARAMETERS: usize = 64;
 /// Attributes of one rule.

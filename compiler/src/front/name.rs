@@ -44,7 +44,7 @@ pub(super) fn closest<'c>(
 }
 
 /// "did you mean …?", with `sigil` before the name, or else `otherwise`.
-pub(super) fn suggest<'c>(
+pub(crate) fn suggest<'c>(
     sigil: &str,
     name: &str,
     candidates: impl IntoIterator<Item = &'c str>,
