@@ -10,9 +10,13 @@ mod expr;
 mod front;
 mod generate;
 mod grammar;
+#[cfg(feature = "pest")]
+mod pest;
 
 pub use backend::{CompileOptions, compile};
 pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
 pub use front::*;
 pub use generate::*;
 pub use grammar::{Attribute, Grammar, Rule};
+#[cfg(feature = "pest")]
+pub use pest::PestLoader;
