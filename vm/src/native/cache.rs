@@ -14,7 +14,7 @@ use crate::run::{Limits, Memoizing};
 /// Compiling is repaid once native code has done the work that would cost the interpreter this
 /// much fuel: so much to start with, and so much for each unit of [`Plan::effort`].
 const BASE_PRICE: u64 = 1 << 20;
-const PRICE_PER_EFFORT: u64 = 40_000;
+const PRICE_PER_EFFORT: u64 = 25_000;
 
 /// The most that a price may be, in multiples of the work done and of the parse's fuel limit.
 const MOST_ADVANCE: u64 = 16;

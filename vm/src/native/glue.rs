@@ -103,7 +103,7 @@ pub(super) fn managed(asm: &mut Assembler<'_>, id: ProcId) {
     asm.set(status, entered);
     asm.jump(decide);
 
-    asm.switch_to(decide);
+    asm.switch_to_loop(decide);
     let decided = asm.get(status);
     let must_run = asm.equals(decided, Status::Run as i64);
     asm.branch(must_run, run, done);

@@ -23,6 +23,8 @@ pub(super) struct Plan<'a> {
     pub procedures: Vec<Procedure>,
     /// By [`ProcId`]: whether calls go through `State::enter` and `State::leave`.
     pub managed: Vec<bool>,
+    /// By [`ProcId`]: whether it, or any that it calls, uses the tape.
+    uses_tape: Vec<bool>,
     /// Whether any call is managed, so that the memo needs to know the oldest frame.
     pub tracks_frames: bool,
     /// By [`Pc`].
@@ -45,7 +47,7 @@ pub(super) struct Place {
     pub rank: u32,
     /// A back edge leads here.
     pub heads_loop: bool,
-    /// Every way on from here ends in an error.
+    /// Every way on from here ends in a failure or an error.
     pub doomed: bool,
     seen: bool,
 }
@@ -79,6 +81,7 @@ impl<'a> Plan<'a> {
             procedures: Vec::new(),
             tracks_frames: managed.contains(&true),
             managed,
+            uses_tape: users_of_tape(module, graph),
             places: vec![Place::default(); graph.ops.len()],
             traits: vec![Traits::default(); graph.scopes.len()],
             effort: 0,
@@ -118,7 +121,7 @@ impl<'a> Plan<'a> {
         for &pc in order.iter().rev() {
             let (op, rank) = (graph.op(pc), self.place(pc).rank);
             let mut traits = self.own_traits(op.action);
-            let mut doomed = !matches!(op.action, Action::Leave(Edge::Next | Edge::Exit));
+            let mut doomed = op.action != Action::Leave(Edge::Next);
             for to in graph.successors(op) {
                 let target = &mut self.places[to.0 as usize];
                 let goes_back = target.rank <= rank;
@@ -164,7 +167,7 @@ impl<'a> Plan<'a> {
 
     fn own_traits(&self, action: Action) -> Traits {
         let (uses_tape, scans) = match action {
-            Action::Call(..) => (true, true),
+            Action::Call(callee, _) => (self.uses_tape[callee.index()], true),
             Action::Rare(_, rare) => (!leaves_tape_alone(rare), true),
             Action::Wrap(_) => (true, false),
             Action::Span(_) => (false, true),
@@ -179,7 +182,7 @@ impl<'a> Plan<'a> {
     fn weight(&self, op: &Op) -> u64 {
         let own = match op.action {
             Action::Switch(switch) => 1 + self.graph.switches[switch as usize].len(),
-            Action::Span(_) => 3,
+            Action::Span(_) | Action::Rare(_, Rare::Match(_) | Rare::GiveBack) => 4,
             Action::Call(..) | Action::Rare(..) | Action::Literal(_) => 2,
             _ => 1,
         };
@@ -194,6 +197,33 @@ impl Traits {
         self.uses_tape |= inner.uses_tape;
         self.scans |= inner.scans;
     }
+}
+
+fn users_of_tape(module: &Module, graph: &Graph) -> Vec<bool> {
+    let count = module.procedures.len();
+    let (mut callers, mut found) = (vec![Vec::new(); count], Vec::new());
+    let mut seen = vec![false; graph.ops.len()];
+    for (id, start) in graph.starts.iter().enumerate() {
+        let mut pending = Vec::from_iter(*start);
+        while let Some(pc) = pending.pop() {
+            if std::mem::replace(&mut seen[pc.0 as usize], true) {
+                continue;
+            }
+            match graph.op(pc).action {
+                Action::Call(callee, _) => callers[callee.index()].push(id),
+                Action::Open(..) | Action::Wrap(_) => found.push(id),
+                Action::Rare(_, rare) if !leaves_tape_alone(rare) => found.push(id),
+                _ => {}
+            }
+            pending.extend(graph.successors(graph.op(pc)));
+        }
+    }
+    let mut uses_tape = vec![false; count];
+    while let Some(id) = found.pop() {
+        uses_tape[id] = true;
+        found.append(&mut callers[id]);
+    }
+    uses_tape
 }
 
 /// Whether an operation is known to touch neither the tape nor any slot.

@@ -160,13 +160,23 @@ impl<'a> Assembler<'a> {
         block
     }
 
-    /// A block that is cold if the current one is.
-    pub fn sibling_block(&mut self) -> Block {
-        let current = self.builder.current_block().expect("a block has been begun");
-        if self.builder.func.layout.is_cold(current) { self.cold_block() } else { self.block() }
+    pub fn is_cold(&self) -> bool {
+        self.builder.current_block().is_some_and(|block| self.builder.func.layout.is_cold(block))
     }
 
+    /// A block that is cold if the current one is.
+    pub fn sibling_block(&mut self) -> Block {
+        if self.is_cold() { self.cold_block() } else { self.block() }
+    }
+
+    /// Starts a block that has all the branches to it. Saying so now saves much time.
     pub fn switch_to(&mut self, block: Block) {
+        self.builder.seal_block(block);
+        self.builder.switch_to_block(block);
+    }
+
+    /// Starts a block that later code will branch back to.
+    pub fn switch_to_loop(&mut self, block: Block) {
         self.builder.switch_to_block(block);
     }
 

@@ -27,7 +27,10 @@ impl Emitter<'_, '_> {
         }
         match op.action {
             Action::Test(_) => self.go_to(op.to(Edge::Next), Some(yes)),
-            _ => self.consume(op, 1),
+            _ => {
+                self.asm.add_to(self.asm.pos, 1);
+                self.go_to(op.to(Edge::Next), None);
+            }
         }
     }
 
@@ -81,7 +84,8 @@ impl Emitter<'_, '_> {
             let same = self.asm.equals(found, i64::from_le_bytes(wanted));
             self.asm.require(same, exit);
         }
-        self.consume(op, literal.len());
+        self.asm.add_to(self.asm.pos, literal.len() as i64);
+        self.jump_to(op.to(Edge::Next), None);
 
         self.asm.switch_to(short);
         self.note_end();
@@ -100,11 +104,6 @@ impl Emitter<'_, '_> {
 
     pub(super) fn loaded(&self) -> Ahead {
         self.ahead.expect("the entrance has loaded the byte")
-    }
-
-    fn consume(&mut self, op: &Op, length: usize) {
-        self.asm.add_to(self.asm.pos, length as i64);
-        self.go_to(op.to(Edge::Next), None);
     }
 
     fn jump_table(&mut self, cases: &[(Pc, Ahead)]) {

@@ -55,6 +55,10 @@ impl Emitter<'_, '_> {
                 self.asm.require(Condition(IntCC::NotEqual, outer, current), next);
                 self.rare_by_helper(op, slot, rare)?;
             }
+            Rare::Match(automaton) => {
+                self.match_if_inside(op, &self.plan.module.automata[automaton.index()]);
+                self.rare_by_helper(op, slot, rare)?;
+            }
             Rare::GiveBack => {
                 self.give_back_if_bare(op, slot);
                 self.rare_by_helper(op, slot, rare)?;
@@ -91,14 +95,18 @@ impl Emitter<'_, '_> {
         Some(())
     }
 
-    /// With no nodes to take along, giving back is only moving back.
+    /// With no nodes to take along, or no skip to take them over, giving back is only moving back.
     fn give_back_if_bare(&mut self, op: &Op, before_skip: Slot) {
         let (led, has_nodes) = (self.slot(Slot(before_skip.0 + 1)), self.asm.sibling_block());
         let (then, now) = (self.asm.get(led.tape), self.asm.get(self.asm.tape));
-        self.asm.require(Condition(IntCC::Equal, then, now), has_nodes);
-        let to = self.value(before_skip);
+        let (to, after_skip) = (self.value(before_skip), self.asm.get(led.value));
+        let [nodes, skipped] =
+            [(then, now), (to, after_skip)].map(|(a, b)| self.asm.ins().isub(a, b));
+        let either = self.asm.ins().umin(nodes, skipped);
+        let is_bare = self.asm.equals(either, 0);
+        self.asm.require(is_bare, has_nodes);
         self.go_back(to);
-        self.go_to(op.to(Edge::Next), None);
+        self.jump_to(op.to(Edge::Next), None);
         self.asm.switch_to(has_nodes);
     }
 

@@ -3,7 +3,7 @@
 //! The next byte is loaded once and kept until the position moves. An edge that has it enters an
 //! operation past the load, and skips the tests that what it knows already decides.
 
-use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder};
 
 use super::assembler::{ACCESS, Condition};
@@ -12,7 +12,8 @@ use super::{Emitter, word};
 use crate::bytecode::ByteSet;
 use crate::graph::{Action, Edge, Op, Pc};
 
-/// How many decided tests one edge may skip, which keeps emitting linear.
+/// How many decided tests one edge may skip, and how many arms each may have. This keeps
+/// emitting linear.
 const MOST_SKIPPED: usize = 32;
 
 #[derive(Clone, Copy, Default)]
@@ -32,22 +33,44 @@ pub(super) struct BackEdge {
     to: Block,
 }
 
+impl Entrance {
+    fn admit(&mut self, ahead: Option<Ahead>, debt: u32) {
+        self.debt = self.debt.max(debt);
+        match ahead {
+            Some(ahead) => self.ahead = self.ahead.or(ahead),
+            None => self.unloaded = true,
+        }
+    }
+}
+
 impl Emitter<'_, '_> {
     /// Starts an operation's code, unless nothing leads to it.
     pub(super) fn begin_operation(&mut self, pc: Pc) -> bool {
         let (place, action) = (self.plan.place(pc), self.plan.graph.op(pc).action);
         let reached = self.entrances[place.rank as usize].main.is_some();
         // A span loops back to its own load near the end of the input.
-        if place.heads_loop || reached && matches!(action, Action::Span(_)) {
+        let spans = reached && matches!(action, Action::Span(_));
+        if place.heads_loop || spans {
             self.entrance(pc, None);
         }
         let entrance = self.entrances[place.rank as usize];
-        let Some(main) = entrance.main else { return false };
-        if let Some(load) = entrance.load {
-            self.asm.switch_to(load);
-            self.load_byte(main);
+        if std::mem::take(&mut self.falls_through) {
+            if entrance.unloaded && tests_byte(action) {
+                let main = self.asm.sibling_block();
+                self.load_byte(main);
+                self.asm.switch_to(main);
+            }
+        } else {
+            let Some(main) = entrance.main else { return false };
+            if let Some(load) = entrance.load {
+                self.asm.switch_to_loop(load);
+                if !place.heads_loop && !spans {
+                    self.asm.builder.seal_block(load);
+                }
+                self.load_byte(main);
+            }
+            if place.heads_loop { self.asm.switch_to_loop(main) } else { self.asm.switch_to(main) }
         }
-        self.asm.switch_to(main);
         (self.rank, self.debt) = (place.rank, entrance.debt);
         self.ahead = match entrance.unloaded {
             true => tests_byte(action).then_some(Ahead::ANYTHING),
@@ -67,7 +90,7 @@ impl Emitter<'_, '_> {
 
         self.asm.switch_to(at_end);
         self.note_end();
-        let end = self.asm.ins().iconst(I32, END as i64);
+        let end = self.asm.ins().iconst(I64, END as i64);
         self.asm.set(self.byte, end);
         self.asm.jump(then);
     }
@@ -75,7 +98,7 @@ impl Emitter<'_, '_> {
     /// For a position that is known to be before the end.
     pub(super) fn load_byte_inside(&mut self) {
         let cursor = self.asm.cursor();
-        let byte = self.asm.ins().uload8(I32, ACCESS, cursor, 0);
+        let byte = self.asm.ins().uload8(I64, ACCESS, cursor, 0);
         self.asm.set(self.byte, byte);
     }
 
@@ -84,8 +107,7 @@ impl Emitter<'_, '_> {
         self.asm.write(word!(saw_end), one);
     }
 
-    /// The block for an edge from the operation in hand, along which `ahead` is known.
-    pub(super) fn edge(&mut self, mut to: Pc, ahead: Option<Ahead>) -> Block {
+    fn skip_decided(&self, mut to: Pc, ahead: Option<Ahead>) -> Pc {
         for _ in 0..MOST_SKIPPED {
             // Loops are entered only at their heads, and left for a back edge only by its own code.
             let decided = ahead.filter(|_| !self.plan.place(to).heads_loop);
@@ -94,6 +116,12 @@ impl Emitter<'_, '_> {
                 _ => break,
             }
         }
+        to
+    }
+
+    /// The block for an edge from the operation in hand, along which `ahead` is known.
+    pub(super) fn edge(&mut self, to: Pc, ahead: Option<Ahead>) -> Block {
+        let to = self.skip_decided(to, ahead);
         let block = self.entrance(to, ahead);
         if self.plan.place(to).rank > self.rank {
             return block;
@@ -108,7 +136,25 @@ impl Emitter<'_, '_> {
         self.go_to(op.to(Edge::Next), self.ahead);
     }
 
+    /// Ends the operation in hand. If it alone leads to the next, the two share a block.
     pub(super) fn go_to(&mut self, to: Pc, ahead: Option<Ahead>) {
+        let to = self.skip_decided(to, ahead);
+        let place = self.plan.place(to);
+        let entrance = &mut self.entrances[place.rank as usize];
+        self.falls_through = place.rank == self.rank + 1
+            && entrance.main.is_none()
+            && self.back_edges.is_empty()
+            && !place.heads_loop
+            && place.doomed == self.asm.is_cold()
+            && !matches!(self.plan.graph.op(to).action, Action::Span(_));
+        if self.falls_through {
+            entrance.admit(ahead, self.debt);
+        } else {
+            self.jump_to(to, ahead);
+        }
+    }
+
+    pub(super) fn jump_to(&mut self, to: Pc, ahead: Option<Ahead>) {
         let block = self.edge(to, ahead);
         self.asm.jump(block);
     }
@@ -143,11 +189,7 @@ impl Emitter<'_, '_> {
         let (entrance, asm) = (&mut self.entrances[place.rank as usize], &mut *self.asm);
         let mut new = || if place.doomed { asm.cold_block() } else { asm.block() };
         let main = *entrance.main.get_or_insert_with(&mut new);
-        entrance.debt = entrance.debt.max(self.debt);
-        match ahead {
-            Some(ahead) => entrance.ahead = entrance.ahead.or(ahead),
-            None => entrance.unloaded = true,
-        }
+        entrance.admit(ahead, self.debt);
         match ahead.is_none() && tests_byte(self.plan.graph.op(to).action) {
             true => *entrance.load.get_or_insert_with(new),
             false => main,
@@ -158,10 +200,12 @@ impl Emitter<'_, '_> {
     fn decide(&self, op: &Op, ahead: Ahead) -> Option<Pc> {
         let none_of = |set| ahead.within(set).is_empty();
         let edge = match op.action {
-            Action::Switch(_) => match self.cases(op, ahead)[..] {
-                [(to, _)] => return Some(to),
-                _ => return None,
-            },
+            Action::Switch(switch)
+                if self.plan.graph.switches[switch as usize].len() <= MOST_SKIPPED =>
+            {
+                let [(to, _)] = self.cases(op, ahead)[..] else { return None };
+                return Some(to);
+            }
             Action::Literal(literal) => {
                 let first = *self.plan.module.literals[literal.index()].first()?;
                 none_of(ByteSet::single(first)).then_some(Edge::Exit)?

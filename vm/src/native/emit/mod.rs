@@ -4,6 +4,7 @@
 //! has been gathered by its turn.
 
 mod assembler;
+mod automata;
 mod bytes;
 mod calls;
 mod edges;
@@ -15,7 +16,7 @@ mod span;
 use std::collections::HashMap;
 
 use bumpalo::Bump;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder};
 use cranelift_frontend::Variable;
 
@@ -67,6 +68,8 @@ struct Emitter<'e, 'a> {
     ahead: Option<Ahead>,
     /// The most operations that can have run since fuel was charged.
     debt: u32,
+    /// It has left its block open for the next.
+    falls_through: bool,
 }
 
 pub(super) fn procedure(
@@ -81,13 +84,14 @@ pub(super) fn procedure(
         constants,
         entrances: vec![Entrance::default(); procedure.order.len()],
         back_edges: Vec::new(),
-        byte: asm.builder.declare_var(I32),
+        byte: asm.builder.declare_var(I64),
         slots: HashMap::new(),
-        way_out: asm.block(),
+        way_out: asm.cold_block(),
         interrupted: asm.cold_block(),
         rank: 0,
         ahead: None,
         debt: 0,
+        falls_through: false,
         asm,
     };
     emitter.asm.builder.append_block_param(emitter.way_out, I64);

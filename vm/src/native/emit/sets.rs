@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::Emitter;
@@ -84,8 +84,7 @@ impl Emitter<'_, '_> {
     pub(super) fn look_up(&mut self, table: [u8; BYTE_VALUES]) -> Value {
         let (table, byte) =
             (self.asm.constant(self.constants.table(table)), self.asm.get(self.byte));
-        let index = self.asm.ins().uextend(I64, byte);
-        let address = self.asm.ins().iadd(table, index);
+        let address = self.asm.ins().iadd(table, byte);
         self.asm.ins().uload8(I32, ACCESS, address, 0)
     }
 

@@ -13,9 +13,9 @@ use crate::graph::{Edge, Op, Pc};
 use crate::interp::scan::{BITS, Table};
 use crate::native::runtime::VECTOR_BYTES;
 
-/// Runs from a set this small, such as white space, are often one byte long. A second test of one
+/// Runs from a set this small, such as white space or digits, are often one byte long. A second test of one
 /// byte finds that sooner than a vector does.
-const SMALL_SET: usize = 8;
+const SMALL_SET: usize = 16;
 
 /// A way to find some bytes in a vector.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -118,14 +118,18 @@ impl Emitter<'_, '_> {
 
         self.asm.switch_to(near_end);
         self.asm.jump(bytewise);
+        if !self.plan.place(pc).heads_loop {
+            self.asm.builder.seal_block(bytewise);
+        }
     }
 
     /// Moves to the first byte outside the set, which is before the end.
     fn scan(&mut self, search: &Search, near_end: Block) {
-        let [round, whole, found] = [(); 3].map(|()| self.asm.sibling_block());
+        let [round, found] = [(); 2].map(|()| self.asm.sibling_block());
+        let whole = self.asm.cold_block();
         self.asm.jump(round);
 
-        self.asm.switch_to(round);
+        self.asm.switch_to_loop(round);
         let stops = self.stops(search);
         let none = self.asm.equals(stops, 0);
         self.asm.branch(!none, found, whole);
@@ -134,6 +138,7 @@ impl Emitter<'_, '_> {
         self.asm.add_to(self.asm.pos, VECTOR_BYTES);
         self.require_vector(near_end);
         self.asm.jump(round);
+        self.asm.builder.seal_block(round);
 
         self.asm.switch_to(found);
         let (pos, length) = (self.asm.get(self.asm.pos), self.asm.ins().ctz(stops));
