@@ -13,6 +13,7 @@ use std::fmt;
 pub use forest::*;
 pub use hosts::*;
 pub use options::{CancelToken, Engine, Memo, Stats};
+pub(crate) use parse::Compactor;
 
 use crate::bytecode::{NameSetId, VariableId};
 use crate::graph::Columns;

@@ -1,7 +1,10 @@
 //! One parse of an input held in memory: a fast run, and after a failure a second that takes notes.
 
+mod compact;
 #[cfg(feature = "native")]
 mod engines;
+
+pub(crate) use compact::Compactor;
 
 use super::valid::Valid;
 use super::{Engine, Machine, Memo, Settings};
@@ -93,15 +96,20 @@ impl Machine {
     fn reset(&mut self, start: u32) -> Result<(), LimitError> {
         // Kept buffers count against the limit, so they must not take much of it.
         let limits = &self.settings.limits;
-        if (self.state.kept_bytes() + self.stack.bytes()) as u64 > limits.memory / 8 {
+        if (self.state.kept_bytes() + self.own_bytes()) as u64 > limits.memory / 8 {
             let memoizing = std::mem::take(&mut self.state).memoizing;
             self.state.memoizing = memoizing;
             self.stack = Stack::default();
         }
-        let state = &mut self.state;
-        state.reset(self.program.module(), start, limits, self.stack.bytes());
+        let (own_bytes, state) = (self.own_bytes(), &mut self.state);
+        state.reset(self.program.module(), start, limits, own_bytes);
         state.needs_flattening = self.program.opens_special_nodes();
         self.settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))
+    }
+
+    /// The kept memory that the state does not count itself.
+    fn own_bytes(&self) -> usize {
+        self.stack.bytes() + self.state.compactor.bytes()
     }
 
     /// Gets ready for another run over the same input, within what is left of the limits.
@@ -127,7 +135,7 @@ impl Machine {
     ) -> Result<Option<Ending>, LimitError> {
         let (program, settings) = (&self.program, &self.settings);
         let (module, effects) = (program.module(), program.effects());
-        let image = program.image(Variant { main: settings.is_main(), noting });
+        let image = program.image(Variant { main: settings.is_main(module), noting });
         let (input, end) = shown(valid, checkpoint);
         self.state.budget.refill()?;
         let mut interpreter = Interpreter {
@@ -163,6 +171,10 @@ impl Machine {
     fn finish_tree(&mut self, start: u32) -> Result<(), LimitError> {
         let entry = self.program.module().entries[self.settings.entry];
         let state = &mut self.state;
+        if state.needs_flattening {
+            state.needs_flattening =
+                !state.compactor.compact(&mut state.tape, &mut state.budget)?;
+        }
         state.flatten()?;
         // The compiler's entries make one root, but bytecode from elsewhere need not.
         if state.tape.first().is_none_or(|root| root.size as usize != state.tape.len()) {
@@ -203,8 +215,13 @@ impl Machine {
 }
 
 impl Settings {
-    fn is_main(&self) -> bool {
-        self.entry == 0 && !self.prefix
+    fn is_main(&self, module: &Module) -> bool {
+        self.entry == 0 && self.is_usual(module)
+    }
+
+    /// Whether it ends as the grammar was compiled to: with the input, or for `%prefix` anywhere.
+    fn is_usual(&self, module: &Module) -> bool {
+        !self.prefix || module.prefix
     }
 
     /// What a parse runs, one after the other.

@@ -35,6 +35,7 @@ pub(crate) struct State {
     pub tape: Vec<Entry>,
     /// The tape may hold entries that are not plain nodes.
     pub needs_flattening: bool,
+    pub compactor: crate::machine::Compactor,
     /// The numbers of the finished tree.
     pub numbers: Vec<NodeNumber>,
     pub store: store::Store,

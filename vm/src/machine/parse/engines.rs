@@ -5,7 +5,7 @@ use crate::graph::Ending;
 use crate::machine::Settings;
 use crate::native::{Flavor, Interruption, Run, Unavailable, Work};
 use crate::run::{Context, InputEnd, Memoizing, State};
-use crate::{Engine, LimitError, Machine, Memo, ParseError, SetupError};
+use crate::{Engine, LimitError, Machine, Memo, ParseError, Program, SetupError};
 
 /// `Engine::Auto` first weighs compiling this many bytes into a long input, and then each time
 /// that it has come twice as far, while at least three quarters are left.
@@ -13,7 +13,7 @@ const FIRST_LEG: usize = 16 << 10;
 
 /// How much is checked as UTF-8 for a prefix parse, and how that grows when it is not enough.
 const FIRST_SIGHT: usize = 1 << 10;
-const SIGHT_GROWTH: usize = 8;
+const SIGHT_GROWTH: usize = 16;
 
 impl Machine {
     /// The fast run.
@@ -62,7 +62,7 @@ impl Machine {
         if settings.engine == Engine::Interpreter {
             return Ok(false);
         }
-        let (cache, flavor) = (program.native(), settings.flavor(&self.state));
+        let (cache, flavor) = (program.native(), settings.flavor(program, &self.state));
         match cache.get(program, flavor) {
             Some(Ok(_)) => Ok(true),
             _ if settings.engine == Engine::Native => {
@@ -86,7 +86,8 @@ impl Machine {
         start: u32,
         length: usize,
     ) -> Result<Option<Ending>, LimitError> {
-        let made = || self.program.native().get(&self.program, self.settings.flavor(&self.state));
+        let program = &self.program;
+        let made = || program.native().get(program, self.settings.flavor(program, &self.state));
         if self.settings.engine == Engine::Interpreter || made().is_some_and(Result::is_err) {
             return self.interpret(valid, false).map(Some);
         }
@@ -95,12 +96,17 @@ impl Machine {
         let ending = self.interpret_in_legs(valid, false, after(FIRST_LEG), |progress| {
             let Progress { program, settings, state, reached } = progress;
             let (covered, done) = (reached - start, state.budget.spent_in_this_run());
-            // The rest of a whole input will be like its start, which would have to be done again.
-            // Where a prefix ends is not known.
-            let times = if settings.prefix { 0 } else { (size / covered - 2) as u64 };
+            // The rest of the input will be like its start, which would have to be done again.
+            // A host that asks for a prefix may want little more.
+            let reads_on = settings.is_usual(program.module());
+            let times = if reads_on { (size / covered - 2) as u64 } else { 0 };
             let work = Work { uncounted: done, ahead: done.saturating_mul(times) };
-            let code =
-                program.native().if_repaid(program, settings.flavor(state), work, &settings.limits);
+            let code = program.native().if_repaid(
+                program,
+                settings.flavor(program, state),
+                work,
+                &settings.limits,
+            );
             code.is_none().then(|| after(2 * covered))
         });
         if !matches!(ending, Ok(None)) {
@@ -122,7 +128,8 @@ impl Machine {
             self.state.budget.refill()?;
         }
         let (program, settings) = (&self.program, &self.settings);
-        let Some(Ok(code)) = program.native().get(program, settings.flavor(&self.state)) else {
+        let Some(Ok(code)) = program.native().get(program, settings.flavor(program, &self.state))
+        else {
             unreachable!("`has_code` found it")
         };
         let (module, effects) = (program.module(), program.effects());
@@ -140,7 +147,7 @@ impl Machine {
 }
 
 impl Settings {
-    fn flavor(&self, state: &State) -> Flavor {
-        Flavor { main: self.is_main(), memoizing: state.memoizing }
+    fn flavor(&self, program: &Program, state: &State) -> Flavor {
+        Flavor { main: self.is_main(program.module()), memoizing: state.memoizing }
     }
 }
