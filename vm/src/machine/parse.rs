@@ -70,7 +70,7 @@ impl Machine {
         Ok(self.interpret(valid, false)?)
     }
 
-    fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
+    pub(super) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
         self.engine_used = Engine::Interpreter;
         self.state.memoizing = match self.settings.memo {
             Memo::None => Memoizing::Nothing,
@@ -168,7 +168,7 @@ impl Machine {
         Ok(Some(MATCHED))
     }
 
-    fn finish_tree(&mut self, start: u32) -> Result<(), LimitError> {
+    pub(super) fn finish_tree(&mut self, start: u32) -> Result<(), LimitError> {
         let entry = self.program.module().entries[self.settings.entry];
         let state = &mut self.state;
         if state.needs_flattening {
@@ -200,7 +200,10 @@ impl Machine {
         Ok(SyntaxErrors { errors: vec![error], tree: None })
     }
 
-    fn recovered_errors(&mut self, input: Input<'_>) -> Result<SyntaxErrors, LimitError> {
+    pub(super) fn recovered_errors(
+        &mut self,
+        input: Input<'_>,
+    ) -> Result<SyntaxErrors, LimitError> {
         let bytes = input.bytes();
         let lines = LineIndex::new(bytes, self.program.is_over_bytes());
         // The error owns its tree, and so a copy of the input.
@@ -215,7 +218,7 @@ impl Machine {
 }
 
 impl Settings {
-    fn is_main(&self, module: &Module) -> bool {
+    pub(super) fn is_main(&self, module: &Module) -> bool {
         self.entry == 0 && self.is_usual(module)
     }
 
@@ -225,7 +228,7 @@ impl Settings {
     }
 
     /// What a parse runs, one after the other.
-    fn procedures(&self, module: &Module) -> impl Iterator<Item = ProcId> + use<> {
+    pub(super) fn procedures(&self, module: &Module) -> impl Iterator<Item = ProcId> + use<> {
         let count = if self.prefix { 1 } else { 2 };
         [module.entries[self.entry].procedure, module.trailer].into_iter().take(count)
     }
