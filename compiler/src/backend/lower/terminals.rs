@@ -48,6 +48,8 @@ impl Lowering<'_> {
                 unit.sequence(&steps)
             }
             K::Drop => return Ok(unit.op(Instr::Drop { expected })),
+            // Bytecode has no empty literal.
+            K::PushText(text) if text.is_empty() => return Ok(unit.scope(Instr::Push, Id::EMPTY)),
             K::PushText(text) => {
                 let literal = unit.tables.literal(text);
                 return Ok(unit.op(Instr::PushText { literal }));
