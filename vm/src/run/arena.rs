@@ -56,7 +56,7 @@ impl Arena {
             _ => {
                 budget.charge(entries.len());
                 let last_number = self.last_number(entries).0;
-                self.add(entries, last_number, budget, |id| id).map(Some)
+                self.add(entries, last_number, budget, |entry| entry).map(Some)
             }
         }
     }
@@ -76,10 +76,12 @@ impl Arena {
     }
 
     /// Keeps only the chunks that `roots` visits and those inside them, and renumbers the roots.
-    /// A bump arena frees all or nothing, so the survivors move to a new one.
+    /// A bump arena frees all or nothing, so the survivors move to a new one, each entry by way
+    /// of `edit`.
     pub fn collect(
         &mut self,
         budget: &mut Budget,
+        mut edit: impl FnMut(Entry) -> Entry,
         mut roots: impl FnMut(&mut dyn FnMut(ChunkId) -> ChunkId),
     ) -> Result<(), LimitError> {
         let mut moved: Vec<Option<ChunkId>> = Vec::new();
@@ -99,7 +101,10 @@ impl Arena {
         let mut survivors = Self::default();
         for (index, chunk) in self.chunks().iter().enumerate() {
             if moved[index].is_some() {
-                let new = |id: ChunkId| moved[id.0 as usize].expect("marked above");
+                let new = |entry: Entry| match ChunkId::of(&entry) {
+                    Some(id) => moved[id.0 as usize].expect("marked above").entry(),
+                    None => edit(entry),
+                };
                 moved[index] =
                     Some(survivors.add(chunk.entries, chunk.last_number, budget, new)?);
             }
@@ -129,14 +134,13 @@ impl Arena {
         entries: &[Entry],
         last_number: Option<u64>,
         budget: &mut Budget,
-        renumber: impl Fn(ChunkId) -> ChunkId,
+        edit: impl FnMut(Entry) -> Entry,
     ) -> Result<ChunkId, LimitError> {
         let storage = self.0.get_or_insert_with(|| Storage::new(Bump::new(), |_| Vec::new()));
         storage.with_dependent_mut(|bump, chunks| {
             let before = bump.allocated_bytes();
             bump.set_allocation_limit(Some(before.saturating_add(budget.available())));
-            let copy =
-                entries.iter().map(|it| ChunkId::of(it).map_or(*it, |id| renumber(id).entry()));
+            let copy = entries.iter().copied().map(edit);
             let entries =
                 &*bump.try_alloc_slice_fill_iter(copy).map_err(|_| budget.out_of_memory())?;
             budget.take(bump.allocated_bytes() - before)?;

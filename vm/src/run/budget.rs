@@ -57,6 +57,10 @@ impl Budget {
         self.peak
     }
 
+    pub fn memory_limit(&self) -> u64 {
+        self.limits.memory
+    }
+
     pub fn refill(&mut self) -> Result<(), LimitError> {
         let spent = self.spent();
         let left = self.limits.fuel.checked_sub(spent);
@@ -67,11 +71,6 @@ impl Budget {
         let slice = left.min(SLICE);
         (self.fuel, self.granted) = (slice as i64, spent + slice);
         Ok(())
-    }
-
-    /// Refills for a step that was counted but not run, and will be counted again.
-    pub fn refill_for_step(&mut self) -> Result<(), LimitError> {
-        self.refill().map(|()| self.fuel += 1)
     }
 
     /// Pays for work that an engine's next check will notice.

@@ -5,13 +5,15 @@
 
 use super::arena::ChunkId;
 use super::budget::bytes_of;
+use super::compact::Cut;
 use super::memo::{Identity, Outcome, Record};
 use super::notes::Summary;
 use super::store::Version;
-use super::{Context, State};
+use super::{Context, Mark, State};
 use crate::LimitError;
 use crate::bytecode::{Expected, Memoize, Module, ProcId};
 use crate::graph::{Edge, Effects};
+use crate::tape::Entry;
 
 /// `Memo::Auto` starts memoizing once a parse has spent this much fuel for each byte that it has
 /// reached, on top of a fixed allowance. Grammars that do not backtrack much stay far below it.
@@ -65,7 +67,10 @@ pub(crate) enum Left {
 #[derive(Default)]
 pub(super) struct Calls {
     active: Vec<Active>,
-    start: u32,
+    /// How many of them a stream has let go of the start of. Their results cannot be remembered.
+    released: usize,
+    /// The bytes that the parse has got through, up to the farthest position.
+    reached: u64,
     farthest: u32,
     next_collection: usize,
 }
@@ -84,11 +89,26 @@ struct Active {
 impl Calls {
     pub fn clear(&mut self, start: u32) {
         self.active.clear();
-        (self.start, self.farthest, self.next_collection) = (start, start, FIRST_COLLECTION);
+        (self.released, self.reached) = (0, 0);
+        (self.farthest, self.next_collection) = (start, FIRST_COLLECTION);
     }
 
     pub fn bytes(&self) -> usize {
         bytes_of(&self.active)
+    }
+
+    /// The versions of the store that the calls in progress may return to.
+    pub fn versions_mut(&mut self) -> impl Iterator<Item = &mut Version> {
+        self.active.iter_mut().flat_map(|Active { store, seed, .. }| {
+            let of_seed =
+                if let Some(Outcome::Matched { store, .. }) = seed { Some(store) } else { None };
+            [store].into_iter().chain(of_seed)
+        })
+    }
+
+    fn reach(&mut self, pos: u32) {
+        self.reached += u64::from(pos.saturating_sub(self.farthest));
+        self.farthest = self.farthest.max(pos);
     }
 }
 
@@ -96,9 +116,8 @@ impl State {
     /// Whether the work so far is out of proportion to the input, so that memoizing would pay.
     /// Engines ask after each slice of fuel.
     pub fn is_wasteful(&mut self) -> bool {
-        self.calls.farthest = self.calls.farthest.max(self.pos);
-        let reached = u64::from(self.calls.farthest - self.calls.start);
-        self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * reached
+        self.calls.reach(self.pos);
+        self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * self.calls.reached
     }
 
     pub fn enter(
@@ -147,6 +166,13 @@ impl State {
 
     pub fn leave(&mut self, context: &Context<'_>, mut edge: Edge) -> Result<Left, LimitError> {
         let active = self.calls.active.pop().expect("`enter` pushed it");
+        if self.calls.released > self.calls.active.len() {
+            self.calls.released -= 1;
+            if active.memoize {
+                self.notes.merge(&mut self.budget);
+            }
+            return Ok(Left::Done(edge));
+        }
         match (active.seed, edge) {
             (None, _) | (_, Edge::Raise) | (Some(Outcome::Failed), Edge::Exit) => {}
             (Some(seed), _) => {
@@ -185,7 +211,47 @@ impl State {
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
         self.memo
             .forget_before([oldest_frame, growing].into_iter().flatten().fold(self.pos, u32::min));
-        self.arena.collect(&mut self.budget, |new| {
+        self.collect_arena(|entry| entry)?;
+        // Waiting for as much again as was just searched keeps the total cost linear.
+        let live = self.memo.bytes_in_use() + self.arena.bytes();
+        self.calls.next_collection =
+            2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
+        Ok(())
+    }
+
+    /// The procedure and start of one of the calls in progress, if it grows a seed.
+    pub fn growing_call(&self, index: usize) -> Option<(ProcId, Mark)> {
+        let Active { call, tape, seed, .. } = self.calls.active[index];
+        seed.map(|_| (call.procedure, Mark { pos: call.start, tape }))
+    }
+
+    /// Gives up remembering the calls that started before an entry of the tape, or before a
+    /// position. None of them may be growing a seed.
+    pub fn release_calls(&mut self, tape: u32, pos: u32) {
+        let Calls { active, released, .. } = &mut self.calls;
+        let is_older = |it: &&Active| it.tape < tape || it.call.start < pos;
+        *released += active[*released..].iter().take_while(is_older).count();
+    }
+
+    pub(super) fn rebase_calls(&mut self, cut: &Cut<'_>) {
+        if cut.input > 0 {
+            self.release_calls(cut.tape, cut.input + 1);
+        }
+        self.calls.reach(self.pos);
+        self.calls.farthest = cut.pos(self.calls.farthest);
+        for active in &mut self.calls.active {
+            (active.call.start, active.tape) = (cut.pos(active.call.start), cut.index(active.tape));
+            if let Some(Outcome::Matched { end, .. }) = &mut active.seed {
+                *end = cut.pos(*end);
+            }
+        }
+    }
+
+    pub(super) fn collect_arena(
+        &mut self,
+        edit: impl FnMut(Entry) -> Entry,
+    ) -> Result<(), LimitError> {
+        self.arena.collect(&mut self.budget, edit, |new| {
             self.memo.records_mut().for_each(|record| record.outcome.renumber(new));
             self.calls
                 .active
@@ -195,12 +261,7 @@ impl State {
             for entry in &mut self.tape {
                 *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
             }
-        })?;
-        // Waiting for as much again as was just searched keeps the total cost linear.
-        let live = self.memo.bytes_in_use() + self.arena.bytes();
-        self.calls.next_collection =
-            2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
-        Ok(())
+        })
     }
 
     fn read_seed(&mut self, context: &Context<'_>, seed: Outcome) -> Result<Edge, LimitError> {

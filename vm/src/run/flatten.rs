@@ -1,5 +1,7 @@
 //! Turns a tape with special entries into plain nodes, in one pass and without recursion.
 
+use std::ops::Range;
+
 use super::State;
 use super::arena::{Arena, ChunkId};
 use super::budget::{Budget, bytes_of};
@@ -52,7 +54,8 @@ struct Open {
 
 struct Flattener<'a> {
     scratch: &'a mut Scratch,
-    numbers: &'a mut Vec<NodeNumber>,
+    /// Without a list for them, numbers and errors stay among the nodes.
+    numbers: Option<&'a mut Vec<NodeNumber>>,
     budget: &'a mut Budget,
     /// How many finished nodes the innermost open node has as children.
     siblings: u32,
@@ -87,25 +90,26 @@ impl State {
     /// Leaves only plain nodes on the tape, and lists the numbers and errors that were among them.
     pub fn flatten(&mut self) -> Result<(), LimitError> {
         self.scratch.errors.clear();
-        if !self.needs_flattening {
+        if !self.needs_flattening || self.tape.iter().all(|entry| entry.tag.is_plain()) {
             return Ok(());
         }
         self.scratch.start(0, self.tape.len(), &mut self.budget)?;
         self.budget.reserve(&mut self.scratch.out, self.tape.len())?;
-        let mut flattener = Flattener {
-            scratch: &mut self.scratch,
-            numbers: &mut self.numbers,
-            budget: &mut self.budget,
-            siblings: 0,
-            latest: 0,
-            removed: 0,
-            numbers_read: 0,
-            last_number: 0,
-            rooted: true,
-        };
-        flattener.run(&self.tape, &self.arena)?;
-        flattener.sweep();
+        Flattener::new(&mut self.scratch, Some(&mut self.numbers), &mut self.budget)
+            .run(&self.tape, &self.arena)?;
         std::mem::swap(&mut self.tape, &mut self.scratch.out);
+        Ok(())
+    }
+
+    /// Writes some whole entries of the tape to `out` as plain nodes, numbers and errors.
+    pub fn flatten_stretch(
+        &mut self,
+        stretch: Range<usize>,
+        out: &mut Vec<Entry>,
+    ) -> Result<(), LimitError> {
+        self.scratch.start(stretch.start, stretch.end, &mut self.budget)?;
+        Flattener::new(&mut self.scratch, None, &mut self.budget).run(&self.tape, &self.arena)?;
+        std::mem::swap(out, &mut self.scratch.out);
         Ok(())
     }
 
@@ -165,7 +169,25 @@ impl Run {
     }
 }
 
-impl Flattener<'_> {
+impl<'a> Flattener<'a> {
+    fn new(
+        scratch: &'a mut Scratch,
+        numbers: Option<&'a mut Vec<NodeNumber>>,
+        budget: &'a mut Budget,
+    ) -> Self {
+        Self {
+            rooted: numbers.is_some(),
+            scratch,
+            numbers,
+            budget,
+            siblings: 0,
+            latest: 0,
+            removed: 0,
+            numbers_read: 0,
+            last_number: 0,
+        }
+    }
+
     fn run(&mut self, tape: &[Entry], arena: &Arena) -> Result<(), LimitError> {
         while let Some(run) = self.scratch.runs.last_mut() {
             self.budget.spend(1)?;
@@ -180,6 +202,10 @@ impl Flattener<'_> {
             match entry.tag.shape() {
                 Shape::Node if entry.size == 1 => {
                     self.leaf(entry)?;
+                    continue;
+                }
+                Shape::Number | Shape::Error if self.numbers.is_none() => {
+                    self.budget.push(&mut self.scratch.out, entry)?;
                     continue;
                 }
                 Shape::Number => {
@@ -206,6 +232,7 @@ impl Flattener<'_> {
             }
             self.budget.push(&mut self.scratch.runs, inside)?;
         }
+        self.sweep();
         Ok(())
     }
 
@@ -282,12 +309,15 @@ impl Flattener<'_> {
             self.latest = open.index;
         } else if open.entry.tag.shape() == Shape::LabelOrLeaf && self.siblings == open.siblings {
             self.leaf(open.entry)?;
+            // Any numbers and errors that stayed belong inside it.
+            let written = &mut self.scratch.out[open.index as usize..];
+            written.rotate_right(1);
+            (written[0].size, self.latest) = (written.len() as u32, open.index);
         } else {
             return Ok(());
         }
-        if self.numbers_read != open.numbers {
-            self.budget
-                .push(self.numbers, NodeNumber { node: open.index, value: self.last_number })?;
+        if let Some(numbers) = self.numbers.as_mut().filter(|_| self.numbers_read != open.numbers) {
+            self.budget.push(numbers, NodeNumber { node: open.index, value: self.last_number })?;
         }
         Ok(())
     }
@@ -305,11 +335,12 @@ impl Flattener<'_> {
 
     /// Closes the gaps that removed nodes left.
     fn sweep(&mut self) {
-        self.numbers.sort_unstable_by_key(|number| number.node);
+        let numbers = self.numbers.as_mut().map_or(&mut [][..], |numbers| numbers);
+        numbers.sort_unstable_by_key(|number| number.node);
         if self.removed == 0 {
             return;
         }
-        let (mut numbers, mut index, mut gaps) = (self.numbers.iter_mut().peekable(), 0, 0);
+        let (mut numbers, mut index, mut gaps) = (numbers.iter_mut().peekable(), 0, 0);
         self.scratch.out.retain(|entry| {
             if let Some(number) = numbers.next_if(|number| number.node == index) {
                 number.node -= gaps;

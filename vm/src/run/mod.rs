@@ -3,6 +3,7 @@
 mod arena;
 mod budget;
 mod calls;
+mod compact;
 mod flatten;
 pub(crate) mod general;
 pub(crate) mod host;
@@ -18,7 +19,8 @@ use std::sync::Arc;
 
 pub(crate) use budget::{Budget, Limits};
 pub(crate) use calls::{Entered, Left, Memoizing};
-pub(crate) use report::Place;
+pub(crate) use compact::{Cut, Word};
+pub(crate) use report::{Descriptions, Place};
 pub(crate) use store::{Preset, Version};
 
 use crate::LimitError;
@@ -171,7 +173,17 @@ impl State {
         self.budget.reserve(&mut self.tape, entries)
     }
 
-    fn mark(&self) -> Mark {
+    /// The position of the latest `%commit`.
+    pub fn settled(&self) -> u32 {
+        self.settled
+    }
+
+    /// The farthest position that an error could be reported at, as things stand.
+    pub fn farthest_noted(&self) -> u32 {
+        self.pos.max(self.notes.farthest())
+    }
+
+    pub fn mark(&self) -> Mark {
         Mark { pos: self.pos, tape: self.tape.len() as u32 }
     }
 

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::budget::{Budget, bytes_of};
+use super::compact::Cut;
 use crate::LimitError;
 use crate::bytecode::Expected;
 
@@ -60,7 +61,8 @@ impl Notes {
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
         if !self.try_add(pos, expected) {
-            self.remove_repeats(budget);
+            // Not charged: when it runs depends on the buffer, and the notes have paid for it.
+            self.remove_repeats();
             let own = self.own_items().len();
             budget.reserve(&mut self.items, own + 1)?;
             self.items.push(expected);
@@ -106,7 +108,8 @@ impl Notes {
     }
 
     pub(super) fn summarize(&mut self, budget: &mut Budget) -> Result<Summary, LimitError> {
-        self.remove_repeats(budget);
+        budget.charge(self.own_items().len());
+        self.remove_repeats();
         let pos = self.innermost.reach.checked_sub(1);
         let items = &self.items[self.innermost.first_item as usize..];
         if items.is_empty() {
@@ -153,14 +156,28 @@ impl Notes {
         bytes_of(&self.outer) + bytes_of(&self.items)
     }
 
+    pub(super) fn bytes_in_use(&self) -> usize {
+        size_of_val(&self.outer[..])
+    }
+
+    /// In any scope.
+    pub(super) fn farthest(&self) -> u32 {
+        self.outer.iter().fold(self.innermost.reach, |all, it| all.max(it.reach)).saturating_sub(1)
+    }
+
+    pub(super) fn rebase(&mut self, cut: &Cut<'_>) {
+        for scope in self.outer.iter_mut().chain([&mut self.innermost]) {
+            scope.reach = cut.reach(scope.reach);
+        }
+    }
+
     fn own_items(&self) -> &[Expected] {
         &self.items[self.innermost.first_item as usize..]
     }
 
-    fn remove_repeats(&mut self, budget: &mut Budget) {
+    fn remove_repeats(&mut self) {
         let first = self.innermost.first_item as usize;
         let items = &mut self.items[first..];
-        budget.charge(items.len());
         items.sort_unstable();
         let mut kept = 0;
         for index in 0..items.len() {

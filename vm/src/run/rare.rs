@@ -46,6 +46,7 @@ impl State {
                 self.push_special(Entry::of_number(value))?;
                 Some(length)
             }
+            Rare::Take(_) if self.is_mid_terminal() => self.rest_of_take(context)?,
             Rare::Take(length) => self.length_in(context, length)?,
             Rare::PeekRange(range) => self.stack_range(context, range)?,
             Rare::Host(host) => return self.call_host(context, host),
@@ -146,7 +147,11 @@ impl State {
                 }
                 self.push_special(Entry::leaf(Tag::bare(Shape::Error), slots[2] as u32, 0))?;
             }
-            Rare::Reraise => self.raised = self.errors[slots[2] as usize].clone(),
+            Rare::Reraise => {
+                // A stream delivers what is on the tape when an error ends it.
+                self.tape.truncate(mark.tape as usize);
+                self.raised = self.errors[slots[2] as usize].clone();
+            }
             _ => unreachable!("{rare:?} can exit"),
         }
         Ok(())

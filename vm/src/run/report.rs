@@ -1,5 +1,6 @@
 //! From raised errors to what the caller sees.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -19,9 +20,7 @@ impl State {
         module: &Module,
         place: impl FnOnce(u32) -> Place<'a>,
     ) -> Result<SyntaxError, LimitError> {
-        let raised = self.raised.clone();
-        let expected = self.expected(module, raised.expected)?;
-        Ok(error(module, &raised, expected, place(raised.pos)))
+        self.describe(module, None, place(self.raised.pos), &mut Descriptions::default())
     }
 
     /// Whether flattening met errors that were recovered from.
@@ -34,20 +33,41 @@ impl State {
         module: &Module,
         mut place: impl FnMut(u32) -> Place<'a>,
     ) -> Result<Vec<SyntaxError>, LimitError> {
-        let (mut errors, mut lists) = (Vec::new(), HashMap::<ListId, Arc<[String]>>::new());
+        let (mut errors, mut descriptions) = (Vec::new(), Descriptions::default());
         for index in 0..self.scratch.errors.len() {
-            let raised = self.errors[self.scratch.errors[index] as usize].clone();
-            let expected = match lists.get(&raised.expected) {
-                Some(expected) => Arc::clone(expected),
-                None => self.expected(module, raised.expected)?,
-            };
-            lists.insert(raised.expected, Arc::clone(&expected));
-            let error = error(module, &raised, expected, place(raised.pos));
+            let recovered = Some(self.scratch.errors[index]);
+            let place = place(self.error_position(recovered));
+            let error = self.describe(module, recovered, place, &mut descriptions)?;
             self.budget.spend(error.message.len())?;
             self.budget.take(error.message.len())?;
             self.budget.push(&mut errors, error)?;
         }
         Ok(errors)
+    }
+
+    /// Of an error that was recovered from, or else of the one that ended the parse.
+    pub fn error_position(&self, recovered: Option<u32>) -> u32 {
+        self.raised(recovered).pos
+    }
+
+    /// An error that was recovered from, or else the one that ended the parse.
+    pub fn describe(
+        &mut self,
+        module: &Module,
+        recovered: Option<u32>,
+        place: Place<'_>,
+        descriptions: &mut Descriptions,
+    ) -> Result<SyntaxError, LimitError> {
+        let list = self.raised(recovered).expected;
+        let expected = match descriptions.0.entry(list) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(self.expected(module, list)?),
+        };
+        Ok(error(module, self.raised(recovered), Arc::clone(expected), place))
+    }
+
+    fn raised(&self, recovered: Option<u32>) -> &Raised {
+        recovered.map_or(&self.raised, |index| &self.errors[index as usize])
     }
 
     fn expected(&mut self, module: &Module, list: ListId) -> Result<Arc<[String]>, LimitError> {
@@ -69,6 +89,10 @@ impl State {
         Ok(texts.into())
     }
 }
+
+/// The lists of what was expected that have been put into words, for errors to share.
+#[derive(Default)]
+pub(crate) struct Descriptions(HashMap<ListId, Arc<[String]>>);
 
 /// A position as the caller knows it.
 pub(crate) struct Place<'a> {

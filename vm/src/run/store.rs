@@ -3,6 +3,8 @@
 //! Each write makes a new version: one cell, and a row that gives every column's top cell. So a
 //! backtrack frame saves the whole store as one number, and rolling back is assigning it.
 
+mod collect;
+
 use std::collections::{BTreeMap, HashSet};
 
 use super::budget::{Budget, bytes_of};

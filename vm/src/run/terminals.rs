@@ -1,7 +1,8 @@
 //! The terminals that no engine inlines. Each gives the length of its match.
 
 use super::{Context, InputEnd, State, Stop};
-use crate::bytecode::{Alphabet, Automaton, ClassId, NumberForm, StackRange};
+use crate::bytecode::{Alphabet, Automaton, ClassId, Module, NumberForm, StackRange, VariableId};
+use crate::graph::Columns;
 
 /// Where a terminal of unbounded length had got to, so that small chunks do not restart it.
 #[derive(Clone, Copy, Default)]
@@ -85,6 +86,29 @@ impl State {
         self.partial.is_some()
     }
 
+    /// How many more bytes than the `shown` ones a `%take` at this position needs.
+    pub fn missing_for_take(
+        &self,
+        module: &Module,
+        length: VariableId,
+        shown: usize,
+    ) -> Option<u64> {
+        let length = self.store.top(Columns::of_variable(module, length))?.number?;
+        length.checked_sub(shown as u64 - u64::from(self.pos))
+    }
+
+    /// Tells the `%take` in hand that all of its bytes but the last have gone by.
+    pub fn resume_take(&mut self) {
+        self.partial = Some(Partial::default());
+    }
+
+    /// The length that is left of a `%take` that `resume_take` was called for.
+    pub(super) fn rest_of_take(&mut self, context: &Context<'_>) -> Matched {
+        let length = self.rest(context).take(1)?;
+        self.partial = None;
+        Ok(length)
+    }
+
     pub(super) fn rest<'a>(&self, context: &Context<'a>) -> Rest<'a> {
         Rest { bytes: &self.visible(context)[self.pos as usize..], end: self.end(context) }
     }
@@ -109,7 +133,16 @@ impl State {
 
     /// Several of the stack's texts, one after another. Fails if an index is past the stack.
     pub(super) fn stack_range(&mut self, context: &Context<'_>, range: StackRange) -> Matched {
-        let ((depth, from_top), rest) = (self.store.stack(), self.rest(context));
+        let rest = self.rest(context);
+        // Each attempt walks the stack, so small chunks must add up before the next.
+        if let Some(Partial { scanned, value: total, .. }) = self.partial
+            && rest.end == InputEnd::Open
+            && rest.bytes.len() < (2 * scanned).min(total as usize)
+        {
+            return Err(Stop::Starved);
+        }
+        self.partial = None;
+        let (depth, from_top) = self.store.stack();
         let index = |index: i32| match usize::try_from(index) {
             Ok(index) => (index <= depth).then_some(index),
             Err(_) => depth.checked_sub(index.unsigned_abs() as usize),
@@ -134,7 +167,11 @@ impl State {
             }
             before += text.len();
         }
-        rest.take(total as u64)
+        if total <= rest.bytes.len() {
+            return Ok(Some(total));
+        }
+        let partial = Partial { scanned: rest.bytes.len(), value: total as u64, accepted: None };
+        self.pause(rest, partial).map(|()| None)
     }
 
     pub(super) fn automaton(&mut self, context: &Context<'_>, automaton: &Automaton) -> Matched {

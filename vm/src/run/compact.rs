@@ -1,0 +1,140 @@
+//! Dropping the start of the input and of the tape from under a paused parse.
+//!
+//! A position in what is dropped becomes 0, which the parse is never at again. So an old mark still
+//! differs from every later position, and an old note still loses to every later one.
+
+use super::store::Version;
+use super::{Mark, Raised, State};
+use crate::LimitError;
+use crate::tape::{Entry, Shape};
+
+/// What is dropped.
+pub(crate) struct Cut<'a> {
+    /// The bytes of input.
+    pub input: u32,
+    /// The entries before this one, but for those in `kept`, which is sorted.
+    pub tape: u32,
+    pub kept: &'a [u32],
+}
+
+/// What a word of an engine's stack refers to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Word {
+    Mark,
+    Entry,
+    Version,
+    Bid,
+    Error,
+}
+
+/// Shows every such word to a function.
+pub(crate) type Words<'a> = dyn FnMut(&mut dyn FnMut(Word, &mut u64)) + 'a;
+
+impl Cut<'_> {
+    pub fn pos(&self, pos: u32) -> u32 {
+        pos.saturating_sub(self.input)
+    }
+
+    /// The new index of an entry, or the new length for an old one.
+    pub fn index(&self, index: u32) -> u32 {
+        match index.checked_sub(self.tape) {
+            Some(past) => past + self.kept.len() as u32,
+            None => self.kept.partition_point(|&kept| kept < index) as u32,
+        }
+    }
+
+    pub fn mark(&self, mark: Mark) -> Mark {
+        Mark { pos: self.pos(mark.pos), tape: self.index(mark.tape) }
+    }
+
+    /// For a position plus one, where zero means none.
+    pub(super) fn reach(&self, reach: u32) -> u32 {
+        reach.checked_sub(1).map_or(0, |pos| self.pos(pos) + 1)
+    }
+}
+
+/// Gives new numbers to the errors that are still referred to.
+struct Survivors {
+    numbers: Vec<Option<u32>>,
+    count: u32,
+}
+
+impl Survivors {
+    fn renumber(&mut self, error: u32) -> u32 {
+        *self.numbers[error as usize].get_or_insert_with(|| {
+            self.count += 1;
+            self.count - 1
+        })
+    }
+}
+
+impl State {
+    /// Whether the tape is that of one reading, so that its start can be settled and cut off.
+    pub fn is_divisible(&self) -> bool {
+        true
+    }
+
+    /// Makes all the state count from the cut, and frees what only the dropped part needed. Gives
+    /// the bytes that it had to copy, apart from the tape.
+    ///
+    /// The memo is emptied. Its entries from the cut on cost no more to make again than a fixed
+    /// multiple of the input that is kept, and a caller drops at least as much as that.
+    pub fn compact(
+        &mut self,
+        cut: &Cut<'_>,
+        input: &[u8],
+        words: &mut Words<'_>,
+    ) -> Result<usize, LimitError> {
+        let mut errors = Survivors { numbers: vec![None; self.errors.len()], count: 0 };
+        words(&mut |word, slot| {
+            *slot = match word {
+                Word::Mark => cut.mark(Mark::from_slot(*slot)).to_slot(),
+                Word::Entry => cut.index(*slot as u32).into(),
+                Word::Bid => u64::from(cut.reach((*slot >> 32) as u32)) << 32 | *slot & 0xffff_ffff,
+                Word::Error => errors.renumber(*slot as u32).into(),
+                Word::Version => *slot,
+            }
+        });
+        let mut rebase = |entry: Entry| match entry.tag.shape() {
+            Shape::Number | Shape::Chunk => entry,
+            Shape::Error => Entry { start: errors.renumber(entry.start), ..entry },
+            Shape::Wrap => Entry { end: cut.pos(entry.end), ..entry },
+            _ => Entry { start: cut.pos(entry.start), end: cut.pos(entry.end), ..entry },
+        };
+        for (to, &from) in cut.kept.iter().enumerate() {
+            self.tape[to] = self.tape[from as usize];
+        }
+        self.tape.drain(cut.kept.len()..cut.tape as usize);
+        self.tape.iter_mut().for_each(|entry| *entry = rebase(*entry));
+        self.memo.forget_before(u32::MAX);
+        self.rebase_calls(cut);
+        self.collect_arena(&mut rebase)?;
+        self.keep_errors(cut, &errors);
+
+        let calls = &mut self.calls;
+        self.store.collect(input, &mut self.budget, |visit| {
+            calls.versions_mut().for_each(|version| *version = visit(*version));
+            words(&mut |word, slot| {
+                if word == Word::Version {
+                    *slot = visit(Version(*slot as u32)).0.into();
+                }
+            });
+        })?;
+        self.notes.rebase(cut);
+        self.pos = cut.pos(self.pos);
+        // A frame that `%commit` killed must stay before it.
+        self.settled = cut.pos(self.settled).max(cut.input.min(1));
+        Ok(self.store.bytes_in_use() + self.arena.bytes() + self.notes.bytes_in_use())
+    }
+
+    fn keep_errors(&mut self, cut: &Cut<'_>, survivors: &Survivors) {
+        let mut kept = vec![Raised::default(); survivors.count as usize];
+        for (error, number) in self.errors.drain(..).zip(&survivors.numbers) {
+            match *number {
+                Some(number) => kept[number as usize] = Raised { pos: cut.pos(error.pos), ..error },
+                None => self.budget.give_back(error.message.map_or(0, |message| message.len())),
+            }
+        }
+        self.errors.extend(kept);
+    }
+}

@@ -1,0 +1,256 @@
+//! Runs the interpreter over the input so far, in turn with the cursor that reads its results.
+
+mod blame;
+mod release;
+
+use std::io::{self, Read};
+use std::ops::Range;
+
+use super::buffer::Buffer;
+use super::cursor::{Cursor, Met, Visit};
+use super::{Outlook, StreamError};
+use crate::bytecode::ProcId;
+use crate::graph::{Edge, Ending, Variant};
+use crate::interp::held::{Held, Holds, Paused};
+use crate::interp::{Interpreter, Stack};
+use crate::run::{Budget, Context, Descriptions, Memoizing, State, Stop};
+use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats};
+
+/// A machine that is ready for its first step.
+pub(crate) struct Setup {
+    pub program: Program,
+    pub state: State,
+    pub variant: Variant,
+    /// What remains to be run, the last first.
+    pub procedures: Vec<ProcId>,
+    pub auto_memo: bool,
+}
+
+pub(crate) struct Parser {
+    setup: Setup,
+    outlook: Outlook,
+    stack: Stack,
+    buffer: Buffer,
+    cursor: Cursor,
+    holds: Holds,
+    phase: Phase,
+    /// As of the latest pause.
+    held: Option<Held>,
+    /// The node whose text the collector will ask for, and its start.
+    pub(super) wanted: Option<(RuleId, u64)>,
+    /// Why no more input is taken. It is reported when the parse needs some.
+    refused: Option<LimitError>,
+    error: Option<StreamError>,
+    descriptions: Descriptions,
+    /// The bytes of store and arena that the latest compaction had to keep.
+    survivors: usize,
+    pub(super) eager: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// The next procedure has yet to begin.
+    Starting,
+    /// The interpreter has paused, and what that settles is being read.
+    Delivering,
+    /// All that has been read and let go.
+    Hungry,
+    Matched,
+    Failed,
+    Done,
+}
+
+impl Parser {
+    pub fn new(setup: Setup, error: Option<StreamError>) -> Self {
+        let module = setup.program.module();
+        Self {
+            outlook: Outlook::new(module, &setup.program.image(setup.variant).graph),
+            stack: Stack::default(),
+            buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
+            cursor: Cursor::default(),
+            holds: Holds::default(),
+            phase: if error.is_some() { Phase::Done } else { Phase::Starting },
+            held: None,
+            wanted: None,
+            refused: None,
+            error,
+            descriptions: Descriptions::default(),
+            survivors: 0,
+            eager: false,
+            setup,
+        }
+    }
+
+    pub(super) fn feed(&mut self, chunk: &[u8]) {
+        if self.buffer.finished && !chunk.is_empty() {
+            self.abandon();
+            self.error = Some(StreamError::FedAfterFinish);
+        } else if self.refused.is_none() {
+            self.refused = self.buffer.append(chunk, &mut self.setup.state.budget).err();
+        }
+    }
+
+    pub(super) fn read_from(&mut self, source: &mut dyn Read) -> io::Result<()> {
+        self.buffer.read_from(source, &mut self.setup.state.budget).unwrap_or_else(|limit| {
+            self.refused = Some(limit);
+            Ok(())
+        })
+    }
+
+    pub(super) fn finish(&mut self) {
+        // What was refused is missing, so this is not where the input ends.
+        self.buffer.finished = self.refused.is_none();
+    }
+
+    /// The next visit. Without one there is an error to take, input is needed, or it is done.
+    #[inline(always)]
+    pub(super) fn next(&mut self) -> Option<Visit> {
+        self.cursor.next_plain(&self.setup.state.tape, self.buffer.base).or_else(|| self.work())
+    }
+
+    pub(super) fn take_error(&mut self) -> Option<StreamError> {
+        self.error.take()
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.phase == Phase::Done && self.error.is_none()
+    }
+
+    /// Ends the stream with a limit.
+    pub(super) fn stop(&mut self, limit: LimitError) {
+        self.error = Some(self.blame(limit));
+        self.abandon();
+    }
+
+    pub(super) fn abandon(&mut self) {
+        (self.phase, self.cursor) = (Phase::Done, Cursor::default());
+    }
+
+    /// A copy of input that is `wanted`. Stops the stream if there is no memory for it.
+    pub(super) fn copy(&mut self, span: Range<u64>) -> Option<Vec<u8>> {
+        let pos = |offset: u64| (offset - self.buffer.base) as usize;
+        let copy =
+            self.setup.state.budget.copy(&self.buffer.input()[pos(span.start)..pos(span.end)]);
+        copy.map(Vec::from).map_err(|limit| self.stop(limit)).ok()
+    }
+
+    pub(super) fn line_column(&mut self, offset: u64) -> LineColumn {
+        self.buffer.place((offset - self.buffer.base) as u32).line_column
+    }
+
+    /// The earliest offset that a node inside one that starts here can have.
+    pub(super) fn origin(&self, start: u64) -> u64 {
+        if self.outlook.jump.is_some() { 0 } else { start }
+    }
+
+    pub(super) fn unparsed(&self) -> &[u8] {
+        self.buffer.input().get(self.setup.state.pos as usize..).unwrap_or_default()
+    }
+
+    pub(super) fn program(&self) -> &Program {
+        &self.setup.program
+    }
+
+    #[inline]
+    pub(super) fn budget(&mut self) -> &mut Budget {
+        &mut self.setup.state.budget
+    }
+
+    pub(super) fn stats(&self) -> Stats {
+        let State { budget, memoizing, .. } = &self.setup.state;
+        let (engine, memoized) = (Engine::Interpreter, *memoizing == Memoizing::All);
+        Stats { fuel: budget.spent(), memory: budget.peak(), engine, memoized }
+    }
+
+    #[inline(never)]
+    fn work(&mut self) -> Option<Visit> {
+        self.advance().map_err(|limit| self.stop(limit)).ok()?
+    }
+
+    fn advance(&mut self) -> Result<Option<Visit>, LimitError> {
+        while self.phase != Phase::Done {
+            match self.cursor.next(&mut self.setup.state, self.buffer.base)? {
+                Met::Visit(visit) => return Ok(Some(visit)),
+                Met::Error(index) => return self.report(Some(index)).map(|()| None),
+                Met::Nothing => {}
+            }
+            match self.phase {
+                Phase::Starting => self.run()?,
+                Phase::Delivering => {
+                    self.release()?;
+                    self.phase = Phase::Hungry;
+                }
+                Phase::Hungry => match self.take_input()? {
+                    true => self.run()?,
+                    false => return self.wait().map(|()| None),
+                },
+                Phase::Failed => return self.report(None).map(|()| None),
+                Phase::Matched | Phase::Done => self.abandon(),
+            }
+        }
+        Ok(None)
+    }
+
+    fn wait(&mut self) -> Result<(), LimitError> {
+        self.refused.clone().map_or_else(|| self.setup.state.budget.refill(), Err)
+    }
+
+    /// Runs until the input that is shown runs out or the parse ends, and settles what it can.
+    fn run(&mut self) -> Result<(), LimitError> {
+        let Setup { program, state, variant, procedures, auto_memo } = &mut self.setup;
+        let (module, effects, image) =
+            (program.module(), program.effects(), program.image(*variant));
+        let (graph, code) = (&image.graph, &image.code);
+        let (input, end) = (self.buffer.shown(), self.buffer.end);
+        let context = Context { module, effects, input, end, noting: true };
+        let stack = &mut self.stack;
+        let mut interpreter =
+            Interpreter { graph, code, context, state, stack, auto_memo: *auto_memo };
+        while matches!(self.phase, Phase::Starting | Phase::Hungry) {
+            if self.phase == Phase::Starting {
+                interpreter.begin(procedures.pop().expect("one remains"))?;
+            }
+            self.phase = match interpreter.resume() {
+                Ok(Ending::Left(Edge::Next)) if procedures.is_empty() => Phase::Matched,
+                Ok(Ending::Left(Edge::Next)) => Phase::Starting,
+                Ok(Ending::Left(Edge::Exit)) => {
+                    interpreter.state.raise_notes()?;
+                    Phase::Failed
+                }
+                Ok(_) => Phase::Failed,
+                Err(Stop::Starved) => Phase::Delivering,
+                Err(Stop::Limit(limit)) => return Err(limit),
+            };
+        }
+        if self.phase != Phase::Delivering {
+            // Nothing will be undone now, so the nodes before an error are delivered too.
+            self.cursor.settle(state.tape.len());
+        } else if state.is_divisible() {
+            let held =
+                self.holds.find(Paused { graph, code, outlook: &self.outlook }, stack, state)?;
+            self.cursor.settle(held.undo.mark.tape as usize);
+            self.held = Some(held);
+        }
+        Ok(())
+    }
+
+    /// Makes an error of one that was recovered from, or else of the one that ended the parse.
+    /// Waits for the character at its place, so that it does not depend on the chunks.
+    fn report(&mut self, recovered: Option<u32>) -> Result<(), LimitError> {
+        let Setup { program, state, .. } = &mut self.setup;
+        let pos = state.error_position(recovered);
+        if !self.buffer.knows(pos) {
+            return self.wait();
+        }
+        let place = self.buffer.place(pos);
+        let error = state.describe(program.module(), recovered, place, &mut self.descriptions)?;
+        self.error = Some(if recovered.is_some() {
+            self.cursor.pass();
+            StreamError::Recovered(error)
+        } else {
+            self.abandon();
+            StreamError::Syntax(error)
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,99 @@
+//! Says what held the input when a stream runs out of memory.
+
+use super::Parser;
+use crate::graph::{Graph, ScopeRef};
+use crate::interp::held::{Hold, Holder};
+use crate::stream::error::Reason;
+use crate::stream::{HeldInput, Role, StreamError};
+use crate::tape::{Entry, Shape};
+use crate::{LimitError, LineColumn, RuleId};
+
+struct Culprit {
+    reason: Reason,
+    rule: RuleId,
+    grammar_place: Option<LineColumn>,
+}
+
+impl Parser {
+    pub(super) fn blame(&self, error: LimitError) -> StreamError {
+        let LimitError::Memory { limit } = error else { return error.into() };
+        let (state, pos) = (&self.setup.state, self.first_needed());
+        let input = self.buffer.shown().len().saturating_sub(pos as usize);
+        let entries = state.tape.len().saturating_sub(self.cursor.delivered() as usize);
+        // Otherwise the memory went to deep nesting, to the store or to one huge chunk.
+        let is_held = input > 2 * self.buffer.longest_stride
+            && input + entries * size_of::<Entry>() >= self.stack.bytes_in_use();
+        match self.culprit(pos).filter(|_| is_held) {
+            Some(Culprit { reason, rule, grammar_place }) => {
+                let rule = self.program().rule_name(rule).unwrap_or_default().to_owned();
+                let offset = self.buffer.base + u64::from(pos);
+                StreamError::Held(HeldInput { reason, rule, grammar_place, offset, limit })
+            }
+            None => error.into(),
+        }
+    }
+
+    /// What needs the input from `pos` on.
+    fn culprit(&self, pos: u32) -> Option<Culprit> {
+        let unplaced = |reason, rule| Some(Culprit { reason, rule, grammar_place: None });
+        let (state, module) = (&self.setup.state, self.program().module());
+        if let Some(scope) = self.outlook.jump {
+            return unplaced(Reason::Jump, self.rule_of(scope)?);
+        }
+        if !state.is_divisible() {
+            let image = self.program().image(self.setup.variant);
+            let scope = image.graph.op(self.stack.op_in_hand(&image.code)?).scope;
+            return unplaced(Reason::General, self.rule_of(scope)?);
+        }
+        if let Some((rule, start)) = self.wanted
+            && start == self.buffer.base + u64::from(pos)
+        {
+            return unplaced(Reason::Wanted, rule);
+        }
+        let held = self.held?;
+        let is_at_fault = |hold: &Hold| hold.mark.pos == pos;
+        let Some(hold) = [held.undo].into_iter().chain(held.capture).find(is_at_fault) else {
+            // A group has no name, but the first application in it has.
+            let undecided = &state.tape[self.cursor.delivered() as usize..];
+            let name = |entry: &Entry| match entry.tag.shape() {
+                Shape::Wrap => crate::tape::Tag::from_bits(entry.start).map(|tag| tag.rule()),
+                Shape::Collapse | Shape::Absorb => Some(entry.tag.rule()),
+                _ => None,
+            };
+            let named = undecided.iter().find_map(name);
+            return unplaced(Reason::Shape, named.unwrap_or(module.entries[0].rule));
+        };
+        let id = match hold.holder {
+            Holder::Seed(procedure) => {
+                return unplaced(Reason::LeftRecursion, module.procedures[procedure.index()].rule);
+            }
+            Holder::Waiting(scope) => return unplaced(Reason::Terminal, self.rule_of(scope)?),
+            Holder::Scope(id) => id,
+        };
+        let scope = self.graph().scope(id);
+        let Some(site) = scope.frame else {
+            let is_capture = self.outlook.role(id) == Role::Capture;
+            let reason = if is_capture { Reason::Capture } else { Reason::Skip };
+            return unplaced(reason, self.rule_of(id)?);
+        };
+        // Only a `%recover` has a slot for its error.
+        let reason = if scope.slots.len() > 2 { Reason::Recovery } else { Reason::Choice };
+        let place = LineColumn { line: site.line.into(), column: site.column.into() };
+        Some(Culprit { reason, rule: site.rule, grammar_place: (site.line > 0).then_some(place) })
+    }
+
+    /// The rule of the procedure that a scope is in.
+    fn rule_of(&self, scope: ScopeRef) -> Option<RuleId> {
+        let graph = self.graph();
+        let root = |id| std::iter::successors(Some(id), |&id| graph.scope(id).parent).last();
+        let wanted = root(scope);
+        let mut procedures = self.program().module().procedures.iter().zip(&graph.starts);
+        let found =
+            procedures.find(|(_, it)| it.is_some_and(|pc| root(graph.op(pc).scope) == wanted));
+        found.map(|(procedure, _)| procedure.rule)
+    }
+
+    fn graph(&self) -> &Graph {
+        &self.program().image(self.setup.variant).graph
+    }
+}

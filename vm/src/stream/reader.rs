@@ -1,0 +1,73 @@
+//! A stream that fetches its own input.
+
+use std::fmt;
+use std::io::{ErrorKind, Read};
+use std::iter::FusedIterator;
+
+use super::{Stream, StreamError, Streamed};
+use crate::Stats;
+
+/// The results of a [`Stream`] over a source of bytes, from [`Stream::read`].
+///
+/// It reads only when it has no result to give, and at most 64 KiB at a time, so it needs no
+/// `BufReader` and dropping it stops the reading. After an error of kind `WouldBlock` or
+/// `TimedOut` it can be asked again; any other error from the source is its last item.
+pub struct StreamReader<T: Streamed, R> {
+    stream: Stream<T>,
+    source: R,
+}
+
+impl<T: Streamed, R: Read> StreamReader<T, R> {
+    /// What the stream has cost so far.
+    pub fn stats(&self) -> Stats {
+        self.stream.stats()
+    }
+
+    /// The stream, which has the bytes that were read and [not parsed](Stream::unparsed), and the
+    /// source.
+    pub fn into_parts(self) -> (Stream<T>, R) {
+        (self.stream, self.source)
+    }
+
+    pub(super) fn new(stream: Stream<T>, source: R) -> Self {
+        Self { stream, source }
+    }
+
+    #[cold]
+    fn refill(&mut self) -> Result<(), StreamError> {
+        match self.stream.parser.read_from(&mut self.source) {
+            Err(error) if error.kind() != ErrorKind::Interrupted => {
+                if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) {
+                    self.stream.parser.abandon();
+                }
+                Err(error.into())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<T: Streamed, R: Read> Iterator for StreamReader<T, R> {
+    type Item = Result<T, StreamError>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            match T::next(&mut self.stream) {
+                None if !self.stream.is_done() => {}
+                item => return item,
+            }
+            if let Err(error) = self.refill() {
+                return Some(Err(error));
+            }
+        }
+    }
+}
+
+impl<T: Streamed, R: Read> FusedIterator for StreamReader<T, R> {}
+
+impl<T: Streamed, R> fmt::Debug for StreamReader<T, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StreamReader").field("stream", &self.stream).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,206 @@
+//! A stream's results as whole subtrees.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::Range;
+
+use super::cursor::Visit;
+use super::sealed::Collect;
+use super::{Parser, SelectError, Stream, StreamError, Streamed};
+use crate::tape::{Entry, NodeNumber, Tag};
+use crate::{LimitError, LineColumn, Node, Program, RuleId, Tree};
+
+/// One selected node with all that is inside it, and a copy of its text.
+///
+/// Its [`tree`](Subtree::tree) knows only that text, so the spans and lines of a [`Node`] count
+/// from there. The methods here give their places in the whole stream.
+#[derive(Clone, Debug)]
+pub struct Subtree {
+    tree: Tree<'static>,
+    offset: u64,
+    place: LineColumn,
+}
+
+impl Subtree {
+    /// The selected node.
+    pub fn root(&self) -> Node<'_> {
+        self.tree.root()
+    }
+
+    /// The tree whose root is the selected node.
+    pub fn tree(&self) -> &Tree<'static> {
+        &self.tree
+    }
+
+    /// The tree, without its place in the stream.
+    pub fn into_tree(self) -> Tree<'static> {
+        self.tree
+    }
+
+    /// Where the tree's input starts in the stream.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The offsets in the stream of one of this subtree's nodes.
+    pub fn span(&self, node: Node<'_>) -> Range<u64> {
+        let Range { start, end } = node.span();
+        self.offset + start as u64..self.offset + end as u64
+    }
+
+    /// Where in the stream one of this subtree's nodes starts.
+    pub fn line_column(&self, node: Node<'_>) -> LineColumn {
+        if node.span().start == 0 {
+            return self.place;
+        }
+        let LineColumn { line, column } = node.line_column();
+        let column = if line == 1 { self.place.column + column - 1 } else { column };
+        LineColumn { line: self.place.line + line - 1, column }
+    }
+}
+
+/// The s-expression of its tree.
+impl fmt::Display for Subtree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.tree.fmt(f)
+    }
+}
+
+/// Finds the nodes that a path names, and gathers each with its descendants.
+pub struct Selector {
+    /// From the outermost in. `None` matches any node.
+    path: Vec<Option<RuleId>>,
+    from_root: bool,
+    /// The open nodes outside any selected one.
+    ancestors: Vec<RuleId>,
+    /// The selected node so far, with positions that count from `Parser::origin`.
+    entries: Vec<Entry>,
+    numbers: Vec<NodeNumber>,
+    /// The indices of its open entries.
+    open: Vec<u32>,
+    origin: u64,
+}
+
+impl Selector {
+    pub(crate) fn new(program: &Program, path: &str) -> Result<Self, SelectError> {
+        let step = |name: &str| match name {
+            "*" => Ok(None),
+            _ => {
+                program.node_named(name).map(Some).ok_or_else(|| SelectError { name: name.into() })
+            }
+        };
+        let relative = path.strip_prefix('/');
+        Ok(Self {
+            path: relative.unwrap_or(path).split('/').map(step).collect::<Result<_, _>>()?,
+            from_root: relative.is_some(),
+            ancestors: Vec::new(),
+            entries: Vec::new(),
+            numbers: Vec::new(),
+            open: Vec::new(),
+            origin: 0,
+        })
+    }
+
+    #[inline]
+    fn selects(&self, rule: RuleId) -> bool {
+        let depth = self.ancestors.len() + 1;
+        let outward = std::iter::once(&rule).chain(self.ancestors.iter().rev());
+        (depth == self.path.len() || depth > self.path.len() && !self.from_root)
+            && self.path.iter().rev().zip(outward).all(|(step, it)| step.is_none_or(|id| id == *it))
+    }
+
+    #[inline]
+    fn open(&mut self, parser: &mut Parser, tag: Tag, start: u64) -> Result<(), LimitError> {
+        if self.open.is_empty() {
+            if !self.selects(tag.rule()) {
+                return parser.budget().push(&mut self.ancestors, tag.rule());
+            }
+            parser.wanted = Some((tag.rule(), start));
+            self.origin = parser.origin(start);
+        }
+        let entry = Entry::leaf(tag, (start - self.origin) as u32, 0);
+        parser.budget().push(&mut self.open, self.entries.len() as u32)?;
+        parser.budget().push(&mut self.entries, entry)
+    }
+
+    /// Whether that completes a subtree.
+    #[inline]
+    fn close(
+        &mut self,
+        parser: &mut Parser,
+        end: u64,
+        number: Option<u64>,
+    ) -> Result<bool, LimitError> {
+        let Some(node) = self.open.pop() else {
+            self.ancestors.pop();
+            return Ok(false);
+        };
+        let size = self.entries.len() as u32 - node;
+        let entry = &mut self.entries[node as usize];
+        (entry.end, entry.size) = ((end - self.origin) as u32, size);
+        if let Some(value) = number {
+            parser.budget().push(&mut self.numbers, NodeNumber { node, value })?;
+        }
+        Ok(self.open.is_empty())
+    }
+
+    fn take_subtree(&mut self, parser: &mut Parser) -> Option<Subtree> {
+        parser.wanted = None;
+        // Under `%at`, a node may lie outside its parent.
+        let hull = |(start, end): (u32, u32), it: &Entry| (start.min(it.start), end.max(it.end));
+        let (start, end) = self.entries.iter().fold((u32::MAX, 0), hull);
+        let offset = self.origin + u64::from(start);
+        let input = parser.copy(offset..self.origin + u64::from(end))?;
+        let moved = |it: Entry| Entry { start: it.start - start, end: it.end - start, ..it };
+        let entries = self.entries.drain(..).map(moved).collect();
+        self.numbers.sort_unstable_by_key(|number| number.node);
+        let numbers = self.numbers.drain(..).collect();
+        let program = Cow::Owned(parser.program().clone());
+        let tree = Tree::new(program, input.into(), Cow::Owned(entries), Cow::Owned(numbers));
+        Some(Subtree { tree, offset, place: parser.line_column(offset) })
+    }
+}
+
+impl Streamed for Subtree {}
+
+impl Collect for Subtree {
+    type Collector = Selector;
+
+    fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
+        let Stream { parser, collector } = stream;
+        while let Some(visit) = parser.next() {
+            let complete = match visit {
+                Visit::Open { tag, start } => collector.open(parser, tag, start).map(|()| false),
+                Visit::Close { end, number, .. } => collector.close(parser, end, number),
+            };
+            match complete {
+                Ok(false) => {}
+                Ok(true) => match collector.take_subtree(parser) {
+                    Some(subtree) => return Some(Ok(subtree)),
+                    None => break,
+                },
+                Err(limit) => {
+                    parser.stop(limit);
+                    break;
+                }
+            }
+        }
+        parser.take_error().map(Err)
+    }
+}
+
+impl Program {
+    /// The id of a name that some instruction gives to a node, which a hidden rule's is not.
+    fn node_named(&self, name: &str) -> Option<RuleId> {
+        use crate::bytecode::{Instr, Shape};
+        let rule = self.rule(name)?;
+        let mut code = self.module().procedures.iter().flat_map(|procedure| &procedure.code);
+        let makes = |instr: &Instr| match *instr {
+            Instr::Open { tag } | Instr::Wrap { tag } | Instr::Recover { leaf: Some(tag), .. } => {
+                tag.rule() == rule && !matches!(tag.shape(), Shape::Label | Shape::Group)
+            }
+            _ => false,
+        };
+        code.any(makes).then_some(rule)
+    }
+}
