@@ -1,1 +1,114 @@
-//! The options and reuse of a `Machine`.
+//! A machine's settings, and what it keeps between parses.
+
+use treenail::{Engine, Machine, Memo, ParseError, Program, SetupError, Tree};
+
+fn machine(grammar: &str) -> Machine {
+    Machine::new(&treenail::compile(grammar).unwrap())
+}
+
+#[test]
+fn programs_trees_and_errors_can_cross_threads() {
+    fn shared<T: Send + Sync + 'static>() {}
+    fn movable<T: Send>() {}
+    shared::<(Program, Tree<'static>, ParseError)>();
+    movable::<Machine>();
+}
+
+#[test]
+fn a_parse_starts_at_any_rule_and_offset() {
+    let mut machine = machine("pair <- word '=' word  word <- [a-zé]+");
+    machine.set_rule("word").unwrap().set_prefix(true);
+    assert_eq!(machine.parse_at("é=ab;", 3).unwrap().root().span(), 3..5);
+    for offset in [1, 7] {
+        let error = machine.parse_at("é=ab;", offset).unwrap_err();
+        assert!(matches!(error, ParseError::Setup(SetupError::Offset(at)) if at == offset));
+    }
+    assert_eq!(machine.set_rule("wort").unwrap_err(), SetupError::UnknownRule("wort".into()));
+}
+
+#[test]
+fn nothing_carries_over_from_one_input_to_the_next() {
+    let grammar = "S <- (%declare(seen, N) '!' / %declared(seen, N) '?' / %push(N) '<' / %pop '>')*  N <- [a-z]";
+    let mut machine = machine(grammar);
+    machine.set_memo(Memo::All).set_engine(Engine::Interpreter);
+    assert!(machine.parse("a!a?b<b>c<").is_ok());
+    let fuel = machine.stats().fuel();
+    assert!(machine.parse("a?").is_err());
+    assert!(machine.parse("c>").is_err());
+    assert!(machine.parse("a!a?b<b>c<").is_ok());
+    assert_eq!(machine.stats().fuel(), fuel);
+}
+
+#[test]
+fn presets_apply_to_each_parse_until_they_are_cleared() {
+    let grammar = "%extern $tag\n%extern $size\n%extern types\nS <- $tag %take($size) %declared(types, [a-z]+)";
+    let mut machine = machine(grammar);
+    machine.set_variable("tag", "<", None).unwrap().declare("types", "int").unwrap();
+    machine.set_variable("size", "", Some(2)).unwrap();
+    assert!(machine.parse("<..int").is_ok());
+    assert!(machine.clone().parse("<--int").is_ok());
+    assert!(machine.parse("<..long").is_err());
+    assert!(machine.clear_presets().parse("<..int").is_err());
+    assert_eq!(machine.declare("typos", "").unwrap_err(), SetupError::UnknownSet("typos".into()));
+}
+
+#[test]
+fn a_node_gives_the_last_number_read_inside_it() {
+    let mut machine = machine("%bytes\nS <- size name  size <- %u8 %u16le  name <- [a-z]");
+    let tree = machine.parse(b"\x07\x01\x02x").unwrap();
+    let numbers: Vec<_> = tree.root().children().map(|node| node.number()).collect();
+    assert_eq!(numbers, [Some(0x201), None]);
+}
+
+#[test]
+fn a_broken_character_is_found_wherever_the_validator_pauses() {
+    let mut machine = machine("S <- .*");
+    for length in 250..270 {
+        let mut input = "é".repeat(length / 2).into_bytes();
+        input.resize(length, b'x');
+        input.extend("🙂".as_bytes());
+        assert!(machine.parse(&input).is_ok());
+        input.truncate(length + 3);
+        input.extend(b"tail");
+        let Err(ParseError::Syntax(errors)) = machine.parse(&input) else { panic!("it matched") };
+        assert_eq!(errors.first().offset(), length as u64);
+    }
+}
+
+#[test]
+fn auto_memoizes_only_a_parse_that_repeats_itself() {
+    let mut machine = machine("E <- T '+' E / !T 'x' / T  T <- '(' E ')' / [0-9]");
+    machine.parse(&("1+".repeat(50_000) + "1")).unwrap();
+    assert!(!machine.stats().memoized());
+    machine.parse(&("(".repeat(40) + "1" + &")".repeat(40))).unwrap();
+    assert!(machine.stats().memoized());
+}
+
+#[test]
+fn memo_entries_behind_the_oldest_frame_are_dropped() {
+    let memory = |grammar, lines| {
+        let mut machine = machine(grammar);
+        machine.set_memo(Memo::Marked).parse(&"ab;".repeat(lines)).unwrap();
+        machine.stats().memory()
+    };
+    let free = "@token S <- (W ';')*  @memo W <- [a-z]+";
+    assert!(memory(free, 100_000) < 2 * memory(free, 10_000));
+    let held = "@token S <- (W ';')* !. / 'ab!'  @memo W <- [a-z]+";
+    assert!(memory(held, 100_000) > 5 * memory(held, 10_000));
+}
+
+#[test]
+fn collecting_the_memo_keeps_the_nodes_that_the_tree_needs() {
+    let mut machine = machine("S <- (L '!' / L ';')*  @memo L <- '(' (L / W)* ')'  @memo W <- [a-z]");
+    let input = "(a(b(c))d);".repeat(5_000);
+    let expected = machine.set_memo(Memo::None).parse(&input).unwrap().into_owned();
+    assert!(machine.set_memo(Memo::All).parse(&input).unwrap() == expected);
+}
+
+#[test]
+fn the_deepest_grammars_compile_on_the_stack_that_the_manual_states() {
+    let nested = |open: &str, close: &str, depth| open.repeat(depth) + "'a'" + &close.repeat(depth);
+    let grammars = [nested("!(", ")", 195), nested("('b' ", " / 'c')+", 65), nested("$v=('x' ", ")", 95)];
+    let compile = move || grammars.iter().all(|it| treenail::compile(&format!("S <- {it}  @skip _ <- ' '")).is_ok());
+    assert!(std::thread::Builder::new().stack_size(1 << 20).spawn(compile).unwrap().join().unwrap());
+}

@@ -16,5 +16,6 @@ mod files;
 mod fuzzing;
 mod limits;
 mod scale;
+mod streams;
 mod tree;
 mod trials;
