@@ -1,7 +1,9 @@
 //! What each procedure, with all that it calls, depends on and changes besides the position.
 
-use crate::bytecode::{ByteSet, Instr, Module, NameSetId, Piece, VariableId};
-use crate::verify::CallGraph;
+use crate::bytecode::{
+    ByteSet, Instr, Label, Module, NameSetId, Piece, ProcId, Procedure, VariableId,
+};
+use crate::verify::{CallGraph, Flow};
 
 /// Columns of the store: the stack, then the sets, then the variables.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,6 +34,7 @@ impl Columns {
 pub(crate) struct Effects {
     /// The variables that it reads, and the stack and sets if it reads or writes them.
     pub uses: Columns,
+    /// It may leave the store changed, however it ends.
     pub writes_store: bool,
     pub settles: bool,
     /// Its result depends on more than a memo entry records.
@@ -40,12 +43,19 @@ pub(crate) struct Effects {
 
 impl Effects {
     pub fn of(module: &Module) -> Vec<Self> {
-        let own = |code: &[Instr]| {
+        let mut flow = Flow::default();
+        let own = |(id, procedure): (u32, &Procedure)| {
             let mut effects = Self::default();
-            code.iter().for_each(|instr| effects.add(module, instr));
+            procedure.code.iter().for_each(|instr| effects.add(module, instr));
+            if !effects.writes_store
+                && procedure.code.iter().any(|it| matches!(it, Instr::Bind { .. }))
+            {
+                flow.analyze(module, ProcId(id)).expect("a program has passed the verifier");
+                effects.writes_store = store_writes(&flow, &procedure.code, |_| false)[0];
+            }
             effects
         };
-        let mut all: Vec<_> = module.procedures.iter().map(|it| own(&it.code)).collect();
+        let mut all: Vec<_> = (0..).zip(&module.procedures).map(own).collect();
         if all.iter().any(|effects| *effects != Self::default()) {
             CallGraph::new(module).spread(&mut all, |a, b| Self {
                 uses: Columns(a.uses.0 | b.uses.0),
@@ -55,12 +65,6 @@ impl Effects {
             });
         }
         all
-    }
-
-    pub fn is_store_write(instr: &Instr) -> bool {
-        use Instr as I;
-        matches!(instr, I::Bind { .. } | I::Push | I::Drop { .. } | I::Declare { .. })
-            || matches!(instr, I::PushText { .. } | I::DropAll | I::Host { .. })
     }
 
     fn add(&mut self, module: &Module, instr: &Instr) {
@@ -91,9 +95,38 @@ impl Effects {
             I::Declare { set } | I::Declared { set, .. } => self.uses.add(Columns::of_set(set)),
             _ => {}
         }
-        self.writes_store |= Self::is_store_write(instr);
+        self.writes_store |= is_lasting_write(instr);
         self.unrepeatable |= matches!(instr, I::Host { .. });
         self.settles |= matches!(instr, I::Settle);
         self.unrepeatable |= matches!(instr, I::Settle | I::At { .. } | I::Watch { .. });
     }
+}
+
+/// For each scope: whether it may leave the store changed. A `Locals` scope hides its bindings.
+pub(super) fn store_writes(
+    flow: &Flow,
+    code: &[Instr],
+    callee_writes: impl Fn(ProcId) -> bool,
+) -> Vec<bool> {
+    let (mut lasting, mut binds) = (vec![false; flow.scopes.len()], vec![false; flow.scopes.len()]);
+    for (at, instr) in (0..).map(Label).zip(code) {
+        let Some(scope) = flow.scope_at(at).map(|scope| scope.0 as usize) else { continue };
+        binds[scope] |= matches!(instr, Instr::Bind { .. });
+        lasting[scope] |= match instr {
+            Instr::Call { procedure } => callee_writes(*procedure),
+            _ => is_lasting_write(instr),
+        };
+    }
+    for (index, scope) in flow.scopes.iter().enumerate().skip(1).rev() {
+        lasting[scope.parent.0 as usize] |= lasting[index];
+        binds[scope.parent.0 as usize] |=
+            binds[index] && code[scope.opener.index()] != Instr::Locals;
+    }
+    lasting.into_iter().zip(binds).map(|(lasting, binds)| lasting || binds).collect()
+}
+
+fn is_lasting_write(instr: &Instr) -> bool {
+    use Instr as I;
+    matches!(instr, I::Push | I::Drop { .. } | I::Declare { .. })
+        || matches!(instr, I::PushText { .. } | I::DropAll | I::Host { .. })
 }

@@ -2,8 +2,9 @@
 //!
 //! Operations are built last first, since each names its successor.
 
+use super::effects::store_writes;
 use super::lower::{DraftFrame, Lowering};
-use super::{Action, Content, Edge, Effects, Ending, Pc, Rare, Scope, ScopeRef, Slot};
+use super::{Action, Content, Edge, Ending, Pc, Rare, Scope, ScopeRef, Slot};
 use crate::bytecode::{Expected, Instr, Label, Site};
 use crate::verify::ScopeId;
 
@@ -23,7 +24,8 @@ pub(super) struct OpenScope {
 
 impl Lowering<'_> {
     pub fn open_procedure(&mut self, code: &[Instr]) {
-        self.find_store_writes(code);
+        self.writes_store =
+            store_writes(&self.flow, code, |id| self.all_effects[id.index()].writes_store);
         let id = self.describe(None, Slot(0), &[], None);
         let on_fail = self.step(Action::Leave(Edge::Exit), self.next_pc());
         let on_raise = self.step(Action::Leave(Edge::Raise), self.next_pc());
@@ -129,7 +131,12 @@ impl Lowering<'_> {
                 let on_fail = self.noting(Rare::RaiseNotes, outer.on_raise);
                 self.open_notes(on_fail, outer.on_raise, after)
             }
-            I::Locals => self.enter_by(outer, &[StoreVersion], Action::SaveStore(slot), after),
+            I::Locals => {
+                let first = self.enter_by(outer, &[StoreVersion], Action::SaveStore(slot), after);
+                // So that the frames around it need not save the store for its bindings.
+                self.unwind_through(Action::RestoreStore(slot));
+                first
+            }
             I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. } => {
                 self.enter_by(outer, &[Mark], Action::Save(slot), after)
             }
@@ -285,23 +292,6 @@ impl Lowering<'_> {
         let next = self.note(expected, shortcut.unwrap_or(outer.on_fail));
         let next = self.restore(slot, next);
         self.noting(Rare::DropNotes, next)
-    }
-
-    fn find_store_writes(&mut self, code: &[Instr]) {
-        self.writes_store.clear();
-        self.writes_store.resize(self.flow.scopes.len(), false);
-        for (index, instr) in code.iter().enumerate().filter(|_| self.effects.writes_store) {
-            let writes = match instr {
-                Instr::Call { procedure } => self.all_effects[procedure.index()].writes_store,
-                _ => Effects::is_store_write(instr),
-            };
-            if let Some(scope) = self.flow.scope_at(Label(index as u32)) {
-                self.writes_store[scope.0 as usize] |= writes;
-            }
-        }
-        for (index, scope) in self.flow.scopes.iter().enumerate().rev() {
-            self.writes_store[scope.parent.0 as usize] |= self.writes_store[index];
-        }
     }
 
     /// Of the frame that is about to be opened.

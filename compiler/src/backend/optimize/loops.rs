@@ -1,8 +1,8 @@
 //! Rewrites of repetition: spans, scanning for a terminator, unrolling and rotation.
 
-use treenail_vm::bytecode::{Alphabet, ByteSet, Expected};
+use treenail_vm::bytecode::{Alphabet, ByteSet, CharClass, Expected};
 
-use crate::backend::head::{CONTINUATION_BYTES, Miss};
+use crate::backend::head::{CONTINUATION_BYTES, LEAD_BYTES, Miss};
 use crate::backend::ir::{Id, Ir, Rounds, Unit, Wide};
 
 const MAX_UNROLLED: u32 = 8;
@@ -37,10 +37,17 @@ pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
 /// nothing but consume them. May be too small.
 fn plain_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
     match unit.ir(id).clone() {
-        Ir::Char(set, _) if matches!(set.wide, Wide::All(_)) => {
-            (set.narrow | !ByteSet::ASCII) - taken
+        Ir::Char(set, _) => {
+            let leads = match set.wide {
+                Wide::All(_) => LEAD_BYTES,
+                Wide::Some(class) if unit.tables.alphabet == Alphabet::Text => {
+                    whole_leads(unit.tables.class_of(class))
+                }
+                _ => ByteSet::EMPTY,
+            };
+            (if leads.is_empty() { set.narrow } else { set.narrow | leads | CONTINUATION_BYTES })
+                - taken
         }
-        Ir::Char(set, _) => set.narrow - taken,
         Ir::Choice(alternatives) => {
             let mut plain = ByteSet::EMPTY;
             for &alternative in alternatives.iter() {
@@ -78,6 +85,28 @@ fn plain_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
         }
         _ => ByteSet::EMPTY,
     }
+}
+
+/// The first bytes whose characters are all in the class.
+fn whole_leads(class: &CharClass) -> ByteSet {
+    let is_whole = |&lead: &u8| {
+        let (bits, low, high) = match lead {
+            ..0xe0 => (6, u32::from(lead & 0x1f), 0x7ff),
+            0xe0..0xf0 => (12, u32::from(lead & 0x0f), if lead == 0xed { 0xd7ff } else { 0xffff }),
+            _ => (18, u32::from(lead & 0x07), 0x10_ffff),
+        };
+        let (low, high) = (low << bits, high.min(((low + 1) << bits) - 1));
+        let low = low.max(if bits == 18 {
+            0x1_0000
+        } else if bits == 12 {
+            0x800
+        } else {
+            0x80
+        });
+        let range = class.0.get(class.0.partition_point(|range| range.1 < low));
+        range.is_some_and(|range| range.0 <= low && high <= range.1)
+    };
+    (0xc2..=0xf4).filter(is_whole).collect()
 }
 
 pub(super) fn unroll(unit: &mut Unit, count: u32, body: Id) -> Option<Id> {
