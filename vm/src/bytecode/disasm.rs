@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter, Write};
 
 use super::{ByteSet, Instr, Memoize, Module, NumberForm, Operand, Piece, Recursion, Shape, Tag};
+use super::{GeneralRule, Guard, Move, Nesting, Symbol, When};
 use crate::RuleId;
 
 /// Longer names and literals are cut, so that a listing stays linear in the module's size.
@@ -37,11 +38,61 @@ impl Display for Listing<'_> {
                 writeln!(f, "{label:>6}  {line}")?;
             }
         }
-        Ok(())
+        if let Some(skip) = module.general.skip {
+            writeln!(f, "\ngeneral skip = p{}", skip.0)?;
+        }
+        let mut general = module.general.rules.iter().enumerate();
+        general.try_for_each(|(index, rule)| self.general_rule(f, index, rule))
     }
 }
 
 impl Listing<'_> {
+    fn general_rule(&self, f: &mut Formatter<'_>, index: usize, rule: &GeneralRule) -> fmt::Result {
+        let nesting = match rule.nesting {
+            Nesting::Guarded => "",
+            Nesting::Left => " left-recursive",
+            Nesting::Cyclic => " cyclic",
+        };
+        writeln!(f, "\ng{index} {}:{nesting}", self.rule(rule.rule))?;
+        for (label, state) in rule.states.iter().enumerate().rev() {
+            let name = if label == GeneralRule::END.index() { "End" } else { "State" };
+            writeln!(f, "{label:>6}  {name}{}", self.guard(state.guard))?;
+            for step in &state.moves {
+                writeln!(f, "          {}", self.general_move(step)?)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn general_move(&self, step: &Move) -> Result<String, fmt::Error> {
+        let mut line = String::new();
+        match step.symbol {
+            Symbol::Empty => line.push_str("Empty"),
+            Symbol::Plain { procedure, led } => {
+                line.push_str(if led { "Led" } else { "Plain" });
+                self.operand(&mut line, (&procedure).into())?;
+            }
+            Symbol::Rule { rule, tag } => {
+                write!(line, "Rule g{}", rule.0)?;
+                self.operand(&mut line, (&tag).into())?;
+            }
+        }
+        let when = match step.when {
+            When::Always => "",
+            When::AtStart => " at the start",
+            When::Later => " past the start",
+        };
+        write!(line, " -> {}{when}{}", step.to.0, self.guard(step.guard))?;
+        Ok(line)
+    }
+
+    fn guard(&self, guard: Option<Guard>) -> String {
+        let Some(Guard { here, after_skip }) = guard else { return String::new() };
+        let sets = &self.0.sets;
+        let led = after_skip.map(|set| format!(" or, after skipping, {}", sets[set.index()]));
+        format!(" if {}{}", sets[here.index()], led.unwrap_or_default())
+    }
+
     fn operand(&self, out: &mut String, operand: Operand<'_>) -> fmt::Result {
         let module = self.0;
         match operand {
@@ -78,6 +129,11 @@ impl Listing<'_> {
             }
             Operand::Variable(id) => write!(out, " ${}", shown(&module.variables[id.index()])),
             Operand::Host(id) => write!(out, " {}", shown(&module.hosts[id.index()])),
+            Operand::Goal(id) => {
+                let goal = module.general.goals[id.index()];
+                write!(out, " g{}", goal.rule.0)?;
+                goal.whole.map_or(Ok(()), |whole| write!(out, ", or g{} on whole input", whole.0))
+            }
             Operand::Range(range) => {
                 let end = range.end.map(|end| end.to_string()).unwrap_or_default();
                 write!(

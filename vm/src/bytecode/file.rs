@@ -50,6 +50,7 @@ sections! {
     15 templates,
     16 hosts,
     17 prefix,
+    18 general,
 }
 
 impl Module {

@@ -2,8 +2,8 @@
 
 use super::wire::{Reader, Wire};
 use super::{
-    AutomatonId, ClassId, Expected, FoldedId, HostId, Label, LiteralId, NameSetId, ProcId, SetId,
-    Tag, TemplateId, VariableId,
+    AutomatonId, ClassId, Expected, FoldedId, GoalId, HostId, Label, LiteralId, NameSetId, ProcId,
+    SetId, Tag, TemplateId, VariableId,
 };
 use crate::{LoadError, RuleId};
 
@@ -121,6 +121,8 @@ instructions! {
     56 PushText { literal: LiteralId },
     57 PeekRange { range: StackRange, expected: Expected },
     58 DropAll,
+    // General rules.
+    59 General { goal: GoalId },
 }
 
 /// One branch of a `Switch`. The first whose set holds the next byte is taken.
@@ -203,5 +205,6 @@ operands! {
     Site(Site),
     Number(NumberForm),
     Host(HostId),
+    Goal(GoalId),
     Range(StackRange),
 }

@@ -8,6 +8,7 @@
 mod byte_set;
 mod disasm;
 mod file;
+mod general;
 mod instr;
 mod tables;
 mod wire;
@@ -16,6 +17,7 @@ pub use crate::tape::{Shape, Tag};
 pub use byte_set::ByteSet;
 pub(crate) use disasm::Listing;
 pub use file::{FORMAT_VERSION, MAGIC, repair_checksum};
+pub use general::{GeneralRule, GeneralState, Goal, Guard, Move, Nesting, Network, Symbol, When};
 pub(crate) use instr::Operand;
 pub use instr::{Arm, Instr, NumberForm, Site, StackRange};
 pub use tables::{Automaton, CharClass, Expectation, Piece};
@@ -62,6 +64,8 @@ indices! {
     AutomatonId,
     TemplateId,
     HostId,
+    GoalId,
+    GeneralId,
     /// A column of the store that holds a variable.
     VariableId,
     /// A column of the store that holds a set of names.
@@ -102,6 +106,7 @@ pub struct Module {
     pub hosts: Vec<String>,
     /// A parse may end before the input does, unless the host says otherwise.
     pub prefix: bool,
+    pub general: Network,
 }
 
 /// What a character is.
@@ -182,6 +187,7 @@ impl Module {
     }
 
     pub fn instruction_count(&self) -> usize {
-        self.procedures.iter().map(|procedure| procedure.code.len()).sum()
+        let plain: usize = self.procedures.iter().map(|procedure| procedure.code.len()).sum();
+        plain + self.general.size()
     }
 }

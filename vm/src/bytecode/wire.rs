@@ -1,8 +1,9 @@
 //! How each value is laid out in a file: little-endian integers, and lists behind their length.
 
 use super::{
-    Alphabet, Arm, Automaton, ByteSet, CharClass, EntryPoint, Expectation, Memoize, NumberForm,
-    Piece, Procedure, Recursion, Site, StackRange, Tag,
+    Alphabet, Arm, Automaton, ByteSet, CharClass, EntryPoint, Expectation, GeneralRule,
+    GeneralState, Goal, Guard, Memoize, Move, Nesting, Network, NumberForm, Piece, Procedure,
+    Recursion, Site, StackRange, Symbol, Tag, When,
 };
 use crate::{LoadError, RuleId};
 
@@ -101,6 +102,12 @@ record!(EntryPoint { rule, procedure });
 record!(Procedure { rule, consumes, memoize, recursion, code });
 record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
+record!(Network { goals, rules, skip });
+record!(Goal { rule, whole, consumes, skips });
+record!(GeneralRule { rule, name, led, nesting, states });
+record!(GeneralState { guard, moves });
+record!(Move { guard, when, symbol, to });
+record!(Guard { here, after_skip });
 record!(Automaton { columns, width, transitions, accepts });
 
 /// An enum is one byte for the variant, then its fields.
@@ -131,6 +138,9 @@ variants!(Memoize { 0 Allowed {}, 1 Marked {}, 2 Never {} });
 variants!(Recursion { 0 None {}, 1 Member { 0: group }, 2 Grows { 0: group } });
 variants!(Expectation { 0 One { 0: text }, 1 All { 0: members } });
 variants!(Piece { 0 Text { 0: text }, 1 Variable { 0: variable } });
+variants!(Nesting { 0 Guarded {}, 1 Left {}, 2 Cyclic {} });
+variants!(When { 0 Always {}, 1 AtStart {}, 2 Later {} });
+variants!(Symbol { 0 Empty {}, 1 Plain { procedure: callee, led: skips }, 2 Rule { rule: callee, tag: node } });
 variants!(NumberForm {
     0 Bits { skip: first, width: count },
     1 LittleEndian { bytes: count },

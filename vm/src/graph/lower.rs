@@ -1,7 +1,7 @@
 //! From instructions to operations. `scopes` handles the instructions that open and close a scope.
 
 use super::scopes::OpenScope;
-use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
+use super::{Action, Automata, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
 use crate::bytecode::{Expected, Instr, Label, Module, ProcId};
 use crate::verify::{Flow, ScopeId};
 
@@ -26,6 +26,7 @@ pub(super) fn lower(module: &Module, effects: &[Effects], variant: Variant) -> D
         switches: Vec::new(),
         scopes: Vec::new(),
         most_slots: 0,
+        automata: Automata::default(),
     };
     let entries = if variant.main { &module.entries[..1] } else { &module.entries[..] };
     let mut lowering = Lowering {
@@ -121,6 +122,14 @@ impl Lowering<'_> {
                     inside.on_raise,
                 ];
                 return self.push(Action::Rare(inside.free, Rare::Host(host)), edges);
+            }
+            I::General { goal } => {
+                if self.draft.graph.automata.is_empty() {
+                    self.draft.graph.automata = Automata::new(self.module);
+                    self.wanted.extend(self.module.general.procedures());
+                }
+                let edges = [self.label(after, false), inside.on_fail, inside.on_raise];
+                return self.push(Action::Rare(inside.free, Rare::General(goal)), edges);
             }
             I::AtEnd { expected } => {
                 let (next, fail) = (self.label(after, clean), self.note(expected, fail));

@@ -5,15 +5,17 @@
 //! failure becomes a jump to the operation that restores them.
 
 mod effects;
+mod general;
 mod lower;
 mod scopes;
 mod tidy;
 
 pub(crate) use effects::{Columns, Effects};
+pub(crate) use general::{Automata, MoveId, StateId, Work};
 
 use crate::bytecode::{
-    AutomatonId, ClassId, Expected, FoldedId, HostId, LiteralId, Module, NameSetId, NumberForm,
-    ProcId, SetId, Site, StackRange, Tag, TemplateId, VariableId,
+    AutomatonId, ClassId, Expected, FoldedId, GoalId, HostId, LiteralId, Module, NameSetId,
+    NumberForm, ProcId, SetId, Site, StackRange, Tag, TemplateId, VariableId,
 };
 
 /// One way to lower a module.
@@ -34,6 +36,8 @@ pub(crate) struct Graph {
     pub scopes: Vec<Scope>,
     /// The most slots that any procedure uses.
     pub most_slots: u32,
+    /// Empty unless this variant can reach a general rule.
+    pub automata: Automata,
 }
 
 /// An index into [`Graph::ops`].
@@ -128,8 +132,10 @@ pub(crate) enum Rare {
     Drop,
     Number(NumberForm),
     Take(VariableId),
-    /// The only one that can take [`Edge::Raise`].
+    /// Only this and `General` can take [`Edge::Raise`].
     Host(HostId),
+    /// Not for `State::rare`: only the driver of the interpreter can run it.
+    General(GoalId),
     AtStart,
     PushText(LiteralId),
     PeekRange(StackRange),
@@ -199,6 +205,11 @@ pub(crate) enum Content {
 impl Graph {
     pub fn new(module: &Module, effects: &[Effects], variant: Variant) -> Self {
         tidy::tidy(module, lower::lower(module, effects, variant))
+    }
+
+    #[cfg_attr(not(feature = "native"), expect(dead_code, reason = "native code refuses them"))]
+    pub fn has_general_rules(&self) -> bool {
+        !self.automata.is_empty()
     }
 
     pub fn op(&self, pc: Pc) -> &Op {

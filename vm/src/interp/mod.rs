@@ -16,7 +16,8 @@ use hot::Pause;
 
 use crate::LimitError;
 use crate::bytecode::ProcId;
-use crate::graph::{Action, Edge, Ending, Graph, Op, Slot};
+use crate::graph::{Action, Edge, Ending, Graph, Op, Rare, Slot};
+use crate::run::general::Request;
 use crate::run::{Context, Entered, Left, Mark, Memoizing, State, Stop};
 
 /// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
@@ -62,10 +63,11 @@ impl ReturnWord {
 enum Driver {
     Root,
     Managed,
+    General,
 }
 
 impl Driver {
-    const ALL: &[Self] = &[Self::Root, Self::Managed];
+    const ALL: &[Self] = &[Self::Root, Self::Managed, Self::General];
 
     /// The step that stands for its call. The landings follow in the order of [`Edge`].
     fn caller(self) -> StepId {
@@ -102,27 +104,34 @@ impl Interpreter<'_> {
     /// Runs until the procedure ends. After [`Stop::Starved`] it can be called again.
     pub fn resume(&mut self) -> Result<Ending, Stop> {
         loop {
-            match hot::run(self.code, &self.context, self.state, self.stack) {
-                Pause::Starved => return Err(Stop::Starved),
-                Pause::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
-                Pause::OutOfFuel => {
-                    self.state.budget.refill()?;
-                    if self.auto_memo && self.state.is_wasteful() {
-                        self.state.memoizing = Memoizing::All;
-                    }
-                }
-                Pause::Slow => match self.code.origins[self.stack.step.index()] {
-                    Origin::Op(pc) => {
-                        if let Some(ending) = self.slow_step(self.graph.op(pc))? {
-                            return Ok(ending);
-                        }
-                    }
-                    Origin::Landing(Driver::Root, edge) => return Ok(Ending::Left(edge)),
-                    Origin::Landing(Driver::Managed, edge) => self.leave_managed(edge)?,
-                    Origin::Caller => unreachable!("nothing jumps to it"),
-                },
+            let pause = hot::run(self.code, &self.context, self.state, self.stack);
+            if let Some(ending) = self.attend(pause)? {
+                return Ok(ending);
             }
         }
+    }
+
+    /// Does what the hot loop paused for.
+    #[inline]
+    fn attend(&mut self, pause: Pause) -> Result<Option<Ending>, Stop> {
+        match pause {
+            Pause::Starved => return Err(Stop::Starved),
+            Pause::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
+            Pause::OutOfFuel => {
+                self.state.budget.refill()?;
+                if self.auto_memo && self.state.is_wasteful() {
+                    self.state.memoizing = Memoizing::All;
+                }
+            }
+            Pause::Slow => match self.code.origins[self.stack.step.index()] {
+                Origin::Op(pc) => return self.slow_step(self.graph.op(pc)),
+                Origin::Landing(Driver::Root, edge) => return Ok(Some(Ending::Left(edge))),
+                Origin::Landing(Driver::Managed, edge) => self.leave_managed(edge)?,
+                Origin::Landing(Driver::General, edge) => self.resume_general(edge)?,
+                Origin::Caller => unreachable!("nothing jumps to it"),
+            },
+        }
+        Ok(None)
     }
 
     fn slow_step(&mut self, op: &Op) -> Result<Option<Ending>, Stop> {
@@ -136,6 +145,12 @@ impl Interpreter<'_> {
             Action::Note(expected) => {
                 state.notes.add(state.pos, expected, &mut state.budget)?;
                 self.stack.step = step.next;
+            }
+            // Like a managed call, it has an activation with no slots.
+            Action::Rare(slots, Rare::General(goal)) => {
+                state.begin_general(&self.context, &self.graph.automata, goal)?;
+                self.push(at, slots)?;
+                self.stack.step = StepId(Driver::General.caller().0 + 1);
             }
             Action::Rare(slot, rare) => {
                 let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
@@ -162,8 +177,10 @@ impl Interpreter<'_> {
 
     /// A managed call has an activation with no slots between its caller's and its callee's.
     fn enter_managed(&mut self, callee: ProcId) -> Result<(), LimitError> {
-        if self.state.memo_wants_collection() {
-            self.state.collect_memo(self.oldest_frame(), self.stack.frame * size_of::<u64>())?;
+        if self.state.memo_wants_collection() && !self.state.general.pins_arena() {
+            let oldest =
+                self.oldest_frame().into_iter().chain(self.state.general.oldest_position());
+            self.state.collect_memo(oldest.min(), self.stack.frame * size_of::<u64>())?;
         }
         match self.state.enter(&self.context, callee)? {
             Entered::Done(edge) => self.leave(edge),
@@ -180,6 +197,27 @@ impl Interpreter<'_> {
                 self.stack.step = StepId(self.code.steps[call.index()].operand);
                 self.push(Driver::Managed.caller(), Slot(0))?;
             }
+        }
+        Ok(())
+    }
+
+    fn resume_general(&mut self, edge: Edge) -> Result<(), Stop> {
+        match self.state.resume_general(&self.context, &self.graph.automata, edge)? {
+            Request::Run(procedure) => {
+                self.push(Driver::General.caller(), Slot(0))?;
+                self.stack.step = self.code.start(self.graph, procedure);
+            }
+            Request::Done(edge) => {
+                let call = ReturnWord(self.stack.words[self.stack.frame - 1]).call();
+                self.leave(edge);
+                if edge == Edge::Next {
+                    self.stack.step = self.code.steps[call.index()].next;
+                }
+            }
+        }
+        // Its own refills hide from the hot loop how much has been spent.
+        if self.auto_memo && self.state.is_wasteful() {
+            self.state.memoizing = Memoizing::All;
         }
         Ok(())
     }

@@ -42,6 +42,8 @@ struct Settings {
     engine: Engine,
     limits: Limits,
     presets: Vec<Preset>,
+    /// For the length of one `parse_all`.
+    keeps_forest: bool,
 }
 
 impl Machine {

@@ -12,13 +12,20 @@ pub(crate) struct CallGraph {
 impl CallGraph {
     pub fn new(module: &Module) -> Self {
         let mut callers = vec![Vec::new(); module.procedures.len()];
+        // The first procedure to use general rules stands for all that they run, to keep this linear.
+        let mut hub = None;
         for (index, procedure) in module.procedures.iter().enumerate() {
+            let caller = ProcId(index as u32);
             for instr in &procedure.code {
-                if let Instr::Call { procedure: callee } = instr {
-                    callers[callee.index()].push(ProcId(index as u32));
-                }
+                let callee = match *instr {
+                    Instr::Call { procedure } => procedure,
+                    Instr::General { .. } => *hub.get_or_insert(caller),
+                    _ => continue,
+                };
+                callers[callee.index()].push(caller);
             }
         }
+        module.general.procedures().for_each(|callee| callers[callee.index()].extend(hub));
         Self { callers }
     }
 

@@ -126,6 +126,7 @@ impl Flow {
                 consumed_if(!module.automata[automaton.index()].can_be_empty())
             }
             I::Number { form, .. } => consumed_if(form.consumes()),
+            I::General { goal } => consumed_if(module.general.goals[goal.index()].consumes),
             I::Span { .. } | I::AtEnd { .. } | I::Note { .. } | I::Settle => here,
             I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => here,
             I::Host { .. } | I::AtStart { .. } => here,

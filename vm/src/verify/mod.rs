@@ -2,6 +2,7 @@
 
 mod calls;
 mod flow;
+mod general;
 mod ranges;
 
 pub(crate) use calls::CallGraph;
@@ -12,9 +13,11 @@ use crate::bytecode::{Label, Module, ProcId};
 
 pub(crate) fn verify(module: &Module) -> Result<(), LoadError> {
     ranges::check(module)?;
+    general::check_ranges(module)?;
     let mut flow = Flow::default();
     let mut left_calls = Vec::new();
     let settles = calls::settling(module);
+    general::check_settling(module, &settles)?;
     for id in (0..module.procedures.len() as u32).map(ProcId) {
         flow.analyze(module, id)?;
         calls::check_settling(module, id, &flow, &settles)?;

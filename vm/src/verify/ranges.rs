@@ -73,7 +73,7 @@ fn check_tables(module: &Module) -> Result<(), LoadError> {
     })
 }
 
-fn each<T>(
+pub(super) fn each<T>(
     table: &'static str,
     items: &[T],
     is_sound: impl Fn(usize, &T) -> bool,
@@ -97,6 +97,12 @@ fn is_sound(automaton: &Automaton) -> bool {
         && accepts[usize::from(Automaton::DEAD)] == 0
 }
 
+pub(super) fn is_openable(module: &Module, tag: Tag) -> bool {
+    tag.rule().index() < module.rules.len()
+        && tag.field().is_none_or(|field| field.index() < module.fields.len())
+        && !matches!(tag.shape(), Shape::Wrap | Shape::Chunk | Shape::Number | Shape::Error)
+}
+
 fn operand_fault(
     module: &Module,
     at: Label,
@@ -104,10 +110,6 @@ fn operand_fault(
     operand: Operand<'_>,
 ) -> Option<&'static str> {
     let forward = |label: Label| at < label && label.index() < length;
-    let names_exist = |tag: &Tag| {
-        tag.rule().index() < module.rules.len()
-            && tag.field().is_none_or(|field| field.index() < module.fields.len())
-    };
     let in_range = match operand {
         Operand::Label(label) if !forward(*label) => return Some("its jump does not go forward"),
         Operand::Arms(arms) => {
@@ -125,11 +127,9 @@ fn operand_fault(
         Operand::NameSet(id) => id.index() < module.name_sets.len(),
         Operand::Host(id) => id.index() < module.hosts.len(),
         Operand::Expected(id) => id.index() < module.expectations.len(),
-        Operand::Tag(tag) => {
-            use Shape::{Chunk, Error, Number, Wrap};
-            names_exist(tag) && !matches!(tag.shape(), Wrap | Chunk | Number | Error)
-        }
-        Operand::Leaf(leaf) => leaf.is_none_or(|tag| names_exist(&tag) && tag.is_plain()),
+        Operand::Goal(id) => id.index() < module.general.goals.len(),
+        Operand::Tag(tag) => is_openable(module, *tag),
+        Operand::Leaf(leaf) => leaf.is_none_or(|tag| is_openable(module, tag) && tag.is_plain()),
         Operand::Site(site) => site.rule.index() < module.rules.len(),
         Operand::Number(NumberForm::Bits { skip, width }) => *skip < 8 && (1..=64).contains(width),
         Operand::Number(NumberForm::LittleEndian { bytes }) => (1..=8).contains(bytes),

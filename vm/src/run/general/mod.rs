@@ -1,9 +1,294 @@
-//! The driver for general rules.
+//! The driver for general rules: a coroutine of the interpreter.
+//!
+//! It never runs plain code itself. It asks for a procedure to be run and is resumed with the
+//! result, so plain and general rules nest to any depth without recursion.
+
+mod agenda;
+mod chart;
+mod choose;
+mod count;
+mod forest;
+mod misses;
+mod natural;
+mod script;
+mod search;
+mod write;
+
+pub(crate) use forest::Packed;
+pub(crate) use script::Scripts;
+
+use super::budget::bytes_of;
+use super::notes::Summary;
+use super::{Context, InputEnd, State, Stop};
+use crate::LimitError;
+use crate::bytecode::{Expected, GoalId, ProcId};
+use crate::graph::{Automata, Edge};
+use chart::{FrameId, Leaf, NONE};
+use script::Script;
+use search::{Errand, Origin, Pause, Run, Search, Skipped};
 
 /// The general matches in progress.
 #[derive(Default)]
-pub(crate) struct General {}
+pub(crate) struct General {
+    /// The first `depth` are in progress, the outermost first. The rest are spare buffers.
+    runs: Vec<Run>,
+    depth: usize,
+    forest: Packed,
+    /// The forest of the start rule, if it was asked for.
+    kept: Option<Box<Packed>>,
+    is_whole: bool,
+    keeps_forest: bool,
+    /// The budget knows of the buffers that an earlier parse left.
+    is_counted: bool,
+}
+
+/// What the driver wants of the interpreter.
+pub(crate) enum Request {
+    /// Run this, and resume with the way that it left.
+    Run(ProcId),
+    /// The match is over, and its instruction takes this edge.
+    Done(Edge),
+}
 
 impl General {
-    pub(super) fn clear(&mut self) {}
+    /// Says what the parse that is about to start wants of a general start rule.
+    pub fn aim(&mut self, prefix: bool, keeps_forest: bool) {
+        (self.is_whole, self.keeps_forest) = (!prefix, keeps_forest);
+    }
+
+    /// Whether a match is in progress. The tape then holds nodes that may be part of no parse.
+    pub fn is_active(&self) -> bool {
+        self.depth > 0
+    }
+
+    /// Where the outermost match in progress began.
+    #[allow(dead_code, reason = "for streams to say what holds their input")]
+    pub fn oldest_start(&self) -> Option<u32> {
+        self.is_active().then(|| self.runs[0].origin.pos)
+    }
+
+    /// The lowest position at which a match in progress may still run a procedure.
+    pub fn oldest_position(&self) -> Option<u32> {
+        self.is_active().then(|| self.runs[0].agenda.pos)
+    }
+
+    /// Whether it refers to chunks of the arena in a way that no collection can see.
+    pub fn pins_arena(&self) -> bool {
+        self.kept.is_some()
+    }
+
+    pub fn take_forest(&mut self) -> Option<Box<Packed>> {
+        self.kept.take()
+    }
+
+    pub(super) fn clear(&mut self) {
+        (self.depth, self.kept) = (0, None);
+        if std::mem::take(&mut self.is_counted) {
+            self.runs.truncate(4);
+            self.runs.shrink_to(16);
+            self.forest.chart.truncate(Default::default());
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.forest.bytes() + bytes_of(&self.runs) + self.runs.iter().map(Run::bytes).sum::<usize>()
+    }
+}
+
+impl State {
+    /// Starts to match a goal here. `resume_general` does the work.
+    pub fn begin_general(
+        &mut self,
+        context: &Context<'_>,
+        automata: &Automata,
+        id: GoalId,
+    ) -> Result<(), LimitError> {
+        let (general, network) = (&mut self.general, &context.module.general);
+        if !std::mem::replace(&mut general.is_counted, true) {
+            if general.bytes() > self.budget.available() / 8 {
+                (general.runs, general.forest) = Default::default();
+            }
+            self.budget.take(general.bytes())?;
+        }
+        let outer = general.runs[..general.depth].iter().rev().map(|run| &run.origin);
+        for origin in outer.take_while(|origin| origin.pos == self.pos) {
+            self.budget.charge(1);
+            if (origin.goal, origin.window) == (id, self.window) {
+                return Err(LimitError::Cycle { offset: self.pos.into() });
+            }
+        }
+        if general.depth == general.runs.len() {
+            self.budget.push(&mut general.runs, Run::default())?;
+        }
+        let goal = network.goals[id.index()];
+        let is_kept = general.keeps_forest && goal.whole.is_some() && general.depth == 0;
+        if is_kept {
+            general.forest.skips.clear();
+        }
+        general.runs[general.depth].begin(Origin {
+            goal: id,
+            pos: self.pos,
+            window: self.window,
+            tape: self.tape.len() as u32,
+            store: self.store.current,
+            chart: general.forest.chart.lengths(),
+            root: general.forest.chart.frames.len() as u32,
+            least_end: self.pos + u32::from(goal.consumes),
+            skip: network.skip.filter(|_| goal.skips),
+            is_kept,
+        });
+        general.depth += 1;
+        let rule = goal.whole.filter(|_| general.is_whole).unwrap_or(goal.rule);
+        self.search(context, automata).frame(rule).map(drop)
+    }
+
+    /// Goes on with the innermost match. `edge` is how the procedure that it asked for left, if it
+    /// did ask. After [`Stop::Starved`] it can be called again.
+    pub fn resume_general(
+        &mut self,
+        context: &Context<'_>,
+        automata: &Automata,
+        edge: Edge,
+    ) -> Result<Request, Stop> {
+        if let Some(errand) = self.innermost().waiting.take() {
+            self.take_result(context, errand, edge)?;
+        }
+        match self.search(context, automata).resume() {
+            Ok(()) => Ok(Request::Done(self.finish_general(context, automata)?)),
+            Err(Pause::Stop(stop)) => Err(stop),
+            Err(Pause::Run(errand)) => {
+                if context.noting {
+                    self.notes.open(&mut self.budget)?;
+                }
+                let tape = self.tape.len() as u32;
+                self.innermost().waiting = Some(Errand { tape, ..errand });
+                self.pos = errand.pos;
+                Ok(Request::Run(errand.procedure))
+            }
+        }
+    }
+
+    fn innermost(&mut self) -> &mut Run {
+        &mut self.general.runs[self.general.depth - 1]
+    }
+
+    #[inline]
+    fn search<'a>(&'a mut self, context: &Context<'a>, automata: &'a Automata) -> Search<'a> {
+        Search {
+            automata,
+            input: self.visible(context),
+            may_grow: self.end(context) == InputEnd::Open,
+            notes: context.noting.then_some(&mut self.notes),
+            chart: &mut self.general.forest.chart,
+            run: &mut self.general.runs[self.general.depth - 1],
+            budget: &mut self.budget,
+        }
+    }
+
+    /// A match's nodes stay on the tape, where a collection of the arena can see them.
+    fn take_result(
+        &mut self,
+        context: &Context<'_>,
+        errand: Errand,
+        edge: Edge,
+    ) -> Result<(), LimitError> {
+        let (run, budget) = (&mut self.general.runs[self.general.depth - 1], &mut self.budget);
+        let (forest, mut notes) = (&mut self.general.forest, Summary::default());
+        self.store.current = run.origin.store;
+        if context.noting {
+            notes = self.notes.summarize(budget)?;
+            // What is expected at the start may yet be renamed.
+            match errand.key.is_some() && edge != Edge::Raise && notes.pos != Some(errand.pos) {
+                true => self.notes.merge(budget),
+                false => self.notes.drop_innermost(),
+            }
+        }
+        if edge != Edge::Next || errand.key.is_none() {
+            self.tape.truncate(errand.tape as usize);
+        }
+        let Some(key) = errand.key else {
+            run.skipped = match edge {
+                Edge::Next => Skipped::To(self.pos),
+                Edge::Exit => Skipped::To(errand.pos),
+                Edge::Raise => Skipped::Raised(self.raised.clone()),
+            };
+            let is_new = forest.skips.last().is_none_or(|last| last.0 < errand.pos);
+            if run.origin.is_kept && edge == Edge::Next && self.pos > errand.pos && is_new {
+                budget.push(&mut forest.skips, (errand.pos, self.pos))?;
+            }
+            return Ok(());
+        };
+        let mut id = NONE;
+        if edge == Edge::Raise {
+            run.raise(self.raised.clone(), errand.procedure);
+        } else if edge == Edge::Next || context.noting {
+            let end = if edge == Edge::Next { self.pos } else { NONE };
+            let nodes = (errand.tape - run.origin.tape, self.tape.len() as u32 - run.origin.tape);
+            id = forest.chart.leaves.len() as u32;
+            budget.push(&mut forest.chart.leaves, Leaf { start: errand.pos, end, nodes, notes })?;
+        }
+        run.agenda.get_or_set(key, id, budget).map(drop)
+    }
+
+    fn finish_general(
+        &mut self,
+        context: &Context<'_>,
+        automata: &Automata,
+    ) -> Result<Edge, LimitError> {
+        let mut forest = std::mem::take(&mut self.general.forest);
+        self.general.depth -= 1;
+        let run = &mut self.general.runs[self.general.depth];
+        let (origin, raised) = (run.origin, run.raised.take());
+        std::mem::swap(&mut forest.accepted, &mut run.accepted);
+        if context.noting && raised.is_none() {
+            let stack = (context.module, &forest.chart, FrameId(origin.root));
+            run.misses.report(stack, &mut self.notes, &mut self.budget)?;
+            // Left recursion with no way out fails without trying any terminal.
+            let frontier = run.misses.frontier(&run.agenda);
+            if forest.accepted.last().is_none_or(|&it| forest.chart.item(it).pos < frontier) {
+                self.notes.add(frontier, Expected::SILENT, &mut self.budget)?;
+            }
+        }
+        let edge = match raised {
+            Some((error, _)) => {
+                self.raised = error;
+                Edge::Raise
+            }
+            None if forest.accepted.is_empty() => Edge::Exit,
+            None => Edge::Next,
+        };
+        let (base, leaf_nodes) = (origin.tape as usize, &mut forest.leaf_nodes);
+        leaf_nodes.clear();
+        if edge == Edge::Next {
+            self.budget.reserve(leaf_nodes, self.tape.len() - base)?;
+            leaf_nodes.extend(&self.tape[base..]);
+        }
+        self.tape.truncate(base);
+        self.pos = origin.pos;
+        if edge == Edge::Next {
+            self.write_parse(context.module, automata, &mut forest, &mut Script::preferred())?;
+            self.share_nodes(base)?;
+        }
+        if edge == Edge::Next && origin.is_kept {
+            forest.needs_flattening = self.needs_flattening;
+            self.general.kept = Some(Box::new(forest));
+        } else {
+            forest.chart.truncate(origin.chart);
+            self.general.forest = forest;
+        }
+        Ok(edge)
+    }
+
+    /// Each outer match would copy an inner one's nodes again, so they move to the arena.
+    fn share_nodes(&mut self, base: usize) -> Result<(), LimitError> {
+        const FEW: usize = 16;
+        if self.general.is_active()
+            && self.tape.len() - base > FEW
+            && let Some(chunk) = self.arena.keep(&self.tape[base..], &mut self.budget)?
+        {
+            self.tape.truncate(base);
+            self.push_special(chunk.entry())?;
+        }
+        Ok(())
+    }
 }

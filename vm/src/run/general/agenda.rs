@@ -1,0 +1,199 @@
+//! The work that a general match has left, taken in the order of the input.
+//!
+//! All the work at one position is done before any at the next. So telling new work from repeated
+//! work needs only a small table, which is emptied at each step forward.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use super::chart::{FrameId, Link, NONE};
+use crate::LimitError;
+use crate::bytecode::{GeneralId, ProcId};
+use crate::graph::StateId;
+use crate::run::budget::{Budget, bytes_of};
+
+#[derive(Default)]
+pub(super) struct Agenda {
+    pub pos: u32,
+    pub here: Vec<Arrival>,
+    /// At the next byte, as most are in a grammar without tokens.
+    next: Vec<Arrival>,
+    later: BinaryHeap<Due>,
+    slots: Vec<Slot>,
+    filled: usize,
+    /// Slots with another stamp are empty.
+    stamp: u32,
+}
+
+/// A descriptor: a way to reach a state, which may or may not be an item yet.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub state: StateId,
+    pub frame: FrameId,
+    pub link: Link,
+}
+
+/// Something that is done once at a position.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Key(u64);
+
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    key: Key,
+    value: u32,
+    stamp: u32,
+}
+
+struct Due(u32, Arrival);
+
+impl Key {
+    #[inline]
+    pub fn item(state: StateId, frame: FrameId) -> Self {
+        Self(u64::from(state.0) << 32 | u64::from(frame.0))
+    }
+
+    #[inline]
+    pub fn frame(rule: GeneralId) -> Self {
+        Self::item(StateId(NONE), FrameId(rule.0))
+    }
+
+    #[inline]
+    pub fn leaf(procedure: ProcId, led: bool) -> Self {
+        Self::item(StateId(NONE - 1 - u32::from(led)), FrameId(procedure.0))
+    }
+}
+
+impl Agenda {
+    /// Drops all work, and goes to a position.
+    pub fn restart(&mut self, pos: u32) {
+        self.here.clear();
+        self.next.clear();
+        self.later.clear();
+        self.go_to(pos);
+    }
+
+    #[inline]
+    pub fn add(
+        &mut self,
+        pos: u32,
+        arrival: Arrival,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        match pos - self.pos {
+            0 => budget.push(&mut self.here, arrival),
+            1 => budget.push(&mut self.next, arrival),
+            _ => {
+                if self.later.len() == self.later.capacity() {
+                    let mut list = std::mem::take(&mut self.later).into_vec();
+                    budget.reserve(&mut list, 1)?;
+                    self.later = list.into();
+                }
+                self.later.push(Due(pos, arrival));
+                Ok(())
+            }
+        }
+    }
+
+    /// Goes to the nearest position that has work, if any has.
+    #[inline]
+    pub fn advance(&mut self, budget: &mut Budget) -> Result<bool, LimitError> {
+        match self.later.peek() {
+            _ if !self.next.is_empty() => self.go_to(self.pos + 1),
+            Some(due) => self.go_to(due.0),
+            None => return Ok(false),
+        }
+        std::mem::swap(&mut self.here, &mut self.next);
+        while self.later.peek().is_some_and(|due| due.0 == self.pos) {
+            budget.reserve(&mut self.here, 1)?;
+            self.here.extend(self.later.pop().map(|due| due.1));
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    pub fn get(&self, key: Key) -> Option<u32> {
+        let slot = self.slots.get(self.find(key))?;
+        (slot.stamp == self.stamp).then_some(slot.value)
+    }
+
+    /// The value that the key has at this position. If it has none, it gets `new`.
+    #[inline]
+    pub fn get_or_set(
+        &mut self,
+        key: Key,
+        new: u32,
+        budget: &mut Budget,
+    ) -> Result<u32, LimitError> {
+        if self.filled * 4 >= self.slots.len() {
+            self.grow(budget)?;
+        }
+        let index = self.find(key);
+        let slot = &mut self.slots[index];
+        if slot.stamp != self.stamp {
+            *slot = Slot { key, value: new, stamp: self.stamp };
+            self.filled += 1;
+        }
+        Ok(slot.value)
+    }
+
+    pub fn bytes(&self) -> usize {
+        let later = self.later.capacity() * size_of::<Due>();
+        bytes_of(&self.here) + bytes_of(&self.next) + later + bytes_of(&self.slots)
+    }
+
+    #[inline]
+    fn go_to(&mut self, pos: u32) {
+        if self.stamp == u32::MAX {
+            self.slots.fill(Slot::default());
+            self.stamp = 0;
+        }
+        (self.pos, self.filled, self.stamp) = (pos, 0, self.stamp + 1);
+    }
+
+    /// The key's slot, or the empty one where it belongs.
+    #[inline]
+    fn find(&self, key: Key) -> usize {
+        let mask = self.slots.len().wrapping_sub(1);
+        let mixed = (key.0 ^ key.0 >> 21).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mut index = (mixed >> 32) as usize & mask;
+        while self.slots.get(index).is_some_and(|it| it.stamp == self.stamp && it.key != key) {
+            index = (index + 1) & mask;
+        }
+        index
+    }
+
+    #[cold]
+    fn grow(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        let (mut slots, length) = (Vec::new(), (self.slots.len() * 2).max(32));
+        budget.reserve(&mut slots, length)?;
+        slots.resize(length, Slot::default());
+        let old = std::mem::replace(&mut self.slots, slots);
+        for slot in old.iter().filter(|slot| slot.stamp == self.stamp) {
+            let index = self.find(slot.key);
+            self.slots[index] = *slot;
+        }
+        budget.give_back(bytes_of(&old));
+        Ok(())
+    }
+}
+
+/// The nearest is the greatest.
+impl Ord for Due {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.cmp(&self.0)
+    }
+}
+
+impl PartialOrd for Due {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Due {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for Due {}

@@ -1,0 +1,133 @@
+//! What a general match expected where it got farthest.
+//!
+//! Many callers share a frame, and only some may have a name that replaces what it expected. So a
+//! miss is kept with its frame, and named at the end, once all the callers are known.
+
+use std::collections::HashSet;
+
+use super::agenda::{Agenda, Arrival};
+use super::chart::{Chart, FrameId};
+use crate::LimitError;
+use crate::bytecode::{Expected, Module};
+use crate::run::budget::{Budget, bytes_of};
+use crate::run::notes::Notes;
+
+/// What a miss is taken to spend in a hash table.
+const SEEN_BYTES: usize = 32;
+
+#[derive(Default)]
+pub(super) struct Misses {
+    farthest: u32,
+    list: Vec<Miss>,
+    /// Matches that nothing can follow. What their callers expect matters only if no parse gets
+    /// farther, so they are completed last, if at all.
+    put_off: Vec<PutOff>,
+    /// The position of the last work that was not put off, once that is done.
+    frontier: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Miss {
+    pub frame: FrameId,
+    /// The position before any skipped text.
+    pub from: u32,
+    pub expected: Expected,
+}
+
+struct PutOff {
+    arrival: Arrival,
+    pos: u32,
+    /// The farthest that it could note.
+    reach: u32,
+}
+
+impl Misses {
+    pub fn clear(&mut self) {
+        self.list.clear();
+        self.put_off.clear();
+        (self.farthest, self.frontier) = (0, None);
+    }
+
+    pub fn add(&mut self, miss: Miss, at: u32, budget: &mut Budget) -> Result<(), LimitError> {
+        if at > self.farthest {
+            self.list.clear();
+            self.farthest = at;
+        }
+        budget.charge(1);
+        if at == self.farthest { budget.push(&mut self.list, miss) } else { Ok(()) }
+    }
+
+    pub fn put_off(
+        &mut self,
+        arrival: Arrival,
+        pos: u32,
+        reach: u32,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        if self.put_off.len() == self.put_off.capacity() {
+            self.put_off.retain(|it| it.reach >= pos);
+            let kept = self.put_off.len();
+            budget.reserve(&mut self.put_off, kept + 1)?;
+        }
+        self.put_off.push(PutOff { arrival, pos, reach });
+        Ok(())
+    }
+
+    #[inline]
+    pub fn is_replaying(&self) -> bool {
+        self.frontier.is_some()
+    }
+
+    /// Where the search ran out of work.
+    pub fn frontier(&self, agenda: &Agenda) -> u32 {
+        self.frontier.unwrap_or(agenda.pos)
+    }
+
+    /// Fills an empty agenda with what was put off and still matters. False if nothing does.
+    pub fn replay(&mut self, agenda: &mut Agenda, budget: &mut Budget) -> Result<bool, LimitError> {
+        self.put_off.retain(|it| it.reach >= agenda.pos);
+        let Some(first) = self.put_off.first() else { return Ok(false) };
+        self.frontier = Some(agenda.pos);
+        agenda.restart(first.pos);
+        self.put_off.drain(..).try_for_each(|it| agenda.add(it.pos, it.arrival, budget))?;
+        Ok(true)
+    }
+
+    /// Carries each miss up through the calls that began where it did, and notes what comes out.
+    pub fn report(
+        &mut self,
+        (module, chart, root): (&Module, &Chart, FrameId),
+        notes: &mut Notes,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        let mut seen = HashSet::new();
+        while let Some(miss) = self.list.pop() {
+            budget.spend(1)?;
+            seen.try_reserve(1).map_err(|_| budget.out_of_memory())?;
+            if !seen.insert(miss) {
+                continue;
+            }
+            budget.take(SEEN_BYTES)?;
+            let frame = chart.frame(miss.frame);
+            let rule = &module.general.rules[frame.rule.index()];
+            if frame.start != miss.from || !rule.led && miss.from != self.farthest {
+                notes.add(self.farthest, miss.expected, budget)?;
+                continue;
+            }
+            let expected = rule.name.unwrap_or(miss.expected);
+            if miss.frame == root {
+                notes.add(self.farthest, expected, budget)?;
+            }
+            for caller in chart.callers(miss.frame) {
+                let frame = chart.item(caller.item).frame;
+                budget.push(&mut self.list, Miss { frame, expected, ..miss })?;
+            }
+        }
+        budget.give_back(seen.len() * SEEN_BYTES);
+        Ok(())
+    }
+
+    pub fn bytes(&self) -> usize {
+        bytes_of(&self.list) + bytes_of(&self.put_off)
+    }
+}
