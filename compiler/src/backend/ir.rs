@@ -97,6 +97,7 @@ pub(super) struct Unit {
     pub entries: Vec<ProcId>,
     pub trailer: ProcId,
     pub tables: Tables,
+    pub general: treenail_vm::bytecode::Network,
     /// Given to new expressions.
     pub origin: Origin,
     pub(super) nodes: Vec<Node>,
@@ -154,6 +155,7 @@ impl Unit {
             procedures: Vec::new(),
             entries: Vec::new(),
             trailer: ProcId(0),
+            general: Default::default(),
             tables,
             origin: Origin { rule: RuleId::new(0), place: None },
             nodes: Vec::with_capacity(256),

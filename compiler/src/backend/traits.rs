@@ -152,6 +152,10 @@ impl Unit {
             I::Host { .. } => Traits { stateful: true, raises: true, nodes: true, ..Traits::TEST },
             I::Raise { .. } => Traits { raises: true, ..Traits::default() },
             I::Settle => Traits { settles: true, ..Traits::NOTHING },
+            I::General { goal } => {
+                let nullable = !self.general.goals[goal.index()].consumes;
+                Traits { nullable, stateful: true, raises: true, nodes: true, ..Traits::TEST }
+            }
             I::Wrap { .. } => Traits { nodes: true, ..Traits::NOTHING },
             I::Ceiling { .. } | I::Bid { .. } => Traits::NOTHING,
             I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } | I::Take { .. } => {

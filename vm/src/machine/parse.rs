@@ -104,6 +104,7 @@ impl Machine {
         let (own_bytes, state) = (self.own_bytes(), &mut self.state);
         state.reset(self.program.module(), start, limits, own_bytes);
         state.needs_flattening = self.program.opens_special_nodes();
+        state.general.aim(self.settings.prefix, self.settings.keeps_forest);
         self.settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))
     }
 

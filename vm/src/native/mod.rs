@@ -28,6 +28,8 @@ pub(crate) enum Unavailable {
     LargeRule(String),
     #[error("the grammar is too large for it")]
     LargeProgram,
+    #[error("general rules need the interpreter")]
+    GeneralRules,
     #[error("the system refused {what}: {cause}")]
     Refused { what: &'static str, cause: String },
     #[error("the code generator failed: {0}")]

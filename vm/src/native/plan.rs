@@ -66,6 +66,9 @@ pub(super) struct Traits {
 impl<'a> Plan<'a> {
     pub fn new(program: &'a Program, flavor: Flavor) -> Result<Self, Unavailable> {
         let (module, graph) = (program.module(), &program.image(flavor.variant()).graph);
+        if graph.has_general_rules() {
+            return Err(Unavailable::GeneralRules);
+        }
         if graph.ops.len() as u64 > MAX_EFFORT {
             return Err(Unavailable::LargeProgram);
         }

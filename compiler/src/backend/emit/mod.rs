@@ -43,6 +43,10 @@ pub(super) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
     follows[start.index()] = Some((emitter.unit.follow(trailer_head, Follow::ANY).first, 0));
     follows[trailer.index()] = Some((ByteSet::ALL, 0));
     let (mut pending, mut is_pending) = (VecDeque::from([start, trailer]), vec![false; count]);
+    // Anything may follow what general rules run.
+    for id in emitter.unit.general.procedures() {
+        pending.extend(follows[id.index()].replace((ByteSet::ALL, 0)).is_none().then_some(id));
+    }
     while let Some(id) = pending.pop_front() {
         is_pending[id.index()] = false;
         let first = follows[id.index()].map_or(ByteSet::ALL, |(first, _)| first);
@@ -120,6 +124,7 @@ fn link(unit: Unit, emitted: Vec<Option<Vec<Instr>>>) -> Module {
         procedures: procedures.collect(),
         entries,
         trailer: numbers[unit.trailer.index()],
+        general: unit.general.renumbered(&numbers),
         ..unit.tables.into_module()
     }
 }

@@ -36,6 +36,12 @@ impl Lowering<'_> {
                     alternatives.iter().map(|it| self.expr(it, context)).collect();
                 return Ok(self.unit.choice(&lowered?));
             }
+            // Only one that the next byte decides gets here.
+            K::Unordered(alternatives) => {
+                let ordered = self.in_order(alternatives, context.mode).into_iter();
+                let lowered: Result<Vec<_>, _> = ordered.map(|it| self.expr(it, context)).collect();
+                return Ok(self.unit.choice(&lowered?));
+            }
             K::Repeat { body, min, max } => return self.repeat(body, *min, *max, context),
             K::Counted { body, count } => {
                 let rounds = Rounds::By(tables.variable(count), Tables::UNNAMED);
@@ -90,7 +96,7 @@ impl Lowering<'_> {
         Ok(self.unit.scope(opener, body))
     }
 
-    fn sequence(&mut self, items: &[Expr], mut context: Context) -> Result<Id, Refusal> {
+    pub(super) fn sequence(&mut self, items: &[Expr], mut context: Context) -> Result<Id, Refusal> {
         let mut lowered = Vec::with_capacity(items.len());
         for item in items {
             lowered.push(self.expr(item, context)?);
@@ -128,7 +134,11 @@ impl Lowering<'_> {
     }
 
     fn lookahead(&mut self, expr: &Expr, operand: &Expr, context: Context) -> Result<Id, Refusal> {
-        let body = self.expr(operand, Context { label: None, ..self.led(context) })?;
+        let inside = Context { label: None, ..self.led(context) };
+        let body = match self.is_general(context.instance) {
+            true => self.longest(operand, inside)?,
+            false => self.expr(operand, inside)?,
+        };
         let ir = match (expr.kind(), operand.kind()) {
             (ExprKind::And(_), _) => Ir::And(body, self.describe(operand)),
             (_, ExprKind::Any) => {

@@ -3,6 +3,7 @@
 //! A procedure is a rule's body alone. The caller makes the node, so it knows the label.
 
 mod expr;
+mod general;
 mod operators;
 mod survey;
 mod terminals;
@@ -24,6 +25,10 @@ use crate::grammar::{Attribute, Rule};
 use survey::{Survey, is_visible};
 
 pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
+    lower_with(checked, true)
+}
+
+pub(super) fn lower_with<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {
     let survey = Survey::new(checked);
     let mut tables = Tables::new(survey.alphabet);
     let grammar = checked.grammar;
@@ -36,11 +41,17 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
         unit: Unit::new(tables),
         procedures: FxHashMap::default(),
         pending: Vec::new(),
+        optimize,
+        has_skip: checked.instances.iter().any(|it| is_skip_rule(it.rule)),
         skip: None,
+        skip_procedure: None,
+        analysis: Default::default(),
+        variants: Default::default(),
         classes: FxHashMap::default(),
         regexes: FxHashMap::default(),
         table_bytes: 0,
     };
+    lowering.analyze_general()?;
     lowering.skip_and_trailer();
     let mut names = FxHashSet::default();
     let is_entry = |&index: &usize| {
@@ -50,13 +61,16 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
     for instance in [checked.start].into_iter().chain(0..checked.instances.len()).filter(is_entry) {
         lowering.entry(instance);
     }
-    while let Some((id, key)) = lowering.pending.pop() {
-        lowering.unit.procedures[id.index()].body = lowering.body(key)?;
+    loop {
+        if let Some((id, key)) = lowering.pending.pop() {
+            lowering.unit.procedures[id.index()].body = lowering.body(key)?;
+        } else if !lowering.lower_variant()? {
+            return Ok(lowering.unit);
+        }
         if lowering.unit.nodes.len() > 2 * MAX_INSTRUCTIONS {
             return Err(Refusal::too_many_instructions());
         }
     }
-    Ok(lowering.unit)
 }
 
 struct Lowering<'g> {
@@ -65,7 +79,12 @@ struct Lowering<'g> {
     unit: Unit,
     procedures: FxHashMap<Key, ProcId>,
     pending: Vec<(ProcId, Key)>,
+    optimize: bool,
+    has_skip: bool,
     skip: Option<Id>,
+    skip_procedure: Option<ProcId>,
+    analysis: general::Analysis,
+    variants: general::Variants,
     classes: FxHashMap<Class, super::ir::CharSet>,
     regexes: FxHashMap<String, AutomatonId>,
     /// What the automata of the regular expressions take so far.
@@ -84,7 +103,10 @@ struct Key {
 /// Which code of a rule a procedure holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Piece {
+    /// Of a general rule, only where ordered choice is known to match it alike.
     Body,
+    /// Of a general rule: its longest match.
+    Longest,
     /// Of `%operators`: an operand that has only operators from this level up.
     Operand(u32),
     Atom,
@@ -120,24 +142,26 @@ impl<'g> Lowering<'g> {
 
     fn skip_and_trailer(&mut self) {
         let start = self.checked.start;
-        let rules = (0..self.checked.instances.len()).filter(|&it| {
-            self.rule(it).has(&Attribute::Skip) && self.rule(it).parameters.is_empty()
-        });
+        let rules = (0..self.checked.instances.len()).filter(|&it| is_skip_rule(self.rule(it)));
         let rules: Vec<_> = rules.collect();
         if let Some(&first) = rules.first() {
             let context =
                 Context { instance: first, mode: Mode::Token, label: None, skipped: false, bit: 0 };
-            let calls: Vec<_> = rules.iter().map(|&rule| self.bare_call(rule, context)).collect();
+            let calls: Vec<_> = rules.iter().map(|&rule| self.plain_call(rule, context)).collect();
             let round = self.unit.choice(&calls);
             let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
             let body = self.unit.scope(Instr::Quiet, rounds);
             let procedure = self.add_procedure(first, Role::Part, body);
-            self.skip = Some(self.unit.call(procedure));
+            (self.skip, self.skip_procedure) = (Some(self.unit.call(procedure)), Some(procedure));
         }
-        let expected = self.unit.tables.expected("end of input");
-        let at_end = self.unit.op(Instr::AtEnd { expected });
+        let at_end = self.at_end();
         let body = self.unit.sequence(&[self.skip.unwrap_or(Id::EMPTY), at_end]);
         self.unit.trailer = self.add_procedure(start, Role::Entry, body);
+    }
+
+    fn at_end(&mut self) -> Id {
+        let expected = self.unit.tables.expected("end of input");
+        self.unit.op(Instr::AtEnd { expected })
     }
 
     fn entry(&mut self, instance: usize) {
@@ -151,9 +175,14 @@ impl<'g> Lowering<'g> {
         } else {
             Shape::Node
         };
-        let call = self.bare_call(instance, context);
-        let root = self.unit.scope(Instr::Open { tag: Tag::new(shape, id, None) }, call);
-        let body = self.lead(context, root);
+        let tag = Tag::new(shape, id, None);
+        let body = if self.is_general(instance) {
+            self.general_entry(tag, context)
+        } else {
+            let call = self.bare_call(instance, context);
+            let root = self.unit.scope(Instr::Open { tag }, call);
+            self.lead(context, root)
+        };
         let procedure = self.add_procedure(instance, Role::Entry, body);
         self.unit.entries.push(procedure);
     }
@@ -165,6 +194,7 @@ impl<'g> Lowering<'g> {
         let expr = &self.checked.instances[instance].body;
         self.unit.origin = Origin { rule: self.rule_id(instance), place: expr.place() };
         let body = match (expr.kind(), piece) {
+            (_, Piece::Longest) => self.longest_of_rule(instance, mode),
             (ExprKind::Operators { atom, .. }, Piece::Atom) => self.expr(atom, context)?,
             (ExprKind::Operators { atom, levels }, Piece::Operand(floor)) => {
                 self.operators(atom, levels, floor, context)?
@@ -180,20 +210,12 @@ impl<'g> Lowering<'g> {
 
     /// A call as the grammar writes it: led, and inside its node.
     fn call(&mut self, callee: usize, context: Context, is_bits: bool) -> Id {
-        let rule = self.rule(callee);
-        let mut call = self.bare_call(callee, context);
-        if context.mode != Mode::Token {
-            let tag = match context.label {
-                _ if is_visible(rule) && !self.makes_own_nodes(callee, context) => {
-                    Some(self.node_tag(callee, context.label))
-                }
-                Some(_) if self.survey.call_makes_nodes(callee) => {
-                    Some(Tag::new(Shape::Label, RuleId::new(0), context.label))
-                }
-                _ => None,
-            };
-            call = tag.map_or(call, |tag| self.unit.scope(Instr::Open { tag }, call));
-        }
+        let call = match self.is_general(context.instance) {
+            true => self.bare_call(callee, context),
+            false => self.plain_call(callee, context),
+        };
+        let tag = self.call_tag(callee, context);
+        let call = tag.map_or(call, |tag| self.unit.scope(Instr::Open { tag }, call));
         let context = match (context.mode, self.callee_mode(callee, context.mode)) {
             (Mode::Tight, Mode::Skipping) => {
                 Context { mode: Mode::Skipping, skipped: false, ..context }
@@ -203,15 +225,38 @@ impl<'g> Lowering<'g> {
         self.lead_bits(context, call, is_bits)
     }
 
+    fn call_tag(&mut self, callee: usize, context: Context) -> Option<Tag> {
+        match context.label {
+            _ if context.mode == Mode::Token => None,
+            _ if is_visible(self.rule(callee)) && !self.makes_own_nodes(callee, context) => {
+                Some(self.node_tag(callee, context.label))
+            }
+            Some(_) if self.survey.call_makes_nodes(callee) => {
+                Some(Tag::new(Shape::Label, RuleId::new(0), context.label))
+            }
+            _ => None,
+        }
+    }
+
+    /// A call by a plain rule, which takes a general one's longest match.
+    fn plain_call(&mut self, callee: usize, context: Context) -> Id {
+        let mode = self.callee_mode(callee, context.mode);
+        let needs_search = self.is_general(callee) && !self.is_greedy(callee, mode);
+        self.call_piece(callee, if needs_search { Piece::Longest } else { Piece::Body }, context)
+    }
+
     fn bare_call(&mut self, callee: usize, context: Context) -> Id {
+        self.call_piece(callee, Piece::Body, context)
+    }
+
+    fn call_piece(&mut self, callee: usize, piece: Piece, context: Context) -> Id {
         let (rule, mode) = (self.rule(callee), self.callee_mode(callee, context.mode));
-        let procedure =
-            self.procedure(Key { instance: callee, mode, bit: context.bit, piece: Piece::Body });
+        let procedure = self.procedure(Key { instance: callee, mode, bit: context.bit, piece });
         let mut call = self.unit.call(procedure);
         if self.survey.reaches_at[callee] {
             call = self.unit.scope(Instr::Watch { key: procedure.0 }, call);
         }
-        if rule.has(&Attribute::Token) || expect_text(rule).is_some() {
+        if has_description(rule) {
             let expected = self.unit.tables.expected(description(rule));
             call = self.unit.scope(Instr::Named { expected }, call);
         }
@@ -237,7 +282,7 @@ impl<'g> Lowering<'g> {
     }
 
     fn skipping(&self) -> Mode {
-        if self.skip.is_some() { Mode::Skipping } else { Mode::Tight }
+        if self.has_skip { Mode::Skipping } else { Mode::Tight }
     }
 
     fn callee_mode(&self, callee: usize, caller: Mode) -> Mode {
@@ -278,7 +323,8 @@ impl<'g> Lowering<'g> {
         if let Some(&id) = self.procedures.get(&key) {
             return id;
         }
-        let role = if key.piece == Piece::Body { Role::Rule } else { Role::Part };
+        let role =
+            if matches!(key.piece, Piece::Body | Piece::Longest) { Role::Rule } else { Role::Part };
         let id = self.add_procedure(key.instance, role, Id::EMPTY);
         self.procedures.insert(key, id);
         self.pending.push((id, key));
@@ -304,6 +350,15 @@ impl<'g> Lowering<'g> {
         });
         ProcId(self.unit.procedures.len() as u32 - 1)
     }
+}
+
+fn is_skip_rule(rule: &Rule) -> bool {
+    rule.has(&Attribute::Skip) && rule.parameters.is_empty()
+}
+
+/// Whether errors name it in place of its parts.
+fn has_description(rule: &Rule) -> bool {
+    rule.has(&Attribute::Token) || expect_text(rule).is_some()
 }
 
 fn expect_text(rule: &Rule) -> Option<&str> {

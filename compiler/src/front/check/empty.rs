@@ -74,6 +74,7 @@ pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
     let mut maybe_empty = None;
     for node in graph.nodes() {
         match graph.kind(node) {
+            _ if graph.is_general(graph.instance(node)) => {}
             ExprKind::Repeat { max: None, .. } if empty[node + 1] && !report.is_full() => {
                 let message = format!(
                     "`{}` can match nothing, so repeating it would never end",

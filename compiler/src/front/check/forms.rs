@@ -11,7 +11,7 @@ use crate::front::limits::{MAX_LEVELS, MAX_REPEAT};
 use crate::front::name::suggest;
 use crate::front::report::{Report, brief};
 use crate::front::template::{self, TemplatePart};
-use crate::grammar::{Attribute, Grammar, Rule};
+use crate::grammar::{Grammar, Rule};
 
 /// What the later checks need to know.
 #[derive(Default)]
@@ -93,10 +93,6 @@ impl<'g> Walk<'g, '_> {
                 self.refuse_if(expr, outcome);
             }
             Rule { name, args } => self.call(expr, name, args.len()),
-            Unordered(_) if !self.rule.has(&Attribute::General) => {
-                let hint = "write `/`, which takes the first alternative that matches";
-                self.refuse(expr, "`|` is not the choice of a PEG: that is `/`", hint);
-            }
             Repeat { min, max, .. } => self.repeat(expr, *min, *max),
             Field { name, .. } => self.name(expr, name),
             Operators { levels, .. } => self.operators(expr, levels.len()),

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::checked::Checked;
 use crate::expr::{Expr, ExprKind};
 use crate::front::report::{Report, brief};
-use crate::grammar::Rule;
+use crate::grammar::{Attribute, Rule};
 
 /// An index into the list. An expression comes right before its parts.
 pub(super) type NodeId = usize;
@@ -106,6 +106,10 @@ impl<'c> Graph<'c> {
 
     pub fn rule(&self, instance: usize) -> &'c Rule {
         self.checked.instances[instance].rule
+    }
+
+    pub fn is_general(&self, instance: usize) -> bool {
+        self.rule(instance).has(&Attribute::General)
     }
 
     /// The instance that `node` calls.

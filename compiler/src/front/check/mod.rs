@@ -6,6 +6,7 @@ mod cycles;
 mod empty;
 mod expand;
 mod forms;
+mod general;
 mod graph;
 mod lint;
 mod rules;
@@ -70,6 +71,7 @@ fn analyse<'g>(
     let checked = expand::expand(grammar, by_name, report)?;
     let graph = Graph::new(&checked);
     empty::check(&graph, &found, report);
+    general::check(&graph, &found, report);
     if found.has_commit {
         commit::check(&graph, &found, report);
     }

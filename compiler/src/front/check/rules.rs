@@ -125,8 +125,10 @@ fn check_attributes(rule: &Rule, report: &mut Report) {
     if rule.has(&Attribute::Skip) && !rule.parameters.is_empty() {
         refuse("is `@skip` and has parameters", "call it from a `@skip` rule that has none");
     }
-    if rule.has(&Attribute::General) {
-        refuse("is `@general`, which is not supported yet", "write it with ordered choice, `/`");
+    if rule.has(&Attribute::General) && rule.has(&Attribute::Quiet) {
+        let problem =
+            "is `@quiet`, which has no meaning for a general rule, whose parses share their parts";
+        refuse(problem, "call it from a plain rule that is `@quiet`");
     }
 }
 

@@ -81,7 +81,10 @@ impl<'f> Cover<'f> {
     /// The body that `node` calls, and whether text is skipped in it, if the call is no more than that.
     pub fn look_into(&self, node: NodeId, skips: bool) -> Option<(NodeId, bool)> {
         let graph = self.facts.graph;
-        let callee = graph.callee(node).filter(|&callee| !self.facts.left.on_cycle[callee])?;
+        let callee = graph.callee(node)?;
+        if self.facts.left.on_cycle[callee] || graph.is_general(callee) {
+            return None;
+        }
         let is_plain = skips || !graph.rule(callee).has(&Attribute::DoSkip);
         is_plain.then(|| (graph.body(callee), skips && !self.facts.is_tight(callee)))
     }

@@ -52,7 +52,7 @@ impl<'f> Facts<'f> {
             Rule { .. } if graph.callee(node).is_some_and(|to| left.on_cycle[to]) => {
                 Needs::Impossible
             }
-            Rule { .. } | Choice(_) | Repeat { .. } => Needs::Any,
+            Rule { .. } | Choice(_) | Unordered(_) | Repeat { .. } => Needs::Any,
             Field { .. } | Bind { .. } | Push(_) | Declare { .. } => Needs::Any,
             Recover { .. } | Operators { .. } => Needs::First,
             _ => Needs::Impossible,

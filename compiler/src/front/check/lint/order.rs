@@ -18,6 +18,7 @@ pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &m
     for node in graph.nodes() {
         match graph.kind(node) {
             _ if report.is_full() => return,
+            _ if graph.is_general(graph.instance(node)) => {}
             ExprKind::Operators { .. } => levels.extend(graph.children(node).skip(1)),
             ExprKind::Choice(_) if !levels.contains(&node) => order.choice(node),
             ExprKind::Sequence(_) => order.sequence(node, report),

@@ -14,7 +14,8 @@ pub(super) fn check(facts: &Facts<'_>, report: &mut Report) -> FxHashSet<NodeId>
     let can_match = check_ends(facts, report);
     let mut dead = FxHashSet::default();
     for instance in graph.instances() {
-        if facts.left.on_cycle[instance] && can_match[graph.body(instance)] && !report.is_full() {
+        let grows = facts.left.on_cycle[instance] && !graph.is_general(instance);
+        if grows && can_match[graph.body(instance)] && !report.is_full() {
             check_growth(facts, instance, &mut dead, report);
             for node in graph.subtree(graph.body(instance)) {
                 if !dead.contains(&node) {
@@ -32,7 +33,7 @@ fn check_ends(facts: &Facts<'_>, report: &mut Report) -> Vec<bool> {
     let graph = facts.graph;
     let can_match = graph.solve(|node| match graph.kind(node) {
         Repeat { min: 0, .. } | Counted { .. } | Not(_) | Recover { .. } => Needs::Nothing,
-        Choice(alternatives) if !alternatives.is_empty() => Needs::Any,
+        Choice(alternatives) | Unordered(alternatives) if !alternatives.is_empty() => Needs::Any,
         Operators { .. } => Needs::First,
         _ => Needs::All,
     });

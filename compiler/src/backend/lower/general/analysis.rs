@@ -1,0 +1,275 @@
+//! Finds the facts and the FOLLOW set of every rule in every mode, and the kinds of left recursion.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+use treenail_vm::bytecode::{ByteSet, Nesting};
+
+use super::facts::{Facts, First};
+use crate::backend::Refusal;
+use crate::backend::digraph::Digraph;
+use crate::backend::lower::{Context, Lowering, Mode};
+use crate::expr::{Expr, ExprKind};
+use crate::grammar::Attribute;
+
+const MODES: [Mode; 3] = [Mode::Skipping, Mode::Tight, Mode::Token];
+
+/// Empty for a grammar without general rules.
+#[derive(Default)]
+pub(in crate::backend::lower) struct Analysis {
+    /// By the address of the expression, as if nothing were skipped.
+    terminals: FxHashMap<*const ExprKind, Facts>,
+    /// By [`slot`].
+    facts: Vec<Facts>,
+    /// By [`slot`]: what can follow in a whole parse, from any start rule.
+    follows: Vec<First>,
+    /// By instance.
+    pub(super) nesting: Vec<Nesting>,
+    /// The bytes that skipped text can start with.
+    pub(super) skippable: ByteSet,
+}
+
+/// Where an expression stands in its rule.
+#[derive(Clone, Copy)]
+struct Standing {
+    /// What can follow it inside the rule.
+    after: First,
+    is_first: bool,
+    is_last: bool,
+}
+
+impl Analysis {
+    pub(super) fn follow(&self, instance: usize, mode: Mode) -> First {
+        self.follows[slot(instance, mode)]
+    }
+
+    pub(super) fn of_rule(&self, instance: usize, mode: Mode) -> Facts {
+        self.facts[slot(instance, mode)]
+    }
+}
+
+impl Lowering<'_> {
+    /// Needs to know whether the grammar has skip rules.
+    pub(in crate::backend::lower) fn analyze_general(&mut self) -> Result<(), Refusal> {
+        let instances = &self.checked.instances;
+        if !(0..instances.len()).any(|instance| self.is_general(instance)) {
+            return Ok(());
+        }
+        let mut callees = vec![Vec::new(); instances.len()];
+        for (index, instance) in instances.iter().enumerate() {
+            self.survey_terminals(&instance.body, index, &mut callees[index])?;
+        }
+        let calls = Digraph::new(instances.len(), |index, out| out.extend(&callees[index]));
+        self.analysis.facts = vec![Facts::NEVER; instances.len() * MODES.len()];
+        self.find_facts(&calls);
+        // Neither of these depends on what is decided, which depends on them.
+        self.find_nesting();
+        let skip_rules = (0..instances.len()).filter(|&it| self.rule(it).has(&Attribute::Skip));
+        let firsts = skip_rules.map(|rule| self.analysis.of_rule(rule, Mode::Token).first.here);
+        self.analysis.skippable = firsts.fold(ByteSet::EMPTY, |all, first| all | first);
+        if self.has_skip {
+            self.find_facts(&calls);
+        }
+        self.find_follows();
+        Ok(())
+    }
+
+    pub(super) fn facts(&self, expr: &Expr, mode: Mode) -> Facts {
+        use ExprKind as K;
+        let skippable = self.analysis.skippable;
+        let of = |expr| self.facts(expr, mode);
+        let led_if = |is_led: bool, facts: Facts| if is_led { facts.led() } else { facts };
+        match expr.kind() {
+            K::Rule { name, .. } => {
+                let callee = self.checked.by_key[name];
+                let facts = self.analysis.of_rule(callee, self.callee_mode(callee, mode));
+                let facts = if self.is_general(callee) { facts } else { facts.single() };
+                led_if(mode == Mode::Skipping, facts)
+            }
+            K::Sequence(items) => {
+                items.iter().map(of).fold(Facts::EMPTY, |a, b| a.then(b, skippable))
+            }
+            K::Unordered(items) => {
+                items.iter().map(of).fold(Facts::NEVER, |a, b| a.or(b, skippable))
+            }
+            K::Choice(items) => {
+                items.iter().rev().map(of).fold(Facts::NEVER, |b, a| a.or_else(b, skippable))
+            }
+            K::Repeat { body, min, max } => of(body).repeated(*min, *max, skippable),
+            K::And(_) | K::Not(_) => Facts::EMPTY.single(),
+            K::Field { body, .. } => of(body),
+            K::Bind { body, .. } | K::Declared { body, .. } => of(body),
+            K::Must(body) => Facts { first: First::ANY, raises: true, ..of(body) },
+            K::Operators { atom, levels } => {
+                let operators = levels.iter().map(|(_, operator)| of(operator));
+                let atom = of(atom);
+                Facts { nullable: atom.nullable, ..operators.fold(atom, Facts::join) }
+            }
+            kind => match self.analysis.terminals.get(&std::ptr::from_ref(kind)) {
+                Some(&facts) => led_if(mode == Mode::Skipping, facts),
+                None => kind
+                    .children()
+                    .map(of)
+                    .fold(Facts { first: First::ANY, ..Facts::EMPTY }, Facts::join),
+            },
+        }
+    }
+
+    /// Lowering a terminal tells its first bytes.
+    fn survey_terminals(
+        &mut self,
+        expr: &Expr,
+        instance: usize,
+        callees: &mut Vec<usize>,
+    ) -> Result<(), Refusal> {
+        use ExprKind as K;
+        match expr.kind() {
+            K::Rule { name, .. } => callees.push(self.checked.by_key[name]),
+            K::Sequence(_) | K::Choice(_) | K::Unordered(_) => {}
+            kind if kind.children().next().is_none() => {
+                let context =
+                    Context { instance, mode: Mode::Token, label: None, skipped: true, bit: 0 };
+                let id = self.expr(expr, context)?;
+                let (head, traits) = (self.unit.head(id), self.unit.traits(id));
+                let facts = Facts {
+                    first: First { here: head.first, led: None },
+                    nullable: traits.nullable,
+                    raises: traits.raises,
+                    ..Facts::NEVER
+                };
+                let facts =
+                    Facts { is_pure: !traits.nullable || !traits.fallible, ..facts.single() };
+                self.analysis.terminals.insert(kind, facts);
+            }
+            _ => {}
+        }
+        expr.kind().children().try_for_each(|child| self.survey_terminals(child, instance, callees))
+    }
+
+    fn modes(&self) -> &'static [Mode] {
+        &MODES[usize::from(!self.has_skip)..]
+    }
+
+    fn find_facts(&mut self, calls: &Digraph) {
+        let (callers, mut pending) = (calls.reversed(), VecDeque::from(calls.search().postorder));
+        let mut is_pending = vec![true; pending.len()];
+        while let Some(instance) = pending.pop_front() {
+            is_pending[instance] = false;
+            for &mode in self.modes() {
+                let known = self.analysis.of_rule(instance, mode);
+                let found = self.facts(&self.checked.instances[instance].body, mode).join(known);
+                if found != known {
+                    self.analysis.facts[slot(instance, mode)] = found;
+                    let stale = callers.successors(instance).iter();
+                    pending
+                        .extend(stale.filter(|&&it| !std::mem::replace(&mut is_pending[it], true)));
+                }
+            }
+        }
+    }
+
+    fn find_nesting(&mut self) {
+        let count = self.checked.instances.len();
+        let [left, cyclic] = [false, true].map(|must_be_last| {
+            let calls = Digraph::new(count, |instance, out| {
+                self.each_general_call(instance, Mode::Tight, &mut |callee, standing| {
+                    out.extend(
+                        (standing.is_first && (standing.is_last || !must_be_last))
+                            .then_some(callee),
+                    );
+                });
+            });
+            calls.search().on_cycle
+        });
+        let nesting = |instance: usize| match (left[instance], cyclic[instance]) {
+            (_, true) => Nesting::Cyclic,
+            (true, _) => Nesting::Left,
+            _ => Nesting::Guarded,
+        };
+        self.analysis.nesting = (0..count).map(nesting).collect();
+    }
+
+    fn find_follows(&mut self) {
+        let end = First { here: ByteSet::EMPTY, led: self.has_skip.then_some(ByteSet::EMPTY) };
+        let mut follows = vec![end; self.analysis.facts.len()];
+        // A skipping rule that matches nothing may leave a tight caller still waiting to be led.
+        let passed_to = |callee: usize, after: First| {
+            if MODES[callee % MODES.len()] == Mode::Skipping { after.either_way() } else { after }
+        };
+        let last_calls = Digraph::new(follows.len(), |caller, out| {
+            let (instance, mode) = (caller / MODES.len(), MODES[caller % MODES.len()]);
+            if self.modes().contains(&mode) {
+                self.each_general_call(instance, mode, &mut |callee, standing| {
+                    let callee = slot(callee, self.callee_mode(callee, mode));
+                    follows[callee] = follows[callee].or(passed_to(callee, standing.after));
+                    out.extend(standing.is_last.then_some(callee));
+                });
+            }
+        });
+        let mut pending = last_calls.search().postorder;
+        while let Some(caller) = pending.pop() {
+            for &callee in last_calls.successors(caller) {
+                let joined = follows[callee].or(passed_to(callee, follows[caller]));
+                if std::mem::replace(&mut follows[callee], joined) != joined {
+                    pending.push(callee);
+                }
+            }
+        }
+        self.analysis.follows = follows;
+    }
+
+    /// The calls of general rules by a general rule.
+    fn each_general_call(
+        &self,
+        instance: usize,
+        mode: Mode,
+        visit: &mut dyn FnMut(usize, Standing),
+    ) {
+        if self.is_general(instance) {
+            let whole = Standing { after: First::default(), is_first: true, is_last: true };
+            self.walk(&self.checked.instances[instance].body, mode, whole, visit);
+        }
+    }
+
+    fn walk(
+        &self,
+        expr: &Expr,
+        mode: Mode,
+        mut standing: Standing,
+        visit: &mut dyn FnMut(usize, Standing),
+    ) {
+        match expr.kind() {
+            ExprKind::Rule { name, .. } if self.is_general(self.checked.by_key[name]) => {
+                visit(self.checked.by_key[name], standing);
+            }
+            ExprKind::Sequence(items) => {
+                let empty = items.iter().take_while(|item| self.facts(item, mode).nullable).count();
+                for (index, item) in items.iter().enumerate().rev() {
+                    self.walk(
+                        item,
+                        mode,
+                        Standing { is_first: standing.is_first && index <= empty, ..standing },
+                        visit,
+                    );
+                    let facts = self.facts(item, mode);
+                    standing.after = facts.before(standing.after);
+                    standing.is_last &= facts.nullable;
+                }
+                return;
+            }
+            ExprKind::Repeat { max: Some(0), .. } => return,
+            ExprKind::Repeat { body, max, .. } if *max != Some(1) => {
+                standing.after = standing.after.or(self.facts(body, mode).first);
+            }
+            ExprKind::And(_) | ExprKind::Not(_) => {
+                standing = Standing { after: First::default(), is_first: false, is_last: false };
+            }
+            _ => {}
+        }
+        expr.kind().children().for_each(|child| self.walk(child, mode, standing, visit));
+    }
+}
+
+fn slot(instance: usize, mode: Mode) -> usize {
+    instance * MODES.len() + mode as usize
+}

@@ -1,0 +1,359 @@
+//! Builds the automaton of one expression, from its end to its start.
+//!
+//! Each parse is exactly one path: moves that start alike are never merged.
+
+use treenail_vm::bytecode::{
+    ByteSet, Expected, GeneralId, GeneralRule, GeneralState, Guard, Label, MAX_INSTRUCTIONS, Move,
+    Shape, Symbol, Tag, When,
+};
+
+use super::facts::{Facts, First};
+use super::{Follow, Variant};
+use crate::backend::Refusal;
+use crate::backend::ir::{Id, Ir};
+use crate::backend::lower::{Context, Lowering, Mode};
+use crate::expr::{Expr, ExprKind};
+
+/// A state with more moves is entered by an empty move, and not by copies of them.
+const MAX_COPIED: usize = 4;
+
+/// How many expressions may be looked at in all.
+const MAX_WORK: usize = 50_000_000;
+
+type Moves = Result<Vec<Move>, Refusal>;
+
+pub(super) struct Automaton {
+    pub states: Vec<GeneralState>,
+    /// By state: its moves are final, and may stand in for it.
+    can_be_copied: Vec<bool>,
+    is_leading: bool,
+}
+
+/// The state that an expression leads to, and what can come from there on.
+#[derive(Clone, Copy)]
+struct Exit {
+    to: Label,
+    follow: Follow,
+}
+
+impl Automaton {
+    pub fn new(is_leading: bool, guard: Option<Guard>) -> Self {
+        let end = GeneralState { guard, moves: Vec::new() };
+        Self { states: vec![end], can_be_copied: vec![false], is_leading }
+    }
+
+    pub fn add(&mut self, guard: Option<Guard>, moves: Vec<Move>) -> Label {
+        self.can_be_copied.push((1..=MAX_COPIED).contains(&moves.len()));
+        self.states.push(GeneralState { guard, moves });
+        Label(self.states.len() as u32 - 1)
+    }
+
+    /// Moves that go on as from a state.
+    fn through(&self, to: Label) -> Vec<Move> {
+        let state = &self.states[to.index()];
+        match self.can_be_copied[to.index()] {
+            true => state.moves.clone(),
+            false => vec![Move { guard: state.guard, ..unguarded(Symbol::Empty, to) }],
+        }
+    }
+
+    /// The cases that a move must tell apart, and whether it is led for being the first.
+    fn cases(&self) -> &'static [(When, bool)] {
+        match self.is_leading {
+            true => &[(When::AtStart, true), (When::Later, false)],
+            false => &[(When::Always, false)],
+        }
+    }
+}
+
+pub(super) fn unguarded(symbol: Symbol, to: Label) -> Move {
+    Move { guard: None, when: When::Always, symbol, to }
+}
+
+impl Lowering<'_> {
+    pub(super) fn fill(
+        &mut self,
+        id: GeneralId,
+        expr: &Expr,
+        follow: Follow,
+        context: Context,
+        is_leading: bool,
+    ) -> Result<(), Refusal> {
+        let mut automaton = Automaton::new(is_leading, self.guard(follow.first, is_leading));
+        let exit = Exit { to: GeneralRule::END, follow };
+        let moves = self.moves(&mut automaton, expr, exit, context)?;
+        self.state(&mut automaton, moves, follow.behind(self.facts(expr, context.mode)))?;
+        let rule = &mut self.unit.general.rules[id.index()];
+        (rule.states, rule.led) = (automaton.states, is_leading || context.mode == Mode::Skipping);
+        Ok(())
+    }
+
+    /// Whether it is plain code whatever follows it.
+    pub(super) fn is_plain(&self, expr: &Expr) -> bool {
+        use ExprKind as K;
+        self.survey.bit_width(expr).is_some()
+            || match expr.kind() {
+                K::Rule { name, .. } => !self.is_general(self.checked.by_key[name]),
+                K::Sequence(_) | K::Choice(_) | K::Unordered(_) => false,
+                K::Repeat { .. } | K::Field { .. } => false,
+                _ => true,
+            }
+    }
+
+    /// The moves that start an expression.
+    fn moves(
+        &mut self,
+        automaton: &mut Automaton,
+        expr: &Expr,
+        exit: Exit,
+        context: Context,
+    ) -> Moves {
+        use ExprKind as K;
+        self.variants.work += expr.size();
+        if self.variants.work > MAX_WORK {
+            let refusal = Refusal::too_large("steps to write out its general rules", MAX_WORK);
+            return Err(Refusal { place: expr.place(), ..refusal });
+        }
+        let facts = self.facts(expr, context.mode);
+        if matches!(expr.kind(), K::Literal { text, .. } if text.is_empty()) {
+            return Ok(automaton.through(exit.to));
+        }
+        let is_one_call = matches!(expr.kind(), K::Rule { .. });
+        if self.is_plain(expr)
+            || self.is_settled_in(automaton, facts, exit.follow)
+                && (is_one_call || self.may_be_led(expr, context))
+        {
+            let code = self.expr(expr, self.led(context))?;
+            return Ok(self.plain_moves(automaton, code, facts, exit, context));
+        }
+        match expr.kind() {
+            K::Rule { name, .. } => {
+                let instance = self.checked.by_key[name];
+                let (mode, tag) =
+                    (self.callee_mode(instance, context.mode), self.call_tag(instance, context));
+                self.rule_moves(automaton, facts, exit, tag, |this, is_first| {
+                    let is_leading =
+                        mode != Mode::Skipping && (is_first || context.mode == Mode::Skipping);
+                    Ok(this.variant(Variant {
+                        instance,
+                        mode,
+                        is_leading,
+                        is_open: exit.follow.is_open,
+                    }))
+                })
+            }
+            K::Sequence(items) => self.sequence_moves(automaton, items, exit, context),
+            K::Unordered(alternatives) => {
+                let each = alternatives.iter().map(|it| self.moves(automaton, it, exit, context));
+                Ok(each.collect::<Result<Vec<_>, _>>()?.concat())
+            }
+            K::Choice(alternatives) => self.ordered_moves(automaton, alternatives, exit, context),
+            K::Repeat { body, min, max } => {
+                self.repeat_moves(automaton, body, (*min, *max), exit, context)
+            }
+            K::Field { name, body } => {
+                let label = Some(self.unit.tables.field(name));
+                if context.mode == Mode::Token || self.survey.could_make_node(body) {
+                    return self.moves(automaton, body, exit, Context { label, ..context });
+                }
+                let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
+                self.rule_moves(automaton, facts, exit, Some(tag), |this, is_first| {
+                    this.part(body, exit.follow, context, is_first)
+                })
+            }
+            _ => unreachable!("it is plain"),
+        }
+    }
+
+    /// Neighbours that are plain code share a procedure.
+    fn sequence_moves(
+        &mut self,
+        automaton: &mut Automaton,
+        mut items: &[Expr],
+        mut exit: Exit,
+        context: Context,
+    ) -> Moves {
+        while let Some((last, earlier)) = items.split_last() {
+            let (mut joined, mut length) = (Facts::EMPTY, 0);
+            for item in items.iter().rev() {
+                let facts = self.facts(item, context.mode);
+                let can_join = self.survey.bit_width(item).is_some()
+                    || self.is_settled_in(automaton, facts, exit.follow.behind(joined))
+                        && self.may_be_led(item, context);
+                if !can_join {
+                    break;
+                }
+                (joined, length) = (facts.then(joined, self.analysis.skippable), length + 1);
+            }
+            let moves = if length > 1 {
+                let run;
+                (items, run) = items.split_at(items.len() - length);
+                let code = self.sequence(run, self.led(context))?;
+                self.plain_moves(automaton, code, joined, exit, context)
+            } else {
+                (items, joined) = (earlier, self.facts(last, context.mode));
+                self.moves(automaton, last, exit, context)?
+            };
+            if items.is_empty() {
+                return Ok(moves);
+            }
+            exit = self.state(automaton, moves, exit.follow.behind(joined))?;
+        }
+        Ok(automaton.through(exit.to))
+    }
+
+    /// `a / b` is `a | !a b`.
+    fn ordered_moves(
+        &mut self,
+        automaton: &mut Automaton,
+        alternatives: &[Expr],
+        exit: Exit,
+        context: Context,
+    ) -> Moves {
+        let (mut rest, mut all) = (Vec::new(), Facts::NEVER);
+        for (index, alternative) in alternatives.iter().enumerate().rev() {
+            let mut moves = self.moves(automaton, alternative, exit, context)?;
+            if index + 1 < alternatives.len() {
+                let others = self.state(automaton, rest, exit.follow.behind(all))?;
+                let operand =
+                    self.longest(alternative, Context { label: None, ..self.led(context) })?;
+                let unless = self.unit.add(Ir::Not(operand, Expected::SILENT));
+                moves.extend(self.plain_moves(automaton, unless, Facts::EMPTY, others, context));
+            }
+            (rest, all) = (moves, all.join(self.facts(alternative, context.mode)));
+        }
+        Ok(rest)
+    }
+
+    fn repeat_moves(
+        &mut self,
+        automaton: &mut Automaton,
+        body: &Expr,
+        (min, max): (u32, Option<u32>),
+        exit: Exit,
+        context: Context,
+    ) -> Moves {
+        let facts = self.facts(body, context.mode);
+        let (mut moves, mut follow, rounds) = match max {
+            Some(_) => (automaton.through(exit.to), exit.follow, max.unwrap_or(0)),
+            None => {
+                let (round, again) = self.loop_moves(automaton, body, exit, context)?;
+                match min {
+                    0 => (automaton.through(again.to), again.follow, 0),
+                    _ => (round, again.follow.behind(facts), min - 1),
+                }
+            }
+        };
+        for round in (0..rounds).rev() {
+            let is_last = Some(round + 1) == max;
+            let next = if is_last { exit } else { self.state(automaton, moves, follow)? };
+            (moves, follow) =
+                (self.moves(automaton, body, next, context)?, next.follow.behind(facts));
+            if round >= min {
+                moves.extend(automaton.through(exit.to));
+                follow = Follow { first: follow.first.or(exit.follow.first), ..exit.follow };
+            }
+        }
+        Ok(moves)
+    }
+
+    /// The moves that start a round, and the state between rounds.
+    ///
+    /// A round that may be empty is a rule of its own, so that an empty one is a move from that
+    /// state to itself, which the driver never prefers.
+    fn loop_moves(
+        &mut self,
+        automaton: &mut Automaton,
+        body: &Expr,
+        exit: Exit,
+        context: Context,
+    ) -> Result<(Vec<Move>, Exit), Refusal> {
+        let facts = self.facts(body, context.mode);
+        let follow = Follow { first: facts.first.or(exit.follow.first), ..exit.follow };
+        let again = self.state(automaton, Vec::new(), follow)?;
+        let round = match facts.nullable {
+            true => self.rule_moves(automaton, facts, again, None, |this, is_first| {
+                this.part(body, follow, context, is_first)
+            })?,
+            false => self.moves(automaton, body, again, context)?,
+        };
+        let moves = [&round[..], &automaton.through(exit.to)].concat();
+        self.variants.size += moves.len();
+        automaton.can_be_copied[again.to.index()] = !facts.nullable && moves.len() <= MAX_COPIED;
+        automaton.states[again.to.index()].moves = moves;
+        Ok((round, again))
+    }
+
+    fn rule_moves(
+        &mut self,
+        automaton: &Automaton,
+        facts: Facts,
+        exit: Exit,
+        tag: Option<Tag>,
+        mut callee: impl FnMut(&mut Self, bool) -> Result<GeneralId, Refusal>,
+    ) -> Moves {
+        let guard = self.guard(facts.before(exit.follow.first), automaton.is_leading);
+        let each = automaton.cases().iter().map(|&(when, is_first)| {
+            let symbol = Symbol::Rule { rule: callee(self, is_first)?, tag };
+            Ok(Move { guard, when, symbol, to: exit.to })
+        });
+        each.collect()
+    }
+
+    fn plain_moves(
+        &mut self,
+        automaton: &Automaton,
+        code: Id,
+        facts: Facts,
+        exit: Exit,
+        context: Context,
+    ) -> Vec<Move> {
+        let procedure = self.leaf(code, context.instance);
+        let guard = self.guard(facts.before(exit.follow.first), automaton.is_leading);
+        let each = automaton.cases().iter().map(|&(when, is_first)| {
+            let symbol =
+                Symbol::Plain { procedure, led: is_first || context.mode == Mode::Skipping };
+            Move { guard, when, symbol, to: exit.to }
+        });
+        each.collect()
+    }
+
+    fn state(
+        &mut self,
+        automaton: &mut Automaton,
+        moves: Vec<Move>,
+        follow: Follow,
+    ) -> Result<Exit, Refusal> {
+        self.variants.size += 1 + moves.len();
+        if self.variants.size > MAX_INSTRUCTIONS {
+            let hint =
+                "a general rule's counted repetitions are written out; lower or drop their bounds";
+            return Err(Refusal {
+                place: self.unit.origin.place,
+                hint,
+                ..Refusal::too_many_instructions()
+            });
+        }
+        let guard = self.guard(follow.first, automaton.is_leading);
+        Ok(Exit { to: automaton.add(guard, moves), follow })
+    }
+
+    fn guard(&mut self, first: First, is_leading: bool) -> Option<Guard> {
+        let First { here, led } = if is_leading { first.either_way() } else { first };
+        let tables = &mut self.unit.tables;
+        (self.optimize && here != ByteSet::ALL)
+            .then(|| Guard { here: tables.set(here), after_skip: led.map(|led| tables.set(led)) })
+    }
+
+    fn is_settled_in(&self, automaton: &Automaton, mut facts: Facts, mut follow: Follow) -> bool {
+        if automaton.is_leading {
+            (facts.more, follow.first) = (facts.more.either_way(), follow.first.either_way());
+        }
+        self.is_settled(facts, follow)
+    }
+
+    /// Whether skipping before the whole of it changes nothing: it could move an empty node.
+    fn may_be_led(&self, expr: &Expr, context: Context) -> bool {
+        context.mode != Mode::Skipping || !self.survey.could_make_node(expr)
+    }
+}

@@ -1,0 +1,147 @@
+//! What an expression of a general rule starts with, and when ordered choice would match it alike.
+
+use treenail_vm::bytecode::ByteSet;
+
+/// Bytes that may come next. May be too large.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct First {
+    pub here: ByteSet,
+    /// Those that come after skipping, if something there is led.
+    pub led: Option<ByteSet>,
+}
+
+/// Each may err towards less being known.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Facts {
+    pub first: First,
+    pub nullable: bool,
+    /// The bytes that make it go on where it could also stop.
+    pub more: First,
+    /// The next byte settles each decision inside it, if nothing in `more` follows it. Then the
+    /// match of ordered choice is the only one that can lead anywhere.
+    pub is_decided: bool,
+    /// No part of it that may match nothing can fail.
+    pub is_pure: bool,
+    pub raises: bool,
+}
+
+impl First {
+    pub const ANY: Self = Self { here: ByteSet::ALL, led: None };
+
+    pub fn or(self, other: Self) -> Self {
+        let led = self.led.into_iter().chain(other.led).reduce(|a, b| a | b);
+        Self { here: self.here | other.here, led }
+    }
+
+    pub fn is_empty(self) -> bool {
+        self == Self::default()
+    }
+
+    /// The same bytes, after skipping.
+    pub fn after_skip(self) -> Self {
+        match self.here {
+            ByteSet::EMPTY | ByteSet::ALL => self,
+            here => Self { here: ByteSet::EMPTY, led: Some(here | self.led.unwrap_or_default()) },
+        }
+    }
+
+    /// The same bytes, after skipping or not.
+    pub fn either_way(self) -> Self {
+        self.or(self.after_skip())
+    }
+
+    /// Whether some input may start with both. Skipped text starts with one of `skippable`.
+    pub fn meets(self, other: Self, skippable: ByteSet) -> bool {
+        let across =
+            |a: Self, b: Self| b.led.map_or(ByteSet::EMPTY, |led| a.here & (led | skippable));
+        let led = self.led.unwrap_or_default() & other.led.unwrap_or_default();
+        !(self.here & other.here | led | across(self, other) | across(other, self)).is_empty()
+    }
+}
+
+impl Facts {
+    pub const NEVER: Self = {
+        let none = First { here: ByteSet::EMPTY, led: None };
+        Self {
+            first: none,
+            nullable: false,
+            more: none,
+            is_decided: true,
+            is_pure: true,
+            raises: false,
+        }
+    };
+    pub const EMPTY: Self = Self { nullable: true, ..Self::NEVER };
+
+    /// Of something with one result at most. An error depends on what else is tried, so nothing
+    /// that raises one is taken as decided.
+    pub fn single(self) -> Self {
+        Self { more: First::default(), is_decided: !self.raises, is_pure: !self.nullable, ..self }
+    }
+
+    pub fn led(self) -> Self {
+        let more = if self.nullable { self.more.either_way() } else { self.more };
+        Self { first: self.first.after_skip(), more, ..self }
+    }
+
+    /// What comes next, from the start of this with `after` behind it.
+    pub fn before(self, after: First) -> First {
+        if self.nullable { self.first.or(after) } else { self.first }
+    }
+
+    pub fn then(self, next: Self, skippable: ByteSet) -> Self {
+        let both = self.join(next);
+        Self {
+            first: self.before(next.first),
+            nullable: self.nullable && next.nullable,
+            more: if next.nullable { both.more } else { next.more },
+            is_decided: both.is_decided && !self.more.meets(next.first, skippable),
+            ..both
+        }
+    }
+
+    pub fn or(self, other: Self, skippable: ByteSet) -> Self {
+        let both = self.join(other);
+        let clashes = self.nullable && other.nullable || self.first.meets(other.first, skippable);
+        let more = if both.nullable { both.more.or(both.first) } else { both.more };
+        Self { more, is_decided: both.is_decided && !clashes, ..both }
+    }
+
+    /// `other` counts only where this has no match.
+    pub fn or_else(self, other: Self, skippable: ByteSet) -> Self {
+        if self.more.is_empty() && other.more.is_empty() {
+            return self.join(other);
+        }
+        let either = self.or(other, skippable);
+        Self { is_decided: either.is_decided && !self.nullable, ..either }
+    }
+
+    pub fn repeated(self, min: u32, max: Option<u32>, skippable: ByteSet) -> Self {
+        let rounds = match max {
+            Some(0) => return Self::EMPTY,
+            Some(1) => self,
+            _ => self.then(self, skippable),
+        };
+        if max == Some(min) {
+            return rounds;
+        }
+        Self {
+            nullable: min == 0 || self.nullable,
+            more: rounds.more.or(self.first),
+            is_decided: rounds.is_decided && !self.nullable,
+            ..rounds
+        }
+    }
+
+    /// What holds of both.
+    pub fn join(self, other: Self) -> Self {
+        Self {
+            first: self.first.or(other.first),
+            nullable: self.nullable || other.nullable,
+            more: self.more.or(other.more),
+            is_decided: self.is_decided && other.is_decided,
+            is_pure: self.is_pure && other.is_pure,
+            raises: self.raises || other.raises,
+        }
+    }
+}

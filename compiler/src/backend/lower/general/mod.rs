@@ -1,0 +1,204 @@
+//! From general rules to automata: one for each mode and kind of place that a rule is called in.
+//!
+//! With the optimizer, whatever the next byte decides is lowered as plain code instead, and each
+//! state and move is guarded by the bytes with which a parse can go on.
+
+mod analysis;
+mod automaton;
+mod facts;
+
+pub(super) use analysis::Analysis;
+
+use rustc_hash::FxHashMap;
+use treenail_vm::bytecode::{
+    GeneralId, GeneralRule, Goal, GoalId, Instr, Nesting, ProcId, Symbol, Tag,
+};
+
+use super::{Context, Lowering, Mode, description, has_description};
+use crate::backend::Refusal;
+use crate::backend::ir::{Id, Origin, Role};
+use crate::expr::Expr;
+use crate::grammar::Attribute;
+use automaton::Automaton;
+use facts::{Facts, First};
+
+/// The automata that have been asked for.
+#[derive(Default)]
+pub(super) struct Variants {
+    ids: FxHashMap<Variant, GeneralId>,
+    pending: Vec<(GeneralId, Variant)>,
+    /// The procedure that holds each piece of plain code.
+    leaves: FxHashMap<Id, ProcId>,
+    /// The expressions looked at, as counted repetitions are written out.
+    work: usize,
+    /// The states and moves so far.
+    size: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Variant {
+    instance: usize,
+    mode: Mode,
+    /// It skips nothing inside, but its first terminal is led.
+    is_leading: bool,
+    /// A prefix or a longest match can end with it, so anything may follow.
+    is_open: bool,
+}
+
+/// What can come after an expression.
+#[derive(Clone, Copy)]
+struct Follow {
+    first: First,
+    is_open: bool,
+}
+
+impl Follow {
+    const OPEN: Self = Self { first: First::ANY, is_open: true };
+
+    fn behind(self, facts: Facts) -> Self {
+        Self { first: facts.before(self.first), is_open: self.is_open && facts.nullable }
+    }
+}
+
+impl Lowering<'_> {
+    pub(super) fn is_general(&self, instance: usize) -> bool {
+        self.rule(instance).has(&Attribute::General)
+    }
+
+    /// Whether ordered choice finds the longest match of a general rule, and its only parse.
+    pub(super) fn is_greedy(&self, instance: usize, mode: Mode) -> bool {
+        let facts = self.analysis.of_rule(instance, mode);
+        self.optimize && facts.is_decided && facts.is_pure
+    }
+
+    /// The alternatives of a decided `|`, in the order in which to try them.
+    pub(super) fn in_order<'e>(&self, alternatives: &'e [Expr], mode: Mode) -> Vec<&'e Expr> {
+        let mut ordered: Vec<_> = alternatives.iter().collect();
+        ordered.sort_by_cached_key(|it| self.facts(it, mode).nullable);
+        ordered
+    }
+
+    /// Plain code for the longest match of a general rule.
+    pub(super) fn longest_of_rule(&mut self, instance: usize, mode: Mode) -> Id {
+        let rule = self.variant(Variant { instance, mode, is_leading: false, is_open: true });
+        let consumes = !self.analysis.of_rule(instance, mode).nullable;
+        self.goal(Goal { rule, whole: None, consumes, skips: mode != Mode::Token })
+    }
+
+    /// Plain code for the longest match of a part of a general rule.
+    pub(super) fn longest(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
+        let facts = self.facts(expr, context.mode);
+        if self.is_plain(expr) || self.optimize && facts.is_decided && facts.is_pure {
+            return self.expr(expr, context);
+        }
+        let rule = self.part(expr, Follow::OPEN, context, false)?;
+        let (consumes, skips) = (!facts.nullable, context.mode != Mode::Token);
+        let goal = self.goal(Goal { rule, whole: None, consumes, skips });
+        // Only a call can be memoized.
+        let procedure = self.add_procedure(context.instance, Role::Rule, goal);
+        Ok(self.unit.call(procedure))
+    }
+
+    /// The code of an entry point, whose root has this tag.
+    pub(super) fn general_entry(&mut self, tag: Tag, context: Context) -> Id {
+        let (instance, is_led) = (context.instance, self.has_skip && !context.skipped);
+        let mode = self.callee_mode(instance, context.mode);
+        let facts = self.analysis.of_rule(instance, mode);
+        let end = First { led: self.has_skip.then_some(Default::default()), ..First::default() };
+        let [rule, whole] = [Follow::OPEN, Follow { first: end, is_open: false }].map(|follow| {
+            let mut automaton = Automaton::new(false, None);
+            let mut to = GeneralRule::END;
+            if !follow.is_open {
+                let at_end = self.at_end();
+                let procedure = self.leaf(at_end, instance);
+                let step = automaton::unguarded(Symbol::Plain { procedure, led: true }, to);
+                to = automaton.add(None, vec![step]);
+            }
+            let symbol = if self.is_settled(if is_led { facts.led() } else { facts }, follow) {
+                let call = self.bare_call(instance, context);
+                let root = self.unit.scope(Instr::Open { tag }, call);
+                Symbol::Plain { procedure: self.leaf(root, instance), led: is_led }
+            } else {
+                let is_leading = is_led && mode != Mode::Skipping;
+                let rule =
+                    self.variant(Variant { instance, mode, is_leading, is_open: follow.is_open });
+                Symbol::Rule { rule, tag: Some(tag) }
+            };
+            automaton.add(None, vec![automaton::unguarded(symbol, to)]);
+            let id = self.new_rule(instance);
+            self.unit.general.rules[id.index()].states = automaton.states;
+            id
+        });
+        self.goal(Goal { rule, whole: Some(whole), consumes: !facts.nullable, skips: true })
+    }
+
+    /// Builds one of the automata that have been asked for. False if none is left.
+    pub(super) fn lower_variant(&mut self) -> Result<bool, Refusal> {
+        let Some((id, variant)) = self.variants.pending.pop() else { return Ok(false) };
+        let Variant { instance, mode, is_leading, is_open } = variant;
+        let (rule, body) = (self.rule(instance), &self.checked.instances[instance].body);
+        self.unit.origin = Origin { rule: self.rule_id(instance), place: body.place() };
+        let closed = Follow { first: self.analysis.follow(instance, mode), is_open };
+        let context = Context { instance, mode, label: None, skipped: false, bit: 0 };
+        self.fill(id, body, if is_open { Follow::OPEN } else { closed }, context, is_leading)?;
+        let name = has_description(rule).then(|| self.unit.tables.expected(description(rule)));
+        let filled = &mut self.unit.general.rules[id.index()];
+        (filled.name, filled.nesting) = (name, self.analysis.nesting[instance]);
+        Ok(true)
+    }
+
+    /// An automaton for a part of a rule.
+    fn part(
+        &mut self,
+        expr: &Expr,
+        follow: Follow,
+        context: Context,
+        is_leading: bool,
+    ) -> Result<GeneralId, Refusal> {
+        let id = self.new_rule(context.instance);
+        self.fill(id, expr, follow, context, is_leading)?;
+        if self.analysis.nesting[context.instance] == Nesting::Cyclic {
+            self.unit.general.rules[id.index()].nesting = Nesting::Cyclic;
+        }
+        Ok(id)
+    }
+
+    fn variant(&mut self, variant: Variant) -> GeneralId {
+        if let Some(&id) = self.variants.ids.get(&variant) {
+            return id;
+        }
+        let id = self.new_rule(variant.instance);
+        self.variants.ids.insert(variant, id);
+        self.variants.pending.push((id, variant));
+        id
+    }
+
+    fn new_rule(&mut self, instance: usize) -> GeneralId {
+        let (rule, nesting, states) = (self.rule_id(instance), Nesting::Guarded, Vec::new());
+        self.unit.general.rules.push(GeneralRule { rule, name: None, led: false, nesting, states });
+        GeneralId(self.unit.general.rules.len() as u32 - 1)
+    }
+
+    fn goal(&mut self, goal: Goal) -> Id {
+        let network = &mut self.unit.general;
+        network.skip = self.skip_procedure;
+        network.goals.push(goal);
+        let goal = GoalId(network.goals.len() as u32 - 1);
+        self.unit.op(Instr::General { goal })
+    }
+
+    fn leaf(&mut self, body: Id, instance: usize) -> ProcId {
+        self.variants.leaves.get(&body).copied().unwrap_or_else(|| {
+            let procedure = self.add_procedure(instance, Role::Part, body);
+            self.variants.leaves.insert(body, procedure);
+            procedure
+        })
+    }
+
+    /// Whether plain code finds the only match that can lead anywhere.
+    fn is_settled(&self, facts: Facts, follow: Follow) -> bool {
+        self.optimize
+            && facts.is_decided
+            && !facts.more.meets(follow.first, self.analysis.skippable)
+    }
+}
