@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::expr::{Expr, Name, Place, quote};
-use crate::front::{self, Diagnostic};
+use crate::front::{self, Diagnostic, Location, Report, Severity};
 
 /// A list of rules. The first that has no parameters and is neither `@skip` nor `@private` is the
 /// start rule.
@@ -117,6 +117,20 @@ impl Grammar {
     /// The rules, in order.
     pub fn rules(&self) -> &[Rule] {
         &self.rules
+    }
+
+    /// The same grammar, with the body that `change` gives for each rule.
+    pub fn map_bodies(&self, mut change: impl FnMut(&Rule) -> Expr) -> Self {
+        let rules = self.rules.iter().map(|rule| Rule { body: change(rule), ..rule.clone() });
+        Self { rules: rules.collect(), ..self.clone() }
+    }
+
+    /// Where a part of one of this grammar's rules is written, if it was read from text.
+    /// This takes time in proportion to that text.
+    pub fn locate(&self, expr: &Expr) -> Option<Location> {
+        let mut report = Report::new(Severity::Warning);
+        report.add(expr.place(), "", "");
+        report.into_diagnostics(self).pop()?.location().cloned()
     }
 
     /// Whether a character is one byte.

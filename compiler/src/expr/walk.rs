@@ -45,7 +45,7 @@ impl ExprKind {
     }
 
     /// The same form, with `change` applied to each of [`Self::children`].
-    pub(crate) fn map_children(&self, mut change: impl FnMut(&Expr) -> Expr) -> Self {
+    pub fn map_children(&self, mut change: impl FnMut(&Expr) -> Expr) -> Self {
         use ExprKind::*;
         let mut kind = self.clone();
         let mut replace = |child: &mut Expr| *child = change(child);
