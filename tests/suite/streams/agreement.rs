@@ -219,6 +219,7 @@ fn state_that_outlives_its_input() {
         ("s <- 'a' %commit i* 'b' / 'a' 'c'  i <- 'x' 'y' / 'x' 'z'", b"axyxzxyc"),
         ("s <- (e ';')*  e <- e '+' n / n  n <- %dec", b"1+22+3;4;5+6;"),
         ("s <- i*  i <- '[' e ']'  e <- 'x'?  @skip _ <- ' '+", b" [  ] [ x ]  "),
+        ("s <- 'a'* 'b'  @skip _ <- '#' [^#]* '#'", b"a#x#a#\r\nlong#b"),
         ("s <- c*  @collapse c <- '(' i* ')' / i i? ';'?  i <- [a-z]", b"(ab)a;bc(a)d"),
         ("%bytes s <- (%u8 $o=%u8 %at($o, i))*  i <- . .", b"\x00\x04\x00\x00\x00\x02"),
         ("s <- i*  i <- [^x]", b"a\xc3\xa9\xe6\x97\xa5\xe6\x97b"),

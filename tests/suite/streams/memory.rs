@@ -108,7 +108,7 @@ fn offsets_lines_and_errors_pass_4_gib() {
 
 #[test]
 fn the_memory_error_names_the_choice_that_holds_the_input() {
-    let grammar = "s <- 'begin' body\nbody <- i* 'x' / i* 'a' 'y' / 'z'\ni <- 'a' 'b'";
+    let grammar = "s <- 'begin' body\nbody <- i* 'x' / j* 'y'\ni <- 'ab'\nj <- 'ab'";
     let held = held(&mut machine(grammar), &[("begin", 1), ("ab", 1 << 20)]);
     assert_eq!((held.rule(), held.offset(), held.limit()), ("body", 5, LIMIT));
     assert_eq!(held.grammar_place().map(|place| place.line()), Some(2));
@@ -117,14 +117,14 @@ fn the_memory_error_names_the_choice_that_holds_the_input() {
 
 #[test]
 fn the_memory_error_names_other_holders() {
-    let operators = "s <- e '.'  e <- %operators(i) { left 'a' }  i <- 'b'";
+    let operators = "s <- e '.'  e <- %operators(i, left 'a')  i <- 'b'";
     let holders = [
-        ("s <- l '.'  l <- l i / i  i <- [ab]", "the left-recursive rule `l`"),
+        ("s <- l '.'  l <- m [ab] / 'b'  m <- l", "rule `l`"),
         ("s <- $a=[ab]* '.' $a", "a capture of text in rule `s`"),
         ("s <- %recover([ab]* ^ '.', '')", "a `%recover` in rule `s`"),
         ("s <- [ab]* $o=%dec %at($o, .)", "an `%at`, which may go back anywhere, in rule `s`"),
         ("s <- %regex(\"[ab]*c\")", "a terminal or `%within` that needs all of its input"),
-        (operators, "whose shape depends on its end, in rule `e`"),
+        (operators, "may yet reshape the nodes of rule `e`"),
     ];
     for (grammar, wanted) in holders {
         let held = held(&mut machine(grammar), &[("ba", 1 << 20)]).to_string();

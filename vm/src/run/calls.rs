@@ -234,9 +234,7 @@ impl State {
     }
 
     pub(super) fn rebase_calls(&mut self, cut: &Cut<'_>) {
-        if cut.input > 0 {
-            self.release_calls(cut.tape, cut.input + 1);
-        }
+        self.release_calls(cut.tape, cut.input.floor);
         self.calls.reach(self.pos);
         self.calls.farthest = cut.pos(self.calls.farthest);
         for active in &mut self.calls.active {

@@ -1,7 +1,8 @@
 //! Dropping the start of the input and of the tape from under a paused parse.
 //!
-//! A position in what is dropped becomes 0, which the parse is never at again. So an old mark still
-//! differs from every later position, and an old note still loses to every later one.
+//! The first few positions then stand for all of the past, and the parse is never at one again.
+//! Those of notes keep their order, from 1 on, because an error may yet be reported at one. Every
+//! other becomes 0.
 
 use super::store::Version;
 use super::{Mark, Raised, State};
@@ -10,11 +11,19 @@ use crate::tape::{Entry, Shape};
 
 /// What is dropped.
 pub(crate) struct Cut<'a> {
-    /// The bytes of input.
-    pub input: u32,
+    pub input: InputCut<'a>,
     /// The entries before this one, but for those in `kept`, which is sorted.
     pub tape: u32,
     pub kept: &'a [u32],
+}
+
+/// The input before a position.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct InputCut<'a> {
+    /// The first position that is kept, or 0 if all are.
+    pub floor: u32,
+    /// The positions before it that have notes, sorted. There are fewer than `floor`.
+    pub noted: &'a [u32],
 }
 
 /// What a word of an engine's stack refers to.
@@ -30,9 +39,19 @@ pub(crate) enum Word {
 /// Shows every such word to a function.
 pub(crate) type Words<'a> = dyn FnMut(&mut dyn FnMut(Word, &mut u64)) + 'a;
 
+impl InputCut<'_> {
+    /// What `floor` becomes.
+    pub fn new_floor(&self) -> u32 {
+        self.floor.min(self.noted.len() as u32 + 1)
+    }
+}
+
 impl Cut<'_> {
     pub fn pos(&self, pos: u32) -> u32 {
-        pos.saturating_sub(self.input)
+        match pos.checked_sub(self.input.floor) {
+            Some(past) => self.input.new_floor() + past,
+            None => self.input.noted.binary_search(&pos).map_or(0, |rank| rank as u32 + 1),
+        }
     }
 
     /// The new index of an entry, or the new length for an old one.
@@ -123,7 +142,7 @@ impl State {
         self.notes.rebase(cut);
         self.pos = cut.pos(self.pos);
         // A frame that `%commit` killed must stay before it.
-        self.settled = cut.pos(self.settled).max(cut.input.min(1));
+        self.settled = cut.pos(self.settled).max(cut.input.new_floor());
         Ok(self.store.bytes_in_use() + self.arena.bytes() + self.notes.bytes_in_use())
     }
 

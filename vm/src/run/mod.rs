@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 pub(crate) use budget::{Budget, Limits};
 pub(crate) use calls::{Entered, Left, Memoizing};
-pub(crate) use compact::{Cut, Word};
+pub(crate) use compact::{Cut, InputCut, Word};
 pub(crate) use report::{Descriptions, Place};
 pub(crate) use store::{Preset, Version};
 
@@ -176,11 +176,6 @@ impl State {
     /// The position of the latest `%commit`.
     pub fn settled(&self) -> u32 {
         self.settled
-    }
-
-    /// The farthest position that an error could be reported at, as things stand.
-    pub fn farthest_noted(&self) -> u32 {
-        self.pos.max(self.notes.farthest())
     }
 
     pub fn mark(&self) -> Mark {

@@ -160,9 +160,13 @@ impl Notes {
         size_of_val(&self.outer[..])
     }
 
-    /// In any scope.
-    pub(super) fn farthest(&self) -> u32 {
-        self.outer.iter().fold(self.innermost.reach, |all, it| all.max(it.reach)).saturating_sub(1)
+    /// The positions of all scopes, sorted and without repeats.
+    pub fn positions(&self) -> Vec<u32> {
+        let scopes = self.outer.iter().chain([&self.innermost]);
+        let mut positions: Vec<_> = scopes.filter_map(|it| it.reach.checked_sub(1)).collect();
+        positions.sort_unstable();
+        positions.dedup();
+        positions
     }
 
     pub(super) fn rebase(&mut self, cut: &Cut<'_>) {

@@ -97,14 +97,14 @@ impl State {
         length.checked_sub(shown as u64 - u64::from(self.pos))
     }
 
-    /// Tells the `%take` in hand that all of its bytes but the last have gone by.
-    pub fn resume_take(&mut self) {
-        self.partial = Some(Partial::default());
+    /// Tells the `%take` in hand that only the first `length` bytes of the input are left of it.
+    pub fn resume_take(&mut self, length: u32) {
+        (self.pos, self.partial) = (0, Some(Partial { value: length.into(), ..Partial::default() }));
     }
 
     /// The length that is left of a `%take` that `resume_take` was called for.
     pub(super) fn rest_of_take(&mut self, context: &Context<'_>) -> Matched {
-        let length = self.rest(context).take(1)?;
+        let length = self.rest(context).take(self.partial.unwrap_or_default().value)?;
         self.partial = None;
         Ok(length)
     }

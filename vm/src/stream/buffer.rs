@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use crate::bytecode::Alphabet;
 use crate::run::{Budget, InputEnd, Place};
-use crate::{LimitError, LineCounter};
+use crate::{LimitError, LineColumn, LineCounter};
 
 /// Positions are 32 bits, and a few past the end must fit.
 const MAX_SHOWN: usize = u32::MAX as usize - 255;
@@ -36,6 +36,17 @@ pub(super) struct Buffer {
     /// The count at the position last looked up.
     latest: (usize, LineCounter),
     gap: Option<Gap>,
+    /// The places that the positions from 1 on stand for.
+    past: Vec<PastPlace>,
+}
+
+/// What an error needs to know of a place in input that has been dropped.
+#[derive(Clone, Copy)]
+struct PastPlace {
+    offset: u64,
+    line_column: LineColumn,
+    /// Enough bytes for one character, and how many of them there are.
+    found: ([u8; 4], u8),
 }
 
 /// Input after the buffer that is counted and not kept.
@@ -65,6 +76,7 @@ impl Buffer {
             checkpoints: vec![lines],
             latest: (0, lines),
             gap: None,
+            past: Vec::new(),
         }
     }
 
@@ -131,6 +143,20 @@ impl Buffer {
         Ok(self.shown > from || self.end != InputEnd::Open)
     }
 
+    /// Makes the positions from 1 on stand for these, whose input is about to be dropped.
+    pub fn keep_places(&mut self, positions: &[u32], budget: &mut Budget) -> Result<(), LimitError> {
+        let mut past = Vec::new();
+        budget.reserve(&mut past, positions.len())?;
+        for &pos in positions {
+            let Place { offset, line_column, rest } = self.place(pos);
+            let (mut found, length) = ([0; 4], rest.len().min(4));
+            found[..length].copy_from_slice(&rest[..length]);
+            past.push(PastPlace { offset, line_column, found: (found, length as u8) });
+        }
+        budget.give_back(std::mem::replace(&mut self.past, past).capacity() * size_of::<PastPlace>());
+        Ok(())
+    }
+
     /// Forgets the input before a position, which becomes position 0.
     pub fn drop_before(&mut self, pos: usize) {
         if pos > 0 {
@@ -166,6 +192,9 @@ impl Buffer {
 
     /// Whether enough has come to tell the line of a position, and what is found there.
     pub fn knows(&self, pos: u32) -> bool {
+        if (1..=self.past.len()).contains(&(pos as usize)) {
+            return true;
+        }
         let rest = &self.input()[pos as usize..];
         let is_cut_short =
             |error: std::str::Utf8Error| error.valid_up_to() == 0 && error.error_len().is_none();
@@ -175,6 +204,10 @@ impl Buffer {
     }
 
     pub fn place(&mut self, pos: u32) -> Place<'_> {
+        if (1..=self.past.len()).contains(&(pos as usize)) {
+            let PastPlace { offset, line_column, ref found } = self.past[pos as usize - 1];
+            return Place { offset, line_column, rest: &found.0[..found.1.into()] };
+        }
         let lines = self.count_to(pos as usize);
         let rest = &self.input()[pos as usize..];
         let line_column = lines.position(rest.first().copied());

@@ -1,6 +1,6 @@
 //! Reads the settled part of the tape as nodes that open and close.
 
-use crate::run::{Cut, State};
+use crate::run::{Cut, InputCut, State};
 use crate::tape::{Entry, Shape, Tag};
 use crate::{FieldId, LimitError};
 
@@ -147,9 +147,9 @@ impl Cursor {
         tape.get(self.next).filter(|_| self.next < self.limit)
     }
 
-    /// Plans to drop the entries that have been read, and `input` bytes. Those that are open stay,
+    /// Plans to drop the entries that have been read, and some input. Those that are open stay,
     /// and so does the last number, which a binding in progress may want.
-    pub fn cut(&mut self, state: &mut State, input: u32) -> Result<Cut<'_>, LimitError> {
+    pub fn cut<'a>(&'a mut self, state: &mut State, input: InputCut<'a>) -> Result<Cut<'a>, LimitError> {
         self.kept.clear();
         state.budget.reserve(&mut self.kept, self.open.len() + 1)?;
         self.kept.extend(self.open.iter().map(|opened| opened.index));

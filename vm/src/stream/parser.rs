@@ -44,6 +44,8 @@ pub(crate) struct Parser {
     descriptions: Descriptions,
     /// The bytes of store and arena that the latest compaction had to keep.
     survivors: usize,
+    /// How many bytes of a `%take` come after the gap in the buffer.
+    after_gap: u32,
     pub(super) eager: bool,
 }
 
@@ -76,6 +78,7 @@ impl Parser {
             error,
             descriptions: Descriptions::default(),
             survivors: 0,
+            after_gap: 0,
             eager: false,
             setup,
         }

@@ -1,9 +1,12 @@
 //! Letting go of the input and the tape that a paused parse no longer needs.
 
+use std::collections::HashSet;
+
 use super::{Parser, Setup};
 use crate::LimitError;
 use crate::graph::{Action, Edge, Graph, Pc, Rare};
 use crate::interp::held::{Holder, Paused};
+use crate::run::InputCut;
 use crate::tape::Entry;
 
 /// Fewer bytes than this are not worth a compaction, or a gap.
@@ -18,34 +21,34 @@ impl Parser {
         }
         let delivered = self.cursor.delivered();
         state.release_calls(delivered, 0);
-        // One byte stays, so that position 0 can stand for all of the past.
-        let dropped = self.first_needed().saturating_sub(1);
+        let floor = self.first_needed() as usize;
         let (state, entry) = (&self.setup.state, size_of::<Entry>());
-        let freed = dropped as usize + (delivered as usize - self.cursor.depth()) * entry;
-        let walked = (self.buffer.shown().len() - dropped as usize)
+        let freed = floor + (delivered as usize - self.cursor.depth()) * entry;
+        let walked = (self.buffer.shown().len() - floor)
             + (state.tape.len() - delivered as usize + self.cursor.depth()) * entry
             + self.stack.bytes_in_use()
             + self.survivors;
         if let Some(length) = self.unwanted_input(walked) {
             self.buffer.open_gap(length);
         } else if self.eager || freed >= walked + WORTHWHILE {
-            self.compact(dropped)?;
-            self.buffer.drop_before(dropped as usize);
+            self.drop_before(floor as u32)?;
         }
         Ok(())
     }
 
     /// Shows the interpreter more, and tells whether there was any.
     pub(super) fn take_input(&mut self) -> Result<bool, LimitError> {
-        match self.buffer.missing() {
-            Some(0) if self.buffer.input().len() > self.buffer.shown().len() => {
-                self.compact(self.buffer.shown().len() as u32)?;
+        if let Some(missing) = self.buffer.missing() {
+            let (shown, held) = (self.buffer.shown().len(), self.buffer.input().len());
+            if missing == 0 && held - shown >= self.after_gap as usize {
+                let noted = self.setup.state.notes.positions();
+                self.compact(InputCut { floor: u32::MAX, noted: &noted })?;
                 self.buffer.close_gap();
-                self.setup.state.resume_take();
+                self.setup.state.resume_take(self.after_gap);
+            } else if !self.buffer.finished {
+                return Ok(false);
             }
-            // At the end of the input, the `%take` fails on what it saw before the gap.
-            Some(_) if !self.buffer.finished => return Ok(false),
-            _ => {}
+            // Otherwise the input has ended, and the `%take` fails where it stands.
         }
         self.buffer.show_more(&self.setup.state.budget)
     }
@@ -59,11 +62,28 @@ impl Parser {
         others.into_iter().flatten().fold(held.undo.mark.pos, u32::min)
     }
 
-    fn compact(&mut self, dropped: u32) -> Result<(), LimitError> {
+    fn drop_before(&mut self, floor: u32) -> Result<(), LimitError> {
+        let mut noted = self.setup.state.notes.positions();
+        let unknown = noted.iter().find(|&&pos| pos < floor && !self.buffer.knows(pos));
+        let floor = unknown.copied().unwrap_or(floor);
+        noted.retain(|&pos| pos < floor);
+        let cut = InputCut { floor, noted: &noted };
+        if cut.new_floor() == floor {
+            return self.compact(InputCut::default());
+        }
+        self.compact(cut)?;
+        self.buffer.drop_before((floor - cut.new_floor()) as usize);
+        Ok(())
+    }
+
+    fn compact(&mut self, input: InputCut<'_>) -> Result<(), LimitError> {
         let Setup { program, state, variant, .. } = &mut self.setup;
         let image = program.image(*variant);
         let paused = Paused { graph: &image.graph, code: &image.code, outlook: &self.outlook };
-        let cut = self.cursor.cut(state, dropped)?;
+        if input.floor > 0 {
+            self.buffer.keep_places(input.noted, &mut state.budget)?;
+        }
+        let cut = self.cursor.cut(state, input)?;
         self.survivors = state.compact(&cut, self.buffer.shown(), &mut |visit| {
             self.stack.visit_words(paused, visit);
         })?;
@@ -75,40 +95,47 @@ impl Parser {
         Ok(())
     }
 
-    /// How many bytes can go by unseen: all but the last that a `%take` waits for, if nothing wants
-    /// them and its failure would end the parse.
-    fn unwanted_input(&self, cost: usize) -> Option<u64> {
+    /// How many bytes can go by unseen: most of those that a `%take` waits for, if nothing wants
+    /// them and its failure would end the parse. `cost` is that of a compaction.
+    fn unwanted_input(&mut self, cost: usize) -> Option<u64> {
         let Setup { program, state, variant, .. } = &self.setup;
         let (image, held) = (program.image(*variant), self.held?);
         let op = image.graph.op(self.stack.waiting_at(&image.code));
         let Action::Rare(_, Rare::Take(variable)) = op.action else { return None };
-        let shown = self.buffer.shown().len();
-        let missing = state.missing_for_take(program.module(), variable, shown)?;
+        let missing = state.missing_for_take(program.module(), variable, self.buffer.shown().len())?;
         let is_alone = matches!(held.undo.holder, Holder::Waiting(_))
             && held.capture.is_none()
             && self.wanted.is_none()
             && self.outlook.jump.is_none()
             && self.cursor.delivered() as usize == state.tape.len();
-        // An error must be able to tell what it found at any place noted so far.
-        let keeps_places = || state.farthest_noted() as usize + 4 <= shown;
-        let is_worthwhile = missing > if self.eager { 1 } else { (cost + WORTHWHILE) as u64 };
-        (is_alone && is_worthwhile && self.buffer.can_open_gap() && keeps_places())
-            .then_some(missing - 1)
-            .filter(|_| only_unwinds(&image.graph, op.to(Edge::Exit)))
+        let is_worthwhile = self.eager || missing > (cost + WORTHWHILE) as u64;
+        let is_possible = self.buffer.can_open_gap() && !state.is_mid_terminal();
+        if !(is_alone && is_worthwhile && is_possible && only_unwinds(&image.graph, op.to(Edge::Exit))) {
+            return None;
+        }
+        // The last bytes are kept, as room for the positions that stand for the past.
+        let noted = state.notes.positions();
+        self.after_gap = noted.len() as u32 + 1;
+        let keeps_places = noted.iter().chain([&state.pos]).all(|&pos| self.buffer.knows(pos));
+        missing.checked_sub(self.after_gap.into()).filter(|_| keeps_places)
     }
 }
 
 /// Whether a failure leaves its procedure without trying anything else, given that no frame is alive.
-fn only_unwinds(graph: &Graph, mut pc: Pc) -> bool {
-    loop {
+fn only_unwinds(graph: &Graph, from: Pc) -> bool {
+    let (mut pending, mut seen) = (vec![from], HashSet::new());
+    while let Some(pc) = pending.pop() {
         let op = graph.op(pc);
-        pc = match op.action {
-            Action::Leave(edge) => return edge != Edge::Next,
-            Action::Rare(_, Rare::Unsettled) => op.to(Edge::Exit),
+        match op.action {
+            _ if !seen.insert(pc.0) => {}
+            Action::Leave(Edge::Exit | Edge::Raise) => {}
+            Action::Rare(_, Rare::Unsettled) => pending.push(op.to(Edge::Exit)),
             Action::Note(_)
-            | Action::Rare(_, Rare::MergeNotes | Rare::DropNotes)
-            | Action::Rare(_, Rare::NameNotes(_) | Rare::RaiseNotes) => op.to(Edge::Next),
+            | Action::Moved(_)
+            | Action::Rare(_, Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes)
+            | Action::Rare(_, Rare::NameNotes(_) | Rare::RaiseNotes) => pending.extend(op.edges),
             _ => return false,
-        };
+        }
     }
+    true
 }
