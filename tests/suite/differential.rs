@@ -52,6 +52,14 @@ properties! {
 }
 
 #[test]
+fn native_code() {
+    fn agrees(trial: Trial) -> TestResult {
+        compare::with_native_code(&trial).into()
+    }
+    trial::check(40, agrees as fn(_) -> _);
+}
+
+#[test]
 fn fuel_never_changes_a_result() {
     fn holds(trial: Trial, fuel: u8) -> TestResult {
         compare::under_limits(&trial, Limits { fuel: Some(fuel.into()), memory: None }).into()

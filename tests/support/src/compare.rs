@@ -25,17 +25,18 @@ pub enum Verdict {
 
 /// Whether every mode gives the reference interpreter's outcome.
 pub fn with_reference(trial: &Trial) -> Verdict {
-    each_mode(trial, |mode, run, wanted| {
-        mode.limit(AMPLE);
-        let found = mode.run(run);
-        (!found.agrees_with(wanted)).then(|| difference(mode, run, &found, wanted))
-    })
+    each_mode(trial, Mode::most(&trial.grammar), disagreement)
+}
+
+/// The same, with native code whether or not the grammar is in its sample.
+pub fn with_native_code(trial: &Trial) -> Verdict {
+    each_mode(trial, Mode::all(&trial.grammar), disagreement)
 }
 
 /// Whether under `limits` every mode gives that outcome or reports a limit that is set, and
 /// whether a machine that reached a limit works afterwards.
 pub fn under_limits(trial: &Trial, limits: Limits) -> Verdict {
-    each_mode(trial, |mode, run, wanted| {
+    each_mode(trial, Mode::most(&trial.grammar), |mode, run, wanted| {
         mode.limit(Limits { fuel: limits.fuel.or(AMPLE.fuel), ..limits });
         let found = match mode.run(run) {
             Outcome::OutOfFuel if limits.fuel.is_some() => None,
@@ -59,11 +60,18 @@ pub(crate) fn blames_the_compiler(errors: &GrammarErrors) -> bool {
     errors.diagnostics().iter().any(|error| error.message().contains("the verifier refuses"))
 }
 
+fn disagreement(mode: &mut Mode, run: &Run, wanted: &Outcome) -> Option<String> {
+    mode.limit(AMPLE);
+    let found = mode.run(run);
+    (!found.agrees_with(wanted)).then(|| difference(mode, run, &found, wanted))
+}
+
 fn each_mode(
     Trial { grammar, runs }: &Trial,
+    modes: Result<Vec<Mode>, GrammarErrors>,
     fault: impl Fn(&mut Mode, &Run, &Outcome) -> Option<String>,
 ) -> Verdict {
-    let mut modes = match Mode::all(grammar) {
+    let mut modes = match modes {
         Ok(modes) => modes,
         Err(errors) if blames_the_compiler(&errors) => {
             return Verdict::Differed(errors.to_string());

@@ -1,10 +1,11 @@
 //! Every way to run a grammar. Each must give the same result.
 
 use std::fmt;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use treenail::{
     CompileOptions, Engine, Grammar, GrammarErrors, Input, LimitError, Machine, Memo, ParseError,
-    Program, Step, Tree,
+    Program, SetupError, Step, Tree,
 };
 
 use crate::outcome::{Error, Node, Outcome, Preset, Run};
@@ -16,6 +17,20 @@ const DRIVERS: &[(&str, Driver)] = &[
     ("a new machine, on &str where it can", |mode, run| parse_text(&mut mode.new_machine(), run)),
     ("a reused machine, on &[u8]", |mode, run| parse_bytes(&mut mode.reused, run)),
 ];
+
+// Compiling is slow in a debug build, so native code has fewer modes, and only some programs do.
+const NATIVE_MODES: [(Memo, (&str, Driver)); 3] = [
+    (
+        Memo::Auto,
+        ("native code, on &str where it can", |mode, run| natively(mode, run, parse_text)),
+    ),
+    (Memo::Auto, ("native code, on &[u8]", |mode, run| natively(mode, run, parse_bytes))),
+    (Memo::All, ("native code, on &[u8]", |mode, run| natively(mode, run, parse_bytes))),
+];
+const NATIVE_SAMPLE: u64 = 16;
+
+/// No input this short nests deeply enough for native code to leave it to the interpreter.
+const SHALLOW: usize = 32;
 
 type Driver = fn(&mut Mode, &Run) -> Outcome;
 
@@ -45,30 +60,40 @@ impl Mode {
     /// # Panics
     /// If a program cannot be loaded from its own bytes, or changes on the way.
     pub fn all(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
+        Self::each(grammar, true)
+    }
+
+    /// As [`Mode::all`], but with native code for only a sample of grammars.
+    pub fn most(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
+        Self::each(grammar, false)
+    }
+
+    fn each(grammar: &Grammar, insists_on_native: bool) -> Result<Vec<Self>, GrammarErrors> {
         let compile = |optimize| grammar.compile_with(&CompileOptions::new().optimize(optimize));
         let mut modes = Vec::new();
         for (build, optimize) in BUILDS {
             let program = compile(optimize)?;
             modes.extend(Self::of(build, &program));
             modes.extend(Self::of(&format!("{build}, from a .pegc"), &reloaded(&program)));
+            if optimize && insists_on_native || is_in_native_sample(&program) {
+                modes.extend(NATIVE_MODES.map(|(memo, it)| Self::new(build, &program, memo, it)));
+            }
         }
         Ok(modes)
     }
 
-    /// Every mode of one program. `build` says where it came from.
+    /// The interpreter's modes of one program. `build` says where it came from.
     pub fn of(build: &str, program: &Program) -> Vec<Self> {
-        let start_rule = program.entries().next().expect("a start rule");
-        let mode = |memo, &(driver_name, driver): &(&str, Driver)| {
-            let mut reused = Machine::new(program);
-            reused.set_memo(memo).set_engine(Engine::Interpreter);
-            let name = format!("{build}, memo {memo:?}, {driver_name}");
-            let (program, start_rule) = (program.clone(), start_rule.into());
-            Self { name, memo, driver, program, start_rule, limits: Limits::default(), reused }
-        };
-        MEMOS
-            .iter()
-            .flat_map(|&memo| DRIVERS.iter().map(move |driver| mode(memo, driver)))
-            .collect()
+        let with = |memo| DRIVERS.iter().map(move |&it| Self::new(build, program, memo, it));
+        MEMOS.into_iter().flat_map(with).collect()
+    }
+
+    fn new(build: &str, program: &Program, memo: Memo, (how, driver): (&str, Driver)) -> Self {
+        let start_rule = program.entries().next().expect("a start rule").into();
+        let mut reused = Machine::new(program);
+        reused.set_memo(memo).set_engine(Engine::Interpreter);
+        let (name, program) = (format!("{build}, memo {memo:?}, {how}"), program.clone());
+        Self { name, memo, driver, program, start_rule, limits: Limits::default(), reused }
     }
 
     /// Sets the limits of later runs.
@@ -101,6 +126,27 @@ impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.name)
     }
+}
+
+/// Whether a program is one of those, picked by their bytes, that tests of many run as native
+/// code too. With `TREENAIL_ALWAYS_NATIVE` set, all are.
+pub fn is_in_native_sample(program: &Program) -> bool {
+    let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(program.to_bytes());
+    hash.is_multiple_of(NATIVE_SAMPLE) || std::env::var_os("TREENAIL_ALWAYS_NATIVE").is_some()
+}
+
+/// Sets the engine to native code if the machine's program and options have any.
+///
+/// # Panics
+/// If they have none for a reason that is not documented.
+pub fn prefer_native(machine: &mut Machine) -> bool {
+    let reason = match machine.set_engine(Engine::Native).parse("") {
+        Err(ParseError::Setup(SetupError::NativeUnavailable(reason))) => reason,
+        _ => return true,
+    };
+    assert!(reason.contains("too large") || reason.contains("general"), "{reason}");
+    machine.set_engine(Engine::Interpreter);
+    false
 }
 
 /// Reduces what a machine returns.
@@ -146,6 +192,17 @@ fn reloaded(program: &Program) -> Program {
     let loaded = Program::from_bytes(&bytes).expect("a program's own bytes should load");
     assert!(loaded.to_bytes() == bytes, "loading changed the program");
     loaded
+}
+
+fn natively(mode: &mut Mode, run: &Run, parse: fn(&mut Machine, &Run) -> Outcome) -> Outcome {
+    let machine = mode.reused.set_prefix(run.prefix);
+    machine.set_rule(run.rule.as_ref().expect("`Mode::run` names it")).expect("an entry");
+    let is_native = prefer_native(machine);
+    let outcome = parse(machine, run);
+    if is_native && run.input.len() <= SHALLOW && matches!(outcome, Outcome::Finished { .. }) {
+        assert_eq!(machine.stats().engine(), Engine::Native, "{run:?}");
+    }
+    outcome
 }
 
 fn parse_text(machine: &mut Machine, run: &Run) -> Outcome {

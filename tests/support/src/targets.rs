@@ -4,13 +4,13 @@
 use std::fmt::Write;
 
 use arbitrary::Unstructured;
-use treenail::bytecode::{Module, repair_checksum};
-use treenail::{Diagnostic, Grammar, Machine, Memo, ParseError, Program, Step, Tree};
+use treenail::bytecode::{Instr, Module, repair_checksum};
+use treenail::{Diagnostic, Engine, Grammar, Machine, Memo, ParseError, Program, Step, Tree};
 
 use crate::assemble;
 use crate::compare::{self, Verdict};
-use crate::modes::Limits;
-use crate::outcome::Run;
+use crate::modes::{Limits, is_in_native_sample, outcome_of, prefer_native};
+use crate::outcome::{Outcome, Run};
 use crate::trial::Trial;
 
 const FUEL: u64 = 20_000;
@@ -86,28 +86,48 @@ pub fn exercise(program: &Program, inputs: &[&[u8]]) {
     assert!(Program::from_bytes(&program.to_bytes()).is_ok());
     let mut machine = Machine::new(program);
     machine.set_fuel(Some(FUEL)).set_max_memory(MEMORY);
-    let entries = program.entries().take(2);
+    let (entries, tries_native) = (program.entries().take(2), is_in_native_sample(program));
     for (rule, memo) in entries.flat_map(|rule| [(rule, Memo::Auto), (rule, Memo::All)]) {
         machine.set_rule(rule).expect("an entry").set_memo(memo);
         for (input, prefix) in inputs.iter().flat_map(|input| [(*input, false), (*input, true)]) {
-            match machine.set_prefix(prefix).parse(input) {
-                Ok(tree) => check_tree(&tree, input),
-                Err(ParseError::Syntax(syntax)) => {
-                    assert!(!syntax.to_string().is_empty());
-                    assert!(syntax.errors().iter().all(|e| e.offset() <= input.len() as u64));
-                    syntax.tree().inspect(|tree| check_tree(tree, input));
-                }
-                Err(ParseError::Limit(_)) => {}
-                // Its host functions are not bound.
-                Err(ParseError::Setup(_)) if !Module::of(program).hosts.is_empty() => {}
-                Err(other) => panic!("{other}\n{}", program.disassemble()),
+            machine.set_prefix(prefix).set_engine(Engine::Interpreter);
+            let interpreted = checked_parse(&mut machine, input);
+            if tries_native && prefer_native(&mut machine) {
+                let native = checked_parse(&mut machine, input);
+                let agrees = interpreted.is_none() || native.is_none() || native == interpreted;
+                assert!(
+                    agrees,
+                    "{input:?}\n{native:?}\n{interpreted:?}\n{}",
+                    program.disassemble()
+                );
             }
         }
     }
     write!(String::new(), "{}", program.disassemble()).expect("a listing");
 }
 
-fn check_tree(tree: &Tree, input: &[u8]) {
+/// The outcome, unless a limit or the set-up stopped the parse.
+fn checked_parse(machine: &mut Machine, input: &[u8]) -> Option<Outcome> {
+    let program = machine.program().clone();
+    let result = machine.parse(input);
+    match &result {
+        Ok(tree) => check_tree(&program, tree, input),
+        Err(ParseError::Syntax(syntax)) => {
+            assert!(!syntax.to_string().is_empty());
+            assert!(syntax.errors().iter().all(|e| e.offset() <= input.len() as u64));
+            syntax.tree().inspect(|tree| check_tree(&program, tree, input));
+        }
+        Err(ParseError::Limit(_)) => return None,
+        // Its host functions are not bound.
+        Err(ParseError::Setup(_)) if !Module::of(&program).hosts.is_empty() => return None,
+        Err(other) => panic!("{other}\n{}", program.disassemble()),
+    }
+    Some(outcome_of(result))
+}
+
+fn check_tree(program: &Program, tree: &Tree, input: &[u8]) {
+    let mut code = Module::of(program).procedures.iter().flat_map(|procedure| &procedure.code);
+    let jumps = code.any(|instr| matches!(instr, Instr::At { .. }));
     let (mut open, mut roots, mut count) = (0usize, 0, 0);
     for step in tree.root().walk() {
         let Step::Enter(node) = step else {
@@ -117,6 +137,10 @@ fn check_tree(tree: &Tree, input: &[u8]) {
         assert_eq!(input.get(node.span()), Some(node.bytes()), "{} {:?}", node.rule(), node.span());
         assert_eq!(node.field().is_some(), node.field_id().is_some());
         assert_eq!(node.text().is_empty(), node.span().is_empty());
+        let spans = node.children().flat_map(|child| [child.span().start, child.span().end]);
+        let is_nested =
+            [node.span().start].into_iter().chain(spans).chain([node.span().end]).is_sorted();
+        assert!(jumps || is_nested, "{input:?}\n{tree:?}\n{}", program.disassemble());
         roots += usize::from(open == 0);
         count += node.children().count();
         open += 1;

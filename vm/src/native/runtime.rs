@@ -149,7 +149,7 @@ impl<'a> Run<'a> {
         if let Some(interruption) = self.interruption.take() {
             return Err(interruption);
         }
-        self.absorb();
+        self.absorb(0);
         self.check_sight()?;
         self.state.budget.spend(0)?;
         Ok(match status {
@@ -177,18 +177,20 @@ impl<'a> Run<'a> {
         shared.store = state.store.current.0.into();
     }
 
-    /// Brings the state up to date with the shared words.
+    /// Brings the state up to date with the shared words and a charge, and gives the fuel left.
     #[inline(always)]
-    fn absorb(&mut self) {
+    fn absorb(&mut self, charge: i64) -> i64 {
         let (shared, state) = (&self.shared, &mut *self.state);
         state.pos = shared.pos as u32;
-        state.budget.fuel = shared.reach - shared.pos;
+        let fuel = shared.reach - shared.pos - charge;
+        state.budget.fuel = fuel;
         state.store.current = Version(shared.store as u32);
         let length = shared.tape_length as usize / size_of::<Entry>();
         debug_assert!(length <= state.tape.capacity());
         // SAFETY: native code lengthens the tape only by a whole entry that it has written within
         // the capacity, and the verifier's scopes let it go back only to an earlier length.
         unsafe { state.tape.set_len(length) };
+        fuel
     }
 
     /// Native code takes the end of what it is shown for the end of the input. If more follows,
@@ -221,10 +223,9 @@ impl<'a> Run<'a> {
         // SAFETY: `call` makes no use of the run until the gate returns.
         let run = unsafe { &mut *run };
         let result = catch_unwind(AssertUnwindSafe(|| {
-            run.absorb();
+            let fuel = run.absorb(1);
             run.check_sight()?;
-            run.state.budget.charge(1);
-            if run.state.budget.fuel < 0 {
+            if fuel < 0 {
                 run.refill()?;
             }
             let status = work(run)?;
