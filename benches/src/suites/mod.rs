@@ -7,6 +7,7 @@ mod format;
 mod json;
 mod lua;
 mod memo;
+mod published;
 mod scale;
 mod startup;
 mod toml;
@@ -25,6 +26,7 @@ pub const ALL: &[(&str, Suite)] = &[
     ("xml", xml::run),
     ("csv", csv::run),
     ("lua", lua::run),
+    ("published", published::run),
     ("startup", startup::run),
     ("memo", memo::run),
     ("scale", scale::run),

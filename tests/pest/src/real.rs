@@ -17,18 +17,18 @@ pub struct Real {
 }
 
 /// A name, a start rule, a grammar and inputs. A path starts with a crate, and `*` stands for any
-/// text. A `.rs` file gives its string literals and a `.txt` file its lines.
+/// text. A `.rs` file gives its string literals.
 #[rustfmt::skip]
 const GRAMMARS: [(&str, &str, &str, &[&str]); 11] = [
-    ("json", "json", "pest_grammars/src/grammars/json.pest", &["pest_grammars/*.json"]),
+    ("json", "json", "pest_grammars/src/grammars/json.pest", &["pest_grammars/tests/*.json", "pest_grammars/benches/*.json"]),
     ("toml", "toml", "pest_grammars/src/grammars/toml.pest", &["pest_grammars/tests/*.toml", "*/Cargo.toml.orig"]),
     ("http", "http", "pest_grammars/src/grammars/http.pest", &["pest_grammars/*.http"]),
-    ("sql", "Command", "pest_grammars/src/grammars/sql.pest", &["pest_grammars/tests/sql.rs"]),
+    ("sql", "Command", "pest_grammars/src/grammars/sql.pest", &["pest_grammars/tests/sql.rs", "pest_grammars/src/lib.rs"]),
     ("meta", "grammar_rules", "pest_meta/src/grammar.pest", &["*.pest"]),
     ("handlebars", "handlebars", "handlebars/src/grammar.pest", &["handlebars/*.hbs", "handlebars/src/grammar.rs"]),
     ("tera", "template", "tera/src/parser/tera.pest", &["tera/src/*/tests/*.rs"]),
     ("json5", "text", "json5/src/json5.pest", &["json5/*.json5", "json5/tests/*.rs", "pest_grammars/tests/*.json"]),
-    ("semver", "range_set", "semver-parser/src/semver.pest", &["semver-parser/tests/fixtures/*.txt"]),
+    ("semver", "range_set", "semver-parser/src/semver.pest", &["semver-parser/src/range*.rs"]),
     ("graphql", "service_document", "async-graphql-parser/src/graphql.pest", &["async-graphql-parser/*.graphql"]),
     ("python", "start", "py_literal/src/grammar.pest", &["py_literal/src/*.rs"]),
 ];
@@ -41,7 +41,6 @@ pub fn all(sources: &Path) -> Vec<Real> {
         let texts = found.filter_map(|(name, path)| Some((name, fs::read_to_string(path).ok()?)));
         let texts = texts.flat_map(|(name, text)| match name.rsplit('.').next() {
             Some("rs") => string_literals(&text),
-            Some("txt") => text.lines().map(String::from).collect(),
             _ => vec![text],
         });
         let texts: Vec<_> = texts.collect();
