@@ -6,6 +6,9 @@ use std::path::Path;
 
 use crate::outcome::{Failure, Outcome, Status};
 
+/// A tree's offsets have 32 bits, so reading further would be in vain.
+pub const LARGEST_INPUT: u64 = u32::MAX as u64;
+
 /// Whether `path` is `-`, which stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -14,6 +17,11 @@ pub fn is_standard(path: &Path) -> bool {
 /// What messages call an input.
 pub fn input_name(path: &Path) -> String {
     if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string() }
+}
+
+/// Opens a file or standard input.
+pub fn open(path: &Path) -> io::Result<Box<dyn Read>> {
+    Ok(if is_standard(path) { Box::new(io::stdin().lock()) } else { Box::new(File::open(path)?) })
 }
 
 /// Reads a file or standard input, or fails with [`ErrorKind::FileTooLarge`] past `limit` bytes.

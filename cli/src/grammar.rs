@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
-use treenail::{CompileOptions, Encoding, FileResolver, Grammar, Loader, Program};
+use treenail::{CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, Loader, PestLoader, Program};
 
 use crate::outcome::{Failure, Outcome};
 use crate::report::{Place, Report};
 use crate::{files, suggest};
 
-pub const GRAMMAR_HELP: &str = "A .peg or .pegc file, or the name of a bundled grammar";
+pub const GRAMMAR_HELP: &str =
+    "A .peg, .pest, .abnf or .pegc file, or the name of a bundled grammar";
 
 /// The arguments of a command that needs a program.
 #[derive(Args)]
@@ -23,7 +24,28 @@ pub struct ProgramArgs {
     /// Compile to the plain instructions; the results are the same, only slower
     #[arg(long)]
     no_optimize: bool,
+
+    #[command(flatten)]
+    pub source: SourceArgs,
 }
+
+/// How to read the notations that are not treenail's own.
+#[derive(Args)]
+pub struct SourceArgs {
+    /// Add the rules of another .pest file [repeatable]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = HEADING)]
+    with: Vec<PathBuf>,
+
+    /// Read a .pest grammar as pest does with its `grammar-extras` feature
+    #[arg(long, help_heading = HEADING)]
+    pest_extras: bool,
+
+    /// Take the values of an .abnf grammar as bytes, not code points
+    #[arg(long, help_heading = HEADING)]
+    abnf_bytes: bool,
+}
+
+const HEADING: &str = "Grammars in other notations";
 
 /// What the argument turned out to name.
 pub enum Loaded {
@@ -31,55 +53,138 @@ pub enum Loaded {
     Compiled(Program),
 }
 
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Notation {
+    #[default]
+    Peg,
+    Pest,
+    Abnf,
+}
+
 /// The most bytes to read as a grammar. The library's own limits are lower, and say more.
 const LARGEST_FILE: u64 = 256 << 20;
 
 impl ProgramArgs {
-    pub fn program(&self) -> Outcome<Program> {
-        self.compile(load(&self.grammar)?)
+    /// A `.pest` grammar has no start rule of its own, and takes `start` for one.
+    pub fn program(&self, start: Option<&str>) -> Outcome<Program> {
+        self.compile(self.source.load(&self.grammar, start)?)
     }
 
     pub fn compile(&self, loaded: Loaded) -> Outcome<Program> {
-        match loaded {
-            Loaded::Source(grammar) => {
-                Ok(grammar.compile_with(&CompileOptions::new().optimize(!self.no_optimize))?)
+        if self.no_optimize && matches!(loaded, Loaded::Compiled(_)) {
+            Report::warning("`--no-optimize` does nothing to a compiled grammar").print();
+        }
+        loaded.into_program(!self.no_optimize)
+    }
+}
+
+impl Loaded {
+    pub fn into_program(self, optimize: bool) -> Outcome<Program> {
+        match self {
+            Self::Source(grammar) => {
+                Ok(grammar.compile_with(&CompileOptions::new().optimize(optimize))?)
             }
-            Loaded::Compiled(program) => {
-                if self.no_optimize {
-                    Report::warning("`--no-optimize` does nothing to a compiled grammar").print();
-                }
-                Ok(program)
-            }
+            Self::Compiled(program) => Ok(program),
+        }
+    }
+
+    /// The grammar's source, or else the error `refusal`.
+    pub fn into_source(self, refusal: &str) -> Result<Grammar, Report> {
+        match self {
+            Self::Source(grammar) => Ok(grammar),
+            Self::Compiled(_) => Err(Report::error(refusal).hint("name its .peg file")),
         }
     }
 }
 
-/// Loads a bundled grammar by its bare name, or else a file, which is bytecode if it starts so.
-pub fn load(path: &Path) -> Outcome<Loaded> {
-    if let Some(bundled) = path.to_str().and_then(grammars::get) {
-        return load_text(bundled.name(), bundled.source());
-    }
-    let name = files::input_name(path);
-    let bytes = files::read(path, LARGEST_FILE).map_err(|error| unreadable(path, &error))?;
-    let extension = extension(path);
-    if Program::is_bytecode(&bytes) || extension == "pegc" {
-        let refuse = |error| Report::error(format_args!("cannot load {name}: {error}"));
-        return Ok(Loaded::Compiled(Program::from_bytes(&bytes).map_err(refuse)?));
-    }
-    if matches!(&*extension, "pest" | "abnf") {
-        let title = format!("cannot load {name}: this release reads no .{extension} grammars");
-        return Err(Report::error(title).into());
-    }
-    let loaded = decode(&name, &bytes).and_then(|text| load_text(&name, &text));
-    match grammars::get(&extension) {
-        // Its errors as a grammar would only bury the cause.
-        Some(bundled) if loaded.is_err() && extension != "peg" => {
-            let command = format!("treenail parse {} {name}", bundled.name());
-            let hint = format!("the grammar comes before the input, as in `{command}`");
-            Err(Report::error(format_args!("{name} is not a grammar")).hint(hint).into())
+impl SourceArgs {
+    /// Loads a bundled grammar by its bare name, or else a file, which is bytecode if it starts so.
+    pub fn load(&self, path: &Path, start: Option<&str>) -> Outcome<Loaded> {
+        let (name, notation) = (files::input_name(path), Notation::of(path));
+        self.check_fit(&name, notation)?;
+        if let Some(bundled) = path.to_str().and_then(grammars::get) {
+            return Ok(Loaded::Source(self.read(notation, bundled.name(), bundled.source())?));
         }
-        _ => loaded,
+        let bytes = files::read(path, LARGEST_FILE).map_err(|error| unreadable(path, &error))?;
+        let extension = extension(path);
+        if Program::is_bytecode(&bytes) || extension == "pegc" {
+            let refuse = |error| Report::error(format_args!("cannot load {name}: {error}"));
+            return Ok(Loaded::Compiled(Program::from_bytes(&bytes).map_err(refuse)?));
+        }
+        let grammar = decode(&name, &bytes).and_then(|text| match notation {
+            Notation::Pest => self.join(self.pest_loader().file(&name, &text), start),
+            _ => Ok(self.read(notation, &name, &text)?),
+        });
+        match grammars::get(&extension) {
+            // Its errors as a grammar would only bury the cause.
+            Some(bundled) if grammar.is_err() && extension != "peg" => {
+                let command = format!("treenail parse {} {name}", bundled.name());
+                let hint = format!("the grammar comes before the input, as in `{command}`");
+                Err(Report::error(format_args!("{name} is not a grammar")).hint(hint).into())
+            }
+            _ => grammar.map(Loaded::Source),
+        }
     }
+
+    /// Reads one text.
+    pub fn read(&self, notation: Notation, name: &str, text: &str) -> Result<Grammar, GrammarErrors> {
+        match notation {
+            Notation::Peg => Loader::new().resolver(FileResolver).load(name, text),
+            Notation::Pest => self.pest_loader().file(name, text).load(),
+            Notation::Abnf => Loader::new().load(name, text),
+        }
+    }
+
+    fn pest_loader(&self) -> PestLoader {
+        let loader = PestLoader::new();
+        if self.pest_extras { loader.grammar_extras(true) } else { loader }
+    }
+
+    fn join(&self, mut loader: PestLoader, start: Option<&str>) -> Outcome<Grammar> {
+        for path in &self.with {
+            let name = files::input_name(path);
+            let bytes =
+                files::read(path, LARGEST_FILE).map_err(|error| Report::io("read", &name, &error))?;
+            loader = loader.file(&name, &decode(&name, &bytes)?);
+        }
+        Ok(start.into_iter().fold(loader, PestLoader::start).load()?)
+    }
+
+    /// Refuses options that would be ignored.
+    fn check_fit(&self, name: &str, notation: Notation) -> Result<(), Report> {
+        let misfit = |option, extension| {
+            Report::error(format_args!("`{option}` is for {extension} grammars, and {name} is not one"))
+        };
+        if notation != Notation::Pest && !self.with.is_empty() {
+            return Err(misfit("--with", ".pest").hint("a .peg file joins another with `%import`"));
+        }
+        if notation != Notation::Pest && self.pest_extras {
+            return Err(misfit("--pest-extras", ".pest"));
+        }
+        if notation != Notation::Abnf && self.abnf_bytes {
+            return Err(misfit("--abnf-bytes", ".abnf"));
+        }
+        Ok(())
+    }
+}
+
+impl Notation {
+    pub fn of(path: &Path) -> Self {
+        match &*extension(path) {
+            "pest" => Self::Pest,
+            "abnf" => Self::Abnf,
+            _ => Self::Peg,
+        }
+    }
+}
+
+/// Refuses a `--rule` that could not be kept in what a command writes.
+pub fn check_start(path: &Path, start: Option<&str>) -> Result<(), Report> {
+    if start.is_none() || Notation::of(path) == Notation::Pest {
+        return Ok(());
+    }
+    let hint = "other grammars start at their first rule, and `parse --rule` starts at any";
+    Err(Report::error("`--rule` can set the start of a .pest grammar only").hint(hint))
 }
 
 /// A path's extension in lower case, or nothing.
@@ -90,10 +195,6 @@ pub fn extension(path: &Path) -> String {
 /// Help with a name that no bundled grammar has.
 pub fn bundled_hint(wanted: &str) -> String {
     suggest::hint(wanted, "bundled grammars", grammars::all().iter().map(Bundled::name))
-}
-
-fn load_text(name: &str, text: &str) -> Outcome<Loaded> {
-    Ok(Loaded::Source(Loader::new().resolver(FileResolver).load(name, text)?))
 }
 
 fn decode<'a>(name: &str, bytes: &'a [u8]) -> Outcome<Cow<'a, str>> {

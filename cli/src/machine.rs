@@ -1,7 +1,7 @@
 //! The options that set up a machine.
 
 use clap::{Args, ValueEnum};
-use treenail::{Engine, Machine, Memo, Program, SetupError};
+use treenail::{Engine, LimitError, Machine, Memo, Program, SetupError};
 
 use crate::report::Report;
 use crate::suggest;
@@ -10,11 +10,15 @@ use crate::suggest;
 pub struct MachineArgs {
     /// Start at this rule, not the first
     #[arg(long, value_name = "NAME", help_heading = "Matching")]
-    rule: Option<String>,
+    pub rule: Option<String>,
 
     /// Match the start of the input, and ignore the rest
     #[arg(long, help_heading = "Matching")]
     prefix: bool,
+
+    /// Match all of the input, even with a .pest or %prefix grammar
+    #[arg(long, conflicts_with = "prefix", help_heading = "Matching")]
+    whole: bool,
 
     /// Bind $NAME before the parse; decimal digits give it a number too [repeatable]
     #[arg(long, value_name = "NAME=TEXT", value_parser = pair, help_heading = "Matching")]
@@ -62,9 +66,16 @@ impl MachineArgs {
         self.set_up(program).map_err(|error| explain(&error, program))
     }
 
+    pub fn demands_native(&self) -> bool {
+        matches!(self.engine, EngineArg::Native)
+    }
+
     fn set_up(&self, program: &Program) -> Result<Machine, SetupError> {
         let mut machine = Machine::new(program);
-        machine.set_prefix(self.prefix).set_fuel(self.fuel);
+        if self.prefix || self.whole {
+            machine.set_prefix(self.prefix);
+        }
+        machine.set_fuel(self.fuel);
         machine.set_memo(match self.memo {
             MemoArg::Auto => Memo::Auto,
             MemoArg::None => Memo::None,
@@ -99,6 +110,15 @@ pub fn explain(error: &SetupError, program: &Program) -> Report {
         SetupError::UnknownRule(name) => Some(suggest::hint(name, "rules", program.entries())),
         _ => None,
     })
+}
+
+/// The option that would lift a limit.
+pub fn limit_hint(error: &LimitError) -> Option<&'static str> {
+    match error {
+        LimitError::Fuel { .. } => Some("`--fuel` sets this limit"),
+        LimitError::Memory { .. } => Some("`--max-memory` sets this limit"),
+        _ => None,
+    }
 }
 
 /// Reads a number of bytes, such as `4096`, `64K` or `2GiB`.

@@ -8,6 +8,7 @@ mod escape;
 mod files;
 mod format;
 mod grammar;
+mod input;
 mod machine;
 mod outcome;
 mod report;

@@ -6,6 +6,7 @@
 mod console;
 
 use std::io::{self, BufWriter, Write};
+use std::num::NonZeroUsize;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::{panic, thread};
@@ -27,6 +28,7 @@ enum Piece {
     Status(Status),
     Text(Vec<u8>),
     Report(Report),
+    Flush,
 }
 
 struct Queue(SyncSender<Piece>);
@@ -37,6 +39,13 @@ const PIECE: usize = 64 << 10;
 const QUEUED_PIECES: usize = 16;
 /// How many jobs each worker may start before their turn to print.
 const LEAD: usize = 8;
+const MOST_THREADS: usize = 256;
+
+/// How many workers to make for so many jobs.
+pub fn workers(jobs: usize, wanted: Option<NonZeroUsize>) -> usize {
+    let threads = wanted.or_else(|| thread::available_parallelism().ok());
+    threads.map_or(1, usize::from).min(jobs).min(MOST_THREADS)
+}
 
 /// Does jobs `0..jobs`, and gives their highest status.
 pub fn run(jobs: usize, workers: Vec<impl Worker>, with_progress: bool) -> Status {
@@ -88,6 +97,12 @@ impl Output {
         &mut self.0
     }
 
+    /// Shows the text so far without delay.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()?;
+        self.0.get_ref().send(Piece::Flush)
+    }
+
     /// Prints a message after the text so far, which must end a line.
     pub fn report(&mut self, report: Report) -> io::Result<()> {
         self.0.flush()?;
@@ -125,6 +140,7 @@ fn print_in_order(
                 Ok(Piece::Status(status)) => *highest = status.max(*highest),
                 Ok(Piece::Text(text)) => console.write(&text)?,
                 Ok(Piece::Report(report)) => console.report(&report)?,
+                Ok(Piece::Flush) => console.flush()?,
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => break,
             }

@@ -7,7 +7,7 @@ use treenail::{Grammar, Severity};
 
 use crate::escape::escape;
 use crate::files;
-use crate::grammar::{self, GRAMMAR_HELP, Loaded};
+use crate::grammar::{GRAMMAR_HELP, Loaded, SourceArgs};
 use crate::outcome::{Failure, Outcome, Status};
 use crate::report::Report;
 
@@ -25,6 +25,9 @@ pub struct Check {
     /// Exit with status 2 if there are warnings
     #[arg(long)]
     deny_warnings: bool,
+
+    #[command(flatten)]
+    source: SourceArgs,
 }
 
 impl Check {
@@ -35,7 +38,7 @@ impl Check {
     }
 
     fn check(&self, path: &Path) -> Outcome {
-        let warnings = match grammar::load(path)? {
+        let warnings = match self.source.load(path, None)? {
             Loaded::Source(grammar) => {
                 let warnings = lint(&grammar)?;
                 // Only compiling shows whether the program fits its limits.

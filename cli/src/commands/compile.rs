@@ -24,12 +24,17 @@ pub struct Compile {
     /// The file to write, or - for standard output; a failure leaves it as it was
     #[arg(short, long, value_name = "OUT.pegc", value_hint = ValueHint::FilePath)]
     output: PathBuf,
+
+    /// The start rule of a .pest grammar [default: its first]
+    #[arg(long, value_name = "NAME")]
+    rule: Option<String>,
 }
 
 impl Compile {
     pub fn run(self) -> Outcome {
         self.check_output()?;
-        let loaded = grammar::load(&self.program.grammar)?;
+        grammar::check_start(&self.program.grammar, self.rule.as_deref())?;
+        let loaded = self.program.source.load(&self.program.grammar, self.rule.as_deref())?;
         if let Loaded::Source(grammar) = &loaded {
             lint(grammar)?;
         }

@@ -20,6 +20,6 @@ pub struct Disasm {
 
 impl Disasm {
     pub fn run(self) -> Outcome {
-        files::print(escape_lines(&self.program.program()?.disassemble().to_string()))
+        files::print(escape_lines(&self.program.program(None)?.disassemble().to_string()))
     }
 }

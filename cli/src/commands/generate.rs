@@ -7,7 +7,7 @@ use clap::{Args, ValueHint};
 use treenail::{Encoding, GenerateError, GenerateOptions, Generator, Grammar};
 
 use crate::escape::quote;
-use crate::grammar::{self, Loaded};
+use crate::grammar::{SourceArgs};
 use crate::outcome::{Failure, Outcome, Status};
 use crate::report::Report;
 use crate::{files, machine};
@@ -47,6 +47,9 @@ pub struct Generate {
     /// Start at this rule, not the first
     #[arg(long, value_name = "NAME")]
     rule: Option<String>,
+
+    #[command(flatten)]
+    source: SourceArgs,
 }
 
 /// How often to ask for an input that does not start with a byte order mark.
@@ -54,10 +57,8 @@ const ATTEMPTS: usize = 100;
 
 impl Generate {
     pub fn run(self) -> Outcome {
-        let Loaded::Source(grammar) = grammar::load(&self.grammar)? else {
-            let title = "inputs cannot be generated from a compiled grammar";
-            return Err(Report::error(title).hint("name its .peg file").into());
-        };
+        let loaded = self.source.load(&self.grammar, self.rule.as_deref())?;
+        let grammar = loaded.into_source("inputs cannot be generated from a compiled grammar")?;
         let mut generator = match Generator::new(&grammar, &self.options()) {
             Ok(generator) => generator,
             Err(error) => return give_up(error, &grammar),

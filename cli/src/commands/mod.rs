@@ -3,6 +3,7 @@
 mod check;
 mod compile;
 mod completions;
+mod convert;
 mod disasm;
 mod generate;
 mod grammars;
@@ -17,6 +18,7 @@ pub enum Command {
     Parse(parse::Parse),
     Check(check::Check),
     Compile(compile::Compile),
+    Convert(convert::Convert),
     Generate(generate::Generate),
     Disasm(disasm::Disasm),
     Grammars(grammars::Grammars),
@@ -29,6 +31,7 @@ impl Command {
             Self::Parse(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Compile(command) => command.run(),
+            Self::Convert(command) => command.run(),
             Self::Generate(command) => command.run(),
             Self::Disasm(command) => command.run(),
             Self::Grammars(command) => command.run(),

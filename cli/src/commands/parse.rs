@@ -1,30 +1,38 @@
 //! `treenail parse`.
 
-use std::borrow::Cow;
-use std::io::{self, ErrorKind, IsTerminal};
-use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::thread;
+mod job;
+mod streamed;
+mod whole;
 
-use clap::{Args, ValueHint};
-use treenail::{Encoding, LimitError, Machine, ParseError, Program, SyntaxErrors, Tree};
+use std::io;
+use std::num::{NonZeroU64, NonZeroUsize};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use clap::{ArgGroup, Args, ValueHint};
+use treenail::{Machine, Program};
 
 use crate::batch::{self, Output, Worker};
-use crate::files;
-use crate::format::{Errors, Format, Printer, Record};
+use crate::format::{Format, Printer};
 use crate::grammar::ProgramArgs;
+use crate::input::EncodingArg;
 use crate::machine::MachineArgs;
-use crate::outcome::{Outcome, Status};
-use crate::report::{self, Report};
+use crate::outcome::Outcome;
+use crate::report::Report;
+use crate::{files, suggest};
+use job::Job;
 
 /// Parse files and print their trees
 #[derive(Args)]
+#[command(group = ArgGroup::new("several").args(["select", "all"]))]
+#[command(group = ArgGroup::new("results").args(["select", "all", "count", "ambiguities"]))]
 #[command(after_help = "\
 Examples:
   treenail parse json data.json
   treenail parse toml --format none *.toml
   printf '1+2' | treenail parse sums.peg --rule sum --format sexp
+  treenail parse json huge.json --select array/object --first 10
+  treenail parse uri.abnf link.txt --count
   treenail parse upload.pegc input.txt --fuel 10000000 --max-memory 64M")]
 pub struct Parse {
     #[command(flatten)]
@@ -38,13 +46,32 @@ pub struct Parse {
     #[arg(short, long, default_value = "tree")]
     format: Format,
 
-    /// The files' encoding, such as windows-1252 [default: UTF-8, or as a byte order mark says]
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<Encoding>,
+    #[command(flatten)]
+    encoding: EncodingArg,
 
     /// Report the fuel, memory and engine of each parse
     #[arg(long)]
     stats: bool,
+
+    /// Print each outermost node of this rule, or parent/child path, without holding the input
+    #[arg(long, value_name = "RULE[/RULE…]", help_heading = "Results")]
+    select: Option<String>,
+
+    /// Print every parse of a general grammar
+    #[arg(long, help_heading = "Results")]
+    all: bool,
+
+    /// With --select or --all, stop after N results of each file
+    #[arg(long, value_name = "N", requires = "several", help_heading = "Results")]
+    first: Option<NonZeroU64>,
+
+    /// Print the number of parses, or `infinite`, alone on a line
+    #[arg(long, help_heading = "Results")]
+    count: bool,
+
+    /// List the places where the input can be parsed in more than one way
+    #[arg(long, conflicts_with = "format", help_heading = "Results")]
+    ambiguities: bool,
 
     #[command(flatten)]
     machine: MachineArgs,
@@ -66,167 +93,59 @@ struct Parser {
     machine: Machine,
 }
 
-/// One input and where its result goes.
-struct Job<'a> {
-    plan: &'a Plan,
-    path: &'a Path,
-    /// What messages call it.
-    name: String,
-    output: &'a mut Output,
-}
-
-/// A tree's offsets have 32 bits, so reading further would be in vain.
-const LARGEST_INPUT: u64 = u32::MAX as u64;
-const MOST_THREADS: usize = 256;
-
 impl Parse {
     pub fn run(mut self) -> Outcome {
         if self.files.is_empty() {
             self.files.push(PathBuf::from("-"));
         }
-        let paths = self.files.iter().chain([&self.program.grammar]);
-        let standard_inputs = paths.filter(|path| files::is_standard(path)).count();
-        if standard_inputs > 1 {
-            return Err(Report::error("standard input can be read only once").into());
-        }
-        let program = self.program.program()?;
-        let count = self.files.len();
-        let threads = self.jobs.or_else(|| thread::available_parallelism().ok());
-        let machines = (0..threads.map_or(1, usize::from).min(count).min(MOST_THREADS))
-            .map(|_| self.machine.machine(&program))
-            .collect::<Result<Vec<_>, _>>()?;
+        let program = self.program.program(self.machine.rule.as_deref())?;
+        let machine = self.machine.machine(&program)?;
+        self.check_path(&machine)?;
+        let is_typed = self.encoding.prepare(&self.files, Some(&self.program.grammar), &program)?;
 
-        if program.is_over_bytes() && self.encoding.is_some() {
-            Report::warning("`--encoding` is ignored: a `%bytes` grammar reads raw bytes").print();
-        }
-        let is_typed =
-            self.files.iter().any(|path| files::is_standard(path)) && io::stdin().is_terminal();
-        if is_typed {
-            let end = if cfg!(windows) { "Ctrl-Z" } else { "Ctrl-D" };
-            Report::note(format_args!("reading standard input; end it with {end}")).print();
-        }
-        let printer = Printer::new(self.format, &program, count > 1);
+        let count = self.files.len();
+        let workers = batch::workers(count, self.jobs);
+        let format = if self.count { Format::None } else { self.format };
+        let printer = Printer::new(format, &program, count > 1);
         let plan = Arc::new(Plan { args: self, program, printer });
-        let parser = |machine| Parser { plan: Arc::clone(&plan), machine };
-        Ok(batch::run(count, machines.into_iter().map(parser).collect(), count > 1 && !is_typed))
+        let parser = |_| Parser { plan: Arc::clone(&plan), machine: machine.clone() };
+        Ok(batch::run(count, (0..workers).map(parser).collect(), count > 1 && !is_typed))
+    }
+
+    fn check_path(&self, machine: &Machine) -> Result<(), Report> {
+        let Some(path) = &self.select else { return Ok(()) };
+        if self.machine.demands_native() {
+            Report::warning("`--engine native` is ignored: `--select` runs in the interpreter").print();
+        }
+        machine.select(path).map(drop).map_err(|error| {
+            let (program, name) = (machine.program(), error.name());
+            let hint = match program.rule(name) {
+                Some(_) => "it is hidden, or is called only inside tokens".to_owned(),
+                None if program.field(name).is_some() => "that is a field; a path names rules".into(),
+                None => suggest::hint(name, "rules", program.rules().filter(|it| !it.starts_with('_'))),
+            };
+            Report::error(&error).hint(hint)
+        })
+    }
+
+    fn wants_forest(&self) -> bool {
+        self.all || self.count || self.ambiguities
     }
 }
 
 impl Worker for Parser {
     fn work(&mut self, job: usize, output: &mut Output) -> io::Result<()> {
-        let path = &self.plan.args.files[job];
-        Job { plan: &self.plan, path, name: files::input_name(path), output }.run(&mut self.machine)
-    }
-}
-
-impl Job<'_> {
-    fn run(&mut self, machine: &mut Machine) -> io::Result<()> {
-        let bytes = match files::read(self.path, LARGEST_INPUT) {
-            Ok(bytes) => bytes,
-            Err(error) => return self.unreadable(&error),
-        };
-        let decoded = if self.plan.program.is_over_bytes() {
-            Ok(Cow::Borrowed(&bytes[..]))
-        } else {
-            self.plan.args.encoding.unwrap_or_default().transcode(&bytes)
-        };
-        let text = match decoded {
-            Ok(text) => text,
-            Err(error) => {
-                let message =
-                    format!("cannot decode {}:{}: {error}", self.name, error.line_column());
-                let hint = "if the file has another encoding, name it with `--encoding`";
-                return self.refuse(Status::Unusable, &message, Some(hint));
+        let (args, machine) = (&self.plan.args, &mut self.machine);
+        let path = &args.files[job];
+        let job = Job::new(&self.plan, path, output);
+        // A file is read whole, for the faster engine. A pipe may have no end.
+        let only_checks = args.format == Format::None && !args.wants_forest();
+        match &args.select {
+            Some(select) => job.select(machine.select(select).expect("the path was checked")),
+            None if only_checks && files::is_standard(path) && !args.machine.demands_native() => {
+                job.check(machine.events())
             }
-        };
-        match machine.parse(&text) {
-            Ok(tree) => self.matched(&tree)?,
-            Err(ParseError::Syntax(errors)) => self.mismatched(&text, &errors)?,
-            Err(ParseError::Limit(error)) => self.stopped(&error)?,
-            Err(error) => {
-                let message = format!("cannot parse {}: {error}", self.name);
-                return self.refuse(Status::Unusable, &message, None);
-            }
+            None => job.parse(machine),
         }
-        if self.plan.args.stats {
-            self.report_stats(machine, text.len())?;
-        }
-        Ok(())
-    }
-
-    fn matched(&mut self, tree: &Tree<'_>) -> io::Result<()> {
-        self.print(Status::Success, Some(tree), Errors::Syntax(&[], None))?;
-        // A grammar that takes any character would misread such a file without a word.
-        if !self.plan.program.is_over_bytes()
-            && self.plan.args.encoding.is_none()
-            && let Some(hint) = report::unmarked_utf16_hint(tree.input())
-        {
-            let title = format!("{} matched, but is full of zero bytes", self.name);
-            self.output.report(Report::warning(title).hint(hint))?;
-        }
-        Ok(())
-    }
-
-    fn mismatched(&mut self, text: &[u8], errors: &SyntaxErrors) -> io::Result<()> {
-        let hint = report::encoding_hint(&self.plan.program, text);
-        let hint = hint.as_deref();
-        self.print(Status::Mismatch, errors.tree(), Errors::Syntax(errors.errors(), hint))?;
-        let reports = report::syntax_reports(&self.name, text, errors.errors(), hint);
-        reports.into_iter().try_for_each(|report| self.output.report(report))
-    }
-
-    fn stopped(&mut self, error: &LimitError) -> io::Result<()> {
-        let hint = match error {
-            LimitError::Fuel { .. } => Some("`--fuel` sets this limit"),
-            LimitError::Memory { .. } => Some("`--max-memory` sets this limit"),
-            _ => None,
-        };
-        self.refuse(Status::Limit, &format!("{}: {error}", self.name), hint)
-    }
-
-    fn unreadable(&mut self, error: &io::Error) -> io::Result<()> {
-        let status = match error.kind() {
-            ErrorKind::FileTooLarge | ErrorKind::OutOfMemory => Status::Limit,
-            _ => Status::Unusable,
-        };
-        self.refuse(
-            status,
-            &format!("cannot read {}: {}", self.name, report::describe(error)),
-            None,
-        )
-    }
-
-    /// Ends without a verdict on the input.
-    fn refuse(&mut self, status: Status, message: &str, hint: Option<&str>) -> io::Result<()> {
-        let errors = if status == Status::Limit {
-            Errors::Limit(message)
-        } else {
-            Errors::Unusable(message)
-        };
-        self.print(status, None, errors)?;
-        self.output.report(Report::error(message).hints(hint))
-    }
-
-    fn print(
-        &mut self,
-        status: Status,
-        tree: Option<&Tree<'_>>,
-        errors: Errors<'_>,
-    ) -> io::Result<()> {
-        self.output.status(status)?;
-        let record = Record { file: &self.path.to_string_lossy(), tree, errors };
-        self.plan.printer.print(self.output.text(), &record)
-    }
-
-    fn report_stats(&mut self, machine: &Machine, length: usize) -> io::Result<()> {
-        let stats = machine.stats();
-        self.output.report(Report::note(format_args!(
-            "{}: {length} bytes of input, {} fuel, {} bytes of memory, engine {}, {}",
-            self.name,
-            stats.fuel(),
-            stats.memory(),
-            format!("{:?}", stats.engine()).to_lowercase(),
-            if stats.memoized() { "memoized" } else { "not memoized" },
-        )))
     }
 }

@@ -34,7 +34,7 @@ impl Json {
         write_value(out, record.file)?;
         out.write_all(br#","tree":"#)?;
         match record.tree {
-            Some(tree) => self.write_tree(out, tree)?,
+            Some(tree) => self.write_tree(out, tree, record.offset)?,
             None => out.write_all(b"null")?,
         }
         out.write_all(br#","errors":["#)?;
@@ -51,7 +51,7 @@ impl Json {
         out.write_all(b"]}\n")
     }
 
-    fn write_tree(&self, out: &mut impl Write, tree: &Tree<'_>) -> io::Result<()> {
+    fn write_tree(&self, out: &mut impl Write, tree: &Tree<'_>, offset: u64) -> io::Result<()> {
         let mut follows_sibling = false;
         for step in tree.root().walk() {
             match step {
@@ -59,7 +59,7 @@ impl Json {
                     if follows_sibling {
                         out.write_all(b",")?;
                     }
-                    self.open_node(out, node)?;
+                    self.open_node(out, node, offset)?;
                 }
                 Step::Leave(node) if node.is_leaf() => out.write_all(b"}")?,
                 Step::Leave(_) => out.write_all(b"]}")?,
@@ -69,15 +69,15 @@ impl Json {
         Ok(())
     }
 
-    fn open_node(&self, out: &mut impl Write, node: Node<'_>) -> io::Result<()> {
+    fn open_node(&self, out: &mut impl Write, node: Node<'_>, offset: u64) -> io::Result<()> {
         out.write_all(&self.rules[node.rule_id().index()])?;
         if let Some(field) = node.field_id() {
             out.write_all(&self.fields[field.index()])?;
         }
         out.write_all(br#","start":"#)?;
-        write_number(out, node.span().start)?;
+        write_number(out, offset + node.span().start as u64)?;
         out.write_all(br#","end":"#)?;
-        write_number(out, node.span().end)?;
+        write_number(out, offset + node.span().end as u64)?;
         if !node.is_leaf() {
             return out.write_all(br#","children":["#);
         }

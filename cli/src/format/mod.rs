@@ -15,18 +15,22 @@ use outline::Outline;
 pub enum Format {
     /// An indented outline, one node a line
     Tree,
-    /// An s-expression, one file a line
+    /// An s-expression, one result a line
     Sexp,
-    /// A JSON object with the tree and the errors, one file a line
+    /// A JSON object with the tree and the errors, one result a line
     Json,
     /// Nothing but messages and the exit status
     None,
 }
 
-/// What became of one file.
+/// What became of one file, or one result of several in it.
 pub struct Record<'a> {
     pub file: &'a str,
     pub tree: Option<&'a Tree<'a>>,
+    /// Where the tree's input starts in the file.
+    pub offset: u64,
+    /// No tree of this file has been printed yet.
+    pub is_first: bool,
     pub errors: Errors<'a>,
 }
 
@@ -60,7 +64,7 @@ impl Printer {
     pub fn print(&self, out: &mut impl Write, record: &Record<'_>) -> io::Result<()> {
         match (self, record.tree) {
             (Self::Json(json), _) => json.print(out, record),
-            (Self::Outline(outline), Some(tree)) => outline.print(out, record.file, tree),
+            (Self::Outline(outline), Some(tree)) => outline.print(out, record, tree),
             (Self::Sexp, Some(tree)) => writeln!(out, "{tree}"),
             (Self::Silent, _) | (_, None) => Ok(()),
         }

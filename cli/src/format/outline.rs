@@ -6,7 +6,7 @@ use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use treenail::{Node, Program, Step, Tree};
 
-use super::write_number;
+use super::{Record, write_number};
 use crate::escape::escape;
 
 pub struct Outline {
@@ -44,20 +44,20 @@ impl Outline {
         }
     }
 
-    pub fn print(&self, out: &mut impl Write, file: &str, tree: &Tree<'_>) -> io::Result<()> {
-        if let Some(style) = self.heading {
-            writeln!(out, "{style}==> {} <=={style:#}", escape(file))?;
+    pub fn print(&self, out: &mut impl Write, record: &Record<'_>, tree: &Tree<'_>) -> io::Result<()> {
+        if let Some(style) = self.heading.filter(|_| record.is_first) {
+            writeln!(out, "{style}==> {} <=={style:#}", escape(record.file))?;
         }
         let mut walk = tree.root().walk();
         while let Some(step) = walk.next() {
             if let Step::Enter(node) = step {
-                self.print_line(out, node, walk.depth() - 1)?;
+                self.print_line(out, node, record.offset, walk.depth() - 1)?;
             }
         }
         Ok(())
     }
 
-    fn print_line(&self, out: &mut impl Write, node: Node<'_>, depth: usize) -> io::Result<()> {
+    fn print_line(&self, out: &mut impl Write, node: Node<'_>, offset: u64, depth: usize) -> io::Result<()> {
         if depth >= LEVELS {
             write!(out, "[+{}] ", depth - depth % LEVELS)?;
         }
@@ -66,9 +66,9 @@ impl Outline {
             out.write_all(self.fields[field.index()].as_bytes())?;
         }
         out.write_all(self.rules[node.rule_id().index()].as_bytes())?;
-        write_number(out, node.span().start)?;
+        write_number(out, offset + node.span().start as u64)?;
         out.write_all(b"..")?;
-        write_number(out, node.span().end)?;
+        write_number(out, offset + node.span().end as u64)?;
         out.write_all(self.after_span.as_bytes())?;
         if node.is_leaf() {
             if self.text.is_plain() {

@@ -1,11 +1,13 @@
 //! Messages about input that does not match.
 
+use std::fmt::Display;
+
 use treenail::{Encoding, Found, Program, SyntaxError};
 
 use super::{Place, Report};
 
 /// How many errors of one file to show.
-const SHOWN: usize = 50;
+pub const SHOWN: usize = 50;
 
 /// The errors of one file with their lines of `text`. The first carries `hint`.
 pub fn syntax_reports(
@@ -14,23 +16,26 @@ pub fn syntax_reports(
     errors: &[SyntaxError],
     mut hint: Option<&str>,
 ) -> Vec<Report> {
-    let show = |error: &SyntaxError| {
-        let place = Place { file, line: error.line(), column: error.column() };
-        let start = error.offset() as usize;
-        let length = match error.found() {
-            Found::Char(character) => character.len_utf8(),
-            _ => 1,
-        };
-        Report::error(error.message())
-            .showing(&place, text, start..start + length)
-            .hints(hint.take())
+    let show = |error| syntax_report(file, text, 0, error).hints(hint.take());
+    errors.iter().take(SHOWN).map(show).chain(unshown_errors(file, errors.len())).collect()
+}
+
+/// One error, with its line if that is in `text`, which starts at `offset` in the file.
+pub fn syntax_report(file: &str, text: &[u8], offset: u64, error: &SyntaxError) -> Report {
+    let place = Place { file, line: error.line(), column: error.column() };
+    let report = Report::error(error.message());
+    let Some(start) = error.offset().checked_sub(offset) else { return report.at(&place) };
+    let length = match error.found() {
+        Found::Char(character) => character.len_utf8(),
+        _ => 1,
     };
-    let mut reports: Vec<Report> = errors.iter().take(SHOWN).map(show).collect();
-    if errors.len() > SHOWN {
-        let title = format!("{file} has {} errors, of which {SHOWN} are shown", errors.len());
-        reports.push(Report::note(title).hint("`--format json` lists them all"));
-    }
-    reports
+    report.showing(&place, text, start as usize..start as usize + length)
+}
+
+/// The note for a file that has more errors than are shown.
+pub fn unshown_errors(file: &str, count: usize) -> Option<Report> {
+    let title = format!("{file} has {count} errors, of which {SHOWN} are shown");
+    (count > SHOWN).then(|| Report::note(title).hint("`--format json` lists them all"))
 }
 
 /// Advice, if the encoding of `text` may be why it did not match.
@@ -43,14 +48,18 @@ pub fn encoding_hint(program: &Program, text: &[u8]) -> Option<String> {
     }
     unmarked_utf16_hint(text).or_else(|| {
         let error = Encoding::UTF_8.decode(text).err()?;
-        let advice = match declared_encoding(text) {
-            Some(name) => format!("the file declares {name}, so pass `--encoding {name}`"),
-            None => {
-                "if the file has another encoding, name it, as in `--encoding windows-1252`".into()
-            }
-        };
-        let (byte, place) = (error.byte(), error.line_column());
-        Some(format!("byte 0x{byte:02X} at {place} is not valid UTF-8; {advice}"))
+        Some(invalid_byte_hint(text, error.byte(), error.line_column()))
+    })
+}
+
+/// As [`encoding_hint`], for a file of which only the `head` and an error in it are known.
+pub fn streamed_encoding_hint(program: &Program, head: &[u8], error: &SyntaxError) -> Option<String> {
+    if program.is_over_bytes() {
+        return encoding_hint(program, head);
+    }
+    unmarked_utf16_hint(head).or_else(|| {
+        let Found::Byte(byte) = error.found() else { return None };
+        Some(invalid_byte_hint(head, byte, format_args!("{}:{}", error.line(), error.column())))
     })
 }
 
@@ -59,6 +68,14 @@ pub fn unmarked_utf16_hint(text: &[u8]) -> Option<String> {
     let guess = Encoding::guess_utf16(text)?;
     let label = guess.to_string().to_lowercase();
     Some(format!("the file looks like {guess}; if it is, pass `--encoding {label}`"))
+}
+
+fn invalid_byte_hint(head: &[u8], byte: u8, place: impl Display) -> String {
+    let advice = match declared_encoding(head) {
+        Some(name) => format!("the file declares {name}, so pass `--encoding {name}`"),
+        None => "if the file has another encoding, name it, as in `--encoding windows-1252`".into(),
+    };
+    format!("byte 0x{byte:02X} at {place} is not valid UTF-8; {advice}")
 }
 
 /// An encoding that the head of a file names, as XML, HTML, MIME and Python do.

@@ -9,4 +9,6 @@ mod generate;
 mod grammars;
 mod messages;
 mod options;
+mod pest;
 mod sandbox;
+mod streams;

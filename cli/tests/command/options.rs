@@ -57,3 +57,20 @@ fn completions_know_the_options() {
         assert!(Sandbox::new().run(&format!("completions {shell}")).clean().contains("max-memory"));
     }
 }
+
+#[test]
+fn the_engine_that_is_asked_for_runs_or_says_why_not() {
+    let sandbox = Sandbox::new();
+    let parse = |flags: &str, input| sandbox.pipe(&format!("parse json --stats {flags}"), input);
+    let interpreted = parse("--engine interp", "[1, {}]").says(0, &["engine interpreter"]);
+    parse("--engine auto", "[1, {}]").says(0, &["engine interpreter"]);
+    if cfg!(not(feature = "native")) {
+        parse("--engine native", "1").says(2, &["native code is unavailable", "feature"]);
+        return;
+    }
+    assert_eq!(parse("--engine native", "[1, {}]").says(0, &["engine native"]).out, interpreted.out);
+    parse("--engine native -f none", "1").says(0, &["engine native"]);
+    parse("--engine native", "[1,]").says(1, &["1:4"]);
+    parse("--engine native --fuel 3", "[1, 2, 3]").says(3, &["--fuel"]);
+    parse("--engine native --select array", "[]").says(0, &["is ignored", "engine interpreter"]);
+}
