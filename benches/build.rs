@@ -9,7 +9,8 @@ use std::path::Path;
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=../tests/pest/sources/Cargo.toml");
     let mut code = String::from("published! {\n");
-    for real::Real { name, start, grammar, inputs } in real::all(Path::new("../tests/pest/sources")) {
+    for real::Real { name, start, grammar, inputs } in real::all(Path::new("../tests/pest/sources"))
+    {
         writeln!(code, "{name} {start} {grammar:?} {inputs:?}")?;
     }
     let path = Path::new(&std::env::var("OUT_DIR")?).join("published.rs");

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
-use treenail::{CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, Loader, PestLoader, Program};
+use treenail::{
+    CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, Loader, PestLoader, Program,
+};
 
 use crate::outcome::{Failure, Outcome};
 use crate::report::{Place, Report};
@@ -127,7 +129,12 @@ impl SourceArgs {
     }
 
     /// Reads one text.
-    pub fn read(&self, notation: Notation, name: &str, text: &str) -> Result<Grammar, GrammarErrors> {
+    pub fn read(
+        &self,
+        notation: Notation,
+        name: &str,
+        text: &str,
+    ) -> Result<Grammar, GrammarErrors> {
         match notation {
             Notation::Peg => Loader::new().resolver(FileResolver).load(name, text),
             Notation::Pest => self.pest_loader().file(name, text).load(),
@@ -143,8 +150,8 @@ impl SourceArgs {
     fn join(&self, mut loader: PestLoader, start: Option<&str>) -> Outcome<Grammar> {
         for path in &self.with {
             let name = files::input_name(path);
-            let bytes =
-                files::read(path, LARGEST_FILE).map_err(|error| Report::io("read", &name, &error))?;
+            let bytes = files::read(path, LARGEST_FILE)
+                .map_err(|error| Report::io("read", &name, &error))?;
             loader = loader.file(&name, &decode(&name, &bytes)?);
         }
         Ok(start.into_iter().fold(loader, PestLoader::start).load()?)
@@ -153,7 +160,9 @@ impl SourceArgs {
     /// Refuses options that would be ignored.
     fn check_fit(&self, name: &str, notation: Notation) -> Result<(), Report> {
         let misfit = |option, extension| {
-            Report::error(format_args!("`{option}` is for {extension} grammars, and {name} is not one"))
+            Report::error(format_args!(
+                "`{option}` is for {extension} grammars, and {name} is not one"
+            ))
         };
         if notation != Notation::Pest && !self.with.is_empty() {
             return Err(misfit("--with", ".pest").hint("a .peg file joins another with `%import`"));

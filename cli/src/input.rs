@@ -41,7 +41,12 @@ impl EncodingArg {
     }
 
     /// Checks that these inputs can be read beside the grammar's file. Gives whether one is typed.
-    pub fn prepare(self, paths: &[PathBuf], grammar: Option<&Path>, program: &Program) -> Result<bool, Report> {
+    pub fn prepare(
+        self,
+        paths: &[PathBuf],
+        grammar: Option<&Path>,
+        program: &Program,
+    ) -> Result<bool, Report> {
         let piped = paths.iter().filter(|path| files::is_standard(path)).count();
         if piped + usize::from(grammar.is_some_and(files::is_standard)) > 1 {
             return Err(Report::error("standard input can be read only once"));

@@ -55,7 +55,10 @@ fn each_structural_fault_is_refused_at_its_place() {
     for &(code, place, cause) in faults {
         match module(code, false).verify() {
             Err(LoadError::Code { procedure: 0, instruction, fault, .. }) => {
-                assert!(instruction == place && fault.contains(cause), "{code:?}: {instruction} {fault}");
+                assert!(
+                    instruction == place && fault.contains(cause),
+                    "{code:?}: {instruction} {fault}"
+                );
             }
             other => panic!("{code:?} gave {other:?}"),
         }
@@ -64,9 +67,17 @@ fn each_structural_fault_is_refused_at_its_place() {
 
 #[test]
 fn a_promise_to_consume_must_hold_on_every_path() {
-    let optional = [Instr::Choice { otherwise: Label(3), site: SITE }, A, Instr::Commit { to: Label(3) }, Instr::Return];
+    let optional = [
+        Instr::Choice { otherwise: Label(3), site: SITE },
+        A,
+        Instr::Commit { to: Label(3) },
+        Instr::Return,
+    ];
     assert!(module(&optional, false).verify().is_ok());
-    assert!(matches!(module(&optional, true).verify(), Err(LoadError::Code { instruction: 3, .. })));
+    assert!(matches!(
+        module(&optional, true).verify(),
+        Err(LoadError::Code { instruction: 3, .. })
+    ));
 }
 
 #[test]
@@ -77,7 +88,8 @@ fn a_loop_that_consumes_nothing_ends() {
 
 #[test]
 fn code_that_makes_no_root_or_several_still_gives_one_tree() {
-    let tree = |code: &[Instr]| module(code, true).verify().unwrap().parse("aa").unwrap().to_string();
+    let tree =
+        |code: &[Instr]| module(code, true).verify().unwrap().parse("aa").unwrap().to_string();
     assert_eq!(tree(&[A, A, Instr::Return]), r#"(S "aa")"#);
     let two = [OPEN, A, Instr::End, OPEN, A, Instr::End, Instr::Return];
     assert_eq!(tree(&two), r#"(S (S "a") (S "a"))"#);
@@ -124,7 +136,8 @@ fn the_optimizer_makes_the_forms_that_it_should() {
 
 #[test]
 fn direct_left_recursion_becomes_a_loop() {
-    let grows = |program: &Program| Module::of(program).procedures.iter().any(|it| it.recursion.grows());
+    let grows =
+        |program: &Program| Module::of(program).procedures.iter().any(|it| it.recursion.grows());
     let direct = "sum <- sum '-' n / n  n <- [0-9]";
     assert!(grows(&plain(direct)));
     assert!(!grows(&treenail::compile(direct).unwrap()));
@@ -132,7 +145,8 @@ fn direct_left_recursion_becomes_a_loop() {
 
 #[test]
 fn the_manual_lists_every_opcode_and_shows_real_code() {
-    let manual = std::fs::read_to_string(treenail_testkit::repository().join("docs/bytecode.md")).unwrap();
+    let manual =
+        std::fs::read_to_string(treenail_testkit::repository().join("docs/bytecode.md")).unwrap();
     for (opcode, name) in Instr::NAMES.iter().enumerate() {
         assert!(manual.contains(&format!("| {opcode} | `{name}` |")), "{opcode} {name}");
     }

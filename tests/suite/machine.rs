@@ -99,7 +99,8 @@ fn memo_entries_behind_the_oldest_frame_are_dropped() {
 
 #[test]
 fn collecting_the_memo_keeps_the_nodes_that_the_tree_needs() {
-    let mut machine = machine("S <- (L '!' / L ';')*  @memo L <- '(' (L / W)* ')'  @memo W <- [a-z]");
+    let mut machine =
+        machine("S <- (L '!' / L ';')*  @memo L <- '(' (L / W)* ')'  @memo W <- [a-z]");
     let input = "(a(b(c))d);".repeat(5_000);
     let expected = machine.set_memo(Memo::None).parse(&input).unwrap().into_owned();
     assert!(machine.set_memo(Memo::All).parse(&input).unwrap() == expected);
@@ -108,7 +109,12 @@ fn collecting_the_memo_keeps_the_nodes_that_the_tree_needs() {
 #[test]
 fn the_deepest_grammars_compile_on_the_stack_that_the_manual_states() {
     let nested = |open: &str, close: &str, depth| open.repeat(depth) + "'a'" + &close.repeat(depth);
-    let grammars = [nested("!(", ")", 195), nested("('b' ", " / 'c')+", 65), nested("$v=('x' ", ")", 95)];
-    let compile = move || grammars.iter().all(|it| treenail::compile(&format!("S <- {it}  @skip _ <- ' '")).is_ok());
-    assert!(std::thread::Builder::new().stack_size(1 << 20).spawn(compile).unwrap().join().unwrap());
+    let grammars =
+        [nested("!(", ")", 195), nested("('b' ", " / 'c')+", 65), nested("$v=('x' ", ")", 95)];
+    let compile = move || {
+        grammars.iter().all(|it| treenail::compile(&format!("S <- {it}  @skip _ <- ' '")).is_ok())
+    };
+    assert!(
+        std::thread::Builder::new().stack_size(1 << 20).spawn(compile).unwrap().join().unwrap()
+    );
 }

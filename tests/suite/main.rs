@@ -1,21 +1,27 @@
 //! The integration tests, in one binary so that they link once.
 
+mod abnf;
 mod bundled;
 mod bytecode;
+mod cases;
 mod corpus;
 mod diagnostics;
+mod differential;
+mod files;
+mod fuzzing;
+mod general;
 mod generate;
+mod hosts;
+mod limits;
 mod machine;
 #[cfg(feature = "native")]
 mod native;
 mod notation;
-mod shipping;
-mod cases;
-mod differential;
-mod files;
-mod fuzzing;
-mod limits;
+mod observe;
 mod scale;
+mod search;
+mod shipping;
 mod streams;
 mod tree;
 mod trials;
+mod typed;

@@ -4,13 +4,16 @@
 mod agreement;
 mod csv;
 mod format;
+mod general;
 mod json;
 mod lua;
 mod memo;
 mod published;
 mod scale;
 mod startup;
+mod streams;
 mod toml;
+mod typed;
 mod xml;
 
 use anyhow::Result;
@@ -27,6 +30,9 @@ pub const ALL: &[(&str, Suite)] = &[
     ("csv", csv::run),
     ("lua", lua::run),
     ("published", published::run),
+    ("typed", typed::run),
+    ("streams", streams::run),
+    ("general", general::run),
     ("startup", startup::run),
     ("memo", memo::run),
     ("scale", scale::run),

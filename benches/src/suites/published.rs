@@ -86,7 +86,8 @@ pub fn run(bench: &Bench) -> Result<Section> {
 impl Published {
     /// The inputs that match, and the speeds of the engines and then the peers on them.
     fn measure(&self, bench: &Bench) -> Result<(Vec<&'static str>, [Option<f64>; 4])> {
-        let program = PestLoader::new().file(self.name, self.grammar).start(self.start).load()?.compile()?;
+        let program =
+            PestLoader::new().file(self.name, self.grammar).start(self.start).load()?.compile()?;
         let mut inputs = self.inputs.to_vec();
         inputs.retain(|text| program.parse(*text).is_ok());
         let case = |contestant: &str| format!("published/{contestant}/{}", self.name);
@@ -104,11 +105,14 @@ impl Published {
             })?;
         }
         race.add(&case("pest_vm"), || {
-            let (_, rules) = pest_meta::parse_and_optimize(self.grammar).map_err(|it| anyhow!("{it:?}"))?;
+            let (_, rules) =
+                pest_meta::parse_and_optimize(self.grammar).map_err(|it| anyhow!("{it:?}"))?;
             let vm = pest_vm::Vm::new(rules);
             Ok(each(&inputs, move |text| vm.parse(self.start, text).is_ok()))
         })?;
-        race.add(&case("pest"), || Ok(each(&inputs, |text| (self.derived)(text, Look::Away).is_some())))?;
+        race.add(&case("pest"), || {
+            Ok(each(&inputs, |text| (self.derived)(text, Look::Away).is_some()))
+        })?;
         let times = race.run()?;
         let speed = |name| Some(bytes(&inputs) / 1e6 / times.get(&case(name))?);
         let speeds = [ENGINES[0].0, ENGINES[1].0, PEERS[0].0, PEERS[1].0].map(speed);
@@ -121,7 +125,10 @@ impl Published {
         let found: Spans = nodes.map(|node| (node.span().start, node.span().end)).collect();
         // The root of a silent rule is not a pair.
         let is_same = |pairs: Spans| pairs == found || pairs == found[1..];
-        ensure!((self.derived)(text, Look::AtPairs).is_some_and(is_same), "not pest's pairs: {text:?}");
+        ensure!(
+            (self.derived)(text, Look::AtPairs).is_some_and(is_same),
+            "not pest's pairs: {text:?}"
+        );
         Ok(())
     }
 }
@@ -139,7 +146,9 @@ fn bytes(inputs: &[&str]) -> f64 {
 
 fn spans<R: RuleType>(pairs: Pairs<'_, R>, look: Look) -> Spans {
     match look {
-        Look::AtPairs => pairs.flatten().map(|it| (it.as_span().start(), it.as_span().end())).collect(),
+        Look::AtPairs => {
+            pairs.flatten().map(|it| (it.as_span().start(), it.as_span().end())).collect()
+        }
         Look::Away => Vec::new(),
     }
 }

@@ -7,7 +7,7 @@ use clap::{Args, ValueHint};
 use treenail::{Encoding, GenerateError, GenerateOptions, Generator, Grammar};
 
 use crate::escape::quote;
-use crate::grammar::{SourceArgs};
+use crate::grammar::SourceArgs;
 use crate::outcome::{Failure, Outcome, Status};
 use crate::report::Report;
 use crate::{files, machine};

@@ -4,10 +4,15 @@ mod check;
 mod compile;
 mod completions;
 mod convert;
+mod diagram;
 mod disasm;
+mod find;
 mod generate;
 mod grammars;
 mod parse;
+mod profile;
+mod replace;
+mod trace;
 
 use clap::Subcommand;
 
@@ -17,6 +22,11 @@ use crate::outcome::Outcome;
 pub enum Command {
     Parse(parse::Parse),
     Check(check::Check),
+    Trace(trace::Trace),
+    Profile(profile::Profile),
+    Find(find::Find),
+    Replace(replace::Replace),
+    Diagram(diagram::Diagram),
     Compile(compile::Compile),
     Convert(convert::Convert),
     Generate(generate::Generate),
@@ -30,6 +40,11 @@ impl Command {
         match self {
             Self::Parse(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::Trace(command) => command.run(),
+            Self::Profile(command) => command.run(),
+            Self::Find(command) => command.run(),
+            Self::Replace(command) => command.run(),
+            Self::Diagram(command) => command.run(),
             Self::Compile(command) => command.run(),
             Self::Convert(command) => command.run(),
             Self::Generate(command) => command.run(),

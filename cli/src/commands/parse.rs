@@ -115,14 +115,19 @@ impl Parse {
     fn check_path(&self, machine: &Machine) -> Result<(), Report> {
         let Some(path) = &self.select else { return Ok(()) };
         if self.machine.demands_native() {
-            Report::warning("`--engine native` is ignored: `--select` runs in the interpreter").print();
+            Report::warning("`--engine native` is ignored: `--select` runs in the interpreter")
+                .print();
         }
         machine.select(path).map(drop).map_err(|error| {
             let (program, name) = (machine.program(), error.name());
             let hint = match program.rule(name) {
                 Some(_) => "it is hidden, or is called only inside tokens".to_owned(),
-                None if program.field(name).is_some() => "that is a field; a path names rules".into(),
-                None => suggest::hint(name, "rules", program.rules().filter(|it| !it.starts_with('_'))),
+                None if program.field(name).is_some() => {
+                    "that is a field; a path names rules".into()
+                }
+                None => {
+                    suggest::hint(name, "rules", program.rules().filter(|it| !it.starts_with('_')))
+                }
             };
             Report::error(&error).hint(hint)
         })

@@ -44,7 +44,12 @@ impl Outline {
         }
     }
 
-    pub fn print(&self, out: &mut impl Write, record: &Record<'_>, tree: &Tree<'_>) -> io::Result<()> {
+    pub fn print(
+        &self,
+        out: &mut impl Write,
+        record: &Record<'_>,
+        tree: &Tree<'_>,
+    ) -> io::Result<()> {
         if let Some(style) = self.heading.filter(|_| record.is_first) {
             writeln!(out, "{style}==> {} <=={style:#}", escape(record.file))?;
         }
@@ -57,7 +62,13 @@ impl Outline {
         Ok(())
     }
 
-    fn print_line(&self, out: &mut impl Write, node: Node<'_>, offset: u64, depth: usize) -> io::Result<()> {
+    fn print_line(
+        &self,
+        out: &mut impl Write,
+        node: Node<'_>,
+        offset: u64,
+        depth: usize,
+    ) -> io::Result<()> {
         if depth >= LEVELS {
             write!(out, "[+{}] ", depth - depth % LEVELS)?;
         }

@@ -13,7 +13,10 @@ use treenail::{Diagnostic, Severity};
 
 use crate::escape::escape;
 use excerpt::Excerpt;
-pub use syntax::{SHOWN, encoding_hint, streamed_encoding_hint, syntax_report, syntax_reports, unmarked_utf16_hint, unshown_errors};
+pub use syntax::{
+    SHOWN, encoding_hint, streamed_encoding_hint, syntax_report, syntax_reports,
+    unmarked_utf16_hint, unshown_errors,
+};
 
 /// One message. All that goes into it is escaped and cut to a readable length.
 #[derive(Debug)]

@@ -53,7 +53,11 @@ pub fn encoding_hint(program: &Program, text: &[u8]) -> Option<String> {
 }
 
 /// As [`encoding_hint`], for a file of which only the `head` and an error in it are known.
-pub fn streamed_encoding_hint(program: &Program, head: &[u8], error: &SyntaxError) -> Option<String> {
+pub fn streamed_encoding_hint(
+    program: &Program,
+    head: &[u8],
+    error: &SyntaxError,
+) -> Option<String> {
     if program.is_over_bytes() {
         return encoding_hint(program, head);
     }

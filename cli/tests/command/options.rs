@@ -68,7 +68,10 @@ fn the_engine_that_is_asked_for_runs_or_says_why_not() {
         parse("--engine native", "1").says(2, &["native code is unavailable", "feature"]);
         return;
     }
-    assert_eq!(parse("--engine native", "[1, {}]").says(0, &["engine native"]).out, interpreted.out);
+    assert_eq!(
+        parse("--engine native", "[1, {}]").says(0, &["engine native"]).out,
+        interpreted.out
+    );
     parse("--engine native -f none", "1").says(0, &["engine native"]);
     parse("--engine native", "[1,]").says(1, &["1:4"]);
     parse("--engine native --fuel 3", "[1, 2, 3]").says(3, &["--fuel"]);

@@ -29,7 +29,8 @@ fn each_outermost_node_is_printed_with_its_place_in_the_file() {
 #[test]
 fn a_result_is_flushed_before_more_is_read_and_first_stops_the_reading() {
     let sandbox = Sandbox::new();
-    let mut child = sandbox.command("parse json --select object --first 2 -f sexp").spawn().unwrap();
+    let mut child =
+        sandbox.command("parse json --select object --first 2 -f sexp").spawn().unwrap();
     let mut input = child.stdin.take().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     for piece in ["[{}, ", "{}, "] {
@@ -65,7 +66,8 @@ fn the_stream_goes_on_after_recovered_errors() {
 #[test]
 fn a_stream_is_decoded() {
     let sandbox = Sandbox::with_grammar(LINES);
-    let parse = |flags, input: &[u8]| sandbox.pipe(&format!("parse g.peg --select word {flags}"), input);
+    let parse =
+        |flags, input: &[u8]| sandbox.pipe(&format!("parse g.peg --select word {flags}"), input);
     assert_eq!(parse("", b"\xff\xfe\xe9\0\n\0").clean(), "word 0..2 \"é\"\n");
     assert_eq!(parse("--encoding latin1", b"\xe9\n").clean(), "word 0..2 \"é\"\n");
     parse("", b"a\n\xe9\n").says(1, &["0xE9 at 2:1", "--encoding"]);

@@ -58,7 +58,10 @@ impl Oracle {
                 let ident = |name: &str| Box::new(OptimizedExpr::Ident(name.into()));
                 let expr = match name {
                     "POP_ALL" => OptimizedExpr::RestoreOnErr(ident(name)),
-                    _ => OptimizedExpr::Seq(Box::new(OptimizedExpr::PosPred(ident("DROP"))), ident(name)),
+                    _ => OptimizedExpr::Seq(
+                        Box::new(OptimizedExpr::PosPred(ident("DROP"))),
+                        ident(name),
+                    ),
                 };
                 OptimizedRule { name: format!("{GUARD}{name}"), ty: RuleType::Atomic, expr }
             }));
@@ -84,7 +87,9 @@ impl Oracle {
                 pairs.retain(|(_, rule, ..)| !rule.starts_with(GUARD));
                 Verdict::Match(pairs)
             }
-            Err(error) if matches!(error.variant, ErrorVariant::CustomError { .. }) => Verdict::GaveUp,
+            Err(error) if matches!(error.variant, ErrorVariant::CustomError { .. }) => {
+                Verdict::GaveUp
+            }
             Err(_) => Verdict::NoMatch,
         }
     }
@@ -94,7 +99,8 @@ impl Oracle {
         extras: bool,
         adjust: impl FnOnce(Vec<OptimizedRule>) -> Vec<OptimizedRule>,
     ) -> Result<Self, String> {
-        let pairs = parser::parse(parser::Rule::grammar_rules, text).map_err(|it| it.to_string())?;
+        let pairs =
+            parser::parse(parser::Rule::grammar_rules, text).map_err(|it| it.to_string())?;
         validator::validate_pairs(pairs.clone()).map_err(|errors| errors[0].to_string())?;
         let rules = parser::consume_rules(pairs).map_err(|errors| errors[0].to_string())?;
         let names: Vec<_> = rules.iter().map(|rule| rule.name.clone()).collect();
@@ -138,8 +144,14 @@ fn for_each_name(expr: &mut OptimizedExpr, visit: &impl Fn(&mut String)) {
     match expr {
         Ident(name) => visit(name),
         Seq(a, b) | Choice(a, b) => [a, b].into_iter().for_each(|it| for_each_name(it, visit)),
-        PosPred(body) | NegPred(body) | Opt(body) | Rep(body) | RepOnce(body) | Push(body)
-        | NodeTag(body, _) | RestoreOnErr(body) => for_each_name(body, visit),
+        PosPred(body)
+        | NegPred(body)
+        | Opt(body)
+        | Rep(body)
+        | RepOnce(body)
+        | Push(body)
+        | NodeTag(body, _)
+        | RestoreOnErr(body) => for_each_name(body, visit),
         Str(_) | Insens(_) | Range(..) | PeekSlice(..) | Skip(_) | PushLiteral(_) => {}
     }
 }

@@ -37,12 +37,23 @@ const TERMINALS: [(&str, &str); 20] = [
 ];
 
 const STACK: [&str; 12] = [
-    "PEEK", "POP", "POP", "DROP", "DROP", "PEEK_ALL", "POP_ALL", "PEEK[..]", "PEEK[1..]",
-    "PEEK[..-1]", "PEEK[-2..2]", "PEEK[1..0]",
+    "PEEK",
+    "POP",
+    "POP",
+    "DROP",
+    "DROP",
+    "PEEK_ALL",
+    "POP_ALL",
+    "PEEK[..]",
+    "PEEK[1..]",
+    "PEEK[..-1]",
+    "PEEK[-2..2]",
+    "PEEK[1..0]",
 ];
 
 pub fn case(data: &mut Unstructured<'_>) -> Case {
-    let mut maker = Maker { data, defined: Vec::new(), pushed: String::new(), stack: false, modifier: "" };
+    let mut maker =
+        Maker { data, defined: Vec::new(), pushed: String::new(), stack: false, modifier: "" };
     maker.stack = maker.below(3) == 0;
     let (extras, count) = (maker.below(2) == 0, 1 + maker.below(NAMES.len()));
     let mut names: Vec<_> = NAMES[..count].to_vec();
@@ -171,7 +182,8 @@ impl Maker<'_, '_> {
     }
 
     fn repeat(&mut self, body: Piece) -> Piece {
-        let suffixes = ["?", "?", "*", "*", "+", "+", "{1}", "{2}", "{,2}", "{0,}", "{2,}", "{1,3}", "{2,1}"];
+        let suffixes =
+            ["?", "?", "*", "*", "+", "+", "{1}", "{2}", "{,2}", "{0,}", "{2,}", "{1,3}", "{2,1}"];
         let (suffix, rounds) = (self.pick(&suffixes), self.pick(&[0, 1, 1, 2, 2, 3]));
         let sample = self.spaced(&vec![body.sample.as_str(); rounds]);
         piece(format!("{}{suffix}", body.text), sample)

@@ -69,7 +69,8 @@ fn files(sources: &Path) -> Vec<(String, PathBuf)> {
 
     let mut pending = Vec::new();
     for package in packages.iter().filter(|it| wanted.iter().any(|to| to["name"] == it["name"])) {
-        let [name, manifest] = ["name", "manifest_path"].map(|key| package[key].as_str().expect(key));
+        let [name, manifest] =
+            ["name", "manifest_path"].map(|key| package[key].as_str().expect(key));
         pending.push((name.to_owned(), Path::new(manifest).with_file_name("")));
     }
     let mut files = Vec::new();

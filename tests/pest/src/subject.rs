@@ -31,7 +31,14 @@ impl Subject {
     }
 
     /// Panics unless every machine gives `expected`. The root of a silent rule is not a pair.
-    pub fn check(&mut self, rule: &str, input: &str, silent: bool, expected: &Verdict, context: &str) {
+    pub fn check(
+        &mut self,
+        rule: &str,
+        input: &str,
+        silent: bool,
+        expected: &Verdict,
+        context: &str,
+    ) {
         for (way, machine) in &mut self.machines {
             let found = match machine.set_rule(rule).expect("pest's name for a rule").parse(input) {
                 Ok(tree) if silent => Verdict::Match(pairs(tree.root().children())),

@@ -45,8 +45,10 @@ fn every_unicode_property_is_that_of_pest() {
         let holds = pest::unicode::by_name(name).unwrap_or_else(|| panic!("no table for {name}"));
         let text = format!("all = {{ (member | ANY)* }}  member = {{ {name} }}");
         let program = treenail::Grammar::from_pest(&text).unwrap().compile().unwrap();
-        let neighbours = ('\0'..char::MAX).zip('\x01'..=char::MAX).filter(|&(a, b)| holds(a) != holds(b));
-        let input: String = neighbours.flat_map(<[char; 2]>::from).chain(['\0', char::MAX]).collect();
+        let neighbours =
+            ('\0'..char::MAX).zip('\x01'..=char::MAX).filter(|&(a, b)| holds(a) != holds(b));
+        let input: String =
+            neighbours.flat_map(<[char; 2]>::from).chain(['\0', char::MAX]).collect();
         let tree = program.parse(&input).unwrap();
         let found: String = tree.root().children().map(|node| node.text()).collect();
         assert_eq!(found, String::from_iter(input.chars().filter(|&c| holds(c))), "{name}");

@@ -21,7 +21,10 @@ fn errors(grammar: &str) -> Vec<(String, String)> {
 #[track_caller]
 fn refused(grammar: &str, at: &str, message: &str) {
     let errors = errors(grammar);
-    assert!(matches!(&errors[..], [only] if only.0 == at && only.1.contains(message)), "{errors:?}");
+    assert!(
+        matches!(&errors[..], [only] if only.0 == at && only.1.contains(message)),
+        "{errors:?}"
+    );
 }
 
 const WORDS: &str = r#"
@@ -52,7 +55,8 @@ fn a_syntax_error_names_atomic_rules_and_no_whitespace() {
 
 #[test]
 fn a_prefix_matches_unless_the_host_objects() {
-    let program = PestLoader::new().file("", WORDS).start("word").load().unwrap().compile().unwrap();
+    let program =
+        PestLoader::new().file("", WORDS).start("word").load().unwrap().compile().unwrap();
     assert_eq!(program.parse("ab1").unwrap().root().span(), 0..2);
     assert!(Machine::new(&program).set_prefix(false).parse("ab1").is_err());
     let error = PestLoader::new().file("", WORDS).start("wrod").load().unwrap_err();
@@ -62,7 +66,8 @@ fn a_prefix_matches_unless_the_host_objects() {
 #[test]
 fn a_tag_or_the_option_chooses_the_meaning_of_plus() {
     let end = |rest: &str, extras: Option<bool>| {
-        let loader = PestLoader::new().file("", &format!(r#"a = {{ "a"+ }} WHITESPACE = _{{ " " }} {rest}"#));
+        let loader = PestLoader::new()
+            .file("", &format!(r#"a = {{ "a"+ }} WHITESPACE = _{{ " " }} {rest}"#));
         let loader = extras.into_iter().fold(loader, PestLoader::grammar_extras);
         loader.load().unwrap().compile().unwrap().parse("a ").unwrap().root().span().end
     };
@@ -73,7 +78,10 @@ fn a_tag_or_the_option_chooses_the_meaning_of_plus() {
 #[test]
 fn a_tag_labels_each_pair_that_could_be_the_last() {
     let tagged = |body: &str, input| {
-        parse(&format!(r#"s = {{ {body} }} a = {{ "a" }} b = {{ "b" }} both = _{{ a ~ b }}"#), input)
+        parse(
+            &format!(r#"s = {{ {body} }} a = {{ "a" }} b = {{ "b" }} both = _{{ a ~ b }}"#),
+            input,
+        )
     };
     assert_eq!(tagged("#t = (a ~ b)", "ab"), r#"(s (a "a") t:(b "b"))"#);
     assert_eq!(tagged("#t = both", "ab"), r#"(s (a "a") t:(b "b"))"#);
@@ -150,7 +158,8 @@ fn large_grammars_below_the_limits_load() {
 
     // pest copies the operand of each of these, at each level.
     for suffix in ["+", "{1,2}", "{1,}"] {
-        let nested = (0..40).fold(r#""x""#.to_owned(), |inner, _| format!(r#"("y" ~ {inner}){suffix}"#));
+        let nested =
+            (0..40).fold(r#""x""#.to_owned(), |inner, _| format!(r#"("y" ~ {inner}){suffix}"#));
         let grammar = Grammar::from_pest(&spaced(nested)).unwrap();
         assert!(grammar.to_string().len() < 50_000);
         assert!(grammar.compile().unwrap().parse("y".repeat(40) + "x").is_ok());
@@ -158,7 +167,10 @@ fn large_grammars_below_the_limits_load() {
     let deepest = "(".repeat(90) + "ANY" + &")".repeat(90);
     assert_eq!(parse(&spaced(deepest), "x"), r#"(a "x")"#);
     assert!(parse(&spaced(format!("\"{}\"", r"\n".repeat(1_000))), "x").contains("expected"));
-    assert_eq!(parse(&spaced("/*".repeat(9_999) + &"*/ ".repeat(9_999) + "ANY"), "x"), r#"(a "x")"#);
+    assert_eq!(
+        parse(&spaced("/*".repeat(9_999) + &"*/ ".repeat(9_999) + "ANY"), "x"),
+        r#"(a "x")"#
+    );
 
     // pest's validator takes each path through these.
     let link = |number| format!("r{number} = _{{ r{0} | r{0} }}\n", number + 1);

@@ -32,7 +32,8 @@ fn compare(&Real { name, start, grammar: ref text, ref inputs }: &Real) {
     };
     let real: usize = inputs.iter().map(|input| matches(start, input)).sum();
 
-    let mut generator = Generator::new(&grammar, &GenerateOptions::new().seed(1).max_size(300)).unwrap();
+    let mut generator =
+        Generator::new(&grammar, &GenerateOptions::new().seed(1).max_size(300)).unwrap();
     let drafts = (0..GENERATED).flat_map(|_| [generator.accepted(), generator.near_miss()]);
     let generated: Vec<_> = drafts.flatten().flat_map(String::from_utf8).collect();
     let accepted: usize = generated.iter().map(|input| matches(start, input)).sum();

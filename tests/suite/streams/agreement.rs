@@ -117,11 +117,12 @@ fn check_children(machine: &mut Machine, input: &[u8], feeding: Feeding) {
     fn has_text(node: &Node) -> bool {
         !node.span().is_empty()
     }
-    let found = streamed(machine.select("/*/*").unwrap(), input, feeding, |subtree| -> Vec<Child> {
-        let nodes = subtree.tree().nodes().filter(has_text);
-        let places = nodes.map(|node| subtree.line_column(node)).collect();
-        vec![(walk(subtree.root(), subtree.offset(), true).collect(), places)]
-    });
+    let found =
+        streamed(machine.select("/*/*").unwrap(), input, feeding, |subtree| -> Vec<Child> {
+            let nodes = subtree.tree().nodes().filter(has_text);
+            let places = nodes.map(|node| subtree.line_column(node)).collect();
+            vec![(walk(subtree.root(), subtree.offset(), true).collect(), places)]
+        });
     let wanted = whole(machine, input, |tree| {
         let children = tree.root().children().map(|top| {
             let nodes = [top].into_iter().chain(top.descendants()).filter(has_text);

@@ -3,6 +3,7 @@
 pub mod assemble;
 pub mod cases;
 pub mod compare;
+pub mod general;
 mod inputs;
 pub mod modes;
 mod outcome;
@@ -10,6 +11,7 @@ pub mod reference;
 pub mod rewrite;
 pub mod seeds;
 mod shrink;
+pub mod streams;
 pub mod targets;
 pub mod trial;
 

@@ -99,7 +99,8 @@ impl State {
 
     /// Tells the `%take` in hand that only the first `length` bytes of the input are left of it.
     pub fn resume_take(&mut self, length: u32) {
-        (self.pos, self.partial) = (0, Some(Partial { value: length.into(), ..Partial::default() }));
+        (self.pos, self.partial) =
+            (0, Some(Partial { value: length.into(), ..Partial::default() }));
     }
 
     /// The length that is left of a `%take` that `resume_take` was called for.

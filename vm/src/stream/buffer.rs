@@ -144,7 +144,11 @@ impl Buffer {
     }
 
     /// Makes the positions from 1 on stand for these, whose input is about to be dropped.
-    pub fn keep_places(&mut self, positions: &[u32], budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn keep_places(
+        &mut self,
+        positions: &[u32],
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
         let mut past = Vec::new();
         budget.reserve(&mut past, positions.len())?;
         for &pos in positions {
@@ -153,7 +157,8 @@ impl Buffer {
             found[..length].copy_from_slice(&rest[..length]);
             past.push(PastPlace { offset, line_column, found: (found, length as u8) });
         }
-        budget.give_back(std::mem::replace(&mut self.past, past).capacity() * size_of::<PastPlace>());
+        budget
+            .give_back(std::mem::replace(&mut self.past, past).capacity() * size_of::<PastPlace>());
         Ok(())
     }
 

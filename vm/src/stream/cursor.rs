@@ -149,7 +149,11 @@ impl Cursor {
 
     /// Plans to drop the entries that have been read, and some input. Those that are open stay,
     /// and so does the last number, which a binding in progress may want.
-    pub fn cut<'a>(&'a mut self, state: &mut State, input: InputCut<'a>) -> Result<Cut<'a>, LimitError> {
+    pub fn cut<'a>(
+        &'a mut self,
+        state: &mut State,
+        input: InputCut<'a>,
+    ) -> Result<Cut<'a>, LimitError> {
         self.kept.clear();
         state.budget.reserve(&mut self.kept, self.open.len() + 1)?;
         self.kept.extend(self.open.iter().map(|opened| opened.index));

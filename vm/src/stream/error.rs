@@ -90,7 +90,10 @@ impl fmt::Display for HeldInput {
             Reason::Skip => ("a skip that may be given back in", ""),
             Reason::Capture => ("a capture of text in", ""),
             Reason::LeftRecursion => ("the left-recursive", "; write it as a repetition"),
-            Reason::Shape => ("left recursion, an operator or `@collapse`, which may yet reshape the nodes of", ""),
+            Reason::Shape => (
+                "left recursion, an operator or `@collapse`, which may yet reshape the nodes of",
+                "",
+            ),
             Reason::Terminal => ("a terminal or `%within` that needs all of its input, in", ""),
             Reason::Jump => ("an `%at`, which may go back anywhere, in", ""),
             Reason::General => ("a general match in", ""),

@@ -29,7 +29,12 @@ impl<'a> Job<'a> {
     }
 
     /// Prints a result. `offset` is where the tree's input starts.
-    pub fn print(&mut self, tree: Option<&Tree<'_>>, offset: u64, errors: Errors<'_>) -> io::Result<()> {
+    pub fn print(
+        &mut self,
+        tree: Option<&Tree<'_>>,
+        offset: u64,
+        errors: Errors<'_>,
+    ) -> io::Result<()> {
         match errors {
             Errors::Syntax([], _) => {}
             Errors::Syntax(..) => self.output.status(Status::Mismatch)?,

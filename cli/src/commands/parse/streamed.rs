@@ -109,7 +109,12 @@ impl Job<'_> {
         self.refuse(&refusal)
     }
 
-    fn print_mismatch(&mut self, error: &SyntaxError, seen: &mut Seen, is_last: bool) -> io::Result<()> {
+    fn print_mismatch(
+        &mut self,
+        error: &SyntaxError,
+        seen: &mut Seen,
+        is_last: bool,
+    ) -> io::Result<()> {
         let hint = || report::streamed_encoding_hint(&self.plan.program, &seen.head, error);
         let hint = (seen.errors == 0 || is_last).then(hint).flatten();
         self.print(None, 0, Errors::Syntax(slice::from_ref(error), hint.as_deref()))?;

@@ -28,7 +28,10 @@ impl Plan {
         let is_kept = |(index, procedure): (usize, &crate::backend::ir::Procedure)| {
             procedure.memoize == Memoize::Marked
                 || procedure.recursion.grows()
-                || matches!(unit.ir(procedure.body), Ir::Op(treenail_vm::bytecode::Instr::General { .. }))
+                || matches!(
+                    unit.ir(procedure.body),
+                    Ir::Op(treenail_vm::bytecode::Instr::General { .. })
+                )
                 || loops_over(unit, procedure.body, &|callee| component[callee] == component[index])
         };
         let mut kept: Vec<_> = unit.procedures.iter().enumerate().map(is_kept).collect();

@@ -102,7 +102,8 @@ impl Parser {
         let (image, held) = (program.image(*variant), self.held?);
         let op = image.graph.op(self.stack.waiting_at(&image.code));
         let Action::Rare(_, Rare::Take(variable)) = op.action else { return None };
-        let missing = state.missing_for_take(program.module(), variable, self.buffer.shown().len())?;
+        let missing =
+            state.missing_for_take(program.module(), variable, self.buffer.shown().len())?;
         let is_alone = matches!(held.undo.holder, Holder::Waiting(_))
             && held.capture.is_none()
             && self.wanted.is_none()
@@ -110,7 +111,11 @@ impl Parser {
             && self.cursor.delivered() as usize == state.tape.len();
         let is_worthwhile = self.eager || missing > (cost + WORTHWHILE) as u64;
         let is_possible = self.buffer.can_open_gap() && !state.is_mid_terminal();
-        if !(is_alone && is_worthwhile && is_possible && only_unwinds(&image.graph, op.to(Edge::Exit))) {
+        if !(is_alone
+            && is_worthwhile
+            && is_possible
+            && only_unwinds(&image.graph, op.to(Edge::Exit)))
+        {
             return None;
         }
         // The last bytes are kept, as room for the positions that stand for the past.
