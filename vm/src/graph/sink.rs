@@ -2,220 +2,303 @@
 //!
 //! A note is dead once a terminal that reports its own failure has consumed, since any later failure
 //! is noted farther on. So notes, and the opening of their scopes, are put off for as long as
-//! possible, and most are never run. An operation is copied for each list that it can be reached
+//! possible, and most are never run. An operation is copied for each debt that it can be reached
 //! with.
+
+mod debt;
 
 use std::collections::HashMap;
 
-use super::{Action, Edge, Graph, Op, Pc, Rare, Slot};
-use crate::bytecode::{Expected, Module};
+use super::lower::lower;
+use super::tidy::{fuse, tidy};
+use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
+use crate::bytecode::{Expected, Module, SetId};
+use debt::{Debt, Owed};
 
-/// Past any of these, all that was put off is done. They bound the growth of the graph.
+/// Past any of these, what was put off is done. They bound the growth of the graph.
 const MAX_OWED: usize = 16;
 const MAX_COPIES: u8 = 48;
-const MAX_GROWTH: usize = 4;
+const MAX_GROWTH: usize = 3;
 const ALLOWANCE: usize = 16 << 10;
 
-/// What has been put off.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Owed {
-    /// At the current position.
-    Note(Expected),
-    /// A scope from which the parse may return to its start with nothing noted, as a lookahead does.
+/// Follows the success of a terminal that reports its own failure. Lowering makes no such note.
+const PASSED: Action = Action::Note(Expected::SILENT);
+
+/// What a scope does with the notes taken inside it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Use {
+    Nothing,
+    Lookahead,
     Apart,
-    /// A scope whose notes are passed on.
     Merging,
+    Named,
 }
 
-pub(super) fn sink(module: &Module, mut graph: Graph) -> Graph {
-    let mut merges = vec![false; graph.scopes.len()];
+impl Graph {
+    /// A graph that takes notes, and is nearly as fast as one that does not. Also gives the scopes
+    /// whose marks may be unset or set late, and serve only to name what failed.
+    pub fn with_late_notes(
+        module: &Module,
+        effects: &[Effects],
+        main: bool,
+    ) -> (Self, Vec<ScopeRef>) {
+        let variant = Variant { main, noting: true };
+        let mut draft = lower(module, effects, variant);
+        mark_passes(module, &mut draft.graph);
+        let mut graph = tidy(module, draft);
+        let mut sinker = Sinker::new(&graph);
+        let starts = graph.starts.iter().map(|start| match *start {
+            Some(pc) => sinker.procedure(pc).map(Some),
+            None => Some(None),
+        });
+        let Some(starts) = starts.collect() else {
+            return (Self::new(module, effects, variant), Vec::new());
+        };
+        let named = (0..).map(ScopeRef).zip(&sinker.uses).filter(|(_, it)| **it == Use::Named);
+        let named = named.map(|(scope, _)| scope).collect();
+        (graph.ops, graph.switches, graph.starts) = (sinker.ops, sinker.switches, starts);
+        (fuse(module, graph), named)
+    }
+}
+
+/// Only a draft still shows which terminals are silent. One that is may be part of a skip, whose
+/// failure leaves an earlier note as the error.
+fn mark_passes(module: &Module, graph: &mut Graph) {
+    for index in 1..graph.ops.len() {
+        let op = graph.ops[index];
+        let consumes = match op.action {
+            Action::Byte(_) | Action::Set(_) | Action::Literal(_) => true,
+            Action::Rare(_, Rare::Class(_) | Rare::Folded(_)) => true,
+            Action::Rare(_, Rare::Match(id)) => !module.automata[id.index()].can_be_empty(),
+            _ => false,
+        };
+        let has_own_note = op.to(Edge::Exit) == Pc(index as u32 - 1)
+            && matches!(graph.ops[index - 1].action, Action::Note(_));
+        if consumes && has_own_note {
+            let passed = Pc(graph.ops.len() as u32);
+            graph.ops.push(Op { action: PASSED, edges: [op.to(Edge::Next); 3], ..op });
+            graph.ops[index].edges = [passed, op.to(Edge::Exit), passed];
+        }
+    }
+}
+
+/// By scope.
+fn uses(graph: &Graph) -> Vec<Use> {
+    let mut uses = vec![Use::Nothing; graph.scopes.len()];
     for op in &graph.ops {
-        if let Action::Rare(_, Rare::MergeNotes | Rare::NameNotes(_) | Rare::RaiseNotes) = op.action
-        {
-            // The scopes of `%at` and `%recover` have more, and only merge on some paths.
-            merges[op.scope.0 as usize] = graph.scope(op.scope).slots.len() <= 1;
-        }
+        let (Action::Rare(_, rare), scope) = (op.action, graph.scope(op.scope)) else { continue };
+        let found = &mut uses[op.scope.0 as usize];
+        *found = match rare {
+            Rare::NameNotes(_) => Use::Named,
+            // The scopes of `%at` and `%recover` have slots, and merge only on some paths.
+            Rare::MergeNotes | Rare::RaiseNotes if scope.slots.is_empty() => Use::Merging,
+            Rare::OpenNotes if scope.frame.is_some() && scope.slots.len() <= 2 => Use::Lookahead,
+            Rare::OpenNotes if *found == Use::Nothing => Use::Apart,
+            _ => continue,
+        };
     }
-    let mut sinker = Sinker {
-        module,
-        old: &graph,
-        merges,
-        ops: Vec::new(),
-        switches: Vec::new(),
-        known: HashMap::new(),
-        copies: vec![0; graph.ops.len()],
-        room: MAX_GROWTH * graph.ops.len() + ALLOWANCE,
-        unbuilt: Vec::new(),
-    };
-    let mut starts = Vec::new();
-    for start in &graph.starts {
-        starts.push(start.map(|pc| sinker.reach(pc, Vec::new())));
-        while let Some((at, pc, owed)) = sinker.unbuilt.pop() {
-            sinker.ops[at.0 as usize] = sinker.build(pc, owed);
-        }
-    }
-    (graph.ops, graph.switches, graph.starts) = (sinker.ops, sinker.switches, starts);
-    graph
+    uses
 }
 
 struct Sinker<'a> {
-    module: &'a Module,
     old: &'a Graph,
-    /// By scope: its notes are [`Owed::Merging`].
-    merges: Vec<bool>,
+    uses: Vec<Use>,
     ops: Vec<Op>,
-    switches: Vec<Vec<(crate::bytecode::SetId, Pc)>>,
-    known: HashMap<(Pc, Vec<Owed>), Pc>,
+    switches: Vec<Vec<(SetId, Pc)>>,
+    /// How many arms those have in all.
+    arms: usize,
+    /// The operations and arms past which nothing more is put off.
+    most: usize,
+    known: HashMap<(Pc, Debt), Pc>,
+    /// Of each old operation, with a debt.
     copies: Vec<u8>,
-    /// How many more edges copies may have.
-    room: usize,
-    unbuilt: Vec<(Pc, Pc, Vec<Owed>)>,
+    /// A new operation, and the old one and debt that it stands for.
+    unbuilt: Vec<(Pc, Pc, Debt)>,
 }
 
-impl Sinker<'_> {
-    /// The new operation that does what is owed and what the old one at `pc` does.
-    fn reach(&mut self, mut pc: Pc, mut owed: Vec<Owed>) -> Pc {
-        for _ in 0..2 * MAX_OWED {
-            if !self.put_off(self.old.op(pc), &mut owed) {
-                break;
-            }
-            pc = self.old.op(pc).to(Edge::Next);
+impl<'a> Sinker<'a> {
+    fn new(old: &'a Graph) -> Self {
+        let size = old.ops.len() + old.switches.iter().map(Vec::len).sum::<usize>();
+        Self {
+            old,
+            uses: uses(old),
+            ops: Vec::new(),
+            switches: Vec::new(),
+            arms: 0,
+            most: MAX_GROWTH * size + ALLOWANCE,
+            known: HashMap::new(),
+            copies: vec![0; old.ops.len()],
+            unbuilt: Vec::new(),
         }
-        *self.known.entry((pc, owed)).or_insert_with_key(|(_, owed)| {
+    }
+
+    /// Gives up on a graph that grows on, as it can while parked debts cannot be paid.
+    fn procedure(&mut self, start: Pc) -> Option<Pc> {
+        let start = self.reach(start, Debt::default());
+        while let Some((at, pc, debt)) = self.unbuilt.pop() {
+            if self.size() > 2 * self.most {
+                return None;
+            }
+            self.ops[at.0 as usize] = self.build(pc, debt);
+        }
+        Some(start)
+    }
+
+    fn size(&self) -> usize {
+        self.ops.len() + self.arms
+    }
+
+    /// The new operation that does what is owed and what the old one at `pc` does.
+    fn reach(&mut self, mut pc: Pc, mut debt: Debt) -> Pc {
+        for _ in 0..2 * MAX_OWED {
+            let Some(next) = self.put_off(self.old.op(pc), &mut debt) else { break };
+            pc = next;
+        }
+        *self.known.entry((pc, debt)).or_insert_with_key(|(_, debt)| {
             let at = Pc(self.ops.len() as u32);
             self.ops.push(*self.old.op(pc));
-            self.unbuilt.push((at, pc, owed.clone()));
+            self.unbuilt.push((at, pc, debt.clone()));
             at
         })
     }
 
-    /// Tells whether changing the list is all that an operation needs.
-    fn put_off(&self, op: &Op, owed: &mut Vec<Owed>) -> bool {
-        let (scope, has_room) = (innermost_scope(owed), owed.len() < MAX_OWED && self.room > 0);
-        match (op.action, scope) {
-            (Action::Note(expected), _) if has_room => owed.push(Owed::Note(expected)),
-            (Action::Rare(_, Rare::OpenNotes), _) if has_room => {
-                owed.push(if self.merges[op.scope.0 as usize] { Owed::Merging } else { Owed::Apart });
+    /// Where to go on, if changing the debt is all that an operation needs.
+    fn put_off(&self, op: &Op, debt: &mut Debt) -> Option<Pc> {
+        let has_room = debt.len() < MAX_OWED && self.size() < self.most;
+        let (next, scope) = (op.to(Edge::Next), self.uses[op.scope.0 as usize]);
+        match op.action {
+            Action::Note(expected) if has_room => debt.add(Owed::Note(expected)),
+            Action::Save(_) if has_room && scope == Use::Named => {
+                debt.add_named(op.scope);
+                // Its notes are opened next.
+                return Some(self.old.op(next).to(Edge::Next));
             }
-            (Action::Rare(_, Rare::MergeNotes), Some(scope)) => _ = owed.remove(scope),
-            (Action::Rare(_, Rare::DropNotes), Some(scope)) => owed.truncate(scope),
-            (Action::Rare(_, Rare::NameNotes(_)), Some(scope)) if scope + 1 == owed.len() => {
-                owed.truncate(scope);
+            Action::Rare(_, Rare::OpenNotes) if has_room && scope != Use::Named => {
+                debt.add(if scope == Use::Merging { Owed::Merging } else { Owed::Apart });
             }
-            _ => return false,
+            Action::Rare(_, rare) if debt.owes_scope() => match rare {
+                Rare::MergeNotes => debt.merge_scope(None),
+                Rare::NameNotes(name) => debt.merge_scope(Some(name)),
+                Rare::DropNotes => {
+                    debt.drop_notes();
+                    debt.merge_scope(None);
+                }
+                _ => return None,
+            },
+            _ => return None,
         }
-        true
+        Some(next)
     }
 
-    fn build(&mut self, pc: Pc, mut owed: Vec<Owed>) -> Op {
+    fn build(&mut self, pc: Pc, mut debt: Debt) -> Op {
         let op = *self.old.op(pc);
-        let is_affordable = self.copies[pc.0 as usize] < MAX_COPIES && self.room > 0;
-        let due = if is_affordable { self.due_before(&op, &owed) } else { owed.len() };
+        let is_affordable = self.copies[pc.0 as usize] < MAX_COPIES && self.size() < self.most;
+        match op.action {
+            Action::Restore(slot) if debt.unpark(slot) => return self.copy(op, &debt),
+            Action::Rare(_, Rare::DropNotes) => debt.drop_notes(),
+            _ => {}
+        }
+        let due = if is_affordable { self.due_before(&op, &debt) } else { debt.payable().len() };
         if due > 0 {
-            let rest = owed.split_off(due);
-            return self.pay(&op, &owed, pc, rest);
+            let due = debt.take(due);
+            return self.pay(&op, &due, pc, debt);
         }
-        if !owed.is_empty() {
-            self.copies[pc.0 as usize] += 1;
-            self.room = self.room.saturating_sub(self.old.successors(&op).count() / 3 + 1);
-        }
+        self.copies[pc.0 as usize] += u8::from(!debt.payable().is_empty());
         let (next, exit) = (op.to(Edge::Next), op.to(Edge::Exit));
-        let mut scopes = owed.clone();
-        scopes.retain(|it| !matches!(it, Owed::Note(_)));
         match op.action {
             Action::Leave(_) | Action::End(_) => Op { edges: [Pc(0); 3], ..op },
             Action::Switch(switch) => {
+                let default = self.reach(exit, debt.clone());
                 let arms = self.old.switches[switch as usize].iter();
-                let arms = arms.map(|&(set, to)| (set, self.reach(to, owed.clone()))).collect();
+                let arms: Vec<_> =
+                    arms.map(|&(set, to)| (set, self.reach(to, debt.clone()))).collect();
+                self.arms += arms.len();
                 self.switches.push(arms);
                 let action = Action::Switch(self.switches.len() as u32 - 1);
-                self.branch(action, op, (exit, owed.clone()), (exit, owed))
+                Op { action, edges: [default; 3], ..op }
             }
-            // The notes are dead if it takes a first byte.
-            Action::Span(set) if scopes != owed => {
-                self.branch(Action::Set(set), op, (pc, scopes), (next, owed))
+            // Its first byte, if it has one, is a terminal that passes.
+            Action::Span(set) if debt.due_before_moving() > 0 => {
+                self.branch(Op { action: Action::Set(set), ..op }, (pc, debt.pass()), (next, debt))
             }
-            Action::Rare(slot, Rare::NameNotes(name)) if !owed.is_empty() => {
-                let scope = innermost_scope(&owed).expect("or they were due");
-                let named = [&owed[..scope], &[Owed::Note(name)]].concat();
-                owed.remove(scope);
-                self.branch(Action::Moved(slot), op, (next, owed), (next, named))
+            Action::Save(slot) if self.uses[op.scope.0 as usize] == Use::Lookahead => {
+                debt.park(slot);
+                self.copy(op, &debt)
             }
-            _ if self.kills_notes(&op) => self.branch(op.action, op, (next, scopes), (exit, owed)),
-            _ => Op { edges: op.edges.map(|to| self.reach(to, owed.clone())), ..op },
+            _ if self.is_marked(&op) => {
+                let passed = (self.old.op(next).to(Edge::Next), debt.pass());
+                // Where it cannot fail, its exit repeats its success.
+                let failed = if exit == next { passed.clone() } else { (exit, debt) };
+                self.branch(op, passed, failed)
+            }
+            _ => self.copy(op, &debt),
         }
     }
 
     /// How many of the things owed cannot wait until after an operation.
-    fn due_before(&self, op: &Op, owed: &[Owed]) -> usize {
+    fn due_before(&self, op: &Op, debt: &Debt) -> usize {
         use {Action as A, Rare as R};
-        let through_notes = |owed: &[Owed]| {
-            owed.iter().rposition(|it| matches!(it, Owed::Note(_))).map_or(0, |last| last + 1)
-        };
         match op.action {
-            _ if self.kills_notes(op) => {
-                through_notes(&owed[..owed.iter().rposition(|&it| it == Owed::Apart).unwrap_or(0)])
+            _ if self.is_marked(op) => debt.due_before_passing(),
+            A::Span(_) if matches!(self.old.op(op.to(Edge::Next)).action, A::Note(_)) => {
+                debt.due_before_passing()
             }
             // These leave the position and the notes alone.
-            A::Test(_) | A::Switch(_) | A::AtEnd | A::Save(_) | A::Moved(_) => 0,
+            A::Test(_) | A::Switch(_) | A::AtEnd | A::Moved(_) => 0,
+            A::Save(_) if self.uses[op.scope.0 as usize] != Use::Named => 0,
             A::SaveStore(_) | A::RestoreStore(_) | A::Open(..) | A::Close(_) | A::Wrap(_) => 0,
             A::Assign(..) | A::Countdown(_) | A::Exceeds(..) => 0,
             A::Rare(_, R::EndLocals | R::Bind { .. } | R::Push | R::Drop | R::Unsettled) => 0,
             A::Rare(_, R::Declare(_) | R::Declared(_) | R::Bid(_) | R::Won(_)) => 0,
             // Notes can as well be taken after their scope has merged.
-            A::Rare(_, R::MergeNotes) if innermost_scope(owed).is_none() => 0,
-            A::Rare(_, R::NameNotes(_)) if innermost_scope(owed).is_some() => 0,
-            // These may move.
-            A::Byte(_) | A::Set(_) | A::Literal(_) | A::Span(_) | A::Restore(_) => {
-                through_notes(owed)
-            }
-            A::Rare(_, R::Class(_) | R::Folded(_) | R::Match(_) | R::Variable(_) | R::Peek) => {
-                through_notes(owed)
-            }
-            A::Rare(_, R::Number(_) | R::Take(_) | R::GiveBack) => through_notes(owed),
-            _ => owed.len(),
+            A::Rare(_, R::MergeNotes) if !debt.owes_scope() => 0,
+            A::Restore(_) => debt.due_before_going_back(),
+            A::Byte(_) | A::Set(_) | A::Literal(_) | A::Span(_) => debt.due_before_moving(),
+            A::Rare(_, R::Class(_) | R::Folded(_) | R::Match(_) | R::Variable(_) | R::Peek)
+            | A::Rare(_, R::Number(_) | R::Take(_) | R::GiveBack) => debt.due_before_moving(),
+            _ => debt.payable().len(),
         }
     }
 
-    /// Whether it is a terminal that notes where it fails, and consumes if it does not. One that
-    /// notes nothing may be part of a skip, whose failure leaves an earlier note as the error.
-    fn kills_notes(&self, op: &Op) -> bool {
-        let consumes = match op.action {
-            Action::Byte(_) | Action::Set(_) | Action::Literal(_) | Action::Span(_) => true,
-            Action::Rare(_, Rare::Class(_) | Rare::Folded(_)) => true,
-            Action::Rare(_, Rare::Match(id)) => !self.module.automata[id.index()].can_be_empty(),
-            _ => false,
-        };
-        consumes && matches!(self.old.op(op.to(Edge::Exit)).action, Action::Note(_))
+    fn is_marked(&self, op: &Op) -> bool {
+        self.old.successors(op).next().is_some_and(|next| self.old.op(next).action == PASSED)
     }
 
     /// Does what is `due`, and goes on at `pc` with the `rest`.
-    fn pay(&mut self, op: &Op, due: &[Owed], pc: Pc, rest: Vec<Owed>) -> Op {
-        let step = |owed, next| {
-            let action = match owed {
-                Owed::Note(expected) => Action::Note(expected),
-                Owed::Apart | Owed::Merging => Action::Rare(Slot(0), Rare::OpenNotes),
-            };
-            Op { action, edges: [next; 3], scope: op.scope }
-        };
+    fn pay(&mut self, op: &Op, due: &[Owed], pc: Pc, rest: Debt) -> Op {
+        let mut steps = Vec::new();
+        for &owed in due {
+            let slot = |scope| self.old.scope(ScopeRef(scope)).first;
+            match owed {
+                Owed::Note(expected) => {
+                    steps.push((Action::Note(expected), op.scope));
+                    continue;
+                }
+                Owed::NamedHere(scope) => steps.push((Action::Save(slot(scope)), ScopeRef(scope))),
+                // Its farthest note cannot be at position 0.
+                Owed::NamedEarlier(scope) => steps.push((Action::Assign(slot(scope), 0), op.scope)),
+                Owed::Apart | Owed::Merging | Owed::Parked(_) => {}
+            }
+            steps.push((Action::Rare(Slot(0), Rare::OpenNotes), op.scope));
+        }
         let mut next = self.reach(pc, rest);
-        for &owed in due[1..].iter().rev() {
-            self.ops.push(step(owed, next));
+        for &(action, scope) in steps[1..].iter().rev() {
+            self.ops.push(Op { action, edges: [next; 3], scope });
             next = Pc(self.ops.len() as u32 - 1);
         }
-        self.room = self.room.saturating_sub(due.len());
-        step(due[0], next)
+        Op { action: steps[0].0, edges: [next; 3], scope: steps[0].1 }
     }
 
-    fn branch(&mut self, action: Action, op: Op, next: (Pc, Vec<Owed>), exit: (Pc, Vec<Owed>)) -> Op {
+    fn copy(&mut self, op: Op, debt: &Debt) -> Op {
+        let [raise, exit, next] =
+            [Edge::Raise, Edge::Exit, Edge::Next].map(|edge| self.reach(op.to(edge), debt.clone()));
+        Op { edges: [next, exit, raise], ..op }
+    }
+
+    fn branch(&mut self, op: Op, next: (Pc, Debt), exit: (Pc, Debt)) -> Op {
         // The last to be reached is built first, and so gets its copies while there is room.
-        let is_span = matches!(action, Action::Span(_));
-        let exit = (!is_span).then(|| self.reach(exit.0, exit.1));
+        let exit = self.reach(exit.0, exit.1);
         let next = self.reach(next.0, next.1);
-        Op { action, edges: [next, exit.unwrap_or(next), next], scope: op.scope }
+        Op { edges: [next, exit, next], ..op }
     }
-}
-
-fn innermost_scope(owed: &[Owed]) -> Option<usize> {
-    owed.iter().rposition(|it| !matches!(it, Owed::Note(_)))
 }
