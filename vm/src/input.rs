@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
+use crate::run::InputEnd;
+
 /// The text or bytes to parse, borrowed or owned.
 ///
 /// Functions take `impl Into<Input>`, so pass a `&str`, `String`, `&[u8]` or `Vec<u8>` as it is.
@@ -15,6 +17,14 @@ pub struct Input<'a>(Content<'a>);
 enum Content<'a> {
     Text(Cow<'a, str>),
     Bytes(Cow<'a, [u8]>),
+}
+
+/// How far the parses of a search have checked its input, so that none checks it again.
+#[derive(Clone, Copy)]
+pub(crate) struct Checked {
+    /// The code may read from the latest start up to here.
+    pub length: usize,
+    pub end: InputEnd,
 }
 
 impl Input<'_> {
@@ -30,6 +40,14 @@ impl Input<'_> {
     #[inline]
     pub(crate) fn is_text(&self) -> bool {
         matches!(self.0, Content::Text(_))
+    }
+
+    #[inline]
+    pub(crate) fn borrowed(&self) -> Input<'_> {
+        match &self.0 {
+            Content::Text(text) => text.into(),
+            Content::Bytes(bytes) => bytes.into(),
+        }
     }
 
     pub(crate) fn into_owned(self) -> Input<'static> {

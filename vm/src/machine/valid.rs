@@ -5,6 +5,7 @@
 
 use crate::Input;
 use crate::bytecode::Alphabet;
+use crate::input::Checked;
 use crate::run::InputEnd;
 
 const FIRST_STRIDE: usize = 256;
@@ -27,6 +28,25 @@ impl<'a> Valid<'a> {
             valid.extend();
         }
         valid
+    }
+
+    /// Goes on from what an earlier parse checked, which did not start after `start`.
+    pub fn resume(
+        input: &'a Input<'_>,
+        alphabet: Alphabet,
+        start: usize,
+        checked: Option<Checked>,
+    ) -> Self {
+        match checked {
+            Some(Checked { length, end }) if start <= length => {
+                Self { all: input.bytes(), length, stride: FIRST_STRIDE, end }
+            }
+            _ => Self::new(input, alphabet, start),
+        }
+    }
+
+    pub fn checked(&self) -> Checked {
+        Checked { length: self.length, end: self.end }
     }
 
     pub fn bytes(&self) -> &'a [u8] {
