@@ -5,12 +5,14 @@
 //! failure becomes a jump to the operation that restores them.
 
 mod effects;
+mod foresee;
 mod general;
 mod lower;
 mod scopes;
 mod tidy;
 
 pub(crate) use effects::{Columns, Effects};
+pub(crate) use foresee::first_bytes;
 pub(crate) use general::{Automata, MoveId, StateId, Work};
 
 use crate::bytecode::{

@@ -1,11 +1,14 @@
 //! Finishes a draft graph: drops needless saves and repeated tests, threads jumps, and keeps only
 //! the operations that something leads to.
 
+use super::foresee::skip_known_tests;
 use super::lower::Draft;
-use super::{Action, Edge, Graph, Op, Pc};
+use super::{Action, Edge, Graph, Op, Pc, first_bytes};
 use crate::bytecode::{ByteSet, Module};
 
 pub(super) fn tidy(module: &Module, Draft { mut graph, frames }: Draft) -> Graph {
+    thread_jumps(&mut graph);
+    skip_known_tests(module, &mut graph);
     let reached = number_reachable(&graph).1;
     for frame in frames.iter().filter(|frame| reached[frame.restore.0 as usize].is_none()) {
         for pc in frame.saves.0.0..frame.saves.1.0 {
@@ -19,10 +22,10 @@ pub(super) fn tidy(module: &Module, Draft { mut graph, frames }: Draft) -> Graph
         let outer = scope.parent.and_then(|parent| graph.scope(parent).oldest_frame);
         graph.scopes[index].oldest_frame = outer.or(scope.frame.map(|_| scope.first));
     }
-    let targets = thread_jumps(&graph);
-    retarget(&mut graph, |pc| targets[pc.0 as usize]);
+    thread_jumps(&mut graph);
     for index in 0..graph.ops.len() {
-        graph.ops[index] = merge_test(module, &graph, graph.ops[index]);
+        let op = merge_test(module, &graph, graph.ops[index]);
+        graph.ops[index] = merge_span(&graph, op);
     }
     let (order, numbers) = number_reachable(&graph);
     graph.ops = order.iter().map(|&pc| *graph.op(pc)).collect();
@@ -37,6 +40,13 @@ fn merge_test(module: &Module, graph: &Graph, op: Op) -> Op {
     let consumed = match next.action {
         Action::Byte(byte) => ByteSet::single(byte),
         Action::Set(set) => module.sets[set.index()],
+        Action::Literal(_)
+            if next.to(Edge::Exit) == op.to(Edge::Exit)
+                && tested.only().is_some()
+                && tested == first_bytes(module, next.action) =>
+        {
+            return Op { scope: op.scope, ..*next };
+        }
         _ => return op,
     };
     if !tested.is_subset(&consumed) {
@@ -47,8 +57,21 @@ fn merge_test(module: &Module, graph: &Graph, op: Op) -> Op {
     Op { action, edges: [then, op.to(Edge::Exit), then], ..op }
 }
 
-/// For each operation, the first from there on that is no `Goto`.
-fn thread_jumps(graph: &Graph) -> Vec<Pc> {
+/// `(set set*)?` is `set*`.
+fn merge_span(graph: &Graph, op: Op) -> Op {
+    let next = graph.op(op.to(Edge::Next));
+    match (op.action, next.action) {
+        (Action::Set(first), Action::Span(rest))
+            if first == rest && next.to(Edge::Next) == op.to(Edge::Exit) =>
+        {
+            Op { scope: op.scope, ..*next }
+        }
+        _ => op,
+    }
+}
+
+/// Leads each edge to the first operation from there on that is no `Goto`.
+fn thread_jumps(graph: &mut Graph) {
     let mut targets: Vec<Option<Pc>> = vec![None; graph.ops.len()];
     let mut chain = Vec::new();
     for start in 0..graph.ops.len() as u32 {
@@ -68,7 +91,7 @@ fn thread_jumps(graph: &Graph) -> Vec<Pc> {
         };
         chain.drain(..).for_each(|pc| targets[pc.0 as usize] = Some(target));
     }
-    targets.into_iter().flatten().collect()
+    retarget(graph, |pc| targets[pc.0 as usize].unwrap_or(pc));
 }
 
 fn retarget(graph: &mut Graph, new: impl Fn(Pc) -> Pc) {
