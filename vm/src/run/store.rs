@@ -22,6 +22,9 @@ const NOTHING: Version = Version(0);
 /// What a set's index is taken to spend on a name, besides its text.
 const INDEX_OVERHEAD: usize = 64;
 
+/// A set this small is searched in turn, which is quicker than hashing.
+const MAX_UNINDEXED: u32 = 8;
+
 #[derive(Default)]
 pub(crate) struct Store {
     pub current: Version,
@@ -207,8 +210,15 @@ impl Store {
         input: &[u8],
         budget: &mut Budget,
     ) -> Result<bool, LimitError> {
+        let head = self.head(self.current, Columns::of_set(set));
+        if self.depth(head) <= MAX_UNINDEXED {
+            let name = self.text(text, input);
+            budget.charge(name.len());
+            let mut cells = std::iter::successors(self.cell(head), |cell| self.cell(cell.below));
+            return Ok(cells.any(|cell| self.text(cell.value.text, input) == name));
+        }
         let mut index = std::mem::take(&mut self.indexes[set.index()]);
-        self.update(&mut index, self.head(self.current, Columns::of_set(set)), input, budget)?;
+        self.update(&mut index, head, input, budget)?;
         let name = self.text(text, input);
         budget.charge(name.len());
         let found = index.members.contains(name);
