@@ -3,8 +3,10 @@
 //! All of its state is in a [`Stack`] and a [`State`], so it can stop before any step and go on.
 
 mod code;
+mod guess;
 pub(crate) mod held;
 mod hot;
+mod layout;
 pub(crate) mod scan;
 mod steps;
 mod traces;

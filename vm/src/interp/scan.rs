@@ -36,6 +36,14 @@ impl Table {
         table
     }
 
+    /// For a set: the table of all other bytes.
+    pub fn inverted(&self) -> Self {
+        Self {
+            rows: self.rows.map(|row| row.map(|bits| !bits)),
+            values: self.values.map(|it| it ^ 1),
+        }
+    }
+
     #[inline(always)]
     pub fn contains(&self, byte: u8) -> bool {
         self.values[usize::from(byte)] != 0

@@ -2,7 +2,7 @@
 
 use std::mem::ManuallyDrop;
 
-use super::code::{Code, Step, StepId};
+use super::code::{Code, Step, StepId, Word};
 use super::hot::Pause;
 use super::scan::Scanner;
 use super::{ReturnWord, Stack};
@@ -32,16 +32,10 @@ macro_rules! kinds {
     };
 }
 
-// `Else…` is the same test with its edges swapped: a trace goes on where the test does not hold.
 kinds! { |r, step|
-    Byte => r.test(step, |byte| byte == step.operand as u8, 1, true),
-    ElseByte => r.test(step, |byte| byte == step.operand as u8, 1, false),
-    Set => r.test(step, |byte| step.table.contains(byte), 1, true),
-    ElseSet => r.test(step, |byte| step.table.contains(byte), 1, false),
-    Test => r.test(step, |byte| step.table.contains(byte), 0, true),
-    ElseTest => r.test(step, |byte| step.table.contains(byte), 0, false),
-    Literal => r.literal(step, true),
-    ElseLiteral => r.literal(step, false),
+    Check => r.check(step),
+    Maybe => r.maybe(step),
+    Literal => r.literal(step),
     Span => r.span(step),
     Switch => r.switch(step),
     Match => r.automaton(step),
@@ -72,7 +66,7 @@ kinds! { |r, step|
         false => Flow::Pause(Pause::Slow),
     },
     Rare => r.rare(step),
-    Call => r.call(step),
+    Enter => r.enter(step),
     Return => Flow::Jump(r.pop()),
     Fail => Flow::Jump(r.code.steps[r.pop().index() - 1].exit),
     Jump => Flow::Next,
@@ -80,26 +74,11 @@ kinds! { |r, step|
 }
 
 impl Kind {
-    /// The same step with its edges the usual way round.
-    pub fn plain(self) -> Self {
-        match self {
-            Self::ElseByte => Self::Byte,
-            Self::ElseSet => Self::Set,
-            Self::ElseTest => Self::Test,
-            Self::ElseLiteral => Self::Literal,
-            _ => self,
-        }
-    }
-
-    /// The edge of its operation that a trace goes on along.
-    pub fn follows(self) -> Edge {
-        if self == self.plain() { Edge::Next } else { Edge::Exit }
-    }
-
+    /// Whether it can take the `Exit` edge of its operation.
     pub fn can_exit(self) -> bool {
         use Kind as K;
-        matches!(self.plain(), K::Byte | K::Set | K::Test | K::Literal | K::Match | K::AtEnd)
-            || matches!(self, K::Moved | K::Countdown | K::Exceeds | K::Rare | K::Call | K::Slow)
+        matches!(self, K::Check | K::Literal | K::Match | K::AtEnd | K::Moved | K::Countdown)
+            || matches!(self, K::Exceeds | K::Rare | K::Slow)
     }
 }
 
@@ -188,23 +167,35 @@ impl<'a, S: Scanner> Registers<'a, S> {
         Flow::Next
     }
 
-    /// Consumes `length` if the next byte passes. The trace goes on if that is as `wanted`.
+    /// Any test of one byte. The table holds the bytes on which the trace goes on.
     #[inline(always)]
-    fn test(
-        &mut self,
-        step: &Step,
-        passes: impl Fn(u8) -> bool,
-        length: usize,
-        wanted: bool,
-    ) -> Flow {
+    fn check(&mut self, step: &Step) -> Flow {
         match self.input.get(self.pos) {
-            Some(&byte) if passes(byte) => {
-                self.pos += length;
-                exit_unless(wanted, step)
+            Some(&byte) if step.table.contains(byte) => {
+                self.pos += usize::from(step.turn.consumed_by_next);
+                Flow::Next
             }
-            Some(_) => exit_unless(!wanted, step),
-            None => self.at_end(exit_unless(!wanted, step)),
+            Some(_) => {
+                self.pos += usize::from(step.turn.consumed_by_exit);
+                Flow::Jump(step.exit)
+            }
+            None => self.at_end(exit_unless(step.turn.is_inverted, step)),
         }
+    }
+
+    /// An optional byte.
+    #[inline(always)]
+    fn maybe(&mut self, step: &Step) -> Flow {
+        match self.input.get(self.pos) {
+            Some(&byte) if step.table.contains(byte) => {
+                // So that it stays a branch: the next step need not wait for the look-up then.
+                std::hint::cold_path();
+                self.pos += 1;
+            }
+            Some(_) => {}
+            None => return self.at_end(Flow::Next),
+        }
+        Flow::Next
     }
 
     /// What to do at the end of the input: wait if more may come.
@@ -215,18 +206,25 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn literal(&mut self, step: &Step, wanted: bool) -> Flow {
-        let literal = &self.context.module.literals[step.operand as usize];
-        // Most literals are short and most attempts end at the first byte, so `memcmp` is slower.
-        for (offset, &expected) in literal.iter().enumerate() {
-            match self.input.get(self.pos + offset) {
-                Some(&byte) if byte == expected => self.fuel -= 1,
-                Some(_) => return exit_unless(!wanted, step),
-                None => return self.at_end(exit_unless(!wanted, step)),
+    fn literal(&mut self, step: &Step) -> Flow {
+        let (word, inverted) = (&self.code.words[step.operand as usize], step.turn.is_inverted);
+        match self.input.get(self.pos..self.pos + Word::SIZE).and_then(|it| it.first_chunk()) {
+            Some(bytes) if !word.starts(bytes) => return exit_unless(inverted, step),
+            Some(_) if word.length <= Word::SIZE => {}
+            _ => {
+                std::hint::cold_path();
+                let literal = &self.context.module.literals[step.operand as usize];
+                let same = shared_length(literal, &self.input[self.pos..]);
+                self.fuel -= same.saturating_sub(Word::SIZE) as i64;
+                if same < word.length {
+                    let (missed, ran_out) =
+                        (exit_unless(inverted, step), self.pos + same == self.input.len());
+                    return if ran_out { self.at_end(missed) } else { missed };
+                }
             }
         }
-        self.pos += literal.len();
-        exit_unless(wanted, step)
+        self.pos += word.length;
+        exit_unless(!inverted, step)
     }
 
     /// Leaves to the driver a match that is long or reaches the end of the input.
@@ -265,16 +263,25 @@ impl<'a, S: Scanner> Registers<'a, S> {
 
     #[inline(always)]
     fn span(&mut self, step: &Step) -> Flow {
-        match self.input.get(self.pos) {
+        let start = self.pos;
+        match self.input.get(start) {
             // Many spans are empty, and a predicted branch finds that sooner than a vector does.
             Some(&byte) if !step.table.contains(byte) => return Flow::Next,
-            Some(_) => {
-                let end = self.scanner.span(&step.table, self.input, self.pos + 1);
-                self.fuel -= (end - self.pos) as i64;
-                self.pos = end;
-            }
-            None => {}
+            Some(_) => {}
+            None => return self.at_end(Flow::Next),
         }
+        let block = self.input[start + 1..].first_chunk();
+        if block.is_some_and(|block: &[u8; 16]| !step.table.contains(block[0])) {
+            (self.pos, self.fuel) = (start + 1, self.fuel - 1);
+            return Flow::Next;
+        }
+        if let Some(count @ ..16) = block.map(|block| self.scanner.block(&step.table, block)) {
+            self.pos += 1 + count;
+            self.fuel -= 1 + count as i64;
+            return Flow::Next;
+        }
+        self.pos = self.scanner.span(&step.table, self.input, start + 1);
+        self.fuel -= (self.pos - start) as i64;
         if self.pos < self.input.len() { Flow::Next } else { self.at_end(Flow::Next) }
     }
 
@@ -306,16 +313,20 @@ impl<'a, S: Scanner> Registers<'a, S> {
         Flow::Next
     }
 
+    /// A call that the trace follows into its callee. It returns to the step after the one in
+    /// `exit`, which stands for the same call, and is where the driver makes it if need be.
     #[inline(always)]
-    fn call(&mut self, step: &Step) -> Flow {
+    fn enter(&mut self, step: &Step) -> Flow {
         let word = self.frame + step.slot.index();
         if word + self.headroom >= self.words.len() || self.state.memoizing >= step.managed {
             std::hint::cold_path();
-            return Flow::Pause(Pause::Slow);
+            // The driver pays.
+            self.fuel += 1;
+            return Flow::Jump(step.exit);
         }
-        self.words[word] = ReturnWord::new(StepId(step.next.0 - 1), step.slot).0;
+        self.words[word] = ReturnWord::new(step.exit, step.slot).0;
         self.frame = word + 1;
-        Flow::Jump(StepId(step.operand))
+        Flow::Next
     }
 
     /// Ends the activation, and gives the step after its call.
@@ -341,6 +352,11 @@ impl<'a, S: Scanner> Registers<'a, S> {
 #[inline(always)]
 fn exit_unless(holds: bool, step: &Step) -> Flow {
     if holds { Flow::Next } else { Flow::Jump(step.exit) }
+}
+
+#[inline(never)]
+fn shared_length(a: &[u8], b: &[u8]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }
 
 #[inline(never)]

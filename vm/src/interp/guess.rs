@@ -1,0 +1,71 @@
+//! Guesses which way each test usually goes, from the shape of the graph alone.
+//!
+//! Traces follow the guesses. A wrong one costs a dispatch, and changes nothing else.
+
+use crate::bytecode::{ByteSet, Module, SetId};
+use crate::graph::{Action, Edge, Graph, Op, Pc, Rare, first_bytes};
+
+/// An optional test of at least this many bytes is taken to pass.
+const BROAD: usize = 8;
+
+/// For each operation. Only a test of a byte or a literal may get [`Edge::Exit`].
+pub(super) fn likely_edges(module: &Module, graph: &Graph) -> Vec<Edge> {
+    // `set* (rest set*)*` has two spans that lead to the test for `rest`.
+    let mut spans_before: Vec<(Option<SetId>, bool)> = vec![(None, false); graph.ops.len()];
+    for op in &graph.ops {
+        if let Action::Span(set) = op.action {
+            let (earlier, repeated) = &mut spans_before[op.to(Edge::Next).0 as usize];
+            *repeated |= earlier.replace(set) == Some(set);
+        }
+    }
+    let guesser = Guesser { module, graph };
+    let guess = |(op, (_, ends_span)): (&Op, (_, bool))| match op.action {
+        Action::Byte(_) | Action::Set(_) | Action::Test(_) | Action::Literal(_)
+            if op.to(Edge::Next) != op.to(Edge::Exit) && !guesser.passes(op, ends_span) =>
+        {
+            Edge::Exit
+        }
+        _ => Edge::Next,
+    };
+    graph.ops.iter().zip(spans_before).map(guess).collect()
+}
+
+struct Guesser<'a> {
+    module: &'a Module,
+    graph: &'a Graph,
+}
+
+impl Guesser<'_> {
+    fn passes(&self, test: &Op, ends_span: bool) -> bool {
+        let is_broad = || first_bytes(self.module, test.action).len() >= BROAD;
+        match test.action {
+            _ if self.is_beyond_ascii(test) => false,
+            Action::Test(_) if self.gives_up(test.to(Edge::Next)) => false,
+            _ if self.gives_up(test.to(Edge::Exit)) => true,
+            Action::Byte(_) => true,
+            Action::Test(_) => !ends_span && is_broad(),
+            Action::Set(_) => is_broad(),
+            _ => false,
+        }
+    }
+
+    fn is_beyond_ascii(&self, op: &Op) -> bool {
+        (first_bytes(self.module, op.action) & ByteSet::ASCII).is_empty()
+    }
+
+    /// Whether the way from here is to fail, raise an error or go back.
+    fn gives_up(&self, mut pc: Pc) -> bool {
+        for _ in 0..4 {
+            let op = self.graph.op(pc);
+            pc = match op.action {
+                Action::Leave(edge) => return edge != Edge::Next,
+                Action::Restore(_) | Action::End(_) => return true,
+                Action::RestoreStore(_) | Action::Note(_) => op.to(Edge::Next),
+                Action::Rare(_, Rare::RaiseNotes | Rare::Raise(_)) => return true,
+                _ if self.is_beyond_ascii(op) => op.to(Edge::Exit),
+                _ => return false,
+            };
+        }
+        false
+    }
+}
