@@ -40,7 +40,9 @@ pub(super) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
     // them. So those that a whole parse reaches start from nothing, and are revised as callers add.
     let mut follows: Vec<Option<(ByteSet, u8)>> = vec![None; count];
     let trailer_head = emitter.unit.procedures[trailer.index()].head;
-    follows[start.index()] = Some((emitter.unit.follow(trailer_head, Follow::ANY).first, 0));
+    // Anything may follow a prefix, and the main variant serves such a grammar's prefix parses.
+    let after_start = emitter.unit.follow(trailer_head, Follow::ANY).first;
+    follows[start.index()] = Some((if grammar.prefix { ByteSet::ALL } else { after_start }, 0));
     follows[trailer.index()] = Some((ByteSet::ALL, 0));
     let (mut pending, mut is_pending) = (VecDeque::from([start, trailer]), vec![false; count]);
     // Anything may follow what general rules run.
@@ -70,7 +72,7 @@ pub(super) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
             pending.extend(emitter.calls.drain(..).map(|(callee, _)| callee));
         }
     }
-    Ok(link(emitter.unit, emitted))
+    Ok(Module { prefix: grammar.prefix, ..link(emitter.unit, emitted) })
 }
 
 struct Emitter<'g> {
