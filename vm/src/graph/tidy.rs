@@ -23,6 +23,11 @@ pub(super) fn tidy(module: &Module, Draft { mut graph, frames }: Draft) -> Graph
         graph.scopes[index].oldest_frame = outer.or(scope.frame.map(|_| scope.first));
     }
     thread_jumps(&mut graph);
+    fuse(module, graph)
+}
+
+/// Merges pairs of operations, and keeps those that something leads to.
+pub(super) fn fuse(module: &Module, mut graph: Graph) -> Graph {
     for index in 0..graph.ops.len() {
         let op = merge_test(module, &graph, graph.ops[index]);
         graph.ops[index] = merge_span(&graph, op);
