@@ -7,6 +7,7 @@ use treenail::{Attribute, Engine, Expr, ExprKind, Grammar, Machine, ParseError, 
 
 use crate::harness::throughput::{Contestant, Entry, Job, Parser};
 use crate::nodes::{Kind, Node};
+use crate::peers::pest;
 
 pub const ENGINES: [(&str, Engine); 2] =
     [("interpreter", Engine::Interpreter), ("native", Engine::Native)];
@@ -36,6 +37,18 @@ pub fn contestants(grammar: &'static str, job: Job) -> [Contestant; 2] {
                 None => Entry::ready(subject),
             }
         })
+    })
+}
+
+pub const ON_PEST_GRAMMAR: &str = "interpreter-pest-grammar";
+
+/// The interpreter on a peer's own file, so that neither checks more than the other.
+pub fn on_pest_grammar(grammar: pest::Grammar) -> Contestant {
+    Contestant::new(Job::Recognise, ON_PEST_GRAMMAR, move || {
+        let program = Grammar::from_pest(grammar.source)?.compile()?;
+        let mut subject = Subject::new(&program, Engine::Interpreter);
+        subject.machine.set_rule(grammar.start)?;
+        Entry::ready(subject)
     })
 }
 
@@ -107,25 +120,11 @@ fn hide_rule(rule: &Rule) -> Rule {
 }
 
 fn hide(expr: &Expr) -> Expr {
-    use ExprKind::*;
-    let mut kind = expr.kind().clone();
-    let children: Vec<&mut Expr> = match &mut kind {
-        Field { body, .. } => return hide(body),
-        Rule { name, args } => {
-            *name = format!("_{name}").into();
-            args.iter_mut().collect()
-        }
-        Sequence(items) | Choice(items) | Unordered(items) => items.iter_mut().collect(),
-        Operators { atom, levels } => levels.iter_mut().map(|l| &mut l.1).chain([atom]).collect(),
-        Recover { body, recovery } => vec![body, recovery],
-        And(body) | Not(body) | Must(body) | Push(body) => vec![body],
-        Repeat { body, .. } | Counted { body, .. } | Bind { body, .. } => vec![body],
-        Declare { body, .. } | Declared { body, .. } => vec![body],
-        Within { body, .. } | At { body, .. } => vec![body],
-        _ => Vec::new(),
-    };
-    children.into_iter().for_each(|child| *child = hide(child));
-    Expr::new(kind)
+    Expr::new(match expr.kind().map_children(hide) {
+        ExprKind::Field { body, .. } => return body,
+        ExprKind::Rule { name, args } => ExprKind::Rule { name: format!("_{name}").into(), args },
+        kind => kind,
+    })
 }
 
 #[test]

@@ -37,15 +37,19 @@ impl Format {
         speeds.show_notes(&mut section);
 
         let title = self.title;
-        for (job, doing) in [(Job::Recognise, "recognising"), (Job::Tree, "with its tree")] {
-            for (peer, goal) in [("pest", 5.0), ("lpeg", 1.5)] {
-                section.target(
-                    format!("{title}: interpreter {doing} ÷ {peer}"),
-                    ratio(speeds.mean(job, "interpreter"), speeds.mean(Job::Recognise, peer)),
-                    Goal::AtLeast(goal),
-                );
-            }
+        let speed = |name| speeds.mean(Job::Recognise, name);
+        for (peer, goal) in [("pest", 5.0), ("lpeg", 1.5)] {
+            section.target(
+                format!("{title}, recognising: interpreter ÷ {peer}"),
+                ratio(speed("interpreter"), speed(peer)),
+                Goal::AtLeast(goal),
+            );
         }
+        section.target(
+            format!("{title}, both on pest's grammar: interpreter ÷ pest"),
+            ratio(speed(subject::ON_PEST_GRAMMAR), speed("pest")),
+            Goal::AtLeast(5.0),
+        );
         let gain = ratio(speeds.mean(Job::Tree, "native"), speeds.mean(Job::Tree, "interpreter"));
         section.target(format!("{title} tree: native ÷ interpreter"), gain, Goal::AtLeast(1.5));
         Ok(section)
@@ -53,6 +57,7 @@ impl Format {
 
     pub fn contestants(&self) -> Vec<Contestant> {
         let mut all = Vec::from(subject::contestants(self.name, Job::Recognise));
+        all.push(subject::on_pest_grammar(self.pest));
         all.extend(subject::contestants(self.name, Job::Tree));
         all.push(lpeg::contestant(Job::Recognise, self.lpeg));
         all.extend(self.pest.contestants(Job::Recognise));
