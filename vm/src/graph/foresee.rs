@@ -68,6 +68,11 @@ impl Pass<'_> {
             Action::Call(..) | Action::Rare(..) => {
                 [next, exit, raise].map(|to| self.follow(to, Known::ANY))
             }
+            // It keeps an exit that it never takes, or it would pass for an optional byte.
+            Action::Byte(_) | Action::Set(_) if failed.is_nothing() => {
+                let next = self.follow(next, passed);
+                [next, exit, next]
+            }
             _ if failed.is_nothing() || exit == next => {
                 [self.follow(next, passed.union(failed)); 3]
             }
