@@ -16,7 +16,7 @@ pub enum ParseError {
     /// The parse was stopped before it could tell.
     #[error(transparent)]
     Limit(#[from] LimitError),
-    /// The parse could not start as it was set up.
+    /// The parse could not run as it was set up.
     #[error(transparent)]
     Setup(#[from] SetupError),
 }
@@ -162,6 +162,13 @@ pub enum LimitError {
         /// Where that match starts.
         offset: u64,
     },
+    /// Host functions and the rules that they call nest too deeply.
+    #[error("host functions and the rules that they call nest more than {limit} deep")]
+    #[non_exhaustive]
+    HostDepth {
+        /// How many functions may be waiting for a rule at once.
+        limit: u32,
+    },
 }
 
 /// A request that the program or this build cannot meet.
@@ -177,6 +184,21 @@ pub enum SetupError {
     /// The grammar has no set of this name.
     #[error("the grammar has no set `{0}`")]
     UnknownSet(String),
+    /// The grammar has no `%host` of this name.
+    #[error("the grammar has no `%host({0})`")]
+    UnknownHost(String),
+    /// No function has been bound to this `%host`.
+    #[error("the grammar needs `%host({0})`, a function that only a Rust program can bind")]
+    UnboundHost(String),
+    /// A stream cannot run this host function, which is not a predicate.
+    #[error("a stream cannot run `%host({0})`, since a function with a cursor needs all the input")]
+    HostInStream(String),
+    /// A host function called this rule, which can reach `%commit`.
+    #[error("a host function cannot call rule `{0}`, which can reach `%commit`")]
+    HostCallsCommit(String),
+    /// A host function asked for a node with a name that the grammar lacks.
+    #[error("a host function cannot make a node `{0}`, since the grammar has no such rule")]
+    UnknownNode(String),
     /// The offset to start from is past the input, or inside a character.
     #[error("a parse cannot start at offset {0}, which is past the input or inside a character")]
     Offset(usize),

@@ -18,7 +18,8 @@ pub(super) struct Tables {
     fields: Table<String>,
     variables: Table<String>,
     name_sets: Table<String>,
-    hosts: Table<String>,
+    /// Each with whether it stands in a token.
+    hosts: Table<(String, bool)>,
     literals: Table<Vec<u8>>,
     sets: Table<ByteSet>,
     classes: Table<CharClass>,
@@ -99,8 +100,8 @@ impl Tables {
         NameSetId(self.name_sets.add(name))
     }
 
-    pub fn host(&mut self, name: &str) -> HostId {
-        HostId(self.hosts.add(name))
+    pub fn host(&mut self, name: &str, in_token: bool) -> HostId {
+        HostId(self.hosts.add(&(name.to_owned(), in_token)))
     }
 
     pub fn literal(&mut self, text: &[u8]) -> LiteralId {
@@ -178,6 +179,7 @@ impl Tables {
 
     /// A module that lacks only its code.
     pub fn into_module(self) -> Module {
+        let hosts = (0..).map(HostId).zip(&self.hosts.items);
         Module {
             alphabet: self.alphabet,
             rules: self.rules.items,
@@ -185,7 +187,8 @@ impl Tables {
             variables: self.variables.items,
             name_sets: self.name_sets.items,
             expectations: self.expectations,
-            hosts: self.hosts.items,
+            token_hosts: hosts.filter_map(|(id, (_, in_token))| in_token.then_some(id)).collect(),
+            hosts: self.hosts.items.into_iter().map(|(name, _)| name).collect(),
             literals: self.literals.items,
             sets: self.sets.items,
             classes: self.classes.items,

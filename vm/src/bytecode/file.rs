@@ -51,6 +51,8 @@ sections! {
     16 hosts,
     17 prefix,
     18 general,
+    19 token_hosts,
+    20 parts,
 }
 
 impl Module {
@@ -81,7 +83,7 @@ impl Module {
             return Err(LoadError::Checksum);
         }
         let (mut module, mut previous) = (Self::default(), 0);
-        while let id @ ..END = u32::read(&mut reader)? {
+        while let Some(id) = Some(u32::read(&mut reader)?).filter(|&id| id != END) {
             let length = u32::read(&mut reader)?;
             if id <= previous {
                 return Err(reader.malformed("a section out of order"));

@@ -107,6 +107,11 @@ pub struct Module {
     /// A parse may end before the input does, unless the host says otherwise.
     pub prefix: bool,
     pub general: Network,
+    /// The hosts that stand in a token, so that their nodes are dropped, in order. A name that
+    /// stands both in and out of tokens is in `hosts` twice.
+    pub token_hosts: Vec<HostId>,
+    /// The procedures that hold only part of a rule, in order. A trace leaves them out.
+    pub parts: Vec<ProcId>,
 }
 
 /// What a character is.

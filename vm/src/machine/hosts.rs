@@ -1,1 +1,129 @@
 //! Binding host functions.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::sync::Arc;
+
+pub use crate::run::host::{Cursor, Halt, Store};
+
+use super::valid::Valid;
+use super::{Machine, Memo, Settings};
+use crate::bytecode::Module;
+use crate::graph::Ending;
+use crate::run::host::{Bindings, Function, Options};
+use crate::run::{InputEnd, State};
+use crate::{ParseError, Program, SetupError};
+
+/// Empty until the first function is bound.
+#[derive(Clone, Default)]
+pub(super) struct Bound(Option<Arc<Bindings>>);
+
+impl Program {
+    /// The names of the `%host` functions, which a [`Machine`] must bind before it can parse.
+    pub fn hosts(&self) -> impl Iterator<Item = &str> {
+        let mut seen = HashSet::new();
+        self.module().hosts.iter().map(String::as_str).filter(move |&name| seen.insert(name))
+    }
+}
+
+impl Machine {
+    /// Binds `%host(name)` to a test of the store, which matches nothing or fails.
+    ///
+    /// It may run any number of times for one place, so its answer must depend only on the store
+    /// and on data that stays the same during a parse. It works in streams too.
+    pub fn set_predicate(
+        &mut self,
+        name: &str,
+        predicate: impl Fn(&mut Store<'_>) -> bool + Send + Sync + 'static,
+    ) -> Result<&mut Self, SetupError> {
+        self.bind(name, &Function::Predicate(Arc::new(predicate)))
+    }
+
+    /// Binds `%host(name)` to a parser written over a [`Cursor`].
+    ///
+    /// It may run any number of times for one place, and backtracking undoes only what it did
+    /// through the cursor. So it must depend only on the cursor and on data that stays the same
+    /// during a parse. A stream refuses it, since it cannot wait for input.
+    pub fn set_host(
+        &mut self,
+        name: &str,
+        parser: impl Fn(&mut Cursor<'_>) -> Result<(), Halt> + Send + Sync + 'static,
+    ) -> Result<&mut Self, SetupError> {
+        self.bind(name, &Function::Parser(Arc::new(parser)))
+    }
+
+    fn bind(&mut self, name: &str, function: &Function) -> Result<&mut Self, SetupError> {
+        if !self.program.module().hosts.iter().any(|host| host == name) {
+            return Err(SetupError::UnknownHost(name.to_owned()));
+        }
+        let bindings = &mut self.settings.hosts.0;
+        let bindings = bindings.get_or_insert_with(|| Arc::new(Bindings::new(&self.program)));
+        Arc::make_mut(bindings).bind(name, function);
+        Ok(self)
+    }
+
+    /// Makes a run that host functions may take part in, and tells how it really ended.
+    #[inline]
+    pub(super) fn with_hosts(
+        &mut self,
+        valid: &mut Valid<'_>,
+        run: impl FnOnce(&mut Self, &mut Valid<'_>) -> Result<Ending, ParseError>,
+    ) -> Result<Ending, ParseError> {
+        // A function cannot pause while more of the input is checked.
+        while self.settings.hosts.has_parsers() && valid.end == InputEnd::Open {
+            valid.extend();
+            self.state.budget.refill()?;
+        }
+        run(self, valid).or_else(|error| {
+            // A panic will unwind past the code that takes this back.
+            self.settings.keeps_forest &= !self.state.hosts.has_panicked();
+            self.state.hosts.conclude().map_or(Err(error), |ending| Ok(ending?))
+        })
+    }
+}
+
+impl Settings {
+    /// Gives the functions to a state that has just been reset.
+    #[inline]
+    pub(super) fn start_hosts(&self, state: &mut State) {
+        if let Some(bindings) = &self.hosts.0 {
+            let (prefix, keeps_forest) = (self.prefix, self.keeps_forest);
+            let auto_memo = self.memo == Memo::Auto;
+            state.hosts.reset(bindings, Options { auto_memo, prefix, keeps_forest });
+        }
+    }
+
+    /// As `start_hosts`, if a stream can run with them.
+    pub(super) fn start_stream_hosts(
+        &self,
+        module: &Module,
+        state: &mut State,
+    ) -> Result<(), SetupError> {
+        self.hosts.check(module)?;
+        if let Some(index) = self.hosts.0.as_deref().and_then(Bindings::first_parser) {
+            return Err(SetupError::HostInStream(module.hosts[index].clone()));
+        }
+        self.start_hosts(state);
+        Ok(())
+    }
+}
+
+impl Bound {
+    #[inline]
+    pub fn check(&self, module: &Module) -> Result<(), SetupError> {
+        let missing = self.0.as_deref().map_or(Some(0), Bindings::first_unbound);
+        let missing = missing.and_then(|index| module.hosts.get(index));
+        missing.map_or(Ok(()), |name| Err(SetupError::UnboundHost(name.clone())))
+    }
+
+    #[inline]
+    pub fn has_parsers(&self) -> bool {
+        self.0.as_deref().is_some_and(Bindings::has_parsers)
+    }
+}
+
+impl fmt::Debug for Bound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bound").finish_non_exhaustive()
+    }
+}

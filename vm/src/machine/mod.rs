@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 pub use forest::*;
-pub use hosts::*;
+pub use hosts::{Cursor, Halt, Store};
 pub use options::{CancelToken, Engine, Memo, Stats};
 pub(crate) use parse::Compactor;
 
@@ -42,6 +42,7 @@ struct Settings {
     engine: Engine,
     limits: Limits,
     presets: Vec<Preset>,
+    hosts: hosts::Bound,
     /// For the length of one `parse_all`.
     keeps_forest: bool,
 }

@@ -1,5 +1,6 @@
 //! One parse of an input held in memory: a fast run, and after a failure a second that takes notes.
 
+mod attempt;
 mod compact;
 #[cfg(feature = "native")]
 mod engines;
@@ -56,8 +57,18 @@ impl Machine {
     }
 
     /// The fast run.
-    #[cfg(not(feature = "native"))]
+    #[inline]
     fn decide(
+        &mut self,
+        valid: &mut Valid<'_>,
+        start: u32,
+        length: usize,
+    ) -> Result<Ending, ParseError> {
+        self.with_hosts(valid, |machine, valid| machine.run_best_engine(valid, start, length))
+    }
+
+    #[cfg(not(feature = "native"))]
+    fn run_best_engine(
         &mut self,
         valid: &mut Valid<'_>,
         _start: u32,
@@ -67,7 +78,7 @@ impl Machine {
             let reason = "this build lacks the `native` feature";
             return Err(SetupError::NativeUnavailable(reason.into()).into());
         }
-        Ok(self.interpret(valid, false)?)
+        Ok(self.interpret_to_end(valid, false)?)
     }
 
     pub(super) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
@@ -78,6 +89,7 @@ impl Machine {
             Memo::All => Memoizing::All,
         };
         self.reset(offset as u32)?;
+        self.settings.hosts.check(self.program.module())?;
         let bytes = input.bytes();
         if bytes.len() as u64 > MAX_INPUT {
             return Err(
@@ -104,6 +116,7 @@ impl Machine {
         let (own_bytes, state) = (self.own_bytes(), &mut self.state);
         state.reset(self.program.module(), start, limits, own_bytes);
         state.needs_flattening = self.program.opens_special_nodes();
+        self.settings.start_hosts(state);
         state.general.aim(self.settings.prefix, self.settings.keeps_forest);
         self.settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))
     }
@@ -121,7 +134,15 @@ impl Machine {
         Ok(())
     }
 
-    fn interpret(&mut self, valid: &mut Valid<'_>, noting: bool) -> Result<Ending, LimitError> {
+    fn interpret(&mut self, valid: &mut Valid<'_>, noting: bool) -> Result<Ending, ParseError> {
+        self.with_hosts(valid, |machine, valid| Ok(machine.interpret_to_end(valid, noting)?))
+    }
+
+    fn interpret_to_end(
+        &mut self,
+        valid: &mut Valid<'_>,
+        noting: bool,
+    ) -> Result<Ending, LimitError> {
         let ending = self.interpret_in_legs(valid, noting, usize::MAX, |_| Some(usize::MAX))?;
         Ok(ending.expect("it was never told to stop"))
     }
@@ -220,7 +241,8 @@ impl Machine {
 
 impl Settings {
     pub(super) fn is_main(&self, module: &Module) -> bool {
-        self.entry == 0 && self.is_usual(module)
+        // A function that calls a rule may go on with anything after it.
+        self.entry == 0 && self.is_usual(module) && !self.hosts.has_parsers()
     }
 
     /// Whether it ends as the grammar was compiled to: with the input, or for `%prefix` anywhere.

@@ -124,6 +124,8 @@ impl<'a> Run<'a> {
     pub fn new(state: &'a mut State, context: Context<'a>, auto_memo: bool) -> Self {
         let input = context.input.as_ptr().expose_provenance();
         let shared = Shared { input, oldest_frame: u64::MAX, ..Shared::default() };
+        // Settled here, since a rule that a host function calls may raise the level for itself.
+        let auto_memo = auto_memo && state.memoizing < Memoizing::All;
         Self { shared, state, context, auto_memo, interruption: None, panic: None }
     }
 
@@ -206,8 +208,11 @@ impl<'a> Run<'a> {
     #[cold]
     fn refill(&mut self) -> Result<(), Interruption> {
         self.state.budget.refill()?;
-        let could_memoize = self.auto_memo && self.state.memoizing < Memoizing::All;
-        if could_memoize && self.state.is_wasteful() { Err(Interruption::Wasteful) } else { Ok(()) }
+        if self.auto_memo && self.state.is_wasteful() {
+            Err(Interruption::Wasteful)
+        } else {
+            Ok(())
+        }
     }
 
     /// Does a helper's work on the state, for one unit of fuel. A panic must not unwind through

@@ -195,10 +195,25 @@ impl State {
         Ok(Left::Done(edge))
     }
 
+    /// Keeps the calls that follow from reading the seeds of those in progress. The compiler cannot
+    /// see left recursion through a host function, so it may or may not have left a seed for it.
+    pub(super) fn hide_seeds(&mut self) -> Result<(), LimitError> {
+        let call = Identity { procedure: ProcId(0), start: u32::MAX, window: None };
+        let (tape, store) = (self.mark().tape, self.store.current);
+        let barrier =
+            Active { call, tape, store, memoize: false, seed: None, seed_was_read: false };
+        self.budget.push(&mut self.calls.active, barrier)
+    }
+
+    pub(super) fn show_seeds(&mut self) {
+        self.calls.active.pop();
+    }
+
     /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
     #[inline]
     pub fn memo_wants_collection(&self) -> bool {
         self.memo.bytes_in_use() + self.arena.bytes() >= self.calls.next_collection
+            && !self.hosts.is_calling()
     }
 
     /// Drops what no backtracking can reach. `oldest_frame` is the position that the oldest open

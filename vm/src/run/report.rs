@@ -75,14 +75,17 @@ impl State {
         let (mut seen, mut texts) = (HashSet::from([Expected::SILENT]), Vec::new());
         while let Some(expected) = pending.pop() {
             self.budget.spend(1)?;
-            match seen.insert(expected).then(|| &module.expectations[expected.index()]) {
-                Some(Expectation::All(members)) => pending.extend(members),
-                Some(Expectation::One(text)) => {
-                    self.budget.take(text.len() + size_of::<String>())?;
-                    texts.push(text.clone());
+            let text = match module.expectations.get(expected.index()) {
+                _ if !seen.insert(expected) => continue,
+                Some(Expectation::All(members)) => {
+                    pending.extend(members);
+                    continue;
                 }
-                None => {}
-            }
+                Some(Expectation::One(text)) => text,
+                None => self.hosts.description(module, expected),
+            };
+            self.budget.take(text.len() + size_of::<String>())?;
+            texts.push(text.to_owned());
         }
         texts.sort_unstable();
         texts.dedup();

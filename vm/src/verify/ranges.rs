@@ -52,6 +52,12 @@ fn check_tables(module: &Module) -> Result<(), LoadError> {
     each("procedures", &module.procedures, |_, procedure| {
         procedure.rule.index() < module.rules.len() && !procedure.code.is_empty()
     })?;
+    each("token hosts", &module.token_hosts, |index, host| {
+        host.index() < module.hosts.len() && (index == 0 || module.token_hosts[index - 1] < *host)
+    })?;
+    each("parts", &module.parts, |index, part| {
+        part.index() < procedures && (index == 0 || module.parts[index - 1] < *part)
+    })?;
     each("expectations", &module.expectations, |index, expectation| match expectation {
         Expectation::One(_) => true,
         Expectation::All(members) => members.iter().all(|member| member.index() < index),

@@ -12,7 +12,7 @@ use crate::grammar::{Attribute, Rule};
 pub(super) struct Survey<'g> {
     checked: &'g Checked<'g>,
     pub alphabet: Alphabet,
-    /// The variables whose number something reads.
+    /// The variables whose number something reads. A host function may read any.
     pub numeric: FxHashSet<Name>,
     pub binds: Vec<bool>,
     pub reaches_at: Vec<bool>,
@@ -37,17 +37,23 @@ impl<'g> Survey<'g> {
             makes_nodes: vec![false; count],
             bit_widths: Vec::new(),
         };
-        let (mut stateful, mut has_bits) = (vec![false; count], false);
+        let (mut stateful, mut has_bits, mut has_hosts) = (vec![false; count], false, false);
+        let mut bound = Vec::new();
         let calls = Digraph::new(count, |index, out| {
             visit(&checked.instances[index].body, &mut |kind| {
                 survey.notice(index, kind);
                 stateful[index] |= is_stateful(kind);
                 has_bits |= matches!(kind, ExprKind::Number(Number::Bits(_)));
-                if let ExprKind::Rule { name, .. } = kind {
-                    out.push(checked.by_key[name]);
+                match kind {
+                    ExprKind::Rule { name, .. } => out.push(checked.by_key[name]),
+                    ExprKind::Bind { variable, .. } => bound.push(variable.clone()),
+                    _ => has_hosts |= matches!(kind, ExprKind::Host(_)),
                 }
             });
         });
+        if has_hosts {
+            survey.numeric.extend(bound);
+        }
         calls.spread_backwards(&mut survey.reaches_at);
         calls.spread_backwards(&mut stateful);
         let mut instances = checked.instances.iter().zip(stateful);

@@ -1,10 +1,11 @@
 //! Lowers the expressions that read input, from characters to bytes.
 
+use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
-    Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm, StackRange,
+    Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm, Shape, StackRange, Tag,
 };
 
-use super::{Context, Lowering};
+use super::{Context, Lowering, Mode};
 use crate::backend::ir::{CharSet, Id, Ir, Wide};
 use crate::backend::{Refusal, automata};
 use crate::expr::{Case, Class, Expr, ExprKind, Number};
@@ -39,8 +40,10 @@ impl Lowering<'_> {
                 unit.op(Instr::Take { length, expected })
             }
             K::Host(name) => {
-                let host = unit.tables.host(name);
-                unit.op(Instr::Host { host, expected })
+                let host = unit.tables.host(name, context.mode == Mode::Token);
+                let call = unit.op(Instr::Host { host, expected });
+                let tag = Tag::new(Shape::Label, RuleId::new(0), context.label);
+                context.label.map_or(call, |_| unit.scope(Instr::Open { tag }, call))
             }
             K::Peek => unit.op(Instr::Peek { expected }),
             K::Pop => {

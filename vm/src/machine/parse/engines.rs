@@ -16,9 +16,8 @@ const FIRST_SIGHT: usize = 1 << 10;
 const SIGHT_GROWTH: usize = 16;
 
 impl Machine {
-    /// The fast run.
     #[inline]
-    pub(super) fn decide(
+    pub(super) fn run_best_engine(
         &mut self,
         valid: &mut Valid<'_>,
         start: u32,
@@ -46,7 +45,7 @@ impl Machine {
         }
         self.engine_used = Engine::Interpreter;
         self.restart(start)?;
-        Ok(self.interpret(valid, false)?)
+        Ok(self.interpret_to_end(valid, false)?)
     }
 
     /// A whole parse will need all of the input, unless its fuel cannot get it that far.
@@ -89,10 +88,12 @@ impl Machine {
         let program = &self.program;
         let made = || program.native().get(program, self.settings.flavor(program, &self.state));
         if self.settings.engine == Engine::Interpreter || made().is_some_and(Result::is_err) {
-            return self.interpret(valid, false).map(Some);
+            return self.interpret_to_end(valid, false).map(Some);
         }
         let (start, size) = (start as usize, length - start as usize);
-        let after = |leg: usize| if leg <= size / 4 { start + leg } else { usize::MAX };
+        // A host function cannot pause at the end of a leg.
+        let longest = if self.settings.hosts.has_parsers() { 0 } else { size / 4 };
+        let after = |leg: usize| if leg <= longest { start + leg } else { usize::MAX };
         let ending = self.interpret_in_legs(valid, false, after(FIRST_LEG), |progress| {
             let Progress { program, settings, state, reached } = progress;
             let (covered, done) = (reached - start, state.budget.spent_in_this_run());

@@ -13,6 +13,13 @@ enum Need {
 }
 
 impl Store {
+    /// Takes back the latest `own`, whose text no cell refers to. Leaves text of the input alone.
+    pub(in crate::run) fn discard(&mut self, text: Text) {
+        if text.owned {
+            self.owned.truncate(text.start as usize);
+        }
+    }
+
     /// Keeps only the current version, those that `roots` visits, and their cells. Renumbers the
     /// roots, and copies every text that is left, so that none is in the input.
     pub(in crate::run) fn collect(

@@ -16,6 +16,10 @@ pub(super) fn check(grammar: &Grammar, report: &mut Report) {
     let roots = skips.chain([start]).filter_map(|root| unused.remove(&root.name));
     let mut pending: Vec<_> = roots.map(|rule| (rule, &rule.body)).collect();
     while let Some((rule, expr)) = pending.pop() {
+        // A host function may call any rule.
+        if matches!(expr.kind(), ExprKind::Host(_)) {
+            return;
+        }
         pending.extend(expr.kind().children().map(|child| (rule, child)));
         if let ExprKind::Rule { name, .. } = expr.kind()
             && !rule.parameters.contains(name)

@@ -1,0 +1,125 @@
+//! How a host function calls the grammar's rules: in an interpreter of their own, on the same state.
+
+use std::collections::HashMap;
+
+use super::{Cursor, Halt, Interruption, Options, Store};
+use crate::bytecode::{EntryPoint, Module, ProcId};
+use crate::graph::{Edge, Ending, Variant};
+use crate::interp::Interpreter;
+use crate::run::{State, Stop};
+use crate::tape::{Shape, Tag};
+use crate::{LimitError, Program, RuleId, SetupError};
+
+/// How many functions may be waiting for a rule at once. Each holds some of the thread's stack.
+const MAX_DEPTH: u32 = 256;
+
+/// What a function may name.
+pub(super) struct Names {
+    nodes: HashMap<String, RuleId>,
+    entries: HashMap<String, EntryPoint>,
+}
+
+impl Names {
+    pub fn of(module: &Module) -> Self {
+        let named = |entry: &EntryPoint| (module.rules[entry.rule.index()].clone(), *entry);
+        Self {
+            nodes: module.rules.iter().cloned().zip((0..=u16::MAX).map(RuleId)).collect(),
+            entries: module.entries.iter().rev().map(named).collect(),
+        }
+    }
+
+    pub fn node(&self, name: &str) -> Result<RuleId, SetupError> {
+        self.nodes.get(name).copied().ok_or_else(|| SetupError::UnknownNode(name.to_owned()))
+    }
+
+    fn entry(&self, name: &str) -> Result<EntryPoint, SetupError> {
+        self.entries.get(name).copied().ok_or_else(|| SetupError::UnknownRule(name.to_owned()))
+    }
+}
+
+impl<'a> Cursor<'a> {
+    /// Matches one of [`Program::entries`], and gives its text without what was skipped before it.
+    ///
+    /// The rule runs as the start rule of a prefix parse does, but sees the store, and makes no
+    /// node of its own if its name starts with `_`. One that can reach `%commit` ends the parse
+    /// with a [`SetupError`].
+    pub fn call(&mut self, rule: &str) -> Result<&'a [u8], Halt> {
+        let (start, bindings) = (self.checkpoint(), self.bindings);
+        let outcome = self.step(|store| {
+            let entry = bindings.names.entry(rule)?;
+            if store.context.effects[entry.procedure.index()].settles {
+                return Err(SetupError::HostCallsCommit(rule.to_owned()).into());
+            }
+            Ok(match store.run_entry(&bindings.program, entry.procedure)? {
+                Edge::Next => Ok(store.state.adopt(start.mark.tape, rule.starts_with('_'))?),
+                edge => Err(edge),
+            })
+        })?;
+        match outcome {
+            Ok(root_start) => {
+                let end = self.offset();
+                let from = root_start.unwrap_or(start.mark.pos) as usize;
+                self.floor = end as u32;
+                Ok(&self.input()[from.min(end)..end])
+            }
+            Err(edge) => {
+                self.go_back(start);
+                self.has_raised = edge == Edge::Raise;
+                Err(Halt(()))
+            }
+        }
+    }
+}
+
+impl Store<'_> {
+    /// Only an interruption leaves early, and nothing looks at the state after one.
+    fn run_entry(&mut self, program: &Program, procedure: ProcId) -> Result<Edge, Interruption> {
+        let (state, context) = (&mut *self.state, self.context);
+        if state.hosts.depth == MAX_DEPTH {
+            return Err(LimitError::HostDepth { limit: MAX_DEPTH }.into());
+        }
+        let Options { auto_memo, prefix, keeps_forest } = state.hosts.options;
+        state.hosts.depth += 1;
+        state.general.aim(true, false);
+        state.hide_seeds()?;
+        let image = program.image(Variant { main: false, noting: context.noting });
+        let (graph, code) = (&image.graph, &image.code);
+        let stack = &mut state.hosts.spare_stacks.pop().unwrap_or_default();
+        let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
+        interpreter.begin(procedure)?;
+        let edge = match interpreter.resume() {
+            Ok(Ending::Left(edge)) => edge,
+            Ok(Ending::NeedsNotes) => return Err(Interruption::NeedsNotes),
+            Err(Stop::Limit(limit)) => return Err(limit.into()),
+            Err(Stop::Starved) => unreachable!("a function with a cursor is shown all the input"),
+        };
+        state.budget.push(&mut state.hosts.spare_stacks, std::mem::take(stack))?;
+        state.show_seeds();
+        state.hosts.depth -= 1;
+        if state.hosts.depth == 0 {
+            state.general.aim(prefix, keeps_forest);
+        }
+        Ok(edge)
+    }
+}
+
+impl State {
+    /// Finds the root that an entry made from `first` on, and gives its start. That of a hidden
+    /// rule becomes a label that names nothing.
+    fn adopt(&mut self, first: u32, is_hidden: bool) -> Result<Option<u32>, LimitError> {
+        // A skip may have left numbers and errors before it.
+        let root = |state: &Self| {
+            (first as usize..state.tape.len())
+                .find(|&at| !matches!(state.tape[at].tag.shape(), Shape::Number | Shape::Error))
+        };
+        if root(self).is_some_and(|at| self.tape[at].tag.shape() == Shape::Chunk) {
+            self.expand_chunks(first as usize)?;
+        }
+        let Some(root) = root(self).map(|at| &mut self.tape[at]) else { return Ok(None) };
+        if is_hidden && matches!(root.tag.shape(), Shape::Node | Shape::Absorb) {
+            root.tag = Tag::bare(Shape::Label);
+            self.needs_flattening = true;
+        }
+        Ok(Some(root.start))
+    }
+}
