@@ -87,7 +87,7 @@ impl Listing<'_> {
     }
 
     fn guard(&self, guard: Option<Guard>) -> String {
-        let Some(Guard { here, after_skip }) = guard else { return String::new() };
+        let Some(Guard { here, after_skip, .. }) = guard else { return String::new() };
         let sets = &self.0.sets;
         let led = after_skip.map(|set| format!(" or, after skipping, {}", sets[set.index()]));
         format!(" if {}{}", sets[here.index()], led.unwrap_or_default())
