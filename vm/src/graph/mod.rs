@@ -176,6 +176,29 @@ pub(crate) enum Rare {
     BeginRecovery,
     EndRecovery(Option<Tag>),
     Reraise,
+    /// Only in a graph made for a trace. It pauses the interpreter once.
+    Probe(Probe),
+}
+
+/// What is about to happen, or has just happened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Probe {
+    Call(ProcId),
+    /// The latest call has taken this edge, whether or not its procedure ran.
+    Called(Edge),
+    Start(ProcId),
+    Leave(Edge),
+    /// Before a frame goes back to its mark, which is the probe's slot.
+    Restore {
+        frame: ScopeRef,
+        is_lookahead: bool,
+    },
+    /// Before an instruction, where the activation has this many slots in use.
+    Instruction {
+        label: u32,
+        scope: ScopeRef,
+        slots: u16,
+    },
 }
 
 /// What the slots of a scope hold, for code that walks the stack.

@@ -11,7 +11,7 @@ use std::collections::VecDeque;
 use treenail_vm::bytecode::{self, ByteSet, EntryPoint, Instr, MAX_INSTRUCTIONS, Module, ProcId};
 
 use super::Refusal;
-use super::ir::Unit;
+use super::ir::{Role, Unit};
 use crate::grammar::Grammar;
 use assembler::Assembler;
 use context::{Follow, Next};
@@ -106,6 +106,8 @@ fn link(unit: Unit, emitted: Vec<Option<Vec<Instr>>>) -> Module {
         procedure: numbers[id.index()],
     };
     let entries = unit.entries.iter().map(entry).collect();
+    let is_part = |&at: &usize| emitted[at].is_some() && unit.procedures[at].role == Role::Part;
+    let parts = (0..emitted.len()).filter(is_part).map(|at| numbers[at]).collect();
     let procedures = unit.procedures.iter().zip(emitted).filter_map(|(source, code)| {
         let mut code = code?;
         for instr in &mut code {
@@ -125,6 +127,7 @@ fn link(unit: Unit, emitted: Vec<Option<Vec<Instr>>>) -> Module {
     Module {
         procedures: procedures.collect(),
         entries,
+        parts,
         trailer: numbers[unit.trailer.index()],
         general: unit.general.renumbered(&numbers),
         ..unit.tables.into_module()
