@@ -119,6 +119,16 @@ impl Grammar {
         &self.rules
     }
 
+    /// The variables that `%extern` declares.
+    pub fn extern_variables(&self) -> &[Name] {
+        &self.extern_variables
+    }
+
+    /// The sets that `%extern` declares.
+    pub fn extern_sets(&self) -> &[Name] {
+        &self.extern_sets
+    }
+
     /// The same grammar, with the body that `change` gives for each rule.
     pub fn map_bodies(&self, mut change: impl FnMut(&Rule) -> Expr) -> Self {
         let rules = self.rules.iter().map(|rule| Rule { body: change(rule), ..rule.clone() });
