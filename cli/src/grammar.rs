@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
 use treenail::{
-    CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, Loader, PestLoader, Program,
+    AbnfLoader, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, Loader, PestLoader,
+    Program,
 };
 
 use crate::outcome::{Failure, Outcome};
@@ -34,7 +35,7 @@ pub struct ProgramArgs {
 /// How to read the notations that are not treenail's own.
 #[derive(Args)]
 pub struct SourceArgs {
-    /// Add the rules of another .pest file [repeatable]
+    /// Add the rules of another .pest or .abnf file [repeatable]
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = HEADING)]
     with: Vec<PathBuf>,
 
@@ -67,7 +68,7 @@ pub enum Notation {
 const LARGEST_FILE: u64 = 256 << 20;
 
 impl ProgramArgs {
-    /// A `.pest` grammar has no start rule of its own, and takes `start` for one.
+    /// A `.pest` or `.abnf` grammar has no start rule of its own, and takes `start` for one.
     pub fn program(&self, start: Option<&str>) -> Outcome<Program> {
         self.compile(self.source.load(&self.grammar, start)?)
     }
@@ -114,8 +115,15 @@ impl SourceArgs {
             return Ok(Loaded::Compiled(Program::from_bytes(&bytes).map_err(refuse)?));
         }
         let grammar = decode(&name, &bytes).and_then(|text| match notation {
-            Notation::Pest => self.join(self.pest_loader().file(&name, &text), start),
-            _ => Ok(self.read(notation, &name, &text)?),
+            Notation::Peg => Ok(self.read(notation, &name, &text)?),
+            Notation::Pest => {
+                let loader = self.join(self.pest_loader().file(&name, &text), PestLoader::file)?;
+                Ok(start.into_iter().fold(loader, PestLoader::start).load()?)
+            }
+            Notation::Abnf => {
+                let loader = self.join(self.abnf_loader().file(&name, &text), AbnfLoader::file)?;
+                Ok(start.into_iter().fold(loader, AbnfLoader::start).load()?)
+            }
         });
         match grammars::get(&extension) {
             // Its errors as a grammar would only bury the cause.
@@ -138,7 +146,7 @@ impl SourceArgs {
         match notation {
             Notation::Peg => Loader::new().resolver(FileResolver).load(name, text),
             Notation::Pest => self.pest_loader().file(name, text).load(),
-            Notation::Abnf => Loader::new().load(name, text),
+            Notation::Abnf => self.abnf_loader().file(name, text).load(),
         }
     }
 
@@ -147,14 +155,19 @@ impl SourceArgs {
         if self.pest_extras { loader.grammar_extras(true) } else { loader }
     }
 
-    fn join(&self, mut loader: PestLoader, start: Option<&str>) -> Outcome<Grammar> {
+    fn abnf_loader(&self) -> AbnfLoader {
+        AbnfLoader::new().over_bytes(self.abnf_bytes)
+    }
+
+    /// Adds the files of `--with`.
+    fn join<L>(&self, mut loader: L, add: fn(L, &str, &str) -> L) -> Outcome<L> {
         for path in &self.with {
             let name = files::input_name(path);
             let bytes = files::read(path, LARGEST_FILE)
                 .map_err(|error| Report::io("read", &name, &error))?;
-            loader = loader.file(&name, &decode(&name, &bytes)?);
+            loader = add(loader, &name, &decode(&name, &bytes)?);
         }
-        Ok(start.into_iter().fold(loader, PestLoader::start).load()?)
+        Ok(loader)
     }
 
     /// Refuses options that would be ignored.
@@ -164,8 +177,9 @@ impl SourceArgs {
                 "`{option}` is for {extension} grammars, and {name} is not one"
             ))
         };
-        if notation != Notation::Pest && !self.with.is_empty() {
-            return Err(misfit("--with", ".pest").hint("a .peg file joins another with `%import`"));
+        if notation == Notation::Peg && !self.with.is_empty() {
+            return Err(misfit("--with", ".pest and .abnf")
+                .hint("a .peg file joins another with `%import`"));
         }
         if notation != Notation::Pest && self.pest_extras {
             return Err(misfit("--pest-extras", ".pest"));
@@ -189,11 +203,11 @@ impl Notation {
 
 /// Refuses a `--rule` that could not be kept in what a command writes.
 pub fn check_start(path: &Path, start: Option<&str>) -> Result<(), Report> {
-    if start.is_none() || Notation::of(path) == Notation::Pest {
+    if start.is_none() || Notation::of(path) != Notation::Peg {
         return Ok(());
     }
     let hint = "other grammars start at their first rule, and `parse --rule` starts at any";
-    Err(Report::error("`--rule` can set the start of a .pest grammar only").hint(hint))
+    Err(Report::error("`--rule` can set the start of an .abnf or .pest grammar only").hint(hint))
 }
 
 /// A path's extension in lower case, or nothing.

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod abnf;
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
 mod backend;
@@ -13,6 +14,7 @@ mod grammar;
 #[cfg(feature = "pest")]
 mod pest;
 
+pub use abnf::AbnfLoader;
 pub use backend::{CompileOptions, compile};
 pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
 pub use front::*;

@@ -24,7 +24,7 @@ pub struct Convert {
     #[arg(short, long, value_name = "OUT.peg", value_hint = ValueHint::FilePath)]
     output: Option<PathBuf>,
 
-    /// The start rule of a .pest grammar [default: its first]
+    /// The start rule of a .pest or .abnf grammar [default: its first]
     #[arg(long, value_name = "NAME")]
     rule: Option<String>,
 

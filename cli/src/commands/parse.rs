@@ -14,7 +14,7 @@ use treenail::{Machine, Program};
 
 use crate::batch::{self, Output, Worker};
 use crate::format::{Format, Printer};
-use crate::grammar::ProgramArgs;
+use crate::grammar::{Notation, ProgramArgs};
 use crate::input::EncodingArg;
 use crate::machine::MachineArgs;
 use crate::outcome::Outcome;
@@ -99,6 +99,10 @@ impl Parse {
             self.files.push(PathBuf::from("-"));
         }
         let program = self.program.program(self.machine.rule.as_deref())?;
+        if Notation::of(&self.program.grammar) == Notation::Abnf {
+            // It is the start rule now, though perhaps spelled in another case.
+            self.machine.rule = None;
+        }
         let machine = self.machine.machine(&program)?;
         self.check_path(&machine)?;
         let is_typed = self.encoding.prepare(&self.files, Some(&self.program.grammar), &program)?;

@@ -19,7 +19,6 @@ pub(crate) use limits::MAX_STORE_NAMES;
 #[cfg(feature = "pest")]
 pub(crate) use limits::{MAX_RULES, MAX_SIZE};
 pub use load::Loader;
-#[cfg(feature = "pest")]
 pub(crate) use name::suggest;
 pub(crate) use regex::regex_hir;
 pub(crate) use report::{Report, brief};

@@ -1,0 +1,111 @@
+//! Reads ABNF, as RFC 5234 and RFC 7405 define it. `docs/general.md` describes the result.
+
+mod cursor;
+mod link;
+mod read;
+mod values;
+
+use crate::front::{GrammarErrors, Report, Severity};
+use crate::grammar::{Grammar, Rule, Source};
+
+/// Bytes of text in all files: some twenty times the grammar of the longest protocols.
+const MAX_SOURCE_BYTES: usize = 1 << 20;
+
+/// Reads one or more `.abnf` files as a [`Grammar`] whose rules are all general.
+///
+/// ```
+/// use treenail_compiler::AbnfLoader;
+///
+/// let grammar = AbnfLoader::new()
+///     .file("numbers.abnf", "small-number = DIGIT / %x31-39 DIGIT")
+///     .file("range.abnf", r#"range = small-number "to" small-number"#)
+///     .start("range")
+///     .load()?;
+/// let tree = grammar.compile()?.parse("7TO42")?;
+/// assert_eq!(tree.to_string(), r#"(range (small-number "7") (small-number "42"))"#);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct AbnfLoader {
+    sources: Vec<Source>,
+    start: Option<String>,
+    over_bytes: bool,
+}
+
+impl Grammar {
+    /// Reads the text of an `.abnf` file. An [`AbnfLoader`] has more options.
+    pub fn from_abnf(text: &str) -> Result<Self, GrammarErrors> {
+        AbnfLoader::new().file("<grammar>", text).load()
+    }
+}
+
+impl AbnfLoader {
+    /// A loader with no files yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds the rules of `text`, which share their names with those of the other files. Errors
+    /// call it `name`.
+    pub fn file(mut self, name: &str, text: &str) -> Self {
+        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+        self.sources.push(Source { name: name.into(), text: text.into() });
+        self
+    }
+
+    /// Chooses the start rule, in place of the first. The case of its name does not matter.
+    pub fn start(self, rule: &str) -> Self {
+        Self { start: Some(rule.to_owned()), ..self }
+    }
+
+    /// Says whether numeric values are bytes. By default they are code points, matched as UTF-8.
+    pub fn over_bytes(self, over_bytes: bool) -> Self {
+        Self { over_bytes, ..self }
+    }
+
+    /// Reads the files. The grammar displays as a `.peg` file with the same trees.
+    pub fn load(&self) -> Result<Grammar, GrammarErrors> {
+        let (sources, over_bytes) = (self.sources.clone(), self.over_bytes);
+        let grammar = Grammar { sources, over_bytes, starts_anywhere: true, ..Grammar::new() };
+        let mut report = Report::new(Severity::Error);
+        let rules = self.translate(&mut report);
+        match report.is_empty() {
+            true => Ok(Grammar { rules, ..grammar }),
+            false => Err(report.into_errors(&grammar)),
+        }
+    }
+
+    fn translate(&self, report: &mut Report) -> Vec<Rule> {
+        if self.sources.iter().map(|source| source.text.len()).sum::<usize>() > MAX_SOURCE_BYTES {
+            let message = format!("the grammar is longer than {} MiB", MAX_SOURCE_BYTES >> 20);
+            report.add(None, message, "the limit counts all of its files");
+            return Vec::new();
+        }
+        let mut definitions = Vec::new();
+        for (source, Source { text, .. }) in (0..).zip(&self.sources) {
+            definitions.extend(read::read(text, Some(source), self.over_bytes, report));
+        }
+        let core = read::read(CORE_RULES, None, self.over_bytes, report);
+        link::link(definitions, core, self.start.as_deref(), report)
+    }
+}
+
+/// The rules that every grammar may use without defining them.
+const CORE_RULES: &str = "
+    CR = %d13
+    LF = %d10
+    SP = %d32
+    HTAB = %d9
+    DQUOTE = %d34
+    BIT = %d48-49
+    DIGIT = %d48-57
+    HEXDIG = DIGIT / %d65-70 / %d97-102
+    ALPHA = %d65-90 / %d97-122
+    VCHAR = %d33-126
+    CTL = %d0-31 / %d127
+    CHAR = %d1-127
+    OCTET = %d0-255
+    CRLF = CR LF
+    WSP = SP / HTAB
+    LWSP = *([CRLF] WSP)
+";

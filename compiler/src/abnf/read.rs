@@ -1,0 +1,223 @@
+//! From ABNF text to definitions, whose calls still have their names as written.
+
+use super::cursor::{Cursor, Fault};
+use super::values;
+use crate::expr::{Expr, ExprKind, Place};
+use crate::front::Report;
+
+/// How deep brackets may nest. Each pair can make four levels of an [`Expr`].
+const MAX_BRACKETS: usize = 48;
+
+const AN_ELEMENT: &str = "a name, a string, a value such as `%x20`, `(` or `[`";
+
+/// `name = …` or `name =/ …`.
+pub(super) struct Definition<'t> {
+    pub name: &'t str,
+    pub place: Option<Place>,
+    pub is_addition: bool,
+    /// None, if it has a syntax error.
+    pub alternatives: Vec<Expr>,
+    pub mentions: Vec<Mention<'t>>,
+}
+
+/// A call or a prose value.
+pub(super) struct Mention<'t> {
+    /// `None` for prose.
+    pub name: Option<&'t str>,
+    pub place: Option<Place>,
+    /// It is not repeated zero times, as in `0<anything>`.
+    pub is_live: bool,
+}
+
+/// After an error it goes on with the next rule.
+pub(super) fn read<'t>(
+    text: &'t str,
+    source: Option<u32>,
+    over_bytes: bool,
+    report: &mut Report,
+) -> Vec<Definition<'t>> {
+    let (mut cursor, mut definitions) = (Cursor::new(text, source), Vec::new());
+    cursor.skip_space();
+    while cursor.peek().is_some() && !report.is_full() {
+        let margin = cursor.indentation().unwrap_or(0);
+        let mut reader = Reader { cursor, over_bytes, margin, depth: 0, mentions: Vec::new() };
+        match reader.definition(&mut definitions) {
+            Ok(()) => cursor = reader.cursor,
+            Err(Fault { place, message, hint }) => {
+                report.add(place, message, hint);
+                while cursor.peek().is_some() {
+                    cursor.skip_line();
+                    cursor.skip_space();
+                    if cursor.is_at_rule() {
+                        break;
+                    }
+                }
+            }
+        }
+    }
+    definitions
+}
+
+/// Reads one definition.
+struct Reader<'t> {
+    cursor: Cursor<'t>,
+    over_bytes: bool,
+    /// The indentation of its name.
+    margin: usize,
+    /// How many brackets are open.
+    depth: usize,
+    mentions: Vec<Mention<'t>>,
+}
+
+impl<'t> Reader<'t> {
+    /// Adds it even if its body is faulty, so that its calls are not errors as well.
+    fn definition(&mut self, definitions: &mut Vec<Definition<'t>>) -> Result<(), Fault> {
+        let start = self.cursor.at;
+        let name = self.cursor.name().ok_or_else(|| self.cursor.unexpected("a rule's name"))?;
+        let place = self.cursor.since(start);
+        self.cursor.skip_space();
+        if !self.cursor.eat('=') {
+            return Err(self.cursor.unexpected("`=` or `=/`"));
+        }
+        let is_addition = self.cursor.eat('/');
+        let (alternatives, mentions) = (Vec::new(), Vec::new());
+        let mut definition = Definition { name, place, is_addition, alternatives, mentions };
+        let outcome = self.body().map(|alternatives| {
+            definition.alternatives = alternatives;
+            definition.mentions = std::mem::take(&mut self.mentions);
+        });
+        definitions.push(definition);
+        outcome
+    }
+
+    fn body(&mut self) -> Result<Vec<Expr>, Fault> {
+        let alternatives = self.alternatives()?;
+        let (mut cursor, start) = (self.cursor, self.cursor.at);
+        let starts_line = cursor.indentation().is_some();
+        if cursor.peek().is_none() || starts_line && cursor.is_at_rule() {
+            Ok(alternatives)
+        } else if cursor.is_at_rule() {
+            cursor.name();
+            Err(cursor.fault(start, "a rule must start on a new line", ""))
+        } else if starts_line && cursor.name().is_some() {
+            let hint = "indent it to continue the rule above, or write `=` to start one";
+            Err(cursor.fault(start, "this line is part of no rule", hint))
+        } else {
+            Err(cursor.unexpected("`/`, an indented element or the next rule"))
+        }
+    }
+
+    /// Leaves the cursor after any space that follows.
+    fn alternatives(&mut self) -> Result<Vec<Expr>, Fault> {
+        let mut alternatives = vec![self.concatenation()?];
+        while self.cursor.eat('/') {
+            alternatives.push(self.concatenation()?);
+        }
+        Ok(alternatives)
+    }
+
+    fn concatenation(&mut self) -> Result<Expr, Fault> {
+        self.cursor.skip_space();
+        let (start, mut items) = (self.cursor.at, Vec::new());
+        loop {
+            items.push(self.repetition()?);
+            let place = self.cursor.since(start);
+            self.cursor.skip_space();
+            if !self.goes_on() {
+                return Ok(joined(items, ExprKind::Sequence, place));
+            }
+        }
+    }
+
+    fn goes_on(&self) -> bool {
+        let starts_element = |next: char| next.is_ascii_alphanumeric() || "*([\"%<".contains(next);
+        let is_inside =
+            self.depth > 0 || self.cursor.indentation().is_none_or(|it| it > self.margin);
+        self.cursor.peek().is_some_and(starts_element) && is_inside && !self.cursor.is_at_rule()
+    }
+
+    fn repetition(&mut self) -> Result<Expr, Fault> {
+        let (start, earlier) = (self.cursor.at, self.mentions.len());
+        let (min, max) = match (self.count(), self.cursor.eat('*')) {
+            (None, false) => return self.element(),
+            (Some(exactly), false) => (exactly, Some(exactly)),
+            (min, true) => (min.unwrap_or(0), self.count()),
+        };
+        if max.is_some_and(|max| max < min) {
+            let hint = "the least count stands before the `*`, and the greatest after it";
+            return Err(self.cursor.fault(start, "the counts are reversed", hint));
+        }
+        if self.cursor.peek().is_some_and(char::is_whitespace) {
+            let hint = "a count stands directly before what it repeats, as in `1*DIGIT`";
+            return Err(self.cursor.fault(start, "this count repeats nothing", hint));
+        }
+        let body = self.element()?;
+        if max == Some(0) {
+            self.mentions[earlier..].iter_mut().for_each(|mention| mention.is_live = false);
+        }
+        Ok(body.repeat(min, max).placed(self.cursor.since(start)))
+    }
+
+    /// One that is too large is refused with the grammar's other limits.
+    fn count(&mut self) -> Option<u32> {
+        let digits = self.cursor.take_while(|next| next.is_ascii_digit());
+        (!digits.is_empty()).then(|| digits.parse().unwrap_or(u32::MAX))
+    }
+
+    fn element(&mut self) -> Result<Expr, Fault> {
+        let start = self.cursor.at;
+        let expr = match self.cursor.peek() {
+            Some('(') => return self.bracketed(')'),
+            Some('[') => self.bracketed(']')?.optional(),
+            Some('"' | '%') => values::terminal(&mut self.cursor, self.over_bytes)?,
+            Some('<') => {
+                values::delimited(&mut self.cursor, '>', "prose value")?;
+                self.mention(None, start);
+                values::nothing()
+            }
+            _ if self.cursor.is_at_rule() => return Err(self.cursor.unexpected(AN_ELEMENT)),
+            _ => {
+                let name = self.cursor.name().ok_or_else(|| self.cursor.unexpected(AN_ELEMENT))?;
+                self.mention(Some(name), start);
+                Expr::rule(name)
+            }
+        };
+        Ok(expr.placed(self.cursor.since(start)))
+    }
+
+    fn bracketed(&mut self, closer: char) -> Result<Expr, Fault> {
+        let start = self.cursor.at;
+        self.cursor.at += 1;
+        let opened = self.cursor;
+        if self.depth == MAX_BRACKETS {
+            let message = format!("brackets are nested more than {MAX_BRACKETS} deep");
+            return Err(opened.fault(start, message, "move the inner part to a rule of its own"));
+        }
+        self.depth += 1;
+        let alternatives = self.alternatives()?;
+        self.depth -= 1;
+        if self.cursor.eat(closer) {
+            Ok(joined(alternatives, ExprKind::Unordered, self.cursor.since(start)))
+        } else if self.cursor.peek().is_none() || self.cursor.is_at_rule() {
+            Err(opened.fault(start, format!("this bracket has no `{closer}`"), ""))
+        } else {
+            Err(self.cursor.unexpected(&format!("`{closer}`")))
+        }
+    }
+
+    fn mention(&mut self, name: Option<&'t str>, start: usize) {
+        self.mentions.push(Mention { name, place: self.cursor.since(start), is_live: true });
+    }
+}
+
+/// A list of one is its item.
+pub(super) fn joined(
+    items: Vec<Expr>,
+    form: fn(Vec<Expr>) -> ExprKind,
+    place: Option<Place>,
+) -> Expr {
+    match <[Expr; 1]>::try_from(items) {
+        Ok([only]) => only,
+        Err(items) => Expr::new(form(items)).placed(place),
+    }
+}
