@@ -57,7 +57,7 @@ impl Grammar {
     pub fn compile_with(&self, options: &CompileOptions) -> Result<Program, GrammarErrors> {
         let checked = front::check(self)?;
         let build = || {
-            let mut unit = lower::lower(&checked)?;
+            let mut unit = lower::lower(&checked, options.optimize)?;
             recursion::analyze(&mut unit, options.optimize);
             optimize::optimize(&mut unit, options.optimize);
             finish(emit::emit(unit, self, options.optimize)?)

@@ -10,6 +10,8 @@ pub struct Network {
     pub rules: Vec<GeneralRule>,
     /// Runs before a move that is led.
     pub skip: Option<ProcId>,
+    /// The bytes that [`Guard::after_blanks`] looks past.
+    pub blanks: Option<SetId>,
 }
 
 /// What a `General` instruction matches.
@@ -68,7 +70,10 @@ pub struct Move {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Guard {
     pub here: SetId,
+    /// Another way to pass: the byte after skipping is one of these.
     pub after_skip: Option<SetId>,
+    /// Where `here` holds a blank, the first byte that is not one must also be one of these.
+    pub after_blanks: Option<SetId>,
 }
 
 /// Whether a move depends on its rule having consumed anything yet.

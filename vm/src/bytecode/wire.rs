@@ -102,12 +102,12 @@ record!(EntryPoint { rule, procedure });
 record!(Procedure { rule, consumes, memoize, recursion, code });
 record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
-record!(Network { goals, rules, skip });
+record!(Network { goals, rules, skip, blanks });
 record!(Goal { rule, whole, consumes, skips });
 record!(GeneralRule { rule, name, led, nesting, states });
 record!(GeneralState { guard, moves });
 record!(Move { guard, when, symbol, to });
-record!(Guard { here, after_skip });
+record!(Guard { here, after_skip, after_blanks });
 record!(Automaton { columns, width, transitions, accepts });
 
 /// An enum is one byte for the variant, then its fields.

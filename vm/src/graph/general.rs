@@ -14,6 +14,7 @@ pub(crate) struct Automata {
     starts: Vec<StateId>,
     /// The module's, then those of single bytes.
     sets: Vec<ByteSet>,
+    pub blanks: ByteSet,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,7 +50,8 @@ impl Automata {
     pub(super) fn new(module: &Module) -> Self {
         let singles = (0..=u8::MAX).map(ByteSet::single);
         let sets = module.sets.iter().copied().chain(singles).collect();
-        let mut automata = Self { sets, ..Self::default() };
+        let blanks = module.general.blanks.map_or(ByteSet::EMPTY, |set| module.sets[set.index()]);
+        let mut automata = Self { sets, blanks, ..Self::default() };
         for rule in &module.general.rules {
             let base = automata.states.len() as u32;
             for (index, state) in rule.states.iter().enumerate() {

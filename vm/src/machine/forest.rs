@@ -124,10 +124,13 @@ impl<'f> Trees<'f> {
             machine.finish_tree(0)?;
         }
         if machine.state.has_recovered() {
-            let held = machine.state.budget.available();
+            let (room, tree) = (machine.state.budget.available(), machine.state.tree_bytes());
             let errors = machine.recovered_errors(self.input.clone())?;
-            // The error is the caller's now.
-            machine.state.budget.give_back(held - machine.state.budget.available());
+            // The error and its tree are the caller's now.
+            machine
+                .state
+                .budget
+                .give_back(tree + room.saturating_sub(machine.state.budget.available()));
             self.stage = Stage::Later;
             return Err(errors.into());
         }

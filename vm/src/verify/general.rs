@@ -6,9 +6,10 @@ use crate::LoadError;
 use crate::bytecode::{GeneralId, GeneralRule, Guard, Module, Move, Network, Symbol};
 
 pub(super) fn check_ranges(module: &Module) -> Result<(), LoadError> {
-    let Network { goals, rules, skip } = &module.general;
+    let Network { goals, rules, skip, blanks } = &module.general;
     let exists = |rule: GeneralId| rule.index() < rules.len();
     each("general skip", skip.as_slice(), |_, skip| skip.index() < module.procedures.len())?;
+    each("general blanks", blanks.as_slice(), |_, set| set.index() < module.sets.len())?;
     each("goals", goals, |_, goal| exists(goal.rule) && goal.whole.is_none_or(exists))?;
     each("general rules", rules, |_, rule| is_sound(module, rule))
 }
@@ -23,7 +24,10 @@ pub(super) fn check_settling(module: &Module, settles: &[bool]) -> Result<(), Lo
 
 fn is_sound(module: &Module, rule: &GeneralRule) -> bool {
     let guards = |guard: Option<Guard>| {
-        let mut sets = guard.into_iter().flat_map(|it| [Some(it.here), it.after_skip]).flatten();
+        let mut sets = guard
+            .into_iter()
+            .flat_map(|it| [Some(it.here), it.after_skip, it.after_blanks])
+            .flatten();
         sets.all(|set| set.index() < module.sets.len())
     };
     let leads_somewhere = |step: &Move| {

@@ -24,11 +24,7 @@ use crate::expr::{Class, ExprKind};
 use crate::grammar::{Attribute, Rule};
 use survey::{Survey, is_visible};
 
-pub(super) fn lower<'g>(checked: &'g Checked<'g>) -> Result<Unit, Refusal> {
-    lower_with(checked, true)
-}
-
-pub(super) fn lower_with<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {
+pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {
     let survey = Survey::new(checked);
     let mut tables = Tables::new(survey.alphabet);
     let grammar = checked.grammar;
@@ -176,7 +172,7 @@ impl<'g> Lowering<'g> {
             Shape::Node
         };
         let tag = Tag::new(shape, id, None);
-        let body = if self.is_general(instance) {
+        let body = if self.is_general(instance) && !self.has_one_match(instance, context) {
             self.general_entry(tag, context)
         } else {
             let call = self.bare_call(instance, context);

@@ -162,6 +162,10 @@ impl State {
         self.write_parse(module, automata, forest, &mut scripts.script)
     }
 
+    pub fn tree_bytes(&self) -> usize {
+        bytes_of(&self.tape) + bytes_of(&self.numbers)
+    }
+
     /// Gives back the memory of a listing that is over.
     pub fn end_listing(&mut self, scripts: &Scripts) {
         self.budget.give_back(scripts.bytes());

@@ -25,6 +25,8 @@ pub(super) struct Run {
     /// An error from this position, and the procedure that raised it.
     pub raised: Option<(Raised, ProcId)>,
     pub misses: Misses,
+    /// No byte from the current position up to this one is anything but blank.
+    blank_until: u32,
     /// The item in hand, and the moves that it has yet to try.
     unfinished: Option<(ItemId, Range<u32>)>,
 }
@@ -94,7 +96,7 @@ impl Run {
         self.agenda.restart(origin.pos);
         self.accepted.clear();
         self.misses.clear();
-        (self.origin, self.skipped) = (origin, Skipped::Unknown);
+        (self.origin, self.skipped, self.blank_until) = (origin, Skipped::Unknown, origin.pos);
         (self.waiting, self.raised, self.unfinished) = (None, None, None);
     }
 
@@ -163,6 +165,7 @@ impl Search<'_> {
         if !passes {
             if noting {
                 let reach = if let Skipped::To(to) = self.run.skipped { to } else { pos };
+                let reach = reach.max(self.run.blank_until);
                 self.run.misses.put_off(arrival, pos, reach, self.budget)?;
             }
             return Ok(());
@@ -312,16 +315,33 @@ impl Search<'_> {
     }
 
     #[inline]
-    fn passes(&self, guard: Option<Guard>, next: Option<u8>) -> Result<bool, Pause> {
+    fn passes(&mut self, guard: Option<Guard>, next: Option<u8>) -> Result<bool, Pause> {
         let (Some(guard), Some(byte)) = (guard, next) else { return Ok(true) };
         if self.automata.contains(guard.here.0, byte) {
-            return Ok(true);
+            let Some(set) = guard.after_blanks.filter(|_| self.automata.blanks.contains(byte))
+            else {
+                return Ok(true);
+            };
+            return Ok(self.after_blanks()?.is_none_or(|byte| self.automata.contains(set.0, byte)));
         }
         let (Some(set), Some(skip)) = (guard.after_skip, self.run.origin.skip) else {
             return Ok(false);
         };
         let Some(to) = self.skip(skip)? else { return Ok(true) };
         Ok(self.byte_at(to)?.is_none_or(|byte| self.automata.contains(set.0, byte)))
+    }
+
+    /// The next byte that is not blank. Each run of blanks is read once.
+    #[inline]
+    fn after_blanks(&mut self) -> Result<Option<u8>, Pause> {
+        self.run.blank_until = self.run.blank_until.max(self.run.agenda.pos);
+        loop {
+            match self.byte_at(self.run.blank_until)? {
+                Some(byte) if self.automata.blanks.contains(byte) => self.budget.spend(1)?,
+                other => return Ok(other),
+            }
+            self.run.blank_until += 1;
+        }
     }
 
     #[inline]

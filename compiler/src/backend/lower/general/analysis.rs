@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
-use super::facts::{Facts, First};
+use super::facts::{Facts, First, blanks};
 use crate::backend::Refusal;
 use crate::backend::digraph::Digraph;
 use crate::backend::lower::{Context, Lowering, Mode};
@@ -32,10 +32,9 @@ pub(in crate::backend::lower) struct Analysis {
 /// Where an expression stands in its rule.
 #[derive(Clone, Copy)]
 struct Standing {
-    /// What can follow it inside the rule.
-    after: First,
+    /// The rest of the rule.
+    rest: Facts,
     is_first: bool,
-    is_last: bool,
 }
 
 impl Analysis {
@@ -67,9 +66,11 @@ impl Lowering<'_> {
         let skip_rules = (0..instances.len()).filter(|&it| self.rule(it).has(&Attribute::Skip));
         let firsts = skip_rules.map(|rule| self.analysis.of_rule(rule, Mode::Token).first.here);
         self.analysis.skippable = firsts.fold(ByteSet::EMPTY, |all, first| all | first);
-        if self.has_skip {
-            self.find_facts(&calls);
+        // Left recursion with no way out has no first byte to clash on, but is no plain code either.
+        for (slot, facts) in self.analysis.facts.iter_mut().enumerate() {
+            facts.is_decided &= self.analysis.nesting[slot / MODES.len()] == Nesting::Guarded;
         }
+        self.find_facts(&calls);
         self.find_follows();
         Ok(())
     }
@@ -103,7 +104,8 @@ impl Lowering<'_> {
             K::Operators { atom, levels } => {
                 let operators = levels.iter().map(|(_, operator)| of(operator));
                 let atom = of(atom);
-                Facts { nullable: atom.nullable, ..operators.fold(atom, Facts::join) }
+                let any_order = operators.fold(atom, Facts::join).repeated(1, None, skippable);
+                Facts { nullable: atom.nullable, ..any_order }
             }
             kind => match self.analysis.terminals.get(&std::ptr::from_ref(kind)) {
                 Some(&facts) => led_if(mode == Mode::Skipping, facts),
@@ -131,9 +133,11 @@ impl Lowering<'_> {
                     Context { instance, mode: Mode::Token, label: None, skipped: true, bit: 0 };
                 let id = self.expr(expr, context)?;
                 let (head, traits) = (self.unit.head(id), self.unit.traits(id));
+                let (after_blanks, can_be_blank) = blank_start(kind, head.first);
                 let facts = Facts {
-                    first: First { here: head.first, led: None },
+                    first: First { here: head.first, led: None, after_blanks },
                     nullable: traits.nullable,
+                    can_be_blank,
                     raises: traits.raises,
                     ..Facts::NEVER
                 };
@@ -174,7 +178,7 @@ impl Lowering<'_> {
             let calls = Digraph::new(count, |instance, out| {
                 self.each_general_call(instance, Mode::Tight, &mut |callee, standing| {
                     out.extend(
-                        (standing.is_first && (standing.is_last || !must_be_last))
+                        (standing.is_first && (standing.rest.nullable || !must_be_last))
                             .then_some(callee),
                     );
                 });
@@ -190,26 +194,34 @@ impl Lowering<'_> {
     }
 
     fn find_follows(&mut self) {
-        let end = First { here: ByteSet::EMPTY, led: self.has_skip.then_some(ByteSet::EMPTY) };
+        let end = First { led: self.has_skip.then_some(ByteSet::EMPTY), ..First::NONE };
         let mut follows = vec![end; self.analysis.facts.len()];
         // A skipping rule that matches nothing may leave a tight caller still waiting to be led.
         let passed_to = |callee: usize, after: First| {
             if MODES[callee % MODES.len()] == Mode::Skipping { after.either_way() } else { after }
         };
+        let mut rests = vec![Vec::new(); follows.len()];
         let last_calls = Digraph::new(follows.len(), |caller, out| {
             let (instance, mode) = (caller / MODES.len(), MODES[caller % MODES.len()]);
             if self.modes().contains(&mode) {
                 self.each_general_call(instance, mode, &mut |callee, standing| {
                     let callee = slot(callee, self.callee_mode(callee, mode));
-                    follows[callee] = follows[callee].or(passed_to(callee, standing.after));
-                    out.extend(standing.is_last.then_some(callee));
+                    let Facts { first, nullable, can_be_blank, .. } = standing.rest;
+                    follows[callee] = follows[callee].or(passed_to(callee, first));
+                    if standing.rest.is_transparent() {
+                        out.push(callee);
+                        rests[caller].push((nullable, can_be_blank));
+                    }
                 });
             }
         });
         let mut pending = last_calls.search().postorder;
         while let Some(caller) = pending.pop() {
-            for &callee in last_calls.successors(caller) {
-                let joined = follows[callee].or(passed_to(callee, follows[caller]));
+            let calls = last_calls.successors(caller).iter().zip(&rests[caller]);
+            for (&callee, &(nullable, can_be_blank)) in calls {
+                let after =
+                    Facts { nullable, can_be_blank, ..Facts::NEVER }.before(follows[caller]);
+                let joined = follows[callee].or(passed_to(callee, after));
                 if std::mem::replace(&mut follows[callee], joined) != joined {
                     pending.push(callee);
                 }
@@ -226,7 +238,7 @@ impl Lowering<'_> {
         visit: &mut dyn FnMut(usize, Standing),
     ) {
         if self.is_general(instance) {
-            let whole = Standing { after: First::default(), is_first: true, is_last: true };
+            let whole = Standing { rest: Facts::EMPTY, is_first: true };
             self.walk(&self.checked.instances[instance].body, mode, whole, visit);
         }
     }
@@ -238,6 +250,7 @@ impl Lowering<'_> {
         mut standing: Standing,
         visit: &mut dyn FnMut(usize, Standing),
     ) {
+        let skippable = self.analysis.skippable;
         match expr.kind() {
             ExprKind::Rule { name, .. } if self.is_general(self.checked.by_key[name]) => {
                 visit(self.checked.by_key[name], standing);
@@ -251,22 +264,33 @@ impl Lowering<'_> {
                         Standing { is_first: standing.is_first && index <= empty, ..standing },
                         visit,
                     );
-                    let facts = self.facts(item, mode);
-                    standing.after = facts.before(standing.after);
-                    standing.is_last &= facts.nullable;
+                    standing.rest = self.facts(item, mode).then(standing.rest, skippable);
                 }
                 return;
             }
             ExprKind::Repeat { max: Some(0), .. } => return,
             ExprKind::Repeat { body, max, .. } if *max != Some(1) => {
-                standing.after = standing.after.or(self.facts(body, mode).first);
+                let rounds = self.facts(body, mode).repeated(0, None, skippable);
+                standing.rest = rounds.then(standing.rest, skippable);
             }
             ExprKind::And(_) | ExprKind::Not(_) => {
-                standing = Standing { after: First::default(), is_first: false, is_last: false };
+                standing = Standing { rest: Facts::NEVER, is_first: false };
             }
             _ => {}
         }
         expr.kind().children().for_each(|child| self.walk(child, mode, standing, visit));
+    }
+}
+
+/// For a terminal with these first bytes: what can follow blanks in it, and whether it can be blank.
+fn blank_start(terminal: &ExprKind, first: ByteSet) -> (ByteSet, bool) {
+    match terminal {
+        _ if (first & blanks()).is_empty() => (ByteSet::EMPTY, false),
+        ExprKind::Class(_) | ExprKind::Any => (ByteSet::EMPTY, true),
+        ExprKind::Literal { text, .. } if text.iter().all(|&byte| blanks().contains(byte)) => {
+            (ByteSet::EMPTY, true)
+        }
+        _ => (ByteSet::ALL, true),
     }
 }
 

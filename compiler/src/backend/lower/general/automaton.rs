@@ -7,7 +7,7 @@ use treenail_vm::bytecode::{
     Shape, Symbol, Tag, When,
 };
 
-use super::facts::{Facts, First};
+use super::facts::{Facts, First, blanks};
 use super::{Follow, Variant};
 use crate::backend::Refusal;
 use crate::backend::ir::{Id, Ir};
@@ -269,7 +269,8 @@ impl Lowering<'_> {
         context: Context,
     ) -> Result<(Vec<Move>, Exit), Refusal> {
         let facts = self.facts(body, context.mode);
-        let follow = Follow { first: facts.first.or(exit.follow.first), ..exit.follow };
+        let rounds = facts.repeated(0, None, self.analysis.skippable);
+        let follow = exit.follow.behind(rounds);
         let again = self.state(automaton, Vec::new(), follow)?;
         let round = match facts.nullable {
             true => self.rule_moves(automaton, facts, again, None, |this, is_first| {
@@ -339,10 +340,16 @@ impl Lowering<'_> {
     }
 
     fn guard(&mut self, first: First, is_leading: bool) -> Option<Guard> {
-        let First { here, led } = if is_leading { first.either_way() } else { first };
+        let First { here, led, after_blanks } = if is_leading { first.either_way() } else { first };
+        let looks_on = self.looks_past_blanks()
+            && !(here & blanks()).is_empty()
+            && after_blanks | blanks() != ByteSet::ALL;
         let tables = &mut self.unit.tables;
-        (self.optimize && here != ByteSet::ALL)
-            .then(|| Guard { here: tables.set(here), after_skip: led.map(|led| tables.set(led)) })
+        (self.optimize && here != ByteSet::ALL || looks_on).then(|| Guard {
+            here: tables.set(here),
+            after_skip: led.map(|led| tables.set(led)),
+            after_blanks: looks_on.then(|| tables.set(after_blanks)),
+        })
     }
 
     fn is_settled_in(&self, automaton: &Automaton, mut facts: Facts, mut follow: Follow) -> bool {

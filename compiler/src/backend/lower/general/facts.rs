@@ -2,12 +2,20 @@
 
 use treenail_vm::bytecode::ByteSet;
 
+/// The bytes that guards look past. Any set would be sound. This one is what grammars without skip
+/// rules allow between their tokens, so that one byte of it tells nothing of what follows.
+pub(super) fn blanks() -> ByteSet {
+    b" \t\r\n".iter().fold(ByteSet::EMPTY, |all, &byte| all | ByteSet::single(byte))
+}
+
 /// Bytes that may come next. May be too large.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct First {
     pub here: ByteSet,
     /// Those that come after skipping, if something there is led.
     pub led: Option<ByteSet>,
+    /// Those that come after one or more [`blanks`].
+    pub after_blanks: ByteSet,
 }
 
 /// Each may err towards less being known.
@@ -15,6 +23,8 @@ pub(super) struct First {
 pub(super) struct Facts {
     pub first: First,
     pub nullable: bool,
+    /// It can match one or more [`blanks`] and nothing else.
+    pub can_be_blank: bool,
     /// The bytes that make it go on where it could also stop.
     pub more: First,
     /// The next byte settles each decision inside it, if nothing in `more` follows it. Then the
@@ -26,11 +36,16 @@ pub(super) struct Facts {
 }
 
 impl First {
-    pub const ANY: Self = Self { here: ByteSet::ALL, led: None };
+    pub const NONE: Self = Self { here: ByteSet::EMPTY, led: None, after_blanks: ByteSet::EMPTY };
+    pub const ANY: Self = Self { here: ByteSet::ALL, led: None, after_blanks: ByteSet::ALL };
 
     pub fn or(self, other: Self) -> Self {
         let led = self.led.into_iter().chain(other.led).reduce(|a, b| a | b);
-        Self { here: self.here | other.here, led }
+        Self {
+            here: self.here | other.here,
+            led,
+            after_blanks: self.after_blanks | other.after_blanks,
+        }
     }
 
     pub fn is_empty(self) -> bool {
@@ -41,7 +56,11 @@ impl First {
     pub fn after_skip(self) -> Self {
         match self.here {
             ByteSet::EMPTY | ByteSet::ALL => self,
-            here => Self { here: ByteSet::EMPTY, led: Some(here | self.led.unwrap_or_default()) },
+            here => Self {
+                here: ByteSet::EMPTY,
+                led: Some(here | self.led.unwrap_or_default()),
+                ..self
+            },
         }
     }
 
@@ -60,16 +79,14 @@ impl First {
 }
 
 impl Facts {
-    pub const NEVER: Self = {
-        let none = First { here: ByteSet::EMPTY, led: None };
-        Self {
-            first: none,
-            nullable: false,
-            more: none,
-            is_decided: true,
-            is_pure: true,
-            raises: false,
-        }
+    pub const NEVER: Self = Self {
+        first: First::NONE,
+        nullable: false,
+        can_be_blank: false,
+        more: First::NONE,
+        is_decided: true,
+        is_pure: true,
+        raises: false,
     };
     pub const EMPTY: Self = Self { nullable: true, ..Self::NEVER };
 
@@ -86,7 +103,16 @@ impl Facts {
 
     /// What comes next, from the start of this with `after` behind it.
     pub fn before(self, after: First) -> First {
-        if self.nullable { self.first.or(after) } else { self.first }
+        let mut first = if self.nullable { self.first.or(after) } else { self.first };
+        if self.can_be_blank {
+            first.after_blanks = first.after_blanks | after.here | after.after_blanks;
+        }
+        first
+    }
+
+    /// Whether the first byte that is not blank may come after it.
+    pub fn is_transparent(self) -> bool {
+        self.nullable || self.can_be_blank
     }
 
     pub fn then(self, next: Self, skippable: ByteSet) -> Self {
@@ -94,6 +120,7 @@ impl Facts {
         Self {
             first: self.before(next.first),
             nullable: self.nullable && next.nullable,
+            can_be_blank: both.can_be_blank && self.is_transparent() && next.is_transparent(),
             more: if next.nullable { both.more } else { next.more },
             is_decided: both.is_decided && !self.more.meets(next.first, skippable),
             ..both
@@ -138,6 +165,7 @@ impl Facts {
         Self {
             first: self.first.or(other.first),
             nullable: self.nullable || other.nullable,
+            can_be_blank: self.can_be_blank || other.can_be_blank,
             more: self.more.or(other.more),
             is_decided: self.is_decided && other.is_decided,
             is_pure: self.is_pure && other.is_pure,

@@ -56,7 +56,7 @@ impl Follow {
     const OPEN: Self = Self { first: First::ANY, is_open: true };
 
     fn behind(self, facts: Facts) -> Self {
-        Self { first: facts.before(self.first), is_open: self.is_open && facts.nullable }
+        Self { first: facts.before(self.first), is_open: self.is_open && facts.is_transparent() }
     }
 }
 
@@ -69,6 +69,12 @@ impl Lowering<'_> {
     pub(super) fn is_greedy(&self, instance: usize, mode: Mode) -> bool {
         let facts = self.analysis.of_rule(instance, mode);
         self.optimize && facts.is_decided && facts.is_pure
+    }
+
+    /// Whether a general start rule matches at most one prefix, which ordered choice finds.
+    pub(super) fn has_one_match(&self, instance: usize, context: Context) -> bool {
+        let facts = self.analysis.of_rule(instance, self.callee_mode(instance, context.mode));
+        self.optimize && facts.is_decided && facts.more.is_empty()
     }
 
     /// The alternatives of a decided `|`, in the order in which to try them.
@@ -180,11 +186,17 @@ impl Lowering<'_> {
     }
 
     fn goal(&mut self, goal: Goal) -> Id {
+        let blanks = self.looks_past_blanks().then(|| self.unit.tables.set(facts::blanks()));
         let network = &mut self.unit.general;
-        network.skip = self.skip_procedure;
+        (network.skip, network.blanks) = (self.skip_procedure, blanks);
         network.goals.push(goal);
         let goal = GoalId(network.goals.len() as u32 - 1);
         self.unit.op(Instr::General { goal })
+    }
+
+    /// With skip rules, guards look past what those match.
+    fn looks_past_blanks(&self) -> bool {
+        self.optimize && !self.has_skip
     }
 
     fn leaf(&mut self, body: Id, instance: usize) -> ProcId {
