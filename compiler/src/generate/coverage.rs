@@ -5,6 +5,9 @@
 //! a set of its own. Backtracking and lookahead undo that, and tokens and skip rules do not hide it.
 //! After the start rule, one node for each set says whether it has a member. A grammar has few sets
 //! to spare, so each copy watches one batch of alternatives.
+//!
+//! Nothing under a general rule may declare. There the writer's intent is taken at its word, since
+//! such a rule has every parse that its alternatives allow.
 
 use std::ops::Range;
 
@@ -14,7 +17,7 @@ use treenail_vm::{Machine, Program};
 use crate::checked::Checked;
 use crate::expr::{Expr, ExprKind, Name, Place};
 use crate::front::{Diagnostic, MAX_STORE_NAMES, Report, Severity, brief};
-use crate::grammar::Attribute::{DoSkip, NoSkip, Skip};
+use crate::grammar::Attribute::{DoSkip, General, NoSkip, Skip};
 use crate::grammar::{Attribute, Grammar, Rule};
 
 /// How many compiled copies are kept, and how many one input may be parsed by.
@@ -46,6 +49,8 @@ pub(super) struct Coverage {
     start: usize,
     /// The grammar's own.
     sets: FxHashSet<Name>,
+    /// By instance.
+    is_under_general: Vec<bool>,
     batch_size: usize,
     copies: FxHashMap<usize, Option<Program>>,
 }
@@ -91,15 +96,18 @@ impl Coverage {
         flat.rules.iter().for_each(|rule| store_names(&rule.body, &mut variables, &mut sets));
         let batch_size = MAX_STORE_NAMES.saturating_sub(variables.len() + sets.len()).max(1);
         let (by_key, copies) = (checked.by_key.clone(), FxHashMap::default());
-        Self { alternatives, flat, by_key, start, sets, batch_size, copies }
+        let is_under_general = under_general_rules(checked);
+        Self { alternatives, flat, by_key, start, sets, is_under_general, batch_size, copies }
     }
 
     /// Alternatives that the parse of `input` took. Only the batches of `claimed` are looked at.
     pub fn confirm(&mut self, input: &[u8], claimed: &[usize], fuel: u64) -> Vec<usize> {
-        let mut batches: Vec<usize> = claimed.iter().map(|it| it / self.batch_size).collect();
+        let is_trusted = |&it: &usize| self.is_under_general[self.alternatives.found[it].1];
+        let (mut confirmed, doubted): (Vec<_>, Vec<_>) =
+            claimed.iter().copied().partition(is_trusted);
+        let mut batches: Vec<usize> = doubted.iter().map(|it| it / self.batch_size).collect();
         batches.sort_unstable();
         batches.dedup();
-        let mut confirmed = Vec::new();
         for batch in batches.into_iter().take(MAX_COPIES) {
             let watched = batch * self.batch_size..(batch + 1) * self.batch_size;
             let watched = watched.start..watched.end.min(self.alternatives.len());
@@ -155,7 +163,11 @@ impl Coverage {
         let is_kept = |it: &&Attribute| !matches!(it, Attribute::Name(_) | Attribute::Show);
         rules.extend(self.flat.rules.iter().enumerate().map(|(index, rule)| Rule {
             name: self.rule_name(index).into(),
-            body: self.marked(&rule.body, watched),
+            body:
+                self.marked(
+                    &rule.body,
+                    if self.is_under_general[index] { &(0..0) } else { watched },
+                ),
             attributes: rule.attributes.iter().filter(is_kept).cloned().collect(),
             ..rule.clone()
         }));
@@ -200,6 +212,29 @@ impl Coverage {
         let mut names = (0..).map(|variant| format!("alternative{alternative}_{variant}"));
         names.find(|name| !self.sets.contains(name.as_str())).unwrap_or_default()
     }
+}
+
+/// Which instances a general rule can run, itself and the skip rules included.
+fn under_general_rules(checked: &Checked) -> Vec<bool> {
+    let instances = &checked.instances;
+    let having =
+        |attribute| (0..instances.len()).filter(move |&it| instances[it].rule.has(&attribute));
+    let mut callees: Vec<_> = having(General).collect();
+    if !callees.is_empty() {
+        callees.extend(having(Skip));
+    }
+    let mut is_under = vec![false; instances.len()];
+    while let Some(instance) = callees.pop() {
+        let is_new = !std::mem::replace(&mut is_under[instance], true);
+        let mut pending = Vec::from_iter(is_new.then_some(&instances[instance].body));
+        while let Some(expr) = pending.pop() {
+            if let ExprKind::Rule { name, .. } = expr.kind() {
+                callees.push(checked.by_key[name]);
+            }
+            pending.extend(expr.kind().children());
+        }
+    }
+    is_under
 }
 
 fn store_names(expr: &Expr, variables: &mut FxHashSet<Name>, sets: &mut FxHashSet<Name>) {

@@ -66,7 +66,10 @@ impl Lowering<'_> {
             Unordered(_) => Node::Choice(self.alternatives(expr).into(), Order::Free),
             Repeat { body, min, max } => {
                 let body = self.expr(body);
-                return self.repeat(body, *min, *max, Order::Strict);
+                let gives_back =
+                    self.checked.instances[self.instance].rule.has(&Attribute::General);
+                let order = if gives_back { Order::Free } else { Order::Strict };
+                return self.repeat(body, *min, *max, order);
             }
             And(body) => Node::And(self.expr(body)),
             Not(body) => Node::Not(self.expr(body)),
