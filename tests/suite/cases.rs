@@ -13,6 +13,11 @@ fn languages() {
 }
 
 #[test]
+fn general() {
+    cases::run(include_str!("../cases/general.toml"));
+}
+
+#[test]
 fn semantics() {
     cases::run(include_str!("../cases/semantics.toml"));
 }
@@ -33,6 +38,7 @@ fn the_runner_reports_each_key_that_is_not_met() {
         ("expected", "input = 'b', expected = ['%hex']"),
         ("only_expected", "input = 'b', only_expected = []"),
         ("message", "input = 'b', message = 'apple'"),
+        ("count", "input = '1', count = 2"),
         ("cycle", "input = '1', cycle = true"),
     ] {
         let file = format!("[[case]]\ngrammar = 'S <- %dec'\nruns = [{{ {run} }}]");

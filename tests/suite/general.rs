@@ -1,1 +1,255 @@
-//! PLACEHOLDER
+//! General rules: forests, growth and limits. `tests/cases/general.toml` has their meaning.
+
+use std::collections::BTreeSet;
+
+use arbitrary::Unstructured;
+use quickcheck::{Gen, TestResult};
+use treenail::{
+    CancelToken, Expr, ExprKind, GenerateOptions, Generator, Grammar, LimitError, Machine,
+    ParseError, Rule,
+};
+use treenail_testkit::trial::{self, Trial};
+use treenail_testkit::{general, seeds};
+
+const SUM: &str = "@general E <- E '+' E | n   n <- [0-9]+";
+const DENSE: &str = "@general S <- S S S | S S | 'b'";
+
+fn machine(grammar: &str) -> Machine {
+    Machine::new(&treenail::compile(grammar).unwrap())
+}
+
+fn settings() -> Grammar {
+    Grammar::from_abnf(include_str!("../cases/settings.abnf")).unwrap()
+}
+
+fn trees(machine: &mut Machine, input: &str, count: usize) -> Vec<String> {
+    let mut forest = machine.parse_all(input).unwrap();
+    forest.trees().take(count).map(|tree| tree.unwrap().to_string()).collect()
+}
+
+/// How fuel and memory grow from one input to another, as a power of their lengths.
+fn exponents(machine: &Machine, inputs: [String; 2]) -> [f64; 2] {
+    let [small, large] = inputs.map(|input| {
+        let mut machine = machine.clone();
+        assert!(!matches!(machine.parse(&input), Err(ParseError::Limit(_))));
+        [input.len() as u64, machine.stats().fuel(), machine.stats().memory()]
+    });
+    let growth = |index: usize| (large[index] as f64 / small[index] as f64).ln();
+    [growth(1) / growth(0), growth(2) / growth(0)]
+}
+
+#[derive(Clone, Debug)]
+struct SmallTrial(Trial);
+
+impl quickcheck::Arbitrary for SmallTrial {
+    fn arbitrary(random: &mut Gen) -> Self {
+        Self(general::trial(&mut Unstructured::new(&trial::choices(random, 400))).unwrap())
+    }
+
+    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
+        Box::new(self.0.shrink().map(Self))
+    }
+}
+
+#[test]
+fn random_grammars_agree_with_the_oracle() {
+    let property: fn(SmallTrial) -> TestResult = |trial| general::compare(&trial.0).into();
+    trial::check(300, property);
+}
+
+#[test]
+fn the_fuzz_target_runs_most_seeds() {
+    let seeds = seeds::general();
+    assert!(seeds.iter().filter(|seed| general::fuzz(seed)).count() > seeds.len() / 2);
+}
+
+#[test]
+fn combinators_make_general_rules() {
+    let twice = Expr::sequence([Expr::rule("S"), Expr::rule("S")]);
+    let body = Expr::new(ExprKind::Unordered(vec![twice, Expr::literal("b")]));
+    let grammar = Grammar::new().with(Rule::new("S", body).with(treenail::Attribute::General));
+    let mut machine = Machine::new(&grammar.compile().unwrap());
+    assert_eq!(machine.parse_all("bbbb").unwrap().count().unwrap().to_u128(), Some(5));
+}
+
+#[test]
+fn infinitely_many_trees_come_so_that_each_is_reached() {
+    let grammar = "@general S <- A B   @general A <- A | 'a'   @general B <- B | 'b'";
+    let listed = trees(&mut machine(grammar), "ab", 100);
+    assert_eq!(BTreeSet::from_iter(&listed).len(), 100);
+    let nested = |rule: &str, depth| {
+        format!(
+            "{}\"{}\"{}",
+            format!("({rule} ").repeat(depth),
+            rule.to_lowercase(),
+            ")".repeat(depth)
+        )
+    };
+    for (a, b) in (1..=5).flat_map(|a| (1..=5).map(move |b| (a, b))) {
+        assert!(listed.contains(&format!("(S {} {})", nested("A", a), nested("B", b))), "{a} {b}");
+    }
+}
+
+#[test]
+fn prefix_parses_come_longest_first_with_their_rests() {
+    let mut machine = machine("@general P <- 'a' P 'a' | 'b' P 'b' | 'a' | 'b' | ''");
+    let mut forest = machine.set_prefix(true).parse_all("abaaaba!").unwrap();
+    let rests: Vec<_> = forest.trees().map(|tree| tree.unwrap().rest().to_vec()).collect();
+    assert_eq!(rests, ["!", "aaba!", "baaaba!", "abaaaba!"].map(str::as_bytes));
+}
+
+#[test]
+fn ambiguities_name_the_innermost_places_only() {
+    let mut machine = machine(&format!("@general L <- E (';' E)*   {SUM}   @skip _ <- ' '"));
+    let mut forest = machine.parse_all("1+2; 3+4+5+6; 7").unwrap();
+    let found: Vec<_> = forest.ambiguities().unwrap();
+    let found: Vec<_> = found.iter().map(|it| (it.rule(), it.span())).collect();
+    assert_eq!(found, [("E", 5..12), ("E", 5..10), ("E", 7..12)]);
+}
+
+#[test]
+fn the_densest_grammar_is_cubic_up_to_200_characters() {
+    let [fuel, memory] = exponents(&machine(DENSE), [50, 200].map(|length| "b".repeat(length)));
+    assert!((2.5..3.05).contains(&fuel) && memory < 3.3, "{fuel} {memory}");
+}
+
+#[test]
+fn the_first_tree_of_a_long_sum_comes_without_the_others() {
+    let (mut machine, input) = (machine(SUM), ["1"; 200].join("+"));
+    let mut forest = machine.set_fuel(Some(200 * 200 * 200)).parse_all(&input).unwrap();
+    assert_eq!(forest.trees().next().unwrap().unwrap().nodes().count(), 399 + 200);
+}
+
+#[test]
+fn grammars_in_the_style_of_specifications_are_linear() {
+    let machine = Machine::new(&settings().compile().unwrap());
+    let shapes: [fn(usize) -> String; 4] = [
+        |count| "  key = ( 1 , \"é\" ) ;\n".repeat(count),
+        |count| format!("a = (\n{}   0\n);", "   42 ,\n".repeat(count)),
+        |count| format!("a = (\n{}   0\n);", "   ( no ) ,\n".repeat(count)),
+        |count| format!("a = (\n{}   ?", "   42 ,\n".repeat(count)),
+    ];
+    for shape in shapes {
+        let [fuel, memory] = exponents(&machine, [100, 1600].map(shape));
+        assert!(fuel < 1.02 && memory < 1.15, "{fuel} {memory} on {}", shape(2));
+    }
+}
+
+#[test]
+fn nothing_recurses_on_the_input() {
+    const DEPTH: usize = 20_000;
+    let nested = format!("{}{}", "(".repeat(DEPTH), ")".repeat(DEPTH));
+    let check = move || {
+        for (grammar, input) in [
+            ("@general S <- '(' S ')' | '(' ')'", &nested),
+            ("@general S <- '(' p ')' | '(' ')'   p <- S", &nested),
+            ("@general S <- S '(' | '('", &"(".repeat(DEPTH)),
+            ("@general S <- '(' S | '('", &"(".repeat(DEPTH)),
+        ] {
+            let mut machine = machine(grammar);
+            let mut forest = machine.set_fuel(Some(500 * DEPTH as u64)).parse_all(input).unwrap();
+            assert_eq!(forest.count().unwrap().to_u128(), Some(1), "{grammar}");
+            assert_eq!(forest.ambiguities().unwrap(), []);
+            assert!(forest.trees().next().unwrap().unwrap().nodes().count() >= DEPTH);
+        }
+    };
+    std::thread::Builder::new().stack_size(256 << 10).spawn(check).unwrap().join().unwrap();
+}
+
+#[test]
+fn limits_stop_the_search_and_leave_the_machine_sound() {
+    let (mut machine, input) = (machine(DENSE), "b".repeat(5000));
+    let mut stopped = |prepare: &dyn Fn(&mut Machine)| {
+        prepare(&mut machine);
+        let Err(ParseError::Limit(limit)) = machine.parse(&input) else { panic!("no limit") };
+        let stats = machine.stats();
+        machine.set_fuel(None).set_max_memory(1 << 30).set_cancel(None);
+        assert_eq!(machine.parse_all("bbb").unwrap().count().unwrap().to_string(), "3");
+        (limit, stats)
+    };
+    let (limit, stats) = stopped(&|machine| _ = machine.set_fuel(Some(100_000)));
+    assert!(matches!(limit, LimitError::Fuel { .. }) && stats.fuel() < 101_000);
+    let (limit, stats) = stopped(&|machine| _ = machine.set_max_memory(500_000));
+    assert!(matches!(limit, LimitError::Memory { .. }) && stats.memory() <= 500_000);
+    let (limit, _) = stopped(&|machine| {
+        let token = CancelToken::new();
+        machine.set_cancel(Some(token.clone()));
+        std::thread::spawn(move || {
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            token.cancel();
+        });
+    });
+    assert!(matches!(limit, LimitError::Cancelled));
+}
+
+#[test]
+fn every_limit_gives_the_right_result_or_says_that_it_was_reached() {
+    let mut machine = machine(&format!("{SUM}   @skip _ <- ' '"));
+    let ask = |machine: &mut Machine| -> Result<_, ParseError> {
+        let mut forest = machine.parse_all("1 + 2+3 +4")?;
+        let (count, ambiguities) = (forest.count()?, forest.ambiguities()?.len());
+        let trees: Result<Vec<_>, _> = forest.trees().map(|it| Ok(it?.to_string())).collect();
+        trees.map(|trees| (count, ambiguities, trees))
+    };
+    let wanted = ask(&mut machine).unwrap();
+    let stats = machine.stats();
+    let fuels = (0..=stats.fuel()).map(|fuel| (fuel, 1 << 30));
+    let mut reached = 0;
+    for (fuel, memory) in fuels.chain((0..stats.memory()).step_by(32).map(|it| (u64::MAX, it))) {
+        match ask(machine.set_fuel(Some(fuel)).set_max_memory(memory)) {
+            Err(ParseError::Limit(_)) => reached += 1,
+            found => assert_eq!(found.unwrap(), wanted),
+        }
+    }
+    assert!(reached > stats.fuel() / 2);
+}
+
+#[test]
+fn a_listing_ends_at_a_limit_and_a_finite_one_holds_no_more_as_it_goes() {
+    let mut cyclic = machine("@general S <- S | 'a'");
+    let mut forest = cyclic.set_fuel(Some(50_000)).parse_all("a").unwrap();
+    assert!(matches!(forest.trees().last(), Some(Err(ParseError::Limit(LimitError::Fuel { .. })))));
+
+    let grammar = "@general S <- ('a' | 'a')* ('b' 'c' | p)   p <- %recover('b' ^ 'x', 'c')";
+    let mut machine = machine(grammar);
+    let mut forest = machine.set_max_memory(20_000).parse_all("aaaaaaaaaabc").unwrap();
+    let recovered = |it: &Result<_, _>| matches!(it, Err(ParseError::Syntax(_)));
+    assert_eq!(forest.trees().filter(recovered).count(), 1024);
+}
+
+#[test]
+fn a_deterministic_general_grammar_needs_no_search() {
+    let general = "@general S <- '(' (S | [a-z])* ')'";
+    let fuel = |grammar: &str| {
+        let mut machine = machine(grammar);
+        machine.parse(format!("({})", "a(bc)".repeat(100))).unwrap();
+        machine.stats().fuel()
+    };
+    assert_eq!(fuel(general), fuel("S <- '(' (S / [a-z])* ')'"));
+}
+
+#[cfg(feature = "native")]
+#[test]
+fn native_code_leaves_a_search_to_the_interpreter() {
+    use treenail::Engine;
+    let mut machine = machine(SUM);
+    let refusal = machine.set_engine(Engine::Native).parse("1+2").unwrap_err().to_string();
+    assert!(refusal.contains("general rules need the interpreter"), "{refusal}");
+    let mut machine = Machine::new(&settings().compile().unwrap());
+    machine.parse("a = 1;\n".repeat(12_000)).unwrap();
+    assert_eq!(machine.stats().engine(), Engine::Interpreter);
+}
+
+#[test]
+fn generated_inputs_cover_general_grammars() {
+    let mixed = "S <- (G ';')+ / '!'   @general G <- G '+' G | [a-z]* 'z' | p   p <- '1' / '2'";
+    for grammar in [Grammar::parse(mixed).unwrap(), settings()] {
+        let program = grammar.compile().unwrap();
+        let mut generator = Generator::new(&grammar, &GenerateOptions::new().max_size(60)).unwrap();
+        for _ in 0..15 {
+            assert!(program.parse(generator.accepted().unwrap()).is_ok());
+            assert!(program.parse(generator.near_miss().unwrap()).is_err());
+        }
+        assert_eq!(generator.unreached(), []);
+    }
+}

@@ -8,7 +8,7 @@ use crate::sandbox::Sandbox;
 
 /// The grammar argument and flags under which every result must hold.
 const MODES: [&str; 3] =
-    ["g.peg", "g.peg --no-optimize --memo none", "g.pegc --memo all --engine interp"];
+    ["SOURCE", "SOURCE --no-optimize --memo none", "g.pegc --memo all --engine interp"];
 
 #[test]
 fn core() {
@@ -18,6 +18,11 @@ fn core() {
 #[test]
 fn languages() {
     check_file("languages");
+}
+
+#[test]
+fn general() {
+    check_file("general");
 }
 
 fn check_file(name: &str) {
@@ -31,12 +36,14 @@ fn check_file(name: &str) {
 }
 
 fn check_case(case: &Value) {
-    let sandbox = Sandbox::with_grammar(case["grammar"].as_str().unwrap());
+    let (sandbox, source) =
+        (Sandbox::new(), format!("g.{}", case["kind"].as_str().unwrap_or("peg")));
+    sandbox.write(&source, case["grammar"].as_str().unwrap());
     if let Some(word) = case["invalid"].as_str() {
-        sandbox.run("check g.peg").says(2, &[word]);
+        sandbox.run(&format!("check {source}")).says(2, &[word]);
         return;
     }
-    sandbox.run("compile g.peg -o g.pegc").says(0, &[]);
+    sandbox.run(&format!("compile {source} -o g.pegc")).says(0, &[]);
     let runs = case["runs"].as_array().unwrap();
     let mut arguments: Vec<String> =
         list(&case["args"]).iter().map(|flag| flag.as_str().unwrap().to_owned()).collect();
@@ -44,7 +51,7 @@ fn check_case(case: &Value) {
         sandbox.write(&index.to_string(), input(run));
         arguments.push(index.to_string());
     }
-    for mode in MODES {
+    for mode in MODES.map(|mode| mode.replace("SOURCE", &source)) {
         let parse =
             |format| sandbox.run(&format!("parse {mode} -f {format} {}", arguments.join(" ")));
         let (json, sexp) = (parse("json"), parse("sexp"));
@@ -56,6 +63,14 @@ fn check_case(case: &Value) {
         }
         let status = i32::from(!runs.iter().all(should_match));
         assert_eq!((json.status, sexp.status), (status, status));
+        if runs.iter().any(|run| !run["count"].is_null()) {
+            let counts = sandbox.run(&format!("parse {mode} --count {}", arguments.join(" "))).out;
+            assert_eq!(counts.lines().count(), runs.len());
+            for (run, count) in runs.iter().zip(counts.lines()) {
+                let wanted = &run["count"];
+                assert!(wanted.is_null() || wanted.to_string().trim_matches('"') == count, "{run}");
+            }
+        }
     }
 }
 
@@ -65,13 +80,14 @@ fn check_run(run: &Value, line: &Value, sexp: Option<&str>) {
     assert_eq!(errors.is_empty(), should_match(run), "{line}");
     for (key, wanted) in run.as_object().unwrap() {
         let holds = match key.as_str() {
-            "input" | "hex" | "match" => continue,
+            "input" | "hex" | "match" | "count" => continue,
             "tree" => wanted.as_str() == sexp,
             "spans" => list(wanted).iter().all(|span| has_span(&line["tree"], span)),
             "no_spans" => !list(wanted).iter().any(|span| has_span(&line["tree"], span)),
             "error" => first["offset"] == *wanted,
             "line" | "column" => first[key] == *wanted,
             "expected" => list(wanted).iter().all(|item| list(&first[key]).contains(item)),
+            "only_expected" => first["expected"] == *wanted,
             "message" => first[key].as_str().unwrap().contains(wanted.as_str().unwrap()),
             "errors" => *wanted == errors.len(),
             _ => panic!("unknown key {key}"),

@@ -9,6 +9,7 @@ fn main() -> io::Result<()> {
         ("grammar_text", seeds::grammar_text()),
         ("loader", seeds::loader()),
         ("bytecode", seeds::choices(200)),
+        ("general", seeds::general()),
         ("differential", seeds::choices(200)),
     ] {
         let dir = repository().join("tests/fuzz/corpus").join(target);

@@ -1,10 +1,12 @@
 //! Random bytecode that keeps its scopes balanced, so that most of it passes the verifier, but
 //! combines instructions in ways that the compiler never would.
 
+mod network;
+
 use arbitrary::{Result, Unstructured};
 use treenail::bytecode::{
     Alphabet, Arm, Automaton, AutomatonId, ByteSet, CharClass, ClassId, EntryPoint, Expectation,
-    Expected, FoldedId, Group, HostId, Instr, Label, LiteralId, Memoize, Module, NameSetId,
+    Expected, FoldedId, GoalId, Group, HostId, Instr, Label, LiteralId, Memoize, Module, NameSetId,
     NumberForm, Piece, ProcId, Procedure, Recursion, SetId, Shape, Site, StackRange, Tag,
     TemplateId, VariableId,
 };
@@ -31,6 +33,7 @@ pub fn module(source: &mut Unstructured) -> Result<Module> {
     let mut module = tables();
     module.alphabet = *source.choose(&[Alphabet::Bytes, Alphabet::Text, Alphabet::MixedText])?;
     module.automata.push(automaton(source)?);
+    let is_general = source.int_in_range(0..=3)? == 3;
     for index in 0..count {
         let group = Group(source.int_in_range(0..=1)?);
         let recursion = match source.int_in_range(0..=7)? {
@@ -38,7 +41,8 @@ pub fn module(source: &mut Unstructured) -> Result<Module> {
             5 => Recursion::Member(group),
             _ => Recursion::Grows(group),
         };
-        let mut assembler = Assembler { source, code: Vec::new(), index, count, recursion };
+        let mut assembler =
+            Assembler { source, code: Vec::new(), index, count, recursion, is_general };
         let code = assembler.procedure()?;
         let rule = RuleId::new(index as u16 % 3);
         let memoize = *source.choose(&[Memoize::Allowed, Memoize::Marked, Memoize::Never])?;
@@ -58,6 +62,9 @@ pub fn module(source: &mut Unstructured) -> Result<Module> {
         let (consumes, recursion) = (false, Recursion::None);
         module.trailer = ProcId(count);
         module.procedures.push(Procedure { code, consumes, recursion, ..module.procedures[0] });
+    }
+    if is_general {
+        network::add(&mut module, source)?;
     }
     Ok(module)
 }
@@ -96,6 +103,13 @@ fn automaton(source: &mut Unstructured) -> Result<Automaton> {
     Ok(Automaton { columns: [0, 1].repeat(128), width: 2, transitions, accepts })
 }
 
+fn tag(source: &mut Unstructured) -> Result<Tag> {
+    use Shape::*;
+    let shape = *source.choose(&[Node, Node, Collapse, Absorb, Label, LabelOrLeaf, Group])?;
+    let field = *source.choose(&[None, Some(FieldId::new(0)), Some(FieldId::new(1))])?;
+    Ok(Tag::new(shape, RuleId::new(source.int_in_range(0..=2)?), field))
+}
+
 struct Assembler<'s, 'a> {
     source: &'s mut Unstructured<'a>,
     code: Vec<Instr>,
@@ -103,19 +117,24 @@ struct Assembler<'s, 'a> {
     index: u32,
     count: u32,
     recursion: Recursion,
+    /// The module will have general rules.
+    is_general: bool,
 }
 
 impl Assembler<'_, '_> {
     fn procedure(&mut self) -> Result<Vec<Instr>> {
         let mut openers = Vec::new();
         if self.below(4)? < 3 {
-            openers.push(Instr::Open { tag: self.tag()? });
+            openers.push(Instr::Open { tag: tag(self.source)? });
         }
         if self.below(4)? == 3 {
             openers.extend([Instr::Climb, Instr::Auction]);
         }
         self.code.extend(openers.iter().cloned());
-        self.block(3)?;
+        match self.is_general && self.index == 0 && self.below(2)? == 0 {
+            true => self.code.push(Instr::General { goal: GoalId(0) }),
+            false => self.block(3)?,
+        }
         self.code.extend(openers.iter().map(|_| Instr::End).chain([Instr::Return]));
         // Now and then, something that only the verifier stands in the way of.
         if self.below(12)? == 11 {
@@ -144,6 +163,7 @@ impl Assembler<'_, '_> {
     fn terminal(&mut self) -> Result<()> {
         let (expected, set, which) = (self.expected()?, SetId(self.below(5)?), self.below(2)?);
         let instr = match self.below(22)? {
+            0 | 4 if self.is_general => Instr::General { goal: GoalId(which) },
             0..=3 => Instr::Set { set: SetId(which), expected },
             4..=7 => Instr::Span { set, expected },
             8 => Instr::Char { byte: b'a', expected },
@@ -178,7 +198,7 @@ impl Assembler<'_, '_> {
             0..=1 => Instr::Note { expected },
             16 => Instr::PushText { literal: LiteralId(level % 2) },
             17 => Instr::DropAll,
-            2..=4 => Instr::Wrap { tag: self.tag()? },
+            2..=4 => Instr::Wrap { tag: tag(self.source)? },
             5 => Instr::Raise { template: TemplateId(0) },
             6 if self.index == 0 && self.recursion == Recursion::None => Instr::Settle,
             6..=10 if is_climbing => self.one_of([
@@ -230,7 +250,7 @@ impl Assembler<'_, '_> {
         let (expected, which) = (self.expected()?, self.below(2)?);
         let (variable, set) = (VariableId(which), NameSetId(which));
         let opener = match self.below(24)? {
-            0..=3 => Instr::Open { tag: self.tag()? },
+            0..=3 => Instr::Open { tag: tag(self.source)? },
             4..=5 => Instr::Loop,
             6 => Instr::Repeat { count: *self.source.choose(&[1, 3, 1_000_000])? },
             7 => Instr::RepeatBy { count: variable, done: LATER, expected },
@@ -301,14 +321,6 @@ impl Assembler<'_, '_> {
             Instr::Switch { arms, .. } => arms[0].to = here,
             _ => {}
         }
-    }
-
-    fn tag(&mut self) -> Result<Tag> {
-        use Shape::*;
-        let shape =
-            *self.source.choose(&[Node, Node, Collapse, Absorb, Label, LabelOrLeaf, Group])?;
-        let field = *self.source.choose(&[None, Some(FieldId::new(0)), Some(FieldId::new(1))])?;
-        Ok(Tag::new(shape, RuleId::new(self.below(3)? as u16), field))
     }
 
     fn number_form(&mut self) -> Result<NumberForm> {

@@ -2,12 +2,12 @@
 //! `tests/cases/README.md`.
 
 use serde::Deserialize;
-use treenail::{Grammar, Program};
+use treenail::{Attribute, CompileOptions, Grammar, GrammarErrors, Machine, Program};
 
 use crate::compare::difference;
 use crate::modes::{Limits, Mode};
 use crate::outcome::{Outcome, Run};
-use crate::reference;
+use crate::{general, reference};
 
 /// The steps that the reference interpreter may take on one run.
 const BUDGET: u64 = 5_000_000;
@@ -19,13 +19,37 @@ pub struct Case {
     /// What it shows.
     #[serde(default)]
     pub name: String,
-    /// Its `.peg` text, unless the caller supplies the grammar.
+    /// Its text, unless the caller supplies the grammar.
     pub grammar: Option<String>,
+    /// The notation of that text.
+    #[serde(default)]
+    pub kind: Notation,
     #[serde(default)]
     args: Vec<String>,
     invalid: Option<String>,
     #[serde(default)]
     runs: Vec<Example>,
+}
+
+/// What a grammar is written in.
+#[derive(Clone, Copy, Default, Deserialize, PartialEq, Eq)]
+#[serde(rename_all = "lowercase")]
+pub enum Notation {
+    /// `.peg`
+    #[default]
+    Peg,
+    /// `.abnf`
+    Abnf,
+}
+
+impl Notation {
+    /// Reads a grammar.
+    pub fn read(self, text: &str) -> Result<Grammar, GrammarErrors> {
+        match self {
+            Self::Peg => Grammar::parse(text),
+            Self::Abnf => Grammar::from_abnf(text),
+        }
+    }
 }
 
 /// An input, and what should come of it.
@@ -50,6 +74,8 @@ pub struct Example {
     only_expected: Option<Vec<String>>,
     message: Option<String>,
     errors: Option<usize>,
+    /// A number, or a string for `infinite` and for what TOML cannot hold.
+    count: Option<serde_json::Value>,
     #[serde(default)]
     cycle: bool,
 }
@@ -102,7 +128,7 @@ struct Subject {
 }
 
 impl Subject {
-    fn new(grammar: Grammar) -> Result<Self, treenail::GrammarErrors> {
+    fn new(grammar: Grammar) -> Result<Self, GrammarErrors> {
         let mut modes = Mode::all(&grammar)?;
         let limits = Limits { fuel: Some(BUDGET * 100), memory: None };
         modes.iter_mut().for_each(|mode| mode.limit(limits));
@@ -110,7 +136,18 @@ impl Subject {
     }
 
     fn fault(&mut self, example: &Example, run: &Run) -> Option<String> {
-        let wanted = reference::parse(&self.grammar, run, BUDGET);
+        // The reference interpreter has no general rules, so the modes need only agree.
+        let mut attributes = self.grammar.rules().iter().flat_map(|rule| rule.attributes());
+        let wanted = match attributes.any(|it| *it == Attribute::General) {
+            true => self.modes[0].run(run),
+            false => reference::parse(&self.grammar, run, BUDGET),
+        };
+        for optimize in [false, true].into_iter().filter(|_| example.count.is_some()) {
+            let program = self.grammar.compile_with(&CompileOptions::new().optimize(optimize));
+            if let Some(fault) = example.miscount(&program.expect("it compiled before"), run) {
+                return Some(fault);
+            }
+        }
         self.modes.iter_mut().find_map(|mode| {
             let found = mode.run(run);
             if !found.agrees_with(&wanted) {
@@ -144,7 +181,10 @@ impl Case {
         for mut mode in Mode::of(&self.name, program) {
             for (example, run) in self.runs.iter().zip(self.runs()) {
                 let found = mode.run(&run);
-                example.fault(&mode, &run, &found).inspect(|fault| panic!("{fault}"));
+                let fault = example.fault(&mode, &run, &found);
+                fault
+                    .or_else(|| example.miscount(program, &run))
+                    .inspect(|fault| panic!("{fault}"));
             }
         }
     }
@@ -159,7 +199,7 @@ impl Case {
         let subject = match (&self.grammar, shared) {
             (None, Some(shared)) => shared,
             (Some(text), None) => {
-                own = match Grammar::parse(text).and_then(Subject::new) {
+                own = match self.kind.read(text).and_then(Subject::new) {
                     Ok(subject) => subject,
                     Err(errors) => {
                         let says = |word: &String| {
@@ -201,6 +241,12 @@ impl Example {
     fn fault(&self, mode: &Mode, run: &Run, found: &Outcome) -> Option<String> {
         let (key, tree) = (self.unmet_key(found, &run.input)?, found.sexp(&run.input));
         Some(format!("{run:?}\n`{key}` is not met: {mode} gave {tree}\n{found}"))
+    }
+
+    fn miscount(&self, program: &Program, run: &Run) -> Option<String> {
+        let wanted = self.count.as_ref()?.to_string();
+        let count = general::survey(&mut Machine::new(program), run).count;
+        (count != wanted.trim_matches('"')).then(|| format!("{run:?}\n`count` is not met: {count}"))
     }
 
     /// The first key that `found` does not live up to.

@@ -5,13 +5,15 @@ use std::fmt::Write;
 
 use arbitrary::Unstructured;
 use treenail::bytecode::{Instr, Module, repair_checksum};
-use treenail::{Diagnostic, Engine, Grammar, Machine, Memo, ParseError, Program, Step, Tree};
+use treenail::{
+    Attribute, Diagnostic, Engine, Grammar, Machine, Memo, ParseError, Program, Step, Tree,
+};
 
-use crate::assemble;
 use crate::compare::{self, Verdict};
 use crate::modes::{Limits, is_in_native_sample, outcome_of, prefer_native};
 use crate::outcome::{Outcome, Run};
 use crate::trial::Trial;
+use crate::{assemble, general};
 
 const FUEL: u64 = 20_000;
 const MEMORY: u64 = 16 << 20;
@@ -36,6 +38,10 @@ pub fn grammar_text(data: &[u8]) -> bool {
     let reread = Grammar::parse(&printed).unwrap_or_else(|errors| panic!("{printed}{errors}"));
     assert_eq!(reread.to_string(), printed);
 
+    // The reference interpreter has no general rules.
+    if grammar.rules().iter().any(|rule| rule.attributes().contains(&Attribute::General)) {
+        return grammar.compile().map(|program| exercise(&program, &[input])).is_ok();
+    }
     let Ok(mut trial) = Trial::of(grammar, &mut Unstructured::new(input)) else { return false };
     trial.runs.truncate(1);
     trial.runs.extend([Run::whole(input), Run { prefix: true, ..Run::whole(input) }]);
@@ -92,6 +98,9 @@ pub fn exercise(program: &Program, inputs: &[&[u8]]) {
         for (input, prefix) in inputs.iter().flat_map(|input| [(*input, false), (*input, true)]) {
             machine.set_prefix(prefix).set_engine(Engine::Interpreter);
             let interpreted = checked_parse(&mut machine, input);
+            if !Module::of(program).general.goals.is_empty() {
+                general::explore(&mut machine, input, |tree| check_tree(program, tree, input));
+            }
             if tries_native && prefer_native(&mut machine) {
                 let native = checked_parse(&mut machine, input);
                 let agrees = interpreted.is_none() || native.is_none() || native == interpreted;
@@ -149,7 +158,7 @@ fn check_tree(program: &Program, tree: &Tree, input: &[u8]) {
     assert!(tree.to_string().ends_with(')'));
 }
 
-fn check_location(diagnostic: &Diagnostic) {
+pub(crate) fn check_location(diagnostic: &Diagnostic) {
     if let Some(location) = diagnostic.location() {
         assert!(location.source().get(location.span()).is_some(), "{diagnostic:?}");
     }
