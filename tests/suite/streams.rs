@@ -4,6 +4,9 @@ mod agreement;
 mod api;
 mod memory;
 mod partial;
+#[cfg(feature = "pest")]
+mod pest;
+mod socket;
 
 use std::io::{self, Read};
 

@@ -7,6 +7,7 @@ use crate::bytecode::Instr;
 use crate::bytecode::{Alphabet, Listing, MAGIC, Module};
 use crate::graph::{Effects, Graph, Variant};
 use crate::interp::Code;
+use crate::stream::StreamImage;
 use crate::{FieldId, Input, LoadError, Machine, ParseError, RuleId, Tree};
 
 /// A compiled grammar that has passed the verifier: immutable, shareable between threads, and
@@ -21,6 +22,7 @@ struct Verified {
     // The rest is derived when a parse first needs it.
     effects: OnceLock<Vec<Effects>>,
     images: [[OnceLock<Image>; 2]; 2],
+    stream_images: [OnceLock<Arc<StreamImage>>; 2],
     #[cfg(feature = "native")]
     native: crate::native::Cache,
 }
@@ -110,6 +112,7 @@ impl Program {
             opens_special_nodes,
             effects: OnceLock::new(),
             images: Default::default(),
+            stream_images: Default::default(),
             #[cfg(feature = "native")]
             native: Default::default(),
         }))
@@ -128,6 +131,11 @@ impl Program {
             let graph = Graph::new(self.module(), self.effects(), variant);
             Image { code: Code::new(self.module(), self.effects(), &graph), graph }
         })
+    }
+
+    pub(crate) fn stream_image(&self, main: bool) -> Arc<StreamImage> {
+        let build = || Arc::new(StreamImage::new(self.module(), self.effects(), main));
+        Arc::clone(self.0.stream_images[usize::from(main)].get_or_init(build))
     }
 
     #[cfg(feature = "native")]

@@ -1,6 +1,6 @@
 //! `--select`, and `--format none` on standard input.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::thread;
 
 use serde_json::{Value, json};
@@ -78,7 +78,7 @@ fn a_stream_is_decoded() {
 
 #[test]
 fn memory_stays_flat_or_the_choice_that_holds_it_is_named() {
-    let sandbox = Sandbox::with_grammar("file <- item* '!'\n  / item* '?'\nitem <- 'x' [0-9]");
+    let sandbox = Sandbox::with_grammar("file <- item* '!'\n  / [x0-9]* '?'\nitem <- 'x' [0-9]");
     let array = format!("[{}1]", "1234,".repeat(400_000));
     sandbox.pipe("parse json -f none --max-memory 1M", &array).clean();
     sandbox.pipe("parse json -f none --max-memory 1M --select number", &array).clean();
@@ -100,23 +100,22 @@ fn bad_selections_are_refused() {
 
 #[test]
 #[cfg(target_os = "linux")]
-#[ignore = "pipes 5 GiB; run it with --release"]
+#[ignore = "pipes 5 GiB"]
 fn five_gibibytes_pass_through_a_pipe_in_32_megabytes() {
-    const BLOCKS: u64 = 5 << 14;
+    const BLOCKS: u64 = 5 << 11;
     let sandbox = Sandbox::new();
     let mut child = sandbox.command("parse json --select array/object -f json").spawn().unwrap();
     let (mut input, status) = (child.stdin.take().unwrap(), format!("/proc/{}/status", child.id()));
-    // Each block has one object among many other values.
-    let filler = format!("\"{}\",[1.5,true],", "x".repeat(1000)).repeat(65);
+    // Each block has one object among other values. Long strings keep a debug build quick.
+    let filler = format!("\"{}\",[1.5,true],\n", "x".repeat(1 << 16)).repeat(8);
     let object = |number: u64| format!("{{\"n\":\"{number:08}\"}}");
     let stride = (filler.len() + object(0).len() + 1) as u64;
     let writer = thread::spawn(move || {
         input.write_all(b"[").unwrap();
         for number in 0..BLOCKS {
-            input.write_all(format!("{},{filler}", object(number)).as_bytes()).unwrap();
+            write!(input, "{},{filler}", object(number)).unwrap();
         }
-        let mut text = String::new();
-        std::fs::File::open(status).unwrap().read_to_string(&mut text).unwrap();
+        let text = std::fs::read_to_string(status).unwrap();
         input.write_all(b"0]").unwrap();
         let peak = text.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
         peak.trim_end_matches("kB").trim().parse::<u64>().unwrap() * 1024

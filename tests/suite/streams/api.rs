@@ -90,6 +90,7 @@ fn paths_name_the_outermost_matches() {
     for (path, step) in [("arrays", "arrays"), ("_value", "_value"), ("", ""), ("array//*", "")] {
         assert_eq!(json.select(path).unwrap_err().name(), step);
     }
+    assert_eq!(selected(json.clone().set_rule("_value").unwrap(), "_value", "1"), ["1"]);
 }
 
 #[test]
@@ -115,6 +116,11 @@ fn a_prefix_parse_ends_early_and_leaves_the_rest() {
     assert_eq!(after(&mut stream, "[1] and"), ["1"]);
     assert!(stream.is_done());
     assert_eq!(stream.unparsed(), b" and");
+
+    let mut reader = json.events().read(b"[] and".chain(&b" more"[..]));
+    assert_eq!(reader.by_ref().count(), 2);
+    let (stream, source) = reader.into_parts();
+    assert_eq!(io::read_to_string(stream.unparsed().chain(source)).unwrap(), " and more");
 }
 
 #[test]

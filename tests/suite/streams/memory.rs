@@ -7,7 +7,7 @@ use super::{Generated, bundled, machine};
 /// The inputs here are many times this long.
 const LIMIT: u64 = 96 << 10;
 
-fn assert_flat(machine: &mut Machine, pieces: &[(&str, u64)]) {
+pub(super) fn assert_flat(machine: &mut Machine, pieces: &[(&str, u64)]) {
     for memo in [Memo::None, Memo::Auto, Memo::All] {
         let mut source = Generated::new(pieces);
         let events = machine.set_memo(memo).set_max_memory(LIMIT).events().read(&mut source);

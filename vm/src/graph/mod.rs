@@ -9,6 +9,7 @@ mod foresee;
 mod general;
 mod lower;
 mod scopes;
+mod sink;
 mod tidy;
 
 pub(crate) use effects::{Columns, Effects};

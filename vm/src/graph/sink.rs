@@ -109,7 +109,7 @@ struct Sinker<'a> {
     arms: usize,
     /// The operations and arms past which nothing more is put off.
     most: usize,
-    known: HashMap<(Pc, Debt), Pc>,
+    known: HashMap<(u32, Debt), Pc>,
     /// Of each old operation, with a debt.
     copies: Vec<u8>,
     /// A new operation, and the old one and debt that it stands for.
@@ -154,7 +154,7 @@ impl<'a> Sinker<'a> {
             let Some(next) = self.put_off(self.old.op(pc), &mut debt) else { break };
             pc = next;
         }
-        *self.known.entry((pc, debt)).or_insert_with_key(|(_, debt)| {
+        *self.known.entry((pc.0, debt)).or_insert_with_key(|(_, debt)| {
             let at = Pc(self.ops.len() as u32);
             self.ops.push(*self.old.op(pc));
             self.unbuilt.push((at, pc, debt.clone()));
@@ -206,7 +206,10 @@ impl<'a> Sinker<'a> {
         self.copies[pc.0 as usize] += u8::from(!debt.payable().is_empty());
         let (next, exit) = (op.to(Edge::Next), op.to(Edge::Exit));
         match op.action {
-            Action::Leave(_) | Action::End(_) => Op { edges: [Pc(0); 3], ..op },
+            Action::Leave(_) | Action::End(_) => {
+                debug_assert_eq!(debt.len(), 0, "every lookahead comes back");
+                Op { edges: [Pc(0); 3], ..op }
+            }
             Action::Switch(switch) => {
                 let default = self.reach(exit, debt.clone());
                 let arms = self.old.switches[switch as usize].iter();

@@ -6,20 +6,12 @@ use crate::LimitError;
 use crate::bytecode::ProcId;
 use crate::graph::{Content, Edge, Graph, Pc, ScopeRef};
 use crate::run::{Mark, State, Word};
-use crate::stream::{Outlook, Role};
+use crate::stream::{Role, StreamImage};
 
 /// Set in the return word of an activation whose callers have been summed up.
 const SEEN: u64 = 1 << 63;
 
 const EDGES: [Edge; 3] = [Edge::Next, Edge::Exit, Edge::Raise];
-
-/// The code that a paused stack belongs to.
-#[derive(Clone, Copy)]
-pub(crate) struct Paused<'a> {
-    pub graph: &'a Graph,
-    pub code: &'a Code,
-    pub outlook: &'a Outlook,
-}
 
 /// A point that the parse may return to, or read from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,7 +64,7 @@ struct Summary {
 impl Holds {
     pub fn find(
         &mut self,
-        paused: Paused<'_>,
+        image: &StreamImage,
         stack: &mut Stack,
         state: &mut State,
     ) -> Result<Held, LimitError> {
@@ -92,9 +84,9 @@ impl Holds {
         let mut summary = self.levels.last().map_or_else(Summary::default, |level| level.1);
         while let Some(callee) = self.unseen.pop() {
             let (call, before) = (ReturnWord(stack.words[callee - 1]).call(), summary);
-            if let Origin::Op(pc) = paused.code.origins[call.index()] {
-                let (slots, edges) = (&stack.words[frame..], paused.graph.op(pc).edges);
-                if self.add_activation(paused, &mut summary, pc, edges, slots) {
+            if let Origin::Op(pc) = image.code.origins[call.index()] {
+                let (slots, edges) = (&stack.words[frame..], image.graph.op(pc).edges);
+                if self.add_activation(image, &mut summary, pc, edges, slots) {
                     self.guarded.get_or_insert(callee);
                 }
             } else if call == Driver::Managed.caller() {
@@ -106,9 +98,9 @@ impl Holds {
             frame = callee;
         }
 
-        let pc = stack.waiting_at(paused.code);
-        self.add_activation(paused, &mut summary, pc, [pc; 3], &stack.words[frame..]);
-        let holder = Holder::Waiting(paused.graph.op(pc).scope);
+        let pc = stack.waiting_at(&image.code);
+        self.add_activation(image, &mut summary, pc, [pc; 3], &stack.words[frame..]);
+        let holder = Holder::Waiting(image.graph.op(pc).scope);
         let here = summary.through_leads(Hold { mark: state.mark(), holder });
         Ok(Held { undo: older(summary.after[0], here), capture: summary.capture })
     }
@@ -122,7 +114,7 @@ impl Holds {
     /// counted a frame that `%commit` can kill.
     fn add_activation(
         &mut self,
-        Paused { graph, outlook, .. }: Paused<'_>,
+        StreamImage { graph, outlook, .. }: &StreamImage,
         summary: &mut Summary,
         pc: Pc,
         edges: [Pc; 3],
@@ -147,6 +139,7 @@ impl Holds {
                 Role::Led => {
                     summary.lead = Some((Mark::from_slot(slots[first.index() + 1]).pos, hold));
                 }
+                Role::Naming => {}
                 Role::Guarded if mark.pos < self.settled => {}
                 Role::Guarded | Role::Recovery | Role::Other => {
                     for (after, prospect) in summary.after.iter_mut().zip(prospects) {
@@ -209,8 +202,8 @@ impl Stack {
     ///
     /// Windows are left out: all of one is there before it is entered, so only an `%at` can wait
     /// for input inside one, and then no input is dropped.
-    pub fn visit_words(&mut self, paused: Paused<'_>, visit: &mut dyn FnMut(Word, &mut u64)) {
-        let Paused { graph, code, outlook } = paused;
+    pub fn visit_words(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Word, &mut u64)) {
+        let StreamImage { graph, code, outlook } = image;
         let (mut frame, mut origin) = (self.frame, code.origins[self.step.index()]);
         while frame > 0 {
             let pc = if let Origin::Op(pc) = origin { Some(pc) } else { None };

@@ -1,10 +1,8 @@
 //! Starting a stream with a machine's settings.
 
 use super::{Machine, Memo};
-use crate::graph::Variant;
-use crate::run::Memoizing;
 use crate::stream::{Parser, Selector, Setup};
-use crate::{Event, SelectError, Stream, StreamError, Subtree};
+use crate::{Event, Input, ParseError, SelectError, Stream, StreamError, Subtree};
 
 impl Machine {
     /// Starts a stream of the opening and closing of every node.
@@ -22,28 +20,23 @@ impl Machine {
     /// is any node, and a leading `/` makes the first step the root. A match inside another is not
     /// given again.
     pub fn select(&self, path: &str) -> Result<Stream<Subtree>, SelectError> {
-        let selector = Selector::new(&self.program, path)?;
+        let root = self.program.module().entries[self.settings.entry].rule;
+        let selector = Selector::new(&self.program, root, path)?;
         Ok(Stream::new(self.clone().into_parser(), selector))
     }
 
-    fn into_parser(self) -> Parser {
-        let Self { program, settings, mut state, .. } = self;
+    fn into_parser(mut self) -> Parser {
+        let error = self.prepare(&Input::from(""), 0).err().map(|error| match error {
+            ParseError::Limit(limit) => StreamError::Limit(limit),
+            ParseError::Setup(setup) => StreamError::Setup(setup),
+            ParseError::Syntax(_) => unreachable!("nothing has been parsed"),
+        });
+        let Self { program, settings, state, .. } = self;
         let module = program.module();
-        state.memoizing = match settings.memo {
-            Memo::None => Memoizing::Nothing,
-            Memo::Auto | Memo::Marked => Memoizing::Marked,
-            Memo::All => Memoizing::All,
-        };
-        state.reset(module, 0, &settings.limits, 0);
-        let mut presets = settings.presets.iter();
-        let error = presets.try_for_each(|it| state.store.preset(it, &mut state.budget)).err();
-        let trailer = (!settings.prefix).then_some(module.trailer);
-        let procedures =
-            trailer.into_iter().chain([module.entries[settings.entry].procedure]).collect();
-        // The input is gone by the time of an error, so there can be no second run to take notes.
-        let variant = Variant { main: settings.entry == 0 && !settings.prefix, noting: true };
+        let mut procedures: Vec<_> = settings.procedures(module).collect();
+        procedures.reverse();
+        let image = program.stream_image(settings.is_main(module));
         let auto_memo = settings.memo == Memo::Auto;
-        let setup = Setup { program, state, variant, procedures, auto_memo };
-        Parser::new(setup, error.map(StreamError::Limit))
+        Parser::new(Setup { program, image, state, procedures, auto_memo }, error)
     }
 }

@@ -4,6 +4,7 @@ mod buffer;
 mod cursor;
 mod error;
 mod events;
+mod image;
 mod outlook;
 mod parser;
 mod reader;
@@ -16,6 +17,7 @@ pub use events::Event;
 pub use reader::StreamReader;
 pub use select::Subtree;
 
+pub(crate) use image::StreamImage;
 pub(crate) use outlook::{Outlook, Role};
 pub(crate) use parser::{Parser, Setup};
 pub(crate) use select::Selector;

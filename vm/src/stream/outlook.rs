@@ -34,17 +34,20 @@ pub(crate) enum Role {
     Led,
     /// Its third slot is the index of the error that it recovers from.
     Recovery,
+    /// Nothing goes back to its mark, which may be set late or never.
+    Naming,
 }
 
 const EDGES: [Edge; 3] = [Edge::Next, Edge::Exit, Edge::Raise];
 
 impl Outlook {
-    pub fn new(module: &Module, graph: &Graph) -> Self {
+    pub fn new(module: &Module, graph: &Graph, naming: &[ScopeRef]) -> Self {
         let mut outlook = Self {
             prospects: vec![Prospect::default(); graph.ops.len()],
             roles: vec![Role::Other; graph.scopes.len()],
             jump: None,
         };
+        naming.iter().for_each(|scope| outlook.roles[scope.0 as usize] = Role::Naming);
         for op in &graph.ops {
             let Action::Rare(_, rare) = op.action else { continue };
             let role = match rare {
@@ -122,6 +125,7 @@ impl Outlook {
             _ => graph.successors(op).fold(Prospect::default(), join),
         };
         match op.action {
+            Action::Save(_) if self.role(op.scope) == Role::Naming => after,
             // While it skips, nothing is known of whether a led match will be empty.
             Action::Save(slot) if self.role(op.scope) == Role::Led => {
                 after.without(slot).with(graph.scope(op.scope).first)

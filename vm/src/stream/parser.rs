@@ -5,13 +5,14 @@ mod release;
 
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::buffer::Buffer;
 use super::cursor::{Cursor, Met, Visit};
-use super::{Outlook, StreamError};
+use super::{StreamError, StreamImage};
 use crate::bytecode::ProcId;
-use crate::graph::{Edge, Ending, Variant};
-use crate::interp::held::{Held, Holds, Paused};
+use crate::graph::{Edge, Ending};
+use crate::interp::held::{Held, Holds};
 use crate::interp::{Interpreter, Stack};
 use crate::run::{Budget, Context, Descriptions, Memoizing, State, Stop};
 use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats};
@@ -19,8 +20,8 @@ use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats};
 /// A machine that is ready for its first step.
 pub(crate) struct Setup {
     pub program: Program,
+    pub image: Arc<StreamImage>,
     pub state: State,
-    pub variant: Variant,
     /// What remains to be run, the last first.
     pub procedures: Vec<ProcId>,
     pub auto_memo: bool,
@@ -28,7 +29,6 @@ pub(crate) struct Setup {
 
 pub(crate) struct Parser {
     setup: Setup,
-    outlook: Outlook,
     stack: Stack,
     buffer: Buffer,
     cursor: Cursor,
@@ -66,7 +66,6 @@ impl Parser {
     pub fn new(setup: Setup, error: Option<StreamError>) -> Self {
         let module = setup.program.module();
         Self {
-            outlook: Outlook::new(module, &setup.program.image(setup.variant).graph),
             stack: Stack::default(),
             buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
             cursor: Cursor::default(),
@@ -143,7 +142,7 @@ impl Parser {
 
     /// The earliest offset that a node inside one that starts here can have.
     pub(super) fn origin(&self, start: u64) -> u64 {
-        if self.outlook.jump.is_some() { 0 } else { start }
+        if self.setup.image.outlook.jump.is_some() { 0 } else { start }
     }
 
     pub(super) fn unparsed(&self) -> &[u8] {
@@ -200,9 +199,8 @@ impl Parser {
 
     /// Runs until the input that is shown runs out or the parse ends, and settles what it can.
     fn run(&mut self) -> Result<(), LimitError> {
-        let Setup { program, state, variant, procedures, auto_memo } = &mut self.setup;
-        let (module, effects, image) =
-            (program.module(), program.effects(), program.image(*variant));
+        let Setup { program, image, state, procedures, auto_memo } = &mut self.setup;
+        let (module, effects) = (program.module(), program.effects());
         let (graph, code) = (&image.graph, &image.code);
         let (input, end) = (self.buffer.shown(), self.buffer.end);
         let context = Context { module, effects, input, end, noting: true };
@@ -229,8 +227,7 @@ impl Parser {
             // Nothing will be undone now, so the nodes before an error are delivered too.
             self.cursor.settle(state.tape.len());
         } else if state.is_divisible() {
-            let held =
-                self.holds.find(Paused { graph, code, outlook: &self.outlook }, stack, state)?;
+            let held = self.holds.find(image, stack, state)?;
             self.cursor.settle(held.undo.mark.tape as usize);
             self.held = Some(held);
         }

@@ -7,7 +7,8 @@ use std::ops::Range;
 use super::cursor::Visit;
 use super::sealed::Collect;
 use super::{Parser, SelectError, Stream, StreamError, Streamed};
-use crate::tape::{Entry, NodeNumber, Tag};
+use crate::bytecode::{Instr, Module, Symbol};
+use crate::tape::{Entry, NodeNumber, Shape, Tag};
 use crate::{LimitError, LineColumn, Node, Program, RuleId, Tree};
 
 /// One selected node with all that is inside it, and a copy of its text.
@@ -82,12 +83,15 @@ pub struct Selector {
 }
 
 impl Selector {
-    pub(crate) fn new(program: &Program, path: &str) -> Result<Self, SelectError> {
+    pub(crate) fn new(program: &Program, root: RuleId, path: &str) -> Result<Self, SelectError> {
+        let can_occur = |&rule: &RuleId| rule == root || makes_inner_node(program.module(), rule);
         let step = |name: &str| match name {
             "*" => Ok(None),
-            _ => {
-                program.node_named(name).map(Some).ok_or_else(|| SelectError { name: name.into() })
-            }
+            _ => program
+                .rule(name)
+                .filter(can_occur)
+                .map(Some)
+                .ok_or_else(|| SelectError { name: name.into() }),
         };
         let relative = path.strip_prefix('/');
         Ok(Self {
@@ -190,17 +194,30 @@ impl Collect for Subtree {
 }
 
 impl Program {
-    /// The id of a name that some instruction gives to a node, which a hidden rule's is not.
-    fn node_named(&self, name: &str) -> Option<RuleId> {
-        use crate::bytecode::{Instr, Shape};
-        let rule = self.rule(name)?;
-        let mut code = self.module().procedures.iter().flat_map(|procedure| &procedure.code);
-        let makes = |instr: &Instr| match *instr {
-            Instr::Open { tag } | Instr::Wrap { tag } | Instr::Recover { leaf: Some(tag), .. } => {
-                tag.rule() == rule && !matches!(tag.shape(), Shape::Label | Shape::Group)
-            }
-            _ => false,
-        };
-        code.any(makes).then_some(rule)
+    /// The id of a name that some node can have, be it only as a root.
+    pub(crate) fn node_named(&self, name: &str) -> Option<RuleId> {
+        let is_entry = |rule| self.module().entries.iter().any(|entry| entry.rule == rule);
+        self.rule(name).filter(|&rule| is_entry(rule) || makes_inner_node(self.module(), rule))
     }
+}
+
+/// Whether a node below the root can be of this rule, which a hidden rule's cannot.
+fn makes_inner_node(module: &Module, rule: RuleId) -> bool {
+    let root_maker =
+        module.entries.iter().find(|it| it.rule == rule).map(|it| it.procedure.index());
+    let plain = module.procedures.iter().enumerate().flat_map(|(index, procedure)| {
+        let tags = procedure.code.iter().filter_map(|instr| match *instr {
+            Instr::Open { tag } | Instr::Wrap { tag } => Some(tag),
+            Instr::Recover { leaf, .. } => leaf,
+            _ => None,
+        });
+        tags.skip(usize::from(root_maker == Some(index)))
+    });
+    let states = module.general.rules.iter().flat_map(|rule| &rule.states);
+    let general = states.flat_map(|state| &state.moves).filter_map(|step| match step.symbol {
+        Symbol::Rule { tag, .. } => tag,
+        _ => None,
+    });
+    let makes_node = |tag: &Tag| !matches!(tag.shape(), Shape::Label | Shape::Group);
+    plain.chain(general).filter(makes_node).any(|tag| tag.rule() == rule)
 }

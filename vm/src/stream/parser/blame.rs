@@ -5,7 +5,7 @@ use crate::graph::{Graph, ScopeRef};
 use crate::interp::held::{Hold, Holder};
 use crate::stream::error::Reason;
 use crate::stream::{HeldInput, Role, StreamError};
-use crate::tape::{Entry, Shape};
+use crate::tape::{Entry, Shape, Tag};
 use crate::{LimitError, LineColumn, RuleId};
 
 struct Culprit {
@@ -37,11 +37,11 @@ impl Parser {
     fn culprit(&self, pos: u32) -> Option<Culprit> {
         let unplaced = |reason, rule| Some(Culprit { reason, rule, grammar_place: None });
         let (state, module) = (&self.setup.state, self.program().module());
-        if let Some(scope) = self.outlook.jump {
+        if let Some(scope) = self.setup.image.outlook.jump {
             return unplaced(Reason::Jump, self.rule_of(scope)?);
         }
         if !state.is_divisible() {
-            let image = self.program().image(self.setup.variant);
+            let image = &self.setup.image;
             let scope = image.graph.op(self.stack.op_in_hand(&image.code)?).scope;
             return unplaced(Reason::General, self.rule_of(scope)?);
         }
@@ -56,7 +56,9 @@ impl Parser {
             // A group has no name, but the first application in it has.
             let undecided = &state.tape[self.cursor.delivered() as usize..];
             let name = |entry: &Entry| match entry.tag.shape() {
-                Shape::Wrap => crate::tape::Tag::from_bits(entry.start).map(|tag| tag.rule()),
+                Shape::Wrap => {
+                    Tag::from_bits(entry.start).filter(|tag| tag.is_plain()).map(Tag::rule)
+                }
                 Shape::Collapse | Shape::Absorb => Some(entry.tag.rule()),
                 _ => None,
             };
@@ -72,7 +74,7 @@ impl Parser {
         };
         let scope = self.graph().scope(id);
         let Some(site) = scope.frame else {
-            let is_capture = self.outlook.role(id) == Role::Capture;
+            let is_capture = self.setup.image.outlook.role(id) == Role::Capture;
             let reason = if is_capture { Reason::Capture } else { Reason::Skip };
             return unplaced(reason, self.rule_of(id)?);
         };
@@ -94,6 +96,6 @@ impl Parser {
     }
 
     fn graph(&self) -> &Graph {
-        &self.program().image(self.setup.variant).graph
+        &self.setup.image.graph
     }
 }

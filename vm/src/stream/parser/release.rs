@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::{Parser, Setup};
 use crate::LimitError;
 use crate::graph::{Action, Edge, Graph, Pc, Rare};
-use crate::interp::held::{Holder, Paused};
+use crate::interp::held::Holder;
 use crate::run::InputCut;
 use crate::tape::Entry;
 
@@ -55,7 +55,9 @@ impl Parser {
 
     /// The first position whose byte may still be read, or reported on.
     pub(super) fn first_needed(&self) -> u32 {
-        let Some(held) = self.held.filter(|_| self.outlook.jump.is_none()) else { return 0 };
+        let Some(held) = self.held.filter(|_| self.setup.image.outlook.jump.is_none()) else {
+            return 0;
+        };
         let undecided = self.cursor.undecided(&self.setup.state.tape).map(|entry| entry.start);
         let wanted = self.wanted.map(|(_, start)| (start - self.buffer.base) as u32);
         let others = [held.capture.map(|hold| hold.mark.pos), undecided, wanted];
@@ -77,15 +79,13 @@ impl Parser {
     }
 
     fn compact(&mut self, input: InputCut<'_>) -> Result<(), LimitError> {
-        let Setup { program, state, variant, .. } = &mut self.setup;
-        let image = program.image(*variant);
-        let paused = Paused { graph: &image.graph, code: &image.code, outlook: &self.outlook };
+        let Setup { image, state, .. } = &mut self.setup;
         if input.floor > 0 {
             self.buffer.keep_places(input.noted, &mut state.budget)?;
         }
         let cut = self.cursor.cut(state, input)?;
         self.survivors = state.compact(&cut, self.buffer.shown(), &mut |visit| {
-            self.stack.visit_words(paused, visit);
+            self.stack.visit_words(image, visit);
         })?;
         self.holds.forget();
         if let Some(held) = &mut self.held {
@@ -98,8 +98,7 @@ impl Parser {
     /// How many bytes can go by unseen: most of those that a `%take` waits for, if nothing wants
     /// them and its failure would end the parse. `cost` is that of a compaction.
     fn unwanted_input(&mut self, cost: usize) -> Option<u64> {
-        let Setup { program, state, variant, .. } = &self.setup;
-        let (image, held) = (program.image(*variant), self.held?);
+        let (Setup { program, image, state, .. }, held) = (&self.setup, self.held?);
         let op = image.graph.op(self.stack.waiting_at(&image.code));
         let Action::Rare(_, Rare::Take(variable)) = op.action else { return None };
         let missing =
@@ -107,7 +106,7 @@ impl Parser {
         let is_alone = matches!(held.undo.holder, Holder::Waiting(_))
             && held.capture.is_none()
             && self.wanted.is_none()
-            && self.outlook.jump.is_none()
+            && image.outlook.jump.is_none()
             && self.cursor.delivered() as usize == state.tape.len();
         let is_worthwhile = self.eager || missing > (cost + WORTHWHILE) as u64;
         let is_possible = self.buffer.can_open_gap() && !state.is_mid_terminal();
@@ -136,7 +135,9 @@ fn only_unwinds(graph: &Graph, from: Pc) -> bool {
             Action::Leave(Edge::Exit | Edge::Raise) => {}
             Action::Rare(_, Rare::Unsettled) => pending.push(op.to(Edge::Exit)),
             Action::Note(_)
-            | Action::Moved(_)
+            | Action::Save(_)
+            | Action::Assign(..)
+            | Action::RestoreStore(_)
             | Action::Rare(_, Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes)
             | Action::Rare(_, Rare::NameNotes(_) | Rare::RaiseNotes) => pending.extend(op.edges),
             _ => return false,
