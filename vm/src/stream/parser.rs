@@ -120,8 +120,11 @@ impl Parser {
 
     /// Ends the stream with a limit.
     pub(super) fn stop(&mut self, limit: LimitError) {
-        self.error = Some(self.blame(limit));
+        let error = self.blame(limit);
         self.abandon();
+        // A host function's fault or panic travels as a limit.
+        let fault = self.setup.state.hosts.conclude().and_then(Result::err);
+        self.error = Some(fault.map_or(error, StreamError::Setup));
     }
 
     pub(super) fn abandon(&mut self) {
