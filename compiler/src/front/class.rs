@@ -18,6 +18,12 @@ pub(crate) fn class_ranges(class: &Class, over_bytes: bool) -> Vec<(u32, u32)> {
             ClassItem::Property(name) | ClassItem::NotProperty(name) => {
                 let mut members = property(name).unwrap_or_else(ClassUnicode::empty);
                 if matches!(item, ClassItem::NotProperty(_)) {
+                    // As for a whole class, folding comes first.
+                    if class.case() == Case::Folded {
+                        let mut folded = Vec::from_iter(code_points(&members));
+                        fold_unicode(&mut folded);
+                        members = ClassUnicode::new(folded.iter().filter_map(character_range));
+                    }
                     members.negate();
                 }
                 properties.union(&members);
@@ -73,6 +79,10 @@ fn code_points(class: &ClassUnicode) -> impl Iterator<Item = (u32, u32)> {
     class.iter().map(|range| (range.start().into(), range.end().into()))
 }
 
+fn character_range(&(low, high): &(u32, u32)) -> Option<ClassUnicodeRange> {
+    Some(ClassUnicodeRange::new(char::from_u32(low)?, char::from_u32(high)?))
+}
+
 fn fold_ascii(ranges: &mut Vec<(u32, u32)>, over_bytes: bool) {
     const CASE_BIT: u32 = 0x20;
     /// The long s and the Kelvin sign are all that Unicode folds into ASCII.
@@ -96,10 +106,7 @@ fn fold_unicode(ranges: &mut Vec<(u32, u32)>) {
     // Folding visits every character of a range, so it is given only those that have a case.
     static CASED: LazyLock<ClassUnicode> =
         LazyLock::new(|| property("Cased").expect("regex-syntax is built with its tables"));
-    let range = |&(low, high): &(u32, u32)| {
-        Some(ClassUnicodeRange::new(char::from_u32(low)?, char::from_u32(high)?))
-    };
-    let mut cased = ClassUnicode::new(ranges.iter().filter_map(range));
+    let mut cased = ClassUnicode::new(ranges.iter().filter_map(character_range));
     cased.intersect(&CASED);
     cased.case_fold_simple();
     ranges.extend(code_points(&cased));
