@@ -21,6 +21,7 @@ enum Family {
     LeftRecursion,
     Operators,
     Binary,
+    Pest,
 }
 
 #[derive(Clone)]
@@ -49,6 +50,7 @@ properties! {
     left_recursion: LeftRecursion * 100,
     operators: Operators * 70,
     binary: Binary * 100,
+    pest_forms: Pest * 150,
 }
 
 #[test]
@@ -87,10 +89,15 @@ impl Family {
             Bind { .. } | Push(_) | Peek | Pop | Drop | Declare { .. } => Self::Store,
             Operators { .. } => Self::Operators,
             Number(_) => Self::Binary,
+            PushText(_) | PeekAll | PeekSlice { .. } | DropAll | Start => Self::Pest,
             _ => Self::Plain,
         });
         let of_rules = grammar.rules().iter().map(|rule| {
-            if starts_with_itself(grammar, rule) {
+            use Attribute::*;
+            let is_pest = |it: &_| matches!(it, Name(_) | Hide | Show | Private | Quiet);
+            if rule.attributes().iter().any(is_pest) {
+                Self::Pest
+            } else if starts_with_itself(grammar, rule) {
                 Self::LeftRecursion
             } else if has(rule, Attribute::Skip) {
                 Self::Skipping

@@ -55,7 +55,7 @@ fn every_form_and_attribute_occurs() {
         }
     }
     // All but `|`, `%host`, the stand-in for deep nesting, and `@general`.
-    assert_eq!((forms.len(), numbers.len(), fixities.len(), attributes.len()), (29, 10, 5, 7));
+    assert_eq!((forms.len(), numbers.len(), fixities.len(), attributes.len()), (34, 10, 5, 12));
 }
 
 #[test]

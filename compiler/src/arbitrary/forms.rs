@@ -90,6 +90,7 @@ impl Maker<'_, '_> {
             }
             Topic::Store => self.store_form(slot),
             Topic::Binary => self.binary_form(slot),
+            Topic::Pest => self.pest_form(slot),
             _ => return None,
         })
     }
@@ -142,6 +143,28 @@ impl Maker<'_, '_> {
             4 if matches!(read.kind(), Variable(_)) => read.repeat(self.pick(&[0, 1]), None),
             _ => Expr::sequence([write, self.expr(slot.inner()), read]),
         }
+    }
+
+    fn pest_form(&mut self, slot: Slot) -> Expr {
+        let read = match self.below(8) {
+            0 => return Expr::start(),
+            1 => return Expr::choice([Expr::start(), self.expr(slot.inner())]),
+            2..=3 => Expr::peek_all(),
+            4 => Expr::sequence([Expr::drop_all(), Expr::peek_all()]),
+            _ => {
+                let end = self.pick(&[None, None, Some(-1), Some(0), Some(1), Some(2)]);
+                Expr::peek_slice(self.pick(&[0, 0, 1, 2, -1, -2]), end)
+            }
+        };
+        let mut items = self.several(0, 3, |maker| match maker.word(2).kind() {
+            ExprKind::Literal { text, .. } if maker.one_in(2) => {
+                Expr::new(ExprKind::PushText(text.clone()))
+            }
+            _ if maker.one_in(6) => Expr::push_text(""),
+            _ => maker.expr(slot.inner()).push(),
+        });
+        items.extend([self.expr(slot.inner()), read]);
+        Expr::sequence(items)
     }
 
     fn binary_form(&mut self, slot: Slot) -> Expr {

@@ -38,12 +38,14 @@ enum Topic {
     Commit,
     Store,
     Binary,
+    /// What `.pest` grammars need: the whole stack, `%start`, and how rules are named and shown.
+    Pest,
 }
 
 const OPTIMIZER_TOPICS: [Topic; 3] = [Topic::Idioms, Topic::Labels, Topic::Folding];
-const LANGUAGE_TOPICS: [Topic; 9] = {
+const LANGUAGE_TOPICS: [Topic; 10] = {
     use Topic::*;
-    [Regex, Parameters, Skipping, LeftRecursion, Operators, Errors, Commit, Store, Binary]
+    [Regex, Parameters, Skipping, LeftRecursion, Operators, Errors, Commit, Store, Binary, Pest]
 };
 
 /// The letters with a third case form, `k` and `s`, fold to characters of other lengths.

@@ -42,6 +42,8 @@ impl Maker<'_, '_> {
         // Using a name that nothing writes is a compile error.
         rules.extend(writer_of_what_is_read(&rules));
         let empty = if self.over_bytes { Grammar::new().over_bytes() } else { Grammar::new() };
+        let is_prefix = self.has(Topic::Pest) && self.one_in(2);
+        let empty = if is_prefix { empty.matching_prefix() } else { empty };
         rules.into_iter().fold(empty, Grammar::with)
     }
 
@@ -95,7 +97,16 @@ impl Maker<'_, '_> {
         let collapse = (may_collapse && self.one_in(3)).then_some(Attribute::Collapse);
         let expect = self.one_in(8).then(|| Attribute::Expect(format!("thing {}", self.current)));
         let memo = self.one_in(4).then_some(Attribute::Memo);
-        [mode, collapse, expect, memo].into_iter().flatten().collect()
+        let mut attributes: Vec<_> = [mode, collapse, expect, memo].into_iter().flatten().collect();
+        if self.has(Topic::Pest) {
+            let shape = [None, None, Some(Attribute::Hide), Some(Attribute::Show)];
+            attributes.extend(shape[self.below(shape.len())].clone());
+            let name = self.pick(&["B", "_B", "a-b"]);
+            attributes.extend(self.one_in(3).then(|| Attribute::Name(name.into())));
+            attributes.extend((self.current > 0 && self.one_in(4)).then_some(Attribute::Private));
+            attributes.extend(self.one_in(4).then_some(Attribute::Quiet));
+        }
+        attributes
     }
 
     /// A call of a later rule, a guarded call of any, or the parameter.

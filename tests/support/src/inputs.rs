@@ -7,7 +7,7 @@ use arbitrary::Unstructured;
 use regex_syntax::hir::{self, Hir, HirKind};
 use treenail::{Attribute, Case, ClassItem, Expr, ExprKind, Fixity, Grammar, Name, Number, Rule};
 
-use crate::reference::{class_holds, variants};
+use crate::reference::{class_holds, slice, variants};
 use crate::rewrite::{expressions, has, instantiate, rule_named, skip_rules};
 
 /// A lone continuation, a cut sequence, an overlong one, a surrogate and one past U+10FFFF.
@@ -232,6 +232,12 @@ impl<'w, 'a> Writer<'w, 'a> {
             Peek => self.text.extend(self.stack.last().into_iter().flatten()),
             Pop => self.text.extend(self.stack.pop().unwrap_or_default()),
             Drop => _ = self.stack.pop(),
+            PushText(text) => self.stack.push(text.clone()),
+            PeekAll => self.text.extend(self.stack.iter().rev().flatten()),
+            &PeekSlice { start, end } => {
+                self.text.extend(slice(&self.stack, start, end).unwrap_or_default().concat());
+            }
+            DropAll => self.stack.clear(),
             Declare { set, body } => {
                 let text = self.written(body);
                 self.declared.insert(set.clone(), text);

@@ -3,26 +3,8 @@
 use treenail::{Attribute, Expr, ExprKind, Grammar, Rule};
 
 /// `expr` with `change` applied to each expression directly inside it.
-pub fn map_children(expr: &Expr, mut change: impl FnMut(&Expr) -> Expr) -> Expr {
-    use ExprKind::*;
-    let mut kind = expr.kind().clone();
-    let children: Vec<&mut Expr> = match &mut kind {
-        Rule { args: list, .. } | Sequence(list) | Choice(list) | Unordered(list) => {
-            list.iter_mut().collect()
-        }
-        And(body) | Not(body) | Must(body) | Push(body) => vec![body],
-        Repeat { body, .. } | Field { body, .. } | Bind { body, .. } => vec![body],
-        Declare { body, .. } | Declared { body, .. } => vec![body],
-        Counted { body, .. } | Within { body, .. } | At { body, .. } => vec![body],
-        Recover { body, recovery } => vec![body, recovery],
-        Operators { atom, levels } => {
-            [atom].into_iter().chain(levels.iter_mut().map(|(_, level)| level)).collect()
-        }
-        _ => Vec::new(),
-    };
-    assert_eq!(children.len(), expr.kind().children().count(), "unknown form: {expr:?}");
-    children.into_iter().for_each(|child| *child = change(child));
-    Expr::new(kind)
+pub fn map_children(expr: &Expr, change: impl FnMut(&Expr) -> Expr) -> Expr {
+    Expr::new(expr.kind().map_children(change))
 }
 
 /// Every expression of a grammar, at any depth.
@@ -55,11 +37,26 @@ pub fn rule_named<'g>(grammar: &'g Grammar, name: &str) -> &'g Rule {
     found.unwrap_or_else(|| panic!("no rule is named {name}"))
 }
 
-/// The rule called `name`, or else the start rule.
+/// What trees and errors call a rule.
+pub fn rule_name(rule: &Rule) -> &str {
+    let given = rule.attributes().iter().find_map(|attribute| match attribute {
+        Attribute::Name(name) => Some(name.as_str()),
+        _ => None,
+    });
+    given.unwrap_or(rule.name())
+}
+
+/// The rules that a parse can start at, the start rule first. It hides any other of its name.
+pub fn entries(grammar: &Grammar) -> impl Iterator<Item = &Rule> {
+    let is_open = |rule: &&Rule| rule.parameters().is_empty() && !has(rule, Attribute::Private);
+    let open = grammar.rules().iter().filter(is_open);
+    open.clone().filter(|rule| !has(rule, Attribute::Skip)).take(1).chain(open)
+}
+
+/// The entry called `name`, or else the start rule.
 pub fn entry<'g>(grammar: &'g Grammar, name: Option<&str>) -> &'g Rule {
-    let starts = |rule: &&Rule| rule.parameters().is_empty() && !has(rule, Attribute::Skip);
-    let start = || grammar.rules().iter().find(starts).expect("a start rule");
-    name.map_or_else(start, |name| rule_named(grammar, name))
+    let found = entries(grammar).find(|rule| name.is_none_or(|name| rule_name(rule) == name));
+    found.unwrap_or_else(|| panic!("no parse can start at {name:?}"))
 }
 
 /// Whether `attribute` stands before `rule`.
@@ -72,8 +69,9 @@ pub fn skip_rules(grammar: &Grammar) -> impl Iterator<Item = &Rule> {
     grammar.rules().iter().filter(|rule| has(rule, Attribute::Skip))
 }
 
-/// A grammar of these rules, over the same kind of input as `like`.
+/// A grammar of these rules, with the `%bytes` and `%prefix` of `like`.
 pub fn with_rules(like: &Grammar, rules: impl IntoIterator<Item = Rule>) -> Grammar {
     let empty = if like.is_over_bytes() { Grammar::new().over_bytes() } else { Grammar::new() };
+    let empty = if like.matches_prefix() { empty.matching_prefix() } else { empty };
     rules.into_iter().fold(empty, Grammar::with)
 }

@@ -3,7 +3,7 @@
 use treenail::{Attribute, Case, Class, Expr, ExprKind, Grammar, Name, Rule};
 
 use crate::outcome::Run;
-use crate::rewrite::{map_children, with_rules};
+use crate::rewrite::{entries, map_children, rule_name, with_rules};
 use crate::trial::Trial;
 
 /// The boldest first.
@@ -16,8 +16,8 @@ pub fn smaller_trials(trial: &Trial) -> Vec<Trial> {
         smaller.extend(without_one(runs).map(with_runs));
     }
     let keeps_entries = |grammar: &Grammar| {
-        let mut entries = runs.iter().filter_map(|run| run.rule.as_deref());
-        entries.all(|name| grammar.rules().iter().any(|rule| rule.name() == name))
+        let mut names = runs.iter().filter_map(|run| run.rule.as_deref());
+        names.all(|name| entries(grammar).any(|rule| rule_name(rule) == name))
     };
     let grammars = smaller_grammars(grammar).into_iter().filter(keeps_entries);
     let grammars: Vec<_> = grammars.map(|grammar| Trial { grammar, runs: runs.clone() }).collect();

@@ -8,7 +8,7 @@ use treenail::{ExprKind, Grammar, Rule};
 
 use crate::inputs::Writer;
 use crate::outcome::{Preset, Run};
-use crate::rewrite::{entry, expressions};
+use crate::rewrite::{entries, entry, expressions, rule_name};
 use crate::shrink;
 
 /// The steps that the reference interpreter may take on a random run.
@@ -96,12 +96,11 @@ fn setting(name: &str, default: u64) -> u64 {
 impl Trial {
     /// Draws runs for `grammar`.
     pub fn of(grammar: Grammar, source: &mut Unstructured) -> arbitrary::Result<Self> {
-        let entries: Vec<&Rule> =
-            grammar.rules().iter().filter(|rule| rule.parameters().is_empty()).collect();
+        let entries: Vec<&Rule> = entries(&grammar).skip(1).collect();
         let mut runs = Vec::new();
         while runs.is_empty() || runs.len() < 8 && !source.is_empty() {
             let is_other = source.choose_index(4)? == 3;
-            let rule = is_other.then_some(source.choose(&entries)?.name());
+            let rule = is_other.then_some(rule_name(source.choose(&entries)?));
             let prefix = source.choose_index(3)? == 2;
             let offset = *source.choose(&[0, 0, 0, 0, 0, 0, 1, 3])?;
             let input = Writer::new(&grammar, source).input(entry(&grammar, rule), offset);

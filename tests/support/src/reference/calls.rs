@@ -5,7 +5,7 @@ use treenail::{Attribute, Expr, ExprKind, Rule};
 use super::notes::{describe_rule, expect_text};
 use super::state::{Context, Match, Mode, State};
 use super::{Attempt, Interpreter, Stop};
-use crate::rewrite::{has, instantiate, rule_named};
+use crate::rewrite::{has, instantiate, rule_name, rule_named};
 
 /// A call in progress.
 pub struct Call<'a> {
@@ -24,8 +24,9 @@ impl<'a> Interpreter<'a> {
         self.lead(leading, state, |this, state| {
             let found = this.enter(rule, &[], cx, state)?;
             let top = found.spanning_node(state.position);
-            let is_application = is_operators(rule) && top.is_some_and(|n| n.rule == rule.name());
-            Ok(if is_application { found } else { found.wrapped(rule.name(), state.position) })
+            let name = rule_name(rule);
+            let is_application = is_operators(rule) && top.is_some_and(|top| top.rule == name);
+            Ok(if is_application { found } else { found.wrapped(name, state.position) })
         })
     }
 
@@ -91,7 +92,9 @@ impl<'a> Interpreter<'a> {
             notes.expected = [describe_rule(rule)].into();
         }
         // Whatever stops a raised error drops these notes too.
-        self.notes.add(notes);
+        if !has(rule, Attribute::Quiet) {
+            self.notes.add(notes);
+        }
         let mut found = result?;
         found.state.variables = state.variables.clone();
         Ok(found)
@@ -141,13 +144,14 @@ impl<'a> Interpreter<'a> {
 }
 
 pub fn is_visible(rule: &Rule) -> bool {
-    !rule.name().starts_with('_') && !has(rule, Attribute::Skip)
+    let is_hidden = has(rule, Attribute::Hide) || has(rule, Attribute::Skip);
+    has(rule, Attribute::Show) || !is_hidden && !rule.name().starts_with('_')
 }
 
 /// Puts the node of `rule` around `found`, unless it collapses.
 pub fn node_of(rule: &Rule, found: Match, start: usize) -> Match {
     let collapses = has(rule, Attribute::Collapse) && found.spanning_node(start).is_some();
-    if collapses { found } else { found.wrapped(rule.name(), start) }
+    if collapses { found } else { found.wrapped(rule_name(rule), start) }
 }
 
 fn is_operators(rule: &Rule) -> bool {

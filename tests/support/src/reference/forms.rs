@@ -19,7 +19,7 @@ impl Interpreter<'_> {
                 true
             }
             Bind { .. } | Push(_) | Declare { .. } | Declared { .. } => true,
-            Within { .. } | Recover { .. } => true,
+            PeekAll | PeekSlice { .. } | Within { .. } | Recover { .. } => true,
             _ => false,
         }
     }

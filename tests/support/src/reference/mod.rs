@@ -19,6 +19,7 @@ use calls::Call;
 pub(crate) use characters::{class_holds, variants};
 use notes::Notes;
 use state::{Context, Match, Mode, State};
+pub(crate) use terminals::slice;
 
 /// How many expressions may be in progress at once.
 const MAX_DEPTH: usize = 10_000;

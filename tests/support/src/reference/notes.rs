@@ -6,7 +6,7 @@ use treenail::{Attribute, Expr, ExprKind, Rule};
 
 use super::{Attempt, Interpreter, Stop};
 use crate::outcome::Error;
-use crate::rewrite::{rule_named, with_rules};
+use crate::rewrite::{rule_name, rule_named, with_rules};
 
 #[derive(Default)]
 pub struct Notes {
@@ -56,6 +56,8 @@ impl Interpreter<'_> {
             Any => Some("any character".into()),
             Literal { .. } | Class(_) | Regex(_) | Number(_) => Some(self.notation(expr)),
             Variable(_) | Peek | Pop | Drop | Take(_) => Some(self.notation(expr)),
+            PeekAll | PeekSlice { .. } => Some(self.notation(expr)),
+            Start => Some("start of input".into()),
             Rule { name, .. } => Some(describe_rule(rule_named(self.grammar, name))),
             _ => None,
         }
@@ -76,5 +78,5 @@ pub fn expect_text(rule: &Rule) -> Option<&str> {
 }
 
 pub fn describe_rule(rule: &Rule) -> String {
-    expect_text(rule).unwrap_or(rule.name()).into()
+    expect_text(rule).unwrap_or(rule_name(rule)).into()
 }

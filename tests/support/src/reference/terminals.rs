@@ -25,6 +25,21 @@ impl Interpreter<'_> {
             ExprKind::Peek => exactly(state.stack.last()?)?,
             ExprKind::Pop => exactly(&found.state.stack.pop()?)?,
             ExprKind::Drop => found.state.stack.pop().map(|_| 0)?,
+            ExprKind::PushText(text) => {
+                found.state.stack.push(text.clone());
+                0
+            }
+            ExprKind::PeekAll => {
+                exactly(&Vec::from_iter(state.stack.iter().rev().flatten().copied()))?
+            }
+            &ExprKind::PeekSlice { start, end } => {
+                exactly(&slice(&state.stack, start, end)?.concat())?
+            }
+            ExprKind::DropAll => {
+                found.state.stack.clear();
+                0
+            }
+            ExprKind::Start => (state.position == 0).then_some(0)?,
             ExprKind::Take(length) => rest.get(..state.number(length)?.try_into().ok()?)?.len(),
             ExprKind::Number(Number::Bits(count)) => {
                 let end = state.bit + usize::from(*count);
@@ -42,6 +57,16 @@ impl Interpreter<'_> {
         };
         Some(found.ending_at(state.position + length))
     }
+}
+
+/// None if an index lies outside the stack, and nothing if they are in the wrong order.
+pub(crate) fn slice<T>(stack: &[T], start: i32, end: Option<i32>) -> Option<&[T]> {
+    let place = |index: i32| {
+        let place = if index < 0 { stack.len() as i64 + i64::from(index) } else { index.into() };
+        usize::try_from(place).ok().filter(|&place| place <= stack.len())
+    };
+    let (start, end) = (place(start)?, end.map_or(Some(stack.len()), place)?);
+    Some(stack.get(start..end).unwrap_or_default())
 }
 
 fn folded_length(mut text: &[u8], input: &[u8], over_bytes: bool) -> Option<usize> {
