@@ -32,7 +32,7 @@ pub fn compare_random(data: &[u8]) -> Tally {
     let loader = PestLoader::new().file("random.pest", &case.grammar).grammar_extras(case.extras);
     let context = format!("\n{}grammar-extras: {}", case.grammar, case.extras);
     let mut tally = Tally::default();
-    let Ok(oracle) = Oracle::guarded(&case.grammar, case.extras) else {
+    let Ok(oracle) = Oracle::new(&case.grammar, case.extras) else {
         // treenail takes some grammars that pest refuses.
         _ = loader.load().map(|grammar| Subject::new(&grammar));
         return tally;

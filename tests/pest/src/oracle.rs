@@ -38,13 +38,10 @@ const GUARD: &str = "guard ";
 
 impl Oracle {
     /// Without `extras`, `e+` is given the meaning that it has without that feature.
+    ///
+    /// `PEEK` and `POP` fail on an empty stack, where pest would panic, and a `POP` or `POP_ALL`
+    /// that fails always leaves the stack as it was.
     pub fn new(text: &str, extras: bool) -> Result<Self, String> {
-        Self::build(text, extras, |rules| rules)
-    }
-
-    /// The same, but `PEEK` and `POP` fail on an empty stack, where pest would panic, and a
-    /// `POP` or `POP_ALL` that fails always leaves the stack as it was.
-    pub fn guarded(text: &str, extras: bool) -> Result<Self, String> {
         const GUARDED: [&str; 3] = ["PEEK", "POP", "POP_ALL"];
         Self::build(text, extras, |mut rules| {
             rules.iter_mut().for_each(|rule| {

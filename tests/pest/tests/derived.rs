@@ -37,18 +37,25 @@ fn two_files_give_the_pairs_of_pest_derive_on_every_short_input() {
     }
 }
 
-/// Each property at both ends of each of its ranges, and just outside them.
 #[test]
-#[ignore = "tries every character on each of pest's tables, which is slow without --release"]
-fn every_unicode_property_is_that_of_pest() {
-    for name in pest::unicode::unicode_property_names() {
-        let holds = pest::unicode::by_name(name).unwrap_or_else(|| panic!("no table for {name}"));
+fn every_unicode_property_has_a_table() {
+    let names = pest::unicode::unicode_property_names();
+    let missing: Vec<_> = names.filter(|name| pest::unicode::by_name(name).is_none()).collect();
+    assert_eq!(missing, [""; 0]);
+}
+
+/// One of each kind, at both ends of each of its ranges and just outside them.
+#[test]
+fn unicode_properties_are_those_of_pest() {
+    for name in ["XID_CONTINUE", "UNASSIGNED", "PRIVATE_USE", "SURROGATE", "HAN", "EMOJI"] {
+        let holds = pest::unicode::by_name(name).unwrap();
         let text = format!("all = {{ (member | ANY)* }}  member = {{ {name} }}");
         let program = treenail::Grammar::from_pest(&text).unwrap().compile().unwrap();
-        let neighbours =
-            ('\0'..char::MAX).zip('\x01'..=char::MAX).filter(|&(a, b)| holds(a) != holds(b));
-        let input: String =
-            neighbours.flat_map(<[char; 2]>::from).chain(['\0', char::MAX]).collect();
+        let (mut input, mut last) = (String::from_iter([char::MAX]), ('\0', holds('\0')));
+        for next in ('\x01'..=char::MAX).map(|c| (c, holds(c))) {
+            input.extend([last.0, next.0].into_iter().filter(|_| last.1 != next.1));
+            last = next;
+        }
         let tree = program.parse(&input).unwrap();
         let found: String = tree.root().children().map(|node| node.text()).collect();
         assert_eq!(found, String::from_iter(input.chars().filter(|&c| holds(c))), "{name}");

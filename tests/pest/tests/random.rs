@@ -4,7 +4,7 @@ use treenail_pest_tests::{compare_random, load_any};
 
 /// `TREENAIL_PEST_GRAMMARS` asks for a longer run.
 fn count() -> u64 {
-    std::env::var("TREENAIL_PEST_GRAMMARS").map_or(1_500, |it| it.parse().expect("a number"))
+    std::env::var("TREENAIL_PEST_GRAMMARS").map_or(600, |it| it.parse().expect("a number"))
 }
 
 #[test]

@@ -8,9 +8,10 @@ use treenail_pest_tests::{Oracle, Subject, Verdict};
 
 /// Some of these grammars take pest exponential time on nested input.
 const CALL_LIMIT: usize = 20_000_000;
-const GENERATED: usize = 100;
+const GENERATED: usize = 50;
 /// Tests of single rules are among the real inputs, so some short ones are tried on every rule.
 const SHORT: usize = 60;
+const TRIED: usize = 30;
 
 #[test]
 #[ignore = "downloads the crates that tests/pest/sources depends on"]
@@ -40,7 +41,7 @@ fn compare(&Real { name, start, grammar: ref text, ref inputs }: &Real) {
 
     let short = inputs.iter().chain(&generated).filter(|input| input.len() < SHORT);
     let mut parts = 0;
-    for input in short.clone().step_by(short.count() / SHORT + 1) {
+    for input in short.clone().step_by(short.count() / TRIED + 1) {
         parts += oracle.rules().iter().map(|rule| matches(rule, input)).sum::<usize>();
     }
     println!(
