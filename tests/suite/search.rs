@@ -1,1 +1,236 @@
-//! PLACEHOLDER
+//! Searching and replacing.
+
+use std::ops::Range;
+
+use quickcheck::TestResult;
+use treenail::{
+    Bounds, CancelToken, CompileOptions, EncodeError, Encoding, LimitError, Machine, ParseError,
+    Program, Searcher, Template, TemplateError, Tree,
+};
+use treenail_testkit::trial::{self, Trial};
+
+fn program(body: &str) -> Program {
+    treenail::compile(&format!("m <- {body}")).unwrap()
+}
+
+fn trees(searcher: &mut Searcher, input: &[u8]) -> Result<Vec<Tree<'static>>, ParseError> {
+    let (mut matches, mut all) = (searcher.matches(input), Vec::new());
+    while let Some(tree) = matches.next_match()? {
+        all.push(tree.into_owned());
+    }
+    Ok(all)
+}
+
+fn spans(searcher: &mut Searcher, input: impl AsRef<[u8]>) -> Vec<Range<usize>> {
+    trees(searcher, input.as_ref()).unwrap().iter().map(|tree| tree.root().span()).collect()
+}
+
+fn replaced(body: &str, template: &str, input: &str) -> String {
+    let program = program(body);
+    let template = Template::new(&program, template).unwrap();
+    Searcher::new(&program).replace(input, &template).unwrap().into_owned()
+}
+
+/// The definition: a prefix parse at every offset.
+fn slowly(machine: &mut Machine, input: &[u8]) -> Option<Vec<Tree<'static>>> {
+    let is_text = !machine.program().is_over_bytes();
+    let (mut all, mut from) = (Vec::<Tree>::new(), 0);
+    for start in 0..=input.len() {
+        if start < from || is_text && input.get(start).is_some_and(|byte| byte & 0xc0 == 0x80) {
+            continue;
+        }
+        match machine.set_prefix(true).parse_at(input, start) {
+            Ok(tree) => {
+                let span = tree.root().span();
+                if span.start == start && (all.is_empty() || span.end > from) {
+                    from = span.end;
+                    all.push(tree.into_owned());
+                }
+            }
+            Err(ParseError::Syntax(_)) => {}
+            Err(_) => return None,
+        }
+    }
+    Some(all)
+}
+
+#[test]
+fn random_searches_find_what_parsing_at_every_offset_does() {
+    fn agrees(Trial { grammar, runs }: Trial, optimize: bool) -> TestResult {
+        let Ok(program) = grammar.compile_with(&CompileOptions::new().optimize(optimize)) else {
+            return TestResult::discard();
+        };
+        let program = Program::from_bytes(&program.to_bytes()).unwrap();
+        let pieces = runs.iter().flat_map(|run| run.input.iter().take(40));
+        let input: Vec<u8> = pieces.copied().collect();
+        for rule in program.entries() {
+            let mut machine = Machine::new(&program);
+            machine.set_rule(rule).unwrap().set_engine(treenail::Engine::Interpreter);
+            let mut searcher = Searcher::from(machine.clone());
+            let Some(expected) = slowly(machine.set_fuel(Some(20_000)), &input) else { continue };
+            let found = trees(&mut searcher, &input).unwrap();
+            if found != expected {
+                return TestResult::error(format!("{rule}: {found:?}, not {expected:?}"));
+            }
+        }
+        TestResult::passed()
+    }
+    trial::check(600, agrees as fn(_, _) -> _);
+}
+
+#[test]
+fn empty_matches_keep_off_other_matches_and_the_insides_of_characters() {
+    assert_eq!(replaced("'a'*", "-", "baaéa"), "-b-é-");
+    assert_eq!(replaced("''", "-", "é日"), "-é-日-");
+    assert_eq!(replaced("''", "-", ""), "-");
+    assert_eq!(replaced("%start / !.", "|", "ab"), "|ab|");
+}
+
+#[test]
+fn a_search_goes_on_past_broken_text() {
+    let mut searcher = Searcher::new(&program("[^ ]+"));
+    assert_eq!(spans(&mut searcher, b"a\xff\x80\xc3\xa9\xe6\x97 b"), [0..1, 3..5, 8..9]);
+    let long = [&"é".repeat(100_000).into_bytes()[..], b"\xffz"].concat();
+    assert_eq!(spans(&mut searcher, long), [0..200_000, 200_001..200_002]);
+    let bytes = treenail::compile("%bytes\nm <- '\\xa9'").unwrap();
+    assert_eq!(spans(&mut Searcher::new(&bytes), "éé"), [1..2, 3..4]);
+}
+
+#[test]
+fn a_text_is_found_across_the_blocks_of_the_scan() {
+    let mut searcher = Searcher::new(&program("'needle'"));
+    for before in 65_528..65_540 {
+        let input = "n".repeat(before) + "needle.";
+        assert_eq!(searcher.find(&input).unwrap().unwrap().root().span(), before..before + 6);
+    }
+    assert!(searcher.find("needl").unwrap().is_none());
+}
+
+#[test]
+fn errors_and_skipped_text_start_no_match() {
+    assert_eq!(replaced("'(' ^ 'a' ')'", "-", "(b)(a)"), "(b)-");
+    assert_eq!(replaced("%recover('(' ^ 'a', .) ')'", "-", "(b)(a)"), "(b)-");
+    assert_eq!(
+        replaced("'a' 'b'  @skip _ <- ' ' / '#' [^\\n]*", "-", " a b #ab\nab "),
+        " - #-\n- "
+    );
+}
+
+#[test]
+fn bounds_pass_over_parts_of_words_and_lines() {
+    let mut searcher = Searcher::new(&program("[a-z]+"));
+    let input = "ab éc d_ e1 (f)\r\ng\r\nh i\nj";
+    let mut texts = |bounds| {
+        Vec::from_iter(spans(searcher.set_bounds(bounds), input).into_iter().map(|it| &input[it]))
+    };
+    assert_eq!(texts(Bounds::Words), ["ab", "f", "g", "h", "i", "j"]);
+    assert_eq!(texts(Bounds::Lines), ["g", "j"]);
+}
+
+#[test]
+fn work_is_linear_in_the_input() {
+    const LENGTH: usize = 50_000;
+    for (body, unit, most_per_byte) in [
+        ("'needle'", "n", 2),
+        ("[0-9]+ / '\\u{3a9}'i / %regex('x+y')", "ab é", 4),
+        ("[a-z]+ '@'", "a", 4),
+        ("user:[a-z]+ '@'", "a", 4),
+        ("word '@'  @token word <- [a-z_] [a-z0-9_]*", "a1", 4),
+        ("[^\\n]* 'x'", "é", 4),
+        ("[a-z]+", "ab ", 20),
+    ] {
+        let mut searcher = Searcher::new(&program(body));
+        let input = unit.repeat(LENGTH / unit.len());
+        let mut matches = searcher.matches(input.as_bytes());
+        while matches.next_match().unwrap().is_some() {}
+        let fuel = searcher.stats().fuel() as usize;
+        assert!((LENGTH..most_per_byte * LENGTH).contains(&fuel), "{body}: {fuel}");
+    }
+}
+
+#[test]
+fn limits_hold_for_the_search_as_a_whole() {
+    let program = program("'a'");
+    let limited = |set: &dyn Fn(&mut Machine) -> &mut Machine| {
+        Searcher::from(set(&mut Machine::new(&program)).clone())
+    };
+    let limit = |error| match error {
+        ParseError::Limit(limit) => limit,
+        other => panic!("{other}"),
+    };
+    let mut searcher = limited(&|machine| machine.set_fuel(Some(1_000)));
+    for input in ["a".repeat(1_000), "b".repeat(2_000)] {
+        let error = limit(trees(&mut searcher, input.as_bytes()).unwrap_err());
+        assert!(matches!(error, LimitError::Fuel { limit: 1_000, .. }), "{error}");
+    }
+    assert_eq!(spans(&mut searcher, "aa").len(), 2);
+    let input = "b".repeat(2_000) + "a";
+    let mut matches = searcher.matches(&input);
+    assert!(matches.next_match().is_err() && matches.next_match().is_err());
+
+    let template = Template::new(&program, &"x".repeat(1_000)).unwrap();
+    let mut searcher = limited(&|machine| machine.set_max_memory(1 << 20));
+    assert_eq!(searcher.replace(&"a".repeat(500), &template).unwrap().len(), 500_000);
+    let error = limit(searcher.replace(&"a".repeat(2_000), &template).unwrap_err());
+    assert!(matches!(error, LimitError::Memory { .. }), "{error}");
+
+    let token = CancelToken::new();
+    token.cancel();
+    let mut searcher = limited(&|machine| machine.set_cancel(Some(token.clone())));
+    assert_eq!(limit(searcher.find("bbb").unwrap_err()), LimitError::Cancelled);
+}
+
+#[test]
+fn templates_take_the_outermost_part_of_a_name() {
+    let call = "f:name '(' args:(_arg (',' _arg)*)? ')'  _arg <- m / name  name <- [a-z]+";
+    assert_eq!(replaced(call, "{args}.{f}", "f(g(x),y) h()"), "g(x),y.f .h");
+    assert_eq!(replaced(call, "{{{}}} {args.f} {m.args}", "f(g(x))"), "{f(g(x))} g x");
+    let deep = "a b  a <- c  b <- x:'2'  c <- x:'1'";
+    assert_eq!(replaced(deep, "{x} {a.x} {c}", "12"), "2 1 1");
+}
+
+#[test]
+fn a_bad_template_is_refused_with_its_place() {
+    let program = program("a:_b  _b <- 'b'");
+    for (template, fault) in [
+        ("é{", "{"),
+        ("{a}}", "}"),
+        ("{ {a}", "{"),
+        ("{a.é}", "é"),
+        ("{_b}", "_b"),
+        ("{a.}", ""),
+        ("{m}", "m"),
+    ] {
+        let error = Template::new(&program, template).unwrap_err();
+        assert_eq!(&template[error.span()], fault);
+        assert_eq!(matches!(error, TemplateError::Unmatched { .. }), ["{", "}"].contains(&fault));
+    }
+}
+
+#[test]
+#[should_panic = "another program"]
+fn a_template_belongs_to_one_program() {
+    let template = Template::new(&program("a:'a'"), "{a}").unwrap();
+    let _ = Searcher::new(&program("b:'a'")).replace("a", &template);
+}
+
+#[test]
+fn replacing_can_stop_early_and_keeps_bytes_exact() {
+    let program = program("'a'");
+    let (template, mut searcher) = (Template::new(&program, "é").unwrap(), Searcher::new(&program));
+    let replaced = searcher.matches(b"\xffaaa").limit(2).replace(&template).unwrap();
+    assert_eq!(replaced.unwrap(), b"\xff\xc3\xa9\xc3\xa9a");
+    assert_eq!(searcher.matches("b").replace(&template).unwrap(), None);
+}
+
+#[test]
+fn edited_text_takes_the_form_of_its_original() {
+    let encode = |original: &[u8], text: &[u8]| Encoding::AUTO.encode_like(original, text);
+    let face = "🙂".as_bytes();
+    assert_eq!(encode(b"\xef\xbb\xbfa", b"b\xff").unwrap(), b"\xef\xbb\xbfb\xff");
+    assert_eq!(encode(b"\xfe\xff\0a", face).unwrap(), b"\xfe\xff\xd8\x3d\xde\x42");
+    assert_eq!(encode(b"\xff\xfe\0\0", face).unwrap(), b"\xff\xfe\0\0\x42\xf6\x01\0");
+    assert!(matches!(encode(b"\xff\xfe", b"a\xc3"), Err(EncodeError::Broken { offset: 1, .. })));
+    let mark = encode(b"a", "\u{feff}a".as_bytes());
+    assert!(matches!(mark, Err(EncodeError::Character { character: '\u{feff}', .. })));
+}

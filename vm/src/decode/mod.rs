@@ -1,5 +1,6 @@
 //! From files as people save them to the UTF-8 that grammars match.
 
+mod encode;
 mod reader;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ use std::fmt;
 use std::io::Read;
 use std::str::FromStr;
 
+pub use encode::EncodeError;
 pub use reader::DecodingReader;
 use transcoder::Transcoder;
 

@@ -1,0 +1,84 @@
+//! The offsets at which a match is worth trying.
+
+use memchr::memmem::Finder;
+
+use super::first::first_bytes;
+use super::opening::{self, Run};
+use crate::LimitError;
+use crate::bytecode::{Alphabet, ByteSet, Module, ProcId};
+use crate::graph::Graph;
+use crate::run::Budget;
+
+/// How many offsets are passed over between two looks at the limits.
+const BLOCK: usize = 64 << 10;
+
+#[derive(Clone)]
+pub(super) struct Starts {
+    sign: Sign,
+    run: Option<Run>,
+}
+
+/// What stands at the start of every match, but for one at the very end.
+#[derive(Clone)]
+enum Sign {
+    Text(Box<Finder<'static>>),
+    /// One of these, with repeats if there are fewer.
+    Few([u8; 3]),
+    Set(ByteSet),
+}
+
+impl Starts {
+    pub fn new(module: &Module, graph: &Graph, entry: ProcId) -> Self {
+        let inside = match module.alphabet {
+            Alphabet::Bytes => ByteSet::EMPTY,
+            Alphabet::Text | Alphabet::MixedText => ByteSet::range(0x80..=0xbf),
+        };
+        let first = first_bytes(module, graph, entry) - inside;
+        let text = opening::text(module, graph, entry);
+        let sign = match (&text[..], &Vec::from_iter(first.iter())[..]) {
+            (&[head, _, ..], _) if first.contains(head) => {
+                Sign::Text(Box::new(Finder::new(&text).into_owned()))
+            }
+            (_, &[a]) => Sign::Few([a, a, a]),
+            (_, &[a, b]) => Sign::Few([a, b, b]),
+            (_, &[a, b, c]) => Sign::Few([a, b, c]),
+            _ => Sign::Set(first),
+        };
+        Self { sign, run: opening::run(module, graph, entry, first) }
+    }
+
+    /// The first from `from` on. The end of the input is always one.
+    pub fn next(
+        &self,
+        input: &[u8],
+        mut from: usize,
+        budget: &mut Budget,
+    ) -> Result<Option<usize>, LimitError> {
+        while from < input.len() {
+            let rest = &input[from..];
+            let block = &rest[..rest.len().min(BLOCK)];
+            let (found, compared) = match self.sign {
+                Sign::Text(ref finder) => {
+                    let length = finder.needle().len();
+                    (finder.find(&rest[..rest.len().min(BLOCK + length - 1)]), length)
+                }
+                Sign::Few([a, b, c]) => (memchr::memchr3(a, b, c, block), 1),
+                Sign::Set(set) => (block.iter().position(|&byte| set.contains(byte)), 1),
+            };
+            budget.spend(found.unwrap_or(block.len()) + compared)?;
+            if let Some(passed) = found {
+                return Ok(Some(from + passed));
+            }
+            from += block.len();
+        }
+        Ok((from == input.len()).then_some(from))
+    }
+
+    /// Where to go on when nothing matches at `start`. `seen` is as much as the attempt could read.
+    ///
+    /// The attempt has paid for the bytes that this passes over.
+    pub fn after_failure(&self, seen: &[u8], start: usize) -> usize {
+        let length = self.run.map_or(0, |run| run.length(&seen[start..]));
+        start + length.max(1)
+    }
+}

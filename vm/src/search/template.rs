@@ -1,0 +1,211 @@
+//! What a match is replaced with.
+
+use std::ops::Range;
+
+use crate::bytecode::{Instr, Shape, Symbol, Tag};
+use crate::run::Budget;
+use crate::{FieldId, LimitError, Node, Program, RuleId, Step, Tree};
+
+/// Replacement text with holes for parts of a match, checked against one program.
+///
+/// | hole | text |
+/// | --- | --- |
+/// | `{}` | the whole match |
+/// | `{name}` | the outermost node with that field or, if there is no such field, of that rule |
+/// | `{a.b}` | `b` inside `a` |
+/// | `{{` `}}` | a brace |
+///
+/// Where siblings share the name, the text runs from the first to the last. A part that a match
+/// lacks is empty.
+#[derive(Clone, Debug)]
+pub struct Template {
+    program: Program,
+    pieces: Vec<Piece>,
+}
+
+/// Why a text is no [`Template`] for a program.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TemplateError {
+    /// A brace has no partner.
+    #[error("this brace has no partner; a plain brace is written twice")]
+    #[non_exhaustive]
+    Unmatched {
+        /// Its byte in the template.
+        span: Range<usize>,
+    },
+    /// A hole names something that no tree can have.
+    #[error("the grammar has no field or inner node called `{name}`")]
+    #[non_exhaustive]
+    UnknownName {
+        /// The name.
+        name: String,
+        /// Its bytes in the template.
+        span: Range<usize>,
+    },
+}
+
+#[derive(Clone, Debug)]
+enum Piece {
+    Text(String),
+    /// The path from the root.
+    Hole(Vec<Part>),
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Part {
+    Field(FieldId),
+    Rule(RuleId),
+}
+
+impl Template {
+    /// Reads a template for the matches of `program`.
+    pub fn new(program: &Program, template: &str) -> Result<Self, TemplateError> {
+        let (mut pieces, mut text, mut at) = (Vec::new(), String::new(), 0);
+        while let Some(plain) = template[at..].find(['{', '}']) {
+            text.push_str(&template[at..][..plain]);
+            at += plain;
+            let (brace, rest) = template[at..].split_at(1);
+            if rest.starts_with(brace) {
+                text.push_str(brace);
+                at += 2;
+                continue;
+            }
+            let length =
+                rest.find(['{', '}']).filter(|&end| brace == "{" && rest[end..].starts_with('}'));
+            let length = length.ok_or(TemplateError::Unmatched { span: at..at + 1 })?;
+            let path = read_path(program, &rest[..length], at + 1)?;
+            pieces.extend([Piece::Text(std::mem::take(&mut text)), Piece::Hole(path)]);
+            at += length + 2;
+        }
+        pieces.push(Piece::Text(text + &template[at..]));
+        Ok(Self { program: program.clone(), pieces })
+    }
+
+    /// Appends the replacement for one match.
+    ///
+    /// # Panics
+    /// If the tree is not from this template's program.
+    pub fn expand(&self, tree: &Tree<'_>, out: &mut Vec<u8>) {
+        self.assert_is_for(tree.program());
+        self.pieces.iter().for_each(|piece| out.extend(piece.text(tree)));
+    }
+
+    /// [`Template::expand`] within limits.
+    pub(super) fn expand_within(
+        &self,
+        tree: &Tree<'_>,
+        out: &mut Vec<u8>,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        self.pieces.iter().try_for_each(|piece| {
+            if let Piece::Hole(path) = piece {
+                budget.spend(path.len() * tree.nodes().len())?;
+            }
+            append(out, piece.text(tree), budget)
+        })
+    }
+
+    pub(super) fn assert_is_for(&self, program: &Program) {
+        let is_same = std::ptr::eq(self.program.module(), program.module());
+        assert!(is_same, "the template was made for another program");
+    }
+}
+
+impl TemplateError {
+    /// The bytes of the template that are at fault.
+    pub fn span(&self) -> Range<usize> {
+        let (Self::Unmatched { span } | Self::UnknownName { span, .. }) = self;
+        span.clone()
+    }
+}
+
+impl Piece {
+    fn text<'a>(&'a self, tree: &'a Tree<'a>) -> &'a [u8] {
+        let path = match self {
+            Self::Text(text) => return text.as_bytes(),
+            Self::Hole(path) => path,
+        };
+        let ends = path.iter().try_fold([tree.root(); 2], |[outer, _], part| part.find(outer));
+        // Under `%at`, a later sibling can lie earlier.
+        let span = |[first, last]: [Node<'_>; 2]| {
+            first.span().start..last.span().end.max(first.span().end)
+        };
+        ends.and_then(|ends| tree.input().get(span(ends))).unwrap_or_default()
+    }
+}
+
+impl Part {
+    /// The first of the outermost such nodes inside `outer`, and the last such among its siblings.
+    fn find(self, outer: Node<'_>) -> Option<[Node<'_>; 2]> {
+        let among_children = |parent| {
+            let mut found = Node::children(parent).filter(|&node| self.is(node));
+            found.next().map(|first| [first, found.last().unwrap_or(first)])
+        };
+        among_children(outer).or_else(|| {
+            let (mut walk, mut best, mut depth) = (outer.walk(), None, usize::MAX);
+            while let Some(step) = walk.next() {
+                let Step::Enter(node) = step else { continue };
+                if walk.depth() >= depth {
+                    walk.skip_children();
+                } else if let Some(found) = among_children(node) {
+                    (best, depth) = (Some(found), walk.depth());
+                }
+            }
+            best
+        })
+    }
+
+    fn is(self, node: Node<'_>) -> bool {
+        match self {
+            Self::Field(field) => node.field_id() == Some(field),
+            Self::Rule(rule) => node.rule_id() == rule,
+        }
+    }
+}
+
+/// `text` stands at `at` in its template.
+fn read_path(program: &Program, text: &str, mut at: usize) -> Result<Vec<Part>, TemplateError> {
+    let part = |name: &str| {
+        let span = at..at + name.len();
+        at = span.end + 1;
+        let field = program.field(name).map(Part::Field);
+        let part = field.or_else(|| inner_rule(program, name).map(Part::Rule));
+        part.ok_or_else(|| TemplateError::UnknownName { name: name.into(), span })
+    };
+    text.split('.').filter(|_| !text.is_empty()).map(part).collect()
+}
+
+/// The rule of this name, if it makes a node other than a root.
+fn inner_rule(program: &Program, name: &str) -> Option<RuleId> {
+    let (rule, module) = (program.rule(name)?, program.module());
+    let tag_of = |instr: &Instr| match *instr {
+        Instr::Open { tag } | Instr::Wrap { tag } => Some(tag),
+        Instr::Recover { leaf, .. } => leaf,
+        _ => None,
+    };
+    let root =
+        module.entries.iter().find(|entry| entry.rule == rule).map(|it| it.procedure.index());
+    let plain = module.procedures.iter().enumerate().flat_map(|(index, procedure)| {
+        procedure.code.iter().filter_map(tag_of).skip(usize::from(root == Some(index)))
+    });
+    let states = module.general.rules.iter().flat_map(|rule| &rule.states);
+    let general = states.flat_map(|state| &state.moves).filter_map(|step| match step.symbol {
+        Symbol::Rule { tag, .. } => tag,
+        _ => None,
+    });
+    let makes =
+        |tag: Tag| tag.rule() == rule && !matches!(tag.shape(), Shape::Label | Shape::Group);
+    plain.chain(general).any(makes).then_some(rule)
+}
+
+pub(super) fn append(
+    out: &mut Vec<u8>,
+    text: &[u8],
+    budget: &mut Budget,
+) -> Result<(), LimitError> {
+    budget.spend(1 + text.len())?;
+    budget.reserve(out, text.len())?;
+    out.extend(text);
+    Ok(())
+}
