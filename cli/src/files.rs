@@ -44,7 +44,8 @@ pub fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
-/// Gives `path` these contents, or leaves it as it was. Links and permissions stay.
+/// Gives `path` these contents, or leaves it as it was. Symbolic links and permissions stay, and
+/// so do the owner and group where the system allows it.
 pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let existing = fs::metadata(path).ok();
     if existing.as_ref().is_some_and(|found| !found.is_file()) {
@@ -60,13 +61,25 @@ pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let mut draft = tempfile::Builder::new()
         .prefix(".treenail")
         .make_in(folder, |draft| File::create_new(draft))?;
-    if let Some(existing) = existing {
-        draft.as_file().set_permissions(existing.permissions())?;
-    }
+    // Before the contents, which may be secret, and after, since writing can clear set-user-ID.
+    let imitate = |draft: &File| existing.as_ref().map_or(Ok(()), |model| imitate(draft, model));
+    imitate(draft.as_file())?;
     draft.as_file_mut().write_all(contents)?;
+    imitate(draft.as_file())?;
     draft.as_file().sync_all()?;
     draft.persist(&target)?;
     Ok(())
+}
+
+fn imitate(draft: &File, model: &fs::Metadata) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root may give a file away, and others only to a group of their own.
+        let _ = fchown(draft, Some(model.uid()), Some(model.gid()))
+            .or_else(|_| fchown(draft, None, Some(model.gid())));
+    }
+    draft.set_permissions(model.permissions())
 }
 
 /// Writes a command's whole result to standard output.

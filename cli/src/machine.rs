@@ -20,6 +20,13 @@ pub struct MachineArgs {
     #[arg(long, conflicts_with = "prefix", help_heading = "Matching")]
     whole: bool,
 
+    #[command(flatten)]
+    setup: SetupArgs,
+}
+
+/// The options that do not say where a match starts or ends.
+#[derive(Args)]
+pub struct SetupArgs {
     /// Bind $NAME before the parse; decimal digits give it a number too [repeatable]
     #[arg(long, value_name = "NAME=TEXT", value_parser = pair, help_heading = "Matching")]
     var: Vec<(String, String)>,
@@ -63,18 +70,25 @@ enum EngineArg {
 
 impl MachineArgs {
     pub fn machine(&self, program: &Program) -> Result<Machine, Report> {
-        self.set_up(program).map_err(|error| explain(&error, program))
-    }
-
-    pub fn demands_native(&self) -> bool {
-        matches!(self.engine, EngineArg::Native)
-    }
-
-    fn set_up(&self, program: &Program) -> Result<Machine, SetupError> {
-        let mut machine = Machine::new(program);
+        let mut machine = self.setup.machine(program, self.rule.as_deref())?;
         if self.prefix || self.whole {
             machine.set_prefix(self.prefix);
         }
+        Ok(machine)
+    }
+
+    pub fn demands_native(&self) -> bool {
+        matches!(self.setup.engine, EngineArg::Native)
+    }
+}
+
+impl SetupArgs {
+    pub fn machine(&self, program: &Program, rule: Option<&str>) -> Result<Machine, Report> {
+        self.set_up(program, rule).map_err(|error| explain(&error, program))
+    }
+
+    fn set_up(&self, program: &Program, rule: Option<&str>) -> Result<Machine, SetupError> {
+        let mut machine = Machine::new(program);
         machine.set_fuel(self.fuel);
         machine.set_memo(match self.memo {
             MemoArg::Auto => Memo::Auto,
@@ -90,7 +104,7 @@ impl MachineArgs {
         if let Some(bytes) = self.max_memory {
             machine.set_max_memory(bytes);
         }
-        if let Some(rule) = &self.rule {
+        if let Some(rule) = rule {
             machine.set_rule(rule)?;
         }
         for (name, text) in &self.var {

@@ -1,0 +1,140 @@
+//! What `find` and `replace` look for.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueHint};
+use treenail::{Bounds, Case, Expr, ExprKind, Grammar, Loader, Program, Searcher};
+
+use crate::grammar::{Loaded, SourceArgs};
+use crate::machine::SetupArgs;
+use crate::outcome::Outcome;
+use crate::report::Report;
+
+#[derive(Args)]
+pub struct QueryArgs {
+    /// Look for this .peg expression, in place of a GRAMMAR [repeatable]
+    #[arg(short, long, value_name = "EXPR", help_heading = "Matching")]
+    expression: Vec<String>,
+
+    /// Let -e call the rules of this grammar
+    #[arg(short, long, requires = "expression", help_heading = "Matching")]
+    #[arg(value_hint = ValueHint::FilePath)]
+    grammar: Option<PathBuf>,
+
+    /// Read -e as if under %bytes
+    #[arg(long, requires = "expression", conflicts_with = "grammar", help_heading = "Matching")]
+    bytes: bool,
+
+    /// Look for this rule, not the first
+    #[arg(long, value_name = "NAME", conflicts_with = "expression", help_heading = "Matching")]
+    rule: Option<String>,
+
+    /// Ignore case in every literal, class and %regex
+    #[arg(short, long, help_heading = "Matching")]
+    ignore_case: bool,
+
+    /// Take only matches that have no letter, digit or _ next to them
+    #[arg(short, long, help_heading = "Matching")]
+    word: bool,
+
+    /// Take only matches of whole lines
+    #[arg(short = 'x', long, help_heading = "Matching")]
+    line: bool,
+
+    #[command(flatten)]
+    setup: SetupArgs,
+
+    #[command(flatten)]
+    source: SourceArgs,
+}
+
+/// What the library calls the text of `-e`, and its import.
+const INLINE: &str = "-e";
+const IMPORTED: &str = "--grammar";
+
+impl QueryArgs {
+    /// Takes the `GRAMMAR` off the front of the operands, unless `-e` stands for it.
+    pub fn take_grammar(
+        &mut self,
+        operands: &mut impl Iterator<Item = OsString>,
+    ) -> Result<(), Report> {
+        if self.expression.is_empty() {
+            let hint = "name a grammar, or give an expression with `-e`";
+            let missing = || Report::error("there is nothing to look for").hint(hint);
+            self.grammar = Some(operands.next().ok_or_else(missing)?.into());
+        }
+        Ok(())
+    }
+
+    /// The grammar's file, if there is one.
+    pub fn path(&self) -> Option<&Path> {
+        self.grammar.as_deref()
+    }
+
+    pub fn searcher(&self) -> Outcome<Searcher> {
+        let mut searcher =
+            Searcher::from(self.setup.machine(&self.program()?, self.rule.as_deref())?);
+        searcher.set_bounds(match (self.line, self.word) {
+            (true, _) => Bounds::Lines,
+            (_, true) => Bounds::Words,
+            _ => Bounds::Any,
+        });
+        Ok(searcher)
+    }
+
+    fn program(&self) -> Outcome<Program> {
+        let loaded = match self.path().map(|path| self.load(path)).transpose()? {
+            Some(loaded) if self.expression.is_empty() => loaded,
+            Some(loaded) => {
+                let grammar =
+                    loaded.into_source("`-e` cannot call the rules of a compiled grammar")?;
+                // Its own errors must point into its own text.
+                grammar.compile()?;
+                Loaded::Source(self.inline(Some(&grammar))?)
+            }
+            None => Loaded::Source(self.inline(None)?),
+        };
+        if !self.ignore_case {
+            return loaded.into_program(true);
+        }
+        let grammar = loaded.into_source("`--ignore-case` cannot change a compiled grammar")?;
+        grammar.compile()?;
+        Ok(grammar.map_bodies(|rule| folded(rule.body())).compile()?)
+    }
+
+    fn load(&self, path: &Path) -> Outcome<Loaded> {
+        self.source.load(path, self.rule.as_deref())
+    }
+
+    /// The expressions as the alternatives of a start rule.
+    fn inline(&self, base: Option<&Grammar>) -> Outcome<Grammar> {
+        let mut name = String::from("match");
+        while base.is_some_and(|base| base.rules().iter().any(|rule| rule.name() == name)) {
+            name.push('_');
+        }
+        let over_bytes = base.map_or(self.bytes, Grammar::is_over_bytes);
+        let mut text = String::from(if over_bytes { "%bytes\n" } else { "" });
+        let loader = match base {
+            Some(base) => {
+                text += &format!("%import '{IMPORTED}'\n");
+                Loader::new().resolver(|_: &str| io::Result::Ok(base.to_string()))
+            }
+            None => Loader::new(),
+        };
+        text += &format!("{name} <- {}", self.expression.join("\n/ "));
+        Ok(loader.load(INLINE, &text)?)
+    }
+}
+
+fn folded(expr: &Expr) -> Expr {
+    Expr::new(match expr.kind() {
+        ExprKind::Literal { text, .. } => {
+            ExprKind::Literal { text: text.clone(), case: Case::Folded }
+        }
+        ExprKind::Class(class) => ExprKind::Class(class.clone().folded()),
+        ExprKind::Regex(pattern) => ExprKind::Regex(format!("(?i){pattern}")),
+        other => other.map_children(folded),
+    })
+}
