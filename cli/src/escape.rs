@@ -17,6 +17,14 @@ pub fn escape_lines(text: &str) -> String {
     escape_except(text.as_bytes(), Some('\n'))
 }
 
+/// `text`, or its first `characters` and a mark.
+pub fn cut(text: &str, characters: usize) -> String {
+    match text.char_indices().nth(characters) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
 /// `bytes` as a literal of a grammar.
 pub fn quote(bytes: &[u8]) -> String {
     let mut body = Vec::with_capacity(bytes.len());

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod batch;
+mod cases;
 mod commands;
 mod escape;
 mod files;
@@ -10,6 +11,7 @@ mod format;
 mod grammar;
 mod input;
 mod machine;
+mod notation;
 mod outcome;
 mod report;
 mod suggest;

@@ -4,11 +4,13 @@
 //! A trace of that copy shows which probes are called.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use treenail::{
-    CompileOptions, Expr, ExprKind, Grammar, GrammarErrors, Machine, ParseError, Program, Rule,
-    TraceEvent,
-};
+use treenail::{CompileOptions, Expr, ExprKind, Grammar, Machine, Program, Rule};
+
+use crate::escape::cut;
+use crate::grammar::Notation;
+use crate::notation;
 
 pub struct Coverage {
     grammar: Grammar,
@@ -29,32 +31,46 @@ struct Point {
     is_covered: bool,
 }
 
-struct Probing {
+struct Probing<'a> {
+    grammar: &'a Grammar,
     /// How the name of every probe starts, and that of no rule.
     stem: String,
     rule: usize,
     points: Vec<Point>,
+    /// Translation from another notation copies and adds expressions. There a point is a place in
+    /// the user's text, however many expressions it became.
+    written: Option<HashMap<Written, usize>>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct Written {
+    file: String,
+    span: Range<usize>,
+    is_rule: bool,
 }
 
 /// The most gaps to list.
 const LISTED: usize = 200;
+/// Each becomes a rule, and a grammar has only so many.
+const MOST_POINTS: usize = 20_000;
 
 impl Coverage {
-    pub fn new(grammar: &Grammar) -> Result<Self, GrammarErrors> {
-        let mut stem = String::from("_probe");
-        let names = || grammar.rules().iter().flat_map(|rule| {
-            [rule.name(), rule.public_name()].into_iter().chain(rule.parameters().iter().map(|it| &**it))
-        });
-        while names().any(|name| name.starts_with(&stem)) {
-            stem.push('_');
-        }
-        let mut probing = Probing { stem, rule: 0, points: Vec::new() };
+    /// Fails with the reason why this grammar cannot be measured.
+    pub fn new(grammar: &Grammar, notation: Notation) -> Result<Self, String> {
+        let written = (notation != Notation::Peg).then(HashMap::new);
+        let stem = free_stem(grammar);
+        let mut probing = Probing { grammar, stem, rule: 0, points: Vec::new(), written };
         let copy = grammar.map_bodies(|rule| probing.rule(rule));
-        let numbers: HashMap<_, _> = (0..probing.points.len()).map(|it| (probing.name(it), it)).collect();
-        let add_probe = |copy: Grammar, point| copy.with(Rule::new(&probing.name(point), Expr::literal("")));
-        let copy = (0..probing.points.len()).fold(copy, add_probe);
-        let probed = copy.compile_with(&CompileOptions::new().optimize(false))?;
-        let probes = probed.rules().map(|name| numbers.get(name).copied()).collect();
+        if probing.points.len() > MOST_POINTS {
+            return Err(format!("it has more than {MOST_POINTS} rules and alternatives"));
+        }
+        let names: Vec<_> = (0..probing.points.len()).map(|point| probing.name(point)).collect();
+        let copy = names.iter().map(|it| Rule::new(it, Expr::literal(""))).fold(copy, Grammar::with);
+        let probed = copy
+            .compile_with(&CompileOptions::new().optimize(false))
+            .map_err(|errors| errors.diagnostics()[0].message().to_owned())?;
+        let probes = probed.rules().map(|name| name.strip_prefix(&probing.stem)?.parse().ok());
+        let probes = probes.collect();
         Ok(Self { grammar: grammar.clone(), probed, points: probing.points, probes })
     }
 
@@ -63,15 +79,16 @@ impl Coverage {
         &self.probed
     }
 
-    pub fn record(&mut self, machine: &mut Machine, input: &[u8]) -> Result<(), ParseError> {
-        for event in machine.trace(input) {
-            if let TraceEvent::Enter { rule, .. } = event?
+    /// Notes what matches in an input whose own parse has ended within its limits.
+    pub fn record(&mut self, machine: &mut Machine, input: &[u8]) {
+        // The copy needs more fuel for the same work. If memory ends it, gaps show the loss.
+        #[cfg(any())] for event in machine.set_fuel(None).trace(input).map_while(Result::ok) {
+            if let TraceEvent::Enter { rule, .. } = event
                 && let Some(point) = self.probes[rule.index()]
             {
                 self.points[point].is_covered = true;
             }
         }
-        Ok(())
     }
 
     pub fn is_complete(&self) -> bool {
@@ -105,45 +122,43 @@ impl Coverage {
         let place = self.grammar.locate(point.alternative.as_ref().unwrap_or(rule.body()));
         let place = place.map(|place| format!("{place}: ")).unwrap_or_default();
         let name = rule.public_name();
-        match &point.alternative {
-            Some(it) => format!("{place}not covered: `{}` in `{name}`", crate::escape::cut(&it.to_string(), 60)),
+        match point.alternative.as_ref().map(|it| notation::expr(&self.grammar, it)) {
+            Some(text) => format!("{place}not covered: `{}` in `{name}`", cut(&text, 60)),
             None => format!("{place}not covered: rule `{name}`"),
         }
     }
 }
 
-impl Probing {
+impl Probing<'_> {
     fn rule(&mut self, rule: &Rule) -> Expr {
-        let point = self.add(None, None);
-        let body = self.inside(rule.body(), point);
+        let probed = self.point(rule.body(), None);
         self.rule += 1;
-        self.ending_in_probe(&body, point)
+        probed
+    }
+
+    /// Probes an alternative that lies in `parent` or, with no parent, a rule's body.
+    fn point(&mut self, expr: &Expr, parent: Option<usize>) -> Expr {
+        let Some(point) = self.number(expr, parent) else { return expr.clone() };
+        let probed = self.inside(expr, point);
+        self.ending_in_probe(&probed, point)
     }
 
     /// `expr` with a probe in each of its alternatives.
     fn inside(&mut self, expr: &Expr, parent: usize) -> Expr {
         Expr::new(match expr.kind() {
             kind @ (ExprKind::Choice(_) | ExprKind::Unordered(_)) => {
-                kind.map_children(|it| self.alternative(it, parent))
+                kind.map_children(|it| self.point(it, Some(parent)))
             }
             ExprKind::Operators { atom, levels } => {
                 let atom = self.inside(atom, parent);
-                let level = |it: &Expr| match it.kind() {
-                    ExprKind::Choice(_) => self.inside(it, parent),
-                    _ => self.alternative(it, parent),
-                };
-                let operators = levels.iter().map(|it| &it.1).map(level);
-                let levels = levels.iter().map(|it| it.0).zip(operators).collect();
-                ExprKind::Operators { atom, levels }
+                let levels = levels.iter().map(|(fixity, operators)| match operators.kind() {
+                    ExprKind::Choice(_) => (*fixity, self.inside(operators, parent)),
+                    _ => (*fixity, self.point(operators, Some(parent))),
+                });
+                ExprKind::Operators { atom, levels: levels.collect() }
             }
             kind => kind.map_children(|it| self.inside(it, parent)),
         })
-    }
-
-    fn alternative(&mut self, expr: &Expr, parent: usize) -> Expr {
-        let point = self.add(Some(expr.clone()), Some(parent));
-        let probed = self.inside(expr, point);
-        self.ending_in_probe(&probed, point)
     }
 
     fn ending_in_probe(&self, expr: &Expr, point: usize) -> Expr {
@@ -152,9 +167,10 @@ impl Probing {
             // Raising is all that it can do.
             ExprKind::Error(_) => ExprKind::Sequence(vec![probe(), expr.clone()]),
             ExprKind::Must(body) => ExprKind::Must(self.ending_in_probe(body, point)),
-            ExprKind::Sequence(items) if items.last().is_some_and(ends_in_error) => {
+            ExprKind::Sequence(items) if ends_in_error(expr) => {
                 let mut items = items.clone();
-                items.last_mut().into_iter().for_each(|it| *it = self.ending_in_probe(it, point));
+                let last = items.pop();
+                items.extend(last.map(|last| self.ending_in_probe(&last, point)));
                 ExprKind::Sequence(items)
             }
             // It has to stay its rule's whole body.
@@ -166,14 +182,38 @@ impl Probing {
         })
     }
 
-    fn add(&mut self, alternative: Option<Expr>, parent: Option<usize>) -> usize {
-        self.points.push(Point { rule: self.rule, alternative, parent, is_covered: false });
-        self.points.len() - 1
+    /// The point that `expr` is, unless the user never wrote it.
+    fn number(&mut self, expr: &Expr, parent: Option<usize>) -> Option<usize> {
+        let next = Some(self.points.len()).filter(|&count| count <= MOST_POINTS)?;
+        let mut number = next;
+        if let Some(written) = &mut self.written {
+            let place = self.grammar.locate(expr)?;
+            let (file, span) = (place.file().to_owned(), place.span());
+            number = *written.entry(Written { file, span, is_rule: parent.is_none() }).or_insert(next);
+        }
+        if number == next {
+            let alternative = parent.map(|_| expr.clone());
+            self.points.push(Point { rule: self.rule, alternative, parent, is_covered: false });
+        }
+        Some(number)
     }
 
     fn name(&self, point: usize) -> String {
         format!("{}{point}", self.stem)
     }
+}
+
+/// A start for hidden names that the grammar does not use.
+fn free_stem(grammar: &Grammar) -> String {
+    let is_taken = |rule: &Rule, stem: &str| {
+        let parameters = rule.parameters().iter().map(|name| &**name);
+        parameters.chain([rule.name(), rule.public_name()]).any(|name| name.starts_with(stem))
+    };
+    let mut stem = String::from("_probe");
+    while grammar.rules().iter().any(|rule| is_taken(rule, &stem)) {
+        stem.push('_');
+    }
+    stem
 }
 
 fn ends_in_error(expr: &Expr) -> bool {

@@ -4,7 +4,8 @@ use std::fmt::Debug;
 
 use treenail::{LimitError, Machine, ParseError, SyntaxError, Tree};
 
-use super::{Count, Run, sexp};
+use super::format::Run;
+use super::sexp;
 
 /// What became of a run.
 #[derive(Default)]
@@ -27,12 +28,8 @@ impl Run {
             Err(error) => return Verdict::stopped(&error),
         }
         if let Some(wanted) = &self.count {
-            let wanted = match wanted {
-                Count::Small(number) => number.to_string(),
-                Count::Written(text) => text.clone(),
-            };
             match count(machine, input) {
-                Ok(found) if found == wanted => {}
+                Ok(found) if found == wanted.to_string() => {}
                 Ok(found) => verdict.faults.push(format!("`count` is {found}, not {wanted}")),
                 Err(error) => return Verdict::stopped(&error),
             }
@@ -50,6 +47,17 @@ impl Run {
             }
             _ => Vec::new(),
         }
+    }
+
+    /// Whether it is an input and nothing more.
+    pub fn is_bare(&self) -> bool {
+        !self.speaks_of_errors()
+            && (self.matches, self.errors) == (None, None)
+            && self.tree.is_none()
+            && self.numbers.is_none()
+            && self.count.is_none()
+            && self.spans.is_empty()
+            && self.no_spans.is_empty()
     }
 
     fn compare(&self, tree: Option<&Tree<'_>>, errors: &[SyntaxError], verdict: &mut Verdict) {

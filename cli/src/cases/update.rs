@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use toml::Spanned;
 
-use super::{CaseFile, Run, sexp};
+use super::format::Run;
+use super::{CaseFile, MARK, sexp};
 use crate::files;
 use crate::report::Report;
 
@@ -21,7 +22,7 @@ impl CaseFile {
         let line_end = if first_line.ends_with("\r\n") { "\r\n" } else { "\n" };
         match &run.get_ref().tree {
             Some(old) if sexp::is_same(old.get_ref(), tree) => None,
-            Some(old) if old.get_ref().contains('\n') && !tree.contains("'''") => {
+            Some(old) if self.text[old.span()].contains('\n') && !tree.contains("'''") => {
                 let lines = sexp::lines(tree).join(line_end);
                 Some(Edit { span: old.span(), text: format!("'''{line_end}{lines}{line_end}'''") })
             }
@@ -33,7 +34,9 @@ impl CaseFile {
                     // Past any comment on the input.
                     at += self.text[at..].find(['\r', '\n']).unwrap_or(self.text.len() - at);
                 }
-                let separator = if is_inline { ", " } else { line_end };
+                let line = &self.text[self.line_starts[self.line(run.span().start) - 1]..];
+                let indent = &line[..line.len() - line.trim_start_matches([' ', '\t']).len()];
+                let separator = if is_inline { ", " } else { &format!("{line_end}{indent}") };
                 Some(Edit { span: at..at, text: format!("{separator}tree = {}", toml_string(tree)) })
             }
             None => None,
@@ -42,7 +45,7 @@ impl CaseFile {
 
     /// Rewrites the file. The edits are in its order.
     pub fn apply(&self, edits: &[Edit]) -> Result<(), Report> {
-        let (mut text, mut copied) = (String::new(), 0);
+        let (mut text, mut copied) = (String::from(if self.is_marked { MARK } else { "" }), 0);
         for edit in edits {
             text += &self.text[copied..edit.span.start];
             text += &edit.text;

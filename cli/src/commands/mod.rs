@@ -12,6 +12,7 @@ mod grammars;
 mod parse;
 mod profile;
 mod replace;
+mod test;
 mod trace;
 
 use clap::Subcommand;
@@ -22,6 +23,7 @@ use crate::outcome::Outcome;
 pub enum Command {
     Parse(parse::Parse),
     Check(check::Check),
+    Test(test::Test),
     Trace(trace::Trace),
     Profile(profile::Profile),
     Find(find::Find),
@@ -40,6 +42,7 @@ impl Command {
         match self {
             Self::Parse(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::Test(command) => command.run(),
             Self::Trace(command) => command.run(),
             Self::Profile(command) => command.run(),
             Self::Find(command) => command.run(),

@@ -61,15 +61,17 @@ struct Group {
 
 impl Test {
     pub fn run(self) -> Outcome {
-        let mut status = Status::Success;
+        let mut status = None;
         for Group { grammar, files } in self.groups()? {
             match Suite::new(&self, grammar.as_deref()).and_then(|suite| suite.run(&files)) {
                 Ok(found) => status = status.max(found),
+                // Cases that were not run have not passed.
                 Err(failure @ Failure::Output(_)) => return Ok(failure.report().max(Status::Mismatch)),
-                Err(failure) => status = status.max(failure.report()),
+                Err(failure) => status = status.max(Some(failure.report())),
             }
         }
-        Ok(status)
+        let filter = self.filter.unwrap_or_default();
+        Ok(status.ok_or_else(|| Report::error(format_args!("no case has `{filter}` in its name")))?)
     }
 
     fn groups(&self) -> Result<Vec<Group>, Report> {

@@ -10,6 +10,8 @@ mod formats;
 mod general;
 mod generate;
 mod grammars;
+#[cfg(unix)]
+mod manual;
 mod messages;
 mod options;
 mod pest;

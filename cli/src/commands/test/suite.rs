@@ -10,11 +10,13 @@ use treenail::{GrammarErrors, Program};
 
 use super::Test;
 use crate::cases::coverage::Coverage;
+use crate::cases::CaseFile;
+use crate::cases::format::Case;
 use crate::cases::update::Edit;
-use crate::cases::{Case, CaseFile};
 use crate::escape::{cut, escape, quote};
 use crate::files;
-use crate::grammar::Loaded;
+use crate::grammar::{Loaded, Notation};
+use crate::input::EncodingArg;
 use crate::machine::MachineArgs;
 use crate::outcome::{Failure, Outcome, Status};
 use crate::report::Report;
@@ -23,7 +25,7 @@ pub struct Suite<'a> {
     options: &'a Test,
     /// For the cases that have no grammar of their own.
     shared: Option<Shared>,
-    status: Status,
+    status: Option<Status>,
     tally: Tally,
 }
 
@@ -48,6 +50,9 @@ struct Tally {
 struct CaseArgs {
     #[command(flatten)]
     machine: MachineArgs,
+
+    #[command(flatten)]
+    encoding: EncodingArg,
 }
 
 /// How many characters of an input, or of a line about it, to show.
@@ -60,42 +65,41 @@ const PLAIN: Style = Style::new();
 impl<'a> Suite<'a> {
     pub fn new(options: &'a Test, grammar: Option<&Path>) -> Outcome<Self> {
         let shared = grammar.map(|path| Shared::load(options, path)).transpose()?;
-        Ok(Self { options, shared, status: Status::Success, tally: Tally::default() })
+        Ok(Self { options, shared, status: None, tally: Tally::default() })
     }
 
-    pub fn run(mut self, files: &[PathBuf]) -> Outcome {
-        let ran: usize = files.iter().map(|path| self.run_file(path)).sum::<Outcome<_>>()?;
-        if let (0, Some(filter)) = (ran, &self.options.filter) {
-            return Err(Report::error(format_args!("no case has `{filter}` in its name")).into());
-        }
+    /// Gives no status if the filter left nothing to run.
+    pub fn run(mut self, files: &[PathBuf]) -> Outcome<Option<Status>> {
+        files.iter().try_for_each(|path| self.run_file(path))?;
         if let Some(Shared { name, coverage, is_used: true, .. }) = &self.shared {
             if let Some(coverage) = coverage {
                 coverage.gaps().iter().try_for_each(|gap| say(PLAIN, gap))?;
                 say(PLAIN, &format!("{name}: {}", coverage.summary()))?;
             }
             if self.options.deny_uncovered && !coverage.as_ref().is_some_and(Coverage::is_complete) {
-                Report::error(format_args!("{name} is not fully covered")).print();
-                self.status = self.status.max(Status::Mismatch);
+                Report::error(format_args!("the cases are not shown to cover all of {name}")).print();
+                self.status = self.status.max(Some(Status::Mismatch));
             }
         }
         Ok(self.status)
     }
 
-    /// Gives how many checks it made.
-    fn run_file(&mut self, path: &Path) -> Outcome<usize> {
+    fn run_file(&mut self, path: &Path) -> Outcome<()> {
         let (file, cases) = CaseFile::read(path)?;
         let filter = self.options.filter.as_deref().unwrap_or_default();
         for case in cases.iter().filter(|case| case.get_ref().name.contains(filter)) {
             self.run_case(&file, case)?;
         }
         let Tally { passed, failed, edits } = std::mem::take(&mut self.tally);
+        if passed + failed == 0 {
+            return Ok(());
+        }
         let mut summary = format!("{}: {passed} passed, {failed} failed", file.name);
         if !edits.is_empty() {
             file.apply(&edits)?;
             summary += &format!(", {} updated", edits.len());
         }
-        say(if failed == 0 { GREEN } else { RED }, &summary)?;
-        Ok(passed + failed)
+        say(if failed == 0 { GREEN } else { RED }, &summary)
     }
 
     fn run_case(&mut self, file: &CaseFile, spanned: &Spanned<Case>) -> Outcome<()> {
@@ -103,7 +107,7 @@ impl<'a> Suite<'a> {
         let heading = |offset| format!("{}:{}: {}", file.name, file.line(offset), case.name);
         let program = match (&case.grammar, &mut self.shared) {
             (Some(text), _) => {
-                let grammar = self.options.source.read(case.kind, "<grammar>", text);
+                let grammar = self.options.source.read(case.kind.into(), "<grammar>", text);
                 match (grammar.and_then(|it| it.compile()), &case.invalid) {
                     (Ok(program), None) => program,
                     (compiled, word) => {
@@ -122,7 +126,7 @@ impl<'a> Suite<'a> {
                 return Err(report.hint(hint).into());
             }
         };
-        let CaseArgs { machine: args } = CaseArgs::try_parse_from(&case.args).map_err(|error| {
+        let CaseArgs { machine: args, encoding } = CaseArgs::try_parse_from(&case.args).map_err(|error| {
             let text = error.to_string();
             let cause = text.lines().next().unwrap_or_default().trim_start_matches("error: ");
             file.error(spanned.span(), format_args!("in `args`: {cause}"))
@@ -134,7 +138,7 @@ impl<'a> Suite<'a> {
         let coverage = shared.and_then(|shared| shared.coverage.as_ref());
         let mut probed = coverage.map(|it| args.machine(it.program())).transpose()?;
         for run in &case.runs {
-            let input = file.input(run.get_ref(), program.is_over_bytes())?;
+            let input = file.input(run.get_ref(), encoding, &program)?;
             let mut verdict = run.get_ref().judge(&mut machine, &input);
             if let Some(tree) = &verdict.tree {
                 match self.options.update {
@@ -143,12 +147,11 @@ impl<'a> Suite<'a> {
                 }
             }
             if verdict.stopped {
-                self.status = Status::Limit;
+                self.status = Some(Status::Limit);
             } else if let Some(probed) = &mut probed
                 && let Some(Shared { coverage: Some(coverage), .. }) = &mut self.shared
             {
-                // The parse has ended within its fuel, and the copy needs more for the same work.
-                let _cycle_or_memory = coverage.record(probed.set_fuel(None), &input);
+                coverage.record(probed, &input);
             }
             if !verdict.faults.is_empty() {
                 let shown = quote(&input[..input.len().min(4 * SHOWN)]);
@@ -163,10 +166,11 @@ impl<'a> Suite<'a> {
     fn count(&mut self, heading: &str, faults: &[String]) -> Outcome<()> {
         if faults.is_empty() {
             self.tally.passed += 1;
+            self.status = self.status.max(Some(Status::Success));
             return Ok(());
         }
         self.tally.failed += 1;
-        self.status = self.status.max(Status::Mismatch);
+        self.status = self.status.max(Some(Status::Mismatch));
         say(RED.bold(), format!("FAIL {heading}").trim_end_matches([':', ' ']))?;
         for line in faults {
             let style = match line.get(..2) {
@@ -184,12 +188,10 @@ impl Shared {
     fn load(options: &Test, path: &Path) -> Outcome<Self> {
         let name = files::input_name(path);
         let wants_coverage = !options.no_coverage && options.filter.is_none();
-        let (program, coverage) = match options.source.load(path)? {
+        let (program, coverage) = match options.source.load(path, None)? {
             Loaded::Source(grammar) => {
                 let program = grammar.compile()?;
-                let coverage = wants_coverage.then(|| Coverage::new(&grammar));
-                let cause = |errors: GrammarErrors| errors.diagnostics()[0].message().to_owned();
-                (program, coverage.map(|it| it.map_err(cause)))
+                (program, wants_coverage.then(|| Coverage::new(&grammar, Notation::of(path))))
             }
             Loaded::Compiled(program) => {
                 (program, wants_coverage.then(|| Err("it is compiled already".to_owned())))
