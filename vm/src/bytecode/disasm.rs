@@ -29,13 +29,7 @@ impl Display for Listing<'_> {
             }
             writeln!(f)?;
             for (label, instr) in procedure.code.iter().enumerate() {
-                let mut line = Instr::NAMES[usize::from(instr.opcode())].to_owned();
-                let mut written = Ok(());
-                instr.visit_operands(|operand| {
-                    written = written.and(self.operand(&mut line, operand));
-                });
-                written?;
-                writeln!(f, "{label:>6}  {line}")?;
+                writeln!(f, "{label:>6}  {}", self.instruction(instr))?;
             }
         }
         if let Some(skip) = module.general.skip {
@@ -47,6 +41,13 @@ impl Display for Listing<'_> {
 }
 
 impl Listing<'_> {
+    pub fn instruction(&self, instr: &Instr) -> String {
+        let mut line = Instr::NAMES[usize::from(instr.opcode())].to_owned();
+        // Writing to a string cannot fail.
+        instr.visit_operands(|operand| _ = self.operand(&mut line, operand));
+        line
+    }
+
     fn general_rule(&self, f: &mut Formatter<'_>, index: usize, rule: &GeneralRule) -> fmt::Result {
         let nesting = match rule.nesting {
             Nesting::Guarded => "",
@@ -87,10 +88,16 @@ impl Listing<'_> {
     }
 
     fn guard(&self, guard: Option<Guard>) -> String {
-        let Some(Guard { here, after_skip, .. }) = guard else { return String::new() };
+        let Some(Guard { here, after_skip, after_blanks }) = guard else { return String::new() };
         let sets = &self.0.sets;
         let led = after_skip.map(|set| format!(" or, after skipping, {}", sets[set.index()]));
-        format!(" if {}{}", sets[here.index()], led.unwrap_or_default())
+        let solid = after_blanks.map(|set| format!(" and, after blanks, {}", sets[set.index()]));
+        format!(
+            " if {}{}{}",
+            sets[here.index()],
+            solid.unwrap_or_default(),
+            led.unwrap_or_default()
+        )
     }
 
     fn operand(&self, out: &mut String, operand: Operand<'_>) -> fmt::Result {

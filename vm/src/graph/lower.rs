@@ -1,5 +1,7 @@
 //! From instructions to operations. `scopes` handles the instructions that open and close a scope.
 
+mod probes;
+
 use super::scopes::OpenScope;
 use super::{Action, Automata, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
 use crate::bytecode::{Expected, Instr, Label, Module, ProcId};
@@ -20,6 +22,16 @@ pub(super) struct DraftFrame {
 }
 
 pub(super) fn lower(module: &Module, effects: &[Effects], variant: Variant) -> Draft {
+    lower_then(module, effects, variant, |_, _, _| {})
+}
+
+/// Hands each procedure to `amend` once it is lowered, with its first operation.
+fn lower_then(
+    module: &Module,
+    effects: &[Effects],
+    variant: Variant,
+    mut amend: impl FnMut(&mut Lowering<'_>, ProcId, Pc),
+) -> Draft {
     let graph = Graph {
         ops: Vec::new(),
         starts: vec![None; module.procedures.len()],
@@ -46,7 +58,9 @@ pub(super) fn lower(module: &Module, effects: &[Effects], variant: Variant) -> D
     while let Some(id) = lowering.wanted.pop() {
         if lowering.draft.graph.starts[id.index()].is_none() {
             lowering.effects = effects[id.index()];
+            let first = lowering.next_pc();
             lowering.procedure(id);
+            amend(&mut lowering, id, first);
         }
     }
     lowering.draft

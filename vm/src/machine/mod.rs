@@ -13,7 +13,7 @@ use std::fmt;
 pub use forest::*;
 pub use hosts::{Cursor, Halt, Store};
 pub use options::{CancelToken, Engine, Memo, Stats};
-pub(crate) use parse::Compactor;
+pub(crate) use parse::{Compactor, Traced};
 
 use crate::bytecode::{NameSetId, VariableId};
 use crate::graph::Columns;
@@ -72,13 +72,7 @@ impl Machine {
         offset: usize,
     ) -> Result<Tree<'a>, ParseError> {
         let input = self.fill_tape(input.into(), offset)?;
-        let State { tape, numbers, .. } = &self.state;
-        Ok(Tree::new(
-            Cow::Borrowed(&self.program),
-            input,
-            Cow::Borrowed(tape),
-            Cow::Borrowed(numbers),
-        ))
+        Ok(self.lend_tree(input))
     }
 
     /// What the latest parse cost, however it ended.
@@ -174,6 +168,12 @@ impl Machine {
     pub(crate) fn parse_once<'a>(mut self, input: Input<'a>) -> Result<Tree<'a>, ParseError> {
         let input = self.fill_tape(input, 0)?;
         Ok(self.take_tree(input))
+    }
+
+    #[inline]
+    fn lend_tree<'a>(&'a self, input: Input<'a>) -> Tree<'a> {
+        let State { tape, numbers, .. } = &self.state;
+        Tree::new(Cow::Borrowed(&self.program), input, Cow::Borrowed(tape), Cow::Borrowed(numbers))
     }
 
     fn take_tree<'a>(&mut self, input: Input<'a>) -> Tree<'a> {

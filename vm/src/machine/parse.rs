@@ -4,8 +4,10 @@ mod attempt;
 mod compact;
 #[cfg(feature = "native")]
 mod engines;
+mod traced;
 
 pub(crate) use compact::Compactor;
+pub(crate) use traced::Traced;
 
 use super::valid::Valid;
 use super::{Engine, Machine, Memo, Settings};
@@ -42,12 +44,24 @@ impl Machine {
         self.prepare(&input, offset)?;
         let mut valid = Valid::new(&input, self.program.module().alphabet, offset);
         let start = offset as u32;
-        if self.decide(&mut valid, start, input.bytes().len())? != MATCHED {
+        let mut ending = self.decide(&mut valid, start, input.bytes().len())?;
+        if ending != MATCHED {
             self.restart(start)?;
-            match self.interpret(&mut valid, true)? {
-                MATCHED => {}
-                ending => return Err(self.fatal_error(ending, input.bytes())?.into()),
-            }
+            ending = self.interpret(&mut valid, true)?;
+        }
+        self.finish_parse(ending, input, start)
+    }
+
+    /// Unless it matched, the run must have taken notes.
+    #[inline]
+    fn finish_parse<'a>(
+        &mut self,
+        ending: Ending,
+        input: Input<'a>,
+        start: u32,
+    ) -> Result<Input<'a>, ParseError> {
+        if ending != MATCHED {
+            return Err(self.fatal_error(ending, input.bytes())?.into());
         }
         self.finish_tree(start)?;
         if self.state.has_recovered() {

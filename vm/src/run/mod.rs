@@ -9,6 +9,7 @@ pub(crate) mod general;
 pub(crate) mod host;
 mod memo;
 mod notes;
+mod probe;
 mod rare;
 mod report;
 mod store;
@@ -46,6 +47,7 @@ pub(crate) struct State {
     pub memoizing: Memoizing,
     pub hosts: host::Hosts,
     pub general: general::General,
+    pub sighting: probe::Sighting,
     /// The position of the latest `%commit`.
     settled: u32,
     /// The error on its way out.

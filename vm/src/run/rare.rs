@@ -50,6 +50,7 @@ impl State {
             Rare::Take(length) => self.length_in(context, length)?,
             Rare::PeekRange(range) => self.stack_range(context, range)?,
             Rare::Host(host) => return self.call_host(context, host),
+            Rare::Probe(probe) => return self.probe(probe, slots),
             Rare::AtStart => return Ok(edge_if(self.pos == 0)),
             Rare::Drop => return Ok(edge_if(self.store.pop(&mut self.budget)?)),
             Rare::Declared(set) => {

@@ -1,0 +1,78 @@
+//! A parse that pauses at each probe: one run of the interpreter, taking notes.
+
+use super::{MATCHED, Valid};
+use crate::bytecode::ProcId;
+use crate::graph::{Ending, Graph, Variant};
+use crate::input::Checked;
+use crate::interp::{Code, Interpreter};
+use crate::run::{Context, InputEnd, State, Stop};
+use crate::{Input, Machine, Memo, ParseError, Tree};
+
+pub(crate) struct Traced<'a> {
+    machine: &'a mut Machine,
+    pub input: Input<'a>,
+    checked: Checked,
+    graph: Graph,
+    code: Code,
+    /// What has yet to begin, the last first.
+    procedures: Vec<ProcId>,
+    is_paused: bool,
+}
+
+impl<'a> Traced<'a> {
+    pub fn new(
+        machine: &'a mut Machine,
+        input: Input<'a>,
+        steps: bool,
+    ) -> Result<Self, ParseError> {
+        machine.prepare(&input, 0)?;
+        machine.state.sighting.probe = None;
+        let (module, effects) = (machine.program.module(), machine.program.effects());
+        // Then every pause is for a probe.
+        let mut valid = Valid::new(&input, module.alphabet, 0);
+        while valid.end == InputEnd::Open {
+            valid.extend();
+        }
+        let checked = valid.checked();
+        machine.state.budget.refill()?;
+        let variant = Variant { main: machine.settings.is_main(module), noting: true };
+        let graph = Graph::probed(module, effects, variant, steps);
+        let code = Code::new(module, effects, &graph);
+        let mut procedures: Vec<_> = machine.settings.procedures(module).collect();
+        procedures.reverse();
+        Ok(Self { machine, input, checked, graph, code, procedures, is_paused: false })
+    }
+
+    pub fn paused(&mut self) -> (&Graph, &mut State) {
+        (&self.graph, &mut self.machine.state)
+    }
+
+    /// Runs to the next probe, which the state then shows, or else to the end.
+    pub fn advance(&mut self) -> Result<Option<Ending>, ParseError> {
+        let Machine { program, settings, state, stack, .. } = self.machine;
+        let (module, effects) = (program.module(), program.effects());
+        let (input, end) = (&self.input.bytes()[..self.checked.length], self.checked.end);
+        let context = Context { module, effects, input, end, noting: true };
+        let (graph, code, auto_memo) = (&self.graph, &self.code, settings.memo == Memo::Auto);
+        let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
+        loop {
+            if !std::mem::replace(&mut self.is_paused, true) {
+                let Some(procedure) = self.procedures.pop() else { return Ok(Some(MATCHED)) };
+                interpreter.begin(procedure)?;
+            }
+            match interpreter.resume() {
+                Ok(MATCHED) => self.is_paused = false,
+                Ok(ending) => return Ok(Some(ending)),
+                Err(Stop::Starved) => return Ok(None),
+                Err(Stop::Limit(limit)) => {
+                    return Ok(Some(state.hosts.conclude().ok_or(limit)??));
+                }
+            }
+        }
+    }
+
+    pub fn finish(self, ending: Ending) -> Result<Tree<'a>, ParseError> {
+        let input = self.machine.finish_parse(ending, self.input, 0)?;
+        Ok(self.machine.lend_tree(input))
+    }
+}
