@@ -94,6 +94,14 @@ impl Grammar {
         self
     }
 
+    /// The same grammar, with an attribute added to each rule of this [`Rule::public_name`].
+    pub fn with_attribute(mut self, rule: &str, attribute: Attribute) -> Self {
+        let is_lacking = |it: &&mut Rule| it.public_name() == rule && !it.has(&attribute);
+        let lacking = self.rules.iter_mut().filter(is_lacking);
+        lacking.for_each(|it| it.attributes.push(attribute.clone()));
+        self
+    }
+
     /// `%extern $name`: declares a variable that the host may set before a parse.
     pub fn extern_variable(mut self, name: &str) -> Self {
         self.extern_variables.push(name.into());
