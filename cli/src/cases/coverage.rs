@@ -3,7 +3,7 @@
 //! Each ends, in a copy of the grammar, with a call of an empty hidden rule of its own: a *probe*.
 //! A trace of that copy shows which probes are called.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use treenail::{CompileOptions, Expr, ExprKind, Grammar, Machine, Program, Rule};
@@ -35,6 +35,7 @@ struct Probing<'a> {
     grammar: &'a Grammar,
     /// How the name of every probe starts, and that of no rule.
     stem: String,
+    raisers: HashSet<&'a str>,
     rule: usize,
     points: Vec<Point>,
     /// Translation from another notation copies and adds expressions. There a point is a place in
@@ -53,19 +54,22 @@ struct Written {
 const LISTED: usize = 200;
 /// Each becomes a rule, and a grammar has only so many.
 const MOST_POINTS: usize = 20_000;
+/// How many calls may lie between an alternative and the `%error` that it always ends in.
+const LONGEST_CHAIN: usize = 8;
 
 impl Coverage {
     /// Fails with the reason why this grammar cannot be measured.
     pub fn new(grammar: &Grammar, notation: Notation) -> Result<Self, String> {
         let written = (notation != Notation::Peg).then(HashMap::new);
-        let stem = free_stem(grammar);
-        let mut probing = Probing { grammar, stem, rule: 0, points: Vec::new(), written };
+        let (stem, raisers) = (free_stem(grammar), raisers(grammar));
+        let mut probing = Probing { grammar, stem, raisers, rule: 0, points: Vec::new(), written };
         let copy = grammar.map_bodies(|rule| probing.rule(rule));
         if probing.points.len() > MOST_POINTS {
             return Err(format!("it has more than {MOST_POINTS} rules and alternatives"));
         }
         let names: Vec<_> = (0..probing.points.len()).map(|point| probing.name(point)).collect();
-        let copy = names.iter().map(|it| Rule::new(it, Expr::literal(""))).fold(copy, Grammar::with);
+        let copy =
+            names.iter().map(|it| Rule::new(it, Expr::literal(""))).fold(copy, Grammar::with);
         let probed = copy
             .compile_with(&CompileOptions::new().optimize(false))
             .map_err(|errors| errors.diagnostics()[0].message().to_owned())?;
@@ -82,12 +86,10 @@ impl Coverage {
     /// Notes what matches in an input whose own parse has ended within its limits.
     pub fn record(&mut self, machine: &mut Machine, input: &[u8]) {
         // The copy needs more fuel for the same work. If memory ends it, gaps show the loss.
-        #[cfg(any())] for event in machine.set_fuel(None).trace(input).map_while(Result::ok) {
-            if let TraceEvent::Enter { rule, .. } = event
-                && let Some(point) = self.probes[rule.index()]
-            {
-                self.points[point].is_covered = true;
-            }
+        let events = machine.set_fuel(None).trace(input).into_iter().flatten();
+        // A probe's only events are its call and its match.
+        for point in events.filter_map(|event| self.probes[event.rule().index()]) {
+            self.points[point].is_covered = true;
         }
     }
 
@@ -165,9 +167,14 @@ impl Probing<'_> {
         let probe = || Expr::rule(&self.name(point));
         Expr::new(match expr.kind() {
             // Raising is all that it can do.
-            ExprKind::Error(_) => ExprKind::Sequence(vec![probe(), expr.clone()]),
+            ExprKind::Error(_) | ExprKind::Rule { .. } if only_raises(expr, &self.raisers) => {
+                ExprKind::Sequence(vec![probe(), expr.clone()])
+            }
             ExprKind::Must(body) => ExprKind::Must(self.ending_in_probe(body, point)),
-            ExprKind::Sequence(items) if ends_in_error(expr) => {
+            kind @ ExprKind::Choice(_) if self.can_end_in_error(expr) => {
+                kind.map_children(|it| self.ending_in_probe(it, point))
+            }
+            ExprKind::Sequence(items) if self.can_end_in_error(expr) => {
                 let mut items = items.clone();
                 let last = items.pop();
                 items.extend(last.map(|last| self.ending_in_probe(&last, point)));
@@ -182,6 +189,15 @@ impl Probing<'_> {
         })
     }
 
+    fn can_end_in_error(&self, expr: &Expr) -> bool {
+        match expr.kind() {
+            ExprKind::Must(body) => self.can_end_in_error(body),
+            ExprKind::Sequence(items) => items.last().is_some_and(|it| self.can_end_in_error(it)),
+            ExprKind::Choice(items) => items.iter().any(|it| self.can_end_in_error(it)),
+            _ => only_raises(expr, &self.raisers),
+        }
+    }
+
     /// The point that `expr` is, unless the user never wrote it.
     fn number(&mut self, expr: &Expr, parent: Option<usize>) -> Option<usize> {
         let next = Some(self.points.len()).filter(|&count| count <= MOST_POINTS)?;
@@ -189,7 +205,8 @@ impl Probing<'_> {
         if let Some(written) = &mut self.written {
             let place = self.grammar.locate(expr)?;
             let (file, span) = (place.file().to_owned(), place.span());
-            number = *written.entry(Written { file, span, is_rule: parent.is_none() }).or_insert(next);
+            number =
+                *written.entry(Written { file, span, is_rule: parent.is_none() }).or_insert(next);
         }
         if number == next {
             let alternative = parent.map(|_| expr.clone());
@@ -216,11 +233,23 @@ fn free_stem(grammar: &Grammar) -> String {
     stem
 }
 
-fn ends_in_error(expr: &Expr) -> bool {
+/// The names of the rules that never match, since all that they do is raise an `%error`.
+fn raisers(grammar: &Grammar) -> HashSet<&str> {
+    let mut found = HashSet::new();
+    for _ in 0..LONGEST_CHAIN {
+        let rules = grammar.rules().iter().filter(|rule| only_raises(rule.body(), &found));
+        found = rules.map(Rule::name).collect();
+    }
+    found
+}
+
+fn only_raises(expr: &Expr, raisers: &HashSet<&str>) -> bool {
     match expr.kind() {
         ExprKind::Error(_) => true,
-        ExprKind::Must(body) => ends_in_error(body),
-        ExprKind::Sequence(items) => items.last().is_some_and(ends_in_error),
+        ExprKind::Rule { name, .. } => raisers.contains(&**name),
+        ExprKind::Must(body) => only_raises(body, raisers),
+        ExprKind::Sequence(items) => items.last().is_some_and(|it| only_raises(it, raisers)),
+        ExprKind::Choice(items) => items.iter().all(|it| only_raises(it, raisers)),
         _ => false,
     }
 }

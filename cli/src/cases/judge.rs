@@ -80,7 +80,8 @@ impl Run {
             }
             return;
         };
-        let has_span = |&&[start, end]: &&[usize; 2]| tree.nodes().any(|it| it.span() == (start..end));
+        let has_span =
+            |&&[start, end]: &&[usize; 2]| tree.nodes().any(|it| it.span() == (start..end));
         for [start, end] in self.spans.iter().filter(|span| !has_span(span)) {
             faults.push(format!("no node spans {start}..{end}"));
         }

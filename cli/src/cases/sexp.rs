@@ -97,7 +97,10 @@ mod tests {
 
     #[test]
     fn each_node_has_a_line_even_in_a_mistyped_tree() {
-        assert_eq!(lines(r#"(a k:(b (c ":")) (d ""))"#), ["(a", "  k:(b", "    (c \":\"))", "  (d \"\"))"]);
+        assert_eq!(
+            lines(r#"(a k:(b (c ":")) (d ""))"#),
+            ["(a", "  k:(b", "    (c \":\"))", "  (d \"\"))"]
+        );
         assert_eq!(lines("))(a \"é"), ["))", "(a \"é"]);
     }
 }

@@ -37,7 +37,10 @@ impl CaseFile {
                 let line = &self.text[self.line_starts[self.line(run.span().start) - 1]..];
                 let indent = &line[..line.len() - line.trim_start_matches([' ', '\t']).len()];
                 let separator = if is_inline { ", " } else { &format!("{line_end}{indent}") };
-                Some(Edit { span: at..at, text: format!("{separator}tree = {}", toml_string(tree)) })
+                Some(Edit {
+                    span: at..at,
+                    text: format!("{separator}tree = {}", toml_string(tree)),
+                })
             }
             None => None,
         }
@@ -52,7 +55,8 @@ impl CaseFile {
             copied = edit.span.end;
         }
         text += &self.text[copied..];
-        files::replace(&self.path, text.as_bytes()).map_err(|it| Report::io("write", &self.name, &it))
+        files::replace(&self.path, text.as_bytes())
+            .map_err(|it| Report::io("write", &self.name, &it))
     }
 }
 

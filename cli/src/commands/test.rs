@@ -66,12 +66,15 @@ impl Test {
             match Suite::new(&self, grammar.as_deref()).and_then(|suite| suite.run(&files)) {
                 Ok(found) => status = status.max(found),
                 // Cases that were not run have not passed.
-                Err(failure @ Failure::Output(_)) => return Ok(failure.report().max(Status::Mismatch)),
+                Err(failure @ Failure::Output(_)) => {
+                    return Ok(failure.report().max(Status::Mismatch));
+                }
                 Err(failure) => status = status.max(Some(failure.report())),
             }
         }
         let filter = self.filter.unwrap_or_default();
-        Ok(status.ok_or_else(|| Report::error(format_args!("no case has `{filter}` in its name")))?)
+        Ok(status
+            .ok_or_else(|| Report::error(format_args!("no case has `{filter}` in its name")))?)
     }
 
     fn groups(&self) -> Result<Vec<Group>, Report> {

@@ -47,7 +47,8 @@ fn the_cases_of_the_notation_pass() {
 #[test]
 fn either_file_names_the_pair() {
     let sandbox = with_runs(LIST, r#"{ input = "1,a" }, { input = "1,", error = 2 }"#);
-    let report = "g.toml: 2 passed, 0 failed\ng.peg: covered 4 of 4 rules and 2 of 2 alternatives\n";
+    let report =
+        "g.toml: 2 passed, 0 failed\ng.peg: covered 4 of 4 rules and 2 of 2 alternatives\n";
     for paths in ["g.peg", "g.toml", "g.peg g.toml", "g.toml g.peg"] {
         assert_eq!(sandbox.run(&format!("test {paths} --deny-uncovered")).clean(), report);
     }
@@ -117,7 +118,10 @@ fn a_case_has_its_own_options_grammar_and_files() {
         runs = [{ input = "xy", tree = '(a "x")' }]
     "#;
     sandbox.write("in/g.toml", cases);
-    assert_eq!(sandbox.run("test in/g.peg --no-coverage").clean(), "in/g.toml: 5 passed, 0 failed\n");
+    assert_eq!(
+        sandbox.run("test in/g.peg --no-coverage").clean(),
+        "in/g.toml: 5 passed, 0 failed\n"
+    );
     sandbox.write("in/g.toml", cases.replace("S <- T", "S <- ."));
     assert!(sandbox.run("test in/g.peg").says(1, &[]).out.contains("compiles, but should not"));
     sandbox.write("in/g.toml", cases.replace("\"--prefix\"", "\"--fuel\", \"1\""));
@@ -127,7 +131,9 @@ fn a_case_has_its_own_options_grammar_and_files() {
 #[test]
 fn a_filter_chooses_cases_in_any_file() {
     let sandbox = with_runs(LIST, "{ input = ',' }");
-    sandbox.write("h.peg", LIST).write("h.toml", "[[case]]\nname = 'two'\nruns = [{ input = 'a' }]");
+    sandbox
+        .write("h.peg", LIST)
+        .write("h.toml", "[[case]]\nname = 'two'\nruns = [{ input = 'a' }]");
     assert_eq!(sandbox.run("test g.peg h.peg --filter tw").clean(), "h.toml: 1 passed, 0 failed\n");
     sandbox.run("test g.peg h.peg --filter three").says(2, &["no case has `three`"]);
 }
@@ -217,6 +223,7 @@ fn coverage_sees_into_every_kind_of_rule() {
         ("E <- E '+' '1' / E '-' '1' / '1'", "input = '1+1'", "`E '-' '1'`"),
         ("@general E <- E E | 'a' | 'b'", "input = 'aa'", "`'b'`"),
         ("S <- 'a' / 'b' ^ %error(\"no\")", "input = 'b', message = 'no'", "`'a'`"),
+        ("S <- 'a' / _no\n_no <- %error(\"no\")", "input = 'b', message = 'no'", "`'a'`"),
         ("%bytes\nS <- '\\xff' / _probe0\n_probe0 <- .", "hex = '00'", "`'\\xff'`"),
     ] {
         let run = with_runs(grammar, &format!("{{ {run} }}")).run("test g.peg").says(0, &[]);

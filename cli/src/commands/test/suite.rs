@@ -9,8 +9,8 @@ use toml::Spanned;
 use treenail::{GrammarErrors, Program};
 
 use super::Test;
-use crate::cases::coverage::Coverage;
 use crate::cases::CaseFile;
+use crate::cases::coverage::Coverage;
 use crate::cases::format::Case;
 use crate::cases::update::Edit;
 use crate::escape::{cut, escape, quote};
@@ -76,8 +76,10 @@ impl<'a> Suite<'a> {
                 coverage.gaps().iter().try_for_each(|gap| say(PLAIN, gap))?;
                 say(PLAIN, &format!("{name}: {}", coverage.summary()))?;
             }
-            if self.options.deny_uncovered && !coverage.as_ref().is_some_and(Coverage::is_complete) {
-                Report::error(format_args!("the cases are not shown to cover all of {name}")).print();
+            if self.options.deny_uncovered && !coverage.as_ref().is_some_and(Coverage::is_complete)
+            {
+                Report::error(format_args!("the cases are not shown to cover all of {name}"))
+                    .print();
                 self.status = self.status.max(Some(Status::Mismatch));
             }
         }
@@ -126,11 +128,12 @@ impl<'a> Suite<'a> {
                 return Err(report.hint(hint).into());
             }
         };
-        let CaseArgs { machine: args, encoding } = CaseArgs::try_parse_from(&case.args).map_err(|error| {
-            let text = error.to_string();
-            let cause = text.lines().next().unwrap_or_default().trim_start_matches("error: ");
-            file.error(spanned.span(), format_args!("in `args`: {cause}"))
-        })?;
+        let CaseArgs { machine: args, encoding } =
+            CaseArgs::try_parse_from(&case.args).map_err(|error| {
+                let text = error.to_string();
+                let cause = text.lines().next().unwrap_or_default().trim_start_matches("error: ");
+                file.error(spanned.span(), format_args!("in `args`: {cause}"))
+            })?;
         let mut machine = args.machine(&program).map_err(|report| {
             report.hint(format_args!("this is in the `args` of {}", heading(spanned.span().start)))
         })?;
@@ -198,7 +201,8 @@ impl Shared {
             }
         };
         let excuse = |cause| {
-            Report::note(format_args!("the coverage of {name} cannot be measured: {cause}")).print();
+            Report::note(format_args!("the coverage of {name} cannot be measured: {cause}"))
+                .print();
         };
         let coverage = coverage.and_then(|it| it.map_err(excuse).ok());
         Ok(Self { name, program, coverage, is_used: false })
@@ -208,7 +212,8 @@ impl Shared {
 /// What is wrong, if a case's own grammar gave these errors and was to give one with `word`.
 fn compile_faults(errors: Option<&GrammarErrors>, word: Option<&str>) -> Vec<String> {
     let Some(errors) = errors else { return vec!["the grammar compiles, but should not".into()] };
-    let mut texts = errors.diagnostics().iter().flat_map(|it| [it.message(), it.hint().unwrap_or("")]);
+    let mut texts =
+        errors.diagnostics().iter().flat_map(|it| [it.message(), it.hint().unwrap_or("")]);
     let title = match word {
         Some(word) if texts.any(|text| text.contains(word)) => return Vec::new(),
         Some(word) => format!("no error of the grammar holds {word:?}"),
