@@ -29,7 +29,29 @@ pub fn syntax_report(file: &str, text: &[u8], offset: u64, error: &SyntaxError) 
         Found::Char(character) => character.len_utf8(),
         _ => 1,
     };
+    let rest = text.get(start as usize..).unwrap_or_default();
+    let report = report.hints(unseen_hint(error, rest));
     report.showing(&place, text, start as usize..start as usize + length)
+}
+
+/// Advice, if the text from an error on starts with something that editors and shells add unseen.
+fn unseen_hint(error: &SyntaxError, rest: &[u8]) -> Option<&'static str> {
+    let expects = |item| error.expected().iter().any(|expected| expected == item);
+    Some(match rest {
+        [0xef, 0xbb, 0xbf, ..] if error.offset() == 0 => {
+            "the file starts with a byte order mark, which this grammar does not allow"
+        }
+        [b'\r', b'\n', ..] if expects(r"'\n'") => {
+            r"this line ends in CRLF; in a grammar, `'\r'? '\n'` matches either line end"
+        }
+        [b'\r' | b'\n', ..] if expects("end of input") && rest.trim_ascii().is_empty() => {
+            "the grammar does not allow this last line end, which `echo` and most editors add"
+        }
+        [b'\r', next, ..] if *next != b'\n' => {
+            "this line ends in a lone CR; save the file with LF or CRLF line ends"
+        }
+        _ => return None,
+    })
 }
 
 /// The note for a file that has more errors than are shown.
