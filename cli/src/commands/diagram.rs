@@ -11,12 +11,12 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use treenail::{ParseError, Program};
 
+use crate::files;
 use crate::grammar::{self, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
 use crate::outcome::{Outcome, Status};
 use crate::report::{self, Report};
-use crate::files;
 use page::Page;
 use sample::Sample;
 
@@ -77,7 +77,11 @@ impl Diagram {
             files::replace(&self.output, page.as_bytes())
                 .map_err(|error| Report::io("write", self.output.display(), &error))?;
         }
-        Ok(if sample.is_some_and(|it| it.has_errors()) { Status::Mismatch } else { Status::Success })
+        Ok(if sample.is_some_and(|it| it.has_errors()) {
+            Status::Mismatch
+        } else {
+            Status::Success
+        })
     }
 
     /// Parses the input, and reports its errors as `parse` would.
@@ -92,7 +96,8 @@ impl Diagram {
                 Err(ParseError::Syntax(failure)) => {
                     let hint = report::encoding_hint(program, &text);
                     let errors = failure.errors();
-                    let reports = report::syntax_reports(&input.name, &text, errors, hint.as_deref());
+                    let reports =
+                        report::syntax_reports(&input.name, &text, errors, hint.as_deref());
                     reports.iter().for_each(Report::print);
                     Sample::new(&input, &text, failure.tree(), errors)
                 }
@@ -106,8 +111,11 @@ impl Diagram {
         let is_output = |path| fs::canonicalize(path).is_ok_and(|path| path == output);
         // The extension also protects the files that the grammar imports.
         let is_grammar = matches!(&*grammar::extension(&output), "peg" | "pest" | "abnf");
-        if output.is_file() && (is_grammar || self.file.iter().chain([&self.grammar]).any(is_output)) {
-            let title = format!("writing {} would overwrite a grammar or input", self.output.display());
+        if output.is_file()
+            && (is_grammar || self.file.iter().chain([&self.grammar]).any(is_output))
+        {
+            let title =
+                format!("writing {} would overwrite a grammar or input", self.output.display());
             return Err(Report::error(title).hint("name another file, one that ends in .html"));
         }
         Ok(())

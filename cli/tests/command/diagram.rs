@@ -94,7 +94,8 @@ fn spans_of_wide_and_unseen_characters_are_highlighted_exactly() {
 #[test]
 fn binary_input_is_a_hex_dump() {
     let sandbox = Sandbox::with_grammar("%bytes\nS <- n rest\nn <- %u64be\nrest <- .*");
-    let data = sample(&sandbox.pipe("diagram g.peg -", [[0xff; 8], [0; 8], [b'a'; 8]].concat()).clean());
+    let data =
+        sample(&sandbox.pipe("diagram g.peg -", [[0xff; 8], [0; 8], [b'a'; 8]].concat()).clean());
     assert_eq!(highlights(&data)[1], "ff ff ff ff ff ff ff ff");
     assert!(highlights(&data)[2].contains("00\n61"));
     assert_eq!(data["nodes"][1][5], u64::MAX.to_string());
@@ -123,7 +124,10 @@ fn deep_trees_and_rules_are_drawn() {
     let data = sample(&Sandbox::new().pipe("diagram json -", input).clean());
     assert_eq!(data["nodes"][20_000][0], 20_000);
     let rule = format!("S <- {}'z'{}", "('a' / 'b' ".repeat(60), ")*".repeat(60));
-    assert_eq!(Sandbox::with_grammar(&rule).run("diagram g.peg").clean().matches("\"terminal\"").count(), 121);
+    assert_eq!(
+        Sandbox::with_grammar(&rule).run("diagram g.peg").clean().matches("\"terminal\"").count(),
+        121
+    );
 }
 
 #[test]
@@ -165,7 +169,11 @@ fn in_a_browser_a_click_on_a_row_highlights_its_text() {
     sandbox.write("page.html", sandbox.pipe("diagram g.peg -", input).clean() + click);
     let mut browser = Command::new("chromium");
     browser.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--dump-dom"]);
-    browser.args(["--disable-background-networking", "--disable-component-update", "--disable-sync"]);
+    browser.args([
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]);
     // It refuses to start as root with its sandbox.
     if Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n") {
         browser.arg("--no-sandbox");

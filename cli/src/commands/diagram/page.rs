@@ -58,7 +58,12 @@ impl Page<'_> {
         let (id, node) = (html(&anchor(rule.name())), html(rule.public_name()));
         let attributes: Vec<_> = rule.attributes().iter().map(ToString::to_string).collect();
         writeln!(f, r#"<section id="{id}" data-node="{node}">"#)?;
-        writeln!(f, "<h3>{} <small>{}</small></h3>", html(rule.name()), html(&attributes.join(" ")))?;
+        writeln!(
+            f,
+            "<h3>{} <small>{}</small></h3>",
+            html(rule.name()),
+            html(&attributes.join(" "))
+        )?;
         writeln!(f, r#"<div class="rails">{}</div>"#, rails::draw(self.grammar, rule))?;
         writeln!(f, "<pre>{}</pre>", html(&notation::rule(self.grammar, rule)))?;
         if let Some(callers) = callers.get(rule.name()) {

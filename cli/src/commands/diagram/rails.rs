@@ -36,7 +36,8 @@ pub fn check_size(grammar: &Grammar) -> Result<(), Report> {
 /// The `<svg>` element.
 pub fn draw(grammar: &Grammar, rule: &Rule) -> String {
     let body = Drawing { grammar, rule }.track(rule.body());
-    let mut diagram = Diagram::new(row([Box::new(SimpleStart) as Track, body, Box::new(SimpleEnd)]));
+    let mut diagram =
+        Diagram::new(row([Box::new(SimpleStart) as Track, body, Box::new(SimpleEnd)]));
     // Without a size of its own, it would grow to the width of the page.
     let width = diagram.compute_geometry().width;
     diagram.attr("width".to_owned()).or_insert(width.to_string());
@@ -103,7 +104,8 @@ impl Drawing<'_> {
             return link;
         }
         let numbered = arguments.iter().zip(1..);
-        let arguments = numbered.map(|(it, number)| boxed(self.track(it), &format!("argument {number}")));
+        let arguments =
+            numbered.map(|(it, number)| boxed(self.track(it), &format!("argument {number}")));
         Box::new(LabeledBox::new(link, railroad::HorizontalGrid::new(arguments.collect())))
     }
 
@@ -120,7 +122,8 @@ impl Drawing<'_> {
             };
             list.push(boxed(self.track(operators), &format!("{level}: {word}")));
         }
-        let any_of = |list: Vec<Track>| (!list.is_empty()).then(|| Box::new(Choice::new(list)) as Track);
+        let any_of =
+            |list: Vec<Track>| (!list.is_empty()).then(|| Box::new(Choice::new(list)) as Track);
         let around = |list| any_of(list).map(|choice| repeat(choice, 0, None));
         let parts = [around(prefix), Some(self.track(atom)), around(postfix)];
         let operand = row(parts.into_iter().flatten());
