@@ -8,6 +8,9 @@ use crate::graph::{Action, Edge, Graph, Op, Pc, Rare, first_bytes};
 /// An optional test of at least this many bytes is taken to pass.
 const BROAD: usize = 8;
 
+/// How far to look for a failure. In a stream, the notes that were put off come before it.
+const SIGHT: usize = 24;
+
 /// For each operation. Only a test of a byte or a literal may get [`Edge::Exit`].
 pub(super) fn likely_edges(module: &Module, graph: &Graph) -> Vec<Edge> {
     // `set* (rest set*)*` has two spans that lead to the test for `rest`.
@@ -53,14 +56,23 @@ impl Guesser<'_> {
         (first_bytes(self.module, op.action) & ByteSet::ASCII).is_empty()
     }
 
+    fn opens_notes(&self, pc: Pc) -> bool {
+        matches!(self.graph.op(pc).action, Action::Rare(_, Rare::OpenNotes))
+    }
+
     /// Whether the way from here is to fail, raise an error or go back.
     fn gives_up(&self, mut pc: Pc) -> bool {
-        for _ in 0..4 {
+        for _ in 0..SIGHT {
             let op = self.graph.op(pc);
             pc = match op.action {
                 Action::Leave(edge) => return edge != Edge::Next,
                 Action::Restore(_) | Action::End(_) => return true,
                 Action::RestoreStore(_) | Action::Note(_) => op.to(Edge::Next),
+                Action::Rare(_, Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes)
+                | Action::Rare(_, Rare::NameNotes(_)) => op.to(Edge::Next),
+                Action::Save(_) | Action::Assign(..) if self.opens_notes(op.to(Edge::Next)) => {
+                    op.to(Edge::Next)
+                }
                 Action::Rare(_, Rare::RaiseNotes | Rare::Raise(_)) => return true,
                 _ if self.is_beyond_ascii(op) => op.to(Edge::Exit),
                 _ => return false,

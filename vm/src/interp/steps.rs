@@ -270,15 +270,16 @@ impl<'a, S: Scanner> Registers<'a, S> {
             Some(_) => {}
             None => return self.at_end(Flow::Next),
         }
-        let block = self.input[start + 1..].first_chunk();
-        if block.is_some_and(|block: &[u8; 16]| !step.table.contains(block[0])) {
-            (self.pos, self.fuel) = (start + 1, self.fuel - 1);
-            return Flow::Next;
-        }
-        if let Some(count @ ..16) = block.map(|block| self.scanner.block(&step.table, block)) {
-            self.pos += 1 + count;
-            self.fuel -= 1 + count as i64;
-            return Flow::Next;
+        // No closure may hold the scanner: if it were not inlined, it would lack the vector feature.
+        if let Some(block) = self.input[start + 1..].first_chunk() {
+            let more = match step.table.contains(block[0]) {
+                true => self.scanner.block(&step.table, block),
+                false => 0,
+            };
+            if more < block.len() {
+                (self.pos, self.fuel) = (start + 1 + more, self.fuel - 1 - more as i64);
+                return Flow::Next;
+            }
         }
         self.pos = self.scanner.span(&step.table, self.input, start + 1);
         self.fuel -= (self.pos - start) as i64;
