@@ -10,6 +10,7 @@ const byId = id => document.getElementById(id);
 const sample = JSON.parse(byId("sample").textContent);
 const [treePane, rows, sourcePane, caret] = ["tree", "rows", "source", "caret"].map(byId);
 const text = byId("text").appendChild(new Text(sample.source.text));
+const isDump = sample.source.offsets !== "";
 const sections = [...document.querySelectorAll("section")].reverse();
 const anchors = new Map(sections.map(section => [section.dataset.node, section.id]));
 
@@ -84,7 +85,8 @@ function row(node, position, indent) {
     const [from, to] = node.shown;
     const preview = text.data.slice(from, Math.min(to, from + LONGEST_PREVIEW));
     const more = to > from + LONGEST_PREVIEW ? "…" : "";
-    line.append(`"${preview.replaceAll("\n", "\\n").replaceAll("\t", "\\t")}"${more}`);
+    const inline = preview.replaceAll("\n", isDump ? " " : "\\n").replaceAll("\t", "\\t");
+    line.append(isDump ? inline : `"${inline}"`, more);
   }
   if (node.number !== null) line.append(` = ${node.number}`);
   line.onclick = event => {
@@ -126,7 +128,7 @@ function choose(node) {
   scrollInto(treePane, listed.indexOf(node) * ROW_HEIGHT);
   drawRows();
   reveal(node.shown);
-  byId("status").replaceChildren(ruleLink(node), `bytes ${node.span.join("..")}, depth ${node.depth}`);
+  byId("status").replaceChildren(ruleLink(node), ` at bytes ${node.span.join("..")}, depth ${node.depth}`);
 }
 
 // A click puts the selection at the nearer side of a character, which may be after it.
@@ -171,7 +173,7 @@ if (sample.error_count > sample.errors.length) {
 }
 byId("offsets").textContent = sample.source.offsets;
 byId("characters").textContent = sample.source.characters;
-sourcePane.classList.toggle("dump", sample.source.offsets !== "");
+sourcePane.classList.toggle("dump", isDump);
 treePane.hidden = nodes.length === 0;
 byId("status").textContent = treePane.hidden
   ? "The input does not match, so it has no tree."
