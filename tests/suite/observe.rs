@@ -5,9 +5,9 @@ use treenail::{
     CancelToken, CompileOptions, Grammar, LimitError, Machine, Memo, ParseError, Program,
     TraceEvent, TraceKind,
 };
+use treenail_testkit::Outcome;
 use treenail_testkit::modes::outcome_of;
-use treenail_testkit::trial::{self, BUDGET, Trial};
-use treenail_testkit::{Outcome, Run, reference};
+use treenail_testkit::trial::{self, Trial};
 
 fn as_written(grammar: &str) -> Machine {
     let options = CompileOptions::new().optimize(false);
@@ -118,7 +118,7 @@ fn a_machine_works_after_a_trace_is_dropped_half_way() {
 }
 
 #[test]
-fn a_trace_is_balanced_and_ends_as_the_reference_does() {
+fn a_trace_is_balanced_and_ends_as_a_parse_does() {
     fn holds(
         Trial { grammar, runs }: Trial,
         optimize: bool,
@@ -130,12 +130,13 @@ fn a_trace_is_balanced_and_ends_as_the_reference_does() {
         };
         let mut machine = Machine::new(&program);
         machine.set_memo(if packrat { Memo::All } else { Memo::Auto });
-        for run in runs.into_iter().map(|it| Run { prefix: it.prefix, ..Run::whole(it.input) }) {
-            let wanted = reference::parse(&grammar, &run, BUDGET);
+        for run in runs {
+            let machine = machine.set_prefix(run.prefix).set_fuel(Some(10_000));
+            let wanted = outcome_of(machine.parse(&run.input));
             if !matches!(wanted, Outcome::Finished { .. }) {
                 continue;
             }
-            let machine = machine.set_prefix(run.prefix);
+            machine.set_fuel(Some(10_000_000));
             let trace =
                 if steps { machine.trace_steps(&run.input) } else { machine.trace(&run.input) };
             let (mut trace, mut open) = (trace.unwrap(), Vec::new());
@@ -153,7 +154,7 @@ fn a_trace_is_balanced_and_ends_as_the_reference_does() {
                 }
             }
             let found = outcome_of(trace.finish());
-            assert!(open.is_empty() && found.agrees_with(&wanted), "{run:?}\n{found}not\n{wanted}");
+            assert!(open.is_empty() && found == wanted, "{run:?}\n{found}not\n{wanted}");
         }
         TestResult::passed()
     }

@@ -1,14 +1,86 @@
 //! `treenail trace`.
 
+mod filter;
+pub(super) mod line;
+pub(super) mod subject;
+
+use std::io::{self, BufWriter, Write};
+use std::num::NonZeroUsize;
+
 use clap::Args;
+use treenail::{Program, RuleId, Trace as Events};
 
-use crate::outcome::{Outcome, Status};
+use crate::outcome::{Failure, Outcome};
+use crate::report::Report;
+use crate::suggest;
+use filter::Filter;
+use line::Lines;
+use subject::SubjectArgs;
 
+/// Show a parse as it goes: rules entered, matched and failed, backtracks and memo hits
 #[derive(Args)]
-pub struct Trace {}
+#[command(after_help = "\
+Examples:
+  treenail trace my.peg input.txt
+  treenail trace my.peg input.txt --only list --depth 2
+  echo '[1]' | treenail trace json --steps --optimize")]
+pub struct Trace {
+    /// Show only the calls of this rule, and what happens inside them [repeatable]
+    #[arg(long, value_name = "RULE")]
+    only: Vec<String>,
+
+    /// Show only N levels of calls, from the start rule or from each --only rule
+    #[arg(long, value_name = "N")]
+    depth: Option<NonZeroUsize>,
+
+    /// Show the @skip rules too
+    #[arg(long)]
+    skips: bool,
+
+    /// Show every instruction, with the positions that its open frames go back to
+    #[arg(long)]
+    steps: bool,
+
+    /// Trace the code that `parse` runs, in which small rules are inlined
+    #[arg(long)]
+    optimize: bool,
+
+    #[command(flatten)]
+    subject: SubjectArgs,
+}
 
 impl Trace {
     pub fn run(self) -> Outcome {
-        Ok(Status::Unusable) // PLACEHOLDER
+        let program = self.subject.load()?.into_program(self.optimize)?;
+        let mut machine = self.subject.machine(&program)?;
+        let only = self.only.iter().map(|name| rule(&program, name)).collect::<Result<_, _>>()?;
+        let filter = Filter::new(only, self.depth, self.skips);
+        self.subject.with_text(&program, |text| {
+            let events = if self.steps { machine.trace_steps(text) } else { machine.trace(text) };
+            let mut events = match events {
+                Ok(events) => events,
+                Err(error) => return Ok(Err(error)),
+            };
+            let lines = Lines { program: &program, text };
+            print(&mut events, filter, &lines).map_err(Failure::Output)?;
+            Ok(events.finish().map(drop))
+        })
     }
+}
+
+fn rule(program: &Program, name: &str) -> Result<RuleId, Report> {
+    program.rule(name).ok_or_else(|| {
+        let hint = suggest::hint(name, "rules", program.rules());
+        Report::error(format_args!("the grammar has no rule `{name}`")).hint(hint)
+    })
+}
+
+fn print(events: &mut Events<'_>, mut filter: Filter, lines: &Lines<'_>) -> io::Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    while let Some(event) = events.next() {
+        if let Some(level) = filter.level(&event) {
+            lines.write(&mut out, events, &event, level)?;
+        }
+    }
+    out.flush()
 }

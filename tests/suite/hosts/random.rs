@@ -116,6 +116,7 @@ fn can_mimic(grammar: &Grammar, expr: &Expr) -> bool {
             let rule = || rule_named(grammar, name);
             args.is_empty()
                 && !has(rule(), Attribute::Collapse)
+                && !has(rule(), Attribute::Private)
                 && !matches!(rule().body().kind(), ExprKind::Operators { .. })
         }
         ExprKind::Sequence(_)
