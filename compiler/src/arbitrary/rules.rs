@@ -104,7 +104,8 @@ impl Maker<'_, '_> {
             let name = self.pick(&["B", "_B", "a-b"]);
             attributes.extend(self.one_in(3).then(|| Attribute::Name(name.into())));
             attributes.extend((self.current > 0 && self.one_in(4)).then_some(Attribute::Private));
-            attributes.extend(self.one_in(4).then_some(Attribute::Quiet));
+            let may_be_quiet = self.plans[self.current].role != Role::Committing;
+            attributes.extend((may_be_quiet && self.one_in(4)).then_some(Attribute::Quiet));
         }
         attributes
     }

@@ -22,6 +22,7 @@ pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
             ExprKind::Operators { .. } => "`%operators` in rule",
             _ if !is_body => continue,
             _ if rule.has(&Attribute::Skip) => "the `@skip` rule",
+            _ if rule.has(&Attribute::Quiet) => "the `@quiet` rule",
             _ if rule.has(&Attribute::General) => "the `@general` rule",
             _ if left_recursive[instance] => "the left-recursive rule",
             _ => continue,

@@ -94,6 +94,8 @@ impl<'a> Interpreter<'a> {
         // Whatever stops a raised error drops these notes too.
         if !has(rule, Attribute::Quiet) {
             self.notes.add(notes);
+        } else if matches!(result, Err(Stop::Fail)) {
+            self.notes.note(state.position, None);
         }
         let mut found = result?;
         found.state.variables = state.variables.clone();
