@@ -14,6 +14,7 @@ mod machine;
 mod notation;
 mod outcome;
 mod report;
+mod start;
 mod suggest;
 
 use std::process::ExitCode;

@@ -12,7 +12,7 @@ use clap::{Args, ValueHint};
 use treenail::{ParseError, Program};
 
 use crate::files;
-use crate::grammar::{self, SourceArgs};
+use crate::grammar::{self, Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
 use crate::outcome::{Outcome, Status};
@@ -51,7 +51,7 @@ pub struct Diagram {
 }
 
 impl Diagram {
-    pub fn run(self) -> Outcome {
+    pub fn run(mut self) -> Outcome {
         self.check_output()?;
         let loaded = self.source.load(&self.grammar, self.machine.rule.as_deref())?;
         let grammar = loaded.into_source("a compiled grammar has no rules left to draw")?;
@@ -61,6 +61,7 @@ impl Diagram {
             return Ok(Status::Limit);
         }
         let program = grammar.compile()?;
+        self.machine.respell_rule(Notation::of(&self.grammar), &program);
         let sample = self.file.as_deref().map(|path| self.sample(path, &program)).transpose()?;
         let sample = match sample.transpose() {
             Ok(sample) => sample,

@@ -5,6 +5,7 @@ mod suite;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
+use treenail::grammars;
 
 use crate::cases::EXAMPLE;
 use crate::grammar::{self, SourceArgs};
@@ -105,7 +106,7 @@ impl Group {
             return Ok(Self { grammar, files: vec![path.to_owned()] });
         }
         let cases = path.with_extension("toml");
-        if !cases.exists() && path.is_file() {
+        if !cases.exists() && (path.is_file() || path.to_str().and_then(grammars::get).is_some()) {
             let title = format!("{} has no cases: there is no {}", path.display(), cases.display());
             return Err(Report::error(title).hint(EXAMPLE));
         }

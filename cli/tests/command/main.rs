@@ -10,6 +10,7 @@ mod formats;
 mod general;
 mod generate;
 mod grammars;
+mod help;
 #[cfg(unix)]
 mod manual;
 mod messages;

@@ -1,4 +1,4 @@
-//! Flags, help and completions.
+//! Flags.
 
 use crate::sandbox::{PAIR, Sandbox};
 
@@ -34,28 +34,6 @@ fn limits_stop_a_parse() {
     parse("--max-memory 99999999999T").says(2, &["64 bits"]);
     parse("--fuel 0").says(3, &["--fuel"]);
     parse("--stats --memo all").says(0, &["40000 bytes of input", ", memoized"]);
-}
-
-#[test]
-fn every_command_has_help_with_an_example() {
-    let sandbox = Sandbox::new();
-    let help = sandbox.run("--help").clean();
-    let listing = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let commands: Vec<_> = listing.map_while(|line| line.split_whitespace().next()).collect();
-    assert!(commands.contains(&"parse"), "{help}");
-    for command in commands.into_iter().filter(|&command| command != "help") {
-        let help = sandbox.run(&format!("{command} --help")).clean();
-        let (_, examples) = help.split_once("Example").unwrap();
-        assert!(examples.contains(&format!("treenail {command}")), "{help}");
-    }
-    sandbox.run("").says(2, &["Usage"]);
-}
-
-#[test]
-fn completions_know_the_options() {
-    for shell in ["bash", "zsh", "fish", "powershell"] {
-        assert!(Sandbox::new().run(&format!("completions {shell}")).clean().contains("max-memory"));
-    }
 }
 
 #[test]

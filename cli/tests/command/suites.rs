@@ -113,6 +113,11 @@ fn a_case_has_its_own_options_grammar_and_files() {
         grammar = "S <- T"
         invalid = "`T`"
         [[case]]
+        kind = "abnf"
+        grammar = "s = Bit\nBit = \"0\""
+        args = ["--rule", "bit"]
+        runs = [{ input = "0", tree = '(Bit "0")', count = 1 }]
+        [[case]]
         kind = "pest"
         grammar = 'a = { "x" }'
         runs = [{ input = "xy", tree = '(a "x")' }]
@@ -120,7 +125,7 @@ fn a_case_has_its_own_options_grammar_and_files() {
     sandbox.write("in/g.toml", cases);
     assert_eq!(
         sandbox.run("test in/g.peg --no-coverage").clean(),
-        "in/g.toml: 5 passed, 0 failed\n"
+        "in/g.toml: 6 passed, 0 failed\n"
     );
     sandbox.write("in/g.toml", cases.replace("S <- T", "S <- ."));
     assert!(sandbox.run("test in/g.peg").says(1, &[]).out.contains("compiles, but should not"));
@@ -256,6 +261,7 @@ fn a_compiled_grammar_is_tested_without_coverage() {
 fn a_bad_file_of_cases_is_refused_with_its_place() {
     let sandbox = Sandbox::with_grammar(LIST);
     sandbox.run("test g.peg").says(2, &["there is no g.toml", "[[case]]"]);
+    sandbox.run("test json").says(2, &["there is no json.toml", "[[case]]"]);
     for (cases, words) in [
         ("", &["has no cases"][..]),
         ("[[case]\n", &["g.toml:1:"]),

@@ -31,6 +31,7 @@ pub struct Suite<'a> {
 
 struct Shared {
     name: String,
+    notation: Notation,
     program: Program,
     coverage: Option<Coverage>,
     is_used: bool,
@@ -106,12 +107,15 @@ impl<'a> Suite<'a> {
 
     fn run_case(&mut self, file: &CaseFile, spanned: &Spanned<Case>) -> Outcome<()> {
         let case = spanned.get_ref();
-        let heading = |offset| format!("{}:{}: {}", file.name, file.line(offset), case.name);
-        let program = match (&case.grammar, &mut self.shared) {
+        let heading = |offset| {
+            let name = if case.name.is_empty() { "" } else { &format!(": {}", case.name) };
+            format!("{}:{}{name}", file.name, file.line(offset))
+        };
+        let (program, notation) = match (&case.grammar, &mut self.shared) {
             (Some(text), _) => {
                 let grammar = self.options.source.read(case.kind.into(), "<grammar>", text);
                 match (grammar.and_then(|it| it.compile()), &case.invalid) {
-                    (Ok(program), None) => program,
+                    (Ok(program), None) => (program, case.kind.into()),
                     (compiled, word) => {
                         let faults = compile_faults(compiled.err().as_ref(), word.as_deref());
                         return self.count(&heading(spanned.span().start), &faults);
@@ -120,7 +124,7 @@ impl<'a> Suite<'a> {
             }
             (None, Some(shared)) => {
                 shared.is_used = true;
-                shared.program.clone()
+                (shared.program.clone(), shared.notation)
             }
             (None, None) => {
                 let hint = "name one first, as in `treenail test GRAMMAR CASES.toml`";
@@ -128,12 +132,13 @@ impl<'a> Suite<'a> {
                 return Err(report.hint(hint).into());
             }
         };
-        let CaseArgs { machine: args, encoding } =
-            CaseArgs::try_parse_from(&case.args).map_err(|error| {
+        let CaseArgs { machine: mut args, encoding } = CaseArgs::try_parse_from(&case.args)
+            .map_err(|error| {
                 let text = error.to_string();
                 let cause = text.lines().next().unwrap_or_default().trim_start_matches("error: ");
                 file.error(spanned.span(), format_args!("in `args`: {cause}"))
             })?;
+        args.respell_rule(notation, &program);
         let mut machine = args.machine(&program).map_err(|report| {
             report.hint(format_args!("this is in the `args` of {}", heading(spanned.span().start)))
         })?;
@@ -174,7 +179,7 @@ impl<'a> Suite<'a> {
         }
         self.tally.failed += 1;
         self.status = self.status.max(Some(Status::Mismatch));
-        say(RED.bold(), format!("FAIL {heading}").trim_end_matches([':', ' ']))?;
+        say(RED.bold(), &format!("FAIL {heading}"))?;
         for line in faults {
             let style = match line.get(..2) {
                 Some("- ") => RED,
@@ -189,12 +194,12 @@ impl<'a> Suite<'a> {
 
 impl Shared {
     fn load(options: &Test, path: &Path) -> Outcome<Self> {
-        let name = files::input_name(path);
+        let (name, notation) = (files::input_name(path), Notation::of(path));
         let wants_coverage = !options.no_coverage && options.filter.is_none();
         let (program, coverage) = match options.source.load(path, None)? {
             Loaded::Source(grammar) => {
                 let program = grammar.compile()?;
-                (program, wants_coverage.then(|| Coverage::new(&grammar, Notation::of(path))))
+                (program, wants_coverage.then(|| Coverage::new(&grammar, notation)))
             }
             Loaded::Compiled(program) => {
                 (program, wants_coverage.then(|| Err("it is compiled already".to_owned())))
@@ -205,7 +210,7 @@ impl Shared {
                 .print();
         };
         let coverage = coverage.and_then(|it| it.map_err(excuse).ok());
-        Ok(Self { name, program, coverage, is_used: false })
+        Ok(Self { name, notation, program, coverage, is_used: false })
     }
 }
 
