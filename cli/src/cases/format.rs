@@ -33,7 +33,7 @@ pub struct Case {
 }
 
 /// The notation of a case's own grammar.
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize, PartialEq, Eq)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     #[default]
