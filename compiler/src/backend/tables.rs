@@ -5,7 +5,7 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{
     Alphabet, Automaton, AutomatonId, ByteSet, CharClass, ClassId, Expectation, Expected, FoldedId,
-    HostId, LiteralId, Module, NameSetId, Piece, SetId, TemplateId, VariableId,
+    HostId, LiteralId, Module, NameSetId, Piece, SetId, Tag, TemplateId, VariableId,
 };
 use treenail_vm::{FieldId, RuleId};
 
@@ -14,6 +14,8 @@ const MAX_MERGED_RANGES: usize = 100_000;
 
 pub(super) struct Tables {
     pub alphabet: Alphabet,
+    /// Found when the first host function is met.
+    pub called_roots: Option<Vec<Tag>>,
     rules: Table<String>,
     fields: Table<String>,
     variables: Table<String>,
@@ -65,6 +67,7 @@ impl Tables {
     pub fn new(alphabet: Alphabet) -> Self {
         Self {
             alphabet,
+            called_roots: None,
             rules: Table::default(),
             fields: Table::default(),
             variables: Table::default(),
@@ -187,6 +190,7 @@ impl Tables {
             variables: self.variables.items,
             name_sets: self.name_sets.items,
             expectations: self.expectations,
+            called_roots: self.called_roots.unwrap_or_default(),
             token_hosts: hosts.filter_map(|(id, (_, in_token))| in_token.then_some(id)).collect(),
             hosts: self.hosts.items.into_iter().map(|(name, _)| name).collect(),
             literals: self.literals.items,

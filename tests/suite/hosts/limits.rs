@@ -64,10 +64,10 @@ fn recursion_through_functions_is_bounded_and_fits_a_small_stack() {
     machines.iter_mut().for_each(|machine| assert!(machine.parse("x").is_ok()));
     let check = move || {
         for machine in &mut machines {
-            assert_eq!(machine.parse(&nested(256)).unwrap().nodes().count(), 257);
-            for depth in [257, 100_000] {
+            assert_eq!(machine.parse(&nested(128)).unwrap().nodes().count(), 129);
+            for depth in [129, 100_000] {
                 let limit = limit(machine, &nested(depth));
-                assert!(matches!(limit, LimitError::HostDepth { limit: 256, .. }));
+                assert!(matches!(limit, LimitError::HostDepth { limit: 128, .. }));
             }
         }
     };

@@ -3,7 +3,8 @@
 
 use quickcheck::TestResult;
 use treenail::{
-    Attribute, Case, Cursor, Expr, ExprKind, Grammar, Halt, LimitError, Machine, Number, ParseError,
+    Attribute, Case, Cursor, Expr, ExprKind, Grammar, Halt, LimitError, Machine, Number,
+    ParseError, Rule,
 };
 use treenail_testkit::modes::{is_in_native_sample, outcome_of};
 use treenail_testkit::rewrite::{expressions, has, rule_named, skip_rules};
@@ -87,7 +88,7 @@ fn hand_over(grammar: &Grammar) -> (Grammar, Vec<Expr>) {
     fn replace(grammar: &Grammar, expr: &Expr, has_fields: bool, bodies: &mut Vec<Expr>) -> Expr {
         // A function counts as making nodes, which changes what a field does.
         let keeps_fields = !has_fields
-            || matches!(expr.kind(), ExprKind::Rule { name, .. } if !name.starts_with('_'));
+            || matches!(expr.kind(), ExprKind::Rule { name, .. } if rule_named(grammar, name).is_visible());
         match expr.kind() {
             _ if can_mimic(grammar, expr) && keeps_fields => {
                 bodies.push(expr.clone());
@@ -111,13 +112,10 @@ fn hand_over(grammar: &Grammar) -> (Grammar, Vec<Expr>) {
 fn can_mimic(grammar: &Grammar, expr: &Expr) -> bool {
     match expr.kind() {
         ExprKind::Literal { text, case: Case::Exact } => text.iter().all(u8::is_ascii_alphanumeric),
-        // A called rule makes the node that it would as the root.
         ExprKind::Rule { name, args } => {
-            let rule = || rule_named(grammar, name);
-            args.is_empty()
-                && !has(rule(), Attribute::Collapse)
-                && !has(rule(), Attribute::Private)
-                && !matches!(rule().body().kind(), ExprKind::Operators { .. })
+            let namesakes = grammar.rules().iter().filter(|it| it.public_name() == &**name);
+            let is_entry = |it: &Rule| it.name() == &**name && !has(it, Attribute::Private);
+            args.is_empty() && namesakes.map(is_entry).eq([true])
         }
         ExprKind::Sequence(_)
         | ExprKind::Choice(_)

@@ -53,6 +53,7 @@ sections! {
     18 general,
     19 token_hosts,
     20 parts,
+    21 called_roots,
 }
 
 impl Module {

@@ -112,6 +112,9 @@ pub struct Module {
     pub token_hosts: Vec<HostId>,
     /// The procedures that hold only part of a rule, in order. A trace leaves them out.
     pub parts: Vec<ProcId>,
+    /// What the root of a rule becomes when a host function calls it: a `Label` or a `Collapse`.
+    /// The root of any other rule stays.
+    pub called_roots: Vec<Tag>,
 }
 
 /// What a character is.

@@ -58,6 +58,11 @@ fn check_tables(module: &Module) -> Result<(), LoadError> {
     each("parts", &module.parts, |index, part| {
         part.index() < procedures && (index == 0 || module.parts[index - 1] < *part)
     })?;
+    each("called roots", &module.called_roots, |_, tag| {
+        matches!(tag.shape(), Shape::Label | Shape::Collapse)
+            && tag.field().is_none()
+            && tag.rule().index() < module.rules.len()
+    })?;
     each("expectations", &module.expectations, |index, expectation| match expectation {
         Expectation::One(_) => true,
         Expectation::All(members) => members.iter().all(|member| member.index() < index),

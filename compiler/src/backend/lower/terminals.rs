@@ -1,5 +1,6 @@
 //! Lowers the expressions that read input, from characters to bytes.
 
+use rustc_hash::FxHashSet;
 use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
     Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm, Shape, StackRange, Tag,
@@ -39,12 +40,7 @@ impl Lowering<'_> {
                 let length = unit.tables.variable(name);
                 unit.op(Instr::Take { length, expected })
             }
-            K::Host(name) => {
-                let host = unit.tables.host(name, context.mode == Mode::Token);
-                let call = unit.op(Instr::Host { host, expected });
-                let tag = Tag::new(Shape::Label, RuleId::new(0), context.label);
-                context.label.map_or(call, |_| unit.scope(Instr::Open { tag }, call))
-            }
+            K::Host(name) => self.host(name, expected, context),
             K::Peek => unit.op(Instr::Peek { expected }),
             K::Pop => {
                 let steps = [unit.op(Instr::Peek { expected }), unit.op(Instr::Drop { expected })];
@@ -107,6 +103,31 @@ impl Lowering<'_> {
             _ => Wide::Some(class()),
         };
         CharSet { narrow, wide }
+    }
+
+    fn host(&mut self, name: &str, expected: Expected, context: Context) -> Id {
+        if self.unit.tables.called_roots.is_none() {
+            self.unit.tables.called_roots = Some(self.called_roots(context));
+        }
+        let host = self.unit.tables.host(name, context.mode == Mode::Token);
+        let call = self.unit.op(Instr::Host { host, expected });
+        let tag = Tag::new(Shape::Label, RuleId::new(0), context.label);
+        context.label.map_or(call, |_| self.unit.scope(Instr::Open { tag }, call))
+    }
+
+    /// A host function runs a rule's entry, whose root must then become what a call would make.
+    fn called_roots(&mut self, context: Context) -> Vec<Tag> {
+        let context = Context { mode: self.skipping(), label: None, ..context };
+        let (mut roots, mut seen) = (Vec::new(), FxHashSet::default());
+        for instance in [self.checked.start].into_iter().chain(0..self.checked.instances.len()) {
+            let rule = self.rule_id(instance);
+            if self.rule(instance).is_entry() && seen.insert(rule) {
+                let tag = self.call_tag(instance, context);
+                let tag = tag.unwrap_or(Tag::new(Shape::Label, rule, None));
+                roots.extend((tag.shape() != Shape::Node).then_some(tag));
+            }
+        }
+        roots
     }
 
     fn folded(&mut self, text: &[u8], expected: Expected) -> Id {

@@ -10,13 +10,15 @@ use crate::run::{State, Stop};
 use crate::tape::{Shape, Tag};
 use crate::{LimitError, Program, RuleId, SetupError};
 
-/// How many functions may be waiting for a rule at once. Each holds some of the thread's stack.
-const MAX_DEPTH: u32 = 256;
+/// How many functions may be waiting for a rule at once. Each holds some of the thread's stack:
+/// about 8 KiB in an unoptimized build, where the default thread has 2 MiB.
+const MAX_DEPTH: u32 = 128;
 
 /// What a function may name.
 pub(super) struct Names {
     nodes: HashMap<String, RuleId>,
     entries: HashMap<String, EntryPoint>,
+    roots: HashMap<RuleId, Tag>,
 }
 
 impl Names {
@@ -25,6 +27,7 @@ impl Names {
         Self {
             nodes: module.rules.iter().cloned().zip((0..=u16::MAX).map(RuleId)).collect(),
             entries: module.entries.iter().rev().map(named).collect(),
+            roots: module.called_roots.iter().map(|&tag| (tag.rule(), tag)).collect(),
         }
     }
 
@@ -40,9 +43,9 @@ impl Names {
 impl<'a> Cursor<'a> {
     /// Matches one of [`Program::entries`], and gives its text without what was skipped before it.
     ///
-    /// The rule runs as the start rule of a prefix parse does, but sees the store, and makes no
-    /// node of its own if its name starts with `_`. One that can reach `%commit` ends the parse
-    /// with a [`SetupError`].
+    /// It makes the nodes that a call in the grammar would, and skips as the start rule does,
+    /// wherever the `%host` stands. One that can reach `%commit` ends the parse with a
+    /// [`SetupError`].
     pub fn call(&mut self, rule: &str) -> Result<&'a [u8], Halt> {
         let (start, bindings) = (self.checkpoint(), self.bindings);
         let outcome = self.step(|store| {
@@ -50,8 +53,9 @@ impl<'a> Cursor<'a> {
             if store.context.effects[entry.procedure.index()].settles {
                 return Err(SetupError::HostCallsCommit(rule.to_owned()).into());
             }
+            let root = bindings.names.roots.get(&entry.rule).copied();
             Ok(match store.run_entry(&bindings.program, entry.procedure)? {
-                Edge::Next => Ok(store.state.adopt(start.mark.tape, rule.starts_with('_'))?),
+                Edge::Next => Ok(store.state.adopt(start.mark.tape, root)?),
                 edge => Err(edge),
             })
         })?;
@@ -104,9 +108,8 @@ impl Store<'_> {
 }
 
 impl State {
-    /// Finds the root that an entry made from `first` on, and gives its start. That of a hidden
-    /// rule becomes a label that names nothing.
-    fn adopt(&mut self, first: u32, is_hidden: bool) -> Result<Option<u32>, LimitError> {
+    /// Finds the root that an entry made from `first` on, retags it, and gives its start.
+    fn adopt(&mut self, first: u32, tag: Option<Tag>) -> Result<Option<u32>, LimitError> {
         // A skip may have left numbers and errors before it.
         let root = |state: &Self| {
             (first as usize..state.tape.len())
@@ -116,8 +119,10 @@ impl State {
             self.expand_chunks(first as usize)?;
         }
         let Some(root) = root(self).map(|at| &mut self.tape[at]) else { return Ok(None) };
-        if is_hidden && matches!(root.tag.shape(), Shape::Node | Shape::Absorb) {
-            root.tag = Tag::bare(Shape::Label);
+        if let Some(tag) = tag
+            && matches!(root.tag.shape(), Shape::Node | Shape::Absorb)
+        {
+            root.tag = tag;
             self.needs_flattening = true;
         }
         Ok(Some(root.start))
