@@ -29,6 +29,7 @@ const GRAMMAR: &str = r"
 const TYPE: u8 = b't';
 const OBJECT: u8 = b'o';
 
+/// What is parsed if no file is named.
 pub const SAMPLE: &str = "
 typedef int T;
 T * a;

@@ -36,13 +36,14 @@ pub struct Profile {
 const HEADINGS: [&str; 5] = ["calls", "failed", "memo hits", "consumed", "thrown away"];
 
 impl Profile {
-    pub fn run(self) -> Outcome {
+    pub fn run(mut self) -> Outcome {
         let loaded = self.subject.load()?;
         let grammar = match &loaded {
             Loaded::Source(grammar) => Some(grammar.clone()),
             Loaded::Compiled(_) => None,
         };
         let program = loaded.into_program(false)?;
+        self.subject.fit(&program);
         let mut machine = self.subject.machine(&program)?;
         self.subject.with_text(&program, |text| {
             let (counts, result) = match Counts::of(&mut machine, text) {

@@ -50,8 +50,9 @@ pub struct Trace {
 }
 
 impl Trace {
-    pub fn run(self) -> Outcome {
+    pub fn run(mut self) -> Outcome {
         let program = self.subject.load()?.into_program(self.optimize)?;
+        self.subject.fit(&program);
         let mut machine = self.subject.machine(&program)?;
         let only = self.only.iter().map(|name| rule(&program, name)).collect::<Result<_, _>>()?;
         let filter = Filter::new(only, self.depth, self.skips);
@@ -62,7 +63,10 @@ impl Trace {
                 Err(error) => return Ok(Err(error)),
             };
             let lines = Lines { program: &program, text };
-            print(&mut events, filter, &lines).map_err(Failure::Output)?;
+            if !print(&mut events, filter, &lines).map_err(Failure::Output)? {
+                let hint = self.optimize.then_some("`--optimize` leaves out inlined rules");
+                Report::note("the parse made no call to show").hints(hint).print();
+            }
             Ok(events.finish().map(drop))
         })
     }
@@ -75,12 +79,14 @@ fn rule(program: &Program, name: &str) -> Result<RuleId, Report> {
     })
 }
 
-fn print(events: &mut Events<'_>, mut filter: Filter, lines: &Lines<'_>) -> io::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
+/// Tells whether any event passed the filter.
+fn print(events: &mut Events<'_>, mut filter: Filter, lines: &Lines<'_>) -> io::Result<bool> {
+    let (mut out, mut any) = (BufWriter::new(io::stdout().lock()), false);
     while let Some(event) = events.next() {
         if let Some(level) = filter.level(&event) {
             lines.write(&mut out, events, &event, level)?;
+            any = true;
         }
     }
-    out.flush()
+    out.flush().map(|()| any)
 }

@@ -40,7 +40,7 @@ fn a_trace_shows_the_rules_as_written_with_backtracks_and_memo_hits() {
 "#;
     assert_eq!(sandbox.pipe("trace g.peg", "go ()").clean(), wanted);
     assert!(sandbox.pipe("trace g.peg --skips", "go ()").clean().contains(r#"match _ " ""#));
-    assert!(!sandbox.pipe("trace g.peg --optimize", "go ()").clean().contains("name"));
+    assert!(!sandbox.pipe("trace g.peg --optimize", "go ()").says(0, &[]).out.contains("name"));
 }
 
 #[test]
@@ -53,6 +53,7 @@ fn a_trace_is_filtered_by_rule_and_depth() {
     assert_eq!(trace("--only _target"), format!("{inside}1:2     match _target \"a\"\n"));
     assert_eq!(trace("--only _target --only name --depth 1").lines().count(), 6);
     assert!(trace("--only _").contains("fail _"));
+    sandbox.pipe("trace g.peg --only name --optimize", "a=b").says(0, &["no call to show"]);
     sandbox.run("trace g.peg --only nam").says(2, &["no rule `nam`", "did you mean `name`?"]);
 }
 

@@ -6,7 +6,7 @@ use std::slice;
 use clap::{Args, ValueHint};
 use treenail::{Machine, ParseError, Program};
 
-use crate::grammar::{GRAMMAR_HELP, Loaded, SourceArgs};
+use crate::grammar::{GRAMMAR_HELP, Loaded, Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
 use crate::outcome::{Outcome, Status};
@@ -44,6 +44,11 @@ impl SubjectArgs {
                 .print();
         }
         Ok(loaded)
+    }
+
+    /// Spells `--rule` as the program does.
+    pub fn fit(&mut self, program: &Program) {
+        self.machine.respell_rule(Notation::of(&self.grammar), program);
     }
 
     pub fn machine(&self, program: &Program) -> Result<Machine, Report> {
