@@ -87,11 +87,13 @@ impl Tag {
     }
 
     /// The entry's rule, where its shape makes a node.
+    #[inline]
     pub const fn rule(self) -> RuleId {
         RuleId(self.0 as u16)
     }
 
     /// The entry's label.
+    #[inline]
     pub const fn field(self) -> Option<FieldId> {
         match (self.0 >> 16) as u16 & 0xfff {
             0 => None,
@@ -104,6 +106,7 @@ impl Tag {
         SHAPES[(self.0 >> 28) as usize]
     }
 
+    #[inline]
     pub(crate) const fn is_plain(self) -> bool {
         self.0 >> 28 == Shape::Node as u32
     }

@@ -71,6 +71,17 @@ fn state_that_outlives_its_input() {
     }
 }
 
+#[test]
+fn general_rules() {
+    let samples = [
+        ("s <- (e ';')*  @general e <- e '+' e | n  n <- [0-9]+", "1+22+3;4;5+;"),
+        ("@general s <- w* w 'x'?  w <- [a-zé]  @skip _ <- ' '", "a é  x!"),
+    ];
+    for (grammar, input) in samples {
+        check_prefixes(&mut machine(grammar), input);
+    }
+}
+
 /// Streams put notes off, and must still take all those that make up an error.
 #[test]
 fn notes_that_were_put_off() {

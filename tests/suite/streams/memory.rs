@@ -78,6 +78,8 @@ fn the_store_the_errors_and_the_seeds_are_collected() {
     assert_flat(&mut machine(recovers), &[("a bad one;", 40_000)]);
     let grows = "s <- (sum ';')*  sum <- sum '+' n / n  n <- %dec";
     assert_flat(&mut machine(grows), &[("1+22+333;", 40_000)]);
+    let general = "s <- (sum ';')*  @general sum <- sum '+' sum | n  n <- [0-9]+";
+    assert_flat(&mut machine(general), &[("111111111111+2222222222222222+3;", 10_000)]);
     let commits = "s <- 'a' %commit i* 'b' / 'a' 'c'  i <- 'x' 'y' / 'x' 'z'";
     assert_flat(&mut machine(commits), &[("a", 1), ("xyxz", 80_000), ("b", 1)]);
     let collapses = "s <- list  @collapse list <- i (',' i)*  i <- [a-z]+";
@@ -124,6 +126,7 @@ fn the_memory_error_names_other_holders() {
         ("s <- %recover([ab]* ^ '.', '')", "a `%recover` in rule `s`"),
         ("s <- [ab]* $o=%dec %at($o, .)", "an `%at`, which may go back anywhere, in rule `s`"),
         ("s <- %regex(\"[ab]*c\")", "a terminal or `%within` that needs all of its input"),
+        ("s <- g '.'  @general g <- ('a' | 'b')*", "a general match in rule"),
         (operators, "may yet reshape the nodes of rule `e`"),
     ];
     for (grammar, wanted) in holders {

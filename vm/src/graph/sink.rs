@@ -11,7 +11,7 @@ use std::collections::HashMap;
 
 use super::lower::lower;
 use super::tidy::{fuse, tidy};
-use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
+use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant, first_bytes};
 use crate::bytecode::{Expected, Module, SetId};
 use debt::{Debt, Owed};
 
@@ -20,6 +20,9 @@ const MAX_OWED: usize = 16;
 const MAX_COPIES: u8 = 48;
 const MAX_GROWTH: usize = 3;
 const ALLOWANCE: usize = 16 << 10;
+
+/// How many operations are searched for a terminal that is sure to pass.
+const MAX_FORESIGHT: usize = 8;
 
 /// Follows the success of a terminal that reports its own failure. Lowering makes no such note.
 const PASSED: Action = Action::Note(Expected::SILENT);
@@ -46,7 +49,7 @@ impl Graph {
         let mut draft = lower(module, effects, variant);
         mark_passes(module, &mut draft.graph);
         let mut graph = tidy(module, draft);
-        let mut sinker = Sinker::new(&graph);
+        let mut sinker = Sinker::new(module, &graph);
         let starts = graph.starts.iter().map(|start| match *start {
             Some(pc) => sinker.procedure(pc).map(Some),
             None => Some(None),
@@ -101,6 +104,7 @@ fn uses(graph: &Graph) -> Vec<Use> {
 }
 
 struct Sinker<'a> {
+    module: &'a Module,
     old: &'a Graph,
     uses: Vec<Use>,
     ops: Vec<Op>,
@@ -117,9 +121,10 @@ struct Sinker<'a> {
 }
 
 impl<'a> Sinker<'a> {
-    fn new(old: &'a Graph) -> Self {
+    fn new(module: &'a Module, old: &'a Graph) -> Self {
         let size = old.ops.len() + old.switches.iter().map(Vec::len).sum::<usize>();
         Self {
+            module,
             old,
             uses: uses(old),
             ops: Vec::new(),
@@ -150,9 +155,9 @@ impl<'a> Sinker<'a> {
 
     /// The new operation that does what is owed and what the old one at `pc` does.
     fn reach(&mut self, mut pc: Pc, mut debt: Debt) -> Pc {
-        for _ in 0..2 * MAX_OWED {
-            let Some(next) = self.put_off(self.old.op(pc), &mut debt) else { break };
-            pc = next;
+        let mut skipped = 0;
+        while let Some(next) = self.put_off(self.old.op(pc), &mut debt, skipped) {
+            (pc, skipped) = (next, skipped + 1);
         }
         *self.known.entry((pc.0, debt)).or_insert_with_key(|(_, debt)| {
             let at = Pc(self.ops.len() as u32);
@@ -163,18 +168,22 @@ impl<'a> Sinker<'a> {
     }
 
     /// Where to go on, if changing the debt is all that an operation needs.
-    fn put_off(&self, op: &Op, debt: &mut Debt) -> Option<Pc> {
-        let has_room = debt.len() < MAX_OWED && self.size() < self.most;
+    fn put_off(&self, op: &Op, debt: &mut Debt, skipped: usize) -> Option<Pc> {
+        let has_room = debt.len() < MAX_OWED && skipped < 2 * MAX_OWED && self.size() < self.most;
         let (next, scope) = (op.to(Edge::Next), self.uses[op.scope.0 as usize]);
         match op.action {
             Action::Note(expected) if has_room => debt.add(Owed::Note(expected)),
             Action::Save(_) if has_room && scope == Use::Named => {
-                debt.add_named(op.scope);
+                debt.add(Owed::NamedHere(op.scope.0));
                 // Its notes are opened next.
                 return Some(self.old.op(next).to(Edge::Next));
             }
             Action::Rare(_, Rare::OpenNotes) if has_room && scope != Use::Named => {
-                debt.add(if scope == Use::Merging { Owed::Merging } else { Owed::Apart });
+                debt.add(if scope == Use::Merging {
+                    Owed::Merging(op.scope.0)
+                } else {
+                    Owed::Apart
+                });
             }
             Action::Rare(_, rare) if debt.owes_scope() => match rare {
                 Rare::MergeNotes => debt.merge_scope(None),
@@ -183,6 +192,11 @@ impl<'a> Sinker<'a> {
                     debt.drop_notes();
                     debt.merge_scope(None);
                 }
+                _ => return None,
+            },
+            Action::Rare(_, rare) if debt.shares(op.scope) => match rare {
+                // What drops them is an error, which goes on to drop those around it.
+                Rare::MergeNotes | Rare::NameNotes(_) | Rare::DropNotes => debt.end_sharing(),
                 _ => return None,
             },
             _ => return None,
@@ -200,25 +214,37 @@ impl<'a> Sinker<'a> {
         }
         let due = if is_affordable { self.due_before(&op, &debt) } else { debt.payable().len() };
         if due > 0 {
-            let due = debt.take(due);
+            let mut due = debt.take(due);
+            if is_affordable {
+                debt.share(&mut due);
+            }
             return self.pay(&op, &due, pc, debt);
         }
-        self.copies[pc.0 as usize] += u8::from(!debt.payable().is_empty());
+        let copies = &mut self.copies[pc.0 as usize];
+        *copies = copies.saturating_add(u8::from(!debt.is_empty()));
         let (next, exit) = (op.to(Edge::Next), op.to(Edge::Exit));
         match op.action {
             Action::Leave(_) | Action::End(_) => {
-                debug_assert_eq!(debt.len(), 0, "every lookahead comes back");
+                debug_assert!(debt.is_empty(), "every scope has closed");
                 Op { edges: [Pc(0); 3], ..op }
             }
             Action::Switch(switch) => {
                 let default = self.reach(exit, debt.clone());
                 let arms = self.old.switches[switch as usize].iter();
-                let arms: Vec<_> =
-                    arms.map(|&(set, to)| (set, self.reach(to, debt.clone()))).collect();
+                let arms: Vec<_> = arms
+                    .map(|&(set, to)| (set, self.reach(to, self.given(set, to, &debt))))
+                    .collect();
                 self.arms += arms.len();
                 self.switches.push(arms);
                 let action = Action::Switch(self.switches.len() as u32 - 1);
                 Op { action, edges: [default; 3], ..op }
+            }
+            Action::Test(set) if exit != next => {
+                self.branch(op, (next, self.given(set, next, &debt)), (exit, debt))
+            }
+            Action::Rare(_, Rare::RaiseNotes) if debt.shares(op.scope) => {
+                debt.raise_shared();
+                self.copy(op, &debt)
             }
             // Its first byte, if it has one, is a terminal that passes.
             Action::Span(set) if debt.due_before_moving() > 0 => {
@@ -263,6 +289,28 @@ impl<'a> Sinker<'a> {
         }
     }
 
+    /// The debt at `pc`, where the next byte is in a set. A terminal that is then sure to pass
+    /// counts at once, which saves paying before a call that leads to it.
+    fn given(&self, set: SetId, mut pc: Pc, debt: &Debt) -> Debt {
+        for _ in 0..MAX_FORESIGHT {
+            let op = self.old.op(pc);
+            pc = match op.action {
+                Action::Byte(_) | Action::Set(_)
+                    if self.is_marked(op)
+                        && debt.due_before_passing() == 0
+                        && self.module.sets[set.index()]
+                            .is_subset(&first_bytes(self.module, op.action)) =>
+                {
+                    return debt.pass();
+                }
+                Action::Call(callee, _) => self.old.starts[callee.index()].unwrap_or(pc),
+                Action::Open(..) | Action::Note(_) | Action::SaveStore(_) => op.to(Edge::Next),
+                _ => break,
+            };
+        }
+        debt.clone()
+    }
+
     fn is_marked(&self, op: &Op) -> bool {
         self.old.successors(op).next().is_some_and(|next| self.old.op(next).action == PASSED)
     }
@@ -280,7 +328,7 @@ impl<'a> Sinker<'a> {
                 Owed::NamedHere(scope) => steps.push((Action::Save(slot(scope)), ScopeRef(scope))),
                 // Its farthest note cannot be at position 0.
                 Owed::NamedEarlier(scope) => steps.push((Action::Assign(slot(scope), 0), op.scope)),
-                Owed::Apart | Owed::Merging | Owed::Parked(_) => {}
+                Owed::Apart | Owed::Merging(_) | Owed::Parked(_) => {}
             }
             steps.push((Action::Rare(Slot(0), Rare::OpenNotes), op.scope));
         }
