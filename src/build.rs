@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::{env, fs, io};
 
-use treenail_compiler::{FileResolver, Loader, Resolver};
+use treenail_compiler::{AbnfLoader, FileResolver, Loader, Resolver};
 use treenail_vm::Program;
 use unicode_normalization::UnicodeNormalization;
 
@@ -34,12 +34,23 @@ pub struct Build {
     grammar: PathBuf,
     name: Option<String>,
     runtime: String,
+    abnf_bytes: bool,
 }
 
 impl Build {
-    /// The `.peg` file at this path, which is relative to the package's root.
+    /// The `.peg` or `.abnf` file at this path, which is relative to the package's root.
     pub fn new(grammar: impl AsRef<Path>) -> Self {
-        Self { grammar: grammar.as_ref().to_owned(), name: None, runtime: "::treenail_vm".into() }
+        Self {
+            grammar: grammar.as_ref().to_owned(),
+            name: None,
+            runtime: "::treenail_vm".into(),
+            abnf_bytes: false,
+        }
+    }
+
+    /// Says whether the numeric values of an `.abnf` file are bytes. By default they are code points.
+    pub fn abnf_bytes(self, abnf_bytes: bool) -> Self {
+        Self { abnf_bytes, ..self }
     }
 
     /// Writes `NAME.pegc` and `NAME.rs`, and not files named after the grammar's.
@@ -70,7 +81,7 @@ impl Build {
     fn write(&self, out_dir: &Path) -> Result<(), String> {
         let path = self.grammar.to_str();
         let path = path.ok_or_else(|| format!("the path {:?} is not UTF-8", self.grammar))?;
-        let program = compile_file(path)?;
+        let program = compile_file(path, self.abnf_bytes)?;
         let stem = self.grammar.file_stem().and_then(|stem| stem.to_str());
         let name = self.name.as_deref().or(stem).unwrap_or_default();
         claim(name, path)?;
@@ -112,11 +123,17 @@ pub fn program() -> &'static {runtime}::Program {{
     }
 }
 
-fn compile_file(path: &str) -> Result<Program, String> {
+fn compile_file(path: &str, abnf_bytes: bool) -> Result<Program, String> {
     let files = Watched::default();
     let text = (&files).read(path).map_err(|error| format!("cannot read {path}: {error}"));
     let grammar = text.and_then(|text| {
-        Loader::new().resolver(&files).load(path, &text).map_err(|errors| errors.to_string())
+        let loaded = match Path::new(path).extension() {
+            Some(extension) if extension.eq_ignore_ascii_case("abnf") => {
+                AbnfLoader::new().file(path, &text).over_bytes(abnf_bytes).load()
+            }
+            _ => Loader::new().resolver(&files).load(path, &text),
+        };
+        loaded.map_err(|errors| errors.to_string())
     });
     // A line end in a name would start another instruction to Cargo.
     for file in files.0.take().iter().filter(|file| !file.contains(['\n', '\r'])) {
@@ -210,7 +227,18 @@ fn tell_cargo(instruction: &str, text: &str) {
 
 #[cfg(test)]
 mod tests {
-    use super::identifiers;
+    use super::{Build, Program, fs, identifiers};
+
+    #[test]
+    fn abnf_is_read_by_its_extension() {
+        let folder = tempfile::tempdir().unwrap();
+        let [grammar, module, bytecode] =
+            ["high.ABNF", "high.rs", "high.pegc"].map(|it| folder.path().join(it));
+        fs::write(&grammar, "high-byte = %x80-FF").unwrap();
+        Build::new(grammar).abnf_bytes(true).write(folder.path()).unwrap();
+        assert!(fs::read_to_string(module).unwrap().contains("pub const r#high_byte"));
+        assert!(Program::from_bytes(&fs::read(bytecode).unwrap()).unwrap().parse(b"\x80").is_ok());
+    }
 
     #[test]
     fn every_name_gets_an_identifier_of_its_own() {
