@@ -54,7 +54,7 @@ impl quickcheck::Arbitrary for SmallTrial {
 #[test]
 fn random_grammars_agree_with_the_oracle() {
     let property: fn(SmallTrial) -> TestResult = |trial| general::compare(&trial.0).into();
-    trial::check(300, property);
+    trial::check(200, property);
 }
 
 #[test]

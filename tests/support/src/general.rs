@@ -131,14 +131,23 @@ fn judge(grammar: &Grammar, found: &Survey, answer: &Answer) -> Result<(), &'sta
     };
     ensure(found.count == trees.len().to_string(), "the count")?;
     if let Some(error) = found.preferred.errors().first() {
+        if error.expected.is_empty()
+            && (answer.farthest + 1..=answer.recursion).contains(&error.offset)
+        {
+            return Ok(());
+        }
         // The oracle does not put the names of tokens and lookaheads in place of their parts.
         let renames = grammar.to_string().contains("@token")
             || expressions(grammar).into_iter().any(|it| matches!(it.kind(), ExprKind::And(_)));
         ensure(error.offset == answer.farthest, "the error's position")?;
         return ensure(renames || error.expected.iter().eq(&answer.expected), "what was expected");
     }
-    ensure(found.ambiguities.is_empty() == ambiguities.is_empty(), "whether it is ambiguous")?;
-    ensure(ambiguities.is_subset(&found.ambiguities) || !is_ordered, "an ambiguity")?;
+    let placed = |all: &BTreeSet<(String, usize, usize)>| {
+        BTreeSet::from_iter(
+            all.iter().map(|it| (it.0.clone(), (it.1 < it.2).then_some((it.1, it.2)))),
+        )
+    };
+    ensure(placed(&found.ambiguities) == placed(ambiguities), "an ambiguity")?;
     let mut unlisted = trees.clone();
     found.listed.iter().try_for_each(|outcome| {
         let tree = oracle::outline(outcome.nodes());

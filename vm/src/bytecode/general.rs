@@ -34,6 +34,8 @@ pub struct GeneralRule {
     pub name: Option<Expected>,
     /// Its match starts after any skipped text.
     pub led: bool,
+    /// It is only a piece of its rule's body, so its ambiguities are its caller's.
+    pub is_part: bool,
     pub nesting: Nesting,
     /// A match goes from the last to the first, which has no moves.
     pub states: Vec<GeneralState>,

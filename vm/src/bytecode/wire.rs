@@ -104,7 +104,7 @@ record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
 record!(Network { goals, rules, skip, blanks });
 record!(Goal { rule, whole, consumes, skips });
-record!(GeneralRule { rule, name, led, nesting, states });
+record!(GeneralRule { rule, name, led, is_part, nesting, states });
 record!(GeneralState { guard, moves });
 record!(Move { guard, when, symbol, to });
 record!(Guard { here, after_skip, after_blanks });

@@ -52,6 +52,7 @@ impl Maker<'_, '_> {
             rule: RuleId::new(self.source.int_in_range(0..=2)?),
             name: self.sometimes(|_| Ok(Expected(2)))?,
             led: self.source.arbitrary()?,
+            is_part: self.source.arbitrary()?,
             nesting: *self.source.choose(&[Nesting::Guarded, Nesting::Left, Nesting::Cyclic])?,
         })
     }

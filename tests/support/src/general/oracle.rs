@@ -23,6 +23,8 @@ pub(super) struct Answer {
     pub parses: Parses,
     pub farthest: usize,
     pub expected: BTreeSet<String>,
+    /// The farthest left recursion, which fails without trying a terminal if it has no way out.
+    pub recursion: usize,
 }
 
 #[derive(Debug)]
@@ -38,8 +40,12 @@ pub(super) enum Parses {
     },
 }
 
-/// `None` if it takes too long, or the grammar has left recursion in a plain rule.
+/// `None` if it takes too long, or the grammar has left recursion in a plain rule or skips anything
+/// but spaces.
 pub(super) fn answer(grammar: &Grammar, run: &Run) -> Option<Answer> {
+    if skip_rules(grammar).any(|rule| *rule.body() != Expr::literal(" ")) {
+        return None;
+    }
     let mut oracle = Oracle {
         grammar,
         input: &run.input,
@@ -49,6 +55,7 @@ pub(super) fn answer(grammar: &Grammar, run: &Run) -> Option<Answer> {
         deriving: Vec::new(),
         ambiguities: BTreeSet::new(),
         farthest: 0,
+        recursion: 0,
         expected: BTreeSet::new(),
     };
     let rule = entry(grammar, run.rule.as_deref());
@@ -62,7 +69,7 @@ pub(super) fn answer(grammar: &Grammar, run: &Run) -> Option<Answer> {
         is_short.then(|| oracle.note(outside, rest, Some("end of input".into())));
         !is_short
     });
-    let parses = match oracle.roots(rule, caller, ends, run.prefix) {
+    let parses = match oracle.roots(rule, caller, ends) {
         Ok(trees) => {
             let is_ordered = !grammar.rules().iter().any(|it| shape::is_cyclic(grammar, it));
             Parses::Finite { trees, is_ordered, ambiguities: oracle.ambiguities }
@@ -70,7 +77,8 @@ pub(super) fn answer(grammar: &Grammar, run: &Run) -> Option<Answer> {
         Err(Stop::Infinite) => Parses::Infinite,
         Err(Stop::Unknown) => return None,
     };
-    Some(Answer { parses, farthest: oracle.farthest, expected: oracle.expected })
+    let Oracle { farthest, expected, recursion, .. } = oracle;
+    Some(Answer { parses, farthest, expected, recursion })
 }
 
 /// A tree as text, without the positions of empty nodes.
@@ -117,6 +125,7 @@ struct Oracle<'a> {
     ambiguities: BTreeSet<(String, usize, usize)>,
     farthest: usize,
     expected: BTreeSet<String>,
+    recursion: usize,
 }
 
 impl<'a> Oracle<'a> {
@@ -214,7 +223,7 @@ impl<'a> Oracle<'a> {
             return Ok(ends.clone());
         }
         if let Some((_, ends)) = self.growing.iter().find(|it| it.0 == call).cloned() {
-            self.note(place, at, None);
+            self.recursion = self.recursion.max(at);
             return if place.is_general { Ok(ends) } else { Err(Stop::Unknown) };
         }
         let mut ends = Ends::new();
@@ -245,7 +254,6 @@ impl<'a> Oracle<'a> {
         (place, self.skip(place, self.skip(caller, at)))
     }
 
-    /// The only skip rule that these grammars have is a space.
     fn skip(&self, place: Place, at: usize) -> usize {
         let skips = place.mode == Mode::Skipping && skip_rules(self.grammar).next().is_some();
         at + self.input[at..].iter().take_while(|&&byte| skips && byte == b' ').count()

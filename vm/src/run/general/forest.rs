@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::chart::{Chart, ItemId, Links};
 use super::choose::{Trail, child};
 use super::script::Scripts;
-use crate::bytecode::Module;
+use crate::bytecode::{GeneralRule, Module};
 use crate::graph::Automata;
 use crate::run::State;
 use crate::run::budget::{Budget, bytes_of};
@@ -46,18 +46,18 @@ impl Packed {
         budget: &mut Budget,
     ) -> Result<Vec<Ambiguous>, LimitError> {
         let (mut live, mut found) = (self.live(automata, budget)?, Vec::new());
-        // An item with one link is younger than the item that the link comes from.
+        // An item with one link is younger than both parts of that link.
         live.order.sort_unstable();
         for &id in &live.order {
             budget.spend(1)?;
             let mut links = self.chart.links(id);
-            let from = links.next(&self.chart).and_then(|link| link.from());
+            let link = links.next(&self.chart).expect("an item is made with a link");
+            let part = child(automata, link).filter(|&it| self.rule_of(module, it).is_part);
             let is_ambiguous = links.next(&self.chart).is_some()
-                || from.is_some_and(|from| self.chart.item(from).mark != 0);
+                || link.from().into_iter().chain(part).any(|it| self.chart.item(it).mark != 0);
             self.chart.items[id.index()].mark = is_ambiguous.into();
-            let item = self.chart.item(id);
-            if is_ambiguous && automata.state(item.state).is_end {
-                let rule = &module.general.rules[self.chart.frame(item.frame).rule.index()];
+            let rule = self.rule_of(module, id);
+            if is_ambiguous && automata.state(self.chart.item(id).state).is_end && !rule.is_part {
                 let (mut start, end) = self.chart.span(id);
                 if let Ok(index) = self.skips.binary_search_by_key(&start, |skip| skip.0)
                     && rule.led
@@ -72,6 +72,10 @@ impl Packed {
         found.sort_unstable_by_key(|&(start, end, rule)| (start, end, rule.index()));
         found.dedup();
         Ok(found)
+    }
+
+    fn rule_of<'m>(&self, module: &'m Module, item: ItemId) -> &'m GeneralRule {
+        &module.general.rules[self.chart.frame(self.chart.item(item).frame).rule.index()]
     }
 
     /// Moves on from the parse that was written last. False if there are no more.

@@ -61,12 +61,6 @@ impl General {
         self.depth > 0
     }
 
-    /// Where the outermost match in progress began.
-    #[allow(dead_code, reason = "for streams to say what holds their input")]
-    pub fn oldest_start(&self) -> Option<u32> {
-        self.is_active().then(|| self.runs[0].origin.pos)
-    }
-
     /// The lowest position at which a match in progress may still run a procedure.
     pub fn oldest_position(&self) -> Option<u32> {
         self.is_active().then(|| self.runs[0].agenda.pos)

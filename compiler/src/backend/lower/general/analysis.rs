@@ -25,6 +25,8 @@ pub(in crate::backend::lower) struct Analysis {
     follows: Vec<First>,
     /// By instance.
     pub(super) nesting: Vec<Nesting>,
+    /// Some rule is cyclic, or repeats something empty without bound.
+    pub(super) may_be_infinite: bool,
     /// The bytes that skipped text can start with.
     pub(super) skippable: ByteSet,
 }
@@ -72,7 +74,19 @@ impl Lowering<'_> {
         }
         self.find_facts(&calls);
         self.find_follows();
+        let mut general = (0..instances.len()).filter(|&it| self.is_general(it));
+        self.analysis.may_be_infinite = self.analysis.nesting.contains(&Nesting::Cyclic)
+            || general.any(|it| self.has_empty_loop(&instances[it].body));
         Ok(())
+    }
+
+    fn has_empty_loop(&self, expr: &Expr) -> bool {
+        match expr.kind() {
+            ExprKind::Repeat { body, max: None, .. } if self.facts(body, Mode::Tight).nullable => {
+                true
+            }
+            kind => kind.children().any(|child| self.has_empty_loop(child)),
+        }
     }
 
     pub(super) fn facts(&self, expr: &Expr, mode: Mode) -> Facts {

@@ -26,6 +26,9 @@ pub(super) struct Automaton {
     pub states: Vec<GeneralState>,
     /// By state: its moves are final, and may stand in for it.
     can_be_copied: Vec<bool>,
+    /// Copying merges decisions, and infinitely many parses are listed by how many they change.
+    /// That order must not depend on the optimizer.
+    may_copy: bool,
     is_leading: bool,
 }
 
@@ -39,7 +42,7 @@ struct Exit {
 impl Automaton {
     pub fn new(is_leading: bool, guard: Option<Guard>) -> Self {
         let end = GeneralState { guard, moves: Vec::new() };
-        Self { states: vec![end], can_be_copied: vec![false], is_leading }
+        Self { states: vec![end], can_be_copied: vec![false], may_copy: false, is_leading }
     }
 
     pub fn add(&mut self, guard: Option<Guard>, moves: Vec<Move>) -> Label {
@@ -51,7 +54,7 @@ impl Automaton {
     /// Moves that go on as from a state.
     fn through(&self, to: Label) -> Vec<Move> {
         let state = &self.states[to.index()];
-        match self.can_be_copied[to.index()] {
+        match self.may_copy && self.can_be_copied[to.index()] {
             true => state.moves.clone(),
             false => vec![Move { guard: state.guard, ..unguarded(Symbol::Empty, to) }],
         }
@@ -80,6 +83,7 @@ impl Lowering<'_> {
         is_leading: bool,
     ) -> Result<(), Refusal> {
         let mut automaton = Automaton::new(is_leading, self.guard(follow.first, is_leading));
+        automaton.may_copy = !self.analysis.may_be_infinite;
         let exit = Exit { to: GeneralRule::END, follow };
         let moves = self.moves(&mut automaton, expr, exit, context)?;
         self.state(&mut automaton, moves, follow.behind(self.facts(expr, context.mode)))?;

@@ -163,8 +163,10 @@ impl Lowering<'_> {
     ) -> Result<GeneralId, Refusal> {
         let id = self.new_rule(context.instance);
         self.fill(id, expr, follow, context, is_leading)?;
+        let filled = &mut self.unit.general.rules[id.index()];
+        filled.is_part = true;
         if self.analysis.nesting[context.instance] == Nesting::Cyclic {
-            self.unit.general.rules[id.index()].nesting = Nesting::Cyclic;
+            filled.nesting = Nesting::Cyclic;
         }
         Ok(id)
     }
@@ -181,7 +183,14 @@ impl Lowering<'_> {
 
     fn new_rule(&mut self, instance: usize) -> GeneralId {
         let (rule, nesting, states) = (self.rule_id(instance), Nesting::Guarded, Vec::new());
-        self.unit.general.rules.push(GeneralRule { rule, name: None, led: false, nesting, states });
+        self.unit.general.rules.push(GeneralRule {
+            rule,
+            name: None,
+            led: false,
+            is_part: false,
+            nesting,
+            states,
+        });
         GeneralId(self.unit.general.rules.len() as u32 - 1)
     }
 

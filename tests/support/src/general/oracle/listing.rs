@@ -50,11 +50,10 @@ impl<'a> Oracle<'a> {
         rule: &'a Rule,
         caller: Place,
         ends: Ends,
-        is_prefix: bool,
     ) -> Result<Vec<String>, Stop> {
         let (caller, mut all) = (Place { is_quiet: true, ..caller }, Vec::new());
         for end in ends {
-            let longer_first = Parse::choosing(if is_prefix { self.input.len() - end } else { 0 });
+            let longer_first = Parse::choosing(self.input.len() - end);
             let parses = self.parses_of_rule(rule, caller, 0..end)?;
             all.extend(parses.iter().map(|parse| longer_first.then(parse)));
         }
@@ -175,8 +174,7 @@ impl<'a> Oracle<'a> {
             self.ambiguities = outer_ambiguities;
         }
         if parses.iter().any(|parse| parse.own_choices != parses[0].own_choices) {
-            let span = if span.is_empty() { span.clone() } else { start..end };
-            self.ambiguities.insert((rule.name().into(), span.start, span.end));
+            self.ambiguities.insert((rule.name().into(), start, end));
         }
         let takes_longest =
             has(rule, Attribute::General) && shape::is_left_recursive(self.grammar, rule);
