@@ -1,9 +1,78 @@
-//! PLACEHOLDER
+//! JSON into one arena-allocated value, by combinators.
 
-use anyhow::Result;
+mod chumsky;
+#[path = "../../../examples/json_value/json.rs"]
+mod json;
+mod winnow;
 
-use crate::harness::{Bench, Section};
+use std::hint::black_box;
 
-pub fn run(_: &Bench) -> Result<Section> {
-    Ok(Section::default())
+use anyhow::{Result, ensure};
+use bumpalo::Bump;
+use treenail::Engine;
+
+use crate::harness::throughput::{self, Contestant, Entry, Job, Parser};
+use crate::harness::{Bench, Goal, Section, ratio};
+use crate::inputs;
+use json::Json;
+
+pub fn run(bench: &Bench) -> Result<Section> {
+    let contestants = [
+        Contestant::new(Job::Other, "interpreter", || treenail(Engine::Interpreter)),
+        Contestant::new(Job::Other, "native", || treenail(Engine::Native)),
+        Contestant::new(Job::Other, "winnow", || Builder::entry(winnow::parse)),
+        Contestant::new(Job::Other, "chumsky", || Builder::entry(chumsky::parse)),
+    ];
+    let check = |_, parser: &mut dyn Parser, text: &str| {
+        ensure!(parser.accepts(text)?, "the input was rejected");
+        Ok(())
+    };
+    let speeds = throughput::measure(bench, "typed", &inputs::json()?, &contestants, check)?;
+    let mut section = Section::default();
+    speeds.show(&mut section, "JSON into an arena value", &[Job::Other]);
+    for (engine, peer) in [("interpreter", "chumsky"), ("native", "winnow")] {
+        let value = ratio(speeds.mean(Job::Other, engine), speeds.mean(Job::Other, peer));
+        section.target(format!("JSON value: {engine} ÷ {peer}"), value, Goal::AtLeast(1.0));
+    }
+    speeds.show_notes(&mut section);
+    Ok(section)
+}
+
+/// The program is compiled once. The combinators are built for each parse, as chumsky's are.
+fn treenail(engine: Engine) -> Result<Entry> {
+    if engine == Engine::Native && !cfg!(feature = "native") {
+        return Ok(Entry::Skipped("built without the `native` feature".into()));
+    }
+    let mut runner = json::json(&Bump::new()).compile()?;
+    runner.machine().set_engine(engine);
+    Builder::entry(move |text, arena| runner.parse(&json::json(arena), text).ok())
+}
+
+/// Keeps its arena from one parse to the next.
+struct Builder<F> {
+    parse: F,
+    arena: Bump,
+    is_checked: bool,
+}
+
+impl<F: for<'a> FnMut(&'a str, &'a Bump) -> Option<Json<'a>> + 'static> Builder<F> {
+    fn entry(parse: F) -> Result<Entry> {
+        Entry::ready(Self { parse, arena: Bump::new(), is_checked: false })
+    }
+}
+
+impl<F: for<'a> FnMut(&'a str, &'a Bump) -> Option<Json<'a>>> Parser for Builder<F> {
+    /// The first call, which is the harness's check, also compares the value with treenail's.
+    fn accepts(&mut self, text: &str) -> Result<bool> {
+        self.arena.reset();
+        let value = black_box((self.parse)(text, &self.arena));
+        if !std::mem::replace(&mut self.is_checked, true) {
+            let arena = Bump::new();
+            ensure!(
+                value == Some(json::json(&arena).parse(text)?),
+                "built another value than treenail"
+            );
+        }
+        Ok(value.is_some())
+    }
 }

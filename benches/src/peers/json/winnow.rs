@@ -98,7 +98,7 @@ fn string(input: &mut &[u8]) -> Result {
     }
 }
 
-fn escape(input: &mut &[u8]) -> Result {
+pub fn escape(input: &mut &[u8]) -> Result {
     dispatch! { any;
         b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't' => empty,
         b'u' => take_while(4, AsChar::is_hex_digit).void(),
@@ -108,7 +108,7 @@ fn escape(input: &mut &[u8]) -> Result {
 }
 
 #[inline(always)]
-fn number(input: &mut &[u8]) -> Result {
+pub fn number(input: &mut &[u8]) -> Result {
     opt(b'-').parse_next(input)?;
     if opt(b'0').parse_next(input)?.is_none() {
         digits(input)?;
@@ -128,7 +128,7 @@ fn digits(input: &mut &[u8]) -> Result {
 }
 
 #[inline(always)]
-fn space(input: &mut &[u8]) -> Result {
+pub fn space(input: &mut &[u8]) -> Result {
     skip(input, |byte| matches!(byte, b' ' | b'\n' | b'\t' | b'\r'));
     Ok(())
 }
@@ -136,7 +136,7 @@ fn space(input: &mut &[u8]) -> Result {
 /// `take_while(0.., accept)` on winnow's own stream methods: the combinator is not inlined, and
 /// tests its range on every call.
 #[inline(always)]
-fn skip(input: &mut &[u8], accept: impl Fn(u8) -> bool) -> usize {
+pub fn skip(input: &mut &[u8], accept: impl Fn(u8) -> bool) -> usize {
     let length = input.offset_for(|byte| !accept(byte)).unwrap_or(input.len());
     input.next_slice(length).len()
 }
