@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use treenail::{CompileOptions, Expr, ExprKind, Grammar, Machine, Program, Rule};
+use treenail::{CompileOptions, Expr, ExprKind, Grammar, Machine, Memo, Program, Rule};
 
 use crate::escape::cut;
 use crate::grammar::Notation;
@@ -85,8 +85,10 @@ impl Coverage {
 
     /// Notes what matches in an input whose own parse has ended within its limits.
     pub fn record(&mut self, machine: &mut Machine, input: &[u8]) {
-        // The copy needs more fuel for the same work. If memory ends it, gaps show the loss.
-        let events = machine.set_fuel(None).trace(input).into_iter().flatten();
+        // Without the optimizer, the same parse needs more fuel and perhaps the memo.
+        machine.set_fuel(None).set_memo(Memo::Auto);
+        // If memory ends it early, gaps show the loss.
+        let events = machine.trace(input).into_iter().flatten();
         // A probe's only events are its call and its match.
         for point in events.filter_map(|event| self.probes[event.rule().index()]) {
             self.points[point].is_covered = true;

@@ -69,7 +69,13 @@ fn the_manual_has_every_command_and_option() {
         let row = row.unwrap_or_else(|| panic!("command.md lacks {command}"));
         let page = row.split(['(', ')', '#']).find(|part| part.ends_with(".md"));
         let text = page.map(read).unwrap_or_default() + &overview;
-        let lacking = options(&help).filter(|option| !options(&text).any(|it| it == *option));
+        let has_short_form = |option: &str| {
+            let before = help.split_once(&format!(", --{option}")).map(|(before, _)| before);
+            let short = before.and_then(|before| before.rsplit(' ').next());
+            short.is_some_and(|short| text.contains(&format!("`{short}")))
+        };
+        let is_known = |option| options(&text).any(|it| it == option) || has_short_form(option);
+        let lacking = options(&help).filter(|&option| !is_known(option));
         missing.extend(lacking.map(|option| format!("{command} --{option}")));
     }
     assert!(missing.is_empty(), "{missing:?}");

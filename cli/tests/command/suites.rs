@@ -250,6 +250,15 @@ fn other_notations_are_covered_as_they_are_written() {
 }
 
 #[test]
+fn coverage_is_quick_where_only_the_optimizer_makes_the_parse_so() {
+    let sandbox = Sandbox::with_grammar("S <- '(' S ')' '!' / '(' S ')' / 'a'");
+    let input = format!("{}a{}", "(".repeat(60), ")".repeat(60));
+    let case = "[[case]]\nargs = ['--memo', 'none', '--fuel', '100000']";
+    sandbox.write("g.toml", format!("{case}\nruns = [{{ input = '{input}' }}]"));
+    assert!(sandbox.run("test g.peg").clean().ends_with("2 of 3 alternatives\n"));
+}
+
+#[test]
 fn a_compiled_grammar_is_tested_without_coverage() {
     let sandbox = with_runs(LIST, "{ input = '1' }");
     sandbox.run("compile g.peg -o g.pegc").clean();
