@@ -125,14 +125,22 @@ impl SourceArgs {
                 Ok(start.into_iter().fold(loader, AbnfLoader::start).load()?)
             }
         });
-        match grammars::get(&extension) {
+        let is_named_so =
+            notation != Notation::Peg || extension == "peg" || files::is_standard(path);
+        match (grammar, grammars::get(&extension)) {
             // Its errors as a grammar would only bury the cause.
-            Some(bundled) if grammar.is_err() && extension != "peg" => {
+            (Err(_), Some(bundled)) if !is_named_so => {
                 let command = format!("treenail parse {} {name}", bundled.name());
                 let hint = format!("the grammar comes before the input, as in `{command}`");
                 Err(Report::error(format_args!("{name} is not a grammar")).hint(hint).into())
             }
-            _ => grammar.map(Loaded::Source),
+            (Err(Failure::Unusable(mut reports)), None) if !is_named_so => {
+                let command = format!("treenail parse my.peg {name}");
+                let hint = format!("the grammar comes before the input, as in `{command}`");
+                reports.push(Report::note(format_args!("{name} was read as a grammar")).hint(hint));
+                Err(Failure::Unusable(reports))
+            }
+            (grammar, _) => grammar.map(Loaded::Source),
         }
     }
 

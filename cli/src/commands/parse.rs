@@ -99,10 +99,7 @@ impl Parse {
             self.files.push(PathBuf::from("-"));
         }
         let program = self.program.program(self.machine.rule.as_deref())?;
-        if Notation::of(&self.program.grammar) == Notation::Abnf {
-            // It is the start rule now, though perhaps spelled in another case.
-            self.machine.rule = None;
-        }
+        self.machine.respell_rule(Notation::of(&self.program.grammar), &program);
         let machine = self.machine.machine(&program)?;
         self.check_path(&machine)?;
         let is_typed = self.encoding.prepare(&self.files, Some(&self.program.grammar), &program)?;

@@ -80,3 +80,10 @@ fn abnf_takes_a_start_rule_more_files_and_bytes() {
     sandbox.pipe("parse a.pegc", b"\xe9").clean();
     sandbox.run("check json --abnf-bytes").says(2, &["is for .abnf"]);
 }
+
+#[test]
+fn an_input_in_the_place_of_its_grammar_is_pointed_out() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.abnf", SETTINGS).write("app.conf", "a = 1;");
+    sandbox.run("parse app.conf s.abnf").says(2, &["app.conf was read as a grammar"]);
+}

@@ -98,6 +98,7 @@ pub fn exercise(program: &Program, inputs: &[&[u8]]) {
         for (input, prefix) in inputs.iter().flat_map(|input| [(*input, false), (*input, true)]) {
             machine.set_prefix(prefix).set_engine(Engine::Interpreter);
             let interpreted = checked_parse(&mut machine, input);
+            crate::streams::exercise(&machine, input);
             if !Module::of(program).general.goals.is_empty() {
                 general::explore(&mut machine, input, |tree| check_tree(program, tree, input));
             }

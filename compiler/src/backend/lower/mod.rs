@@ -257,7 +257,10 @@ impl<'g> Lowering<'g> {
             call = self.unit.scope(Instr::Named { expected }, call);
         }
         if rule.has(&Attribute::Quiet) {
-            call = self.unit.scope(Instr::Quiet, call);
+            // An error needs a place, even if all that failed was quiet.
+            let alternatives =
+                [self.unit.scope(Instr::Quiet, call), self.unit.fail(Tables::UNNAMED)];
+            call = self.unit.choice(&alternatives);
         }
         call
     }
