@@ -14,6 +14,7 @@ impl RuleId {
     }
 
     /// This id's place in `Program::rules`.
+    #[inline]
     pub const fn index(self) -> usize {
         self.0 as usize
     }
@@ -30,6 +31,7 @@ impl FieldId {
     }
 
     /// This id's place in `Program::fields`.
+    #[inline]
     pub const fn index(self) -> usize {
         self.0 as usize
     }
