@@ -1,5 +1,6 @@
 //! The other parsers.
 
+pub mod earley;
 pub mod json;
 pub mod lpeg;
 pub mod pest;
