@@ -280,6 +280,7 @@ fn kind_of(op: &Op) -> Kind {
             _,
             Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes | Rare::NameNotes(_),
         )
+        | Action::Rare(_, Rare::AtStart | Rare::PushText(_) | Rare::PeekRange(_) | Rare::DropAll)
         | Action::Rare(_, Rare::GiveBack | Rare::Bid(_) | Rare::Won(_)) => Kind::Rare,
         Action::Leave(Edge::Raise) | Action::End(_) | Action::Rare(..) => Kind::Slow,
     }
