@@ -63,6 +63,14 @@ fn a_cut_in_a_callee_frees_the_callers_choice() {
 }
 
 #[test]
+fn results_before_a_general_match_do_not_wait_for_it() {
+    let sums = machine("s <- (sum ';')*  @general sum <- sum '+' sum | n  n <- [0-9]");
+    let mut stream = sums.select("sum").unwrap();
+    assert_eq!(after(&mut stream, "1+2+3;4;5+"), ["1+2+3", "4"]);
+    assert_eq!(after(&mut stream, "6;7"), ["5+6"]);
+}
+
+#[test]
 fn an_http_request_needs_no_byte_beyond_it() {
     let requests = [
         "GET / HTTP/1.1\r\nHost: a\r\n\r\n",

@@ -126,7 +126,7 @@ fn the_memory_error_names_other_holders() {
         ("s <- %recover([ab]* ^ '.', '')", "a `%recover` in rule `s`"),
         ("s <- [ab]* $o=%dec %at($o, .)", "an `%at`, which may go back anywhere, in rule `s`"),
         ("s <- %regex(\"[ab]*c\")", "a terminal or `%within` that needs all of its input"),
-        ("s <- g '.'  @general g <- ('a' | 'b')*", "a general match in rule"),
+        ("s <- g '.'  @general g <- 'b' 'a' g | 'b' 'a' g 'c' | ''", "a general match in rule"),
         (operators, "may yet reshape the nodes of rule `e`"),
     ];
     for (grammar, wanted) in holders {

@@ -36,6 +36,28 @@ pub(crate) struct Held {
     pub capture: Option<Hold>,
 }
 
+/// Nothing can be settled during a general match, and chunks may end in nothing else. So a stream
+/// also pauses before each.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Gate {
+    #[default]
+    Absent,
+    Ahead,
+    Reached,
+}
+
+impl Gate {
+    /// Whether to pause before the match that is about to begin.
+    pub fn stops(&mut self) -> bool {
+        *self = match *self {
+            Self::Absent => Self::Absent,
+            Self::Ahead => Self::Reached,
+            Self::Reached => Self::Ahead,
+        };
+        *self == Self::Reached
+    }
+}
+
 /// Finds what is held, in time for the activations that are new since it last looked.
 #[derive(Default)]
 pub(crate) struct Holds {
@@ -184,6 +206,15 @@ fn scopes_at(graph: &Graph, pc: Pc) -> impl Iterator<Item = ScopeRef> {
 }
 
 impl Stack {
+    pub fn for_stream() -> Self {
+        Self { gate: Gate::Ahead, ..Self::default() }
+    }
+
+    /// Whether it has paused before a general match, and so not for want of input.
+    pub fn is_at_gate(&self) -> bool {
+        self.gate == Gate::Reached
+    }
+
     /// The operation that ran out of input.
     pub fn waiting_at(&self, code: &Code) -> Pc {
         self.op_in_hand(code).expect("only an operation reads input")

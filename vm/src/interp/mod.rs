@@ -32,6 +32,7 @@ pub(crate) struct Stack {
     headroom: usize,
     step: StepId,
     stop: Option<Stop>,
+    gate: held::Gate,
 }
 
 /// The step after the call in its low 32 bits, then 16 for how far back the caller's frame is.
@@ -150,6 +151,9 @@ impl Interpreter<'_> {
             }
             // Like a managed call, it has an activation with no slots.
             Action::Rare(slots, Rare::General(goal)) => {
+                if !state.general.is_active() && self.stack.gate.stops() {
+                    return Err(Stop::Starved);
+                }
                 state.begin_general(&self.context, &self.graph.automata, goal)?;
                 self.push(at, slots)?;
                 self.stack.step = StepId(Driver::General.caller().0 + 1);

@@ -70,10 +70,28 @@ impl Notes {
         Ok(())
     }
 
-    pub(super) fn open(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
-        budget.push(&mut self.outer, self.innermost)?;
+    /// Opens a scope unless that needs memory; then `open` must.
+    #[inline(always)]
+    pub fn try_open(&mut self) -> bool {
+        if self.outer.len() == self.outer.capacity() {
+            return false;
+        }
+        self.outer.push(self.innermost);
         self.innermost = Scope { reach: 0, first_item: self.items.len() as u32 };
+        true
+    }
+
+    pub(super) fn open(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        budget.reserve(&mut self.outer, 1)?;
+        self.try_open();
         Ok(())
+    }
+
+    /// Closes the innermost scope if it has no notes, when merging, naming and dropping are alike.
+    #[inline(always)]
+    pub fn try_close(&mut self) -> bool {
+        let is_empty = self.innermost.reach == 0;
+        self.outer.pop_if(|_| is_empty).map(|outer| self.innermost = outer).is_some()
     }
 
     pub(super) fn drop_innermost(&mut self) {
@@ -82,6 +100,9 @@ impl Notes {
     }
 
     pub(super) fn merge(&mut self, budget: &mut Budget) {
+        if self.try_close() {
+            return;
+        }
         let (inner, outer) = (self.innermost, self.outer.pop().expect("scopes are balanced"));
         budget.charge(self.own_items().len());
         if inner.reach < outer.reach {

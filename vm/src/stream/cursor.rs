@@ -1,5 +1,6 @@
 //! Reads the settled part of the tape as nodes that open and close.
 
+use super::batch::Batch;
 use crate::run::{Cut, InputCut, State};
 use crate::tape::{Entry, Shape, Tag};
 use crate::{FieldId, LimitError};
@@ -24,6 +25,8 @@ pub(super) struct Cursor {
     /// The next entry to read, and the first that may not be.
     next: usize,
     limit: usize,
+    /// The visits to entries before `next` that are still to be given.
+    batch: Batch,
     /// The nodes and labels that have been entered and not left.
     open: Vec<Opened>,
     /// A stretch of the tape that had to be flattened, which is read in its place.
@@ -59,6 +62,7 @@ impl Cursor {
     /// Lets the entries before this one be read.
     pub fn settle(&mut self, limit: usize) {
         self.limit = limit;
+        self.batch.forget_tape();
     }
 
     /// How many entries of the tape have been read.
@@ -70,23 +74,10 @@ impl Cursor {
         self.open.len()
     }
 
-    /// The next visit, in the common case of plain nodes on the tape itself.
+    /// The next visit, in the common case of small plain nodes that have ended.
     #[inline(always)]
-    pub fn next_plain(&mut self, tape: &[Entry], base: u64) -> Option<Visit> {
-        let (&parent, None) = (self.open.last()?, &self.detour) else { return None };
-        if !parent.tag.is_plain() {
-            return None;
-        }
-        let entry = &tape[parent.index as usize];
-        if (parent.index + entry.size) as usize == self.next {
-            self.open.pop();
-            return Some(self.close(parent, entry, base));
-        }
-        let entry = tape[..self.limit.min(tape.len())].get(self.next)?;
-        if !entry.tag.is_plain() || self.open.len() == self.open.capacity() {
-            return None;
-        }
-        Some(self.enter(entry.tag, entry, base))
+    pub fn next_batched(&mut self, tape: &[Entry], base: u64) -> Option<Visit> {
+        self.batch.next(tape, base)
     }
 
     pub fn next(&mut self, state: &mut State, base: u64) -> Result<Met, LimitError> {
@@ -111,6 +102,16 @@ impl Cursor {
                 (self.next, self.limit) = (detour.next, detour.limit);
                 continue;
             };
+            if entry.size > 0 && self.detour.is_none() && self.label().is_none() {
+                // An open parent has no size yet, and all that follows it is inside it.
+                let parent = self.open.last().map(|it| (it.index, settled[it.index as usize].size));
+                let end = parent.filter(|it| it.1 > 0).map(|(index, size)| (index + size) as usize);
+                let siblings = &settled[..end.map_or(settled.len(), |end| end.min(settled.len()))];
+                self.next = self.batch.fill(siblings, self.next, &mut state.budget)?;
+                if let Some(visit) = self.batch.next(settled, base) {
+                    return Ok(Met::Visit(visit));
+                }
+            }
             let shape = match entry.tag.shape() {
                 Shape::Collapse if self.open.is_empty() => Shape::Node,
                 Shape::Collapse | Shape::Absorb if stays(&settled[self.next..]) => Shape::Node,
@@ -154,6 +155,7 @@ impl Cursor {
         state: &mut State,
         input: InputCut<'a>,
     ) -> Result<Cut<'a>, LimitError> {
+        self.batch.forget_tape();
         self.kept.clear();
         state.budget.reserve(&mut self.kept, self.open.len() + 1)?;
         self.kept.extend(self.open.iter().map(|opened| opened.index));
@@ -173,7 +175,6 @@ impl Cursor {
     }
 
     /// `open` must have room.
-    #[inline(always)]
     fn enter(&mut self, tag: Tag, entry: &Entry, base: u64) -> Visit {
         let (index, start) = (self.next as u32, base + u64::from(entry.start));
         self.open.push(Opened { tag, index, start, numbers_read: self.numbers_read });
@@ -181,7 +182,6 @@ impl Cursor {
         Visit::Open { tag, start }
     }
 
-    #[inline(always)]
     fn close(&self, node: Opened, entry: &Entry, base: u64) -> Visit {
         let number = (self.numbers_read != node.numbers_read).then_some(self.last_number);
         Visit::Close { tag: node.tag, start: node.start, end: base + u64::from(entry.end), number }

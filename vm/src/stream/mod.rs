@@ -1,5 +1,6 @@
 //! Parsing input that arrives in pieces, with results before it ends.
 
+mod batch;
 mod buffer;
 mod cursor;
 mod error;

@@ -66,7 +66,7 @@ impl Parser {
     pub fn new(setup: Setup, error: Option<StreamError>) -> Self {
         let module = setup.program.module();
         Self {
-            stack: Stack::default(),
+            stack: Stack::for_stream(),
             buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
             cursor: Cursor::default(),
             holds: Holds::default(),
@@ -107,7 +107,16 @@ impl Parser {
     /// The next visit. Without one there is an error to take, input is needed, or it is done.
     #[inline(always)]
     pub(super) fn next(&mut self) -> Option<Visit> {
-        self.cursor.next_plain(&self.setup.state.tape, self.buffer.base).or_else(|| self.work())
+        match self.cursor.next_batched(&self.setup.state.tape, self.buffer.base) {
+            Some(visit) => Some(visit),
+            // Taking it apart keeps the common case out of the memory that this one returns in.
+            None => match self.work()? {
+                Visit::Open { tag, start } => Some(Visit::Open { tag, start }),
+                Visit::Close { tag, start, end, number } => {
+                    Some(Visit::Close { tag, start, end, number })
+                }
+            },
+        }
     }
 
     pub(super) fn take_error(&mut self) -> Option<StreamError> {
@@ -167,6 +176,7 @@ impl Parser {
         Stats { fuel: budget.spent(), memory: budget.peak(), engine, memoized }
     }
 
+    #[cold]
     #[inline(never)]
     fn work(&mut self) -> Option<Visit> {
         self.advance().map_err(|limit| self.stop(limit)).ok()?
@@ -185,7 +195,7 @@ impl Parser {
                     self.release()?;
                     self.phase = Phase::Hungry;
                 }
-                Phase::Hungry => match self.take_input()? {
+                Phase::Hungry => match self.stack.is_at_gate() || self.take_input()? {
                     true => self.run()?,
                     false => return self.wait().map(|()| None),
                 },
