@@ -21,8 +21,9 @@ impl Parser {
         let input = self.buffer.shown().len().saturating_sub(pos as usize);
         let entries = state.tape.len().saturating_sub(self.cursor.delivered() as usize);
         // Otherwise the memory went to deep nesting, to the store or to one huge chunk.
-        let is_held = input > 2 * self.buffer.longest_stride
-            && input + entries * size_of::<Entry>() >= self.stack.bytes_in_use();
+        let is_held = !state.is_divisible()
+            || input > 2 * self.buffer.longest_stride
+                && input + entries * size_of::<Entry>() >= self.stack.bytes_in_use();
         match self.culprit(pos).filter(|_| is_held) {
             Some(Culprit { reason, rule, grammar_place }) => {
                 let rule = self.program().rule_name(rule).unwrap_or_default().to_owned();
