@@ -1,83 +1,32 @@
 //! Runs files of cases in every mode and through the reference interpreter. Their format is in
-//! `tests/cases/README.md`.
+//! `docs/testing.md`.
 
-use serde::Deserialize;
+#[path = "../../../cli/src/cases/format.rs"]
+#[allow(missing_docs, reason = "the manual explains each key")]
+mod format;
+
+use toml::Spanned;
 use treenail::{Attribute, CompileOptions, Grammar, GrammarErrors, Machine, Program};
 
 use crate::compare::difference;
 use crate::modes::{Limits, Mode};
 use crate::outcome::{Outcome, Run};
 use crate::{general, reference};
+pub use format::{Case, Kind as Notation};
+use format::{Contents, Run as Example};
 
 /// The steps that the reference interpreter may take on one run.
 const BUDGET: u64 = 5_000_000;
-
-/// A grammar, and what it should do.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Case {
-    /// What it shows.
-    #[serde(default)]
-    pub name: String,
-    /// Its text, unless the caller supplies the grammar.
-    pub grammar: Option<String>,
-    /// The notation of that text.
-    #[serde(default)]
-    pub kind: Notation,
-    #[serde(default)]
-    args: Vec<String>,
-    invalid: Option<String>,
-    #[serde(default)]
-    runs: Vec<Example>,
-}
-
-/// What a grammar is written in.
-#[derive(Clone, Copy, Default, Deserialize, PartialEq, Eq)]
-#[serde(rename_all = "lowercase")]
-pub enum Notation {
-    /// `.peg`
-    #[default]
-    Peg,
-    /// `.abnf`
-    Abnf,
-}
 
 impl Notation {
     /// Reads a grammar.
     pub fn read(self, text: &str) -> Result<Grammar, GrammarErrors> {
         match self {
             Self::Peg => Grammar::parse(text),
+            Self::Pest => panic!("the tests of pest grammars are in tests/pest"),
             Self::Abnf => Grammar::from_abnf(text),
         }
     }
-}
-
-/// An input, and what should come of it.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Example {
-    input: Option<String>,
-    hex: Option<String>,
-    #[serde(rename = "match")]
-    matches: Option<bool>,
-    tree: Option<String>,
-    #[serde(default)]
-    spans: Vec<[usize; 2]>,
-    #[serde(default)]
-    no_spans: Vec<[usize; 2]>,
-    numbers: Option<Vec<u64>>,
-    error: Option<usize>,
-    line: Option<u64>,
-    column: Option<u64>,
-    #[serde(default)]
-    expected: Vec<String>,
-    only_expected: Option<Vec<String>>,
-    message: Option<String>,
-    errors: Option<usize>,
-    /// A number, or a string for `infinite` and for what TOML cannot hold.
-    count: Option<serde_json::Value>,
-    #[serde(default)]
-    cycle: bool,
 }
 
 /// Runs the cases of a file whose cases have their own grammars.
@@ -101,14 +50,9 @@ pub fn run_with(grammar: &Grammar, file: &str) {
 /// # Panics
 /// If it is malformed, or has none.
 pub fn read(file: &str) -> Vec<Case> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct File {
-        case: Vec<Case>,
-    }
-    let File { case: cases } = toml::from_str(file).unwrap_or_else(|error| panic!("{error}"));
+    let Contents { cases } = toml::from_str(file).unwrap_or_else(|error| panic!("{error}"));
     assert!(!cases.is_empty(), "the file has no cases");
-    cases
+    cases.into_iter().map(Spanned::into_inner).collect()
 }
 
 fn run_all(file: &str, shared: Option<&Grammar>) {
@@ -170,7 +114,12 @@ impl Case {
                 other => panic!("{}: unknown argument {other}", self.name),
             }
         }
-        self.runs.iter().map(move |example| Run { input: example.bytes(), ..options.clone() })
+        let inputs = self.examples().map(|it| it.bytes().expect("only the command reads a `file`"));
+        inputs.map(move |input| Run { input: input.to_vec(), ..options.clone() })
+    }
+
+    fn examples(&self) -> impl Iterator<Item = &Example> {
+        self.runs.iter().map(Spanned::get_ref)
     }
 
     /// Checks the runs on a program that was compiled earlier.
@@ -179,7 +128,7 @@ impl Case {
     /// At the first that fails.
     pub fn run_on(&self, program: &Program) {
         for mut mode in Mode::of(&self.name, program) {
-            for (example, run) in self.runs.iter().zip(self.runs()) {
+            for (example, run) in self.examples().zip(self.runs()) {
                 let found = mode.run(&run);
                 let fault = example.fault(&mode, &run, &found);
                 fault
@@ -190,11 +139,7 @@ impl Case {
     }
 
     fn faults(&self, shared: Option<&mut Subject>) -> Vec<String> {
-        assert!(
-            self.invalid.is_some() == self.runs.is_empty(),
-            "{}: needs `runs` or `invalid`",
-            self.name
-        );
+        self.flaw().inspect(|(_, flaw)| panic!("{}: {flaw}", self.name));
         let mut own;
         let subject = match (&self.grammar, shared) {
             (None, Some(shared)) => shared,
@@ -219,25 +164,12 @@ impl Case {
         if self.invalid.is_some() {
             return vec!["the grammar compiled".into()];
         }
-        let pairs = self.runs.iter().zip(self.runs());
+        let pairs = self.examples().zip(self.runs());
         pairs.filter_map(|(example, run)| subject.fault(example, &run)).collect()
     }
 }
 
 impl Example {
-    fn bytes(&self) -> Vec<u8> {
-        match (&self.input, &self.hex) {
-            (Some(text), None) => text.clone().into_bytes(),
-            (None, Some(hex)) => {
-                let digits: String = hex.split_whitespace().collect();
-                let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
-                let bytes = (0..digits.len()).step_by(2).map(byte).collect::<Option<_>>();
-                bytes.unwrap_or_else(|| panic!("{hex:?} is not hexadecimal bytes"))
-            }
-            _ => panic!("a run needs one of `input` and `hex`"),
-        }
-    }
-
     fn fault(&self, mode: &Mode, run: &Run, found: &Outcome) -> Option<String> {
         let (key, tree) = (self.unmet_key(found, &run.input)?, found.sexp(&run.input));
         Some(format!("{run:?}\n`{key}` is not met: {mode} gave {tree}\n{found}"))
@@ -246,7 +178,7 @@ impl Example {
     fn miscount(&self, program: &Program, run: &Run) -> Option<String> {
         let wanted = self.count.as_ref()?.to_string();
         let count = general::survey(&mut Machine::new(program), run).count;
-        (count != wanted.trim_matches('"')).then(|| format!("{run:?}\n`count` is not met: {count}"))
+        (count != wanted).then(|| format!("{run:?}\n`count` is not met: {count}"))
     }
 
     /// The first key that `found` does not live up to.
@@ -261,22 +193,15 @@ impl Example {
         let has_span =
             |&[start, end]: &[usize; 2]| found.nodes().iter().any(|n| n.span == (start..end));
         let numbers = found.nodes().iter().filter_map(|node| node.number).collect();
-        // A run that says nothing of errors must match.
-        let may_fail = self.cycle
-            || self.errors.is_some()
-            || [self.line, self.column].iter().any(Option::is_some)
-            || self.error.is_some()
-            || self.message.is_some()
-            || self.only_expected.is_some()
-            || !self.expected.is_empty();
+        let may_fail = self.speaks_of_errors();
         let keys = [
             ("cycle", self.cycle == (*found == Outcome::Cycle)),
             ("match", met(&self.matches.or((!may_fail).then_some(true)), Some(found.is_match()))),
-            ("tree", self.tree.as_ref().is_none_or(|tree| *tree == found.sexp(input))),
+            ("tree", self.tree.as_ref().is_none_or(|tree| *tree.get_ref() == found.sexp(input))),
             ("spans", self.spans.iter().all(has_span)),
             ("no_spans", !self.no_spans.iter().any(has_span)),
             ("numbers", met(&self.numbers, Some(numbers))),
-            ("error", met(&self.error, first.map(|error| error.offset))),
+            ("error", met(&self.error, first.map(|error| error.offset as u64))),
             ("line", met(&self.line, place.map(|place| place.0))),
             ("column", met(&self.column, place.map(|place| place.1))),
             ("expected", self.expected.iter().all(|item| expected.contains(item))),
