@@ -26,6 +26,21 @@ fn a_pest_grammar_matches_a_prefix_unless_told_otherwise() {
 }
 
 #[test]
+fn the_stack_works_in_every_engine_and_in_generated_input() {
+    let sandbox = Sandbox::new();
+    let grammar = r#"a = { SOI ~ PUSH(b) ~ PUSH_LITERAL("-") ~ PEEK[..] ~ POP_ALL ~ !DROP ~ EOI }"#;
+    sandbox.write("g.pest", format!("{grammar}\nb = {{ 'x'..'y' }}"));
+    let native = cfg!(feature = "native").then_some("--engine native");
+    for way in ["--engine interp", "--select a"].into_iter().chain(native) {
+        let parse = |input| sandbox.pipe(&format!("parse g.pest -f sexp {way}"), input);
+        assert_eq!(parse("xx--x").clean(), "(a (b \"x\") (EOI \"\"))\n");
+        parse("xx-x-").says(1, &["1:4"]);
+    }
+    let generated = sandbox.run("generate g.pest").says(0, &[]).out;
+    assert!(generated.contains("xx--x") || generated.contains("yy--y"), "{generated}");
+}
+
+#[test]
 fn several_files_make_one_grammar() {
     let sandbox = sandbox();
     assert_eq!(sandbox.pipe("parse list.pest --with words.pest -f sexp", "a, b").clean(), TREE);

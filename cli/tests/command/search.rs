@@ -50,6 +50,7 @@ fn find_exits_as_grep_does() {
     find("a --fuel 30").says(3, &["--fuel"]);
     find("a --format json -n").says(2, &["cannot be used with"]);
     sandbox.run("find").says(2, &["nothing to look for"]);
+    sandbox.run("find [0-9]+ a").says(2, &["put `-e` before it"]);
     sandbox.run("find -e word a").says(2, &["-e:1:10", "word"]);
 }
 

@@ -96,6 +96,7 @@ fn what_makes_pest_panic_or_hang_has_a_result() {
     assert_eq!(parse(r#"a = { PUSH("x"?) ~ PEEK* ~ "y" }"#, "y"), r#"(a "y")"#);
     assert_eq!(parse(r#"a = { (PUSH("") ~ POP)* ~ "y" }"#, "y"), r#"(a "y")"#);
     assert_eq!(parse(r#"a = { (| "x" | "y") }"#, "y"), r#"(a "y")"#);
+    assert_eq!(parse(r#"a = { "x"? | "y" }"#, "y"), r#"(a "")"#);
     let through_whitespace = r#"a = !{ "x"? ~ "y" } WHITESPACE = { a }"#;
     assert!(parse(through_whitespace, "z").contains("expected"));
 }

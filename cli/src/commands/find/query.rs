@@ -5,11 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use treenail::{Bounds, Case, Expr, ExprKind, Grammar, Loader, Program, Searcher};
+use treenail::{Bounds, Case, Expr, ExprKind, Grammar, Loader, Program, Searcher, grammars};
 
+use crate::files;
 use crate::grammar::{Loaded, SourceArgs};
 use crate::machine::SetupArgs;
-use crate::outcome::Outcome;
+use crate::outcome::{Failure, Outcome};
 use crate::report::Report;
 
 #[derive(Args)]
@@ -105,7 +106,13 @@ impl QueryArgs {
     }
 
     fn load(&self, path: &Path) -> Outcome<Loaded> {
-        self.source.load(path, self.rule.as_deref())
+        let hint = "to look for an expression, put `-e` before it";
+        self.source.load(path, self.rule.as_deref()).map_err(|failure| match failure {
+            Failure::Unusable(reports) if self.expression.is_empty() && is_absent(path) => {
+                Failure::Unusable(reports.into_iter().map(|report| report.hint(hint)).collect())
+            }
+            other => other,
+        })
     }
 
     /// The expressions as the alternatives of a start rule.
@@ -126,6 +133,10 @@ impl QueryArgs {
         text += &format!("{name} <- {}", self.expression.join("\n/ "));
         Ok(loader.load(INLINE, &text)?)
     }
+}
+
+fn is_absent(path: &Path) -> bool {
+    !path.exists() && !files::is_standard(path) && path.to_str().and_then(grammars::get).is_none()
 }
 
 fn folded(expr: &Expr) -> Expr {

@@ -73,9 +73,9 @@ fn explain(error: &TemplateError, written: &str, program: &Program) -> Report {
 }
 
 fn showing(report: Report, written: &str, span: Range<usize>) -> Report {
-    let lines = written[..span.start].split('\n');
+    let mut lines = written[..span.start].split('\n');
     let (line, column) =
-        (lines.clone().count(), lines.last().map_or(0, |it| it.chars().count()) + 1);
+        (lines.clone().count(), lines.next_back().map_or(0, |it| it.chars().count()) + 1);
     let place = Place { file: "TEMPLATE", line: line as u64, column: column as u64 };
     report.showing(&place, written.as_bytes(), span)
 }
