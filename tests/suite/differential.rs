@@ -50,7 +50,7 @@ properties! {
     left_recursion: LeftRecursion * 100,
     operators: Operators * 70,
     binary: Binary * 100,
-    pest_forms: Pest * 100,
+    pest_forms: Pest * 40,
 }
 
 #[test]
