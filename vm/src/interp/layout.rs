@@ -273,13 +273,13 @@ fn kind_of(op: &Op) -> Kind {
         Action::Leave(Edge::Next) => Kind::Return,
         Action::Leave(Edge::Exit) => Kind::Fail,
         Action::Rare(_, Rare::Match(_)) => Kind::Match,
+        Action::Rare(_, Rare::OpenNotes) => Kind::OpenNotes,
+        Action::Rare(_, Rare::MergeNotes | Rare::DropNotes | Rare::NameNotes(_)) => {
+            Kind::CloseNotes
+        }
         Action::Rare(_, Rare::Class(_) | Rare::Folded(_) | Rare::Variable(_) | Rare::Peek)
         | Action::Rare(_, Rare::Bind { .. } | Rare::EndLocals | Rare::Push | Rare::Drop)
         | Action::Rare(_, Rare::Declare(_) | Rare::Declared(_) | Rare::Number(_) | Rare::Take(_))
-        | Action::Rare(
-            _,
-            Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes | Rare::NameNotes(_),
-        )
         | Action::Rare(_, Rare::AtStart | Rare::PushText(_) | Rare::PeekRange(_) | Rare::DropAll)
         | Action::Rare(_, Rare::GiveBack | Rare::Bid(_) | Rare::Won(_)) => Kind::Rare,
         Action::Leave(Edge::Raise) | Action::End(_) | Action::Rare(..) => Kind::Slow,

@@ -65,6 +65,8 @@ kinds! { |r, step|
         true => Flow::Next,
         false => Flow::Pause(Pause::Slow),
     },
+    OpenNotes => if r.state.notes.try_open() { Flow::Next } else { r.rare(step) },
+    CloseNotes => if r.state.notes.try_close() { Flow::Next } else { r.rare(step) },
     Rare => r.rare(step),
     Enter => r.enter(step),
     Return => Flow::Jump(r.pop()),
