@@ -87,6 +87,7 @@ fn the_store_the_errors_and_the_seeds_are_collected() {
 }
 
 #[test]
+#[ignore = "streams 4 GiB"]
 fn offsets_lines_and_errors_pass_4_gib() {
     struct Zeros(u64);
     impl std::io::Read for Zeros {

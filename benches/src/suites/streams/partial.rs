@@ -1,7 +1,7 @@
 //! The experiment of Wallace's "Partial parsing: combining choice with commitment": one piece of
 //! an XML document, from a strict parse and from a lazy one.
 
-use std::cell::{Cell, LazyCell};
+use std::cell::LazyCell;
 use std::io::Read;
 
 use anyhow::{Context, Result, ensure};
@@ -69,7 +69,8 @@ pub fn run(bench: &Bench, section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// The seconds and the cost of the strict way and of the lazy.
+/// The seconds and the cost of the strict way and of the lazy. Criterion's ten samples of a million
+/// elements would take minutes, so this takes the best of three.
 fn measure(
     bench: &Bench,
     program: &Program,
@@ -77,23 +78,23 @@ fn measure(
     name: &str,
     n: usize,
 ) -> Result<[Option<(f64, Cost)>; 2]> {
-    let document = LazyCell::new(|| task.document(n));
-    let ways = [("strict", strict as Way), ("lazy", lazy)]
-        .map(|(way, take)| (format!("streams/partial/{name}/{way}/{n}"), take, Cell::new(None)));
-    let mut race = bench.race();
-    for (case, take, cost) in &ways {
-        race.add(case, || {
-            let document = document.as_str();
-            Ok(timed(move || {
-                let (text, spent) = take(program, task, n, document)?;
-                ensure!(text == "<it>wanted</it>", "it took {text}");
-                cost.set(Some(spent));
-                Ok(())
-            }))
-        })?;
+    let (document, mut results) = (LazyCell::new(|| task.document(n)), [None; 2]);
+    let ways = [("strict", strict as Way), ("lazy", lazy)];
+    for ((way, take), result) in ways.into_iter().zip(&mut results) {
+        if !bench.selects(&format!("streams/partial/{name}/{way}/{n}")) {
+            continue;
+        }
+        let (text, cost) = take(program, task, n, &document)?;
+        ensure!(text == "<it>wanted</it>", "the {way} way took {text}");
+        let mut routine = timed(|| take(program, task, n, &document));
+        let (mut best, mut count) = (f64::INFINITY, 1);
+        for _ in 0..3 {
+            best = best.min(routine(count)?.as_secs_f64() / count as f64);
+            count = (0.05 / best.max(1e-6)).ceil() as u64;
+        }
+        *result = Some((best, cost));
     }
-    let times = race.run()?;
-    Ok(ways.each_ref().map(|(case, _, cost)| times.get(case).zip(cost.get())))
+    Ok(results)
 }
 
 impl Task {
