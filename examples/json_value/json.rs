@@ -21,14 +21,15 @@ pub fn json<'a>(arena: &'a Bump) -> Parser<'a, Json<'a>> {
     let hex = satisfy(|c| c.is_ascii_hexdigit()).exactly(4);
     let escape = char('\\').keep_right(class("\"\\/bfnrt").or(char('u').keep_left(hex)));
     let plain = class(treenail::Class::new().chars("\"\\").range('\0'..='\x1f').negated());
-    let string = plain.or(escape).many().slice().try_map(|raw| unescape(raw, arena));
-    let string = string.between('"', '"').label("a string");
+    let escaped = plain.clone().or(escape).many().slice().try_map(|raw| unescape(raw, arena));
+    let [bare, escaped] = [plain.many().slice(), escaped].map(|text| text.between('"', '"'));
     spaces().keep_right(recursive("value", |value| {
-        let members = string.clone().lexeme().keep_left(symbol(':')).then(&value).repeat(0..);
-        let members = members.sep_by(symbol(',')).collect_in(arena);
+        let key = choice([&bare, &escaped]).lexeme().keep_left(symbol(':'));
+        let members = key.then(&value).repeat(0..).sep_by(symbol(',')).collect_in(arena);
         let items = value.repeat(0..).sep_by(symbol(',')).collect_in(arena);
         let value = choice([
-            string.map(Json::String),
+            bare.map(Json::String),
+            escaped.map(Json::String),
             number.slice().try_map(|text| text.parse().map(Json::Number)),
             members.between(symbol('{'), '}').map(Json::Object),
             items.between(symbol('['), ']').map(Json::Array),
@@ -53,5 +54,5 @@ pub fn unescape<'a>(mut raw: &'a str, arena: &'a Bump) -> Result<&'a str, &'stat
         text.extend([plain, c.encode_utf8(&mut [0; 4])]);
         raw = &raw[plain.len() + length * c.len_utf16()..];
     }
-    Ok(if text.is_empty() { raw } else { arena.alloc_str(&(text + raw)) })
+    Ok(arena.alloc_str(&(text + raw)))
 }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use treenail_compiler::Expr;
 
-use super::eval::{Choice, Stop, Tuple, evaluator};
+use super::eval::{Eval, Stop, Tuple, evaluator};
 use super::mark::Mark;
 use super::parser::Facts;
 use super::shape::{Form, Operator, Order, Role, Shape};
@@ -166,9 +166,9 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
         let skip = skip.into_parser();
         let shape = Shape::new(Form::Recover { body: self.shape, recovery: skip.shape });
         let recovered = Self::leaf(Rc::clone(&shape), move |tape| {
-            Ok(fallback(tape.input().locate(tape.next()?.span())))
+            Ok(fallback(tape.input().locate(tape.span()?)))
         });
-        let eval = evaluator(Choice(vec![self.eval, recovered.eval]));
+        let eval = Eval::choice(vec![self.eval, recovered.eval]);
         Self::new(shape, eval, [self.facts, skip.facts, Facts::ACTING])
     }
 
@@ -220,5 +220,5 @@ fn choose<'a, T: 'a, I: Source + ?Sized + 'a>(
     }
     let facts: Vec<_> = parsers.iter().map(|parser| parser.facts).collect();
     let (shapes, evals) = parsers.into_iter().map(|parser| (parser.shape, parser.eval)).unzip();
-    Parser::new(Shape::new(Form::Choice(order, shapes)), evaluator(Choice(evals)), facts)
+    Parser::new(Shape::new(Form::Choice(order, shapes)), Eval::choice(evals), facts)
 }

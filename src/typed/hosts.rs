@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use treenail_vm::{Cursor, Halt, Machine, Store};
 
-use super::eval::{Choice, Repeat, evaluator};
+use super::eval::{Eval, Repeat, evaluator};
 use super::mark::Mark;
 use super::parser::Facts;
 use super::shape::{Foreign, Form, Host, Shape};
@@ -86,12 +86,12 @@ pub fn host_calling<'a, 'n, T: 'a, I: Source + ?Sized + 'a>(
         let limit = Mark::MAX_ALTERNATIVES;
         return Parser::invalid(format!("the host function `{name}` has more than {limit} rules"));
     }
-    let (start, call) = (pure(()).convert(|()| Vec::new()).eval, evaluator(Choice(evals)));
+    let (start, call) = (pure(()).convert(|()| Vec::new()).eval, Eval::choice(evals));
     let add = |mut values: Vec<T>, value| {
         values.push(value);
         values
     };
-    let calls = Repeat { start, first: Rc::clone(&call), later: call, add };
+    let calls = Repeat { start, first: call.clone(), later: call, add };
     let shape = Shape::new(Form::Host { host: immediate(name, function), rules: shapes });
     Parser::new(shape, evaluator(calls), facts)
 }

@@ -56,7 +56,7 @@ impl Marks {
         Self(program.fields().map(Mark::from_label).collect())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, node: Node<'_>) -> Mark {
         node.field_id().and_then(|id| self.0.get(id.index())).copied().unwrap_or(Mark::Call)
     }

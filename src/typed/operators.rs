@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use treenail_compiler::Fixity;
 
-use super::eval::{Choice, Repeat, evaluator};
+use super::eval::{Eval, Outcome, Repeat, Stop, evaluator};
 use super::parser::Facts;
 use super::shape::{Form, Shape};
 use super::{IntoParser, Parser, Source, pure};
@@ -134,14 +134,13 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Operators<'a, T, I> {
     pub fn build(self) -> Parser<'a, T, I> {
         let atom = self.atom.convert(Item::Atom);
         let items = || [&atom].into_iter().chain(self.levels.iter().map(|(_, operator)| operator));
-        let item = evaluator(Choice(items().map(|item| Rc::clone(&item.eval)).collect()));
+        let item = Eval::choice(items().map(|item| item.eval.clone()).collect());
         let start = pure(()).convert(|()| Climb {
             operand: None,
             ceiling: usize::MAX,
             waiting: Vec::new(),
         });
-        let climb =
-            Repeat { start: start.eval, first: Rc::clone(&item), later: item, add: Climb::add };
+        let climb = Repeat { start: start.eval, first: item.clone(), later: item, add: Climb::add };
         let levels =
             self.levels.iter().map(|(fixity, operator)| (*fixity, Rc::clone(&operator.shape)));
         let shape =
@@ -221,8 +220,8 @@ impl<'a, T> Climb<'a, T> {
         Some(operand)
     }
 
-    fn finish(mut self) -> Option<T> {
-        self.operand_of(None)
+    fn finish(mut self) -> Outcome<T> {
+        self.operand_of(None).ok_or(Stop)
     }
 }
 

@@ -152,7 +152,7 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
 
 impl<T, I: ?Sized> Clone for Parser<'_, T, I> {
     fn clone(&self) -> Self {
-        let (shape, eval) = (Rc::clone(&self.shape), Rc::clone(&self.eval));
+        let (shape, eval) = (Rc::clone(&self.shape), self.eval.clone());
         Self { shape, eval, facts: self.facts, runner: Cell::new(None) }
     }
 }

@@ -3,11 +3,10 @@
 use std::cell::RefCell;
 use std::fmt;
 use std::ops::{Bound, RangeBounds};
-use std::rc::Rc;
 
 use bumpalo::Bump;
 
-use super::eval::{Repeat, evaluator};
+use super::eval::{Repeat, Shortcut, Tape, evaluator};
 use super::shape::{Form, Shape};
 use super::{IntoParser, Parser, Source};
 
@@ -85,18 +84,25 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Repeated<'a, T, I> {
         })
     }
 
-    /// Gives the values as a slice in `arena`, of just their size. As always in a `Bump`, they are
-    /// never dropped.
-    pub fn collect_in(self, arena: &'a Bump) -> Parser<'a, &'a [T], I> {
-        let stack = Rc::new(RefCell::new(Vec::new()));
-        let start = move || Pile { start: stack.borrow().len(), stack: Rc::clone(&stack) };
-        let piled = self.gather(start, |pile, value| {
-            pile.stack.borrow_mut().push(value);
-            pile
-        });
-        piled.convert(|pile| {
-            &*arena.alloc_slice_fill_iter(pile.stack.borrow_mut().drain(pile.start..))
-        })
+    /// Gives the values as a slice in `arena`, of just their size. A `Bump` drops nothing, hence
+    /// `Copy`; for other values, `map` what `collect` gives into the arena.
+    pub fn collect_in(self, arena: &'a Bump) -> Parser<'a, &'a [T], I>
+    where
+        T: Copy,
+    {
+        let (first, later) = (self.first.eval.clone(), self.later.eval.clone());
+        let general = self.collect().convert(|values| &*arena.alloc_slice_copy(&values));
+        let stack = RefCell::new(Vec::new());
+        let direct = move |tape: &mut Tape<'_, 'a, I>| {
+            let pile = Pile { start: stack.borrow().len(), stack: &stack };
+            first.run_rounds(&later, tape, &stack)?;
+            Ok(&*arena.alloc_slice_copy(&stack.borrow()[pile.start..]))
+        };
+        Parser::new(
+            general.shape,
+            evaluator(Shortcut { general: general.eval, direct }),
+            [general.facts],
+        )
     }
 
     /// Folds the values from the left, onto what `start` makes.
@@ -143,12 +149,12 @@ impl<T, I: ?Sized> fmt::Debug for Repeated<'_, T, I> {
 
 /// The values of one list, on top of a stack that lists inside it use too. A list that grew in the
 /// arena would leave its shorter copies there.
-struct Pile<T> {
-    stack: Rc<RefCell<Vec<T>>>,
+struct Pile<'s, T> {
+    stack: &'s RefCell<Vec<T>>,
     start: usize,
 }
 
-impl<T> Drop for Pile<T> {
+impl<T> Drop for Pile<'_, T> {
     fn drop(&mut self) {
         self.stack.borrow_mut().truncate(self.start);
     }

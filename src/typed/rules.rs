@@ -4,7 +4,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::rc::Rc;
 
-use super::eval::{Call, RuleCell, evaluator};
+use super::eval::{Eval, RuleCell};
 use super::parser::Facts;
 use super::shape::{Declaration, Declared, Form, Shape};
 use super::{IntoParser, Parser, Source};
@@ -121,7 +121,7 @@ impl<'a> Rules<'a> {
         let untyped: Rc<dyn Declared<'a> + 'a> = rule.clone();
         let shape = Shape::new(Form::Call(Rc::downgrade(&untyped)));
         self.declared.borrow_mut().push(untyped);
-        let call = Parser::new(shape, evaluator(Call(Rc::downgrade(&rule))), [Facts::ACTING]);
+        let call = Parser::new(shape, Eval::call(Rc::downgrade(&rule)), [Facts::ACTING]);
         (call, Definition { rule, depth: &self.depth })
     }
 }

@@ -14,7 +14,7 @@ use super::{Error, InputError, Parser, Source};
 ///
 /// It holds no actions and has no lifetime, so it can be kept, cloned and sent to other threads.
 /// Each parse takes the actions from the parser that it is given: the one that was compiled, or
-/// one built in the same way for another input or arena. Building a parser takes microseconds.
+/// one built in the same way for another input or arena. Building a parser compiles nothing.
 ///
 /// ```
 /// use treenail::typed::{Parser, take_while1};
@@ -139,7 +139,7 @@ impl Runner {
     }
 
     /// Matches all of `input`, then runs the actions of `parser`.
-    pub fn parse<'a, T, I: Source + ?Sized>(
+    pub fn parse<'a, T: 'a, I: Source + ?Sized>(
         &mut self,
         parser: &Parser<'a, T, I>,
         input: &'a I,
@@ -150,7 +150,7 @@ impl Runner {
     }
 
     /// Matches the start of `input`, and gives the rest with the value.
-    pub fn parse_prefix<'a, T, I: Source + ?Sized>(
+    pub fn parse_prefix<'a, T: 'a, I: Source + ?Sized>(
         &mut self,
         parser: &Parser<'a, T, I>,
         input: &'a I,
@@ -165,7 +165,7 @@ impl Runner {
 
     /// As [`Runner::parse`], but if [`Parser::recover`] got past every error, gives the value with
     /// those errors.
-    pub fn parse_recovering<'a, T, I: Source + ?Sized>(
+    pub fn parse_recovering<'a, T: 'a, I: Source + ?Sized>(
         &mut self,
         parser: &Parser<'a, T, I>,
         input: &'a I,
@@ -188,7 +188,7 @@ impl Runner {
 
     /// Finds every parse of all of `input`. There can be several only if `parser` is a
     /// [`general`](super::general) rule, with at most its value changed.
-    pub fn parse_all<'r, 'a: 'r, T, I: Source + ?Sized>(
+    pub fn parse_all<'r, 'a: 'r, T: 'a, I: Source + ?Sized>(
         &'r mut self,
         parser: &Parser<'a, T, I>,
         input: &'a I,
@@ -214,7 +214,7 @@ impl Runner {
     }
 }
 
-impl<'r, 'a, T, I: Source + ?Sized> Parses<'r, 'a, T, I> {
+impl<'r, 'a, T: 'a, I: Source + ?Sized> Parses<'r, 'a, T, I> {
     /// The value of each parse, in the order of [`Forest::trees`]. The actions run for a parse when
     /// it is asked for, and one that they refuse does not end the list.
     pub fn values(&mut self) -> impl Iterator<Item = Result<T, Error>> {
@@ -236,7 +236,7 @@ impl<T, I: ?Sized> fmt::Debug for Parses<'_, '_, T, I> {
     }
 }
 
-fn evaluate<'a, T, I: Source + ?Sized>(
+fn evaluate<'a, T: 'a, I: Source + ?Sized>(
     parser: &Parser<'a, T, I>,
     tree: &Tree<'_>,
     marks: &Marks,

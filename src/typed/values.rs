@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::eval::{Map, Outcome, SpanMarks, Spanned, Stop, Tape, evaluator};
+use super::eval::{Eval, Map, Outcome, SpanMarks, Spanned, Tape, evaluator};
 use super::parser::Facts;
 use super::shape::{Form, Shape};
 use super::{Parser, Source};
@@ -33,9 +33,12 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
         self,
         action: impl Fn(T) -> Result<U, E> + 'a,
     ) -> Parser<'a, U, I> {
-        self.with_span(move |value, span, tape| {
-            action(value).map_err(|error| tape.refuse(span, error.to_string()))
-        })
+        self.with_span(
+            #[inline(always)]
+            move |value, span, tape| {
+                action(value).map_err(|error| tape.refuse(span, error.to_string()))
+            },
+        )
         .acting()
     }
 
@@ -52,8 +55,7 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
         if self.facts.acts {
             return self.with_span(|_, span, tape| tape.cut(span));
         }
-        Parser::leaf(Shape::new(Form::Text(self.unmarked())), |tape| tape.slice())
-            .made_of([self.facts])
+        Parser::new(Shape::new(Form::Text(self.unmarked())), Eval::slice(), [self.facts])
     }
 
     /// Gives the value with the span of the match: in bytes, and for tokens in their source.
@@ -63,15 +65,17 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
 
     /// As `map`, for code of this crate, which need not run if the value is dropped.
     pub(super) fn convert<U: 'a>(self, change: impl Fn(T) -> U + 'a) -> Parser<'a, U, I> {
-        self.try_finish(move |value| Some(change(value)))
+        self.try_finish(
+            #[inline(always)]
+            move |value| Ok(change(value)),
+        )
     }
 
-    /// As `convert`, where only the marks of another parser could give `None`.
+    /// As `convert`, where only the marks of another parser could stop it.
     pub(super) fn try_finish<U: 'a>(
         self,
-        finish: impl Fn(T) -> Option<U> + 'a,
+        change: impl Fn(T) -> Outcome<U> + 'a,
     ) -> Parser<'a, U, I> {
-        let change = move |value| finish(value).ok_or(Stop);
         Parser::new(self.shape, evaluator(Map { part: self.eval, change }), [self.facts])
     }
 

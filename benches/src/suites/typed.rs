@@ -76,3 +76,11 @@ impl<F: for<'a> FnMut(&'a str, &'a Bump) -> Option<Json<'a>>> Parser for Builder
         Ok(value.is_some())
     }
 }
+
+/// Moves a finished list from the top of its stack to the arena.
+#[inline(always)]
+fn settle<'a, T: Copy>(stack: &mut Vec<T>, start: usize, arena: &'a Bump) -> &'a [T] {
+    let list = arena.alloc_slice_copy(&stack[start..]);
+    stack.truncate(start);
+    list
+}

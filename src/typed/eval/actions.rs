@@ -2,9 +2,10 @@
 
 use std::cell::OnceCell;
 use std::ops::Range;
-use std::rc::Weak;
+use std::rc::{Rc, Weak};
 
 use super::{Action, Agenda, Eval, Outcome, Step, Stop, Tape};
+use crate::typed::Source;
 use crate::typed::shape::{Declaration, Declared};
 
 /// Reads its own marks, and has no parts.
@@ -17,7 +18,7 @@ impl<'a, T, I: ?Sized, F: Fn(&mut Tape<'_, 'a, I>) -> Outcome<T>> Action<'a, I> 
         false
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<T> {
         self.0(tape)
     }
@@ -37,14 +38,16 @@ pub(in crate::typed) struct Map<'a, T, I: ?Sized, F> {
     pub change: F,
 }
 
-impl<'a, T: 'a, U, I: ?Sized + 'a, F: Fn(T) -> Outcome<U>> Action<'a, I> for Map<'a, T, I, F> {
+impl<'a, T: 'a, U, I: Source + ?Sized + 'a, F: Fn(T) -> Outcome<U>> Action<'a, I>
+    for Map<'a, T, I, F>
+{
     type Value = U;
 
     fn recurses(&self) -> bool {
         self.part.recurses()
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<U> {
         self.part.run(tape).and_then(&self.change)
     }
@@ -81,16 +84,16 @@ pub(in crate::typed) enum SpanMarks {
 }
 
 impl<'a, T, I: ?Sized, F> Spanned<'a, T, I, F> {
-    #[inline]
+    #[inline(always)]
     fn open(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<Range<usize>> {
         Ok(match self.marks {
-            SpanMarks::Shared => tape.peek()?.1.span(),
-            SpanMarks::Own | SpanMarks::Edges => tape.next()?.span(),
+            SpanMarks::Shared => tape.peek_span()?,
+            SpanMarks::Own | SpanMarks::Edges => tape.span()?,
         })
     }
 }
 
-impl<'a, T: 'a, U, I: ?Sized + 'a, F> Action<'a, I> for Spanned<'a, T, I, F>
+impl<'a, T: 'a, U, I: Source + ?Sized + 'a, F> Action<'a, I> for Spanned<'a, T, I, F>
 where
     F: Fn(T, Range<usize>, &mut Tape<'_, 'a, I>) -> Outcome<U>,
 {
@@ -100,12 +103,12 @@ where
         self.part.recurses()
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<U> {
         let mut span = self.open(tape)?;
         let value = self.part.run(tape)?;
         if let SpanMarks::Edges = self.marks {
-            span.end = tape.next()?.span().end;
+            span.end = tape.span()?.end;
         }
         (self.change)(value, span, tape)
     }
@@ -120,21 +123,21 @@ where
         let Some(start) = stage.checked_sub(1) else {
             return Ok(Step::after(&self.part, self.open(tape)?.start + 1));
         };
-        let span = start..tape.next()?.span().end;
+        let span = start..tape.span()?.end;
         (self.change)(agenda.take(&self.part), span, tape).map(Step::Done)
     }
 }
 
-pub(in crate::typed) struct Choice<'a, T, I: ?Sized>(pub Vec<Eval<'a, T, I>>);
+pub(super) struct Choice<'a, T, I: ?Sized>(pub Rc<[Eval<'a, T, I>]>);
 
-impl<'a, T: 'a, I: ?Sized + 'a> Action<'a, I> for Choice<'a, T, I> {
+impl<'a, T: 'a, I: Source + ?Sized + 'a> Action<'a, I> for Choice<'a, T, I> {
     type Value = T;
 
     fn recurses(&self) -> bool {
         self.0.iter().any(|alternative| alternative.recurses())
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<T> {
         self.0.get(tape.alternative()?).ok_or(Stop)?.run(tape)
     }
@@ -161,14 +164,16 @@ pub(in crate::typed) struct Repeat<'a, A, T, I: ?Sized, F> {
     pub add: F,
 }
 
-impl<'a, A: 'a, T: 'a, I: ?Sized + 'a, F: Fn(A, T) -> A> Action<'a, I> for Repeat<'a, A, T, I, F> {
+impl<'a, A: 'a, T: 'a, I: Source + ?Sized + 'a, F: Fn(A, T) -> A> Action<'a, I>
+    for Repeat<'a, A, T, I, F>
+{
     type Value = A;
 
     fn recurses(&self) -> bool {
         self.start.recurses() || self.first.recurses() || self.later.recurses()
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<A> {
         let (mut total, mut round) = (self.start.run(tape)?, &self.first);
         while tape.has_round()? {
@@ -202,6 +207,40 @@ impl<'a, A: 'a, T: 'a, I: ?Sized + 'a, F: Fn(A, T) -> A> Action<'a, I> for Repea
     }
 }
 
+/// Gives what `general` does, by a faster way where it runs directly.
+pub(in crate::typed) struct Shortcut<'a, T, I: ?Sized, F> {
+    pub general: Eval<'a, T, I>,
+    pub direct: F,
+}
+
+impl<'a, T: 'a, I: Source + ?Sized + 'a, F: Fn(&mut Tape<'_, 'a, I>) -> Outcome<T>> Action<'a, I>
+    for Shortcut<'a, T, I, F>
+{
+    type Value = T;
+
+    fn recurses(&self) -> bool {
+        self.general.recurses()
+    }
+
+    #[inline(always)]
+    fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<T> {
+        (self.direct)(tape)
+    }
+
+    fn step(
+        &self,
+        stage: usize,
+        agenda: &mut Agenda<'a, I>,
+        _: &mut Tape<'_, 'a, I>,
+    ) -> Outcome<Step<'a, T, I>> {
+        Ok(if stage == 0 {
+            Step::after(&self.general, 1)
+        } else {
+            Step::Done(agenda.take(&self.general))
+        })
+    }
+}
+
 /// A declared rule with its actions.
 pub(in crate::typed) struct RuleCell<'a, T, I: ?Sized> {
     pub declaration: Declaration<'a>,
@@ -215,16 +254,16 @@ impl<'a, T, I: ?Sized> Declared<'a> for RuleCell<'a, T, I> {
 }
 
 /// The only action that can lead back to itself, and so the one that watches the stack.
-pub(in crate::typed) struct Call<'a, T, I: ?Sized>(pub Weak<RuleCell<'a, T, I>>);
+pub(super) struct Call<'a, T, I: ?Sized>(pub Weak<RuleCell<'a, T, I>>);
 
-impl<'a, T: 'a, I: ?Sized + 'a> Action<'a, I> for Call<'a, T, I> {
+impl<'a, T: 'a, I: Source + ?Sized + 'a> Action<'a, I> for Call<'a, T, I> {
     type Value = T;
 
     fn recurses(&self) -> bool {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<T> {
         let rule = self.0.upgrade().ok_or(Stop)?;
         let body = rule.body.get().ok_or(Stop)?;

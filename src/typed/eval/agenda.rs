@@ -28,7 +28,7 @@ pub(in crate::typed) enum Step<'a, T, I: ?Sized> {
 
 impl<'a, T, I: ?Sized + 'a> Step<'a, T, I> {
     pub fn after<U: 'a>(part: &Eval<'a, U, I>, stage: usize) -> Self {
-        Self::Await(Rc::clone(part) as AnyTask<'a, I>, stage)
+        Self::Await(part.task(), stage)
     }
 }
 
@@ -41,7 +41,7 @@ pub(in crate::typed) struct Agenda<'a, I: ?Sized> {
 impl<'a, I: ?Sized + 'a> Agenda<'a, I> {
     #[cold]
     pub fn run<T: 'a>(top: &Eval<'a, T, I>, tape: &mut Tape<'_, 'a, I>) -> Outcome<T> {
-        let tasks = vec![(Rc::clone(top) as AnyTask<'a, I>, 0)];
+        let tasks = vec![(top.task(), 0)];
         let mut agenda = Self { tasks, holders: Vec::new() };
         while let Some((task, stage)) = agenda.tasks.pop() {
             task.resume(stage, &mut agenda, tape)?;
@@ -58,7 +58,7 @@ impl<'a, I: ?Sized + 'a> Agenda<'a, I> {
     /// Keeps a value between two steps, as if this part had made it.
     pub fn put<T: 'a>(&mut self, part: &Eval<'a, T, I>, value: T) {
         part.values().borrow_mut().push(value);
-        self.holders.push(Rc::clone(part) as AnyTask<'a, I>);
+        self.holders.push(part.task());
     }
 }
 

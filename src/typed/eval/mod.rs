@@ -6,14 +6,16 @@
 
 mod actions;
 mod agenda;
+mod handle;
 mod tape;
 mod tuples;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-pub(super) use actions::{Call, Choice, Leaf, Map, Repeat, RuleCell, SpanMarks, Spanned};
+pub(super) use actions::{Leaf, Map, Repeat, RuleCell, Shortcut, SpanMarks, Spanned};
 pub(super) use agenda::{Agenda, Step};
+pub(super) use handle::Eval;
 pub(super) use tape::{Stop, Tape};
 pub(super) use tuples::Tuple;
 
@@ -21,8 +23,6 @@ use agenda::Task;
 
 /// The error is on the [`Tape`], so that results stay small.
 pub(super) type Outcome<T> = Result<T, Stop>;
-
-pub(super) type Eval<'a, T, I> = Rc<dyn Evaluator<'a, T, I> + 'a>;
 
 pub(super) trait Action<'a, I: ?Sized> {
     type Value;
@@ -47,6 +47,10 @@ pub(super) trait Evaluator<'a, T, I: ?Sized>: Task<'a, I> {
 
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<T>;
 
+    /// Runs, and pushes the value. That writes it in its place, where returning it would have the
+    /// processor wait for a copy.
+    fn run_onto(&self, tape: &mut Tape<'_, 'a, I>, list: &RefCell<Vec<T>>) -> Outcome<()>;
+
     /// The values that it has made in steps, until their parents take them.
     fn values(&self) -> &RefCell<Vec<T>>;
 }
@@ -60,7 +64,7 @@ struct Stacked<A, T> {
 pub(super) fn evaluator<'a, T: 'a, I: ?Sized + 'a>(
     action: impl Action<'a, I, Value = T> + 'a,
 ) -> Eval<'a, T, I> {
-    Rc::new(Stacked { recurses: action.recurses(), action, values: RefCell::default() })
+    Eval::new(Rc::new(Stacked { recurses: action.recurses(), action, values: RefCell::default() }))
 }
 
 impl<'a, T: 'a, I: ?Sized + 'a, A: Action<'a, I, Value = T> + 'a> Evaluator<'a, T, I>
@@ -72,6 +76,10 @@ impl<'a, T: 'a, I: ?Sized + 'a, A: Action<'a, I, Value = T> + 'a> Evaluator<'a, 
 
     fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<T> {
         self.action.run(tape)
+    }
+
+    fn run_onto(&self, tape: &mut Tape<'_, 'a, I>, list: &RefCell<Vec<T>>) -> Outcome<()> {
+        self.action.run(tape).map(|value| list.borrow_mut().push(value))
     }
 
     fn values(&self) -> &RefCell<Vec<T>> {

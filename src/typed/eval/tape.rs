@@ -17,6 +17,10 @@ pub(in crate::typed) struct Stop;
 
 pub(in crate::typed) struct Tape<'t, 'a, I: ?Sized> {
     tree: &'t Tree<'t>,
+    /// The first mark that has not been read, and its span.
+    mark: Option<Mark>,
+    span: Range<usize>,
+    /// The nodes after it.
     rest: Nodes<'t>,
     marks: &'t Marks,
     input: &'a I,
@@ -26,15 +30,17 @@ pub(in crate::typed) struct Tape<'t, 'a, I: ?Sized> {
 }
 
 impl<'t, 'a, I: Source + ?Sized> Tape<'t, 'a, I> {
-    pub fn evaluate<T>(
+    pub fn evaluate<T: 'a>(
         root: &Eval<'a, T, I>,
         tree: &'t Tree<'t>,
         marks: &'t Marks,
         input: &'a I,
     ) -> Result<T, Error> {
         let (rest, stack_start) = (tree.root().descendants(), stack_address());
-        let mut tape = Self { tree, rest, marks, input, stack_start, error: None };
-        let value = root.run(&mut tape).ok().filter(|_| tape.peek().is_err());
+        let mut tape =
+            Self { tree, mark: None, span: 0..0, rest, marks, input, stack_start, error: None };
+        tape.advance();
+        let value = root.run(&mut tape).ok().filter(|_| tape.mark.is_none());
         value.ok_or_else(|| tape.error.unwrap_or(Error::WrongProgram))
     }
 
@@ -42,16 +48,21 @@ impl<'t, 'a, I: Source + ?Sized> Tape<'t, 'a, I> {
         self.input
     }
 
-    /// The input that the next mark spans.
-    #[inline]
+    /// The input that the current mark spans.
+    #[inline(always)]
     pub fn slice(&mut self) -> Outcome<&'a I> {
-        let span = self.next()?.span();
+        let span = self.span()?;
         self.cut(span)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cut(&mut self, span: Range<usize>) -> Outcome<&'a I> {
-        self.input.cut(span.clone()).ok_or_else(|| self.refuse(span, SPLIT.into()))
+        self.input.cut(span.clone()).ok_or_else(|| self.refuse_split(span))
+    }
+
+    #[cold]
+    fn refuse_split(&mut self, span: Range<usize>) -> Stop {
+        self.refuse(span, SPLIT.into())
     }
 
     /// Ends the evaluation with an action's error.
@@ -72,39 +83,56 @@ impl<'t, 'a, I: Source + ?Sized> Tape<'t, 'a, I> {
 }
 
 impl<'t, I: ?Sized> Tape<'t, '_, I> {
-    /// The next mark that says something, which stays the next.
-    #[inline]
-    pub fn peek(&mut self) -> Outcome<(Mark, Node<'t>)> {
-        loop {
-            let node = self.rest.clone().next().ok_or(Stop)?;
-            match self.marks.of(node) {
-                Mark::Call => self.rest.next(),
-                mark => return Ok((mark, node)),
-            };
+    /// Moves to the next mark that says something.
+    #[inline(always)]
+    fn advance(&mut self) {
+        let Some(node) = self.rest.next() else { return self.pass_calls() };
+        match self.marks.of(node) {
+            Mark::Call => self.pass_calls(),
+            mark => (self.mark, self.span) = (Some(mark), node.span()),
         }
     }
 
-    #[inline]
-    pub fn next(&mut self) -> Outcome<Node<'t>> {
-        let (_, node) = self.peek()?;
-        self.rest.next();
-        Ok(node)
+    /// Out of line, which keeps the code that is inlined everywhere short.
+    #[cold]
+    fn pass_calls(&mut self) {
+        let marks = self.marks;
+        let node = self.rest.find(|&node| marks.of(node) != Mark::Call);
+        (self.mark, self.span) = (node.map(|node| marks.of(node)), node.map_or(0..0, Node::span));
     }
 
-    /// The next mark, passing over the nodes inside it.
+    /// The span of the current mark, which stays the current one.
+    #[inline(always)]
+    pub fn peek_span(&self) -> Outcome<Range<usize>> {
+        self.mark.map(|_| self.span.clone()).ok_or(Stop)
+    }
+
+    #[inline(always)]
+    pub fn span(&mut self) -> Outcome<Range<usize>> {
+        let span = self.peek_span()?;
+        self.advance();
+        Ok(span)
+    }
+
+    /// The current mark's node, passing over those inside it.
     pub fn subtree(&mut self) -> Outcome<Node<'t>> {
-        let (_, node) = self.peek()?;
-        self.rest.nth(node.descendants().len());
+        self.mark.ok_or(Stop)?;
+        let mut nodes = self.tree.nodes();
+        let node = nodes.nth(nodes.len() - self.rest.len() - 1).ok_or(Stop)?;
+        if let Some(last) = node.descendants().len().checked_sub(1) {
+            self.rest.nth(last);
+        }
+        self.advance();
         Ok(node)
     }
 
     /// Which alternative of a choice matched.
-    #[inline]
+    #[inline(always)]
     pub fn alternative(&mut self) -> Outcome<usize> {
-        match self.peek()?.0 {
-            Mark::Text(number) => Ok(number.into()),
-            Mark::Alternative(number) => {
-                self.rest.next();
+        match self.mark {
+            Some(Mark::Text(number)) => Ok(number.into()),
+            Some(Mark::Alternative(number)) => {
+                self.advance();
                 Ok(number.into())
             }
             _ => Err(Stop),
@@ -112,13 +140,13 @@ impl<'t, I: ?Sized> Tape<'t, '_, I> {
     }
 
     /// Whether a loop has another round.
-    #[inline]
+    #[inline(always)]
     pub fn has_round(&mut self) -> Outcome<bool> {
-        let (mark, _) = self.peek()?;
+        let mark = self.mark.ok_or(Stop)?;
         if matches!(mark, Mark::More | Mark::End) {
-            self.rest.next();
+            self.advance();
         }
-        Ok(mark != Mark::End)
+        Ok(!matches!(mark, Mark::End))
     }
 
     #[inline]

@@ -17,14 +17,14 @@ macro_rules! take_reversed {
 
 macro_rules! tuple {
     ($($T:ident $value:ident $index:tt),+) => {
-        impl<'a, I: ?Sized + 'a, $($T: 'a),+> Action<'a, I> for Tuple<($(Eval<'a, $T, I>,)+)> {
+        impl<'a, I: Source + ?Sized + 'a, $($T: 'a),+> Action<'a, I> for Tuple<($(Eval<'a, $T, I>,)+)> {
             type Value = ($($T,)+);
 
             fn recurses(&self) -> bool {
                 $(self.0.$index.recurses())||+
             }
 
-            #[inline]
+            #[inline(always)]
             fn run(&self, tape: &mut Tape<'_, 'a, I>) -> Outcome<Self::Value> {
                 Ok(($(self.0.$index.run(tape)?,)+))
             }

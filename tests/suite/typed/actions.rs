@@ -93,9 +93,8 @@ fn an_error_or_panic_deep_inside_leaves_nothing_behind() {
             99 => panic!("an action panics"),
             _ => Ok((number, Some(Rc::clone(&live)))),
         });
-        let pair =
-            sequence((&leaf, ',', &sum)).map(|(a, _, b): (_, _, (i64, _))| (a.0 + b.0, None));
-        let list = pair.repeat(1..).collect_in(&arena).map(|list| list[0].clone());
+        let pair = sequence((&leaf, ',', &sum)).map(|(a, _, b): (_, _, (i64, _))| a.0 + b.0);
+        let list = pair.repeat(1..).collect_in(&arena).map(|list| (list[0], None));
         leaf.or(list.between('(', ')'))
     });
     assert_eq!(error(&sum, &refused), "1:6001: unlucky");

@@ -7,6 +7,7 @@ use bumpalo::Bump;
 use chumsky::prelude::*;
 
 use super::json::{Json, unescape};
+use super::settle;
 
 pub fn parse<'a>(text: &'a str, arena: &'a Bump) -> Option<Json<'a>> {
     let stacks = (RefCell::new(Vec::new()), RefCell::new(Vec::new()));
@@ -29,10 +30,10 @@ pub fn parse<'a>(text: &'a str, arena: &'a Bump) -> Option<Json<'a>> {
     let escape = just(b'\\').ignore_then(one_of(b"\"\\/bfnrt").or(unit));
     let plain = any().filter(|byte| !matches!(byte, b'"' | b'\\' | 0..=0x1f)).repeated();
     let string = plain
-        .then(escape.then(plain).repeated())
-        .to_span()
-        .try_map(|span: SimpleSpan, _| {
-            unescape(&text[span.into_range()], arena).or(Err(EmptyErr::default()))
+        .ignore_then(escape.then(plain).repeated().count())
+        .try_map(|escapes, span: SimpleSpan| match escapes {
+            0 => Ok(&text[span.into_range()]),
+            _ => unescape(&text[span.into_range()], arena).or(Err(EmptyErr::default())),
         })
         .delimited_by(just(b'"'), just(b'"'));
 
@@ -55,8 +56,12 @@ pub fn parse<'a>(text: &'a str, arena: &'a Bump) -> Option<Json<'a>> {
         choice((
             string.map(Json::String),
             number.map(Json::Number),
-            object.then_ignore(just(b'}')).map(|start| Json::Object(settle(members, start, arena))),
-            array.then_ignore(just(b']')).map(|start| Json::Array(settle(items, start, arena))),
+            object
+                .then_ignore(just(b'}'))
+                .map(|start| Json::Object(settle(&mut members.borrow_mut(), start, arena))),
+            array
+                .then_ignore(just(b']'))
+                .map(|start| Json::Array(settle(&mut items.borrow_mut(), start, arena))),
             just(b"true").to(Json::Bool(true)),
             just(b"false").to(Json::Bool(false)),
             just(b"null").to(Json::Null),
@@ -64,8 +69,4 @@ pub fn parse<'a>(text: &'a str, arena: &'a Bump) -> Option<Json<'a>> {
         .then_ignore(space)
     });
     space.ignore_then(value).parse(text.as_bytes()).into_output()
-}
-
-fn settle<'a, T>(stack: &RefCell<Vec<T>>, start: usize, arena: &'a Bump) -> &'a [T] {
-    arena.alloc_slice_fill_iter(stack.borrow_mut().drain(start..))
 }
