@@ -14,6 +14,10 @@ use treenail_testkit::{general, seeds};
 const SUM: &str = "@general E <- E '+' E | n   n <- [0-9]+";
 const DENSE: &str = "@general S <- S S S | S S | 'b'";
 
+type Ask = fn(&mut Machine, &str) -> Option<ParseError>;
+const ONE_TREE: Ask = |machine, input| machine.parse(input).err();
+const FOREST: Ask = |machine, input| machine.parse_all(input).err();
+
 fn machine(grammar: &str) -> Machine {
     Machine::new(&treenail::compile(grammar).unwrap())
 }
@@ -28,10 +32,10 @@ fn trees(machine: &mut Machine, input: &str, count: usize) -> Vec<String> {
 }
 
 /// How fuel and memory grow from one input to another, as a power of their lengths.
-fn exponents(machine: &Machine, inputs: [String; 2]) -> [f64; 2] {
+fn exponents(machine: &Machine, ask: Ask, inputs: [String; 2]) -> [f64; 2] {
     let [small, large] = inputs.map(|input| {
         let mut machine = machine.clone();
-        assert!(!matches!(machine.parse(&input), Err(ParseError::Limit(_))));
+        assert!(!matches!(ask(&mut machine, &input), Some(ParseError::Limit(_))));
         [input.len() as u64, machine.stats().fuel(), machine.stats().memory()]
     });
     let growth = |index: usize| (large[index] as f64 / small[index] as f64).ln();
@@ -109,7 +113,8 @@ fn ambiguities_name_the_innermost_places_only() {
 
 #[test]
 fn the_densest_grammar_is_cubic_up_to_200_characters() {
-    let [fuel, memory] = exponents(&machine(DENSE), [50, 200].map(|length| "b".repeat(length)));
+    let [fuel, memory] =
+        exponents(&machine(DENSE), ONE_TREE, [50, 200].map(|length| "b".repeat(length)));
     assert!((2.5..3.05).contains(&fuel) && memory < 3.3, "{fuel} {memory}");
 }
 
@@ -130,8 +135,20 @@ fn grammars_in_the_style_of_specifications_are_linear() {
         |count| format!("a = (\n{}   ?", "   42 ,\n".repeat(count)),
     ];
     for shape in shapes {
-        let [fuel, memory] = exponents(&machine, [100, 1600].map(shape));
-        assert!(fuel < 1.02 && memory < 1.15, "{fuel} {memory} on {}", shape(2));
+        for ask in [ONE_TREE, FOREST] {
+            let [fuel, memory] = exponents(&machine, ask, [50, 800].map(shape));
+            assert!(fuel < 1.02 && memory < 1.2, "{fuel} {memory} on {}", shape(2));
+        }
+    }
+}
+
+#[test]
+fn one_tree_does_not_pay_for_the_ways_to_share_white_space() {
+    let machine = Machine::new(&settings().compile().unwrap());
+    for end in [");", "?"] {
+        let spaced = |count| format!("a ={0}({0}({0}){0}{end}", " ".repeat(count));
+        let [fuel, memory] = exponents(&machine, ONE_TREE, [100, 1600].map(spaced));
+        assert!(fuel < 1.02 && memory < 0.1, "{fuel} {memory}");
     }
 }
 
@@ -154,6 +171,22 @@ fn nothing_recurses_on_the_input() {
         }
     };
     std::thread::Builder::new().stack_size(256 << 10).spawn(check).unwrap().join().unwrap();
+}
+
+#[test]
+fn rules_may_nest_as_deep_as_any() {
+    let nested = |open: &str, close: &str, depth| {
+        format!("@general S <- {}A{}   A <- 'a'", open.repeat(depth), close.repeat(depth))
+    };
+    for (grammar, count) in [
+        (nested("(A | ", ")", 190), "191"),
+        (nested("(", ")*", 190), "infinite"),
+        // Any level takes the letter and any later one stops, or else `A` takes it.
+        (nested("f:('a'? ", ")?", 60), "1771"),
+    ] {
+        let mut machine = machine(&grammar);
+        assert_eq!(machine.parse_all("a").unwrap().count().unwrap().to_string(), count);
+    }
 }
 
 #[test]

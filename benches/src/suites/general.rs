@@ -53,16 +53,22 @@ fn beside_pest(
             Ok(routine(Box::new(pest::JSON.interpreted()?), input.text()))
         })?;
     }
+    let twitter = &inputs[2];
+    race.add(&case("forest", twitter), || {
+        let mut machine = Subject::new(program, Engine::Interpreter).machine;
+        Ok(timed(move || Ok(machine.parse_all(twitter.text()).map(drop)?)))
+    })?;
     let times = race.run()?;
     let speeds =
         |name| inputs.each_ref().map(|it| Some(it.megabytes() / times.get(&case(name, it))?));
     let (ours, theirs) = (speeds("abnf"), speeds("pest_vm"));
     let mut table = Table::new(["JSON tree"].into_iter().chain(inputs.iter().map(|it| it.name)));
     table.row("treenail, ambiguous ABNF, MB/s", ours.map(|it| it.map(figure)));
+    table.row("the same, with every parse, MB/s", speeds("forest").map(|it| it.map(figure)));
     table.row("pest_vm, PEG, MB/s", theirs.map(|it| it.map(figure)));
     table.row("treenail, peak bytes per byte", memory.map(|it| it.map(figure)));
     section.table(&table);
-    let label = format!("ABNF JSON, {}: treenail ÷ pest_vm on its PEG", inputs[2].name);
+    let label = format!("ABNF JSON, {}: treenail ÷ pest_vm on its PEG", twitter.name);
     section.target(label, ratio(ours[2], theirs[2]), Goal::AtLeast(1.0));
     Ok(())
 }
@@ -105,7 +111,7 @@ fn beside_earley(
     let [ours, theirs] = cases.map(|case| Some(text.len() as f64 / 1e6 / times.get(case)?));
     let title = format!("The same ABNF, {} kB of {}", text.len() / 1000, input.name);
     let mut table = Table::new([title.as_str(), "MB/s"]);
-    table.row("treenail, forest and tree", [ours.map(figure)]);
+    table.row("treenail, tree", [ours.map(figure)]);
     table.row("earlgrey, forest", [theirs.map(figure)]);
     section.table(&table);
     section.target("ABNF JSON: treenail ÷ earlgrey", ratio(ours, theirs), Goal::AtLeast(10.0));

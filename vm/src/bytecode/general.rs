@@ -20,6 +20,8 @@ pub struct Goal {
     pub rule: GeneralId,
     /// Marks the goal of an entry point, and stands in for `rule` when the parse is a whole one.
     pub whole: Option<GeneralId>,
+    /// Stands in for `whole` when only the preferred parse is wanted, and may lack the others.
+    pub preferred: Option<GeneralId>,
     /// An empty match does not count.
     pub consumes: bool,
     /// Whether [`Network::skip`] is in force.

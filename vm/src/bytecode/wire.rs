@@ -103,7 +103,7 @@ record!(Procedure { rule, consumes, memoize, recursion, code });
 record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
 record!(Network { goals, rules, skip, blanks });
-record!(Goal { rule, whole, consumes, skips });
+record!(Goal { rule, whole, preferred, consumes, skips });
 record!(GeneralRule { rule, name, led, is_part, nesting, states });
 record!(GeneralState { guard, moves });
 record!(Move { guard, when, symbol, to });

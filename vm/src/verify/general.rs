@@ -10,7 +10,9 @@ pub(super) fn check_ranges(module: &Module) -> Result<(), LoadError> {
     let exists = |rule: GeneralId| rule.index() < rules.len();
     each("general skip", skip.as_slice(), |_, skip| skip.index() < module.procedures.len())?;
     each("general blanks", blanks.as_slice(), |_, set| set.index() < module.sets.len())?;
-    each("goals", goals, |_, goal| exists(goal.rule) && goal.whole.is_none_or(exists))?;
+    each("goals", goals, |_, goal| {
+        [Some(goal.rule), goal.whole, goal.preferred].into_iter().flatten().all(exists)
+    })?;
     each("general rules", rules, |_, rule| is_sound(module, rule))
 }
 

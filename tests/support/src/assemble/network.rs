@@ -37,7 +37,8 @@ impl Maker<'_, '_> {
     fn goal(&mut self) -> Result<Goal> {
         let (rule, other) = (self.rule_id()?, self.rule_id()?);
         let (is_entry, consumes, skips): (bool, _, _) = self.source.arbitrary()?;
-        Ok(Goal { rule, whole: is_entry.then_some(other), consumes, skips })
+        let preferred = self.sometimes(Self::rule_id)?;
+        Ok(Goal { rule, whole: is_entry.then_some(other), preferred, consumes, skips })
     }
 
     fn rule(&mut self) -> Result<GeneralRule> {

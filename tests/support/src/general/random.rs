@@ -72,7 +72,8 @@ impl Maker<'_, '_> {
             _ => 6..=14,
         };
         Ok(match self.source.int_in_range(forms)? {
-            0..=2 => Expr::literal(self.source.choose(&["a", "b", " ", "a", "b", "", "ab", " a"])?),
+            0..=1 => Expr::literal(self.source.choose(&["a", "b", " ", "a", "b", "", "ab", " a"])?),
+            2 => Expr::literal(self.source.choose(&[" ", "a"])?).zero_or_more(),
             3 => Expr::class(Class::new().chars(self.source.choose(&["ab", " b", " "])?)),
             4..=5 => Expr::rule(self.source.choose(self.names)?),
             6..=8 => Expr::sequence(self.list(room)?),

@@ -132,7 +132,8 @@ impl State {
             is_kept,
         });
         general.depth += 1;
-        let rule = goal.whole.filter(|_| general.is_whole).unwrap_or(goal.rule);
+        let whole = goal.preferred.filter(|_| !is_kept).or(goal.whole);
+        let rule = whole.filter(|_| general.is_whole).unwrap_or(goal.rule);
         self.search(context, automata).frame(rule).map(drop)
     }
 

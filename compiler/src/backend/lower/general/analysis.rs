@@ -8,7 +8,7 @@ use treenail_vm::bytecode::{ByteSet, Nesting};
 use super::facts::{Facts, First, blanks};
 use crate::backend::Refusal;
 use crate::backend::digraph::Digraph;
-use crate::backend::lower::{Context, Lowering, Mode};
+use crate::backend::lower::{Context, Lowering, Mode, has_description};
 use crate::expr::{Expr, ExprKind};
 use crate::grammar::Attribute;
 
@@ -27,6 +27,8 @@ pub(in crate::backend::lower) struct Analysis {
     pub(super) nesting: Vec<Nesting>,
     /// Some rule is cyclic, or repeats something empty without bound.
     pub(super) may_be_infinite: bool,
+    /// Where one tree is wanted, [`Facts::can_absorb`] may settle a loop.
+    pub(super) may_hurry: bool,
     /// The bytes that skipped text can start with.
     pub(super) skippable: ByteSet,
 }
@@ -74,9 +76,13 @@ impl Lowering<'_> {
         }
         self.find_facts(&calls);
         self.find_follows();
-        let mut general = (0..instances.len()).filter(|&it| self.is_general(it));
+        let general: Vec<_> = (0..instances.len()).filter(|&it| self.is_general(it)).collect();
         self.analysis.may_be_infinite = self.analysis.nesting.contains(&Nesting::Cyclic)
-            || general.any(|it| self.has_empty_loop(&instances[it].body));
+            || general.iter().any(|&it| self.has_empty_loop(&instances[it].body));
+        // Handing a byte back must not change which parse is preferred, or what an error names.
+        self.analysis.may_hurry = self.looks_past_blanks()
+            && !self.analysis.may_be_infinite
+            && !general.iter().any(|&it| has_description(self.rule(it)));
         Ok(())
     }
 
@@ -90,43 +96,42 @@ impl Lowering<'_> {
     }
 
     pub(super) fn facts(&self, expr: &Expr, mode: Mode) -> Facts {
+        let mut parts = Vec::new();
+        if !matches!(expr.kind(), ExprKind::And(_) | ExprKind::Not(_)) {
+            for child in expr.kind().children() {
+                parts.push(self.facts(child, mode));
+            }
+        }
+        self.combine(expr.kind(), &parts, mode)
+    }
+
+    /// Apart from the recursion, because facts are large and it holds many on the stack.
+    #[inline(never)]
+    fn combine(&self, kind: &ExprKind, parts: &[Facts], mode: Mode) -> Facts {
         use ExprKind as K;
-        let skippable = self.analysis.skippable;
-        let of = |expr| self.facts(expr, mode);
-        let led_if = |is_led: bool, facts: Facts| if is_led { facts.led() } else { facts };
-        match expr.kind() {
+        let (skippable, each) = (self.analysis.skippable, parts.iter().copied());
+        let led = |facts: Facts| if mode == Mode::Skipping { facts.led() } else { facts };
+        match kind {
             K::Rule { name, .. } => {
                 let callee = self.checked.by_key[name];
                 let facts = self.analysis.of_rule(callee, self.callee_mode(callee, mode));
-                let facts = if self.is_general(callee) { facts } else { facts.single() };
-                led_if(mode == Mode::Skipping, facts)
+                led(if self.is_general(callee) { facts } else { facts.single() })
             }
-            K::Sequence(items) => {
-                items.iter().map(of).fold(Facts::EMPTY, |a, b| a.then(b, skippable))
-            }
-            K::Unordered(items) => {
-                items.iter().map(of).fold(Facts::NEVER, |a, b| a.or(b, skippable))
-            }
-            K::Choice(items) => {
-                items.iter().rev().map(of).fold(Facts::NEVER, |b, a| a.or_else(b, skippable))
-            }
-            K::Repeat { body, min, max } => of(body).repeated(*min, *max, skippable),
+            K::Sequence(_) => each.fold(Facts::EMPTY, |a, b| a.then(b, skippable)),
+            K::Unordered(_) => each.fold(Facts::NEVER, |a, b| a.or(b, skippable)),
+            K::Choice(_) => each.rev().fold(Facts::NEVER, |b, a| a.or_else(b, skippable)),
+            K::Repeat { min, max, .. } => parts[0].repeated(*min, *max, skippable),
+            K::Literal { text, .. } if text.is_empty() => Facts::EMPTY,
             K::And(_) | K::Not(_) => Facts::EMPTY.single(),
-            K::Field { body, .. } => of(body),
-            K::Bind { body, .. } | K::Declared { body, .. } => of(body),
-            K::Must(body) => Facts { first: First::ANY, raises: true, ..of(body) },
-            K::Operators { atom, levels } => {
-                let operators = levels.iter().map(|(_, operator)| of(operator));
-                let atom = of(atom);
-                let any_order = operators.fold(atom, Facts::join).repeated(1, None, skippable);
-                Facts { nullable: atom.nullable, ..any_order }
+            K::Field { .. } | K::Bind { .. } | K::Declared { .. } => parts[0],
+            K::Must(_) => Facts { first: First::ANY, raises: true, ..parts[0] },
+            K::Operators { .. } => {
+                let any_order = each.fold(Facts::NEVER, Facts::join).repeated(1, None, skippable);
+                Facts { nullable: parts[0].nullable, ..any_order }
             }
-            kind => match self.analysis.terminals.get(&std::ptr::from_ref(kind)) {
-                Some(&facts) => led_if(mode == Mode::Skipping, facts),
-                None => kind
-                    .children()
-                    .map(of)
-                    .fold(Facts { first: First::ANY, ..Facts::EMPTY }, Facts::join),
+            _ => match self.analysis.terminals.get(&std::ptr::from_ref(kind)) {
+                Some(&facts) => led(facts),
+                None => each.fold(Facts { first: First::ANY, ..Facts::EMPTY }, Facts::join),
             },
         }
     }
@@ -147,9 +152,14 @@ impl Lowering<'_> {
                     Context { instance, mode: Mode::Token, label: None, skipped: true, bit: 0 };
                 let id = self.expr(expr, context)?;
                 let (head, traits) = (self.unit.head(id), self.unit.traits(id));
+                let is_one_character = match kind {
+                    K::Literal { text, .. } => text.len() == 1,
+                    kind => matches!(kind, K::Class(_)),
+                };
                 let (after_blanks, can_be_blank) = blank_start(kind, head.first);
                 let facts = Facts {
-                    first: First { here: head.first, led: None, after_blanks },
+                    first: First { here: head.first, led: None, after_blanks, ..First::NONE },
+                    is_byte: is_one_character && head.first.is_subset(&ByteSet::ASCII),
                     nullable: traits.nullable,
                     can_be_blank,
                     raises: traits.raises,

@@ -20,6 +20,9 @@ const MAX_COPIED: usize = 4;
 /// How many expressions may be looked at in all.
 const MAX_WORK: usize = 50_000_000;
 
+/// What is nested deeper gets an automaton of its own, since each level here takes much stack.
+const MAX_DEPTH: u8 = 16;
+
 type Moves = Result<Vec<Move>, Refusal>;
 
 pub(super) struct Automaton {
@@ -30,6 +33,8 @@ pub(super) struct Automaton {
     /// That order must not depend on the optimizer.
     may_copy: bool,
     is_leading: bool,
+    /// How many expressions are being built.
+    depth: u8,
 }
 
 /// The state that an expression leads to, and what can come from there on.
@@ -42,7 +47,13 @@ struct Exit {
 impl Automaton {
     pub fn new(is_leading: bool, guard: Option<Guard>) -> Self {
         let end = GeneralState { guard, moves: Vec::new() };
-        Self { states: vec![end], can_be_copied: vec![false], may_copy: false, is_leading }
+        Self {
+            states: vec![end],
+            can_be_copied: vec![false],
+            may_copy: false,
+            is_leading,
+            depth: 0,
+        }
     }
 
     pub fn add(&mut self, guard: Option<Guard>, moves: Vec<Move>) -> Label {
@@ -130,21 +141,28 @@ impl Lowering<'_> {
             let code = self.expr(expr, self.led(context))?;
             return Ok(self.plain_moves(automaton, code, facts, exit, context));
         }
-        match expr.kind() {
+        automaton.depth += 1;
+        let moves = match expr.kind() {
             K::Rule { name, .. } => {
                 let instance = self.checked.by_key[name];
                 let (mode, tag) =
                     (self.callee_mode(instance, context.mode), self.call_tag(instance, context));
-                self.rule_moves(automaton, facts, exit, tag, |this, is_first| {
+                Ok(self.rule_moves(automaton, facts, exit, tag, |this, is_first| {
                     let is_leading =
                         mode != Mode::Skipping && (is_first || context.mode == Mode::Skipping);
-                    Ok(this.variant(Variant {
+                    this.variant(Variant {
                         instance,
                         mode,
                         is_leading,
                         is_open: exit.follow.is_open,
-                    }))
-                })
+                        is_hasty: exit.follow.is_hasty,
+                    })
+                }))
+            }
+            _ if automaton.depth > MAX_DEPTH => {
+                Ok(self.rule_moves(automaton, facts, exit, None, |this, is_first| {
+                    this.part(expr, exit.follow, context, is_first)
+                }))
             }
             K::Sequence(items) => self.sequence_moves(automaton, items, exit, context),
             K::Unordered(alternatives) => {
@@ -158,15 +176,18 @@ impl Lowering<'_> {
             K::Field { name, body } => {
                 let label = Some(self.unit.tables.field(name));
                 if context.mode == Mode::Token || self.survey.could_make_node(body) {
-                    return self.moves(automaton, body, exit, Context { label, ..context });
+                    self.moves(automaton, body, exit, Context { label, ..context })
+                } else {
+                    let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
+                    Ok(self.rule_moves(automaton, facts, exit, Some(tag), |this, is_first| {
+                        this.part(body, exit.follow, context, is_first)
+                    }))
                 }
-                let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
-                self.rule_moves(automaton, facts, exit, Some(tag), |this, is_first| {
-                    this.part(body, exit.follow, context, is_first)
-                })
             }
             _ => unreachable!("it is plain"),
-        }
+        };
+        automaton.depth -= 1;
+        moves
     }
 
     /// Neighbours that are plain code share a procedure.
@@ -279,7 +300,7 @@ impl Lowering<'_> {
         let round = match facts.nullable {
             true => self.rule_moves(automaton, facts, again, None, |this, is_first| {
                 this.part(body, follow, context, is_first)
-            })?,
+            }),
             false => self.moves(automaton, body, again, context)?,
         };
         let moves = [&round[..], &automaton.through(exit.to)].concat();
@@ -295,12 +316,12 @@ impl Lowering<'_> {
         facts: Facts,
         exit: Exit,
         tag: Option<Tag>,
-        mut callee: impl FnMut(&mut Self, bool) -> Result<GeneralId, Refusal>,
-    ) -> Moves {
+        mut callee: impl FnMut(&mut Self, bool) -> GeneralId,
+    ) -> Vec<Move> {
         let guard = self.guard(facts.before(exit.follow.first), automaton.is_leading);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
-            let symbol = Symbol::Rule { rule: callee(self, is_first)?, tag };
-            Ok(Move { guard, when, symbol, to: exit.to })
+            let symbol = Symbol::Rule { rule: callee(self, is_first), tag };
+            Move { guard, when, symbol, to: exit.to }
         });
         each.collect()
     }
@@ -344,7 +365,8 @@ impl Lowering<'_> {
     }
 
     fn guard(&mut self, first: First, is_leading: bool) -> Option<Guard> {
-        let First { here, led, after_blanks } = if is_leading { first.either_way() } else { first };
+        let First { here, led, after_blanks, .. } =
+            if is_leading { first.either_way() } else { first };
         let looks_on = self.looks_past_blanks()
             && !(here & blanks()).is_empty()
             && after_blanks | blanks() != ByteSet::ALL;

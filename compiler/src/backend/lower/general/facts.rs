@@ -16,6 +16,9 @@ pub(super) struct First {
     pub led: Option<ByteSet>,
     /// Those that come after one or more [`blanks`].
     pub after_blanks: ByteSet,
+    /// Any other byte that comes next is an optional round of a loop over single bytes, and what
+    /// is left would match as well without it.
+    pub needed: ByteSet,
 }
 
 /// Each may err towards less being known.
@@ -27,6 +30,11 @@ pub(super) struct Facts {
     pub can_be_blank: bool,
     /// The bytes that make it go on where it could also stop.
     pub more: First,
+    /// Those of `more` that may be anything but one more round of a loop over single bytes, with
+    /// nothing after it that looks at the input.
+    pub firm: ByteSet,
+    /// Every match is one byte long.
+    pub is_byte: bool,
     /// The next byte settles each decision inside it, if nothing in `more` follows it. Then the
     /// match of ordered choice is the only one that can lead anywhere.
     pub is_decided: bool,
@@ -36,8 +44,14 @@ pub(super) struct Facts {
 }
 
 impl First {
-    pub const NONE: Self = Self { here: ByteSet::EMPTY, led: None, after_blanks: ByteSet::EMPTY };
-    pub const ANY: Self = Self { here: ByteSet::ALL, led: None, after_blanks: ByteSet::ALL };
+    pub const NONE: Self = Self {
+        here: ByteSet::EMPTY,
+        led: None,
+        after_blanks: ByteSet::EMPTY,
+        needed: ByteSet::EMPTY,
+    };
+    pub const ANY: Self =
+        Self { here: ByteSet::ALL, led: None, after_blanks: ByteSet::ALL, needed: ByteSet::ALL };
 
     pub fn or(self, other: Self) -> Self {
         let led = self.led.into_iter().chain(other.led).reduce(|a, b| a | b);
@@ -45,6 +59,7 @@ impl First {
             here: self.here | other.here,
             led,
             after_blanks: self.after_blanks | other.after_blanks,
+            needed: self.needed | other.needed,
         }
     }
 
@@ -84,16 +99,31 @@ impl Facts {
         nullable: false,
         can_be_blank: false,
         more: First::NONE,
+        firm: ByteSet::EMPTY,
+        is_byte: true,
         is_decided: true,
         is_pure: true,
         raises: false,
     };
-    pub const EMPTY: Self = Self { nullable: true, ..Self::NEVER };
+    pub const EMPTY: Self = Self { nullable: true, is_byte: false, ..Self::NEVER };
 
     /// Of something with one result at most. An error depends on what else is tried, so nothing
     /// that raises one is taken as decided.
     pub fn single(self) -> Self {
-        Self { more: First::default(), is_decided: !self.raises, is_pure: !self.nullable, ..self }
+        let (is_decided, is_pure) = (!self.raises, !self.nullable);
+        Self { more: First::NONE, firm: ByteSet::EMPTY, is_decided, is_pure, ..self.opaque() }
+    }
+
+    /// Of something whose matches depend on more than the text that they consume.
+    pub fn opaque(self) -> Self {
+        let needed = if self.nullable { ByteSet::ALL } else { self.first.here };
+        Self { first: First { needed, ..self.first }, ..self }
+    }
+
+    /// Whether its longest match is the preferred one, even where `after` can start as it goes on:
+    /// any parse that leaves it a byte could hand that byte back.
+    pub fn can_absorb(self, after: First) -> bool {
+        (self.more.here & after.here & (self.firm | after.needed)).is_empty()
     }
 
     pub fn led(self) -> Self {
@@ -117,11 +147,20 @@ impl Facts {
 
     pub fn then(self, next: Self, skippable: ByteSet) -> Self {
         let both = self.join(next);
+        let (mut first, nullable) = (self.before(next.first), self.nullable && next.nullable);
+        if !nullable {
+            first.needed = first.needed & first.here;
+        }
         Self {
-            first: self.before(next.first),
-            nullable: self.nullable && next.nullable,
+            first,
+            nullable,
             can_be_blank: both.can_be_blank && self.is_transparent() && next.is_transparent(),
             more: if next.nullable { both.more } else { next.more },
+            firm: match next.nullable {
+                true => both.firm | self.more.here & next.first.needed,
+                false => next.firm,
+            },
+            is_byte: false,
             is_decided: both.is_decided && !self.more.meets(next.first, skippable),
             ..both
         }
@@ -131,16 +170,17 @@ impl Facts {
         let both = self.join(other);
         let clashes = self.nullable && other.nullable || self.first.meets(other.first, skippable);
         let more = if both.nullable { both.more.or(both.first) } else { both.more };
-        Self { more, is_decided: both.is_decided && !clashes, ..both }
+        let firm = if both.nullable { both.firm | both.first.here } else { both.firm };
+        Self { more, firm, is_decided: both.is_decided && !clashes, ..both }
     }
 
     /// `other` counts only where this has no match.
     pub fn or_else(self, other: Self, skippable: ByteSet) -> Self {
         if self.more.is_empty() && other.more.is_empty() {
-            return self.join(other);
+            return self.join(other).opaque();
         }
         let either = self.or(other, skippable);
-        Self { is_decided: either.is_decided && !self.nullable, ..either }
+        Self { is_decided: either.is_decided && !self.nullable, ..either.opaque() }
     }
 
     pub fn repeated(self, min: u32, max: Option<u32>, skippable: ByteSet) -> Self {
@@ -152,7 +192,11 @@ impl Facts {
         if max == Some(min) {
             return rounds;
         }
+        let needed = if self.is_byte && min == 0 { ByteSet::EMPTY } else { rounds.first.needed };
         Self {
+            first: First { needed, ..rounds.first },
+            firm: if self.is_byte { rounds.firm } else { rounds.firm | self.first.here },
+            is_byte: false,
             nullable: min == 0 || self.nullable,
             more: rounds.more.or(self.first),
             is_decided: rounds.is_decided && !self.nullable,
@@ -167,6 +211,8 @@ impl Facts {
             nullable: self.nullable || other.nullable,
             can_be_blank: self.can_be_blank || other.can_be_blank,
             more: self.more.or(other.more),
+            firm: self.firm | other.firm,
+            is_byte: self.is_byte && other.is_byte,
             is_decided: self.is_decided && other.is_decided,
             is_pure: self.is_pure && other.is_pure,
             raises: self.raises || other.raises,

@@ -1,7 +1,8 @@
 //! From general rules to automata: one for each mode and kind of place that a rule is called in.
 //!
 //! With the optimizer, whatever the next byte decides is lowered as plain code instead, and each
-//! state and move is guarded by the bytes with which a parse can go on.
+//! state and move is guarded by the bytes with which a parse can go on. A *hasty* automaton is for
+//! when one tree is wanted, and leaves out parses that cannot be the preferred one.
 
 mod analysis;
 mod automaton;
@@ -26,13 +27,22 @@ use facts::{Facts, First};
 #[derive(Default)]
 pub(super) struct Variants {
     ids: FxHashMap<Variant, GeneralId>,
-    pending: Vec<(GeneralId, Variant)>,
+    pending: Vec<Pending>,
     /// The procedure that holds each piece of plain code.
     leaves: FxHashMap<Id, ProcId>,
     /// The expressions looked at, as counted repetitions are written out.
     work: usize,
     /// The states and moves so far.
     size: usize,
+}
+
+/// An automaton that has a number, and no states yet.
+struct Pending {
+    id: GeneralId,
+    expr: Expr,
+    follow: Follow,
+    context: Context,
+    is_leading: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -43,6 +53,7 @@ struct Variant {
     is_leading: bool,
     /// A prefix or a longest match can end with it, so anything may follow.
     is_open: bool,
+    is_hasty: bool,
 }
 
 /// What can come after an expression.
@@ -50,13 +61,18 @@ struct Variant {
 struct Follow {
     first: First,
     is_open: bool,
+    is_hasty: bool,
 }
 
 impl Follow {
-    const OPEN: Self = Self { first: First::ANY, is_open: true };
+    const OPEN: Self = Self { first: First::ANY, is_open: true, is_hasty: false };
 
     fn behind(self, facts: Facts) -> Self {
-        Self { first: facts.before(self.first), is_open: self.is_open && facts.is_transparent() }
+        Self {
+            first: facts.before(self.first),
+            is_open: self.is_open && facts.is_transparent(),
+            ..self
+        }
     }
 }
 
@@ -86,9 +102,11 @@ impl Lowering<'_> {
 
     /// Plain code for the longest match of a general rule.
     pub(super) fn longest_of_rule(&mut self, instance: usize, mode: Mode) -> Id {
-        let rule = self.variant(Variant { instance, mode, is_leading: false, is_open: true });
+        let is_hasty = self.analysis.may_hurry;
+        let rule =
+            self.variant(Variant { instance, mode, is_leading: false, is_open: true, is_hasty });
         let consumes = !self.analysis.of_rule(instance, mode).nullable;
-        self.goal(Goal { rule, whole: None, consumes, skips: mode != Mode::Token })
+        self.goal(Goal { rule, whole: None, preferred: None, consumes, skips: mode != Mode::Token })
     }
 
     /// Plain code for the longest match of a part of a general rule.
@@ -97,9 +115,9 @@ impl Lowering<'_> {
         if self.is_plain(expr) || self.optimize && facts.is_decided && facts.is_pure {
             return self.expr(expr, context);
         }
-        let rule = self.part(expr, Follow::OPEN, context, false)?;
+        let rule = self.part(expr, Follow::OPEN, context, false);
         let (consumes, skips) = (!facts.nullable, context.mode != Mode::Token);
-        let goal = self.goal(Goal { rule, whole: None, consumes, skips });
+        let goal = self.goal(Goal { rule, whole: None, preferred: None, consumes, skips });
         // Only a call can be memoized.
         let procedure = self.add_procedure(context.instance, Role::Rule, goal);
         Ok(self.unit.call(procedure))
@@ -111,7 +129,9 @@ impl Lowering<'_> {
         let mode = self.callee_mode(instance, context.mode);
         let facts = self.analysis.of_rule(instance, mode);
         let end = First { led: self.has_skip.then_some(Default::default()), ..First::default() };
-        let [rule, whole] = [Follow::OPEN, Follow { first: end, is_open: false }].map(|follow| {
+        let end = Follow { first: end, is_open: false, is_hasty: false };
+        let may_hurry = self.analysis.may_hurry;
+        let mut root = |follow: Follow| {
             let mut automaton = Automaton::new(false, None);
             let mut to = GeneralRule::END;
             if !follow.is_open {
@@ -126,58 +146,66 @@ impl Lowering<'_> {
                 Symbol::Plain { procedure: self.leaf(root, instance), led: is_led }
             } else {
                 let is_leading = is_led && mode != Mode::Skipping;
-                let rule =
-                    self.variant(Variant { instance, mode, is_leading, is_open: follow.is_open });
+                let Follow { is_open, is_hasty, .. } = follow;
+                let rule = self.variant(Variant { instance, mode, is_leading, is_open, is_hasty });
                 Symbol::Rule { rule, tag: Some(tag) }
             };
             automaton.add(None, vec![automaton::unguarded(symbol, to)]);
             let id = self.new_rule(instance);
             self.unit.general.rules[id.index()].states = automaton.states;
             id
-        });
-        self.goal(Goal { rule, whole: Some(whole), consumes: !facts.nullable, skips: true })
+        };
+        let (rule, whole) = (root(Follow::OPEN), Some(root(end)));
+        let preferred = may_hurry.then(|| root(Follow { is_hasty: true, ..end }));
+        self.goal(Goal { rule, whole, preferred, consumes: !facts.nullable, skips: true })
     }
 
     /// Builds one of the automata that have been asked for. False if none is left.
     pub(super) fn lower_variant(&mut self) -> Result<bool, Refusal> {
-        let Some((id, variant)) = self.variants.pending.pop() else { return Ok(false) };
-        let Variant { instance, mode, is_leading, is_open } = variant;
-        let (rule, body) = (self.rule(instance), &self.checked.instances[instance].body);
-        self.unit.origin = Origin { rule: self.rule_id(instance), place: body.place() };
-        let closed = Follow { first: self.analysis.follow(instance, mode), is_open };
-        let context = Context { instance, mode, label: None, skipped: false, bit: 0 };
-        self.fill(id, body, if is_open { Follow::OPEN } else { closed }, context, is_leading)?;
-        let name = has_description(rule).then(|| self.unit.tables.expected(description(rule)));
-        let filled = &mut self.unit.general.rules[id.index()];
-        (filled.name, filled.nesting) = (name, self.analysis.nesting[instance]);
-        Ok(true)
+        let Some(Pending { id, expr, follow, context, is_leading }) = self.variants.pending.pop()
+        else {
+            return Ok(false);
+        };
+        self.unit.origin = Origin { rule: self.rule_id(context.instance), place: expr.place() };
+        self.fill(id, &expr, follow, context, is_leading).map(|()| true)
     }
 
-    /// An automaton for a part of a rule.
+    /// Asks for an automaton for a part of a rule.
     fn part(
         &mut self,
         expr: &Expr,
         follow: Follow,
         context: Context,
         is_leading: bool,
-    ) -> Result<GeneralId, Refusal> {
+    ) -> GeneralId {
         let id = self.new_rule(context.instance);
-        self.fill(id, expr, follow, context, is_leading)?;
-        let filled = &mut self.unit.general.rules[id.index()];
-        filled.is_part = true;
+        let rule = &mut self.unit.general.rules[id.index()];
+        rule.is_part = true;
         if self.analysis.nesting[context.instance] == Nesting::Cyclic {
-            filled.nesting = Nesting::Cyclic;
+            rule.nesting = Nesting::Cyclic;
         }
-        Ok(id)
+        self.variants.pending.push(Pending { id, expr: expr.clone(), follow, context, is_leading });
+        id
     }
 
     fn variant(&mut self, variant: Variant) -> GeneralId {
         if let Some(&id) = self.variants.ids.get(&variant) {
             return id;
         }
-        let id = self.new_rule(variant.instance);
+        let Variant { instance, mode, is_leading, is_open, is_hasty } = variant;
+        let (id, rule) = (self.new_rule(instance), self.rule(instance));
+        let name = has_description(rule).then(|| self.unit.tables.expected(description(rule)));
+        let new = &mut self.unit.general.rules[id.index()];
+        (new.name, new.nesting) = (name, self.analysis.nesting[instance]);
+        let first = if is_open { First::ANY } else { self.analysis.follow(instance, mode) };
         self.variants.ids.insert(variant, id);
-        self.variants.pending.push((id, variant));
+        self.variants.pending.push(Pending {
+            id,
+            expr: self.checked.instances[instance].body.clone(),
+            follow: Follow { first, is_open, is_hasty },
+            context: Context { instance, mode, label: None, skipped: false, bit: 0 },
+            is_leading,
+        });
         id
     }
 
@@ -216,10 +244,11 @@ impl Lowering<'_> {
         })
     }
 
-    /// Whether plain code finds the only match that can lead anywhere.
+    /// Whether plain code finds the only match that can lead anywhere or, in haste, the preferred one.
     fn is_settled(&self, facts: Facts, follow: Follow) -> bool {
         self.optimize
             && facts.is_decided
-            && !facts.more.meets(follow.first, self.analysis.skippable)
+            && (!facts.more.meets(follow.first, self.analysis.skippable)
+                || follow.is_hasty && facts.can_absorb(follow.first))
     }
 }
