@@ -64,7 +64,7 @@ fn recursion_through_functions_is_bounded_and_fits_a_small_stack() {
     machines.iter_mut().for_each(|machine| assert!(machine.parse("x").is_ok()));
     let check = move || {
         for machine in &mut machines {
-            assert_eq!(machine.parse(&nested(128)).unwrap().nodes().count(), 129);
+            assert_eq!(machine.parse(nested(128)).unwrap().nodes().count(), 129);
             for depth in [129, 100_000] {
                 let limit = limit(machine, &nested(depth));
                 assert!(matches!(limit, LimitError::HostDepth { limit: 128, .. }));
@@ -88,7 +88,7 @@ fn rules_under_a_function_are_memoized_when_they_must_be() {
     let nested = format!("{}z{}", "(".repeat(40), ")".repeat(40));
     for machine in &mut with_f(grammar, |it| it.call("A").map(drop)) {
         machine.set_memo(treenail::Memo::Auto).set_fuel(Some(2_000_000));
-        assert!(machine.parse(&format!("{nested}-{nested}")).is_ok());
+        assert!(machine.parse(format!("{nested}-{nested}")).is_ok());
     }
 }
 
