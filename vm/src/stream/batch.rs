@@ -46,7 +46,7 @@ impl Batch {
     ) -> Result<usize, LimitError> {
         let (known, most) = (self.plain_until.max(first), entries.len().min(first + LONGEST));
         let unknown = entries.get(known..most).unwrap_or_default();
-        self.plain_until = known + unknown.iter().take_while(|it| it.tag.is_plain()).count();
+        self.plain_until = known + count_plain(unknown);
         let entries = &entries[first..self.plain_until.min(most)];
         let mut count = 0;
         while let Some(top) = entries.get(count)
@@ -63,14 +63,23 @@ impl Batch {
         budget.reserve(&mut self.visits, 2 * count)?;
         self.visits.resize(2 * count, 0);
         // How many nodes end just before each entry, and how many have so far.
-        let (mut ending, mut ended) = ([0u16; LONGEST + 1], 0);
+        let (mut ending, mut ended) = ([0u32; LONGEST + 1], 0);
         for (index, entry) in entries[..count].iter().enumerate() {
             let size = entry.size as usize;
-            ended += usize::from(ending[index]);
+            ended += ending[index] as usize;
             ending[index + size] += 1;
             self.visits[index + ended] = 2 * index as u16;
             self.visits[index + ended + 2 * size - 1] = 2 * index as u16 + 1;
         }
         Ok(first + count)
     }
+}
+
+/// How many entries are plain before the first that is not. It branches once for a block of them.
+fn count_plain(entries: &[Entry]) -> usize {
+    const BLOCK: usize = 8;
+    let is_plain =
+        |block: &&[Entry; BLOCK]| block.iter().fold(true, |all, it| all & it.tag.is_plain());
+    let in_blocks = BLOCK * entries.as_chunks().0.iter().take_while(is_plain).count();
+    in_blocks + entries[in_blocks..].iter().take_while(|it| it.tag.is_plain()).count()
 }
