@@ -87,6 +87,8 @@ fn general_rules() {
 fn notes_that_were_put_off() {
     let samples = [
         ("s <- 'a'? !('b' 'c') &('b' t) 'x'  t <- 'd' t?", "bddy"),
+        ("s <- 'b' q / 'c'  @quiet q <- .", "bx"),
+        ("s <- 'a'? 'b' q  @quiet q <- 'c' q?", "bcd"),
         ("s <- 'a'? '' 'b'  @skip _ <- '#' [^#]* '#'", "#x##y"),
         ("s <- 'a'? n 'z'  @expect(\"it\") n <- 'b'? ('c' 'd' s / 'c' 'e')?", "cdcdcey"),
         ("s <- 'a'* ('b' ^ 'c'* t)? 'z'  t <- 'd'? 'e' s", "abcdeabe!"),

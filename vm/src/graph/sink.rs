@@ -6,6 +6,7 @@
 //! with.
 
 mod debt;
+mod silence;
 
 use std::collections::HashMap;
 
@@ -14,6 +15,7 @@ use super::tidy::{fuse, tidy};
 use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant, first_bytes};
 use crate::bytecode::{Expected, Module, SetId};
 use debt::{Debt, Owed};
+use silence::can_fail_silently;
 
 /// Past any of these, what was put off is done. They bound the growth of the graph.
 const MAX_OWED: usize = 16;
@@ -49,6 +51,9 @@ impl Graph {
         let mut draft = lower(module, effects, variant);
         mark_passes(module, &mut draft.graph);
         let mut graph = tidy(module, draft);
+        if can_fail_silently(&graph) {
+            graph = Self::new(module, effects, variant);
+        }
         let mut sinker = Sinker::new(module, &graph);
         let starts = graph.starts.iter().map(|start| match *start {
             Some(pc) => sinker.procedure(pc).map(Some),
@@ -194,11 +199,12 @@ impl<'a> Sinker<'a> {
                 }
                 _ => return None,
             },
-            Action::Rare(_, rare) if debt.shares(op.scope) => match rare {
-                // What drops them is an error, which goes on to drop those around it.
-                Rare::MergeNotes | Rare::NameNotes(_) | Rare::DropNotes => debt.end_sharing(),
-                _ => return None,
-            },
+            // What drops them is an error, which goes on to drop those around it.
+            Action::Rare(_, Rare::MergeNotes | Rare::NameNotes(_) | Rare::DropNotes)
+                if debt.shares(op.scope) =>
+            {
+                debt.end_sharing();
+            }
             _ => return None,
         }
         Some(next)
