@@ -38,6 +38,7 @@ pub mod bytes;
 mod combine;
 mod error;
 mod eval;
+mod fingerprint;
 mod fold;
 mod hosts;
 mod lower;

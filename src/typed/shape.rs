@@ -1,11 +1,12 @@
 //! The syntax of a parser, without its actions or types.
 
 use std::cell::OnceCell;
-use std::hash::{Hash, Hasher};
 use std::rc::{Rc, Weak};
 
 use treenail_compiler::{Expr, Fixity, Grammar};
 use treenail_vm::{Machine, SetupError};
+
+use super::fingerprint;
 
 pub(super) type Part<'a> = Rc<Shape<'a>>;
 
@@ -68,7 +69,7 @@ pub(super) enum Form<'a> {
     Invalid(String),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Order {
     Ordered,
     Unordered,
@@ -76,7 +77,6 @@ pub(super) enum Order {
     OfRule,
 }
 
-#[derive(Hash)]
 pub(super) enum Operator {
     Peek,
     Not,
@@ -86,7 +86,6 @@ pub(super) enum Operator {
     Declared(String),
 }
 
-#[derive(Hash)]
 pub(super) enum Role {
     Label(String),
     Quiet,
@@ -121,11 +120,8 @@ pub(super) trait Declared<'a> {
 
 impl<'a> Shape<'a> {
     pub fn new(form: Form<'a>) -> Part<'a> {
-        let mut hasher = Fingerprint::default();
-        form.hash_own(&mut hasher);
         let (mut marks, mut binds) = (false, false);
         form.for_each_part(|part| {
-            hasher.write_u64(part.fingerprint);
             (marks, binds) = (marks | part.marks, binds | part.binds);
         });
         let marks = match &form {
@@ -141,7 +137,7 @@ impl<'a> Shape<'a> {
             Form::Scope { body, .. } => body.binds,
             _ => binds,
         };
-        Rc::new(Self { form, marks, binds, fingerprint: hasher.finish() })
+        Rc::new(Self { fingerprint: fingerprint::of(&form), form, marks, binds })
     }
 
     /// This shape, without the scopes around it.
@@ -207,68 +203,5 @@ impl<'a> Form<'a> {
             | Self::Foreign(_)
             | Self::Invalid(_) => {}
         }
-    }
-
-    fn hash_own(&self, state: &mut Fingerprint) {
-        std::mem::discriminant(self).hash(state);
-        match self {
-            Self::Terminal(expr) | Self::Foreign(Foreign::Expr(expr)) => expr.hash(state),
-            // Asking about all of Unicode is left to compiling, which happens once.
-            Self::Predicate(accepts) => ('\0'..='\x7f').for_each(|c| accepts(c).hash(state)),
-            Self::Choice(order, _) => order.hash(state),
-            Self::Repeat { min, max, .. } => (min, max).hash(state),
-            Self::Apply(operator, _) => operator.hash(state),
-            Self::Rule(role, _) => role.hash(state),
-            Self::Operators { levels, .. } => levels.iter().for_each(|level| level.0.hash(state)),
-            Self::Call(rule) => {
-                rule.upgrade().iter().for_each(|it| it.declaration().name.hash(state))
-            }
-            Self::Scope { rules, .. } => {
-                for Declaration { name, is_general, .. } in rules.iter().map(|it| it.declaration())
-                {
-                    (name, is_general).hash(state);
-                }
-            }
-            Self::Foreign(Foreign::Host(host)) => host.name.hash(state),
-            Self::Foreign(Foreign::Rule { grammar, name, .. }) => {
-                name.hash(state);
-                for rule in grammar.rules() {
-                    (rule.name(), rule.attributes(), rule.parameters(), rule.body()).hash(state);
-                }
-            }
-            Self::Host { host, rules } => {
-                host.name.hash(state);
-                rules.iter().for_each(|(name, _)| name.hash(state));
-            }
-            Self::Invalid(message) => message.hash(state),
-            Self::Sequence(_) | Self::Text(_) | Self::Unmarked(_) | Self::Recover { .. } => {}
-        }
-    }
-}
-
-/// A hash that is the same on every machine, since `.pegc` files carry it.
-#[derive(Default)]
-struct Fingerprint(u64);
-
-impl Hasher for Fingerprint {
-    fn finish(&self) -> u64 {
-        self.0
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    fn write_u32(&mut self, word: u32) {
-        self.write_u64(word.into());
-    }
-
-    fn write_u64(&mut self, word: u64) {
-        let mixed = (self.0 ^ word).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        self.0 = mixed ^ mixed >> 29;
-    }
-
-    fn write_usize(&mut self, word: usize) {
-        self.write_u64(word as u64);
     }
 }

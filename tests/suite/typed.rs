@@ -4,6 +4,7 @@ mod actions;
 mod combinators;
 mod examples;
 mod folds;
+mod golden;
 mod random;
 mod tokens;
 
