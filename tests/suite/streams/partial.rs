@@ -1,7 +1,7 @@
 //! The experiment of Wallace's "Partial parsing: combining choice with commitment", counted in
 //! fuel, bytes read and memory; and the cost of tiny chunks.
 
-use treenail::{Machine, Memo, Stats};
+use treenail::{Engine, Machine, Memo, Stats};
 
 use super::{Generated, bundled, machine};
 
@@ -63,6 +63,23 @@ fn the_innermost_and_the_one_after_the_nest_take_linear_time() {
         assert_eq!(text, "following");
         stats.fuel()
     }));
+}
+
+#[test]
+fn notes_cost_a_stream_few_steps() {
+    let samples = [
+        ("json", format!("[{}0]", r#"{"a": [1.5, -20], "b": "text"}, "#.repeat(500)), 115),
+        ("csv", "one,\"two\",3\n".repeat(500), 115),
+        ("xml", format!("<a>{}</a>", "<b c='d'>text</b>\n".repeat(500)), 140),
+    ];
+    for (name, input, most) in samples {
+        let mut machine = Machine::new(&bundled(name));
+        machine.set_engine(Engine::Interpreter).parse(&input).expect("it matches");
+        let mut events = machine.events().read(input.as_bytes());
+        assert!(events.all(|event| event.is_ok()));
+        let percent = 100 * events.stats().fuel() / machine.stats().fuel();
+        assert!(percent <= most, "{name}: {percent}%");
+    }
 }
 
 /// Work that fuel does not count would take hours at these sizes if it were quadratic.

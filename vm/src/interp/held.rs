@@ -217,12 +217,10 @@ impl Stack {
 
     /// The operation that ran out of input.
     pub fn waiting_at(&self, code: &Code) -> Pc {
-        self.op_in_hand(code).expect("only an operation reads input")
-    }
-
-    /// The operation that runs next, unless the driver does.
-    pub fn op_in_hand(&self, code: &Code) -> Option<Pc> {
-        if let Origin::Op(pc) = code.origins[self.step.index()] { Some(pc) } else { None }
+        match code.origins[self.step.index()] {
+            Origin::Op(pc) => pc,
+            _ => unreachable!("outside general matches, only an operation reads input"),
+        }
     }
 
     pub fn bytes_in_use(&self) -> usize {

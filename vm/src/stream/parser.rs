@@ -11,7 +11,7 @@ use super::buffer::Buffer;
 use super::cursor::{Cursor, Met, Visit};
 use super::{StreamError, StreamImage};
 use crate::bytecode::ProcId;
-use crate::graph::{Edge, Ending};
+use crate::graph::{Edge, Ending, Pc};
 use crate::interp::held::{Held, Holds};
 use crate::interp::{Interpreter, Stack};
 use crate::run::{Budget, Context, Descriptions, Memoizing, State, Stop};
@@ -36,6 +36,8 @@ pub(crate) struct Parser {
     phase: Phase,
     /// As of the latest pause.
     held: Option<Held>,
+    /// The latest operation that the interpreter paused at outside any general match.
+    paused_at: Pc,
     /// The node whose text the collector will ask for, and its start.
     pub(super) wanted: Option<(RuleId, u64)>,
     /// Why no more input is taken. It is reported when the parse needs some.
@@ -72,6 +74,7 @@ impl Parser {
             holds: Holds::default(),
             phase: if error.is_some() { Phase::Done } else { Phase::Starting },
             held: None,
+            paused_at: Pc::default(),
             wanted: None,
             refused: None,
             error,
@@ -242,7 +245,7 @@ impl Parser {
         } else if state.is_divisible() {
             let held = self.holds.find(image, stack, state)?;
             self.cursor.settle(held.undo.mark.tape as usize);
-            self.held = Some(held);
+            (self.held, self.paused_at) = (Some(held), stack.waiting_at(code));
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Says what held the input when a stream runs out of memory.
 
 use super::Parser;
-use crate::graph::{Graph, ScopeRef};
+use crate::graph::{Action, Graph, Rare, ScopeRef};
 use crate::interp::held::{Hold, Holder};
 use crate::stream::error::Reason;
 use crate::stream::{HeldInput, Role, StreamError};
@@ -41,10 +41,11 @@ impl Parser {
         if let Some(scope) = self.setup.image.outlook.jump {
             return unplaced(Reason::Jump, self.rule_of(scope)?);
         }
-        if !state.is_divisible() {
-            let image = &self.setup.image;
-            let scope = image.graph.op(self.stack.op_in_hand(&image.code)?).scope;
-            return unplaced(Reason::General, self.rule_of(scope)?);
+        if !state.is_divisible()
+            && let Action::Rare(_, Rare::General(goal)) = self.graph().op(self.paused_at).action
+        {
+            let matched = module.general.goals[goal.index()].rule;
+            return unplaced(Reason::General, module.general.rules[matched.index()].rule);
         }
         if let Some((rule, start)) = self.wanted
             && start == self.buffer.base + u64::from(pos)
