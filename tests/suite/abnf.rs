@@ -119,7 +119,8 @@ fn files_share_their_rules_in_any_order() {
 
 #[test]
 fn core_rules_match_their_characters() {
-    let rules: [(&str, fn(&u8) -> bool); 14] = [
+    type Holds = fn(&u8) -> bool;
+    let rules: [(&str, Holds); 14] = [
         ("ALPHA", u8::is_ascii_alphabetic),
         ("BIT", |byte| b"01".contains(byte)),
         ("CHAR", |&byte| byte != 0 && byte.is_ascii()),

@@ -108,8 +108,11 @@ fn write(
 ) -> Result<()> {
     let parts = match expr.kind() {
         _ if room == 0 || out.len() >= MAX_INPUT => return Ok(()),
-        ExprKind::Literal { text, .. } => return Ok(out.extend(text)),
-        ExprKind::Class(_) => return Ok(out.push(*source.choose(b"b ")?)),
+        ExprKind::Literal { text, .. } => {
+            out.extend(text);
+            return Ok(());
+        }
+        ExprKind::Class(_) => return source.choose(b"b ").map(|&byte| out.push(byte)),
         ExprKind::Rule { name, .. } => {
             grammar.rules().iter().filter(|it| it.name() == &**name).map(Rule::body).collect()
         }
