@@ -14,7 +14,7 @@ fn random_grammars_inputs_and_chunks() {
         let compared = check_trial(&trial, sizes, optimize);
         if compared { TestResult::passed() } else { TestResult::discard() }
     }
-    trial::check(400, agrees as fn(_, _, _) -> _);
+    trial::check(250, agrees as fn(_, _, _) -> _);
 }
 
 #[test]

@@ -193,14 +193,6 @@ impl Collect for Subtree {
     }
 }
 
-impl Program {
-    /// The id of a name that some node can have, be it only as a root.
-    pub(crate) fn node_named(&self, name: &str) -> Option<RuleId> {
-        let is_entry = |rule| self.module().entries.iter().any(|entry| entry.rule == rule);
-        self.rule(name).filter(|&rule| is_entry(rule) || makes_inner_node(self.module(), rule))
-    }
-}
-
 /// Whether a node below the root can be of this rule, which a hidden rule's cannot.
 fn makes_inner_node(module: &Module, rule: RuleId) -> bool {
     let root_maker =
