@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::{env, fs, io};
 
-use treenail_compiler::{AbnfLoader, FileResolver, Loader, Resolver};
+use treenail_compiler::{AbnfLoader, FileResolver, PegLoader, Resolver};
 use treenail_vm::Program;
 use unicode_normalization::UnicodeNormalization;
 
@@ -38,7 +38,8 @@ pub struct Build {
 }
 
 impl Build {
-    /// The `.peg` or `.abnf` file at this path, which is relative to the package's root.
+    /// The `.peg`, `.abnf` or `.pest` file at this path, which is relative to the package's root.
+    /// The last needs the `pest` feature.
     pub fn new(grammar: impl AsRef<Path>) -> Self {
         Self {
             grammar: grammar.as_ref().to_owned(),
@@ -127,11 +128,14 @@ fn compile_file(path: &str, abnf_bytes: bool) -> Result<Program, String> {
     let files = Watched::default();
     let text = (&files).read(path).map_err(|error| format!("cannot read {path}: {error}"));
     let grammar = text.and_then(|text| {
-        let loaded = match Path::new(path).extension() {
-            Some(extension) if extension.eq_ignore_ascii_case("abnf") => {
-                AbnfLoader::new().file(path, &text).over_bytes(abnf_bytes).load()
-            }
-            _ => Loader::new().resolver(&files).load(path, &text),
+        let extension = Path::new(path).extension().unwrap_or_default().to_ascii_lowercase();
+        let loaded = match extension.to_str() {
+            Some("abnf") => AbnfLoader::new().file(path, &text).over_bytes(abnf_bytes).load(),
+            #[cfg(feature = "pest")]
+            Some("pest") => treenail_compiler::PestLoader::new().file(path, &text).load(),
+            #[cfg(not(feature = "pest"))]
+            Some("pest") => return Err(format!("{path} needs treenail's `pest` feature")),
+            _ => PegLoader::new().resolver(&files).load(path, &text),
         };
         loaded.map_err(|errors| errors.to_string())
     });
@@ -228,6 +232,17 @@ fn tell_cargo(instruction: &str, text: &str) {
 #[cfg(test)]
 mod tests {
     use super::{Build, Program, fs, identifiers};
+
+    #[test]
+    #[cfg(feature = "pest")]
+    fn pest_is_read_by_its_extension() {
+        let folder = tempfile::tempdir().unwrap();
+        let grammar = folder.path().join("digits.pest");
+        fs::write(&grammar, "digits = { ASCII_DIGIT+ }").unwrap();
+        Build::new(grammar).write(folder.path()).unwrap();
+        let program = Program::from_bytes(&fs::read(folder.path().join("digits.pegc")).unwrap());
+        assert_eq!(program.unwrap().parse("12a").unwrap().to_string(), r#"(digits "12")"#);
+    }
 
     #[test]
     fn abnf_is_read_by_its_extension() {

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
 use treenail::{
-    AbnfLoader, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, Loader, PestLoader,
-    Program,
+    AbnfLoader, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, PegLoader,
+    PestLoader, Program,
 };
 
 use crate::outcome::{Failure, Outcome};
@@ -152,7 +152,7 @@ impl SourceArgs {
         text: &str,
     ) -> Result<Grammar, GrammarErrors> {
         match notation {
-            Notation::Peg => Loader::new().resolver(FileResolver).load(name, text),
+            Notation::Peg => PegLoader::new().resolver(FileResolver).load(name, text),
             Notation::Pest => self.pest_loader().file(name, text).load(),
             Notation::Abnf => self.abnf_loader().file(name, text).load(),
         }
@@ -179,7 +179,7 @@ impl SourceArgs {
     }
 
     /// Refuses options that would be ignored.
-    fn check_fit(&self, name: &str, notation: Notation) -> Result<(), Report> {
+    pub fn check_fit(&self, name: &str, notation: Notation) -> Result<(), Report> {
         let misfit = |option, extension| {
             Report::error(format_args!(
                 "`{option}` is for {extension} grammars, and {name} is not one"

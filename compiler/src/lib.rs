@@ -1,4 +1,6 @@
 //! Compiles PEG grammars to treenail bytecode.
+//!
+//! The `treenail` crate re-exports all that is here, with the machine that runs the result.
 
 #![forbid(unsafe_code)]
 
@@ -17,8 +19,8 @@ mod pest;
 pub use abnf::AbnfLoader;
 pub use backend::{CompileOptions, compile};
 pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
-pub use front::*;
-pub use generate::*;
+pub use front::{Diagnostic, FileResolver, GrammarErrors, Location, PegLoader, Resolver, Severity};
+pub use generate::{GenerateError, GenerateOptions, Generator};
 pub use grammar::{Attribute, Grammar, Rule};
 #[cfg(feature = "pest")]
 pub use pest::PestLoader;

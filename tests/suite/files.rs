@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use treenail::bytecode::{
-    Expected, FORMAT_VERSION, HostId, Instr, LiteralId, MAGIC, Module, StackRange, repair_checksum,
-};
 use treenail::{CompileOptions, Grammar, LoadError, Program, grammars};
 use treenail_testkit::trial::{self, Trial, is_valid};
 use treenail_testkit::{cases, repository, targets};
+use treenail_vm::bytecode::{
+    Expected, FORMAT_VERSION, HostId, Instr, LiteralId, MAGIC, Module, StackRange, repair_checksum,
+};
 
 const SAMPLE: &[u8] = r#"{"é\n": [1, -2.5e3, true, null, {}], "b": "x"}"#.as_bytes();
 

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use arbitrary::Unstructured;
-use treenail::bytecode::Instr;
 use treenail_testkit::{assemble, seeds, targets, trial};
+use treenail_vm::bytecode::Instr;
 
 /// How many of `seeds` get as far as running.
 fn reached(target: fn(&[u8]) -> bool, seeds: &[Vec<u8>]) -> usize {

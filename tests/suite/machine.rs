@@ -88,7 +88,7 @@ fn auto_memoizes_only_a_parse_that_repeats_itself() {
 fn memo_entries_behind_the_oldest_frame_are_dropped() {
     let memory = |grammar, lines| {
         let mut machine = machine(grammar);
-        machine.set_memo(Memo::Marked).parse(&"ab;".repeat(lines)).unwrap();
+        machine.set_memo(Memo::Marked).parse("ab;".repeat(lines)).unwrap();
         machine.stats().memory()
     };
     let free = "@token S <- (W ';')*  @memo W <- [a-z]+";

@@ -205,7 +205,7 @@ fn auto_compiles_within_one_long_parse_but_not_for_its_length_alone() {
     let program = compile("s <- (word ' ')*  @token word <- [a-z]+").unwrap();
     let input = "abcdefg ".repeat(1 << 20);
     let mut machine = Machine::new(&program);
-    machine.parse(&format!("!{input}")).map(drop).unwrap_err();
+    machine.parse(format!("!{input}")).map(drop).unwrap_err();
     assert_eq!(machine.stats().engine(), Engine::Interpreter);
     assert_eq!(machine.parse(&input).unwrap().root().children().count(), 1 << 20);
     assert_eq!(machine.stats().engine(), Engine::Native);

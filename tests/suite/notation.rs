@@ -3,7 +3,7 @@
 use std::{fs, io};
 
 use treenail::{Attribute, Class, ClassItem, Expr, ExprKind, Fixity, Grammar, Number, Rule};
-use treenail::{FileResolver, GrammarErrors, Loader};
+use treenail::{FileResolver, GrammarErrors, PegLoader};
 use treenail_testkit::trial::{self, Trial};
 
 fn parse(text: &str) -> Grammar {
@@ -200,7 +200,7 @@ fn load(files: &[(&str, &str)]) -> Result<Grammar, GrammarErrors> {
         Some((_, text)) => Ok((*text).to_owned()),
         None => Err(io::ErrorKind::NotFound.into()),
     };
-    Loader::new().resolver(read).load(files[0].0, files[0].1)
+    PegLoader::new().resolver(read).load(files[0].0, files[0].1)
 }
 
 #[test]
@@ -271,11 +271,12 @@ fn a_bad_import_is_the_only_error() {
 #[test]
 fn endless_imports_are_refused() {
     let chain = |name: &str| Ok(format!("%import '{name}x'"));
-    let errors = Loader::new().resolver(chain).load("a", "%import 'b'").unwrap_err();
+    let errors = PegLoader::new().resolver(chain).load("a", "%import 'b'").unwrap_err();
     assert_eq!(errors.diagnostics()[0].message(), "imports nest more than 64 files deep");
 
     let many: String = (0..2_000).map(|n| format!("%import '{n}'\n")).collect();
-    let errors = Loader::new().resolver(|_: &str| Ok(String::new())).load("a", &many).unwrap_err();
+    let errors =
+        PegLoader::new().resolver(|_: &str| Ok(String::new())).load("a", &many).unwrap_err();
     assert_eq!(errors.diagnostics()[0].message(), "the grammar has more than 1000 files");
 }
 
@@ -290,10 +291,10 @@ fn files_are_read_only_through_a_resolver() {
     fs::write(folder.path().join("latin.peg"), b"a <- '\xe9'").unwrap();
     let main = folder.path().join("main.peg").display().to_string();
     let text = "%import 'lib/word.peg' %import 'digit.peg' S <- wörd";
-    let loader = Loader::new().resolver(FileResolver);
+    let loader = PegLoader::new().resolver(FileResolver);
 
     assert_eq!(names(&loader.load(&main, text).unwrap()), ["S", "wörd", "digit"]);
-    let refused = Loader::new().load(&main, text).unwrap_err();
+    let refused = PegLoader::new().load(&main, text).unwrap_err();
     assert_eq!(refused.diagnostics()[0].message(), "imports are not allowed here");
     for (path, cause) in [("lib", "not a regular file"), ("latin.peg", "byte 0xE9 at offset 6")] {
         let errors = loader.load(&main, &format!("%import '{path}'")).unwrap_err();

@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use treenail::bytecode::Module;
 use treenail::{CompileOptions, Grammar, LimitError, Machine, Memo, ParseError, Program, grammars};
+use treenail_vm::bytecode::Module;
 
 const MILLION: usize = 1_000_000;
 

@@ -24,6 +24,18 @@ fn the_tree_example_lists_the_sample() {
 }
 
 #[test]
+fn every_page_with_rust_in_it_is_a_doctest() {
+    let listed = fs::read_to_string(format!("{ROOT}/tests/support/src/manual.rs")).unwrap();
+    let pages = fs::read_dir(format!("{ROOT}/docs")).unwrap().map(Result::unwrap);
+    let pages = pages.filter(|page| fs::read_to_string(page.path()).unwrap().contains("```rust"));
+    let names: Vec<_> = pages.map(|page| page.file_name().into_string().unwrap()).collect();
+    assert!(!names.is_empty());
+    for name in names {
+        assert!(listed.contains(&format!("docs/{name}")), "add {name} to manual.rs");
+    }
+}
+
+#[test]
 #[ignore = "builds a crate with cargo"]
 fn a_build_script_compiles_reports_and_reruns() {
     let folder = tempfile::tempdir().unwrap();

@@ -1,6 +1,6 @@
 //! What goes to standard error.
 
-use treenail::bytecode::Module;
+use treenail_vm::bytecode::Module;
 
 use crate::sandbox::{PAIR, Run, Sandbox};
 

@@ -187,3 +187,10 @@ fn editing_keeps_links_and_permissions_and_touches_no_other_file() {
     assert_eq!(metadata("d/real").mode() & 0o7777, 0o750);
     assert!(metadata("d/real").ino() != edited && metadata("c").ino() == unmatched);
 }
+
+#[test]
+fn options_for_another_notation_are_not_ignored() {
+    for option in ["--with b", "--pest-extras", "--abnf-bytes"] {
+        sandbox().run(&format!("find {DIGITS} {option} a")).says(2, &["`-e` is not one"]);
+    }
+}

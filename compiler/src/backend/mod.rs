@@ -18,7 +18,7 @@ use crate::expr::Place;
 use crate::front::{self, GrammarErrors};
 use crate::grammar::Grammar;
 
-/// Compiles `.peg` text. It may not `%import`; a [`Loader`](crate::Loader) allows that.
+/// Compiles `.peg` text. It may not `%import`; a [`PegLoader`](crate::PegLoader) allows that.
 pub fn compile(text: &str) -> Result<Program, GrammarErrors> {
     Grammar::parse(text)?.compile()
 }

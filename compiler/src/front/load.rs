@@ -17,9 +17,9 @@ use crate::grammar::{Grammar, Rule, Source};
 ///
 /// ```
 /// use std::io::ErrorKind;
-/// use treenail_compiler::Loader;
+/// use treenail_compiler::PegLoader;
 ///
-/// let loader = Loader::new().resolver(|name: &str| match name {
+/// let loader = PegLoader::new().resolver(|name: &str| match name {
 ///     "lexical.peg" => Ok("number <- [0-9]+".to_owned()),
 ///     _ => Err(ErrorKind::NotFound.into()),
 /// });
@@ -28,20 +28,20 @@ use crate::grammar::{Grammar, Rule, Source};
 /// # Ok::<(), treenail_compiler::GrammarErrors>(())
 /// ```
 #[derive(Default)]
-pub struct Loader<'r> {
+pub struct PegLoader<'r> {
     resolver: Option<Box<dyn Resolver + 'r>>,
 }
 
 impl Grammar {
-    /// Reads `.peg` text. It never touches the disk, so `%import` is an error: see [`Loader`].
+    /// Reads `.peg` text. It never touches the disk, so `%import` is an error: see [`PegLoader`].
     ///
     /// It fails only if the text is not well formed, and then lists the grammar's other errors too.
     pub fn parse(text: &str) -> Result<Self, GrammarErrors> {
-        Loader::new().load("<grammar>", text)
+        PegLoader::new().load("<grammar>", text)
     }
 }
 
-impl<'r> Loader<'r> {
+impl<'r> PegLoader<'r> {
     /// A loader that refuses every `%import`.
     pub fn new() -> Self {
         Self::default()
@@ -73,9 +73,9 @@ impl<'r> Loader<'r> {
     }
 }
 
-impl fmt::Debug for Loader<'_> {
+impl fmt::Debug for PegLoader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Loader").field("has_resolver", &self.resolver.is_some()).finish()
+        f.debug_struct("PegLoader").field("has_resolver", &self.resolver.is_some()).finish()
     }
 }
 
@@ -148,7 +148,7 @@ impl Load<'_> {
     fn import(&mut self, importer: &str, import: &Import) -> Option<usize> {
         let place = Some(import.place);
         let Some(resolver) = self.resolver.filter(|_| !self.report.is_full()) else {
-            let hint = "the program that loads this grammar must give its `Loader` a resolver";
+            let hint = "the program that loads this grammar must give its `PegLoader` a resolver";
             return self.refuse(place, "imports are not allowed here", hint);
         };
         let name = resolver.locate(importer, &import.path);

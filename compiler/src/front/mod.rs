@@ -18,7 +18,7 @@ pub use diagnostic::{Diagnostic, GrammarErrors, Location, Severity};
 pub(crate) use limits::MAX_STORE_NAMES;
 #[cfg(feature = "pest")]
 pub(crate) use limits::{MAX_RULES, MAX_SIZE};
-pub use load::Loader;
+pub use load::PegLoader;
 pub(crate) use name::suggest;
 pub(crate) use regex::regex_hir;
 pub(crate) use report::{Report, brief};

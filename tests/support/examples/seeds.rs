@@ -10,6 +10,9 @@ fn main() -> io::Result<()> {
         ("loader", seeds::loader()),
         ("bytecode", seeds::choices(200)),
         ("general", seeds::general()),
+        ("stream", seeds::choices(200)),
+        ("pest", seeds::choices(200)),
+        ("pest_text", seeds::pest_text()?),
         ("differential", seeds::choices(200)),
     ] {
         let dir = repository().join("tests/fuzz/corpus").join(target);

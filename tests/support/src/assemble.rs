@@ -4,13 +4,13 @@
 mod network;
 
 use arbitrary::{Result, Unstructured};
-use treenail::bytecode::{
+use treenail::{FieldId, RuleId};
+use treenail_vm::bytecode::{
     Alphabet, Arm, Automaton, AutomatonId, ByteSet, CharClass, ClassId, EntryPoint, Expectation,
     Expected, FoldedId, GoalId, Group, HostId, Instr, Label, LiteralId, Memoize, Module, NameSetId,
     NumberForm, Piece, ProcId, Procedure, Recursion, SetId, Shape, Site, StackRange, Tag,
     TemplateId, VariableId,
 };
-use treenail::{FieldId, RuleId};
 
 /// The pieces that input for such bytecode is made of.
 const SYLLABLES: [&[u8]; 8] = [

@@ -5,6 +5,8 @@ pub mod cases;
 pub mod compare;
 pub mod general;
 mod inputs;
+#[cfg(doctest)]
+mod manual;
 pub mod modes;
 mod outcome;
 pub mod reference;

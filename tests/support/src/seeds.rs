@@ -1,6 +1,6 @@
 //! Where the fuzz targets start: the cases and the bundled grammars, or random choices.
 
-use std::fs;
+use std::{fs, io};
 
 use treenail::{CompileOptions, Grammar};
 
@@ -39,6 +39,20 @@ pub fn general() -> Vec<Vec<u8>> {
         [b";", &input[..], b"\n", case.grammar.unwrap_or_default().as_bytes()].concat()
     });
     texts.chain(choices(40)).collect()
+}
+
+/// The repository's own `.pest` files.
+pub fn pest_text() -> io::Result<Vec<Vec<u8>>> {
+    let mut texts = Vec::new();
+    for folder in ["benches/grammars", "tests/pest/tests/grammars"] {
+        for entry in fs::read_dir(repository().join(folder))? {
+            let path = entry?.path();
+            if path.extension().is_some_and(|extension| extension == "pest") {
+                texts.push(fs::read(path)?);
+            }
+        }
+    }
+    Ok(texts)
 }
 
 fn read(path: &str) -> Vec<Case> {

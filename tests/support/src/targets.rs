@@ -4,10 +4,10 @@
 use std::fmt::Write;
 
 use arbitrary::Unstructured;
-use treenail::bytecode::{Instr, Module, repair_checksum};
 use treenail::{
     Attribute, Diagnostic, Engine, Grammar, Machine, Memo, ParseError, Program, Step, Tree,
 };
+use treenail_vm::bytecode::{Instr, Module, repair_checksum};
 
 use crate::compare::{self, Verdict};
 use crate::modes::{Limits, is_in_native_sample, outcome_of, prefer_native};

@@ -10,7 +10,7 @@ mod valid;
 use std::borrow::Cow;
 use std::fmt;
 
-pub use forest::*;
+pub use forest::{Ambiguity, Count, Forest, Trees};
 pub use hosts::{Cursor, Halt, Store};
 pub use options::{CancelToken, Engine, Memo, Stats};
 pub(crate) use parse::{Compactor, Traced};

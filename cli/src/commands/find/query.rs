@@ -5,10 +5,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use treenail::{Bounds, Case, Expr, ExprKind, Grammar, Loader, Program, Searcher, grammars};
+use treenail::{Bounds, Case, Expr, ExprKind, Grammar, PegLoader, Program, Searcher, grammars};
 
 use crate::files;
-use crate::grammar::{Loaded, SourceArgs};
+use crate::grammar::{Loaded, Notation, SourceArgs};
 use crate::machine::SetupArgs;
 use crate::outcome::{Failure, Outcome};
 use crate::report::Report;
@@ -95,7 +95,10 @@ impl QueryArgs {
                 grammar.compile()?;
                 Loaded::Source(self.inline(Some(&grammar))?)
             }
-            None => Loaded::Source(self.inline(None)?),
+            None => {
+                self.source.check_fit("`-e`", Notation::Peg)?;
+                Loaded::Source(self.inline(None)?)
+            }
         };
         if !self.ignore_case {
             return loaded.into_program(true);
@@ -126,9 +129,9 @@ impl QueryArgs {
         let loader = match base {
             Some(base) => {
                 text += &format!("%import '{IMPORTED}'\n");
-                Loader::new().resolver(|_: &str| io::Result::Ok(base.to_string()))
+                PegLoader::new().resolver(|_: &str| io::Result::Ok(base.to_string()))
             }
-            None => Loader::new(),
+            None => PegLoader::new(),
         };
         text += &format!("{name} <- {}", self.expression.join("\n/ "));
         Ok(loader.load(INLINE, &text)?)

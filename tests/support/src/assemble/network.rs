@@ -2,7 +2,7 @@
 
 use arbitrary::{Result, Unstructured};
 use treenail::RuleId;
-use treenail::bytecode::{
+use treenail_vm::bytecode::{
     Expected, GeneralId, GeneralRule, GeneralState, Goal, Guard, Instr, Label, Memoize, Module,
     Move, Nesting, Network, ProcId, Procedure, Recursion, SetId, Symbol, When,
 };

@@ -1,6 +1,6 @@
 //! The reference interpreter: `docs/semantics.md` as plain recursive code.
 //!
-//! It shares no logic with the compiler, and never undoes anything: a match takes a [`State`] and
+//! It shares no logic with the compiler, and never undoes anything: a match takes a `State` and
 //! returns a new one, so backtracking is using the old one again.
 
 mod calls;
