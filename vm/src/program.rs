@@ -3,8 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use crate::bytecode::Instr;
-use crate::bytecode::{Alphabet, Listing, MAGIC, Module};
+use crate::bytecode::{Alphabet, Instr, Listing, MAGIC, Module, Shape, Symbol, Tag};
 use crate::graph::{Effects, Graph, Variant};
 use crate::interp::Code;
 use crate::stream::StreamImage;
@@ -116,6 +115,28 @@ impl Program {
             #[cfg(feature = "native")]
             native: Default::default(),
         }))
+    }
+
+    /// Whether a node below the root can be of this rule, which a hidden rule's cannot.
+    pub(crate) fn makes_inner_node(&self, rule: RuleId) -> bool {
+        let module = self.module();
+        let root_maker =
+            module.entries.iter().find(|it| it.rule == rule).map(|it| it.procedure.index());
+        let plain = module.procedures.iter().enumerate().flat_map(|(index, procedure)| {
+            let tags = procedure.code.iter().filter_map(|instr| match *instr {
+                Instr::Open { tag } | Instr::Wrap { tag } => Some(tag),
+                Instr::Recover { leaf, .. } => leaf,
+                _ => None,
+            });
+            tags.skip(usize::from(root_maker == Some(index)))
+        });
+        let states = module.general.rules.iter().flat_map(|rule| &rule.states);
+        let general = states.flat_map(|state| &state.moves).filter_map(|step| match step.symbol {
+            Symbol::Rule { tag, .. } => tag,
+            _ => None,
+        });
+        let makes_node = |tag: &Tag| !matches!(tag.shape(), Shape::Label | Shape::Group);
+        plain.chain(general).filter(makes_node).any(|tag| tag.rule() == rule)
     }
 
     pub(crate) fn opens_special_nodes(&self) -> bool {

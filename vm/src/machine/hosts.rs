@@ -93,18 +93,10 @@ impl Settings {
         }
     }
 
-    /// As `start_hosts`, if a stream can run with them.
-    pub(super) fn start_stream_hosts(
-        &self,
-        module: &Module,
-        state: &mut State,
-    ) -> Result<(), SetupError> {
-        self.hosts.check(module)?;
-        if let Some(index) = self.hosts.0.as_deref().and_then(Bindings::first_parser) {
-            return Err(SetupError::HostInStream(module.hosts[index].clone()));
-        }
-        self.start_hosts(state);
-        Ok(())
+    /// A function with a cursor could read input that a stream has dropped.
+    pub(super) fn check_stream_hosts(&self, module: &Module) -> Result<(), SetupError> {
+        let parser = self.hosts.0.as_deref().and_then(Bindings::first_parser);
+        parser.map_or(Ok(()), |index| Err(SetupError::HostInStream(module.hosts[index].clone())))
     }
 }
 

@@ -31,10 +31,9 @@ impl Machine {
             ParseError::Setup(setup) => StreamError::Setup(setup),
             ParseError::Syntax(_) => unreachable!("nothing has been parsed"),
         });
-        let Self { program, settings, mut state, .. } = self;
+        let Self { program, settings, state, .. } = self;
         let module = program.module();
-        let refused = settings.start_stream_hosts(module, &mut state).err();
-        let error = refused.map(StreamError::Setup).or(error);
+        let error = error.or(settings.check_stream_hosts(module).err().map(StreamError::Setup));
         let mut procedures: Vec<_> = settings.procedures(module).collect();
         procedures.reverse();
         let image = program.stream_image(settings.is_main(module));

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::bytecode::{Instr, Shape, Symbol, Tag};
 use crate::run::Budget;
 use crate::{FieldId, LimitError, Node, Program, RuleId, Step, Tree};
 
@@ -170,33 +169,11 @@ fn read_path(program: &Program, text: &str, mut at: usize) -> Result<Vec<Part>, 
         let span = at..at + name.len();
         at = span.end + 1;
         let field = program.field(name).map(Part::Field);
-        let part = field.or_else(|| inner_rule(program, name).map(Part::Rule));
+        let rule = || program.rule(name).filter(|&rule| program.makes_inner_node(rule));
+        let part = field.or_else(|| rule().map(Part::Rule));
         part.ok_or_else(|| TemplateError::UnknownName { name: name.into(), span })
     };
     text.split('.').filter(|_| !text.is_empty()).map(part).collect()
-}
-
-/// The rule of this name, if it makes a node other than a root.
-fn inner_rule(program: &Program, name: &str) -> Option<RuleId> {
-    let (rule, module) = (program.rule(name)?, program.module());
-    let tag_of = |instr: &Instr| match *instr {
-        Instr::Open { tag } | Instr::Wrap { tag } => Some(tag),
-        Instr::Recover { leaf, .. } => leaf,
-        _ => None,
-    };
-    let root =
-        module.entries.iter().find(|entry| entry.rule == rule).map(|it| it.procedure.index());
-    let plain = module.procedures.iter().enumerate().flat_map(|(index, procedure)| {
-        procedure.code.iter().filter_map(tag_of).skip(usize::from(root == Some(index)))
-    });
-    let states = module.general.rules.iter().flat_map(|rule| &rule.states);
-    let general = states.flat_map(|state| &state.moves).filter_map(|step| match step.symbol {
-        Symbol::Rule { tag, .. } => tag,
-        _ => None,
-    });
-    let makes =
-        |tag: Tag| tag.rule() == rule && !matches!(tag.shape(), Shape::Label | Shape::Group);
-    plain.chain(general).any(makes).then_some(rule)
 }
 
 pub(super) fn append(

@@ -7,7 +7,6 @@ use std::ops::Range;
 use super::cursor::Visit;
 use super::sealed::Collect;
 use super::{Parser, SelectError, Stream, StreamError, Streamed};
-use crate::bytecode::{Instr, Module, Symbol};
 use crate::tape::{Entry, NodeNumber, Shape, Tag};
 use crate::{LimitError, LineColumn, Node, Program, RuleId, Tree};
 
@@ -84,7 +83,7 @@ pub struct Selector {
 
 impl Selector {
     pub(crate) fn new(program: &Program, root: RuleId, path: &str) -> Result<Self, SelectError> {
-        let can_occur = |&rule: &RuleId| rule == root || makes_inner_node(program.module(), rule);
+        let can_occur = |&rule: &RuleId| rule == root || program.makes_inner_node(rule);
         let step = |name: &str| match name {
             "*" => Ok(None),
             _ => program
@@ -191,25 +190,4 @@ impl Collect for Subtree {
         }
         parser.take_error().map(Err)
     }
-}
-
-/// Whether a node below the root can be of this rule, which a hidden rule's cannot.
-fn makes_inner_node(module: &Module, rule: RuleId) -> bool {
-    let root_maker =
-        module.entries.iter().find(|it| it.rule == rule).map(|it| it.procedure.index());
-    let plain = module.procedures.iter().enumerate().flat_map(|(index, procedure)| {
-        let tags = procedure.code.iter().filter_map(|instr| match *instr {
-            Instr::Open { tag } | Instr::Wrap { tag } => Some(tag),
-            Instr::Recover { leaf, .. } => leaf,
-            _ => None,
-        });
-        tags.skip(usize::from(root_maker == Some(index)))
-    });
-    let states = module.general.rules.iter().flat_map(|rule| &rule.states);
-    let general = states.flat_map(|state| &state.moves).filter_map(|step| match step.symbol {
-        Symbol::Rule { tag, .. } => tag,
-        _ => None,
-    });
-    let makes_node = |tag: &Tag| !matches!(tag.shape(), Shape::Label | Shape::Group);
-    plain.chain(general).filter(makes_node).any(|tag| tag.rule() == rule)
 }
