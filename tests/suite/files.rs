@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use treenail::{CompileOptions, Grammar, LoadError, Program, grammars};
+use treenail::{CompileOptions, Grammar, LoadError, Machine, Program, grammars};
 use treenail_testkit::trial::{self, Trial, is_valid};
 use treenail_testkit::{cases, repository, targets};
 use treenail_vm::bytecode::{
@@ -16,44 +16,55 @@ fn json_file() -> Vec<u8> {
     treenail::compile(grammars::get("json").unwrap().source()).unwrap().to_bytes()
 }
 
-/// Whether a damaged file loads, and then runs safely, once its checksum is repaired.
-fn runs_when_repaired(mut file: Vec<u8>) -> bool {
+/// Loads a damaged file once its checksum is repaired.
+fn repaired(mut file: Vec<u8>) -> Option<Program> {
     assert!(Program::from_bytes(&file).is_err(), "the damage went unnoticed");
     repair_checksum(&mut file);
-    Program::from_bytes(&file).map(|program| targets::exercise(&program, &[SAMPLE])).is_ok()
+    Program::from_bytes(&file).ok()
 }
 
-fn change_each_byte(flips: impl Fn(usize) -> Vec<u8>) {
+/// Flips these bits of each byte in turn, and runs what still loads.
+fn change_each_byte(flips: impl Fn(usize) -> Vec<u8>, run: fn(&Program)) {
     let file = json_file();
     let (mut refused, mut ran) = (0, 0);
     for at in 0..file.len() {
         for flip in flips(at) {
             let mut changed = file.clone();
             changed[at] ^= flip;
-            *if runs_when_repaired(changed) { &mut ran } else { &mut refused } += 1;
+            *if repaired(changed).inspect(run).is_some() { &mut ran } else { &mut refused } += 1;
         }
     }
     println!("{} bytes: {refused} changes refused, {ran} ran", file.len());
     assert!(refused > 0 && ran > 0);
 }
 
+fn parse_sample(program: &Program) {
+    targets::parse_once(program, SAMPLE);
+}
+
 #[test]
 fn every_truncation_is_refused() {
     let file = json_file();
     for length in 0..file.len() {
-        assert!(!runs_when_repaired(file[..length].to_vec()), "{length} bytes loaded");
+        assert!(repaired(file[..length].to_vec()).is_none(), "{length} bytes loaded");
     }
 }
 
 #[test]
-fn changes_to_each_byte_are_refused_or_run_safely() {
-    change_each_byte(|at| vec![1 << (at % 3)]);
+fn a_change_to_each_byte_is_refused_or_runs_safely() {
+    change_each_byte(|at| vec![1 << (at % 3), 1 << (3 + at % 5)], parse_sample);
+}
+
+#[test]
+fn some_changes_run_safely_in_every_way() {
+    let sparse = |at: usize| Vec::from_iter(at.is_multiple_of(47).then_some(1));
+    change_each_byte(sparse, |program| targets::exercise(program, &[SAMPLE]));
 }
 
 #[test]
 #[ignore = "loads two million files"]
 fn every_change_to_each_byte_is_refused_or_runs_safely() {
-    change_each_byte(|_| (1..=255).collect());
+    change_each_byte(|_| (1..=255).collect(), parse_sample);
 }
 
 #[test]
@@ -77,9 +88,10 @@ fn a_grammar_always_gives_the_same_bytes() {
 }
 
 #[test]
-fn golden_files_give_their_results_and_use_every_opcode() {
+fn golden_files_give_their_results_and_use_every_opcode_and_section() {
     let dir = repository().join("tests/golden");
     let mut unused = BTreeSet::from_iter(Instr::NAMES);
+    let mut sections = BTreeSet::from_iter(Module::SECTIONS);
     for case in cases::read(&fs::read_to_string(dir.join("cases.toml")).unwrap()) {
         let builds = [("pegc", true), ("plain.pegc", false)];
         for (suffix, optimize) in builds.into_iter().take(1 + usize::from(case.grammar.is_some())) {
@@ -90,12 +102,30 @@ fn golden_files_give_their_results_and_use_every_opcode() {
             let file = fs::read(&path).unwrap_or_else(|e| panic!("{}: {e}", path.display()));
             let program = Program::from_bytes(&file).unwrap_or_else(|e| panic!("{path:?}: {e}"));
             case.run_on(&program);
+            section_ids(&file).for_each(|id| _ = sections.remove(&id));
             for instr in Module::of(&program).procedures.iter().flat_map(|it| &it.code) {
                 unused.remove(&Instr::NAMES[usize::from(instr.opcode())]);
             }
         }
     }
     assert!(unused.is_empty(), "add a case to tests/golden/cases.toml for {unused:?}");
+    assert!(sections.is_empty(), "add a case to tests/golden/cases.toml for sections {sections:?}");
+}
+
+#[test]
+fn a_golden_file_runs_with_its_host_functions() {
+    let file = fs::read(repository().join("tests/golden/calls.pegc")).unwrap();
+    let mut machine = Machine::new(&Program::from_bytes(&file).unwrap());
+    machine.set_host("value", |cursor| cursor.call("_value").map(drop)).unwrap();
+    let tree = machine.parse("a=1;").unwrap();
+    assert_eq!(tree.to_string(), r#"(S (key "a") (digit "1"))"#);
+}
+
+fn section_ids(file: &[u8]) -> impl Iterator<Item = u32> {
+    const HEADER: usize = 16;
+    let word = |at: usize| file.get(at..)?.first_chunk().copied().map(u32::from_le_bytes);
+    let next = move |&at: &usize| Some(at + 8 + word(at + 4)? as usize);
+    std::iter::successors(Some(HEADER), next).filter_map(word)
 }
 
 /// A case without a grammar is for opcodes that no notation gives: they go at the start of a rule.

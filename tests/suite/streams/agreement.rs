@@ -75,6 +75,10 @@ fn state_that_outlives_its_input() {
 fn general_rules() {
     let samples = [
         ("s <- (e ';')*  @general e <- e '+' e | n  n <- [0-9]+", "1+22+3;4;5+;"),
+        (
+            "s <- ($n=%dec ':' %within($n, '=' e '!'))*  @general e <- e '+' e | [a-z]",
+            "5:=a+b!7:=a+b+c!3:=a+",
+        ),
         ("@general s <- w* w 'x'?  w <- [a-zé]  @skip _ <- ' '", "a é  x!"),
     ];
     for (grammar, input) in samples {

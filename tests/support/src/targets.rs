@@ -116,6 +116,13 @@ pub fn exercise(program: &Program, inputs: &[&[u8]]) {
     write!(String::new(), "{}", program.disassemble()).expect("a listing");
 }
 
+/// The least of [`exercise`], for tests that load very many programs: one whole parse.
+pub fn parse_once(program: &Program, input: &[u8]) {
+    let mut machine = Machine::new(program);
+    machine.set_fuel(Some(FUEL)).set_max_memory(MEMORY).set_engine(Engine::Interpreter);
+    checked_parse(&mut machine, input);
+}
+
 /// The outcome, unless a limit or the set-up stopped the parse.
 fn checked_parse(machine: &mut Machine, input: &[u8]) -> Option<Outcome> {
     let program = machine.program().clone();

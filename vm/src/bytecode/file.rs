@@ -18,6 +18,10 @@ const HEADER_SIZE: usize = 16;
 /// section can be added without changing the files that do not need it.
 macro_rules! sections {
     ($($id:literal $field:ident,)*) => {
+        impl Module {
+            pub const SECTIONS: &[u32] = &[$($id),*];
+        }
+
         fn write_sections(module: &Module, out: &mut Vec<u8>) {
             $(write_section($id, &module.$field, out);)*
         }

@@ -229,8 +229,7 @@ impl Stack {
 
     /// Visits each slot that refers to the input, the tape, the store or an error.
     ///
-    /// Windows are left out: all of one is there before it is entered, so only an `%at` can wait
-    /// for input inside one, and then no input is dropped.
+    /// Windows are left out: no input is dropped inside one, nor under an `%at` that has left one.
     pub fn visit_words(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Word, &mut u64)) {
         let StreamImage { graph, code, outlook } = image;
         let (mut frame, mut origin) = (self.frame, code.origins[self.step.index()]);

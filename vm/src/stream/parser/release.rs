@@ -16,7 +16,8 @@ impl Parser {
     /// For when all that is settled has been delivered.
     pub(super) fn release(&mut self) -> Result<(), LimitError> {
         let state = &mut self.setup.state;
-        if !state.is_divisible() {
+        // A parse pauses before a general match, even in a window, whose ends are not renumbered.
+        if !state.is_divisible() || state.window.is_some() {
             return Ok(());
         }
         let delivered = self.cursor.delivered();
