@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::cursor::Visit;
 use super::sealed::Collect;
 use super::{Parser, SelectError, Stream, StreamError, Streamed};
-use crate::tape::{Entry, NodeNumber, Shape, Tag};
+use crate::tape::{Entry, NodeNumber, Tag};
 use crate::{LimitError, LineColumn, Node, Program, RuleId, Tree};
 
 /// One selected node with all that is inside it, and a copy of its text.
