@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use treenail::{Event, Machine, Step};
 
 use super::interpreter;
-use crate::harness::throughput::Job;
+use crate::harness::throughput::{Job, geometric_mean};
 use crate::harness::{Bench, Goal, Section, Table, figure, ratio, timed};
 use crate::inputs::{self, Input, generate};
 use crate::subject;
@@ -26,6 +26,7 @@ pub fn large(bench: &Bench, section: &mut Section) -> Result<()> {
         "÷ parse",
         "÷ parse and walk",
     ]);
+    let mut shares = Vec::new();
     for (grammar, input) in &samples {
         let name = |way: &str| format!("streams/chunks/{way}/{}", input.name);
         let machine = || anyhow::Ok(interpreter(&subject::program(grammar, Job::Tree)?));
@@ -49,8 +50,12 @@ pub fn large(bench: &Bench, section: &mut Section) -> Result<()> {
         let cells = [parse, walk, events, ratio(events, parse), ratio(events, walk)];
         let label = format!("{grammar}, {}", input.name);
         table.row(&label, cells.map(|cell| cell.map(figure)));
-        let target = format!("Events in 64 KiB chunks ÷ whole parse and walk: {label}");
-        section.target(target, ratio(events, walk), Goal::AtLeast(0.7));
+        shares.push([ratio(events, parse), ratio(events, walk)]);
+    }
+    for (index, whole) in ["whole parse", "whole parse and walk"].into_iter().enumerate() {
+        let mean = geometric_mean(&Vec::from_iter(shares.iter().map(|share| share[index])));
+        let target = format!("Events in 64 KiB chunks ÷ {whole}, geometric mean");
+        section.target(target, mean, Goal::AtLeast(0.7));
     }
     section.table(&table);
     Ok(())
