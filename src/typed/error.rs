@@ -4,7 +4,9 @@ use std::fmt;
 use std::ops::Range;
 
 use treenail_compiler::GrammarErrors;
-use treenail_vm::{Found, LimitError, ParseError, SetupError, SyntaxError, SyntaxErrors};
+use treenail_vm::{
+    Found, LimitError, LineColumn, ParseError, SetupError, SyntaxError, SyntaxErrors,
+};
 
 use super::Source;
 
@@ -42,7 +44,7 @@ pub enum Error {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct InputError {
     span: Range<usize>,
-    line_column: Option<(u64, u64)>,
+    line_column: Option<LineColumn>,
     expected: Vec<String>,
     message: String,
 }
@@ -75,7 +77,7 @@ impl InputError {
     }
 
     /// The line and column of the span's start, each from 1. Tokens have none.
-    pub fn line_column(&self) -> Option<(u64, u64)> {
+    pub fn line_column(&self) -> Option<LineColumn> {
         self.line_column
     }
 
@@ -93,8 +95,8 @@ impl InputError {
         Self { span, line_column: None, expected: Vec::new(), message }
     }
 
-    pub(super) fn at(self, line: u64, column: u64) -> Self {
-        Self { line_column: Some((line, column)), ..self }
+    pub(super) fn at(self, place: LineColumn) -> Self {
+        Self { line_column: Some(place), ..self }
     }
 
     pub(super) fn expecting(self, expected: &[String]) -> Self {
@@ -109,7 +111,7 @@ impl InputError {
             _ => 1,
         };
         let unplaced = Self::new(start..start + length, error.message().into());
-        unplaced.at(error.line(), error.column()).expecting(error.expected())
+        unplaced.at(error.line_column()).expecting(error.expected())
     }
 
     pub(super) fn all<I: Source + ?Sized>(errors: &SyntaxErrors, input: &I) -> Vec<Self> {
@@ -120,7 +122,7 @@ impl InputError {
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.line_column {
-            Some((line, column)) => write!(f, "{line}:{column}: {}", self.message),
+            Some(place) => write!(f, "{place}: {}", self.message),
             None => write!(f, "{:?}: {}", self.span, self.message),
         }
     }

@@ -45,7 +45,7 @@ pub trait Encoded {
     /// The error of an action.
     fn refusal(&self, tree: &Tree<'_>, span: Range<usize>, message: String) -> Error {
         let place = tree.line_column(span.start);
-        Error::Action(InputError::new(span, message).at(place.line(), place.column()))
+        Error::Action(InputError::new(span, message).at(place))
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use thiserror::Error;
 
-use crate::Tree;
+use crate::{LineColumn, Tree};
 
 /// Why a parse gave no tree.
 #[derive(Clone, Debug, Error)]
@@ -81,6 +81,11 @@ impl SyntaxError {
     /// The column, in characters from 1.
     pub fn column(&self) -> u64 {
         self.column
+    }
+
+    /// The line and the column together.
+    pub fn line_column(&self) -> LineColumn {
+        LineColumn { line: self.line, column: self.column }
     }
 
     /// What would have matched there, sorted. Empty for an `%error`.

@@ -108,7 +108,10 @@ pub enum GenerateError {
     #[error("the size of an input can be at most {} MiB", MAX_SIZE >> 20)]
     MaxSize,
     /// The grammar accepts nothing.
-    #[error("the grammar accepts no input: every way through it fails, raises or never ends")]
+    #[error(
+        "the grammar accepts no input: every way through it fails, raises, never ends \
+         or needs a host function"
+    )]
     Impossible,
     /// The grammar accepts nothing that short.
     #[error("the grammar accepts no input under {least} bytes, and the size limit is {max_size}")]
