@@ -1,6 +1,6 @@
 //! What the verifier refuses, and the shape of the code that the compiler makes.
 
-use treenail::{CompileOptions, Grammar, LoadError, Program, RuleId};
+use treenail::{CompileOptions, Engine, Grammar, LoadError, Machine, Program, RuleId};
 use treenail_vm::bytecode::{
     EntryPoint, Expectation, Expected, Instr, Label, Memoize, Module, ProcId, Procedure, Recursion,
     SetId, Shape, Site, Tag,
@@ -154,4 +154,18 @@ fn the_manual_lists_every_opcode_and_shows_real_code() {
     let listing = plain("list <- 'a' (',' 'a')*").disassemble().to_string();
     let listing: Vec<_> = listing.lines().map(str::trim_start).collect();
     assert!(listing.join("\n").contains(shown), "{}", listing.join("\n"));
+}
+
+#[test]
+fn nodes_of_a_skip_that_is_given_back_go_back_with_it() {
+    use Instr::{End, Lead, Return, Skipped};
+    let skips = [Lead, A, OPEN, A, End, Skipped, End];
+    let code = [&[OPEN][..], &skips, &[OPEN, A, End, End, Return]].concat();
+    let program = module(&code, false).verify().unwrap();
+    for engine in [Engine::Interpreter, Engine::Native] {
+        let mut machine = Machine::new(&program);
+        let tree = machine.set_engine(engine).parse("aa").unwrap();
+        assert_eq!(Vec::from_iter(tree.nodes().map(|node| node.span())), [0..1, 0..0, 0..1]);
+    }
+    treenail_testkit::targets::exercise(&program, &[b"aa"]);
 }

@@ -92,7 +92,7 @@ impl State {
         let captured = Text::of_input(mark.pos, self.pos);
         let budget = &mut self.budget;
         match rare {
-            Rare::GiveBack => self.give_back(mark.pos, Mark::from_slot(slots[1]))?,
+            Rare::GiveBack => self.give_back(mark, Mark::from_slot(slots[1]))?,
             Rare::EndLocals => self.store.restore_variables(Version(slots[0] as u32), budget)?,
             Rare::Bind { variable, numeric } => {
                 let inside = if numeric { &self.tape[mark.tape as usize..] } else { &[] };
@@ -222,25 +222,39 @@ impl State {
     }
 
     /// Returns to `before_skip`, and takes along the empty nodes made since `led`.
-    fn give_back(&mut self, before_skip: u32, led: Mark) -> Result<(), LimitError> {
-        self.pos = before_skip;
-        if before_skip == led.pos {
+    fn give_back(&mut self, before_skip: Mark, led: Mark) -> Result<(), LimitError> {
+        self.pos = before_skip.pos;
+        if before_skip.pos == led.pos {
             return Ok(());
         }
+        self.move_back(led.tape, 0, |entry| {
+            entry.end == led.pos && (entry.start == led.pos || entry.tag.shape() == Shape::Wrap)
+        })?;
+        // The compiler's skips make no nodes, but those of other bytecode can.
+        let since_led = self.tape.len() - led.tape as usize;
+        self.move_back(before_skip.tape, since_led, |_| true)
+    }
+
+    /// Makes some entries empty, at the current position. It looks at those from `from` on but
+    /// the last `spared`, which hold no chunk.
+    fn move_back(
+        &mut self,
+        from: u32,
+        spared: usize,
+        moves: impl Fn(&Entry) -> bool,
+    ) -> Result<(), LimitError> {
+        let from = from as usize;
         // Chunks are shared, so they cannot be changed where they are.
-        if self.tape[led.tape as usize..].iter().any(|entry| ChunkId::of(entry).is_some()) {
-            self.expand_chunks(led.tape as usize)?;
+        if self.tape[from..self.tape.len() - spared].iter().any(|it| ChunkId::of(it).is_some()) {
+            self.expand_chunks(from)?;
         }
-        let entries = &mut self.tape[led.tape as usize..];
-        self.budget.charge(entries.len());
-        for entry in entries.iter_mut().filter(|entry| entry.end == led.pos) {
+        let end = self.tape.len() - spared;
+        self.budget.charge(end - from);
+        for entry in self.tape[from..end].iter_mut().filter(|entry| moves(entry)) {
             match entry.tag.shape() {
                 Shape::Number | Shape::Error => {}
-                Shape::Wrap => entry.end = before_skip,
-                _ if entry.start == led.pos => {
-                    (entry.start, entry.end) = (before_skip, before_skip)
-                }
-                _ => {}
+                Shape::Wrap => entry.end = self.pos,
+                _ => (entry.start, entry.end) = (self.pos, self.pos),
             }
         }
         Ok(())

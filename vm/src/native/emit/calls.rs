@@ -98,7 +98,8 @@ impl Emitter<'_, '_> {
     /// With no nodes to take along, or no skip to take them over, giving back is only moving back.
     fn give_back_if_bare(&mut self, op: &Op, before_skip: Slot) {
         let (led, has_nodes) = (self.slot(Slot(before_skip.0 + 1)), self.asm.sibling_block());
-        let (then, now) = (self.asm.get(led.tape), self.asm.get(self.asm.tape));
+        let start = self.slot(before_skip).tape;
+        let (then, now) = (self.asm.get(start), self.asm.get(self.asm.tape));
         let (to, after_skip) = (self.value(before_skip), self.asm.get(led.value));
         let [nodes, skipped] =
             [(then, now), (to, after_skip)].map(|(a, b)| self.asm.ins().isub(a, b));
