@@ -186,6 +186,8 @@ impl Interpreter<'_> {
 }
 
 fn raise(template: &str, state: &State) -> Stop {
+    const MAX_QUOTED: usize = 200;
+    const MAX_MESSAGE: usize = 4096;
     let (mut message, mut rest) = (String::new(), template);
     while let Some(first) = rest.chars().next() {
         if first == '{'
@@ -193,13 +195,19 @@ fn raise(template: &str, state: &State) -> Stop {
             && let Some((name, after)) = rest[1..].split_once('}')
         {
             let text = state.variables.get(name).map_or(&[][..], |bound| &bound.text);
-            message += &String::from_utf8_lossy(text);
+            let text = String::from_utf8_lossy(text);
+            message += &text[..text.floor_char_boundary(MAX_QUOTED)];
+            message.extend((text.len() > MAX_QUOTED).then_some('…'));
             rest = after;
         } else {
             let is_doubled = rest.starts_with("{{") || rest.starts_with("}}");
             message.push(first);
             rest = &rest[first.len_utf8() + usize::from(is_doubled)..];
         }
+    }
+    // Just where a longer one is cut is not part of the meaning.
+    if message.len() > MAX_MESSAGE {
+        return Stop::OverBudget;
     }
     let error = Error { offset: state.position, message: Some(message), ..Error::default() };
     Stop::Raise(error.into())
