@@ -1,7 +1,9 @@
 //! Why a parser gave no value.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 use treenail_compiler::GrammarErrors;
 use treenail_vm::{
@@ -45,7 +47,7 @@ pub enum Error {
 pub struct InputError {
     span: Range<usize>,
     line_column: Option<LineColumn>,
-    expected: Vec<String>,
+    expected: Arc<[String]>,
     message: String,
 }
 
@@ -92,15 +94,11 @@ impl InputError {
     }
 
     pub(super) fn new(span: Range<usize>, message: String) -> Self {
-        Self { span, line_column: None, expected: Vec::new(), message }
+        Self { span, line_column: None, expected: Arc::default(), message }
     }
 
     pub(super) fn at(self, place: LineColumn) -> Self {
         Self { line_column: Some(place), ..self }
-    }
-
-    pub(super) fn expecting(self, expected: &[String]) -> Self {
-        Self { expected: expected.to_vec(), ..self }
     }
 
     pub(super) fn of_text(error: &SyntaxError) -> Self {
@@ -111,11 +109,18 @@ impl InputError {
             _ => 1,
         };
         let unplaced = Self::new(start..start + length, error.message().into());
-        unplaced.at(error.line_column()).expecting(error.expected())
+        unplaced.at(error.line_column())
     }
 
     pub(super) fn all<I: Source + ?Sized>(errors: &SyntaxErrors, input: &I) -> Vec<Self> {
-        errors.errors().iter().map(|error| input.syntax_error(error)).collect()
+        // The machine's errors share their lists, and it has counted the memory of each only once.
+        let mut lists = HashMap::new();
+        let convert = |error: &SyntaxError| {
+            let list = lists.entry(std::ptr::from_ref(error.expected()));
+            let expected = Arc::clone(list.or_insert_with(|| error.expected().into()));
+            Self { expected, ..input.syntax_error(error) }
+        };
+        errors.errors().iter().map(convert).collect()
     }
 }
 

@@ -38,6 +38,7 @@ pub trait Encoded {
         span
     }
 
+    /// The error without what it expected.
     fn syntax_error(&self, error: &SyntaxError) -> InputError {
         InputError::of_text(error)
     }

@@ -91,7 +91,7 @@ impl<T: Token> Encoded for [T] {
                 _ => error.message().to_owned(),
             };
         let span = self.locate(index * WIDTH..(index + 1) * WIDTH);
-        InputError::new(span, message).expecting(error.expected())
+        InputError::new(span, message)
     }
 
     fn refusal(&self, _: &Tree<'_>, span: Range<usize>, message: String) -> Error {
