@@ -1,5 +1,8 @@
 //! Fuel, memory, cancellation, and numbers in the input that point too far or in a circle.
 
+mod history;
+mod work;
+
 use std::sync::mpsc;
 
 use treenail::{CancelToken, LimitError, Machine, Memo, ParseError, Tree};

@@ -1,6 +1,7 @@
 //! A machine's settings, and what it keeps between parses.
 
 use treenail::{Engine, Machine, Memo, ParseError, Program, SetupError, Tree};
+use treenail_testkit::allocations;
 
 fn machine(grammar: &str) -> Machine {
     Machine::new(&treenail::compile(grammar).unwrap())
@@ -82,6 +83,48 @@ fn auto_memoizes_only_a_parse_that_repeats_itself() {
     assert!(!machine.stats().memoized());
     machine.parse(&("(".repeat(40) + "1" + &")".repeat(40))).unwrap();
     assert!(machine.stats().memoized());
+}
+
+#[test]
+fn the_statistics_tell_which_rules_were_memoized() {
+    let mut machine = machine("S <- 'x' / W '!' / W '?'  @memo W <- [a-w]+");
+    for (set, input, told) in [
+        (Memo::Auto, "ab?", Memo::Marked),
+        (Memo::Auto, "x", Memo::None),
+        (Memo::None, "ab?", Memo::None),
+        (Memo::All, "ab?", Memo::All),
+    ] {
+        machine.set_memo(set).parse(input).unwrap();
+        let mut stream = machine.events().read(input.as_bytes());
+        assert!(stream.by_ref().all(|event| event.is_ok()));
+        for stats in [machine.stats(), stream.stats()] {
+            assert_eq!((stats.memo(), stats.memoized()), (told, told == Memo::All), "{input}");
+        }
+    }
+}
+
+#[test]
+fn a_warm_machine_allocates_nothing() {
+    let nested = "(a(b(c))d);";
+    let memoized = "S <- (L '!' / L ';')*  @memo L <- '(' (L / W)* ')'  @memo W <- [a-z]";
+    for (grammar, input) in [
+        (memoized, nested.to_owned()),
+        // Long enough for the memo to be collected.
+        (memoized, nested.repeat(5_000)),
+        ("S <- A  A <- B '+' N / N  B <- A  N <- n:%dec", "1+2+3".into()),
+        ("S <- (%push(W) '<' / %pop '>' / $v=W '=' $v)*  W <- [a-z]", "a<b<c=cb>a>".into()),
+    ] {
+        let program = treenail::compile(grammar).unwrap();
+        for engine in [Engine::Interpreter, Engine::Native] {
+            let mut machine = Machine::new(&program);
+            // An arena keeps only its largest block, which takes some parses to fit a long input.
+            for _ in 0..if input.len() < 100 { 1 } else { 4 } {
+                machine.set_engine(engine).parse(&input).unwrap();
+            }
+            let (_, used) = allocations::measure(|| machine.parse(&input).map(drop).unwrap());
+            assert_eq!(used.calls, 0, "{grammar} in {engine:?}");
+        }
+    }
 }
 
 #[test]

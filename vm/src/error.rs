@@ -167,6 +167,13 @@ pub enum LimitError {
         /// Where that match starts.
         offset: u64,
     },
+    /// A host function called a rule whose match at that place was still in progress.
+    #[error("a host function and the rules that it calls go in a circle, back to offset {offset}")]
+    #[non_exhaustive]
+    HostCycle {
+        /// Where that match starts.
+        offset: u64,
+    },
     /// Host functions and the rules that they call nest too deeply.
     #[error("host functions and the rules that they call nest more than {limit} deep")]
     #[non_exhaustive]

@@ -82,6 +82,22 @@ fn left_recursion_through_a_function_is_a_limit_however_it_is_compiled() {
 }
 
 #[test]
+fn a_circle_through_a_function_is_not_blamed_on_offsets() {
+    let f: Host = |cursor| cursor.call("S").map(drop);
+    let mut machine = Machine::new(
+        &treenail::compile("@general S <- 'a' S | H 'b' | 'a'* 'c'  H <- %host(f)").unwrap(),
+    );
+    let error = limit(machine.set_host("f", f).unwrap(), "cb");
+    assert!(matches!(error, LimitError::HostCycle { offset: 0, .. }), "{error:?}");
+    assert!(error.to_string().starts_with("a host function"));
+
+    let grammar = "%bytes\nR <- %host(f)  S <- $next=%u8 %at($next, S)";
+    let mut machine = Machine::new(&treenail::compile(grammar).unwrap());
+    let error = limit(machine.set_host("f", f).unwrap(), "\0");
+    assert!(matches!(error, LimitError::Cycle { offset: 0, .. }), "{error:?}");
+}
+
+#[test]
 fn rules_under_a_function_are_memoized_when_they_must_be() {
     let grammar =
         "S <- %host(f) '-' A  A <- B 'x' / '' B 'y' / B  B <- '(' A ')' / &'z' . / [a-z] B";

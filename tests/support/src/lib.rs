@@ -1,5 +1,6 @@
 //! The reference interpreter and the checks that the tests and fuzzers share.
 
+pub mod allocations;
 pub mod assemble;
 pub mod cases;
 pub mod compare;

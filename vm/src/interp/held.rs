@@ -90,11 +90,15 @@ impl Holds {
         stack: &mut Stack,
         state: &mut State,
     ) -> Result<Held, LimitError> {
-        if std::mem::replace(&mut self.settled, state.settled()) != state.settled() {
+        let has_committed =
+            std::mem::replace(&mut self.settled, state.settled()) != state.settled();
+        if has_committed {
             self.trusted = self.guarded.map_or(self.trusted, |frame| self.trusted.min(frame - 1));
         }
         let mut frame = stack.frame;
         while frame > 0 && (frame > self.trusted || stack.words[frame - 1] & SEEN == 0) {
+            // Its call paid for the first look. Compactions are amortized, but commits are not.
+            state.budget.spend(usize::from(has_committed && stack.words[frame - 1] & SEEN != 0))?;
             state.budget.push(&mut self.unseen, frame)?;
             stack.words[frame - 1] |= SEEN;
             frame -= ReturnWord(stack.words[frame - 1]).distance();

@@ -20,12 +20,12 @@ use crate::LimitError;
 use crate::bytecode::ProcId;
 use crate::graph::{Action, Edge, Ending, Graph, Op, Rare, Slot};
 use crate::run::general::Request;
-use crate::run::{Context, Entered, Left, Mark, Memoizing, State, Stop};
+use crate::run::{Allowance, Context, Entered, Left, Mark, Memoizing, ReusableVec, State, Stop};
 
 /// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
 #[derive(Default)]
 pub(crate) struct Stack {
-    words: Vec<u64>,
+    words: ReusableVec<u64>,
     /// Where the current activation's slots start.
     frame: usize,
     /// The most words that one call can need.
@@ -79,8 +79,8 @@ impl Driver {
 }
 
 impl Stack {
-    pub fn bytes(&self) -> usize {
-        self.words.capacity() * size_of::<u64>()
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.words.recycle(allowance);
     }
 }
 
@@ -107,8 +107,18 @@ impl Interpreter<'_> {
     /// Runs until the procedure ends. After [`Stop::Starved`] it can be called again.
     pub fn resume(&mut self) -> Result<Ending, Stop> {
         loop {
+            if let Some(ending) = self.resume_slice()? {
+                return Ok(ending);
+            }
+        }
+    }
+
+    /// As `resume`, but gives `None` each time that a slice of fuel is used up.
+    pub fn resume_slice(&mut self) -> Result<Option<Ending>, Stop> {
+        loop {
             let pause = hot::run(self.code, &self.context, self.state, self.stack);
-            if let Some(ending) = self.attend(pause)? {
+            let ending = self.attend(pause)?;
+            if ending.is_some() || pause == Pause::OutOfFuel {
                 return Ok(ending);
             }
         }
@@ -234,8 +244,10 @@ impl Interpreter<'_> {
         if word + *headroom >= words.len() {
             // Filling in slices keeps untouched the memory that a doubling does not need yet.
             let needed = word + *headroom + 1;
-            self.state.budget.reserve(words, needed - words.len())?;
-            words.resize(words.capacity().min(needed + 4096), 0);
+            let (more, ahead) = (needed - words.len(), words.len().clamp(48, 4096));
+            self.state.budget.reserve(words, more)?;
+            let length = words.capacity().min(needed + ahead);
+            words.resize(length, 0);
         }
         words[word] = ReturnWord::new(call, slots_in_use).0;
         *frame = word + 1;

@@ -8,7 +8,7 @@ use super::scan::Scanner;
 use super::{ReturnWord, Stack};
 use crate::bytecode::{Automaton, Expected, Shape, Tag};
 use crate::graph::Edge;
-use crate::run::{Context, InputEnd, Mark, State, Stop, Version};
+use crate::run::{Context, InputEnd, Mark, ReusableVec, State, Stop, Version};
 use crate::tape::Entry;
 
 pub(super) enum Flow {
@@ -90,7 +90,7 @@ pub(super) struct Registers<'a, S> {
     pos: usize,
     fuel: i64,
     /// Never dropped here: a destructor would keep it in memory, in case of a panic.
-    tape: ManuallyDrop<Vec<Entry>>,
+    tape: ManuallyDrop<ReusableVec<Entry>>,
     words: &'a mut [u64],
     frame: usize,
     headroom: usize,
@@ -308,11 +308,10 @@ impl<'a, S: Scanner> Registers<'a, S> {
 
     #[inline(always)]
     fn append(&mut self, entry: Entry) -> Flow {
-        if self.tape.len() == self.tape.capacity() {
+        if !self.tape.try_push(entry) {
             std::hint::cold_path();
             return Flow::Pause(Pause::Slow);
         }
-        self.tape.push(entry);
         Flow::Next
     }
 

@@ -9,6 +9,9 @@ use crate::graph::Variant;
 use crate::run::general::{Packed, Scripts};
 use crate::{Input, LimitError, Machine, ParseError, Program, Tree};
 
+/// Counting the lines in this many bytes takes about as long as a step of the machine.
+const COUNTED_BYTES_PER_FUEL: usize = 64;
+
 /// Every parse of an input from the start rule, with the parts that they have in common shared.
 ///
 /// Only a general start rule can have more than one. What is asked of a forest counts against the
@@ -119,6 +122,8 @@ impl<'f> Trees<'f> {
             return Ok(None);
         }
         if let Some(packed) = &mut self.packed {
+            // Each tree counts the lines of the input anew when it is first asked for a place.
+            machine.state.budget.spend(self.input.bytes().len() / COUNTED_BYTES_PER_FUEL)?;
             let module = self.program.module();
             machine.state.write_next_parse(module, automata, packed, &mut self.scripts)?;
             machine.finish_tree(0)?;

@@ -64,11 +64,11 @@ impl Machine {
 
     /// Makes a run that host functions may take part in, and tells how it really ended.
     #[inline]
-    pub(super) fn with_hosts(
+    pub(super) fn with_hosts<T: From<Ending>>(
         &mut self,
         valid: &mut Valid<'_>,
-        run: impl FnOnce(&mut Self, &mut Valid<'_>) -> Result<Ending, ParseError>,
-    ) -> Result<Ending, ParseError> {
+        run: impl FnOnce(&mut Self, &mut Valid<'_>) -> Result<T, ParseError>,
+    ) -> Result<T, ParseError> {
         // A function cannot pause while more of the input is checked.
         while self.settings.hosts.has_parsers() && valid.end == InputEnd::Open {
             valid.extend();
@@ -77,7 +77,7 @@ impl Machine {
         run(self, valid).or_else(|error| {
             // A panic will unwind past the code that takes this back.
             self.settings.keeps_forest &= !self.state.hosts.has_panicked();
-            self.state.hosts.conclude().map_or(Err(error), |ending| Ok(ending?))
+            self.state.hosts.conclude().map_or(Err(error), |ending| Ok(ending?.into()))
         })
     }
 }

@@ -18,19 +18,22 @@ pub(crate) use parse::{Compactor, Traced};
 use crate::bytecode::{NameSetId, VariableId};
 use crate::graph::Columns;
 use crate::interp::Stack;
-use crate::run::{Limits, Memoizing, Preset, State};
+use crate::run::{Limits, Preset, State};
 use crate::{Input, ParseError, Program, SetupError, Tree};
 
 /// Parses with one program, under options and limits that last until they are changed.
 ///
-/// A machine keeps its buffers, so that a parse of a small input allocates nothing. Nothing else
-/// carries over from one input to the next.
+/// A machine keeps its buffers, so that once they have grown to fit, parsing a valid input allocates
+/// nothing but for large sets, pushed literals, `%error` messages and host functions. Nothing else
+/// carries over from one input to the next: it reaches a limit exactly when a fresh machine would.
 pub struct Machine {
     program: Program,
     settings: Settings,
     state: State,
     stack: Stack,
     engine_used: Engine,
+    /// Of the run that stands for the latest parse, if that was not its last.
+    earlier_stats: Option<Stats>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -57,6 +60,7 @@ impl Machine {
             state: State::default(),
             stack: Stack::default(),
             engine_used: Engine::Interpreter,
+            earlier_stats: None,
         }
     }
 
@@ -77,12 +81,7 @@ impl Machine {
 
     /// What the latest parse cost, however it ended.
     pub fn stats(&self) -> Stats {
-        Stats {
-            fuel: self.state.budget.spent(),
-            memory: self.state.budget.peak(),
-            engine: self.engine_used,
-            memoized: self.state.memoizing == Memoizing::All,
-        }
+        self.earlier_stats.unwrap_or_else(|| self.state.stats(self.engine_used))
     }
 
     /// The program that it runs.
@@ -177,8 +176,7 @@ impl Machine {
     }
 
     fn take_tree<'a>(&mut self, input: Input<'a>) -> Tree<'a> {
-        let (mut tape, numbers) =
-            (std::mem::take(&mut self.state.tape), std::mem::take(&mut self.state.numbers));
+        let (mut tape, numbers) = (self.state.tape.take(), self.state.numbers.take());
         tape.shrink_to_fit();
         Tree::new(Cow::Owned(self.program.clone()), input, Cow::Owned(tape), Cow::Owned(numbers))
     }

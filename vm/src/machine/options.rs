@@ -58,7 +58,7 @@ pub struct Stats {
     pub(crate) fuel: u64,
     pub(crate) memory: u64,
     pub(crate) engine: Engine,
-    pub(crate) memoized: bool,
+    pub(crate) memo: Memo,
 }
 
 impl Stats {
@@ -67,7 +67,7 @@ impl Stats {
         self.fuel
     }
 
-    /// The most bytes that it held at once, buffers kept from earlier parses included.
+    /// The most bytes that it held at once. A reused machine gives the same figure as a fresh one.
     pub fn memory(&self) -> u64 {
         self.memory
     }
@@ -79,6 +79,12 @@ impl Stats {
 
     /// Whether it ended up memoizing all rules.
     pub fn memoized(&self) -> bool {
-        self.memoized
+        self.memo == Memo::All
+    }
+
+    /// Which rules it ended up memoizing: [`Memo::Marked`] if it called any `@memo` rule and did
+    /// not go on to [`Memo::All`]. Never [`Memo::Auto`].
+    pub fn memo(&self) -> Memo {
+        self.memo
     }
 }

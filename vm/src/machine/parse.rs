@@ -13,8 +13,8 @@ use super::valid::Valid;
 use super::{Engine, Machine, Memo, Settings};
 use crate::bytecode::{Alphabet, Module, ProcId, Shape, Tag};
 use crate::graph::{Edge, Ending, Variant};
-use crate::interp::{Interpreter, Stack};
-use crate::run::{Context, InputEnd, Memoizing, Place, State, Stop};
+use crate::interp::Interpreter;
+use crate::run::{Allowance, Context, Memoizing, Place, State, Stop};
 use crate::tape::Entry;
 use crate::{
     Input, LimitError, LineCounter, LineIndex, ParseError, Program, SetupError, SyntaxErrors,
@@ -25,15 +25,6 @@ const MAX_INPUT: u64 = u32::MAX as u64 - 255;
 
 const MATCHED: Ending = Ending::Left(Edge::Next);
 
-/// A run of the interpreter at a checkpoint.
-#[cfg_attr(not(feature = "native"), expect(dead_code, reason = "only native code asks for one"))]
-struct Progress<'a> {
-    program: &'a Program,
-    settings: &'a Settings,
-    state: &'a State,
-    reached: usize,
-}
-
 impl Machine {
     /// Leaves the finished tree on the tape, and hands the input back.
     pub(super) fn fill_tape<'a>(
@@ -41,15 +32,49 @@ impl Machine {
         input: Input<'a>,
         offset: usize,
     ) -> Result<Input<'a>, ParseError> {
-        self.prepare(&input, offset)?;
-        let mut valid = Valid::new(&input, self.program.module().alphabet, offset);
+        self.parse_with_best_engine(&input, offset)?;
+        Ok(input)
+    }
+
+    /// One whole parse with the whole of the limits. Gives `false` if its fast run gave up.
+    #[inline]
+    fn parse_with(
+        &mut self,
+        input: &Input<'_>,
+        offset: usize,
+        fast_run: impl FnOnce(&mut Self, &mut Valid<'_>) -> Result<Option<Ending>, ParseError>,
+    ) -> Result<bool, ParseError> {
+        self.prepare(input, offset)?;
+        let mut valid = Valid::new(input, self.program.module().alphabet, offset);
         let start = offset as u32;
-        let mut ending = self.decide(&mut valid, start, input.bytes().len())?;
+        let Some(mut ending) = self.with_hosts(&mut valid, fast_run)? else { return Ok(false) };
         if ending != MATCHED {
             self.restart(start)?;
             ending = self.interpret(&mut valid, true)?;
         }
-        self.finish_parse(ending, input, start)
+        self.finish_parse(ending, input.borrowed(), start)?;
+        Ok(true)
+    }
+
+    #[inline]
+    fn parse_with_set_engine(
+        &mut self,
+        input: &Input<'_>,
+        offset: usize,
+    ) -> Result<(), ParseError> {
+        let parsed = self.parse_with(input, offset, |machine, valid| {
+            machine.run_best_engine(valid, offset as u32, input.bytes().len()).map(Some)
+        });
+        parsed.map(drop)
+    }
+
+    #[cfg(not(feature = "native"))]
+    fn parse_with_best_engine(
+        &mut self,
+        input: &Input<'_>,
+        offset: usize,
+    ) -> Result<(), ParseError> {
+        self.parse_with_set_engine(input, offset)
     }
 
     /// Unless it matched, the run must have taken notes.
@@ -70,7 +95,7 @@ impl Machine {
         Ok(input)
     }
 
-    /// The fast run.
+    /// The fast run of a search's attempt.
     #[inline]
     fn decide(
         &mut self,
@@ -96,13 +121,10 @@ impl Machine {
     }
 
     pub(super) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
-        self.engine_used = Engine::Interpreter;
-        self.state.memoizing = match self.settings.memo {
-            Memo::None => Memoizing::Nothing,
-            Memo::Auto | Memo::Marked => Memoizing::Marked,
-            Memo::All => Memoizing::All,
-        };
-        self.reset(offset as u32)?;
+        (self.engine_used, self.earlier_stats) = (Engine::Interpreter, None);
+        (self.state.memoizing, self.state.has_memoized) = (self.settings.first_memoizing(), false);
+        self.state.budget.reset(&self.settings.limits);
+        self.reset(offset as u32, false)?;
         self.settings.hosts.check(self.program.module())?;
         let bytes = input.bytes();
         if bytes.len() as u64 > MAX_INPUT {
@@ -119,33 +141,31 @@ impl Machine {
         Ok(())
     }
 
-    fn reset(&mut self, start: u32) -> Result<(), LimitError> {
-        // Kept buffers count against the limit, so they must not take much of it.
-        let limits = &self.settings.limits;
-        if (self.state.kept_bytes() + self.own_bytes()) as u64 > limits.memory / 8 {
-            let memoizing = std::mem::take(&mut self.state).memoizing;
-            self.state.memoizing = memoizing;
-            self.stack = Stack::default();
-        }
-        let (own_bytes, state) = (self.own_bytes(), &mut self.state);
-        state.reset(self.program.module(), start, limits, own_bytes);
-        state.needs_flattening = self.program.opens_special_nodes();
-        self.settings.start_hosts(state);
-        state.general.aim(self.settings.prefix, self.settings.keeps_forest);
-        self.settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))
-    }
-
-    /// The kept memory that the state does not count itself.
-    fn own_bytes(&self) -> usize {
-        self.stack.bytes() + self.state.compactor.bytes()
-    }
-
     /// Gets ready for another run over the same input, within what is left of the limits.
     fn restart(&mut self, start: u32) -> Result<(), LimitError> {
-        let (spent, peak) = (self.state.budget.spent(), self.state.budget.peak());
-        self.reset(start)?;
-        self.state.budget.carry_over(spent, peak);
-        Ok(())
+        let Self { settings, state, .. } = self;
+        let keeps_presets = !settings.presets.is_empty()
+            && Allowance::within(settings.limits.memory).covers(state.store.bytes());
+        state.budget.restart(if keeps_presets { state.store.bytes() } else { 0 });
+        self.reset(start, keeps_presets)
+    }
+
+    fn reset(&mut self, start: u32, keeps_presets: bool) -> Result<(), LimitError> {
+        let Self { program, settings, state, stack, .. } = self;
+        let allowance = &mut Allowance::within(settings.limits.memory);
+        state.reset(start, allowance);
+        stack.recycle(allowance);
+        state.needs_flattening = program.opens_special_nodes();
+        settings.start_hosts(state);
+        state.general.aim(settings.prefix, settings.keeps_forest);
+        if keeps_presets {
+            state.store.rewind_to_presets();
+        } else {
+            state.store.recycle(program.module(), allowance);
+            settings.presets.iter().try_for_each(|it| state.store.preset(it, &mut state.budget))?;
+        }
+        // Otherwise the first node would interrupt the engine.
+        state.reserve_tape(1)
     }
 
     fn interpret(&mut self, valid: &mut Valid<'_>, noting: bool) -> Result<Ending, ParseError> {
@@ -157,22 +177,21 @@ impl Machine {
         valid: &mut Valid<'_>,
         noting: bool,
     ) -> Result<Ending, LimitError> {
-        let ending = self.interpret_in_legs(valid, noting, usize::MAX, |_| Some(usize::MAX))?;
+        let ending = self.interpret_in_slices(valid, noting, |_, _, _| true)?;
         Ok(ending.expect("it was never told to stop"))
     }
 
-    /// Pauses on needing input past `checkpoint`, to ask for the next or be told to give up.
-    fn interpret_in_legs(
+    /// Gives up unless `goes_on` holds after each slice of fuel.
+    fn interpret_in_slices(
         &mut self,
         valid: &mut Valid<'_>,
         noting: bool,
-        mut checkpoint: usize,
-        mut next_leg: impl FnMut(Progress<'_>) -> Option<usize>,
+        mut goes_on: impl FnMut(&Program, &Settings, &State) -> bool,
     ) -> Result<Option<Ending>, LimitError> {
         let (program, settings) = (&self.program, &self.settings);
         let (module, effects) = (program.module(), program.effects());
         let image = program.image(Variant { main: settings.is_main(module), noting });
-        let (input, end) = shown(valid, checkpoint);
+        let (input, end) = (valid.bytes(), valid.end);
         self.state.budget.refill()?;
         let mut interpreter = Interpreter {
             graph: &image.graph,
@@ -185,20 +204,17 @@ impl Machine {
         for procedure in settings.procedures(module) {
             interpreter.begin(procedure)?;
             loop {
-                match interpreter.resume() {
-                    Ok(MATCHED) => break,
-                    Ok(ending) => return Ok(Some(ending)),
+                match interpreter.resume_slice() {
+                    Ok(Some(MATCHED)) => break,
+                    Ok(None) if goes_on(program, settings, interpreter.state) => {}
+                    Ok(ending) => return Ok(ending),
                     Err(Stop::Limit(limit)) => return Err(limit),
-                    Err(Stop::Starved) if valid.bytes().len() <= checkpoint => valid.extend(),
                     Err(Stop::Starved) => {
-                        let state = &*interpreter.state;
-                        match next_leg(Progress { program, settings, state, reached: checkpoint }) {
-                            Some(next) => checkpoint = next,
-                            None => return Ok(None),
-                        }
+                        valid.extend();
+                        interpreter.context.input = valid.bytes();
+                        interpreter.context.end = valid.end;
                     }
                 }
-                (interpreter.context.input, interpreter.context.end) = shown(valid, checkpoint);
             }
         }
         Ok(Some(MATCHED))
@@ -241,9 +257,11 @@ impl Machine {
         input: Input<'_>,
     ) -> Result<SyntaxErrors, LimitError> {
         let bytes = input.bytes();
-        let lines = LineIndex::new(bytes, self.program.is_over_bytes());
         // The error owns its tree, and so a copy of the input.
-        self.state.budget.take(lines.memory() + bytes.len())?;
+        self.state.budget.spend(bytes.len())?;
+        self.state.budget.take(bytes.len())?;
+        let lines = LineIndex::new(bytes, self.program.is_over_bytes());
+        self.state.budget.take(lines.memory())?;
         let errors = self.state.recovered_errors(self.program.module(), |pos| Place {
             offset: pos.into(),
             line_column: lines.locate(bytes, pos as usize),
@@ -254,6 +272,14 @@ impl Machine {
 }
 
 impl Settings {
+    fn first_memoizing(&self) -> Memoizing {
+        match self.memo {
+            Memo::None => Memoizing::Nothing,
+            Memo::Auto | Memo::Marked => Memoizing::Marked,
+            Memo::All => Memoizing::All,
+        }
+    }
+
     pub(super) fn is_main(&self, module: &Module) -> bool {
         // A function that calls a rule may go on with anything after it.
         self.entry == 0 && self.is_usual(module) && !self.hosts.has_parsers()
@@ -268,13 +294,5 @@ impl Settings {
     pub(super) fn procedures(&self, module: &Module) -> impl Iterator<Item = ProcId> + use<> {
         let count = if self.prefix { 1 } else { 2 };
         [module.entries[self.entry].procedure, module.trailer].into_iter().take(count)
-    }
-}
-
-/// The input up to a checkpoint, and what lies past that.
-fn shown<'a>(valid: &Valid<'a>, checkpoint: usize) -> (&'a [u8], InputEnd) {
-    match valid.bytes() {
-        bytes if bytes.len() > checkpoint => (&bytes[..checkpoint], InputEnd::Open),
-        bytes => (bytes, valid.end),
     }
 }

@@ -20,6 +20,11 @@ const PRICE_PER_EFFORT: u64 = 25_000;
 const MOST_ADVANCE: u64 = 16;
 const MOST_PER_FUEL_LIMIT: u64 = 4;
 
+/// What compiling is taken to need of memory: so much to start with, and so much for each unit of
+/// [`Plan::effort`].
+const BASE_BYTES: u64 = 1 << 20;
+const BYTES_PER_EFFORT: u64 = 256;
+
 /// What one piece of code is compiled for.
 #[derive(Clone, Copy)]
 pub(crate) struct Flavor {
@@ -52,7 +57,7 @@ pub(crate) struct Cache {
 #[derive(Default)]
 struct Shelf {
     code: OnceLock<Result<Code, Unavailable>>,
-    price: OnceLock<u64>,
+    effort: OnceLock<u64>,
 }
 
 impl Flavor {
@@ -69,14 +74,35 @@ impl Cache {
     }
 
     /// The code, whatever it costs. Waits for a thread that is compiling.
+    #[inline]
     pub fn demand(
         &self,
         program: &Program,
         flavor: Flavor,
         limits: &Limits,
     ) -> Result<&Code, Unavailable> {
+        if let Some(made) = self.get(program, flavor) {
+            return made.as_ref().map_err(Unavailable::clone);
+        }
         let _compiling = self.workshop.lock().unwrap_or_else(PoisonError::into_inner);
         self.make(program, flavor, limits)
+    }
+
+    /// Whether compiling costs no more than `fuel`, and is in proportion to the limits. The answer
+    /// does not depend on what has been compiled.
+    #[inline]
+    pub fn is_affordable(
+        &self,
+        program: &Program,
+        flavor: Flavor,
+        fuel: u64,
+        limits: &Limits,
+    ) -> bool {
+        let fuel = fuel.min(limits.fuel.saturating_mul(MOST_PER_FUEL_LIMIT));
+        fuel >= BASE_PRICE && limits.memory >= BASE_BYTES && {
+            let effort = self.effort(program, flavor);
+            fuel >= price(effort) && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
+        }
     }
 
     /// Counts fuel that the interpreter has spent.
@@ -93,26 +119,24 @@ impl Cache {
         limits: &Limits,
     ) -> Option<&Code> {
         let done = self.credit.load(Ordering::Relaxed).saturating_add(work.uncounted);
-        let affordable = (done.saturating_add(work.ahead))
-            .min(done.saturating_mul(MOST_ADVANCE))
-            .min(limits.fuel.saturating_mul(MOST_PER_FUEL_LIMIT));
-        if affordable < BASE_PRICE {
-            return None;
-        }
-        let price = *self.shelf(program, flavor).price.get_or_init(|| {
-            // A refusal is free, and ends the counting.
-            let effort = Plan::new(program, flavor).map_or(0, |plan| plan.effort);
-            BASE_PRICE + PRICE_PER_EFFORT * effort
-        });
-        if affordable < price {
+        let repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
+        if !self.is_affordable(program, flavor, repaid, limits) {
             return None;
         }
         let _compiling = match self.workshop.try_lock() {
             Err(TryLockError::WouldBlock) => return None,
             held => held,
         };
-        self.credit.store(done.saturating_sub(price), Ordering::Relaxed);
+        let left = done.saturating_sub(price(self.effort(program, flavor)));
+        self.credit.store(left, Ordering::Relaxed);
         self.make(program, flavor, limits).ok()
+    }
+
+    #[inline]
+    fn effort(&self, program: &Program, flavor: Flavor) -> u64 {
+        // A refusal is free, and ends the counting.
+        let plan = || Plan::new(program, flavor).map_or(0, |plan| plan.effort);
+        *self.shelf(program, flavor).effort.get_or_init(plan)
     }
 
     fn make(
@@ -139,6 +163,10 @@ impl Cache {
         let level = self.levels.get_or_init(|| shared_levels(program))[flavor.memoizing as usize];
         &self.shelves[usize::from(flavor.main)][level as usize]
     }
+}
+
+fn price(effort: u64) -> u64 {
+    BASE_PRICE + PRICE_PER_EFFORT * effort
 }
 
 fn shared_levels(program: &Program) -> [Memoizing; 3] {

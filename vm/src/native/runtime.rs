@@ -175,7 +175,9 @@ impl<'a> Run<'a> {
         shared.reach = shared.pos + state.budget.fuel;
         shared.tape = state.tape.as_mut_ptr().expose_provenance();
         shared.tape_length = state.tape.len() as i64 * ENTRY_BYTES;
-        shared.tape_capacity = state.tape.capacity() as i64 * ENTRY_BYTES;
+        // What is paid for is always allocated, but safety should not rest on that.
+        let capacity = state.tape.capacity().min(Vec::capacity(&state.tape));
+        shared.tape_capacity = capacity as i64 * ENTRY_BYTES;
         shared.store = state.store.current.0.into();
     }
 

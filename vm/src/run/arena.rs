@@ -4,34 +4,51 @@
 //! A run moves here once and leaves one [`Shape::Chunk`] entry behind, so nested matches share
 //! their nodes where copying them at each level would be quadratic.
 
+use std::ptr::NonNull;
+
 use bumpalo::Bump;
 
-use super::budget::{Budget, bytes_of};
+use super::budget::Budget;
+use super::{Allowance, ReusableVec};
 use crate::LimitError;
 use crate::tape::{Entry, Shape, Tag};
+
+/// The first block of a space, which is all that a small input needs.
+const FIRST_BLOCK_BYTES: usize = 16 << 10;
+
+/// More than bumpalo adds to a block, for its footer and for rounding up to a page.
+const BLOCK_OVERHEAD: usize = 8 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct ChunkId(pub u32);
 
-#[derive(Clone, Copy)]
-struct Chunk<'bump> {
-    entries: &'bump [Entry],
+#[derive(Default)]
+pub(super) struct Arena {
+    live: Space,
+    /// Empty between collections, which move the survivors to it.
+    spare: Space,
+    /// During a collection: the new id of each chunk that survives.
+    moved: ReusableVec<Option<ChunkId>>,
+}
+
+/// Chunks, and the memory that they lie in. The budget counts their entries and not the bump's
+/// blocks, whose sizes depend on earlier parses.
+#[derive(Default)]
+struct Space {
+    /// Reset or replaced only when `chunks` is empty.
+    bump: Bump,
+    chunks: ReusableVec<Chunk>,
+    entry_bytes: usize,
+}
+
+struct Chunk {
+    /// In the bump of the space that lists this chunk. A reference would forbid resetting that bump.
+    entries: NonNull<[Entry]>,
     last_number: Option<u64>,
 }
 
-type Chunks<'bump> = Vec<Chunk<'bump>>;
-
-self_cell::self_cell! {
-    struct Storage {
-        owner: Bump,
-        #[covariant]
-        dependent: Chunks,
-    }
-}
-
-/// Allocates nothing until the first run arrives.
-#[derive(Default)]
-pub(super) struct Arena(Option<Storage>);
+// SAFETY: the chunks point only into the space's own bump, which is `Send` and moves with them.
+unsafe impl Send for Space {}
 
 impl ChunkId {
     pub fn of(entry: &Entry) -> Option<Self> {
@@ -56,19 +73,19 @@ impl Arena {
             _ => {
                 budget.charge(entries.len());
                 let last_number = self.last_number(entries).0;
-                self.add(entries, last_number, budget, |entry| entry).map(Some)
+                self.live.add(entries, last_number, budget, |entry| entry).map(Some)
             }
         }
     }
 
     pub fn entries(&self, chunk: ChunkId) -> &[Entry] {
-        self.chunks()[chunk.0 as usize].entries
+        self.live.entries(chunk.0 as usize)
     }
 
     /// The last number read in a run, and how many entries were searched for it.
     pub fn last_number(&self, entries: &[Entry]) -> (Option<u64>, usize) {
         let number = |entry: &Entry| match ChunkId::of(entry) {
-            Some(chunk) => self.chunks()[chunk.0 as usize].last_number,
+            Some(chunk) => self.live.chunks[chunk.0 as usize].last_number,
             None => entry.number(),
         };
         let found = entries.iter().rev().enumerate().find_map(|(at, it)| Some((number(it)?, at)));
@@ -76,7 +93,7 @@ impl Arena {
     }
 
     /// Keeps only the chunks that `roots` visits and those inside them, and renumbers the roots.
-    /// A bump arena frees all or nothing, so the survivors move to a new one, each entry by way
+    /// A bump arena frees all or nothing, so the survivors move to the spare one, each entry by way
     /// of `edit`.
     pub fn collect(
         &mut self,
@@ -84,49 +101,54 @@ impl Arena {
         mut edit: impl FnMut(Entry) -> Entry,
         mut roots: impl FnMut(&mut dyn FnMut(ChunkId) -> ChunkId),
     ) -> Result<(), LimitError> {
-        let mut moved: Vec<Option<ChunkId>> = Vec::new();
-        budget.reserve(&mut moved, self.chunks().len())?;
-        moved.resize(self.chunks().len(), None);
+        let Self { live, spare, moved } = self;
+        moved.clear();
+        budget.reserve(moved, live.chunks.len())?;
+        moved.resize(live.chunks.len(), None);
         roots(&mut |id| *moved[id.0 as usize].insert(id));
         // A chunk refers only to earlier ones.
-        for (index, chunk) in self.chunks().iter().enumerate().rev() {
+        for index in (0..moved.len()).rev() {
             if moved[index].is_some() {
-                chunk
-                    .entries
-                    .iter()
-                    .filter_map(ChunkId::of)
-                    .for_each(|id| moved[id.0 as usize] = Some(id));
+                let inside = live.entries(index).iter().filter_map(ChunkId::of);
+                inside.for_each(|id| moved[id.0 as usize] = Some(id));
             }
         }
-        let mut survivors = Self::default();
-        for (index, chunk) in self.chunks().iter().enumerate() {
+        for (index, chunk) in live.chunks.iter().enumerate() {
             if moved[index].is_some() {
                 let new = |entry: Entry| match ChunkId::of(&entry) {
                     Some(id) => moved[id.0 as usize].expect("marked above").entry(),
                     None => edit(entry),
                 };
                 moved[index] =
-                    Some(survivors.add(chunk.entries, chunk.last_number, budget, new)?);
+                    Some(spare.add(live.entries(index), chunk.last_number, budget, new)?);
             }
         }
         roots(&mut |id| moved[id.0 as usize].expect("marked above"));
-        budget.give_back(self.bytes() + bytes_of(&moved));
-        *self = survivors;
+        budget.give_back(live.entry_bytes);
+        live.clear(&mut Allowance::within(budget.memory_limit()));
+        std::mem::swap(live, spare);
         Ok(())
     }
 
-    pub fn clear(&mut self) {
-        self.0 = None;
+    #[inline]
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        for space in [&mut self.live, &mut self.spare] {
+            space.clear(allowance);
+            space.chunks.recycle(allowance);
+        }
+        self.moved.recycle(allowance);
     }
 
-    pub fn bytes(&self) -> usize {
-        let bytes =
-            |it: &Storage| it.borrow_owner().allocated_bytes() + bytes_of(it.borrow_dependent());
-        self.0.as_ref().map_or(0, bytes)
+    pub fn bytes_in_use(&self) -> usize {
+        self.live.entry_bytes + size_of_val(&self.live.chunks[..])
     }
+}
 
-    fn chunks(&self) -> &[Chunk<'_>] {
-        self.0.as_ref().map_or(&[], |storage| storage.borrow_dependent())
+impl Space {
+    fn entries(&self, index: usize) -> &[Entry] {
+        // SAFETY: the bump has not been reset since it allocated a listed chunk, and cannot be while
+        // `self` is borrowed. Nothing writes to a chunk once it is listed.
+        unsafe { self.chunks[index].entries.as_ref() }
     }
 
     fn add(
@@ -136,16 +158,32 @@ impl Arena {
         budget: &mut Budget,
         edit: impl FnMut(Entry) -> Entry,
     ) -> Result<ChunkId, LimitError> {
-        let storage = self.0.get_or_insert_with(|| Storage::new(Bump::new(), |_| Vec::new()));
-        storage.with_dependent_mut(|bump, chunks| {
-            let before = bump.allocated_bytes();
-            bump.set_allocation_limit(Some(before.saturating_add(budget.available())));
-            let copy = entries.iter().copied().map(edit);
-            let entries =
-                &*bump.try_alloc_slice_fill_iter(copy).map_err(|_| budget.out_of_memory())?;
-            budget.take(bump.allocated_bytes() - before)?;
-            budget.push(chunks, Chunk { entries, last_number })?;
-            Ok(ChunkId(chunks.len() as u32 - 1))
-        })
+        let bytes = size_of_val(entries);
+        budget.take(bytes)?;
+        self.entry_bytes += bytes;
+        if self.chunks.is_empty() && self.bump.allocated_bytes() == 0 {
+            let block = Bump::try_with_capacity(FIRST_BLOCK_BYTES.min(budget.available()));
+            self.bump = block.map_err(|_| budget.out_of_memory())?;
+        }
+        // The bump halves its next block until that fits, so this keeps it near the memory limit
+        // without ever refusing what has been paid for.
+        let most = budget.available().max(2 * (bytes + BLOCK_OVERHEAD));
+        self.bump.set_allocation_limit(Some(self.bump.allocated_bytes().saturating_add(most)));
+        let copy = self.bump.try_alloc_slice_fill_iter(entries.iter().copied().map(edit));
+        let entries = NonNull::from(&*copy.map_err(|_| budget.out_of_memory())?);
+        budget.push(&mut self.chunks, Chunk { entries, last_number })?;
+        Ok(ChunkId(self.chunks.len() as u32 - 1))
+    }
+
+    /// Drops every chunk, and keeps the largest block if the allowance covers it.
+    #[inline]
+    fn clear(&mut self, allowance: &mut Allowance) {
+        self.chunks.clear();
+        if std::mem::take(&mut self.entry_bytes) > 0 {
+            self.bump.reset();
+        }
+        if !allowance.covers(self.bump.allocated_bytes()) {
+            self.bump = Bump::new();
+        }
     }
 }

@@ -5,6 +5,8 @@ use crate::{CancelToken, LimitError};
 /// How much fuel an engine gets at a time. Between slices, the cancel token is looked at.
 const SLICE: u64 = 1 << 16;
 
+const DEFAULT_MEMORY: u64 = 4 << 30;
+
 /// What the host allows one parse.
 #[derive(Clone, Debug)]
 pub(crate) struct Limits {
@@ -15,7 +17,43 @@ pub(crate) struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { fuel: u64::MAX, memory: 4 << 30, cancel: None }
+        Self { fuel: u64::MAX, memory: DEFAULT_MEMORY, cancel: None }
+    }
+}
+
+impl Limits {
+    /// Whether the host has left fuel unlimited, and has not lowered the memory limit.
+    #[cfg(feature = "native")]
+    pub fn are_default(&self) -> bool {
+        self.fuel == u64::MAX && self.memory >= DEFAULT_MEMORY
+    }
+}
+
+/// A list that a [`Budget`] can grow.
+pub(crate) trait List {
+    type Item;
+
+    /// How much to ask for at once the first time, if memory is plentiful.
+    const FIRST_BYTES: usize = 0;
+
+    fn paid_capacity(&self) -> usize;
+
+    fn set_paid_capacity(&mut self, _capacity: usize) {}
+
+    fn items(&mut self) -> &mut Vec<Self::Item>;
+}
+
+impl<T> List for Vec<T> {
+    type Item = T;
+
+    #[inline]
+    fn paid_capacity(&self) -> usize {
+        self.capacity()
+    }
+
+    #[inline]
+    fn items(&mut self) -> &mut Self {
+        self
     }
 }
 
@@ -32,17 +70,16 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub fn reset(&mut self, limits: &Limits, kept_bytes: usize) {
+    pub fn reset(&mut self, limits: &Limits) {
         self.limits.clone_from(limits);
-        (self.fuel, self.granted, self.carried) = (0, 0, 0);
-        (self.memory, self.peak) = (kept_bytes as u64, kept_bytes as u64);
+        (self.fuel, self.granted, self.carried, self.memory, self.peak) = (0, 0, 0, 0, 0);
     }
 
-    /// Counts the work of an earlier run over the same input.
-    pub fn carry_over(&mut self, spent: u64, peak: u64) {
-        self.granted += spent;
-        self.carried = spent;
-        self.peak = self.peak.max(peak);
+    /// Starts another run over the same input, with the fuel that is left. It holds only
+    /// `kept_bytes` of the last run's memory.
+    pub fn restart(&mut self, kept_bytes: usize) {
+        let spent = self.spent();
+        (self.fuel, self.granted, self.carried, self.memory) = (0, spent, spent, kept_bytes as u64);
     }
 
     pub fn spent(&self) -> u64 {
@@ -87,28 +124,32 @@ impl Budget {
     }
 
     #[inline]
-    pub fn push<T>(&mut self, list: &mut Vec<T>, item: T) -> Result<(), LimitError> {
+    pub fn push<L: List>(&mut self, list: &mut L, item: L::Item) -> Result<(), LimitError> {
         self.reserve(list, 1)?;
-        list.push(item);
+        list.items().push(item);
         Ok(())
     }
 
     #[inline]
-    pub fn reserve<T>(&mut self, list: &mut Vec<T>, more: usize) -> Result<(), LimitError> {
-        if list.capacity() - list.len() >= more { Ok(()) } else { self.grow(list, more) }
+    pub fn reserve(&mut self, list: &mut impl List, more: usize) -> Result<(), LimitError> {
+        let room = list.paid_capacity().saturating_sub(list.items().len());
+        if room >= more { Ok(()) } else { self.grow(list, more) }
     }
 
     /// Doubles a list, or near the limit takes a share of what is left. Lists are indexed by `u32`.
     #[cold]
-    fn grow<T>(&mut self, list: &mut Vec<T>, more: usize) -> Result<(), LimitError> {
-        let (had, needed) = (list.capacity(), list.len().saturating_add(more));
-        let generous = had.max(16).min(self.available() / size_of::<T>() / 2);
-        let capacity = needed.max((had + generous).min(u32::MAX as usize - 1));
+    fn grow<L: List>(&mut self, list: &mut L, more: usize) -> Result<(), LimitError> {
+        let (had, length, size) = (list.paid_capacity(), list.items().len(), size_of::<L::Item>());
+        let least = (L::FIRST_BYTES.min(self.available() / 256) / size).max(16);
+        let generous = had.max(least).min(self.available() / size / 2);
+        let capacity = length.saturating_add(more).max((had + generous).min(u32::MAX as usize - 1));
         if capacity >= u32::MAX as usize {
             return Err(self.out_of_memory());
         }
-        self.take((capacity - had).saturating_mul(size_of::<T>()))?;
-        list.try_reserve_exact(capacity - list.len()).map_err(|_| self.out_of_memory())
+        self.take((capacity - had).saturating_mul(size))?;
+        list.items().try_reserve_exact(capacity - length).map_err(|_| self.out_of_memory())?;
+        list.set_paid_capacity(capacity);
+        Ok(())
     }
 
     /// Counts memory that is about to be allocated some other way.
@@ -119,6 +160,13 @@ impl Budget {
         }
         (self.memory, self.peak) = (total, self.peak.max(total));
         Ok(())
+    }
+
+    /// Pays for making something that the caller will own: fuel for each byte, and memory until it
+    /// is handed over.
+    pub fn hand_over(&mut self, bytes: usize) -> Result<(), LimitError> {
+        self.spend(bytes)?;
+        self.take(bytes).map(|()| self.give_back(bytes))
     }
 
     /// Copies bytes that have been counted already.
@@ -142,6 +190,6 @@ impl Budget {
     }
 }
 
-pub(crate) fn bytes_of<T>(list: &Vec<T>) -> usize {
-    list.capacity() * size_of::<T>()
+pub(crate) fn bytes_of<L: List>(list: &L) -> usize {
+    list.paid_capacity() * size_of::<L::Item>()
 }

@@ -4,12 +4,11 @@
 //! it is told to.
 
 use super::arena::ChunkId;
-use super::budget::bytes_of;
 use super::compact::Cut;
 use super::memo::{Identity, Outcome, Record};
 use super::notes::Summary;
 use super::store::Version;
-use super::{Context, Mark, State};
+use super::{Allowance, Context, Mark, ReusableVec, State};
 use crate::LimitError;
 use crate::bytecode::{Expected, Memoize, Module, ProcId};
 use crate::graph::{Edge, Effects};
@@ -66,7 +65,7 @@ pub(crate) enum Left {
 
 #[derive(Default)]
 pub(super) struct Calls {
-    active: Vec<Active>,
+    active: ReusableVec<Active>,
     /// How many of them a stream has let go of the start of. Their results cannot be remembered.
     released: usize,
     /// The bytes that the parse has got through, up to the farthest position.
@@ -87,14 +86,10 @@ struct Active {
 }
 
 impl Calls {
-    pub fn clear(&mut self, start: u32) {
-        self.active.clear();
+    pub fn recycle(&mut self, start: u32, allowance: &mut Allowance) {
+        self.active.recycle(allowance);
         (self.released, self.reached) = (0, 0);
         (self.farthest, self.next_collection) = (start, FIRST_COLLECTION);
-    }
-
-    pub fn bytes(&self) -> usize {
-        bytes_of(&self.active)
     }
 
     /// The versions of the store that the calls in progress may return to.
@@ -145,6 +140,7 @@ impl State {
             }
         }
         if memoize {
+            self.has_memoized = true;
             let (store, uses) = (&self.store, effects[procedure.index()].uses);
             let applies =
                 |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
@@ -212,7 +208,7 @@ impl State {
     /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
     #[inline]
     pub fn memo_wants_collection(&self) -> bool {
-        self.memo.bytes_in_use() + self.arena.bytes() >= self.calls.next_collection
+        self.memo.bytes_in_use() + self.arena.bytes_in_use() >= self.calls.next_collection
             && !self.hosts.is_calling()
     }
 
@@ -228,7 +224,7 @@ impl State {
             .forget_before([oldest_frame, growing].into_iter().flatten().fold(self.pos, u32::min));
         self.collect_arena(|entry| entry)?;
         // Waiting for as much again as was just searched keeps the total cost linear.
-        let live = self.memo.bytes_in_use() + self.arena.bytes();
+        let live = self.memo.bytes_in_use() + self.arena.bytes_in_use();
         self.calls.next_collection =
             2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
         Ok(())
@@ -252,7 +248,7 @@ impl State {
         self.release_calls(cut.tape, cut.input.floor);
         self.calls.reach(self.pos);
         self.calls.farthest = cut.pos(self.calls.farthest);
-        for active in &mut self.calls.active {
+        for active in self.calls.active.iter_mut() {
             (active.call.start, active.tape) = (cut.pos(active.call.start), cut.index(active.tape));
             if let Some(Outcome::Matched { end, .. }) = &mut active.seed {
                 *end = cut.pos(*end);
@@ -271,7 +267,7 @@ impl State {
                 .iter_mut()
                 .flat_map(|it| &mut it.seed)
                 .for_each(|seed| seed.renumber(new));
-            for entry in &mut self.tape {
+            for entry in self.tape.iter_mut() {
                 *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
             }
         })

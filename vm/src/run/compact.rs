@@ -143,7 +143,7 @@ impl State {
         self.pos = cut.pos(self.pos);
         // A frame that `%commit` killed must stay before it.
         self.settled = cut.pos(self.settled).max(cut.input.new_floor());
-        Ok(self.store.bytes_in_use() + self.arena.bytes() + self.notes.bytes_in_use())
+        Ok(self.store.bytes_in_use() + self.arena.bytes_in_use() + self.notes.bytes_in_use())
     }
 
     fn keep_errors(&mut self, cut: &Cut<'_>, survivors: &Survivors) {

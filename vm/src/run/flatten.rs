@@ -2,21 +2,23 @@
 
 use std::ops::Range;
 
-use super::State;
 use super::arena::{Arena, ChunkId};
-use super::budget::{Budget, bytes_of};
+use super::budget::Budget;
+use super::{Allowance, ReusableVec, State};
 use crate::tape::{Entry, NodeNumber, Shape, Tag};
 use crate::{FieldId, LimitError};
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
 pub(super) struct Scratch {
-    out: Vec<Entry>,
-    runs: Vec<Run>,
-    open: Vec<Open>,
-    wraps: Vec<Entry>,
+    out: ReusableVec<Entry>,
+    runs: ReusableVec<Run>,
+    open: ReusableVec<Open>,
+    wraps: ReusableVec<Entry>,
     /// The errors met, as indices into `State::errors`.
-    pub errors: Vec<u32>,
+    pub errors: ReusableVec<u32>,
+    /// `out` and the tape have changed places.
+    is_swapped: bool,
 }
 
 /// Entries that remain to be read: the children of an entry, or a chunk.
@@ -55,7 +57,7 @@ struct Open {
 struct Flattener<'a> {
     scratch: &'a mut Scratch,
     /// Without a list for them, numbers and errors stay among the nodes.
-    numbers: Option<&'a mut Vec<NodeNumber>>,
+    numbers: Option<&'a mut ReusableVec<NodeNumber>>,
     budget: &'a mut Budget,
     /// How many finished nodes the innermost open node has as children.
     siblings: u32,
@@ -70,9 +72,17 @@ struct Flattener<'a> {
 }
 
 impl Scratch {
-    pub fn bytes(&self) -> usize {
-        let Self { out, runs, open, wraps, errors } = self;
-        bytes_of(out) + bytes_of(runs) + bytes_of(open) + bytes_of(wraps) + bytes_of(errors)
+    /// Recycles the tape too. Each list gets its own allocation back, which fits the same work.
+    pub fn recycle(&mut self, tape: &mut ReusableVec<Entry>, allowance: &mut Allowance) {
+        if std::mem::take(&mut self.is_swapped) {
+            std::mem::swap(tape, &mut self.out);
+        }
+        tape.recycle(allowance);
+        self.out.recycle(allowance);
+        self.runs.recycle(allowance);
+        self.open.recycle(allowance);
+        self.wraps.recycle(allowance);
+        self.errors.recycle(allowance);
     }
 
     fn start(&mut self, from: usize, to: usize, budget: &mut Budget) -> Result<(), LimitError> {
@@ -98,6 +108,7 @@ impl State {
         Flattener::new(&mut self.scratch, Some(&mut self.numbers), &mut self.budget)
             .run(&self.tape, &self.arena)?;
         std::mem::swap(&mut self.tape, &mut self.scratch.out);
+        self.scratch.is_swapped ^= true;
         Ok(())
     }
 
@@ -105,7 +116,7 @@ impl State {
     pub fn flatten_stretch(
         &mut self,
         stretch: Range<usize>,
-        out: &mut Vec<Entry>,
+        out: &mut ReusableVec<Entry>,
     ) -> Result<(), LimitError> {
         self.scratch.start(stretch.start, stretch.end, &mut self.budget)?;
         Flattener::new(&mut self.scratch, None, &mut self.budget).run(&self.tape, &self.arena)?;
@@ -136,7 +147,7 @@ impl State {
         }
         self.tape.truncate(from);
         budget.reserve(&mut self.tape, scratch.out.len())?;
-        self.tape.extend(&scratch.out);
+        self.tape.extend(scratch.out.iter());
         Ok(())
     }
 }
@@ -172,7 +183,7 @@ impl Run {
 impl<'a> Flattener<'a> {
     fn new(
         scratch: &'a mut Scratch,
-        numbers: Option<&'a mut Vec<NodeNumber>>,
+        numbers: Option<&'a mut ReusableVec<NodeNumber>>,
         budget: &'a mut Budget,
     ) -> Self {
         Self {
@@ -316,7 +327,9 @@ impl<'a> Flattener<'a> {
         } else {
             return Ok(());
         }
-        if let Some(numbers) = self.numbers.as_mut().filter(|_| self.numbers_read != open.numbers) {
+        if let Some(numbers) =
+            self.numbers.as_deref_mut().filter(|_| self.numbers_read != open.numbers)
+        {
             self.budget.push(numbers, NodeNumber { node: open.index, value: self.last_number })?;
         }
         Ok(())

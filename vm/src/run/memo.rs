@@ -1,9 +1,10 @@
 //! The packrat table: the results of calls, by procedure and position.
 
 use super::arena::ChunkId;
-use super::budget::{Budget, bytes_of};
+use super::budget::Budget;
 use super::notes::Summary;
 use super::store::Version;
+use super::{Allowance, ReusableVec};
 use crate::LimitError;
 use crate::bytecode::ProcId;
 use crate::graph::Edge;
@@ -11,8 +12,8 @@ use crate::graph::Edge;
 #[derive(Default)]
 pub(super) struct Memo {
     /// Each links to the newest record in it. The length is a power of two.
-    buckets: Vec<Link>,
-    records: Vec<(Record, Link)>,
+    buckets: ReusableVec<Link>,
+    records: ReusableVec<(Record, Link)>,
 }
 
 /// One more than an index into `Memo::records`, or zero.
@@ -86,7 +87,8 @@ impl Memo {
         if self.records.len() >= self.buckets.len() {
             let more = self.buckets.len().max(64);
             budget.reserve(&mut self.buckets, more)?;
-            self.buckets.resize(self.buckets.len() + more, 0);
+            let length = self.buckets.len() + more;
+            self.buckets.resize(length, 0);
             self.relink();
         }
         let bucket = self.bucket(record.call);
@@ -106,10 +108,9 @@ impl Memo {
         self.records.iter_mut().map(|(record, _)| record)
     }
 
-    pub fn clear(&mut self) {
-        if bytes_of(&self.buckets) > 0 {
-            *self = Self::default();
-        }
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.buckets.recycle(allowance);
+        self.records.recycle(allowance);
     }
 
     pub fn bytes_in_use(&self) -> usize {

@@ -12,6 +12,7 @@ mod notes;
 mod probe;
 mod rare;
 mod report;
+mod reusable;
 mod store;
 mod terminals;
 
@@ -22,12 +23,13 @@ pub(crate) use budget::{Budget, Limits};
 pub(crate) use calls::{Entered, Left, Memoizing};
 pub(crate) use compact::{Cut, InputCut, Word};
 pub(crate) use report::{Descriptions, Place};
+pub(crate) use reusable::{Allowance, ReusableVec};
 pub(crate) use store::{Preset, Version};
 
-use crate::LimitError;
 use crate::bytecode::Module;
 use crate::graph::Effects;
 use crate::tape::{Entry, NodeNumber};
+use crate::{Engine, LimitError, Memo, Stats};
 
 /// Everything that changes during a parse, but for an engine's own stack.
 #[derive(Default)]
@@ -35,16 +37,18 @@ pub(crate) struct State {
     pub pos: u32,
     /// Where the innermost `%within` ends.
     pub window: Option<u32>,
-    pub tape: Vec<Entry>,
+    pub tape: ReusableVec<Entry>,
     /// The tape may hold entries that are not plain nodes.
     pub needs_flattening: bool,
     pub compactor: crate::machine::Compactor,
     /// The numbers of the finished tree.
-    pub numbers: Vec<NodeNumber>,
+    pub numbers: ReusableVec<NodeNumber>,
     pub store: store::Store,
     pub budget: Budget,
     pub notes: notes::Notes,
     pub memoizing: Memoizing,
+    /// Some call of this parse or search has been memoized.
+    pub has_memoized: bool,
     pub hosts: host::Hosts,
     pub general: general::General,
     pub sighting: probe::Sighting,
@@ -129,33 +133,32 @@ impl Mark {
 }
 
 impl State {
-    /// Gets ready for a parse from `start`, keeping only the buffers. `stack` is the bytes that
-    /// the engine's own hold.
-    pub fn reset(&mut self, module: &Module, start: u32, limits: &Limits, stack: usize) {
+    /// Gets ready for a run from `start`, but for the store and the budget. Its time does not depend
+    /// on the program, since a search does it for each attempt.
+    pub fn reset(&mut self, start: u32, allowance: &mut Allowance) {
         (self.pos, self.window, self.settled, self.jumps) = (start, None, 0, 0);
         (self.needs_flattening, self.partial) = (false, None);
-        self.tape.clear();
-        self.numbers.clear();
-        self.notes.clear();
-        self.store.clear(module);
-        self.calls.clear(start);
+        self.scratch.recycle(&mut self.tape, allowance);
+        self.numbers.recycle(allowance);
+        self.compactor.recycle(allowance);
+        self.notes.recycle(allowance);
+        self.calls.recycle(start, allowance);
         if !self.errors.is_empty() || !self.watched.is_empty() {
             (self.errors, self.watched) = Default::default();
         }
         self.general.clear();
-        self.memo.clear();
-        self.arena.clear();
-        self.budget.reset(limits, stack + self.kept_bytes());
+        self.memo.recycle(allowance);
+        self.arena.recycle(allowance);
     }
 
-    /// The memory that a reset keeps.
-    pub fn kept_bytes(&self) -> usize {
-        budget::bytes_of(&self.tape)
-            + budget::bytes_of(&self.numbers)
-            + self.notes.bytes()
-            + self.store.bytes()
-            + self.calls.bytes()
-            + self.scratch.bytes()
+    /// What has been spent so far, given the engine that ran.
+    pub fn stats(&self, engine: Engine) -> Stats {
+        let memo = match self.memoizing {
+            Memoizing::All => Memo::All,
+            _ if self.has_memoized => Memo::Marked,
+            _ => Memo::None,
+        };
+        Stats { fuel: self.budget.spent(), memory: self.budget.peak(), engine, memo }
     }
 
     /// The input up to the end of the window.

@@ -3,17 +3,18 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::budget::{Budget, bytes_of};
+use super::budget::Budget;
 use super::compact::Cut;
+use super::{Allowance, ReusableVec};
 use crate::LimitError;
 use crate::bytecode::Expected;
 
 #[derive(Default)]
 pub(crate) struct Notes {
     innermost: Scope,
-    outer: Vec<Scope>,
+    outer: ReusableVec<Scope>,
     /// What each scope expected, one after another.
-    items: Vec<Expected>,
+    items: ReusableVec<Expected>,
     /// The distinct lists that errors and memo entries refer to.
     lists: Vec<Arc<[Expected]>>,
     list_ids: HashMap<Arc<[Expected]>, ListId>,
@@ -47,11 +48,7 @@ impl Notes {
         } else if pos + 1 < self.innermost.reach {
             return true;
         }
-        if self.items.len() == self.items.capacity() {
-            return false;
-        }
-        self.items.push(expected);
-        true
+        self.items.try_push(expected)
     }
 
     pub fn add(
@@ -73,10 +70,9 @@ impl Notes {
     /// Opens a scope unless that needs memory; then `open` must.
     #[inline(always)]
     pub fn try_open(&mut self) -> bool {
-        if self.outer.len() == self.outer.capacity() {
+        if !self.outer.try_push(self.innermost) {
             return false;
         }
-        self.outer.push(self.innermost);
         self.innermost = Scope { reach: 0, first_item: self.items.len() as u32 };
         true
     }
@@ -164,17 +160,13 @@ impl Notes {
         id.0.checked_sub(1).map_or(&[], |index| &self.lists[index as usize])
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
         self.innermost = Scope::default();
-        self.outer.clear();
-        self.items.clear();
+        self.outer.recycle(allowance);
+        self.items.recycle(allowance);
         if !self.lists.is_empty() {
             (self.lists, self.list_ids) = Default::default();
         }
-    }
-
-    pub(super) fn bytes(&self) -> usize {
-        bytes_of(&self.outer) + bytes_of(&self.items)
     }
 
     pub(super) fn bytes_in_use(&self) -> usize {

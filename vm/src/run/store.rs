@@ -8,6 +8,7 @@ mod collect;
 use std::collections::{BTreeMap, HashSet};
 
 use super::budget::{Budget, bytes_of};
+use super::{Allowance, ReusableVec};
 use crate::LimitError;
 use crate::bytecode::{LiteralId, Module, NameSetId};
 use crate::graph::Columns;
@@ -25,21 +26,28 @@ const INDEX_OVERHEAD: usize = 64;
 /// A set this small is searched in turn, which is quicker than hashing.
 const MAX_UNINDEXED: u32 = 8;
 
+/// Copying or comparing this many columns of a row costs a unit of fuel.
+const COLUMNS_PER_FUEL: usize = 8;
+
 #[derive(Default)]
 pub(crate) struct Store {
     pub current: Version,
     /// Later versions than this and the current one are garbage.
     pinned: Version,
     /// Both leave out version 0.
-    cells: Vec<Cell>,
-    rows: Vec<Version>,
+    cells: ReusableVec<Cell>,
+    rows: ReusableVec<Version>,
     columns: usize,
     first_variable: usize,
     /// Text that is not in the input.
-    owned: Vec<u8>,
+    owned: ReusableVec<u8>,
     /// The literals that have been copied to `owned`.
     literals: BTreeMap<LiteralId, Text>,
+    /// By set, as far as any has needed one.
     indexes: Vec<SetIndex>,
+    index_bytes: usize,
+    /// The version and the length of `owned` after the presets.
+    base: (Version, usize),
     writes: u64,
 }
 
@@ -90,28 +98,46 @@ impl Text {
 }
 
 impl Store {
-    pub fn preset(&mut self, preset: &Preset, budget: &mut Budget) -> Result<(), LimitError> {
-        let text = self.own(&preset.text, budget)?;
-        match preset.column.checked_sub(self.first_variable) {
-            Some(_) => self.bind(preset.column, Value { text, number: preset.number }, budget),
-            None => self.declare(NameSetId(preset.column as u32 - 1), text, &[], budget),
-        }
-    }
-
-    pub(super) fn clear(&mut self, module: &Module) {
-        (self.current, self.pinned) = (NOTHING, NOTHING);
+    /// Empties the store for the next run.
+    pub fn recycle(&mut self, module: &Module, allowance: &mut Allowance) {
+        (self.current, self.pinned, self.base) = (NOTHING, NOTHING, (NOTHING, 0));
         self.first_variable = 1 + module.name_sets.len();
         self.columns = self.first_variable + module.variables.len();
-        self.cells.clear();
-        self.rows.clear();
-        self.owned.clear();
-        self.literals.clear();
+        self.cells.recycle(allowance);
+        self.rows.recycle(allowance);
+        self.owned.recycle(allowance);
+        self.forget_literals();
         self.indexes.clear();
-        self.indexes.resize_with(module.name_sets.len(), SetIndex::default);
+        self.index_bytes = 0;
     }
 
-    pub(super) fn bytes(&self) -> usize {
-        bytes_of(&self.cells) + bytes_of(&self.rows) + bytes_of(&self.owned)
+    pub fn preset(&mut self, preset: &Preset, budget: &mut Budget) -> Result<(), LimitError> {
+        budget.spend(1 + preset.text.len())?;
+        let text = self.own(&preset.text, budget)?;
+        match preset.column.checked_sub(self.first_variable) {
+            Some(_) => self.bind(preset.column, Value { text, number: preset.number }, budget)?,
+            None => self.declare(NameSetId(preset.column as u32 - 1), text, &[], budget)?,
+        }
+        self.base = (self.current, self.owned.len());
+        Ok(())
+    }
+
+    /// Undoes all but the presets, which a search would otherwise write again for each attempt.
+    pub fn rewind_to_presets(&mut self) {
+        (self.current, self.pinned) = (self.base.0, self.base.0);
+        self.owned.truncate(self.base.1);
+        self.forget_literals();
+    }
+
+    pub fn bytes(&self) -> usize {
+        bytes_of(&self.cells) + bytes_of(&self.rows) + bytes_of(&self.owned) + self.index_bytes
+    }
+
+    #[inline]
+    fn forget_literals(&mut self) {
+        if !self.literals.is_empty() {
+            self.literals.clear();
+        }
     }
 
     /// A variable's value, or the top of the stack.
@@ -120,7 +146,7 @@ impl Store {
     }
 
     pub(super) fn text<'a>(&'a self, text: Text, input: &'a [u8]) -> &'a [u8] {
-        &(if text.owned { &self.owned } else { input })[text.start as usize..text.end as usize]
+        &(if text.owned { &self.owned[..] } else { input })[text.start as usize..text.end as usize]
     }
 
     pub(super) fn bind(
@@ -217,8 +243,14 @@ impl Store {
             let mut cells = std::iter::successors(self.cell(head), |cell| self.cell(cell.below));
             return Ok(cells.any(|cell| self.text(cell.value.text, input) == name));
         }
-        let mut index = std::mem::take(&mut self.indexes[set.index()]);
+        if self.indexes.len() <= set.index() {
+            self.indexes.resize_with(set.index() + 1, SetIndex::default);
+        }
+        let (mut index, available) =
+            (std::mem::take(&mut self.indexes[set.index()]), budget.available());
         self.update(&mut index, head, input, budget)?;
+        let taken = available.wrapping_sub(budget.available());
+        self.index_bytes = self.index_bytes.wrapping_add(taken);
         let name = self.text(text, input);
         budget.charge(name.len());
         let found = index.members.contains(name);
@@ -233,6 +265,7 @@ impl Store {
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
         let lasting = 0..self.first_variable;
+        budget.charge(lasting.len() / COLUMNS_PER_FUEL);
         if lasting
             .into_iter()
             .all(|column| self.head(outer, column) == self.head(self.current, column))
@@ -274,6 +307,7 @@ impl Store {
         input: &[u8],
         budget: &mut Budget,
     ) -> bool {
+        budget.charge(self.columns / COLUMNS_PER_FUEL);
         earlier == self.current
             || columns.iter().all(|column| {
                 let (mut a, mut b) = (self.head(earlier, column), self.head(self.current, column));
@@ -297,6 +331,7 @@ impl Store {
         columns: impl Iterator<Item = usize>,
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
+        budget.charge(self.columns / COLUMNS_PER_FUEL);
         let mut written = false;
         for column in columns {
             let head = self.head(from, column);
@@ -316,7 +351,7 @@ impl Store {
         self.cells.truncate(live);
         self.rows.truncate(live * self.columns);
         self.writes += 1;
-        budget.charge(self.columns / 8);
+        budget.charge(self.columns / COLUMNS_PER_FUEL);
         budget.push(&mut self.cells, Cell { serial: self.writes, ..cell })?;
         budget.reserve(&mut self.rows, self.columns)?;
         match self.current.0 as usize {

@@ -1,7 +1,7 @@
 //! Reads the settled part of the tape as nodes that open and close.
 
 use super::batch::Batch;
-use crate::run::{Cut, InputCut, State};
+use crate::run::{Cut, InputCut, ReusableVec, State};
 use crate::tape::{Entry, Shape, Tag};
 use crate::{FieldId, LimitError};
 
@@ -30,7 +30,7 @@ pub(super) struct Cursor {
     /// The nodes and labels that have been entered and not left.
     open: Vec<Opened>,
     /// A stretch of the tape that had to be flattened, which is read in its place.
-    flattened: Vec<Entry>,
+    flattened: ReusableVec<Entry>,
     detour: Option<Detour>,
     numbers_read: u64,
     last_number: u64,

@@ -14,7 +14,7 @@ use crate::bytecode::ProcId;
 use crate::graph::{Edge, Ending, Pc};
 use crate::interp::held::{Held, Holds};
 use crate::interp::{Interpreter, Stack};
-use crate::run::{Budget, Context, Descriptions, Memoizing, State, Stop};
+use crate::run::{Budget, Context, Descriptions, State, Stop};
 use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats};
 
 /// A machine that is ready for its first step.
@@ -143,11 +143,12 @@ impl Parser {
         (self.phase, self.cursor) = (Phase::Done, Cursor::default());
     }
 
-    /// A copy of input that is `wanted`. Stops the stream if there is no memory for it.
+    /// A copy of input that is `wanted`. Stops the stream if the limits do not cover it.
     pub(super) fn copy(&mut self, span: Range<u64>) -> Option<Vec<u8>> {
         let pos = |offset: u64| (offset - self.buffer.base) as usize;
-        let copy =
-            self.setup.state.budget.copy(&self.buffer.input()[pos(span.start)..pos(span.end)]);
+        let text = &self.buffer.input()[pos(span.start)..pos(span.end)];
+        let budget = &mut self.setup.state.budget;
+        let copy = budget.hand_over(text.len()).and_then(|()| budget.copy(text));
         copy.map(Vec::from).map_err(|limit| self.stop(limit)).ok()
     }
 
@@ -174,9 +175,7 @@ impl Parser {
     }
 
     pub(super) fn stats(&self) -> Stats {
-        let State { budget, memoizing, .. } = &self.setup.state;
-        let (engine, memoized) = (Engine::Interpreter, *memoizing == Memoizing::All);
-        Stats { fuel: budget.spent(), memory: budget.peak(), engine, memoized }
+        self.setup.state.stats(Engine::Interpreter)
     }
 
     #[cold]
@@ -260,6 +259,7 @@ impl Parser {
         }
         let place = self.buffer.place(pos);
         let error = state.describe(program.module(), recovered, place, &mut self.descriptions)?;
+        state.budget.hand_over(error.message().len())?;
         self.error = Some(if recovered.is_some() {
             self.cursor.pass();
             StreamError::Recovered(error)

@@ -10,6 +10,9 @@ use super::{Parser, SelectError, Stream, StreamError, Streamed};
 use crate::tape::{Entry, NodeNumber, Tag};
 use crate::{LimitError, LineColumn, Node, Program, RuleId, Tree};
 
+/// Comparing this many steps of a path costs a unit of fuel.
+const STEPS_PER_FUEL: usize = 8;
+
 /// One selected node with all that is inside it, and a copy of its text.
 ///
 /// Its [`tree`](Subtree::tree) knows only that text, so the spans and lines of a [`Node`] count
@@ -115,6 +118,7 @@ impl Selector {
     #[inline]
     fn open(&mut self, parser: &mut Parser, tag: Tag, start: u64) -> Result<(), LimitError> {
         if self.open.is_empty() {
+            parser.budget().spend(self.path.len().min(self.ancestors.len()) / STEPS_PER_FUEL)?;
             if !self.selects(tag.rule()) {
                 return parser.budget().push(&mut self.ancestors, tag.rule());
             }

@@ -55,7 +55,7 @@ impl Machine {
     /// The tree of the attempt that has just matched, and the budget for work on it.
     pub(crate) fn attempted<'a>(&'a mut self, input: Input<'a>) -> (Tree<'a>, &'a mut Budget) {
         let (program, state) = (Cow::Borrowed(&self.program), &mut self.state);
-        let (tape, numbers) = (Cow::Borrowed(&*state.tape), Cow::Borrowed(&*state.numbers));
+        let (tape, numbers) = (Cow::Borrowed(&state.tape[..]), Cow::Borrowed(&state.numbers[..]));
         (Tree::new(program, input, tape, numbers), &mut state.budget)
     }
 

@@ -4,26 +4,26 @@
 //! entry's descendants are finished before it is met, and a plain node needs only a new size.
 
 use crate::LimitError;
-use crate::run::Budget;
+use crate::run::{Allowance, Budget, ReusableVec};
 use crate::tape::{Entry, Shape, Tag};
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
 pub(crate) struct Compactor {
     /// For each old index, where the finished nodes from there on start.
-    places: Vec<u32>,
+    places: ReusableVec<u32>,
     /// The wraps whose parent has not been met, with their old indices. The earliest is last.
-    wraps: Vec<(u32, Entry)>,
+    wraps: ReusableVec<(u32, Entry)>,
     /// Ranges of finished siblings that all have a field, which an outer label can step over. The
     /// earliest is last.
-    labelled: Vec<(u32, u32)>,
+    labelled: ReusableVec<(u32, u32)>,
 }
 
 impl Compactor {
-    pub fn bytes(&self) -> usize {
-        self.places.capacity() * size_of::<u32>()
-            + self.wraps.capacity() * size_of::<(u32, Entry)>()
-            + self.labelled.capacity() * size_of::<(u32, u32)>()
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.places.recycle(allowance);
+        self.wraps.recycle(allowance);
+        self.labelled.recycle(allowance);
     }
 
     /// Leaves only plain nodes on the tape. Gives `false`, and does nothing, if it has a chunk, a
@@ -49,7 +49,7 @@ impl Compactor {
         budget.spend(tape.len())?;
         let missing = (tape.len() + 1).saturating_sub(self.places.len());
         budget.reserve(&mut self.places, missing)?;
-        self.places.resize(self.places.len() + missing, 0);
+        self.places.extend(std::iter::repeat_n(0, missing));
         self.wraps.clear();
         self.labelled.clear();
         let first = self.finish_all(tape, budget)?;
@@ -190,15 +190,18 @@ mod tests {
     #[test]
     fn it_gives_what_flattening_gives() {
         let (mut random, mut state, mut compacted) = (Random(1), State::default(), 0);
-        state.budget.reset(&Limits::default(), 0);
+        state.budget.reset(&Limits::default());
         for round in 0..20_000 {
             let mut tape = Vec::new();
             random.subtree(&mut tape, &mut 0, round % 7);
             let original = tape.clone();
             if state.compactor.compact(&mut tape, &mut state.budget).unwrap() {
-                (state.tape, state.needs_flattening) = (original.clone(), true);
+                state.tape.clear();
+                state.reserve_tape(original.len()).unwrap();
+                state.tape.extend(&original);
+                state.needs_flattening = true;
                 state.flatten().unwrap();
-                assert_eq!(tape, state.tape, "{original:?}");
+                assert_eq!(tape, *state.tape, "{original:?}");
                 compacted += 1;
             } else {
                 assert_eq!(tape, original);

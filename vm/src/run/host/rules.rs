@@ -83,6 +83,7 @@ impl Store<'_> {
             return Err(LimitError::HostDepth { limit: MAX_DEPTH }.into());
         }
         let Options { auto_memo, prefix, keeps_forest } = state.hosts.options;
+        let jumps = state.jumps;
         state.hosts.depth += 1;
         state.general.aim(true, false);
         state.hide_seeds()?;
@@ -94,6 +95,10 @@ impl Store<'_> {
         let edge = match interpreter.resume() {
             Ok(Ending::Left(edge)) => edge,
             Ok(Ending::NeedsNotes) => return Err(Interruption::NeedsNotes),
+            // With no `%at` since this call, it is the function that closed the circle.
+            Err(Stop::Limit(LimitError::Cycle { offset })) if state.jumps == jumps => {
+                return Err(LimitError::HostCycle { offset }.into());
+            }
             Err(Stop::Limit(limit)) => return Err(limit.into()),
             Err(Stop::Starved) => unreachable!("a function with a cursor is shown all the input"),
         };

@@ -2,6 +2,7 @@
 
 use super::{NOTHING, Store, Text, Version};
 use crate::LimitError;
+use crate::run::ReusableVec;
 use crate::run::budget::{Budget, bytes_of};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,12 +76,12 @@ impl Store {
             self.cells.iter_mut().map(|it| &mut it.value.text).collect();
         texts.sort_unstable_by_key(|text| (text.owned, text.start));
         // The end of `owned` is a copy of the text that ends where `copied` does.
-        let (mut owned, mut copied) = (Vec::new(), Text::default());
+        let (mut owned, mut copied) = (ReusableVec::default(), Text::default());
         for text in texts {
             if text.owned != copied.owned || text.start > copied.end {
                 copied = Text { end: text.start, ..*text };
             }
-            let source = if text.owned { &self.owned } else { input };
+            let source = if text.owned { &self.owned[..] } else { input };
             let start = owned.len() as u32 - (copied.end - text.start);
             let more = &source[copied.end as usize..text.end.max(copied.end) as usize];
             budget.reserve(&mut owned, more.len())?;
