@@ -60,7 +60,9 @@ impl Lowering<'_> {
                 let otherwise = self.label(otherwise, clean);
                 let id = self.enter(outer, self.frame_slots(), Some(site)).id;
                 let restore = self.restore(slot, otherwise);
-                let on_fail = match self.effects.settles {
+                // Nothing settles inside a speculative scope, and `%at` may start before what has.
+                let is_speculative = self.flow.scopes[self.open.len() - 1].speculative;
+                let on_fail = match self.effects.settles && !is_speculative {
                     true => self.branch(rare(Rare::Unsettled), restore, outer.on_fail),
                     false => restore,
                 };

@@ -80,6 +80,9 @@ struct Summary {
     capture: Option<Hold>,
     /// Where the innermost led match starts, and what is held while it may still end there.
     lead: Option<(u32, Hold)>,
+    /// The oldest of the frames that `%commit` killed at the latest position that has any. They
+    /// come back if that `%commit` is in an empty match which gives back its skip.
+    killed: Option<Hold>,
     managed_calls: u32,
 }
 
@@ -163,10 +166,15 @@ impl Holds {
             match role {
                 Role::Capture => summary.capture = summary.capture.or(Some(own)),
                 Role::Led => {
+                    let killed = summary.killed.filter(|killed| killed.mark.pos == mark.pos);
+                    let hold = older(killed, hold);
                     summary.lead = Some((Mark::from_slot(slots[first.index() + 1]).pos, hold));
                 }
                 Role::Naming => {}
-                Role::Guarded if mark.pos < self.settled => {}
+                Role::Guarded if mark.pos < self.settled => {
+                    let same_place = summary.killed.filter(|it| it.mark.pos >= hold.mark.pos);
+                    summary.killed = Some(older(same_place, hold));
+                }
                 Role::Guarded | Role::Recovery | Role::Other => {
                     for (after, prospect) in summary.after.iter_mut().zip(prospects) {
                         if prospect.may_restore(first) {
