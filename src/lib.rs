@@ -33,9 +33,9 @@ pub mod typed;
 #[cfg(feature = "pest")]
 pub use treenail_compiler::PestLoader;
 pub use treenail_compiler::{
-    AbnfLoader, Attribute, Case, Class, ClassItem, CompileOptions, Diagnostic, Expr, ExprKind,
-    FileResolver, Fixity, GenerateError, GenerateOptions, Generator, Grammar, GrammarErrors,
-    Location, Name, Number, PegLoader, Resolver, Rule, Severity, compile,
+    AbnfLoader, Attribute, Case, Class, ClassItem, CompileLimits, CompileOptions, Diagnostic, Expr,
+    ExprKind, FileResolver, Fixity, GenerateError, GenerateOptions, Generator, Grammar,
+    GrammarErrors, Location, Name, Number, PegLoader, Resolver, Rule, Severity, compile,
 };
 pub use treenail_vm::{
     Ambiguity, Bounds, CancelToken, Children, Count, Cursor, DecodeError, DecodingReader,

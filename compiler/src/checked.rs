@@ -1,7 +1,9 @@
 //! A grammar that has passed every check: what the back end starts from.
 
+use regex_syntax::hir::Hir;
 use rustc_hash::FxHashMap;
 
+use crate::budget::Budget;
 use crate::expr::{Expr, Name};
 use crate::grammar::{Grammar, Rule};
 
@@ -14,6 +16,9 @@ pub(crate) struct Checked<'g> {
     /// Finds the instance that an `ExprKind::Rule` in a body names.
     pub by_key: FxHashMap<Name, usize>,
     pub start: usize,
+    /// The meaning of each `%regex` pattern.
+    pub regexes: FxHashMap<&'g str, Hir>,
+    pub budget: Budget,
 }
 
 /// A rule with its arguments put in.

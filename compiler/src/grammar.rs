@@ -3,8 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::backend::CompileOptions;
+use crate::budget::Budget;
 use crate::expr::{Expr, Name, Place, quote};
 use crate::front::{self, Diagnostic, Location, Report, Severity};
+use crate::limits::CompileLimits;
 
 /// A list of rules. The first that has no parameters and is neither `@skip` nor `@private` is the
 /// start rule.
@@ -18,6 +21,11 @@ pub struct Grammar {
     pub(crate) extern_variables: Vec<Name>,
     pub(crate) extern_sets: Vec<Name>,
     pub(crate) sources: Vec<Source>,
+    pub(crate) limits: CompileLimits,
+    /// The fuel that reading it took.
+    pub(crate) spent: u64,
+    /// About how long the rules that were built in Rust would be as text.
+    pub(crate) built_length: usize,
 }
 
 /// A text that rules were read from.
@@ -89,9 +97,15 @@ impl Grammar {
 
     /// Adds a rule.
     pub fn with(mut self, rule: Rule) -> Self {
+        self.built_length = self.built_length.saturating_add(rule.body.size().saturating_mul(4));
         // A rule taken from another grammar has places in that grammar's sources.
         self.rules.push(Rule { place: None, ..rule });
         self
+    }
+
+    /// The same grammar, to be checked and compiled within these limits.
+    pub fn with_limits(self, limits: CompileLimits) -> Self {
+        Self { limits, ..self }
     }
 
     /// The same grammar, with an attribute added to each rule of this [`Rule::public_name`].
@@ -116,8 +130,12 @@ impl Grammar {
 
     /// The errors that [`Self::compile`] gives or, if there are none, warnings about the grammar.
     pub fn check(&self) -> Vec<Diagnostic> {
-        match self.compile() {
-            Ok(_) => front::warnings(self),
+        let budget = self.budget();
+        match self.compile_within(&CompileOptions::default(), &budget).map(drop) {
+            Ok(()) => {
+                budget.release_to(0);
+                front::warnings(self, &budget)
+            }
             Err(errors) => errors.diagnostics().to_vec(),
         }
     }
@@ -159,6 +177,19 @@ impl Grammar {
     /// Whether a match may end before the input does, unless the host says otherwise.
     pub fn matches_prefix(&self) -> bool {
         self.prefix
+    }
+
+    /// What is left of its limits, now that it has been read.
+    pub(crate) fn budget(&self) -> Budget {
+        let budget = Budget::new(&self.limits, self.length());
+        budget.charge(usize::try_from(self.spent).unwrap_or(usize::MAX));
+        budget
+    }
+
+    /// In bytes of text. The default limits grow with it.
+    pub(crate) fn length(&self) -> usize {
+        let texts = self.sources.iter().map(|source| source.text.len());
+        texts.fold(self.built_length, usize::saturating_add)
     }
 }
 

@@ -8,11 +8,13 @@ mod abnf;
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
 mod backend;
+mod budget;
 mod checked;
 mod expr;
 mod front;
 mod generate;
 mod grammar;
+mod limits;
 #[cfg(feature = "pest")]
 mod pest;
 
@@ -22,5 +24,6 @@ pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
 pub use front::{Diagnostic, FileResolver, GrammarErrors, Location, PegLoader, Resolver, Severity};
 pub use generate::{GenerateError, GenerateOptions, Generator};
 pub use grammar::{Attribute, Grammar, Rule};
+pub use limits::CompileLimits;
 #[cfg(feature = "pest")]
 pub use pest::PestLoader;

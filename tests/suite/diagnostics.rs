@@ -235,9 +235,7 @@ fn limits_are_named() {
             format!("S <- %declare(s, .) {}", numbered(255, &|n| format!("$v{n}=. "))),
             "more than 255 variables",
         ),
-        (format!("S <- %regex('{}')", "a".repeat(65_537)), "longer than 64 KiB"),
-        (format!("S <- %regex('(?i){}')", r"\p{Any}".repeat(201)), "more than 200 classes"),
-        (format!("S <- {}", r"[\p{L}] [à-ÿ]i ".repeat(6_000)), "more than 10000 times"),
+        (format!("S <- %regex('{}')", "a".repeat(65_537)), "more than 65,535 states"),
         (format!("{} S <- .", "@memo ".repeat(17)), "more than 16 attributes"),
     ];
     for (text, phrase) in cases {

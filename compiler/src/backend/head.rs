@@ -1,7 +1,8 @@
 //! What an expression does when it first looks at the input: FIRST sets, and what goes with them.
 
-use treenail_vm::bytecode::{Alphabet, Automaton, ByteSet, ClassId, Expected, Instr, NumberForm};
+use treenail_vm::bytecode::{Alphabet, ByteSet, ClassId, Expected, Instr, NumberForm};
 
+use super::automata;
 use super::ir::{CharSet, Id, Ir, Rounds, Unit, Wide};
 
 /// The bytes that start a character of two or more.
@@ -148,14 +149,11 @@ impl Unit {
             I::Folded { folded, expected } => {
                 starts_with(self.first_bytes(self.tables.first_class_of(folded)), expected)
             }
-            I::Match { automaton, expected } => match self.tables.automaton_of(automaton) {
-                automaton if automaton.can_be_empty() => Head::OPAQUE,
-                automaton => {
-                    let goes_on =
-                        |&byte: &u8| automaton.next(Automaton::START, byte) != Automaton::DEAD;
-                    starts_with((0..=u8::MAX).filter(goes_on).collect(), expected)
-                }
-            },
+            I::Match { automaton, expected } => {
+                self.budget.charge(500);
+                let first = automata::first_bytes(self.tables.automaton_of(automaton));
+                first.map_or(Head::OPAQUE, |first| starts_with(first, expected))
+            }
             I::Number { form: NumberForm::Decimal, expected } => starts_with(digits(10), expected),
             I::Number { form: NumberForm::Hexadecimal, expected } => {
                 starts_with(digits(16), expected)
@@ -193,6 +191,7 @@ impl Unit {
             _ => 0xf0 | (code >> 18) as u8,
         };
         let ranges = self.tables.class_of(class).0.iter();
+        self.budget.charge(10 * ranges.len());
         let all = ranges.fold(ByteSet::EMPTY, |all, &(low, high)| {
             all | ByteSet::range(first_byte(low)..=first_byte(high))
         });

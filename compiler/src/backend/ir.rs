@@ -13,7 +13,14 @@ use treenail_vm::bytecode::{
 use super::head::Head;
 use super::tables::Tables;
 use super::traits::Traits;
+use crate::budget::Budget;
 use crate::expr::Place;
+
+/// What it takes to find an expression, and for the later passes to visit a new one.
+const LOOKUP_FUEL: usize = 40;
+const NODE_FUEL: usize = 250;
+/// A node, and its entry in a hash table that is half full.
+const NODE_BYTES: usize = size_of::<Node>() + 2 * size_of::<(Ir, Id)>();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Id(u32);
@@ -25,7 +32,7 @@ pub(super) enum Ir {
     /// Two or more bytes.
     Literal(Rc<[u8]>, Expected),
     Span(ByteSet, Expected),
-    /// `!.`, where every byte that the code can see starts a character.
+    /// `!.`: the end of the input or window. A broken UTF-8 sequence is not that.
     NoMore(Expected),
     /// An instruction that has no labels and opens no scope.
     Op(Instr),
@@ -97,6 +104,7 @@ pub(super) struct Unit {
     pub entries: Vec<ProcId>,
     pub trailer: ProcId,
     pub tables: Tables,
+    pub budget: Budget,
     pub general: treenail_vm::bytecode::Network,
     /// Given to new expressions.
     pub origin: Origin,
@@ -137,6 +145,8 @@ pub(super) struct Node {
     origin: Origin,
     /// How many expressions it has when written out as a tree.
     size: u32,
+    /// How many levels it nests. Every pass recurses that deep.
+    depth: u32,
     pub traits: Option<Traits>,
     pub head: Option<Head>,
 }
@@ -150,13 +160,14 @@ impl Id {
 }
 
 impl Unit {
-    pub fn new(tables: Tables) -> Self {
+    pub fn new(tables: Tables, budget: Budget) -> Self {
         let mut unit = Self {
             procedures: Vec::new(),
             entries: Vec::new(),
             trailer: ProcId(0),
             general: Default::default(),
             tables,
+            budget,
             origin: Origin { rule: RuleId::new(0), place: None },
             nodes: Vec::with_capacity(256),
             ids: FxHashMap::with_capacity_and_hasher(256, Default::default()),
@@ -173,6 +184,10 @@ impl Unit {
         self.nodes[id.index()].size
     }
 
+    pub fn depth(&self, id: Id) -> u32 {
+        self.nodes[id.index()].depth
+    }
+
     pub fn origin_of(&self, id: Id) -> Origin {
         self.nodes[id.index()].origin
     }
@@ -182,13 +197,21 @@ impl Unit {
     }
 
     pub fn add(&mut self, ir: Ir) -> Id {
+        let bytes = ir.heap_bytes();
+        self.budget.charge(LOOKUP_FUEL + bytes / 2);
         *self.ids.entry(ir).or_insert_with_key(|ir| {
-            let mut size = 1u32;
-            ir.for_each_child(|child| size = size.saturating_add(self.nodes[child.index()].size));
+            self.budget.charge(NODE_FUEL + bytes);
+            self.budget.hold(NODE_BYTES + bytes);
+            let (mut size, mut depth) = (1u32, 1);
+            ir.for_each_child(|child| {
+                let child = &self.nodes[child.index()];
+                (size, depth) = (size.saturating_add(child.size), depth.max(child.depth + 1));
+            });
             self.nodes.push(Node {
                 ir: ir.clone(),
                 origin: self.origin,
                 size,
+                depth,
                 traits: None,
                 head: None,
             });
@@ -265,6 +288,7 @@ impl Unit {
     }
 
     pub fn for_each_call(&self, id: Id, visit: &mut impl FnMut(ProcId)) {
+        self.budget.charge(10);
         match self.ir(id) {
             Ir::Op(Instr::Call { procedure }) => visit(*procedure),
             ir => ir.for_each_child(|child| self.for_each_call(child, visit)),
@@ -312,6 +336,15 @@ impl Unit {
 }
 
 impl Ir {
+    fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Literal(text, _) => text.len(),
+            Self::Sequence(items) | Self::Choice(items) => size_of_val(&**items),
+            Self::Pick(pick) => size_of_val(&pick.operators[..]),
+            _ => 0,
+        }
+    }
+
     pub fn for_each_child(&self, mut visit: impl FnMut(Id)) {
         match *self {
             Self::Sequence(ref items) | Self::Choice(ref items) => {

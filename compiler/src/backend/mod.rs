@@ -14,8 +14,10 @@ mod traits;
 use treenail_vm::bytecode::{MAX_INSTRUCTIONS, Module};
 use treenail_vm::{LoadError, Program};
 
+use crate::budget::{Budget, Exhausted};
+use crate::checked::Checked;
 use crate::expr::Place;
-use crate::front::{self, GrammarErrors};
+use crate::front::{self, GrammarErrors, Report, Severity};
 use crate::grammar::Grammar;
 
 /// Compiles `.peg` text. It may not `%import`; a [`PegLoader`](crate::PegLoader) allows that.
@@ -24,6 +26,7 @@ pub fn compile(text: &str) -> Result<Program, GrammarErrors> {
 }
 
 /// How to compile a grammar. No option changes what it matches, its trees or its errors.
+/// [`CompileLimits`](crate::CompileLimits) says what compiling may cost.
 #[derive(Clone, Debug)]
 pub struct CompileOptions {
     optimize: bool,
@@ -55,15 +58,42 @@ impl Grammar {
 
     /// Checks this grammar and compiles it with options.
     pub fn compile_with(&self, options: &CompileOptions) -> Result<Program, GrammarErrors> {
-        let checked = front::check(self)?;
-        let build = || {
-            let mut unit = lower::lower(&checked, options.optimize)?;
-            recursion::analyze(&mut unit, options.optimize);
-            optimize::optimize(&mut unit, options.optimize);
-            finish(emit::emit(unit, self, options.optimize)?)
-        };
-        build().map_err(|it| GrammarErrors::single(self, it.place, it.message, Some(it.hint)))
+        self.compile_within(options, &self.budget())
     }
+
+    pub(crate) fn compile_within(
+        &self,
+        options: &CompileOptions,
+        budget: &Budget,
+    ) -> Result<Program, GrammarErrors> {
+        let checked = front::check(self, budget)?;
+        let built = build(&checked, options.optimize).or_else(|refusal| {
+            // Optimized code can pass a limit that plain code keeps to.
+            let may_fit = options.optimize && refusal.cause == Cause::Size;
+            if may_fit { build(&checked, false).map_err(|_| refusal) } else { Err(refusal) }
+        });
+        built.map_err(|Refusal { place, message, hint, cause }| {
+            let mut report = Report::within(Severity::Error, budget.clone());
+            match cause {
+                Cause::Budget(exhausted) => report.give_up(place, exhausted),
+                Cause::Size | Cause::Other => report.add(place, message, hint),
+            }
+            report.into_errors(self)
+        })
+    }
+}
+
+fn build(checked: &Checked<'_>, optimize: bool) -> Result<Program, Refusal> {
+    let (budget, before) = (&checked.budget, checked.budget.held());
+    let module = lower::lower(checked, optimize).and_then(|mut unit| {
+        recursion::analyze(&mut unit, optimize)?;
+        optimize::optimize(&mut unit, optimize)?;
+        emit::emit(unit, checked.grammar, optimize)
+    });
+    budget.release_to(before);
+    let program = finish(module?, budget);
+    budget.release_to(before);
+    program
 }
 
 /// A grammar that is sound but cannot be compiled.
@@ -71,16 +101,37 @@ struct Refusal {
     place: Option<Place>,
     message: String,
     hint: &'static str,
+    cause: Cause,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Cause {
+    Budget(Exhausted),
+    /// The program would pass a limit of the bytecode.
+    Size,
+    Other,
 }
 
 impl Refusal {
     fn too_large(what: &str, limit: usize) -> Self {
         let message = format!("the grammar is too large: it needs more than {limit} {what}");
-        Self { place: None, message, hint: "split it into several grammars" }
+        Self { place: None, message, hint: "split it into several grammars", cause: Cause::Size }
+    }
+
+    /// Gives it this place, unless it has one.
+    fn at(self, place: Option<Place>) -> Self {
+        Self { place: self.place.or(place), ..self }
     }
 
     fn too_many_instructions() -> Self {
         Self::too_large("instructions", MAX_INSTRUCTIONS)
+    }
+}
+
+impl From<Exhausted> for Refusal {
+    fn from(exhausted: Exhausted) -> Self {
+        let (message, hint) = (exhausted.to_string(), exhausted.hint());
+        Self { place: None, message, hint, cause: Cause::Budget(exhausted) }
     }
 }
 
@@ -92,16 +143,25 @@ impl From<LoadError> for Refusal {
                 place: None,
                 message: format!("the compiler made code that the verifier refuses: {error}"),
                 hint: "this is a fault in treenail; please report it with the grammar",
+                cause: Cause::Other,
             },
         }
     }
 }
 
-fn finish(module: Module) -> Result<Program, Refusal> {
-    /// Below this many items in its lists, a module is nowhere near the limits of a file.
-    const SURELY_LOADS: usize = 1 << 20;
-    if tables::weight(&module) > SURELY_LOADS {
-        Module::decode(&module.encode())?;
+fn finish(module: Module, budget: &Budget) -> Result<Program, Refusal> {
+    /// Below this many bytes, a module is nowhere near the limits of a file.
+    const SURELY_LOADS: usize = 8 << 20;
+    const FUEL_PER_BYTE: usize = 1;
+    let size = tables::size_in_memory(&module);
+    budget.hold(size);
+    budget.spend(size * FUEL_PER_BYTE)?;
+    if size <= SURELY_LOADS {
+        return Ok(module.verify()?);
     }
-    Ok(module.verify()?)
+    budget.spend(2 * size * FUEL_PER_BYTE)?;
+    budget.take(size)?;
+    let file = module.encode();
+    drop(module);
+    Ok(Program::from_bytes(&file)?)
 }

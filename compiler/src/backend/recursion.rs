@@ -4,9 +4,10 @@ use treenail_vm::bytecode::{Group, Instr, ProcId, Recursion, Shape, Tag};
 
 use super::digraph::Digraph;
 use super::ir::{Id, Ir, Role, Rounds, Unit};
+use crate::budget::Exhausted;
 
-pub(super) fn analyze(unit: &mut Unit, make_loops: bool) {
-    unit.find_traits(&call_graph(unit));
+pub(super) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted> {
+    unit.find_traits(&call_graph(unit))?;
     let mut search = left_call_graph(unit).search();
     if make_loops && search.on_cycle.contains(&true) {
         let mut members = vec![0; unit.procedures.len()];
@@ -29,6 +30,7 @@ pub(super) fn analyze(unit: &mut Unit, make_loops: bool) {
             (false, _) => unit.procedures[index].head = unit.head(unit.procedures[index].body),
         }
     }
+    unit.budget.check()
 }
 
 pub(super) fn call_graph(unit: &Unit) -> Digraph {

@@ -5,14 +5,21 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{
     Alphabet, Automaton, AutomatonId, ByteSet, CharClass, ClassId, Expectation, Expected, FoldedId,
-    HostId, LiteralId, Module, NameSetId, Piece, SetId, Tag, TemplateId, VariableId,
+    HostId, Instr, LiteralId, Module, NameSetId, Piece, SetId, Tag, TemplateId, VariableId,
 };
 use treenail_vm::{FieldId, RuleId};
+
+use crate::budget::Budget;
 
 /// Merging classes is only for speed, so it stops before it could make a grammar too large.
 const MAX_MERGED_RANGES: usize = 100_000;
 
+/// What it takes to look an item up and to keep it, besides its own bytes.
+const LOOKUP_FUEL: usize = 20;
+const ENTRY_BYTES: usize = 100;
+
 pub(super) struct Tables {
+    budget: Budget,
     pub alphabet: Alphabet,
     /// Found when the first host function is met.
     pub called_roots: Option<Vec<Tag>>,
@@ -46,12 +53,16 @@ impl<T> Default for Table<T> {
 }
 
 impl<T: Clone + Eq + Hash> Table<T> {
-    fn add<K>(&mut self, key: &K) -> u32
+    /// `bytes` is the size of the item, which is kept twice: in the list and as a key.
+    fn add<K>(&mut self, key: &K, bytes: usize, budget: &Budget) -> u32
     where
         K: ?Sized + Eq + Hash + ToOwned<Owned = T>,
         T: std::borrow::Borrow<K>,
     {
+        budget.charge(LOOKUP_FUEL + bytes / 8);
         self.ids.get(key).copied().unwrap_or_else(|| {
+            budget.charge(5 * LOOKUP_FUEL + bytes);
+            budget.hold(ENTRY_BYTES + 2 * bytes);
             let id = self.items.len() as u32;
             self.items.push(key.to_owned());
             self.ids.insert(key.to_owned(), id);
@@ -64,8 +75,9 @@ impl Tables {
     /// Notes a position, but nothing that was expected there.
     pub const UNNAMED: Expected = Expected(1);
 
-    pub fn new(alphabet: Alphabet) -> Self {
+    pub fn new(alphabet: Alphabet, budget: Budget) -> Self {
         Self {
+            budget,
             alphabet,
             called_roots: None,
             rules: Table::default(),
@@ -88,35 +100,35 @@ impl Tables {
 
     // Past the limits an id wraps round, and the verifier refuses the table's length.
     pub fn rule(&mut self, name: &str) -> RuleId {
-        RuleId::new(self.rules.add(name) as u16)
+        RuleId::new(self.rules.add(name, name.len(), &self.budget) as u16)
     }
 
     pub fn field(&mut self, name: &str) -> FieldId {
-        FieldId::new(self.fields.add(name) as u16)
+        FieldId::new(self.fields.add(name, name.len(), &self.budget) as u16)
     }
 
     pub fn variable(&mut self, name: &str) -> VariableId {
-        VariableId(self.variables.add(name))
+        VariableId(self.variables.add(name, name.len(), &self.budget))
     }
 
     pub fn name_set(&mut self, name: &str) -> NameSetId {
-        NameSetId(self.name_sets.add(name))
+        NameSetId(self.name_sets.add(name, name.len(), &self.budget))
     }
 
     pub fn host(&mut self, name: &str, in_token: bool) -> HostId {
-        HostId(self.hosts.add(&(name.to_owned(), in_token)))
+        HostId(self.hosts.add(&(name.to_owned(), in_token), name.len(), &self.budget))
     }
 
     pub fn literal(&mut self, text: &[u8]) -> LiteralId {
-        LiteralId(self.literals.add(text))
+        LiteralId(self.literals.add(text, text.len(), &self.budget))
     }
 
     pub fn set(&mut self, set: ByteSet) -> SetId {
-        SetId(self.sets.add(&set))
+        SetId(self.sets.add(&set, size_of::<ByteSet>(), &self.budget))
     }
 
     pub fn class(&mut self, class: &CharClass) -> ClassId {
-        ClassId(self.classes.add(class))
+        ClassId(self.classes.add(class, size_of_val(&class.0[..]), &self.budget))
     }
 
     /// A class of these characters and those of the classes, unless the table has grown large.
@@ -137,15 +149,15 @@ impl Tables {
     }
 
     pub fn folded(&mut self, classes: &[ClassId]) -> FoldedId {
-        FoldedId(self.folded.add(classes))
+        FoldedId(self.folded.add(classes, size_of_val(classes), &self.budget))
     }
 
     pub fn automaton(&mut self, automaton: &Automaton) -> AutomatonId {
-        AutomatonId(self.automata.add(automaton))
+        AutomatonId(self.automata.add(automaton, automaton_bytes(automaton), &self.budget))
     }
 
     pub fn template(&mut self, pieces: &[Piece]) -> TemplateId {
-        TemplateId(self.templates.add(pieces))
+        TemplateId(self.templates.add(pieces, template_bytes(pieces), &self.budget))
     }
 
     pub fn class_of(&self, id: ClassId) -> &CharClass {
@@ -161,7 +173,10 @@ impl Tables {
     }
 
     pub fn expected(&mut self, description: &str) -> Expected {
+        self.budget.charge(LOOKUP_FUEL + description.len() / 8);
         self.described.get(description).copied().unwrap_or_else(|| {
+            self.budget.charge(10 * LOOKUP_FUEL + description.len());
+            self.budget.hold(ENTRY_BYTES + 2 * description.len());
             let id = Expected(self.expectations.len() as u32);
             self.expectations.push(Expectation::One(description.to_owned()));
             self.described.insert(description.to_owned(), id);
@@ -174,7 +189,10 @@ impl Tables {
         if low <= Self::UNNAMED || low == high {
             return high;
         }
+        self.budget.charge(LOOKUP_FUEL);
         *self.unions.entry((low, high)).or_insert_with(|| {
+            self.budget.charge(5 * LOOKUP_FUEL);
+            self.budget.hold(ENTRY_BYTES);
             self.expectations.push(Expectation::All(vec![low, high]));
             Expected(self.expectations.len() as u32 - 1)
         })
@@ -204,22 +222,29 @@ impl Tables {
     }
 }
 
-/// Roughly how many items a module's lists hold in all.
-pub(super) fn weight(module: &Module) -> usize {
+/// Roughly how many bytes a module takes.
+pub(super) fn size_in_memory(module: &Module) -> usize {
+    const LIST_BYTES: usize = 48;
     let expectations = module.expectations.iter().map(|expectation| match expectation {
         Expectation::One(text) => text.len(),
-        Expectation::All(members) => members.len(),
-    });
-    let pieces = module.templates.iter().flatten().map(|piece| match piece {
-        Piece::Text(text) => text.len(),
-        Piece::Variable(_) => 1,
+        Expectation::All(members) => size_of_val(&members[..]),
     });
     (module.rules.iter().chain(&module.fields).map(String::len))
         .chain(expectations)
-        .chain(pieces)
+        .chain(module.templates.iter().map(|pieces| template_bytes(pieces)))
         .chain(module.literals.iter().map(Vec::len))
-        .chain(module.folded.iter().map(Vec::len))
-        .chain(module.classes.iter().map(|class| class.0.len()))
-        .chain(module.automata.iter().map(|automaton| 256 + automaton.transitions.len()))
-        .fold(4 * module.instruction_count(), usize::saturating_add)
+        .chain(module.folded.iter().map(|classes| size_of_val(&classes[..])))
+        .chain(module.classes.iter().map(|class| size_of_val(&class.0[..])))
+        .chain(module.automata.iter().map(automaton_bytes))
+        .map(|bytes| LIST_BYTES + bytes)
+        .fold(size_of::<Instr>() * module.instruction_count(), usize::saturating_add)
+}
+
+fn automaton_bytes(automaton: &Automaton) -> usize {
+    automaton.columns.len() + size_of_val(&automaton.transitions[..]) + automaton.accepts.len()
+}
+
+fn template_bytes(pieces: &[Piece]) -> usize {
+    let text = |piece: &Piece| if let Piece::Text(text) = piece { text.len() } else { 0 };
+    size_of_val(pieces) + pieces.iter().map(text).sum::<usize>()
 }

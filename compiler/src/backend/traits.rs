@@ -4,6 +4,10 @@ use treenail_vm::bytecode::{Instr, Shape};
 
 use super::digraph::Digraph;
 use super::ir::{Id, Ir, Rounds, Unit};
+use crate::budget::Exhausted;
+
+/// For each expression of a body, each time that the fixpoint looks at it.
+const EVALUATION_FUEL: usize = 15;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Traits {
@@ -58,7 +62,7 @@ impl Traits {
 impl Unit {
     /// Finds the least traits of every procedure that agree with its body. A procedure on a cycle
     /// of calls is taken to be fallible, since a left-recursive seed starts as a failure.
-    pub fn find_traits(&mut self, calls: &Digraph) {
+    pub fn find_traits(&mut self, calls: &Digraph) -> Result<(), Exhausted> {
         let (search, callers) = (calls.search(), calls.reversed());
         let mut pending: std::collections::VecDeque<_> = search.postorder.into();
         let mut is_pending = vec![true; pending.len()];
@@ -67,6 +71,7 @@ impl Unit {
         }
         while let Some(index) = pending.pop_front() {
             is_pending[index] = false;
+            self.budget.spend(EVALUATION_FUEL * self.size(self.procedures[index].body) as usize)?;
             let known = self.procedures[index].traits;
             let found = self.evaluate(self.procedures[index].body, false).union(known);
             if found != known {
@@ -75,6 +80,7 @@ impl Unit {
                 pending.extend(stale.filter(|&&it| !std::mem::replace(&mut is_pending[it], true)));
             }
         }
+        Ok(())
     }
 
     pub fn traits(&mut self, id: Id) -> Traits {
@@ -161,6 +167,7 @@ impl Unit {
             I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } | I::Take { .. } => {
                 Traits::TEST
             }
+            I::Behind { .. } => Traits::TEST,
             I::AtStart { .. } | I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => Traits::TEST,
             _ => Traits { stateful: true, raises: true, nodes: true, ..Traits::TEST },
         }

@@ -195,6 +195,11 @@ impl Expr {
         self.size as usize
     }
 
+    /// How many levels it nests, itself included.
+    pub(crate) fn depth(&self) -> u16 {
+        self.depth
+    }
+
     pub(crate) fn place(&self) -> Option<Place> {
         self.place
     }

@@ -3,18 +3,25 @@
 use std::sync::LazyLock;
 
 use regex_syntax::hir::{self, ClassUnicode, ClassUnicodeRange, HirKind};
+use rustc_hash::FxHashSet;
 
 use crate::expr::{Case, Class, ClassItem};
 
 const SURROGATES: (u32, u32) = (0xd800, 0xdfff);
 
+/// The characters that have a case.
+pub(super) static CASED: LazyLock<ClassUnicode> =
+    LazyLock::new(|| property("Cased").expect("regex-syntax is built with its tables"));
+
 /// What a checked class matches, as inclusive ranges: sorted, merged and without surrogates.
 pub(crate) fn class_ranges(class: &Class, over_bytes: bool) -> Vec<(u32, u32)> {
     let mut ranges = Vec::with_capacity(class.items().len() + 2);
     let mut properties = ClassUnicode::empty();
+    let mut seen = FxHashSet::default();
     for item in class.items() {
         match item {
             ClassItem::Range(low, high) => ranges.push((u32::from(*low), u32::from(*high))),
+            _ if !seen.insert(item) => {}
             ClassItem::Property(name) | ClassItem::NotProperty(name) => {
                 let mut members = property(name).unwrap_or_else(ClassUnicode::empty);
                 if matches!(item, ClassItem::NotProperty(_)) {
@@ -45,6 +52,45 @@ pub(crate) fn class_ranges(class: &Class, over_bytes: bool) -> Vec<(u32, u32)> {
     }
     remove_surrogates(&mut ranges);
     ranges
+}
+
+/// The fuel that [`class_ranges`] takes.
+pub(crate) fn class_cost(class: &Class) -> usize {
+    /// Folding visits the characters that have a case, of which there are about this many.
+    const MOST_FOLDED: usize = 4_500;
+    const FUEL_PER_FOLDED: usize = 25;
+    const FUEL_PER_ITEM: usize = 30;
+    const FUEL_TO_START_FOLDING: usize = 1_500;
+    let is_folded = class.case() == Case::Folded;
+    let (mut fuel, mut wide, mut seen) = (100, 0, FxHashSet::default());
+    for item in class.items() {
+        fuel += FUEL_PER_ITEM;
+        match item {
+            ClassItem::Range(_, high) if high.is_ascii() => {}
+            &ClassItem::Range(low, high) => wide += (low..=high).size_hint().0.min(MOST_FOLDED),
+            _ if !seen.insert(item) => {}
+            ClassItem::Property(name) | ClassItem::NotProperty(name) => {
+                let folds_first = is_folded && matches!(item, ClassItem::NotProperty(_));
+                fuel +=
+                    lookup_cost(name) + usize::from(folds_first) * MOST_FOLDED * FUEL_PER_FOLDED;
+                wide += MOST_FOLDED;
+            }
+        }
+    }
+    let folding = FUEL_TO_START_FOLDING + wide.min(MOST_FOLDED) * FUEL_PER_FOLDED;
+    fuel + if is_folded && wide > 0 { folding } else { 0 }
+}
+
+/// The fuel that it takes to find a property's characters and add them to a class.
+pub(super) fn lookup_cost(name: &str) -> usize {
+    let letters: String = name
+        .chars()
+        .take_while(|c| !"=:!".contains(*c))
+        .filter(char::is_ascii_alphabetic)
+        .collect();
+    // An age is the union of one table for each version of Unicode up to it.
+    let is_age = ["age", "isage"].iter().any(|age| letters.eq_ignore_ascii_case(age));
+    if is_age { 400_000 } else { 15_000 }
 }
 
 /// The characters that have a Unicode property, if there is one of that name.
@@ -104,8 +150,6 @@ fn fold_ascii(ranges: &mut Vec<(u32, u32)>, over_bytes: bool) {
 
 fn fold_unicode(ranges: &mut Vec<(u32, u32)>) {
     // Folding visits every character of a range, so it is given only those that have a case.
-    static CASED: LazyLock<ClassUnicode> =
-        LazyLock::new(|| property("Cased").expect("regex-syntax is built with its tables"));
     let mut cased = ClassUnicode::new(ranges.iter().filter_map(character_range));
     cased.intersect(&CASED);
     cased.case_fold_simple();

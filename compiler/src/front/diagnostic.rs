@@ -12,6 +12,7 @@ use unicode_width::UnicodeWidthStr;
 #[derive(Clone, PartialEq, Eq)]
 pub struct GrammarErrors {
     pub(super) diagnostics: Vec<Diagnostic>,
+    pub(super) is_over_budget: bool,
 }
 
 /// One error in a grammar, or one warning about it.
@@ -47,6 +48,12 @@ impl GrammarErrors {
     /// The errors. There is at least one.
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.diagnostics
+    }
+
+    /// Whether the work ran out of the fuel or memory of its [`CompileLimits`](crate::CompileLimits),
+    /// or was cancelled. The grammar itself may then be sound.
+    pub fn is_over_budget(&self) -> bool {
+        self.is_over_budget
     }
 }
 

@@ -22,11 +22,5 @@ pub(super) const MAX_REPEAT: u32 = 1_000_000;
 pub(super) const MAX_LEVELS: usize = 64;
 /// Variables and sets together.
 pub(crate) const MAX_STORE_NAMES: usize = 255;
-/// Bytes of all distinct `%regex` patterns. Two of them, `\w`, stand for a table of kilobytes.
-pub(super) const MAX_REGEX_BYTES: usize = 64 << 10;
-/// Members of classes that need Unicode's tables, each of which can take a tenth of a millisecond.
-pub(super) const MAX_TABLE_USES: usize = 10_000;
-/// Classes in all patterns that ignore case. `regex-syntax` takes milliseconds to fold a wide one.
-pub(super) const MAX_FOLDED_REGEX_CLASSES: usize = 200;
 /// Errors reported, and also warnings.
 pub(super) const MAX_REPORTED: usize = 100;

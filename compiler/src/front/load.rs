@@ -10,8 +10,14 @@ use super::limits::{MAX_FILES, MAX_IMPORT_DEPTH, MAX_SIZE, MAX_SOURCE_BYTES};
 use super::parse::{Import, parse};
 use super::report::Report;
 use super::resolve::Resolver;
+use crate::budget::Budget;
 use crate::expr::{Name, Place};
 use crate::grammar::{Grammar, Rule, Source};
+use crate::limits::CompileLimits;
+
+/// The fuel and the memory that reading a byte of text takes.
+const FUEL_PER_BYTE: usize = 50;
+const MEMORY_PER_BYTE: usize = 64;
 
 /// Reads `.peg` text that has a name, and perhaps imports.
 ///
@@ -30,6 +36,7 @@ use crate::grammar::{Grammar, Rule, Source};
 #[derive(Default)]
 pub struct PegLoader<'r> {
     resolver: Option<Box<dyn Resolver + 'r>>,
+    limits: CompileLimits,
 }
 
 impl Grammar {
@@ -53,13 +60,18 @@ impl<'r> PegLoader<'r> {
         self
     }
 
+    /// Sets the limits for reading a grammar, and later for checking and compiling it.
+    pub fn limits(self, limits: CompileLimits) -> Self {
+        Self { limits, ..self }
+    }
+
     /// Reads `text` as [`Grammar::parse`] does. Errors call it `name`, and imports are found
     /// relative to that.
     pub fn load(&self, name: &str, text: &str) -> Result<Grammar, GrammarErrors> {
         let mut load = Load {
             resolver: self.resolver.as_deref(),
-            grammar: Grammar::new(),
-            report: Report::new(Severity::Error),
+            grammar: Grammar::new().with_limits(self.limits.clone()),
+            report: Report::within(Severity::Error, Budget::new(&self.limits, 0)),
             gaps: Gaps::None,
             files: Vec::new(),
             by_identity: FxHashMap::default(),
@@ -116,6 +128,9 @@ impl Load<'_> {
             return self.refuse(imported_at, message, "the limit counts imported files too");
         };
         self.bytes_left = bytes_left;
+        self.report.budget().grow_to(&self.grammar.limits, MAX_SOURCE_BYTES - bytes_left);
+        let (fuel, memory) = (text.len() * FUEL_PER_BYTE, text.len() * MEMORY_PER_BYTE);
+        self.report.spend(imported_at, fuel, memory)?;
         let index = self.files.len();
         self.by_identity.extend(identity.map(|identity| (identity, index)));
         self.grammar.sources.push(Source { name: name.into(), text: text.into() });
@@ -209,7 +224,7 @@ impl Load<'_> {
             _ => self.merge(),
         };
         if self.report.is_empty() {
-            return Ok(self.grammar);
+            return Ok(Grammar { spent: self.report.budget().spent(), ..self.grammar });
         }
         check_remains(&self.grammar, self.gaps, &mut self.report);
         Err(self.report.into_errors(&self.grammar))

@@ -1,26 +1,34 @@
 //! The patterns of `%regex`.
 
-use regex_syntax::ast::{self, Ast, ClassSetItem, Flag, Visitor};
+mod cost;
+
+use regex_syntax::ast::{self, Span};
+use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{Hir, HirKind};
-use regex_syntax::{Error, ParserBuilder};
 
-/// The meaning of a pattern, or `None` if it has none.
-pub(crate) fn regex_hir(pattern: &str, over_bytes: bool) -> Option<Hir> {
-    parse(pattern, over_bytes).ok()
-}
+use crate::budget::{Budget, Exhausted};
 
-/// The error says what is wrong and at which character.
-pub(super) fn parse(pattern: &str, over_bytes: bool) -> Result<Hir, String> {
-    let mut parser = ParserBuilder::new().unicode(!over_bytes).utf8(!over_bytes).build();
-    parser.parse(pattern).map_err(|error| {
-        let (cause, span) = match &error {
-            Error::Parse(error) => (error.kind().to_string(), error.span()),
-            Error::Translate(error) => (error.kind().to_string(), error.span()),
-            _ => return error.to_string(),
-        };
+/// The meaning of a pattern, or what is wrong with it and at which character.
+pub(super) fn parse(
+    pattern: &str,
+    over_bytes: bool,
+    budget: &Budget,
+) -> Result<Result<Hir, String>, Exhausted> {
+    let explain = |cause: String, span: &Span| {
         let before = pattern.char_indices().take_while(|&(at, _)| at < span.start.offset);
         format!("{cause}, at character {} of the pattern", before.count() + 1)
-    })
+    };
+    cost::pay_for_text(pattern, budget)?;
+    // At the default depth this is the `regex` crate's own limit, 250.
+    let nesting = u32::from(budget.depth()) * 5 / 4;
+    let ast = match ast::parse::ParserBuilder::new().nest_limit(nesting).build().parse(pattern) {
+        Ok(ast) => ast,
+        Err(error) => return Ok(Err(explain(error.kind().to_string(), error.span()))),
+    };
+    cost::pay_for_classes(pattern, &ast, over_bytes, budget)?;
+    let mut translator = TranslatorBuilder::new().unicode(!over_bytes).utf8(!over_bytes).build();
+    let hir = translator.translate(pattern, &ast);
+    Ok(hir.map_err(|error| explain(error.kind().to_string(), error.span())))
 }
 
 /// Whether a match can be empty. `Properties::minimum_len` gives up on a pattern of which some
@@ -33,51 +41,5 @@ pub(super) fn can_be_empty(hir: &Hir) -> bool {
         HirKind::Capture(capture) => can_be_empty(&capture.sub),
         HirKind::Concat(parts) => parts.iter().all(can_be_empty),
         HirKind::Alternation(parts) => parts.iter().any(can_be_empty),
-    }
-}
-
-/// How many classes `pattern` has, or 0 if no part of it ignores case.
-pub(super) fn folded_classes(pattern: &str) -> usize {
-    let parsed = ast::parse::Parser::new().parse(pattern).ok();
-    parsed.and_then(|ast| ast::visit(&ast, FoldCount::default()).ok()).unwrap_or(0)
-}
-
-#[derive(Default)]
-struct FoldCount {
-    ignores_case: bool,
-    classes: usize,
-}
-
-impl Visitor for FoldCount {
-    type Output = usize;
-    type Err = std::convert::Infallible;
-
-    fn finish(self) -> Result<usize, Self::Err> {
-        Ok(if self.ignores_case { self.classes } else { 0 })
-    }
-
-    fn visit_pre(&mut self, ast: &Ast) -> Result<(), Self::Err> {
-        let flags = match ast {
-            Ast::Flags(set) => Some(&set.flags),
-            Ast::Group(group) => group.flags(),
-            _ => None,
-        };
-        self.ignores_case |= flags.and_then(|f| f.flag_state(Flag::CaseInsensitive)) == Some(true);
-        self.classes += usize::from(matches!(ast, Ast::ClassUnicode(_) | Ast::ClassBracketed(_)));
-        Ok(())
-    }
-
-    fn visit_class_set_item_pre(&mut self, item: &ClassSetItem) -> Result<(), Self::Err> {
-        self.classes +=
-            usize::from(matches!(item, ClassSetItem::Unicode(_) | ClassSetItem::Bracketed(_)));
-        Ok(())
-    }
-
-    fn visit_class_set_binary_op_pre(
-        &mut self,
-        _: &ast::ClassSetBinaryOp,
-    ) -> Result<(), Self::Err> {
-        self.classes += 1;
-        Ok(())
     }
 }

@@ -2,8 +2,10 @@
 
 use super::diagnostic::{Diagnostic, GrammarErrors, Location, Severity, harmless};
 use super::limits::MAX_REPORTED;
+use crate::budget::{Budget, Exhausted};
 use crate::expr::{Expr, ExprKind, Place};
 use crate::grammar::{Grammar, Rule, Source};
+use crate::limits::CompileLimits;
 
 /// The errors, or the warnings, of one grammar.
 pub(crate) struct Report {
@@ -12,6 +14,8 @@ pub(crate) struct Report {
     /// Counts repeats too, so that they cannot cost without end.
     attempts: usize,
     overflowed: bool,
+    budget: Budget,
+    is_over_budget: bool,
 }
 
 #[derive(PartialEq)]
@@ -23,7 +27,32 @@ struct Problem {
 
 impl Report {
     pub fn new(severity: Severity) -> Self {
-        Self { severity, problems: Vec::new(), attempts: 0, overflowed: false }
+        Self::within(severity, Budget::new(&CompileLimits::new(), 0))
+    }
+
+    /// A report for work that is paid from `budget`.
+    pub fn within(severity: Severity, budget: Budget) -> Self {
+        let (overflowed, is_over_budget) = (false, false);
+        Self { severity, problems: Vec::new(), attempts: 0, overflowed, budget, is_over_budget }
+    }
+
+    pub fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
+    /// Pays for work that is about to be done at `place`. `None` if the budget has run out.
+    pub fn spend(&mut self, place: Option<Place>, fuel: usize, bytes: usize) -> Option<()> {
+        self.budget.hold(bytes);
+        self.budget.spend(fuel).map_err(|exhausted| self.give_up(place, exhausted)).ok()
+    }
+
+    /// Ends the report. Running out is an error, but no warning: the grammar is not at fault.
+    #[cold]
+    pub fn give_up(&mut self, place: Option<Place>, exhausted: Exhausted) {
+        if self.severity == Severity::Error {
+            self.add(place, exhausted.to_string(), exhausted.hint());
+        }
+        self.is_over_budget = true;
     }
 
     pub fn is_empty(&self) -> bool {
@@ -32,13 +61,13 @@ impl Report {
 
     /// Whether further problems are dropped, so that there is no point in looking for them.
     pub fn is_full(&self) -> bool {
-        self.overflowed
+        self.overflowed || self.is_over_budget
     }
 
     /// An empty `hint` is none.
     #[cold]
     pub fn add(&mut self, place: Option<Place>, message: impl AsRef<str>, hint: impl AsRef<str>) {
-        if self.overflowed {
+        if self.is_full() {
             return;
         }
         let hint = Some(one_line(hint.as_ref())).filter(|hint| !hint.is_empty());
@@ -68,7 +97,8 @@ impl Report {
     }
 
     pub fn into_errors(self, grammar: &Grammar) -> GrammarErrors {
-        GrammarErrors { diagnostics: self.into_diagnostics(grammar) }
+        let is_over_budget = self.is_over_budget;
+        GrammarErrors { diagnostics: self.into_diagnostics(grammar), is_over_budget }
     }
 
     pub fn into_diagnostics(mut self, grammar: &Grammar) -> Vec<Diagnostic> {
@@ -90,20 +120,6 @@ impl Report {
             Diagnostic { severity, message, hint, location }
         };
         self.problems.into_iter().map(diagnose).collect()
-    }
-}
-
-impl GrammarErrors {
-    /// One error, found after the checks.
-    pub(crate) fn single(
-        grammar: &Grammar,
-        place: Option<Place>,
-        message: impl Into<String>,
-        hint: Option<&str>,
-    ) -> Self {
-        let mut report = Report::new(Severity::Error);
-        report.add(place, message.into(), hint.unwrap_or_default());
-        report.into_errors(grammar)
     }
 }
 

@@ -8,7 +8,7 @@ use super::coverage::Alternatives;
 use super::plan::{Entries, Id, Mode, Node, Order, Plan, Repeat, Symbol};
 use crate::checked::Checked;
 use crate::expr::{Case, Class, Expr, ExprKind, Fixity, Name};
-use crate::front::{class_ranges, regex_hir};
+use crate::front::class_ranges;
 use crate::grammar::{Attribute, Rule};
 
 /// The plan for parses that start at instance `start`. Its first nodes are the instances.
@@ -137,8 +137,7 @@ impl Lowering<'_> {
                 Node::Chars(Chars::new(class_ranges(class, over_bytes), over_bytes))
             }
             ExprKind::Regex(pattern) => {
-                let hir = regex_hir(pattern, over_bytes).unwrap_or_else(Hir::fail);
-                Node::Sequence([self.regex(&hir, true)].into())
+                Node::Sequence([self.regex(&self.checked.regexes[pattern.as_str()], true)].into())
             }
             _ => Node::Chars(Chars::any(over_bytes)),
         };

@@ -171,7 +171,7 @@ impl Generator {
             return Err(GenerateError::MaxSize);
         }
         let program = grammar.compile()?;
-        let checked = front::check(grammar)?;
+        let checked = front::check(grammar, &grammar.budget())?;
         let mut judge = Machine::new(&program);
         let mut start = checked.start;
         if let Some(rule) = &options.rule {

@@ -14,10 +14,15 @@ mod validate;
 
 use crate::front::{GrammarErrors, Report, Severity, suggest};
 use crate::grammar::{Grammar, Source};
+use crate::limits::CompileLimits;
 use syntax::{Form, Syntax};
 
-/// Bytes of text in all files. `pest_meta` needs some hundred times as much memory.
+/// Bytes of text in all files.
 const MAX_SOURCE_BYTES: usize = 1 << 20;
+
+/// What `pest_meta` takes to read a byte.
+const FUEL_PER_BYTE: usize = 600;
+const MEMORY_PER_BYTE: usize = 300;
 
 /// Reads one or more `.pest` files as a [`Grammar`] whose trees are pest's pairs.
 ///
@@ -38,6 +43,7 @@ pub struct PestLoader {
     sources: Vec<Source>,
     start: Option<String>,
     grammar_extras: Option<bool>,
+    limits: CompileLimits,
 }
 
 impl Grammar {
@@ -73,23 +79,33 @@ impl PestLoader {
         Self { grammar_extras: Some(enabled), ..self }
     }
 
+    /// Sets the limits for reading the grammar, and later for checking and compiling it.
+    pub fn limits(self, limits: CompileLimits) -> Self {
+        Self { limits, ..self }
+    }
+
     /// Reads the files. The grammar displays as a `.peg` file with the same trees.
     pub fn load(&self) -> Result<Grammar, GrammarErrors> {
         let sources = self.sources.clone();
         let grammar = Grammar { sources, prefix: true, starts_anywhere: true, ..Grammar::new() };
-        let mut report = Report::new(Severity::Error);
+        let grammar = grammar.with_limits(self.limits.clone());
+        let mut report = Report::within(Severity::Error, grammar.budget());
         match self.translate(&mut report) {
-            Some(rules) if report.is_empty() => Ok(Grammar { rules, ..grammar }),
+            Some(rules) if report.is_empty() => {
+                Ok(Grammar { rules, spent: report.budget().spent(), ..grammar })
+            }
             _ => Err(report.into_errors(&grammar)),
         }
     }
 
     fn translate(&self, report: &mut Report) -> Option<Vec<crate::Rule>> {
-        if self.sources.iter().map(|source| source.text.len()).sum::<usize>() > MAX_SOURCE_BYTES {
+        let length: usize = self.sources.iter().map(|source| source.text.len()).sum();
+        if length > MAX_SOURCE_BYTES {
             let message = format!("the grammar is longer than {} MiB", MAX_SOURCE_BYTES >> 20);
             report.add(None, message, "the limit counts all of its files");
             return None;
         }
+        report.spend(None, length * FUEL_PER_BYTE, length * MEMORY_PER_BYTE)?;
         let written = read::read(&self.sources, report)?;
         validate::validate(&written, report);
         let start = self.start_rule(&written, report).filter(|_| report.is_empty())?;

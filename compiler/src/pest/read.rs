@@ -8,7 +8,7 @@ use pest_meta::parser::{self, Rule as Meta};
 use rustc_hash::FxHashMap;
 
 use super::builtin::{Builtin, is_keyword};
-use super::screen::{MAX_DEPTH, Refusal, screen};
+use super::screen::{Refusal, max_depth, screen};
 use super::syntax::{Definition, Form, Id, Modifier, Syntax, place};
 use crate::expr::Case;
 use crate::front::{Report, suggest};
@@ -18,7 +18,8 @@ type Pair<'t> = pest::iterators::Pair<'t, Meta>;
 
 /// `None` if there are errors.
 pub(super) fn read(sources: &[Source], report: &mut Report) -> Option<Syntax> {
-    let screened: Vec<_> = sources.iter().map(|source| screen(&source.text)).collect();
+    let screened: Vec<_> =
+        sources.iter().map(|source| screen(&source.text, max_depth(report.budget()))).collect();
     let mut rules = Vec::new();
     for (source, text) in screened.iter().enumerate() {
         match text.as_ref().map(|text| parser::parse(Meta::grammar_rules, text)) {
@@ -285,11 +286,12 @@ impl Reader<'_, '_> {
     fn add(&mut self, mut form: Form, span: Range<usize>) -> Id {
         let deepest = form.parts().iter().map(|part| self.depths[part.index()]).max();
         let depth = deepest.unwrap_or(0) + 1;
-        if depth > MAX_DEPTH {
+        let max_depth = max_depth(self.report.budget());
+        if depth > max_depth {
             form = UNREAD;
         }
-        if depth == MAX_DEPTH + 1 {
-            refuse(self.report, self.source, &Refusal::too_deep(span.clone()));
+        if depth == max_depth + 1 {
+            refuse(self.report, self.source, &Refusal::too_deep(span.clone(), max_depth));
         }
         self.depths.push(depth);
         self.syntax.add(form, place(self.source, span))

@@ -11,11 +11,15 @@ use rustc_hash::FxHashMap;
 
 use super::builtin::Builtin;
 use super::syntax::{Definition, Form, Holds, Id, Modifier, Needs, Syntax};
+use crate::budget::Budget;
 use crate::expr::{Case, Place};
 use crate::front::Report;
 
 /// The parts and bytes that spelling out repetitions may add to a grammar.
 const MAX_GROWTH: usize = 1_000_000;
+
+/// What it takes to copy a part of a list, and for each analysis to visit it.
+const FUEL_PER_PART: usize = 30;
 
 /// Within a rule of the result, equal expressions are one.
 pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Option<Syntax> {
@@ -34,6 +38,7 @@ pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Op
             written,
             only_texts: &only_texts,
             extras,
+            budget: report.budget(),
             modifier: rule.modifier,
             syntax: &mut syntax,
             room: &mut room,
@@ -45,6 +50,7 @@ pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Op
         rewriter.done.clear();
         let body = rewriter.turn_lists(body);
         syntax.rules.push(Definition { body, ..rule.clone() });
+        report.spend(Some(rule.place), 0, 0)?;
     }
     if let Err(place) = room {
         let message = format!("counted repetitions add more than {MAX_GROWTH} expressions");
@@ -62,6 +68,7 @@ struct Rewriter<'r> {
     /// The written expressions that pest sees through, in a rule that a scan stops at.
     only_texts: &'r Holds,
     extras: bool,
+    budget: &'r Budget,
     modifier: Modifier,
     syntax: &'r mut Syntax,
     /// What is left of [`MAX_GROWTH`], or where it ran out.
@@ -101,7 +108,7 @@ impl Rewriter<'_> {
         };
         let growth = cost.saturating_mul(count.saturating_sub(1));
         *self.room = self.room.and_then(|room| room.checked_sub(growth).ok_or(place));
-        if self.room.is_err() {
+        if self.room.is_err() || self.budget.spend(growth.saturating_mul(FUEL_PER_PART)).is_err() {
             return body;
         }
         let mut items = vec![body; min];
@@ -148,7 +155,7 @@ impl Rewriter<'_> {
 
     /// Takes a common start out of the last two alternatives of a choice.
     fn factor(&mut self, id: Id) -> Id {
-        if let Some(&done) = self.done.get(&id) {
+        if let Some(done) = self.finished(id) {
             return done;
         }
         let form = match self.syntax[id].clone() {
@@ -204,7 +211,7 @@ impl Rewriter<'_> {
 
     /// `(a ~ b)* ~ a` becomes `a ~ (b ~ a)*` at the end of a sequence.
     fn turn_lists(&mut self, id: Id) -> Id {
-        if let Some(&done) = self.done.get(&id) {
+        if let Some(done) = self.finished(id) {
             return done;
         }
         let place = self.syntax.place(id);
@@ -226,6 +233,11 @@ impl Rewriter<'_> {
         self.finish(id, form)
     }
 
+    /// What an expression has become in this pass. Past the budget, it is left as it is.
+    fn finished(&self, id: Id) -> Option<Id> {
+        self.done.get(&id).copied().or(self.budget.check().is_err().then_some(id))
+    }
+
     fn finish(&mut self, id: Id, form: Form) -> Id {
         let result = self.add(form, self.syntax.place(id));
         self.done.insert(id, result);
@@ -244,7 +256,15 @@ impl Rewriter<'_> {
                 _ => {}
             }
         }
-        *self.known.entry(form).or_insert_with_key(|form| self.syntax.add(form.clone(), place))
+        let size = match &form {
+            Form::Text(text, _) => text.len() / 4,
+            form => form.parts().len(),
+        };
+        self.budget.charge(100 + size * FUEL_PER_PART);
+        *self.known.entry(form).or_insert_with_key(|form| {
+            self.budget.hold(200 + 2 * size * size_of::<Id>());
+            self.syntax.add(form.clone(), place)
+        })
     }
 }
 

@@ -3,9 +3,15 @@
 
 use std::ops::Range;
 
-/// How deep parentheses may nest, and also expressions.
-pub(super) const MAX_DEPTH: usize = 90;
+use crate::budget::Budget;
+
 const MAX_ESCAPES: usize = 1_000;
+
+/// How deep parentheses may nest, and also expressions: by default 90. A level can become two of
+/// treenail's.
+pub(super) fn max_depth(budget: &Budget) -> usize {
+    usize::from(budget.depth()) * 9 / 20
+}
 
 pub(super) struct Refusal {
     pub span: Range<usize>,
@@ -14,14 +20,14 @@ pub(super) struct Refusal {
 }
 
 impl Refusal {
-    pub fn too_deep(span: Range<usize>) -> Self {
-        let message = format!("expressions nest more than {MAX_DEPTH} deep");
+    pub fn too_deep(span: Range<usize>, max_depth: usize) -> Self {
+        let message = format!("expressions nest more than {max_depth} deep");
         Self { span, message, hint: "move an inner part to a silent rule of its own" }
     }
 }
 
 /// `text` with spaces in place of its comments.
-pub(super) fn screen(text: &str) -> Result<String, Refusal> {
+pub(super) fn screen(text: &str, max_depth: usize) -> Result<String, Refusal> {
     let bytes = text.as_bytes();
     let mut screened = String::with_capacity(text.len());
     let mut closings = None;
@@ -41,8 +47,8 @@ pub(super) fn screen(text: &str) -> Result<String, Refusal> {
             }
             _ => {
                 depth = (depth + usize::from(byte == b'(')).saturating_sub((byte == b')').into());
-                if depth > MAX_DEPTH {
-                    return Err(Refusal::too_deep(at..at + 1));
+                if depth > max_depth {
+                    return Err(Refusal::too_deep(at..at + 1, max_depth));
                 }
                 at += 1;
                 continue;

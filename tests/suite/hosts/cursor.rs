@@ -169,7 +169,7 @@ fn a_function_sees_all_of_a_long_input_up_to_a_broken_character() {
     for machine in &mut with_f("S <- %host(f)", f) {
         assert!(machine.parse(long.as_bytes()).is_ok());
         let broken = machine.parse([long.as_bytes(), b"\xff"].concat()).unwrap_err();
-        assert_eq!(broken.to_string(), "1:50001: expected end of input, found byte 0xFF");
+        assert_eq!(broken.to_string(), "1:50001: invalid UTF-8: found byte 0xFF");
         assert!(machine.clone().set_engine(treenail::Engine::Auto).parse(long.as_bytes()).is_ok());
     }
 }

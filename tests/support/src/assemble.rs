@@ -184,6 +184,7 @@ impl Assembler<'_, '_> {
                 }
             }
             18 if self.below(8)? == 7 => Instr::Host { host: HostId(0), expected },
+            18 if self.source.arbitrary()? => Instr::Behind { set, expected },
             18 => Instr::AtStart { expected },
             _ => Instr::Number { form: self.number_form()?, expected },
         };

@@ -6,7 +6,11 @@ use crate::LoadError;
 
 /// The high bit and the line ends show up a transfer that took the file for text.
 pub const MAGIC: [u8; 8] = *b"\x89PEGC\r\n\n";
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version that this release reads.
+pub const FORMAT_VERSION: u32 = 2;
+
+/// The last opcode of version 1.
+const LAST_OF_VERSION_1: u8 = 59;
 
 /// Stands in place of a section's number after the last, so that no part of a file is a file.
 const END: u32 = u32::MAX;
@@ -63,12 +67,18 @@ sections! {
 impl Module {
     pub fn encode(&self) -> Vec<u8> {
         let mut file = MAGIC.to_vec();
-        FORMAT_VERSION.write(&mut file);
+        self.version().write(&mut file);
         file.resize(HEADER_SIZE, 0);
         write_sections(self, &mut file);
         END.write(&mut file);
         repair_checksum(&mut file);
         file
+    }
+
+    /// The oldest version that can hold it, so that older releases load all that they can run.
+    fn version(&self) -> u32 {
+        let mut code = self.procedures.iter().flat_map(|procedure| &procedure.code);
+        if code.all(|instr| instr.opcode() <= LAST_OF_VERSION_1) { 1 } else { FORMAT_VERSION }
     }
 
     pub fn decode(file: &[u8]) -> Result<Self, LoadError> {

@@ -123,6 +123,8 @@ instructions! {
     58 DropAll,
     // General rules.
     59 General { goal: GoalId },
+    // From format version 2 on.
+    60 Behind { set: SetId, expected: Expected },
 }
 
 /// One branch of a `Switch`. The first whose set holds the next byte is taken.

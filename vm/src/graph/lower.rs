@@ -128,6 +128,7 @@ impl Lowering<'_> {
             I::Number { form, expected } => (rare(Rare::Number(form)), expected),
             I::Take { length, expected } => (rare(Rare::Take(length)), expected),
             I::AtStart { expected } => (rare(Rare::AtStart), expected),
+            I::Behind { set, expected } => (rare(Rare::Behind(set)), expected),
             I::PeekRange { range, expected } => (rare(Rare::PeekRange(range)), expected),
             I::Host { host, expected } => {
                 let edges = [

@@ -140,6 +140,8 @@ pub(crate) enum Rare {
     /// Not for `State::rare`: only the driver of the interpreter can run it.
     General(GoalId),
     AtStart,
+    /// Exits unless the byte before the position is in the set.
+    Behind(SetId),
     PushText(LiteralId),
     PeekRange(StackRange),
     DropAll,

@@ -281,7 +281,9 @@ fn kind_of(op: &Op) -> Kind {
         | Action::Rare(_, Rare::Bind { .. } | Rare::EndLocals | Rare::Push | Rare::Drop)
         | Action::Rare(_, Rare::Declare(_) | Rare::Declared(_) | Rare::Number(_) | Rare::Take(_))
         | Action::Rare(_, Rare::AtStart | Rare::PushText(_) | Rare::PeekRange(_) | Rare::DropAll)
-        | Action::Rare(_, Rare::GiveBack | Rare::Bid(_) | Rare::Won(_)) => Kind::Rare,
+        | Action::Rare(_, Rare::Behind(_) | Rare::GiveBack | Rare::Bid(_) | Rare::Won(_)) => {
+            Kind::Rare
+        }
         Action::Leave(Edge::Raise) | Action::End(_) | Action::Rare(..) => Kind::Slow,
     }
 }

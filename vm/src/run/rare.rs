@@ -52,6 +52,13 @@ impl State {
             Rare::Host(host) => return self.call_host(context, host),
             Rare::Probe(probe) => return self.probe(probe, slots),
             Rare::AtStart => return Ok(edge_if(self.pos == 0)),
+            Rare::Behind(set) => {
+                // A stream keeps at least one byte before any position that it may go back to.
+                let before = context.input[..self.pos as usize].last();
+                return Ok(edge_if(
+                    before.is_some_and(|&it| module.sets[set.index()].contains(it)),
+                ));
+            }
             Rare::Drop => return Ok(edge_if(self.store.pop(&mut self.budget)?)),
             Rare::Declared(set) => {
                 let text = captured(self);
@@ -224,6 +231,10 @@ impl State {
     /// Returns to `before_skip`, and takes along the empty nodes made since `led`.
     fn give_back(&mut self, before_skip: Mark, led: Mark) -> Result<(), LimitError> {
         self.pos = before_skip.pos;
+        // A `%commit` in the empty match moves back with it. Inside `%at` there can be none.
+        if self.jumps == 0 {
+            self.settled = self.settled.min(self.pos);
+        }
         if before_skip.pos == led.pos {
             return Ok(());
         }

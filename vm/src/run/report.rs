@@ -120,6 +120,10 @@ fn error(
         (Some(&byte), _) => Found::Byte(byte),
     };
     let message = match (&raised.message, &expected[..]) {
+        // Nothing can match it, so what the grammar wanted there, or made of it, would mislead.
+        _ if module.alphabet == Alphabet::Text && matches!(found, Found::Byte(_)) => {
+            format!("invalid UTF-8: found {found}")
+        }
         (Some(message), _) => message.to_string(),
         (None, []) => format!("unexpected {found}"),
         (None, [only]) => format!("expected {only}, found {found}"),

@@ -139,6 +139,7 @@ impl Analysis<'_> {
                 Fates::terminal(digits | ByteSet::range(b'a'..=b'f') | ByteSet::range(b'A'..=b'F'))
             }
             AtStart
+            | Behind(_)
             | Drop
             | DropAll
             | Push

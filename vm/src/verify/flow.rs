@@ -129,7 +129,7 @@ impl Flow {
             I::General { goal } => consumed_if(module.general.goals[goal.index()].consumes),
             I::Span { .. } | I::AtEnd { .. } | I::Note { .. } | I::Settle => here,
             I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => here,
-            I::Host { .. } | I::AtStart { .. } => here,
+            I::Host { .. } | I::AtStart { .. } | I::Behind { .. } => here,
             I::PushText { .. } | I::PeekRange { .. } | I::DropAll => here,
             I::Call { procedure } => {
                 if here.progress == 0 {

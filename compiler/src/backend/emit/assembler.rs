@@ -2,8 +2,12 @@
 
 use treenail_vm::bytecode::{Instr, Label};
 
-#[derive(Default)]
+use crate::budget::Budget;
+
+const INSTRUCTION_FUEL: usize = 25;
+
 pub(super) struct Assembler {
+    budget: Budget,
     code: Vec<Instr>,
     /// For each label: whether anything jumps to it, and then where it is.
     labels: Vec<Option<Label>>,
@@ -11,6 +15,10 @@ pub(super) struct Assembler {
 }
 
 impl Assembler {
+    pub fn new(budget: Budget) -> Self {
+        Self { budget, code: Vec::new(), labels: Vec::new(), dead: false }
+    }
+
     /// A label to place later. Until `finish`, it is an index into `labels`.
     pub fn label(&mut self) -> Label {
         self.labels.push(None);
@@ -41,6 +49,8 @@ impl Assembler {
         use Instr as I;
         self.dead =
             matches!(instr, I::Jump { .. } | I::Commit { .. } | I::Fail { .. } | I::Raise { .. });
+        self.budget.charge(INSTRUCTION_FUEL);
+        self.budget.hold(size_of::<Instr>());
         self.code.push(instr);
     }
 

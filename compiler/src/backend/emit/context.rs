@@ -70,6 +70,7 @@ impl Unit {
 
     /// What the next byte can be after the expression has matched.
     pub(super) fn next_after(&mut self, id: Id, before: Next) -> Next {
+        self.budget.charge(5);
         match *self.ir(id) {
             Ir::Span(set, _) => Next::ANY.without(set),
             Ir::Op(Instr::Wrap { .. }) | Ir::And(..) => before,
@@ -92,6 +93,10 @@ impl Unit {
     pub(super) fn can_fail(&mut self, id: Id, mut next: Next) -> bool {
         if !self.traits(id).fallible {
             return false;
+        }
+        self.budget.charge(25);
+        if !self.budget.can_optimize() {
+            return true;
         }
         match self.ir(id).clone() {
             Ir::Char(set, _) => !next.is_surely_in(set.certain()),

@@ -7,8 +7,15 @@ use super::context::{Follow, Next};
 use crate::backend::head::{CONTINUATION_BYTES, LEAD_BYTES, Miss};
 use crate::backend::ir::{CharSet, Id, Ir, Wide};
 
+const EXPRESSION_FUEL: usize = 60;
+
 impl Emitter<'_> {
     pub(super) fn expr(&mut self, id: Id, next: Next, follow: Follow) {
+        // Past the budget nothing more is emitted, and the procedure is then refused.
+        if self.unit.budget.spend(EXPRESSION_FUEL).is_err() {
+            return;
+        }
+        self.optimize &= self.unit.budget.can_optimize();
         if !self.code.is_live() || self.optimize && self.foregone(id, next) {
             return;
         }
@@ -19,7 +26,11 @@ impl Emitter<'_> {
                 self.code.add(Instr::Literal { literal, expected });
             }
             Ir::Span(set, expected) => self.span(set, expected),
-            Ir::NoMore(expected) => self.unless(ByteSet::ALL, expected),
+            Ir::NoMore(expected) => {
+                // The test is the faster, but the code sees no byte at a broken sequence either.
+                self.unless(ByteSet::ALL, expected);
+                self.code.add(Instr::AtEnd { expected });
+            }
             Ir::Op(instr) => {
                 if let Instr::Call { procedure } = instr {
                     self.calls.push((procedure, follow.first));

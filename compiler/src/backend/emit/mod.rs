@@ -22,17 +22,23 @@ const MAX_REVISIONS: u8 = 6;
 pub(super) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Module, Refusal> {
     let count = unit.procedures.len();
     let (start, trailer, entries) = (unit.entries[0], unit.trailer, unit.entries.clone());
+    let budget = unit.budget.clone();
+    budget.begin_optimizing();
     let mut emitter = Emitter {
         unit,
         optimize,
-        code: Assembler::default(),
+        code: Assembler::new(budget.clone()),
         calls: Vec::new(),
         sites: sites::Sites::new(grammar),
     };
     let mut emitted: Vec<Option<Vec<Instr>>> = vec![None; count];
     let mut total = 0;
     let mut keep = |slot: &mut Option<Vec<Instr>>, code: Vec<Instr>| {
-        total = total + code.len() - slot.replace(code).map_or(0, |old| old.len());
+        budget.check()?;
+        let replaced = slot.take().map_or(0, |old| old.len());
+        budget.release_to(budget.held() - (replaced * size_of::<Instr>()) as u64);
+        total = total + code.len() - replaced;
+        *slot = Some(code);
         if total > MAX_INSTRUCTIONS { Err(Refusal::too_many_instructions()) } else { Ok(()) }
     };
 
@@ -77,6 +83,7 @@ pub(super) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
 
 struct Emitter<'g> {
     unit: Unit,
+    /// Turns off for good when the emitter's share of the budget runs out.
     optimize: bool,
     code: Assembler,
     /// The calls of the latest procedure, each with the bytes that can follow it.

@@ -1,8 +1,8 @@
 //! Lowers the expressions that hold others.
 
-use treenail_vm::bytecode::{Alphabet, Expected, Instr, Piece, Shape, Tag};
+use treenail_vm::bytecode::{Expected, Instr, Piece, Shape, Tag};
 
-use super::{Context, Lowering, Mode, description};
+use super::{Context, Lowering, Mode};
 use crate::backend::Refusal;
 use crate::backend::ir::{Id, Ir, Role, Rounds};
 use crate::backend::tables::Tables;
@@ -12,13 +12,18 @@ use crate::front::{self, TemplatePart};
 /// A larger body that is needed twice becomes a procedure, so that nested repetitions stay linear.
 const MAX_REPEATED: u32 = 12;
 
+const EXPRESSION_FUEL: usize = 50;
+/// For writing out each unit of a terminal's size.
+const NOTATION_FUEL: usize = 200;
+
 impl Lowering<'_> {
     pub(super) fn expr(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
         let outer = self.unit.origin;
         self.unit.origin.place = expr.place().or(outer.place);
-        let lowered = self.form(expr, context);
+        let paid = self.unit.budget.spend(EXPRESSION_FUEL).map_err(Refusal::from);
+        let lowered = paid.and_then(|()| self.form(expr, context));
         self.unit.origin = outer;
-        lowered
+        lowered.map_err(|refusal| refusal.at(expr.place()))
     }
 
     fn form(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
@@ -47,6 +52,11 @@ impl Lowering<'_> {
                 let rounds = Rounds::By(tables.variable(count), Tables::UNNAMED);
                 let body = self.expr(body, later)?;
                 return Ok(self.unit.add(Ir::Loop(rounds, body)));
+            }
+            K::Not(body) if matches!(body.kind(), K::Any) => {
+                let expected = tables.expected("end of input");
+                let end = self.unit.add(Ir::NoMore(expected));
+                return Ok(self.lead(context, end));
             }
             K::And(body) | K::Not(body) => return self.lookahead(expr, body, context),
             K::Field { name, body } => return self.field(name, body, context),
@@ -139,14 +149,8 @@ impl Lowering<'_> {
             true => self.longest(operand, inside)?,
             false => self.expr(operand, inside)?,
         };
-        let ir = match (expr.kind(), operand.kind()) {
-            (ExprKind::And(_), _) => Ir::And(body, self.describe(operand)),
-            (_, ExprKind::Any) => {
-                let expected = self.unit.tables.expected("end of input");
-                let is_plain = matches!(self.unit.ir(body), Ir::Char(..))
-                    && self.survey.alphabet != Alphabet::MixedText;
-                if is_plain { Ir::NoMore(expected) } else { Ir::Not(body, expected) }
-            }
+        let ir = match expr.kind() {
+            ExprKind::And(_) => Ir::And(body, self.describe(operand)),
             _ => Ir::Not(body, Tables::UNNAMED),
         };
         let lookahead = self.unit.add(ir);
@@ -172,6 +176,7 @@ impl Lowering<'_> {
     }
 
     fn raise(&mut self, template: &str) -> Id {
+        self.unit.budget.charge(20 * template.len());
         let tables = &mut self.unit.tables;
         let piece = |part| match part {
             TemplatePart::Text(text) => Piece::Text(text),
@@ -186,9 +191,7 @@ impl Lowering<'_> {
     pub(super) fn describe(&mut self, expr: &Expr) -> Expected {
         use ExprKind as K;
         match expr.kind() {
-            K::Rule { name, .. } => {
-                self.unit.tables.expected(description(self.rule(self.checked.by_key[name])))
-            }
+            K::Rule { name, .. } => self.description(self.rule(self.checked.by_key[name])),
             K::Any => self.unit.tables.expected("any character"),
             K::Start => self.unit.tables.expected("start of input"),
             K::Literal { .. }
@@ -203,6 +206,7 @@ impl Lowering<'_> {
             | K::PeekAll
             | K::PeekSlice { .. }
             | K::Take(_) => {
+                self.unit.budget.charge(NOTATION_FUEL * expr.size());
                 self.unit.tables.expected(&expr.notation(self.checked.grammar.over_bytes))
             }
             _ => Tables::UNNAMED,

@@ -5,13 +5,13 @@
 mod expr;
 mod general;
 mod operators;
+mod regex;
 mod survey;
 mod terminals;
+mod ties;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use treenail_vm::bytecode::{
-    AutomatonId, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Shape, Tag,
-};
+use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
 use treenail_vm::{FieldId, RuleId};
 
 use super::Refusal;
@@ -24,9 +24,13 @@ use crate::expr::{Class, ExprKind};
 use crate::grammar::{Attribute, Rule};
 use survey::{Survey, is_visible};
 
+/// What all the passes take for a procedure, besides its expressions.
+const PROCEDURE_FUEL: usize = 600;
+const PROCEDURE_BYTES: usize = size_of::<Procedure>() + 200;
+
 pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {
     let survey = Survey::new(checked);
-    let mut tables = Tables::new(survey.alphabet);
+    let mut tables = Tables::new(survey.alphabet, checked.budget.clone());
     let grammar = checked.grammar;
     grammar.rules.iter().for_each(|rule| _ = tables.rule(rule.public_name()));
     grammar.extern_variables.iter().for_each(|name| _ = tables.variable(name));
@@ -34,7 +38,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
     let mut lowering = Lowering {
         checked,
         survey,
-        unit: Unit::new(tables),
+        unit: Unit::new(tables, checked.budget.clone()),
         procedures: FxHashMap::default(),
         pending: Vec::new(),
         optimize,
@@ -45,7 +49,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
         variants: Default::default(),
         classes: FxHashMap::default(),
         regexes: FxHashMap::default(),
-        table_bytes: 0,
+        descriptions: FxHashMap::default(),
     };
     lowering.analyze_general()?;
     lowering.skip_and_trailer();
@@ -63,9 +67,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
         } else if !lowering.lower_variant()? {
             return Ok(lowering.unit);
         }
-        if lowering.unit.nodes.len() > 2 * MAX_INSTRUCTIONS {
-            return Err(Refusal::too_many_instructions());
-        }
+        checked.budget.check()?;
     }
 }
 
@@ -82,9 +84,9 @@ struct Lowering<'g> {
     analysis: general::Analysis,
     variants: general::Variants,
     classes: FxHashMap<Class, super::ir::CharSet>,
-    regexes: FxHashMap<String, AutomatonId>,
-    /// What the automata of the regular expressions take so far.
-    table_bytes: usize,
+    regexes: FxHashMap<String, Id>,
+    /// By the name of the rule described. An `@expect` text can be long.
+    descriptions: FxHashMap<&'g str, Expected>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -253,7 +255,7 @@ impl<'g> Lowering<'g> {
             call = self.unit.scope(Instr::Watch { key: procedure.0 }, call);
         }
         if has_description(rule) {
-            let expected = self.unit.tables.expected(description(rule));
+            let expected = self.description(rule);
             call = self.unit.scope(Instr::Named { expected }, call);
         }
         if rule.has(&Attribute::Quiet) {
@@ -263,6 +265,12 @@ impl<'g> Lowering<'g> {
             call = self.unit.choice(&alternatives);
         }
         call
+    }
+
+    /// What errors call a rule.
+    fn description(&mut self, rule: &'g Rule) -> Expected {
+        let known = self.descriptions.entry(rule.name());
+        *known.or_insert_with(|| self.unit.tables.expected(description(rule)))
     }
 
     fn node_tag(&mut self, instance: usize, label: Option<FieldId>) -> Tag {
@@ -336,6 +344,8 @@ impl<'g> Lowering<'g> {
             Role::Part if self.survey.binds[instance] => Memoize::Never,
             _ => Memoize::Allowed,
         };
+        self.unit.budget.charge(PROCEDURE_FUEL);
+        self.unit.budget.hold(PROCEDURE_BYTES);
         let (rule, recursion, traits) =
             (self.rule_id(instance), Recursion::None, Traits::default());
         self.unit.procedures.push(Procedure {

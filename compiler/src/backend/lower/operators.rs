@@ -22,6 +22,16 @@ struct Style {
     operand: Option<Shape>,
 }
 
+/// Which operators a round of the loop applies. The others only keep shorter ones from being picked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Takes {
+    Either,
+    Infix,
+    Postfix,
+    /// A postfix operator that lost to an infix one of the same length, where no operand follows.
+    TiedPostfix,
+}
+
 impl Lowering<'_> {
     pub(super) fn operators(
         &mut self,
@@ -49,23 +59,18 @@ impl Lowering<'_> {
             None => atom,
         };
         let later = Context { skipped: false, ..context };
-        let round = if has_leaves && self.due_skip(later).is_some() {
-            // A leaf must end before the skip, when it is not yet known which label it gets.
-            let mut rounds = Vec::new();
-            for postfix in [false, true] {
-                if levels.iter().any(|&(fixity, _)| {
-                    fixity != Fixity::Prefix && (fixity == Fixity::Postfix) == postfix
-                }) || !postfix
-                {
-                    let label = self.label_left_operand(postfix, style);
-                    let pick = self.application(levels, floor, Some(postfix), style, later)?;
-                    rounds.push(self.unit.sequence(&[label, pick]));
-                }
+        // A leaf must end before the skip, when it is not yet known which label it gets.
+        let mut kinds = match has_leaves && self.due_skip(later).is_some() {
+            true if operators(levels).any(|it| it.1 == Fixity::Postfix) => {
+                vec![Takes::Infix, Takes::Postfix]
             }
-            self.unit.choice(&rounds)
-        } else {
-            self.application(levels, floor, None, style, later)?
+            true => vec![Takes::Infix],
+            false => vec![Takes::Either],
         };
+        kinds.extend(self.may_tie(levels, floor)?.then_some(Takes::TiedPostfix));
+        let rounds = kinds.into_iter().map(|it| self.application(levels, floor, it, style, later));
+        let rounds = rounds.collect::<Result<Vec<_>, _>>()?;
+        let round = self.unit.choice(&rounds);
         let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
         let mut body = self.unit.sequence(&[operand, rounds]);
         if makes_nodes {
@@ -99,19 +104,25 @@ impl Lowering<'_> {
         Ok(Some(style.node.map_or(pick, |tag| self.unit.scope(Instr::Open { tag }, pick))))
     }
 
-    /// One infix or postfix operator with what follows it. With `only_postfix`, takes just that
-    /// kind or the other, and leaves labelling the left operand to the caller.
+    /// One infix or postfix operator with what follows it.
     fn application(
         &mut self,
         levels: &[(Fixity, Expr)],
         floor: u32,
-        only_postfix: Option<bool>,
+        takes: Takes,
         style: Style,
         context: Context,
     ) -> Result<Id, Refusal> {
-        let missing = self.unit.tables.expected("an operator");
+        let is_tie = takes == Takes::TiedPostfix;
+        let missing =
+            if is_tie { Expected::SILENT } else { self.unit.tables.expected("an operator") };
+        let only_postfix = (takes != Takes::Either).then_some(takes != Takes::Infix);
+        let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
+        // Of equally long operators the first in this list is picked.
+        let mut followers: Vec<_> = operators(levels).filter(|it| it.1 != Fixity::Prefix).collect();
+        followers.sort_by_key(|it| (it.1 == Fixity::Postfix) != is_tie);
         let mut pick = Pick { skip: self.due_skip(context), operators: Vec::new(), missing };
-        for (level, fixity, expr) in operators(levels).filter(|it| it.1 != Fixity::Prefix) {
+        for (level, fixity, expr) in followers {
             let (mut token, postfix) =
                 (self.token(expr, style, context)?, fixity == Fixity::Postfix);
             if level < floor || only_postfix.is_some_and(|only| only != postfix) {
@@ -126,6 +137,7 @@ impl Lowering<'_> {
                 Fixity::Left => (self.operand("right", level + 1, style, context), level + 1),
                 Fixity::Right => (self.operand("right", level, style, context), level),
                 Fixity::NonAssoc => (self.operand("right", level + 1, style, context), level),
+                _ if is_tie => (self.no_operand(levels.len() as u32, context), u32::MAX),
                 Fixity::Prefix | Fixity::Postfix => (Id::EMPTY, u32::MAX),
             };
             let node = style.node.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }));
@@ -133,7 +145,15 @@ impl Lowering<'_> {
             let accepted = Some((self.unit.op(Instr::Below { level }), self.unit.sequence(&then)));
             pick.operators.push(Operator { token, accepted });
         }
-        Ok(self.unit.add(Ir::Pick(Rc::new(pick))))
+        let pick = self.unit.add(Ir::Pick(Rc::new(pick)));
+        Ok(self.unit.sequence(&[label, pick]))
+    }
+
+    /// Fails if an operand comes next. `top` is a floor above every level.
+    fn no_operand(&mut self, top: u32, context: Context) -> Id {
+        let operand = self.piece(Piece::Operand(top), context);
+        let operand = self.lead(context, operand);
+        self.unit.add(Ir::Not(operand, Expected::SILENT))
     }
 
     fn token(&mut self, expr: &Expr, style: Style, context: Context) -> Result<Id, Refusal> {
@@ -175,7 +195,7 @@ impl Lowering<'_> {
 }
 
 /// Each operator, with its level.
-fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = (u32, Fixity, &Expr)> {
+pub(super) fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = (u32, Fixity, &Expr)> {
     (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
         let alternatives = match expr.kind() {
             ExprKind::Choice(alternatives) => alternatives,

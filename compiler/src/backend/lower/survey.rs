@@ -79,8 +79,11 @@ impl<'g> Survey<'g> {
 
     /// How many bits an expression reads, if that is all it does. Only the remainder by 8 is kept.
     pub fn bit_width(&self, expr: &Expr) -> Option<u32> {
+        if self.bit_widths.is_empty() {
+            return None;
+        }
+        self.checked.budget.charge(5);
         match expr.kind() {
-            _ if self.bit_widths.is_empty() => None,
             ExprKind::Number(Number::Bits(width)) => Some(u32::from(*width) % 8),
             ExprKind::Bind { body, .. } | ExprKind::Field { body, .. } => self.bit_width(body),
             ExprKind::Rule { name, .. } => self.bit_widths[self.checked.by_key[name]],
@@ -131,6 +134,7 @@ impl<'g> Survey<'g> {
     }
 
     fn holds_node(&self, expr: &Expr, call_makes_nodes: &mut impl FnMut(usize) -> bool) -> bool {
+        self.checked.budget.charge(10);
         match expr.kind() {
             ExprKind::Field { .. } | ExprKind::Recover { .. } | ExprKind::Host(_) => true,
             ExprKind::And(_) | ExprKind::Not(_) => false,

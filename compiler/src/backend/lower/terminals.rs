@@ -3,17 +3,14 @@
 use rustc_hash::FxHashSet;
 use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
-    Alphabet, AutomatonId, ByteSet, CharClass, Expected, Instr, NumberForm, Shape, StackRange, Tag,
+    Alphabet, ByteSet, CharClass, Expected, Instr, NumberForm, Shape, StackRange, Tag,
 };
 
 use super::{Context, Lowering, Mode};
+use crate::backend::Refusal;
 use crate::backend::ir::{CharSet, Id, Ir, Wide};
-use crate::backend::{Refusal, automata};
 use crate::expr::{Case, Class, Expr, ExprKind, Number};
 use crate::front;
-
-/// What the automata of all of a grammar's regular expressions may take.
-const MAX_TABLE_BYTES: usize = 32 << 20;
 
 impl Lowering<'_> {
     pub(super) fn terminal(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
@@ -25,13 +22,10 @@ impl Lowering<'_> {
         let unit = &mut self.unit;
         let terminal = match expr.kind() {
             K::Literal { text, case: Case::Exact } => unit.literal(text, expected),
-            K::Literal { text, case: Case::Folded } => self.folded(text, expected),
+            K::Literal { text, case: Case::Folded } => self.folded(text, expected)?,
             K::Class(class) => self.class(class, expected),
             K::Any => self.class(&Class::new().negated(), expected),
-            K::Regex(pattern) => {
-                let automaton = self.regex(pattern, expr)?;
-                self.unit.op(Instr::Match { automaton, expected })
-            }
+            K::Regex(pattern) => self.regex(pattern, expected)?,
             K::Variable(name) => {
                 let variable = unit.tables.variable(name);
                 unit.op(Instr::Variable { variable, expected })
@@ -78,6 +72,8 @@ impl Lowering<'_> {
 
     fn class(&mut self, class: &Class, expected: Expected) -> Id {
         let set = self.classes.get(class).copied().unwrap_or_else(|| {
+            self.unit.budget.charge(front::class_cost(class));
+            self.unit.budget.hold(size_of_val(class.items()));
             let set = self.char_set(front::class_ranges(class, self.checked.grammar.over_bytes));
             self.classes.insert(class.clone(), set);
             set
@@ -130,7 +126,7 @@ impl Lowering<'_> {
         roots
     }
 
-    fn folded(&mut self, text: &[u8], expected: Expected) -> Id {
+    fn folded(&mut self, text: &[u8], expected: Expected) -> Result<Id, Refusal> {
         let over_bytes = self.checked.grammar.over_bytes;
         let chars: Vec<char> = match over_bytes {
             true => text.iter().copied().map(char::from).collect(),
@@ -138,37 +134,16 @@ impl Lowering<'_> {
         };
         let either_case = |c: char| Class::new().range(c..=c).folded();
         if let [only] = chars[..] {
-            return self.class(&either_case(only), expected);
+            return Ok(self.class(&either_case(only), expected));
         }
-        let class = |c| {
-            self.unit.tables.class(&CharClass(front::class_ranges(&either_case(c), over_bytes)))
-        };
-        let classes: Vec<_> = chars.into_iter().map(class).collect();
+        let mut classes = Vec::with_capacity(chars.len());
+        for class in chars.into_iter().map(either_case) {
+            self.unit.budget.spend(front::class_cost(&class))?;
+            classes
+                .push(self.unit.tables.class(&CharClass(front::class_ranges(&class, over_bytes))));
+        }
         let folded = self.unit.tables.folded(&classes);
-        self.unit.op(Instr::Folded { folded, expected })
-    }
-
-    fn regex(&mut self, pattern: &str, expr: &Expr) -> Result<AutomatonId, Refusal> {
-        if let Some(&id) = self.regexes.get(pattern) {
-            return Ok(id);
-        }
-        let hir = front::regex_hir(pattern, self.checked.grammar.over_bytes);
-        let automaton = hir.as_ref().and_then(automata::of_regex).ok_or_else(|| Refusal {
-            place: expr.place(),
-            message: format!(
-                "this regular expression is too large: its automaton needs more than {} MiB or 65,535 states",
-                automata::MAX_REGEX_BYTES >> 20
-            ),
-            hint: "write its counted repetitions or Unicode classes as PEG expressions",
-        })?;
-        self.table_bytes += size_of_val(&automaton.transitions[..]) + automaton.columns.len();
-        if self.table_bytes > MAX_TABLE_BYTES {
-            let refusal = Refusal::too_large("bytes for its regular expressions", MAX_TABLE_BYTES);
-            return Err(Refusal { place: expr.place(), ..refusal });
-        }
-        let id = self.unit.tables.automaton(&automaton);
-        self.regexes.insert(pattern.to_owned(), id);
-        Ok(id)
+        Ok(self.unit.op(Instr::Folded { folded, expected }))
     }
 }
 

@@ -6,7 +6,7 @@ use super::loops;
 use crate::backend::automata;
 use crate::backend::ir::{CharSet, Id, Ir, Unit, Wide};
 
-/// Factoring nests choices, and every later pass recurses on that.
+/// Factoring recurses once for each level of choices that it nests.
 const MAX_FACTORING_DEPTH: u32 = 16;
 
 /// With fewer keywords, a switch on the first byte and a few comparisons beat an automaton.
@@ -20,27 +20,28 @@ fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
     let last = alternatives.iter().position(|&it| !unit.traits(it).fallible);
     let mut rest = &alternatives[..last.map_or(alternatives.len(), |last| last + 1)];
     let mut rewritten = Vec::with_capacity(rest.len());
-    while let Some(&first) = rest.first() {
+    while let Some(&first) = rest.first().filter(|_| unit.budget.can_optimize()) {
         let merged = (keywords(unit, rest).or_else(|| single_characters(unit, rest)))
             .or_else(|| factor(unit, rest, depth.checked_sub(1)?));
         let (alternative, count) = merged.unwrap_or((first, 1));
         rewritten.push(alternative);
         rest = &rest[count..];
     }
+    rewritten.extend(rest);
     unit.choice(&rewritten)
 }
 
 /// `a b / a c` becomes `a (b / c)`. Not where `a` commits: then `c` would not have been tried.
 fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize)> {
+    let head = *unit.items(&alternatives[0]).first()?;
+    let joins = |it: &&Id| unit.items(it).first() == Some(&head) && !unit.traits(**it).settles;
+    let count = Some(alternatives.iter().take_while(joins).count()).filter(|&count| count > 1)?;
     let first = unit.items(&alternatives[0]);
     let shared =
         |other: &Id| first.iter().zip(unit.items(other)).take_while(|(a, b)| a == b).count();
-    let count = alternatives.iter().take_while(|it| shared(it) > 0).count();
-    let length = alternatives[..count].iter().map(shared).min().filter(|_| count > 1)?;
+    let length = alternatives[..count].iter().map(shared).min()?;
+    unit.budget.charge(count * length);
     let mut items = first[..length].to_vec();
-    if alternatives[..count].iter().any(|&it| unit.traits(it).settles) {
-        return None;
-    }
     let tail = |alternative: &Id| {
         let tail = unit.items(alternative)[length..].to_vec();
         unit.sequence(&tail)
@@ -59,6 +60,7 @@ fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)
         _ => None,
     };
     let sets: Vec<_> = alternatives.iter().map_while(character).collect();
+    unit.budget.charge(10 * sets.len());
     if sets.len() < 2 {
         return None;
     }
@@ -94,6 +96,12 @@ fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
     if texts.iter().all(|text| text.len() == 1) {
         return single_characters(unit, alternatives);
     }
+    let bytes = automata::keywords_size(&texts);
+    // The tables keep two copies of it.
+    if !unit.budget.affords(2 * bytes, 3 * bytes) {
+        return Some((unit.choice(&alternatives[..texts.len()]), texts.len()));
+    }
+    unit.budget.charge(bytes);
     let expected = notes.into_iter().fold(Expected::SILENT, |all, it| unit.tables.union(all, it));
     let automaton = unit.tables.automaton(&automata::of_keywords(&texts));
     Some((unit.op(Instr::Match { automaton, expected }), texts.len()))
@@ -102,8 +110,12 @@ fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
 /// The one text that an expression matches, if it is a plain literal.
 pub(super) fn literal(unit: &Unit, id: Id) -> Option<(Vec<u8>, Expected)> {
     match unit.ir(id) {
-        Ir::Literal(text, expected) => Some((text.to_vec(), *expected)),
+        Ir::Literal(text, expected) => {
+            unit.budget.charge(40 + text.len());
+            Some((text.to_vec(), *expected))
+        }
         Ir::Char(CharSet { narrow, wide: Wide::None }, expected) => {
+            unit.budget.charge(40);
             Some((vec![narrow.only()?], *expected))
         }
         _ => None,

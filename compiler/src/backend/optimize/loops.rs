@@ -36,11 +36,13 @@ pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
 /// The bytes, but for those `taken` by earlier alternatives, on which rounds of the expression do
 /// nothing but consume them. May be too small.
 fn plain_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
+    unit.budget.charge(30);
     match unit.ir(id).clone() {
         Ir::Char(set, _) => {
             let leads = match set.wide {
                 Wide::All(_) => LEAD_BYTES,
                 Wide::Some(class) if unit.tables.alphabet == Alphabet::Text => {
+                    unit.budget.charge(500);
                     whole_leads(unit.tables.class_of(class))
                 }
                 _ => ByteSet::EMPTY,
@@ -121,7 +123,9 @@ pub(super) fn sequence(unit: &mut Unit, items: &[Id]) -> Id {
     // From the right, so that what follows each item is final. It is kept in reverse.
     let mut after = Vec::with_capacity(pending.len());
     while let Some(item) = pending.pop() {
-        match rotate(unit, item, &after).or_else(|| hoist_skip(unit, item, &after)) {
+        let moved = (unit.budget.can_optimize())
+            .then(|| rotate(unit, item, &after).or_else(|| hoist_skip(unit, item, &after)));
+        match moved.flatten() {
             Some((moved, item)) => {
                 after.truncate(after.len() - moved.len());
                 after.extend(unit.items(&item).iter().rev());

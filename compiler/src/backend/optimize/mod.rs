@@ -13,9 +13,12 @@ mod scopes;
 use treenail_vm::bytecode::Instr;
 
 use super::ir::{Id, Ir, Role, Rounds, Unit};
+use crate::budget::Exhausted;
 
-/// Unless `enabled`, does only what the emitter cannot do without.
-pub(super) fn optimize(unit: &mut Unit, enabled: bool) {
+/// Unless `enabled`, does only what the emitter cannot do without. So it does too from where its
+/// share of the budget runs out.
+pub(super) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> {
+    unit.budget.begin_optimizing();
     if enabled {
         labels::push_down(unit);
     }
@@ -32,7 +35,9 @@ pub(super) fn optimize(unit: &mut Unit, enabled: bool) {
         let body = optimizer.rewrite(unit, unit.procedures[index].body);
         unit.procedures[index].body = body;
         optimizer.inlined[index] = enabled && plan.inlines(index, unit.size(body));
+        unit.budget.check()?;
     }
+    Ok(())
 }
 
 struct Optimizer {
@@ -53,7 +58,14 @@ impl Optimizer {
             unit.origin = origin;
             Some(child)
         });
-        let result = self.improve(unit, rebuilt.unwrap_or(id));
+        let rebuilt = rebuilt.unwrap_or(id);
+        self.enabled &= unit.budget.can_optimize();
+        let improved = self.improve(unit, rebuilt);
+        // Inlining and factoring nest expressions deeper, and the later passes recurse on that.
+        let is_too_deep =
+            unit.depth(improved) > unit.depth(id) + u32::from(unit.budget.depth() / 2);
+        let is_optional = !matches!(unit.ir(rebuilt), Ir::Pick(_));
+        let result = if is_too_deep && is_optional { rebuilt } else { improved };
         self.done.resize(self.done.len().max(id.index() + 1), None);
         *self.done[id.index()].insert(result)
     }

@@ -23,6 +23,7 @@ pub(super) fn expand(unit: &mut Unit, pick: &Pick, optimize: bool) -> Id {
     {
         return auction(unit, pick.skip, &pick.operators, missing);
     }
+    unit.budget.charge(5 * pick.operators.len().pow(2));
     let mut alternatives = Vec::new();
     for (first, rivals) in rival_groups(unit, &pick.operators) {
         match rivals.iter().map(|it| spelling(unit, it.token)).collect::<Option<Vec<_>>>() {

@@ -5,10 +5,17 @@ use rustc_hash::FxHashMap;
 use super::cycles::components;
 use super::rules::RuleIndex;
 use crate::checked::{Checked, Instance};
-use crate::expr::{Expr, ExprKind, MAX_NESTING, Name};
+use crate::expr::{Expr, ExprKind, Name};
 use crate::front::limits::{MAX_REPORTED, MAX_RULES, MAX_SIZE};
 use crate::front::report::Report;
 use crate::grammar::{Grammar, Rule};
+
+/// What it takes to add an instance, to visit a part of its body, and to copy one that has parts.
+const INSTANCE_FUEL: usize = 800;
+const INSTANCE_BYTES: usize = 400;
+const PART_FUEL: usize = 20;
+const COPY_FUEL: usize = 120;
+const COPY_BYTES: usize = size_of::<ExprKind>() + 40;
 
 /// `None` if the expansion has no end or passes a limit. Calls that are in error name no instance.
 pub(super) fn expand<'g>(
@@ -20,8 +27,9 @@ pub(super) fn expand<'g>(
     let mut instances = Vec::with_capacity(grammar.rules.len());
     instances.extend(plain.map(|rule| Instance { rule, body: rule.body.clone() }));
     let start = instances.iter().position(|instance| instance.rule.can_start()).unwrap_or(0);
+    let (regexes, budget) = (FxHashMap::default(), report.budget().clone());
     if instances.len() == grammar.rules.len() {
-        return Some(Checked { grammar, instances, by_key: by_name, start });
+        return Some(Checked { grammar, instances, by_key: by_name, start, regexes, budget });
     }
     check_finite(grammar, &by_name, report)?;
     let keys = instances.iter().enumerate().map(|(index, each)| (each.rule.name.clone(), index));
@@ -29,7 +37,14 @@ pub(super) fn expand<'g>(
         by_name,
         arguments: vec![Vec::new(); instances.len()],
         keys: FxHashMap::default(),
-        checked: Checked { grammar, by_key: keys.rev().collect(), instances, start },
+        checked: Checked {
+            grammar,
+            by_key: keys.rev().collect(),
+            instances,
+            start,
+            regexes,
+            budget,
+        },
         size: 0,
         too_deep: false,
     };
@@ -55,10 +70,13 @@ impl Expansion<'_> {
             let arguments = std::mem::take(&mut self.arguments[next]);
             let body = self.substitute(&rule.body, rule, &arguments);
             self.size = self.size.saturating_add(body.size());
+            let max_depth = self.checked.budget.depth();
+            self.too_deep |= body.depth() > max_depth;
             self.checked.instances[next].body = body;
             next += 1;
+            report.spend(rule.place, INSTANCE_FUEL, INSTANCE_BYTES)?;
             let excess = if self.too_deep {
-                format!("expressions that nest more than {MAX_NESTING} deep")
+                format!("expressions that nest more than {max_depth} deep")
             } else if self.size > MAX_SIZE {
                 format!("more than {MAX_SIZE} expressions")
             } else if self.checked.instances.len() > MAX_RULES {
@@ -74,12 +92,17 @@ impl Expansion<'_> {
     }
 
     fn substitute(&mut self, expr: &Expr, rule: &Rule, arguments: &[Expr]) -> Expr {
+        let budget = &self.checked.budget;
+        budget.charge(PART_FUEL + rule.parameters.len());
+        budget.hold(size_of::<Expr>());
         if let Some(index) = parameter(rule, expr) {
             return arguments[index].clone();
         }
         if expr.kind().children().next().is_none() {
             return expr.clone();
         }
+        budget.charge(COPY_FUEL);
+        budget.hold(COPY_BYTES);
         let mut kind = expr.kind().map_children(|child| self.substitute(child, rule, arguments));
         if let ExprKind::Rule { name, args } = kind {
             kind = match callee(self.checked.grammar, &self.by_name, rule, expr) {
@@ -97,7 +120,9 @@ impl Expansion<'_> {
     /// The key of the instance of rule `index` for `args`, which is queued if it is new.
     fn key(&mut self, name: Name, index: usize, args: Vec<Expr>) -> Name {
         // Hashing visits all of each argument, so that is paid for first.
-        self.size = args.iter().fold(self.size, |size, arg| size.saturating_add(arg.size()));
+        let size = args.iter().fold(0, |size: usize, arg| size.saturating_add(arg.size()));
+        self.size = self.size.saturating_add(size);
+        self.checked.budget.charge(size.saturating_mul(PART_FUEL));
         if self.size > MAX_SIZE {
             return name;
         }

@@ -1,5 +1,6 @@
 //! The checks that look at one expression at a time, as it is written.
 
+use regex_syntax::hir::Hir;
 use rustc_hash::FxHashMap;
 
 use super::Gaps;
@@ -9,6 +10,7 @@ use super::terminals::{Fault, Terminals};
 use crate::expr::{Expr, ExprKind, MAX_NESTING, Name, Number};
 use crate::front::limits::{MAX_LEVELS, MAX_REPEAT};
 use crate::front::name::suggest;
+use crate::front::regex;
 use crate::front::report::{Report, brief};
 use crate::front::template::{self, TemplatePart};
 use crate::grammar::{Grammar, Rule};
@@ -24,20 +26,24 @@ pub(super) struct Found<'g> {
     pub has_bad_call: bool,
 }
 
+/// Also gives the meaning of each `%regex` pattern.
 pub(super) fn check<'g>(
     grammar: &'g Grammar,
     by_name: &RuleIndex,
     gaps: Gaps,
     report: &mut Report,
-) -> Found<'g> {
-    let Some(rule) = grammar.rules.first() else { return Found::default() };
-    let (found, terminals) = (Found::default(), Terminals::new(grammar.over_bytes));
+) -> (Found<'g>, FxHashMap<&'g str, Hir>) {
+    let Some(rule) = grammar.rules.first() else { return Default::default() };
+    let (found, terminals) =
+        (Found::default(), Terminals::new(grammar.over_bytes, report.budget()));
     let mut walk = Walk { grammar, by_name, gaps, report, rule, found, terminals };
     for rule in &grammar.rules {
         walk.rule = rule;
         walk.visit(&rule.body);
     }
-    Found { regexes: walk.terminals.regexes, ..walk.found }
+    let regexes = walk.terminals.regexes;
+    let empty = regexes.iter().map(|(&pattern, hir)| (pattern, regex::can_be_empty(hir)));
+    (Found { regexes: empty.collect(), ..walk.found }, regexes)
 }
 
 struct Walk<'g, 'w> {
@@ -66,8 +72,12 @@ impl<'g> Walk<'g, '_> {
     }
 
     fn refuse_if(&mut self, expr: &Expr, outcome: Result<(), Fault>) {
-        if let Err(Fault { message, hint }) = outcome {
-            self.refuse(expr, message, hint);
+        match outcome {
+            Ok(()) => {}
+            Err(Fault::Invalid { message, hint }) => self.refuse(expr, message, hint),
+            Err(Fault::Exhausted(exhausted)) => {
+                self.report.give_up(self.rule.place.and(expr.place()), exhausted);
+            }
         }
     }
 
@@ -82,10 +92,7 @@ impl<'g> Walk<'g, '_> {
                 self.refuse(expr, message, "only a grammar over bytes can match it");
             }
             Class(class) => {
-                let outcome = class
-                    .items()
-                    .iter()
-                    .try_for_each(|item| self.terminals.member(item, class.case()));
+                let outcome = class.items().iter().try_for_each(|item| self.terminals.member(item));
                 self.refuse_if(expr, outcome);
             }
             Regex(pattern) => {

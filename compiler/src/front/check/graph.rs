@@ -8,6 +8,11 @@ use crate::expr::{Expr, ExprKind};
 use crate::front::report::{Report, brief};
 use crate::grammar::{Attribute, Rule};
 
+/// What it takes to add a node, and again for each analysis to visit it.
+const FUEL_PER_NODE: usize = 15;
+/// The memory for a node in the lists of an analysis.
+const SOLVER_BYTES: usize = 16;
+
 /// An index into the list. An expression comes right before its parts.
 pub(super) type NodeId = usize;
 
@@ -49,11 +54,14 @@ impl Needs {
 }
 
 impl<'c> Graph<'c> {
-    pub fn new(checked: &'c Checked<'c>) -> Self {
+    /// `None` if the budget runs out.
+    pub fn new(checked: &'c Checked<'c>, report: &mut Report) -> Option<Self> {
         let instances = &checked.instances;
+        let size: usize = instances.iter().map(|each| each.body.size()).sum();
+        report.spend(None, size * FUEL_PER_NODE, size * (size_of::<Node>() + SOLVER_BYTES))?;
         let mut graph = Self {
             checked,
-            nodes: Vec::with_capacity(instances.iter().map(|each| each.body.size()).sum()),
+            nodes: Vec::with_capacity(size),
             bodies: Vec::with_capacity(instances.len()),
             last_call: vec![None; instances.len()],
         };
@@ -61,7 +69,7 @@ impl<'c> Graph<'c> {
             graph.bodies.push(graph.nodes.len());
             graph.add(&instance.body, index as u32, None);
         }
-        graph
+        Some(graph)
     }
 
     fn add(&mut self, expr: &'c Expr, instance: u32, parent: Option<u32>) {
@@ -145,6 +153,7 @@ impl<'c> Graph<'c> {
 
     /// The nodes that have the property, each after the inputs that it needs.
     pub fn solve_in_order(&self, needs: impl Fn(NodeId) -> Needs) -> Vec<NodeId> {
+        self.checked.budget.charge(self.nodes.len() * FUEL_PER_NODE);
         let mut found = Vec::with_capacity(self.nodes.len() / 2);
         let waiting = self.nodes().map(|node| {
             let needs = needs(node);

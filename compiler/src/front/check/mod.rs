@@ -18,6 +18,7 @@ use graph::Graph;
 
 use super::diagnostic::{Diagnostic, GrammarErrors, Severity};
 use super::report::Report;
+use crate::budget::Budget;
 use crate::checked::Checked;
 use crate::grammar::Grammar;
 
@@ -32,18 +33,23 @@ pub(super) enum Gaps {
     Rules,
 }
 
-/// The warnings about a grammar that has no errors.
-pub(crate) fn warnings(grammar: &Grammar) -> Vec<Diagnostic> {
-    let mut report = Report::new(Severity::Warning);
-    if let Ok((checked, found)) = check_and_find(grammar) {
-        lint::check(&Graph::new(&checked), &found, &mut report);
+/// The warnings about a grammar that has no errors, as far as the budget reaches.
+pub(crate) fn warnings(grammar: &Grammar, budget: &Budget) -> Vec<Diagnostic> {
+    let mut report = Report::within(Severity::Warning, budget.clone());
+    if let Ok((checked, found)) = check_and_find(grammar, budget)
+        && let Some(graph) = Graph::new(&checked, &mut report)
+    {
+        lint::check(&graph, &found, &mut report);
     }
     report.into_diagnostics(grammar)
 }
 
 /// Everything that the back end relies on.
-pub(crate) fn check(grammar: &Grammar) -> Result<Checked<'_>, GrammarErrors> {
-    check_and_find(grammar).map(|(checked, _)| checked)
+pub(crate) fn check<'g>(
+    grammar: &'g Grammar,
+    budget: &Budget,
+) -> Result<Checked<'g>, GrammarErrors> {
+    check_and_find(grammar, budget).map(|(checked, _)| checked)
 }
 
 /// Adds to the errors of a grammar that could not be read in full.
@@ -51,8 +57,11 @@ pub(super) fn check_remains(grammar: &Grammar, gaps: Gaps, report: &mut Report) 
     analyse(grammar, gaps, report);
 }
 
-fn check_and_find(grammar: &Grammar) -> Result<(Checked<'_>, Found<'_>), GrammarErrors> {
-    let mut report = Report::new(Severity::Error);
+fn check_and_find<'g>(
+    grammar: &'g Grammar,
+    budget: &Budget,
+) -> Result<(Checked<'g>, Found<'g>), GrammarErrors> {
+    let mut report = Report::within(Severity::Error, budget.clone());
     match analyse(grammar, Gaps::None, &mut report) {
         Some(both) if report.is_empty() => Ok(both),
         _ => Err(report.into_errors(grammar)),
@@ -66,10 +75,11 @@ fn analyse<'g>(
     report: &mut Report,
 ) -> Option<(Checked<'g>, Found<'g>)> {
     let by_name = rules::check(grammar, gaps, report)?;
-    let found = forms::check(grammar, &by_name, gaps, report);
+    let (found, regexes) = forms::check(grammar, &by_name, gaps, report);
     found.store.check_names(grammar, gaps, report);
-    let checked = expand::expand(grammar, by_name, report)?;
-    let graph = Graph::new(&checked);
+    let checked = Checked { regexes, ..expand::expand(grammar, by_name, report)? };
+    let before_graph = checked.budget.held();
+    let graph = Graph::new(&checked, report)?;
     empty::check(&graph, &found, report);
     general::check(&graph, &found, report);
     if found.has_commit {
@@ -81,5 +91,7 @@ fn analyse<'g>(
         }
         found.store.check_numbers(&graph, report);
     }
+    report.spend(None, 0, 0)?;
+    checked.budget.release_to(before_graph);
     Some((checked, found))
 }

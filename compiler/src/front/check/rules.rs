@@ -14,6 +14,9 @@ use crate::grammar::{Attribute, Grammar, Rule};
 /// Finds a rule's index by its name.
 pub(super) type RuleIndex = FxHashMap<Name, usize>;
 
+/// For the checks that walk the rules as they are written.
+const FUEL_PER_EXPRESSION: usize = 30;
+
 const NAME_HINT: &str = "a name is a letter or `_`, then letters, digits and `_`";
 
 /// `None` if the grammar is too large to look at further.
@@ -58,7 +61,10 @@ fn check_size(grammar: &Grammar, report: &mut Report) -> Option<()> {
     let mut size = 0_usize;
     for (index, rule) in grammar.rules.iter().enumerate() {
         size = size.saturating_add(rule.body.size());
-        let message = if index == MAX_RULES {
+        let max_depth = report.budget().depth();
+        let message = if rule.body.depth() > max_depth {
+            format!("in rule `{}`, expressions nest more than {max_depth} deep", rule.name)
+        } else if index == MAX_RULES {
             format!("the grammar has more than {MAX_RULES} rules")
         } else if size > MAX_SIZE {
             format!("the grammar has more than {MAX_SIZE} expressions")
@@ -72,7 +78,7 @@ fn check_size(grammar: &Grammar, report: &mut Report) -> Option<()> {
         report.add(rule.place, message, "");
         return None;
     }
-    Some(())
+    report.spend(None, size * FUEL_PER_EXPRESSION, 0)
 }
 
 fn check_names(rule: &Rule, report: &mut Report) {

@@ -1,6 +1,6 @@
 //! The parser's position, its smallest steps, and how it reports errors.
 
-use crate::expr::{Expr, ExprKind, MAX_NESTING, Place};
+use crate::expr::{Expr, ExprKind, Place};
 use crate::front::limits::{MAX_NAME_BYTES, MAX_REPORTED, MAX_SIZE};
 use crate::front::name::name_length;
 use crate::front::report::shorten;
@@ -24,6 +24,8 @@ pub(super) struct Parser<'t> {
     pub over_bytes: bool,
     /// Open brackets.
     pub depth: u16,
+    /// How deep brackets and expressions may nest.
+    pub max_depth: u16,
     pub size_left: usize,
     /// The items of all the lists being read, so that a list of one allocates nothing.
     pub items: Vec<Expr>,
@@ -131,7 +133,7 @@ impl<'t> Parser<'t> {
             let message = format!("the grammar has more than {MAX_SIZE} expressions");
             return Err(self.mistake(start, message, ""));
         }
-        if matches!(expr.kind(), ExprKind::TooDeep) {
+        if matches!(expr.kind(), ExprKind::TooDeep) || expr.depth() > self.max_depth {
             return Err(self.too_deep(start));
         }
         Ok(expr)
@@ -160,7 +162,7 @@ impl<'t> Parser<'t> {
 
     #[cold]
     pub fn too_deep(&self, start: usize) -> Box<Mistake> {
-        let message = format!("expressions nest more than {MAX_NESTING} deep");
+        let message = format!("expressions nest more than {} deep", self.max_depth);
         self.mistake(start, message, "move an inner part to a rule of its own")
     }
 

@@ -4,7 +4,7 @@
 //! the frames that then pile up.
 
 use super::cursor::{Parsed, Parser};
-use crate::expr::{Expr, ExprKind, MAX_NESTING, Name};
+use crate::expr::{Expr, ExprKind, Name};
 
 enum Prefix<'t> {
     And,
@@ -58,7 +58,7 @@ impl<'t> Parser<'t> {
     }
 
     fn nested(&mut self) -> Parsed<Expr> {
-        if self.depth == MAX_NESTING {
+        if self.depth == self.max_depth {
             return Err(self.too_deep(self.token_end - 1));
         }
         self.depth += 1;
@@ -74,7 +74,7 @@ impl<'t> Parser<'t> {
         loop {
             let caret = self.at;
             if self.eat(b'^') {
-                if outer.len() == usize::from(MAX_NESTING) {
+                if outer.len() == usize::from(self.max_depth) {
                     return Err(self.too_deep(caret));
                 }
                 outer.push((caret, start, base));
@@ -143,7 +143,7 @@ impl<'t> Parser<'t> {
                 _ => return Ok((prefixes, word)),
             };
             self.advance(length + 1);
-            if prefixes.len() == usize::from(MAX_NESTING) {
+            if prefixes.len() == usize::from(self.max_depth) {
                 return Err(self.too_deep(start));
             }
             prefixes.push((start, prefix));

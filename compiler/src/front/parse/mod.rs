@@ -47,6 +47,7 @@ pub(super) fn parse(text: &str, source: u32, size_left: &mut usize, report: &mut
         token_end: 0,
         over_bytes: false,
         depth: 0,
+        max_depth: report.budget().depth(),
         size_left: *size_left,
         items: Vec::with_capacity(16),
         slips: Vec::new(),

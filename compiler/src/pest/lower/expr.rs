@@ -12,6 +12,10 @@ use crate::pest::syntax::{Form, Id};
 /// How many rounds in a row may consume nothing, in a loop that changes the stack.
 const MAX_EMPTY_ROUNDS: u32 = 10_000;
 
+/// What it takes to lower an expression, with the skip after it.
+const EXPRESSION_FUEL: usize = 250;
+pub(super) const EXPRESSION_BYTES: usize = 200;
+
 /// Whether whitespace has just been skipped.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum After {
@@ -29,6 +33,13 @@ struct Run {
 
 impl Lowering<'_> {
     pub(super) fn expr(&mut self, id: Id, context: &Context) -> Expr {
+        if self
+            .report
+            .spend(Some(self.syntax.place(id)), EXPRESSION_FUEL, EXPRESSION_BYTES)
+            .is_none()
+        {
+            return Expr::choice([]);
+        }
         let expr = if self.facts.is_shared(id) {
             let stem = format!("{}_part", self.syntax.rules[self.current].name);
             let helper = Helper::Shared(id, context.clone());

@@ -2,7 +2,7 @@
 
 use regex_syntax::hir::ClassUnicode;
 
-use super::expr::sequence;
+use super::expr::{EXPRESSION_BYTES, sequence};
 use super::{Context, Helper, Lowering};
 use crate::expr::{Case, Class, Expr};
 use crate::pest::builtin::{Builtin, property, set_of};
@@ -45,6 +45,7 @@ impl Lowering<'_> {
     /// The characters before which an expression matches, if the next one alone decides that.
     fn tested(&self, id: Id, steps: &mut usize) -> Option<ClassUnicode> {
         *steps = steps.checked_sub(1)?;
+        self.report.budget().charge(100);
         match &self.syntax[id] {
             Form::Builtin(Builtin::Newline) => Some(set_of(&[('\n', '\n'), ('\r', '\r')])),
             &Form::Call(rule) => self.tested(self.syntax.rules[rule].body, steps),
@@ -91,6 +92,7 @@ impl Lowering<'_> {
 
     /// `'text'i` folds by Unicode, which also pairs `k` and `s` with letters beyond ASCII.
     fn folded(&mut self, text: &str) -> Expr {
+        self.report.budget().charge(20 * text.len());
         let is_alike = |c: char| c.is_ascii() && !"kKsS".contains(c);
         let either_case = |c: char| match [c.to_ascii_uppercase(), c.to_ascii_lowercase()] {
             [upper, lower] if upper == lower => Expr::literal(c.to_string()),
@@ -106,7 +108,11 @@ impl Lowering<'_> {
             let stem: String = text.chars().filter(char::is_ascii_alphanumeric).collect();
             let description = Some(Expr::literal_folded(text).to_string());
             let helper = Helper::Folded(text.to_owned());
-            self.helper(helper, &stem, description, |_| sequence(text.chars().map(either_case)))
+            self.helper(helper, &stem, description, |this| {
+                let cost = text.len() * EXPRESSION_BYTES;
+                let is_paid = this.report.spend(None, cost, cost).is_some();
+                sequence(text.chars().take_while(|_| is_paid).map(either_case))
+            })
         }
     }
 }

@@ -35,7 +35,7 @@ pub fn class_holds(class: &Class, character: char, over_bytes: bool) -> bool {
     };
     let has_property = |name: &str| {
         let pattern = format!(r"\p{{{name}}}");
-        forms.iter().any(|c| regex_length(&pattern, c.to_string().as_bytes(), false).is_some())
+        forms.iter().any(|c| regex_length(&pattern, c.to_string().as_bytes(), 0, false).is_some())
     };
     let is_member = class.items().iter().any(|item| match item {
         ClassItem::Range(first, last) => forms.iter().any(|c| (first..=last).contains(&c)),
@@ -46,9 +46,9 @@ pub fn class_holds(class: &Class, character: char, over_bytes: bool) -> bool {
     is_member != class.is_negated()
 }
 
-/// The length of the match at the start of `input`. It comes from simulating the NFA, which the
+/// The length of the match that starts at `start` in `input`. It comes from simulating the NFA, which the
 /// compiler does not do.
-pub fn regex_length(pattern: &str, input: &[u8], over_bytes: bool) -> Option<usize> {
+pub fn regex_length(pattern: &str, input: &[u8], start: usize, over_bytes: bool) -> Option<usize> {
     thread_local! {
         static BUILT: RefCell<HashMap<(String, bool), PikeVM>> = RefCell::default();
     }
@@ -64,7 +64,7 @@ pub fn regex_length(pattern: &str, input: &[u8], over_bytes: bool) -> Option<usi
                 .build(pattern)
                 .expect("a pattern that the compiler accepted")
         });
-        let anchored = Input::new(input).anchored(Anchored::Yes);
-        regex.find(&mut regex.create_cache(), anchored).map(|found| found.end())
+        let anchored = Input::new(input).range(start..).anchored(Anchored::Yes);
+        regex.find(&mut regex.create_cache(), anchored).map(|found| found.end() - start)
     })
 }

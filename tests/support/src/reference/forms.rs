@@ -2,6 +2,7 @@
 
 use treenail::{Expr, ExprKind, Name, Number};
 
+use super::characters::first_character;
 use super::state::{Binding, Context, Match, Mode, State};
 use super::{Attempt, Interpreter, Stop};
 use crate::outcome::Error;
@@ -50,8 +51,12 @@ impl Interpreter<'_> {
                 Some(_) => Ok(Match::empty(state)),
                 None => self.fail(start, self.describe(body)),
             },
+            Not(body) if *body.kind() == Any => match start == cx.end {
+                true => Ok(Match::empty(state)),
+                false => self.fail(start, Some("end of input".into())),
+            },
             Not(body) => match self.look(body, cx, state)? {
-                Some(_) => self.fail(start, (*body.kind() == Any).then(|| "end of input".into())),
+                Some(_) => self.fail(start, None),
                 None => Ok(Match::empty(state)),
             },
             Field { name, body } => {
@@ -63,7 +68,16 @@ impl Interpreter<'_> {
                 (Err(Stop::Fail), notes) => Err(Stop::Raise(notes.into_error(start).into())),
                 (result, notes) => result.inspect(|_| self.notes.add(notes)),
             },
-            Error(template) => Err(raise(template, state)),
+            Error(template) => {
+                let mut stop = raise(template, state);
+                // At a broken byte the message may be about that instead.
+                let rest = &self.input[start..];
+                let is_broken = first_character(rest, self.grammar.is_over_bytes()).is_none();
+                if let Stop::Raise(error) = &mut stop {
+                    error.message.take_if(|_| is_broken && !rest.is_empty());
+                }
+                Err(stop)
+            }
             Recover { body, recovery } => self.recover(body, recovery, cx, state),
             Commit => {
                 self.commits.push(start);

@@ -140,7 +140,11 @@ impl Interpreter<'_> {
         body: impl FnOnce(&mut Self, &State) -> Attempt,
     ) -> Attempt {
         let skipped = self.skip(cx, state)?;
+        let earlier = self.commits.len();
         let found = body(self, &skipped.state)?;
+        if found.state.position == skipped.state.position {
+            self.commits[earlier..].fill(state.position);
+        }
         Ok(found.led_by(skipped, state))
     }
 

@@ -52,25 +52,39 @@ impl Interpreter<'_> {
         loop {
             let before = left.state.position;
             let skipped = self.skip(table.cx, &left.state)?;
-            let picked = self.pick(table, &table.followers, &skipped.state)?;
-            let Some((Operator { level, fixity, .. }, op)) =
-                picked.filter(|(operator, _)| (floor..ceiling).contains(&operator.level))
-            else {
+            let is_allowed =
+                |(operator, _): &(Operator, Match)| (floor..ceiling).contains(&operator.level);
+            let longest = self.longest(table, &table.followers, &skipped.state)?;
+            let first_of = |postfix| {
+                let mut all = longest.iter().cloned();
+                all.find(|(operator, _)| (operator.fixity == Fixity::Postfix) == postfix)
+            };
+            let (infix, postfix) = (first_of(false), first_of(true));
+            let is_tie = infix.is_some() && postfix.is_some();
+            if !infix.as_ref().or(postfix.as_ref()).is_some_and(is_allowed) {
                 self.notes.note(skipped.state.position, ["an operator".into()]);
-                return Ok(left);
-            };
-            let op = op.led_by(skipped, &left.state);
-            let applied = if fixity == Fixity::Postfix {
-                ceiling = usize::MAX;
-                self.as_operand(table, "operand", left, start).then(op)
-            } else {
+            }
+            let (infix, postfix) = (infix.filter(is_allowed), postfix.filter(is_allowed));
+            let mut applied = None;
+            if let Some((Operator { level, fixity, .. }, op)) = infix {
+                let op = op.led_by(skipped.clone(), &left.state);
                 let tighter = if fixity == Fixity::Right { level } else { level + 1 };
-                let Some(right) = self.operand(table, "right", tighter, &op.state)? else {
-                    return Ok(left);
-                };
-                ceiling = if fixity == Fixity::Left { level + 1 } else { level };
-                self.as_operand(table, "left", left, start).then(op).then(right)
-            };
+                if let Some(right) = self.operand(table, "right", tighter, &op.state)? {
+                    ceiling = if fixity == Fixity::Left { level + 1 } else { level };
+                    applied = Some(
+                        self.as_operand(table, "left", left.clone(), start).then(op).then(right),
+                    );
+                }
+            }
+            if applied.is_none()
+                && let Some((_, op)) = postfix
+                && !(is_tie && self.operand_follows(table, &op.state)?)
+            {
+                ceiling = usize::MAX;
+                let op = op.led_by(skipped, &left.state);
+                applied = Some(self.as_operand(table, "operand", left.clone(), start).then(op));
+            }
+            let Some(applied) = applied else { return Ok(left) };
             left = table.application(applied, start);
             if left.state.position == before {
                 return Ok(left);
@@ -80,7 +94,8 @@ impl Interpreter<'_> {
 
     /// Step 1: a prefix application or the atom, with its ceiling.
     fn open(&mut self, table: &Table, state: &State) -> Result<(Match, usize), Stop> {
-        if let Some((Operator { level, .. }, op)) = self.pick(table, &table.prefixes, state)? {
+        let longest = self.longest(table, &table.prefixes, state)?;
+        if let Some((Operator { level, .. }, op)) = longest.into_iter().next() {
             if let Some(operand) = self.operand(table, "operand", level + 1, &op.state)? {
                 return Ok((table.application(op.then(operand), state.position), level));
             }
@@ -92,26 +107,35 @@ impl Interpreter<'_> {
         Ok((self.eval(table.atom, table.cx, state)?, usize::MAX))
     }
 
-    /// The longest of `operators`, and its match labelled `op`.
-    fn pick<'t>(
+    /// Those of `operators` whose match is the longest, each with it labelled `op`.
+    fn longest<'t>(
         &mut self,
         table: &Table,
         operators: &[Operator<'t>],
         state: &State,
-    ) -> Result<Option<(Operator<'t>, Match)>, Stop> {
-        let mut best: Option<(Operator, Match)> = None;
+    ) -> Result<Vec<(Operator<'t>, Match)>, Stop> {
+        let mut all = Vec::new();
         for &operator in operators {
             let Some(found) = self.look(operator.expr, table.cx, state)? else { continue };
             let end = found.state.position;
             let is_infix = !matches!(operator.fixity, Fixity::Prefix | Fixity::Postfix);
-            let is_longer = best.as_ref().is_none_or(|(_, best)| end > best.state.position);
-            if is_longer && (is_infix || end > state.position) {
+            if is_infix || end > state.position {
                 let is_leaf = table.makes_nodes && !self.could_make_node(operator.expr);
                 let found = if is_leaf { found.wrapped("op", state.position) } else { found };
-                best = Some((operator, found.labelled("op")));
+                all.push((operator, found.labelled("op")));
             }
         }
-        Ok(best)
+        let end = all.iter().map(|(_, found)| found.state.position).max();
+        all.retain(|(_, found)| Some(found.state.position) == end);
+        Ok(all)
+    }
+
+    /// Looks ahead for an operand that holds no infix or postfix operator of its own.
+    fn operand_follows(&mut self, table: &Table, state: &State) -> Result<bool, Stop> {
+        match self.apart(|this| this.operand(table, "right", usize::MAX, state)).0 {
+            Err(Stop::Fail | Stop::Raise(_)) => Ok(false),
+            result => Ok(result?.is_some()),
+        }
     }
 
     /// The operand after an operator.

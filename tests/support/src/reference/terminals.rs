@@ -20,7 +20,9 @@ impl Interpreter<'_> {
                 class_holds(class, character, over_bytes).then_some(length)?
             }
             ExprKind::Any => first_character(rest, over_bytes)?.1,
-            ExprKind::Regex(pattern) => regex_length(pattern, rest, over_bytes)?,
+            ExprKind::Regex(pattern) => {
+                regex_length(pattern, &self.input[..cx.end], state.position, over_bytes)?
+            }
             ExprKind::Variable(name) => exactly(&state.variables.get(name)?.text)?,
             ExprKind::Peek => exactly(state.stack.last()?)?,
             ExprKind::Pop => exactly(&found.state.stack.pop()?)?,

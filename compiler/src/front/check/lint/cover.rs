@@ -8,11 +8,13 @@ use rustc_hash::FxHashMap;
 use super::super::graph::NodeId;
 use super::Facts;
 use crate::expr::{Case, Class, Expr, ExprKind};
-use crate::front::class::class_ranges;
+use crate::front::class::{class_cost, class_ranges};
 use crate::grammar::Attribute;
 
 /// Expressions and characters looked at in one `add` or `find`.
 const BUDGET: u32 = 200;
+/// What each of them takes from the budget of the whole grammar.
+const FUEL_PER_STEP: usize = 40;
 /// Edges of one state that are tested for holding a smaller set.
 const MAX_SET_EDGES: usize = 40;
 /// States followed at once.
@@ -90,6 +92,7 @@ impl<'f> Cover<'f> {
     }
 
     fn spend(&mut self, cost: usize) -> Option<()> {
+        self.facts.graph.checked.budget.charge(FUEL_PER_STEP * cost.min(BUDGET as usize));
         self.budget = self.budget.saturating_sub(cost.try_into().unwrap_or(u32::MAX));
         (self.budget > 0).then_some(())
     }
@@ -188,7 +191,11 @@ impl<'f> Cover<'f> {
 
     fn set_step(&mut self, class: &Class) -> Step<'f> {
         let set = self.by_class.get(class).copied().unwrap_or_else(|| {
-            self.sets.push(class_ranges(class, self.facts.graph.checked.grammar.over_bytes));
+            let checked = self.facts.graph.checked;
+            let ranges = class_ranges(class, checked.grammar.over_bytes);
+            checked.budget.charge(class_cost(class));
+            checked.budget.hold(size_of_val(&ranges[..]));
+            self.sets.push(ranges);
             self.by_class.insert(class.clone(), self.sets.len() - 1);
             self.sets.len() - 1
         });
@@ -258,6 +265,7 @@ impl<'f> Cover<'f> {
     fn follow(&self, from: &[StateId], step: Step<'f>) -> Walked {
         let mut states = Vec::new();
         for &state in from {
+            self.facts.graph.checked.budget.charge(FUEL_PER_STEP);
             let exact = self.edges.get(&(state, step)).copied();
             let wider = self.states[state].set_edges.iter();
             let wider = wider.filter(|&&(set, to)| Some(to) != exact && self.holds(set, step));
@@ -271,6 +279,7 @@ impl<'f> Cover<'f> {
     fn holds(&self, set: usize, step: Step<'f>) -> bool {
         let ranges = &self.sets[set];
         let inside = |&(low, high): &(u32, u32)| {
+            self.facts.graph.checked.budget.charge(FUEL_PER_STEP / 4);
             let around = ranges.get(ranges.partition_point(|range| range.1 < low));
             around.is_some_and(|range| range.0 <= low && high <= range.1)
         };

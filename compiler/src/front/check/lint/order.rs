@@ -17,7 +17,7 @@ pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &m
     let mut levels = FxHashSet::default();
     for node in graph.nodes() {
         match graph.kind(node) {
-            _ if report.is_full() => return,
+            _ if report.spend(None, 0, 0).is_none() || report.is_full() => return,
             _ if graph.is_general(graph.instance(node)) => {}
             ExprKind::Operators { .. } => levels.extend(graph.children(node).skip(1)),
             ExprKind::Choice(_) if !levels.contains(&node) => order.choice(node),
@@ -66,6 +66,9 @@ impl Order<'_> {
         let skips = self.facts.skips[instance];
         self.cover.clear();
         for alternative in graph.children(choice) {
+            if graph.checked.budget.check().is_err() {
+                return;
+            }
             if let Some(earlier) = self.cover.find(&[alternative], skips) {
                 self.hidden.push((alternative, earlier));
                 continue;
@@ -83,6 +86,9 @@ impl Order<'_> {
         let skips = self.facts.skips[graph.instance(sequence)];
         let items: Vec<_> = graph.children(sequence).collect();
         for (index, &[item, next]) in items.array_windows().enumerate() {
+            if graph.checked.budget.check().is_err() || report.is_full() {
+                return;
+            }
             let Some((repeat, skips_inside)) = self.final_repetition(item, skips) else { continue };
             self.cover.clear();
             self.cover.add(repeat + 1, skips_inside);

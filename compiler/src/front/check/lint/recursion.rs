@@ -112,7 +112,7 @@ impl Seed<'_> {
     fn is_needed_by(&mut self, node: NodeId) -> bool {
         use ExprKind::*;
         let graph = self.facts.graph;
-        if self.budget == 0 {
+        if self.budget == 0 || graph.checked.budget.spend(10 + self.open.len()).is_err() {
             return false;
         }
         self.budget -= 1;
