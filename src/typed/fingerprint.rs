@@ -10,20 +10,25 @@ use treenail_compiler::{Case, Expr, ExprKind, Fixity};
 use super::shape::{Foreign, Form, Operator, Order, Role};
 
 pub(super) fn of(form: &Form<'_>) -> u64 {
-    let mut hash = Hash(0);
+    let mut hash = Hash::default();
     hash.own(form);
     form.for_each_part(|part| hash.word(part.fingerprint));
-    hash.0
+    hash.finish()
 }
 
-struct Hash(u64);
+#[derive(Default)]
+pub(super) struct Hash(u64);
 
 impl Hash {
+    pub fn finish(&self) -> u64 {
+        self.0
+    }
+
     /// All of a form but its parts.
     fn own(&mut self, form: &Form<'_>) {
         match form {
             Form::Terminal(expr) => self.tag("terminal").expr(expr),
-            // Asking about all of Unicode is left to compiling, which happens once.
+            // Asking about all of Unicode is left to the digest, which is made once.
             Form::Predicate(accepts) => {
                 self.tag("predicate");
                 ('\0'..='\x7f').for_each(|c| self.word(accepts(c).into()));
@@ -102,7 +107,7 @@ impl Hash {
         bytes.iter().for_each(|&byte| self.word(byte.into()));
     }
 
-    fn word(&mut self, word: u64) {
+    pub fn word(&mut self, word: u64) {
         let mixed = (self.0 ^ word).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         self.0 = mixed ^ mixed >> 29;
     }

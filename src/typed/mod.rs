@@ -36,6 +36,7 @@
 
 pub mod bytes;
 mod combine;
+mod digest;
 mod error;
 mod eval;
 mod fingerprint;
@@ -44,6 +45,7 @@ mod hosts;
 mod lower;
 mod mark;
 mod operators;
+mod ownership;
 mod parser;
 mod repeat;
 mod rules;

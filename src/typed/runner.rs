@@ -8,13 +8,14 @@ use treenail_vm::{Forest, Machine, ParseError, Program, Tree};
 use super::eval::Tape;
 use super::lower::{self, Lowered};
 use super::mark::Marks;
-use super::{Error, InputError, Parser, Source};
+use super::{Error, InputError, Parser, Source, ownership};
 
 /// A compiled [`Parser`], with the [`Machine`] that runs it.
 ///
 /// It holds no actions and has no lifetime, so it can be kept, cloned and sent to other threads.
 /// Each parse takes the actions from the parser that it is given: the one that was compiled, or
 /// one built in the same way for another input or arena. Building a parser compiles nothing.
+/// The sets that closures stand for are those of the parser that was compiled.
 ///
 /// ```
 /// use treenail::typed::{Parser, take_while1};
@@ -72,10 +73,15 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
     /// As [`Parser::compile`], with a program that was compiled before, as from a `.pegc` file.
     /// One from a different parser is an [`Error::WrongProgram`].
     pub fn load(&self, program: &Program) -> Result<Runner, Error> {
-        if program.entries().next().and_then(lower::fingerprint) != Some(self.shape.fingerprint) {
+        let fingerprint = program.entries().next().and_then(ownership::fingerprint);
+        if fingerprint != Some(self.shape.fingerprint) || program.is_over_bytes() != I::OVER_BYTES {
             return Err(Error::WrongProgram);
         }
-        self.runner_of(program, &self.lower()?)
+        let lowered = self.lower()?;
+        if !ownership::is_own(program, &lowered) {
+            return Err(Error::WrongProgram);
+        }
+        self.runner_of(program, &lowered)
     }
 
     /// The grammar that the combinators make, with the labels by which the actions follow a parse.
@@ -89,7 +95,7 @@ impl<'a, T: 'a, I: Source + ?Sized + 'a> Parser<'a, T, I> {
     /// that names it; [`Parser::grammar`] displays it as `%host(name)`. Over tokens, the text reads
     /// two bytes for each token: the number of its kind, low byte first.
     pub fn to_peg(&self) -> Result<String, Error> {
-        let Lowered { grammar, hosts } = self.lower()?;
+        let Lowered { grammar, hosts, .. } = self.lower()?;
         if let Some((name, _)) = hosts.first() {
             let message = format!("the notation cannot express the host function `{name}`");
             return Err(Error::Parser(message));
@@ -243,7 +249,7 @@ fn evaluate<'a, T: 'a, I: Source + ?Sized>(
     input: &'a I,
 ) -> Result<T, Error> {
     // The machine may have been told to start from another rule.
-    if lower::fingerprint(tree.root().rule()) != Some(parser.shape.fingerprint) {
+    if ownership::fingerprint(tree.root().rule()) != Some(parser.shape.fingerprint) {
         return Err(Error::WrongProgram);
     }
     Tape::evaluate(&parser.eval, tree, marks, input)

@@ -13,13 +13,20 @@ pub(super) type Part<'a> = Rc<Shape<'a>>;
 /// Binds a host function under the name that lowering gave it.
 pub(super) type Binder = Rc<dyn Fn(&mut Machine, &str) -> Result<(), SetupError>>;
 
+/// The address of a shape, rule or host function, which the root keeps alive.
+pub(super) type Identity = *const ();
+
+pub(super) fn identity<T: ?Sized>(it: &T) -> Identity {
+    std::ptr::from_ref(it).cast()
+}
+
 pub(super) struct Shape<'a> {
     pub form: Form<'a>,
     /// It may leave marks on the tape.
     pub marks: bool,
     /// It binds a variable for what follows, so it cannot move to a rule of its own.
     pub binds: bool,
-    /// Equal for shapes that compile to the same program.
+    /// Equal for shapes that compile to the same program. A digest tells some others apart.
     pub fingerprint: u64,
 }
 

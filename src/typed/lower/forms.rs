@@ -5,7 +5,7 @@ use std::rc::Rc;
 use treenail_compiler::{Attribute, Class, ClassItem, Expr, ExprKind};
 
 use super::rules::is_left_recursive;
-use super::{Context, Lowering, flat_sequence};
+use super::{Context, Lowering, flat_sequence, identity};
 use crate::typed::Error;
 use crate::typed::mark::Mark;
 use crate::typed::shape::{Form, Operator, Order, Part, Role, Shape};
@@ -18,7 +18,7 @@ impl<'a> Lowering<'a> {
         let text = Mark::Text(context.number.unwrap_or(0));
         match &shape.form {
             Form::Terminal(expr) => Ok(expr.clone()),
-            Form::Predicate(accepts) => Ok(self.predicate(accepts)),
+            Form::Predicate(_) => Ok(self.predicate(shape)),
             Form::Sequence(items) => self.sequence(items, context),
             Form::Choice(order, alternatives) => self.choice(*order, alternatives, context),
             Form::Repeat { first, later, min, max } => {
@@ -37,18 +37,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn predicate(&mut self, accepts: &dyn Fn(char) -> bool) -> Expr {
-        let mut ranges: Vec<(char, char)> = Vec::new();
-        let mut is_open = false;
-        for c in '\0'..=if self.over_bytes { '\u{ff}' } else { char::MAX } {
-            let is_member = accepts(c);
-            match ranges.last_mut() {
-                Some(range) if is_member && is_open => range.1 = c,
-                _ if is_member => ranges.push((c, c)),
-                _ => {}
-            }
-            is_open = is_member;
-        }
+    fn predicate(&mut self, shape: &Shape<'a>) -> Expr {
+        let ranges = self.sets[&identity(shape)].clone();
         let class = |ranges: &[(char, char)]| {
             let items = ranges.iter().map(|&(low, high)| ClassItem::Range(low, high));
             Expr::class(items.fold(Class::new(), Class::with))

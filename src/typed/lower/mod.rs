@@ -10,8 +10,9 @@ use std::rc::Rc;
 
 use treenail_compiler::{Attribute, Expr, ExprKind, Grammar, Rule};
 
-use super::Error;
-use super::shape::{Binder, Declared, Form, Part, Shape};
+use super::digest::{Digest, Ranges};
+use super::shape::{Binder, Declared, Form, Identity, Part, Shape, identity};
+use super::{Error, ownership};
 use foreign::Imports;
 
 /// A part of more expressions than this gets a rule if it is used twice, or a ladder of shared
@@ -27,12 +28,15 @@ const MAX_WITH_VARIABLE: usize = 100_000;
 pub(super) struct Lowered {
     pub grammar: Grammar,
     pub hosts: Vec<(String, Binder)>,
+    /// What each closure accepts.
+    pub sets: Vec<Ranges>,
 }
 
 pub(super) fn lower(root: &Part<'_>, over_bytes: bool) -> Result<Lowered, Error> {
-    let mut lowering = Lowering { over_bytes, ..Lowering::default() };
+    let Digest { hash, sets } = Digest::of(root, over_bytes);
+    let mut lowering = Lowering { sets, ..Lowering::default() };
     lowering.count_uses(root);
-    let name = lowering.fresh_name(&start_rule(root));
+    let name = lowering.fresh_name(&ownership::start_rule(root.fingerprint, hash));
     let general = is_general_call(root);
     let body = lowering.part(root, Context { general, ..Context::MARKED })?;
     while let Some((name, rule)) = lowering.pending.pop() {
@@ -48,19 +52,7 @@ pub(super) fn lower(root: &Part<'_>, over_bytes: bool) -> Result<Lowered, Error>
     let grammar = if over_bytes { Grammar::new().over_bytes() } else { Grammar::new() };
     let grammar = lowering.imports.add_externs(grammar.with(start));
     let grammar = lowering.rules.into_iter().rev().fold(grammar, Grammar::with);
-    Ok(Lowered { grammar, hosts: lowering.hosts })
-}
-
-/// The name ties a program to the parsers whose actions can read its marks.
-fn start_rule(root: &Shape<'_>) -> String {
-    format!("{START_PREFIX}{:016x}", root.fingerprint)
-}
-
-const START_PREFIX: &str = "parser_";
-
-/// The fingerprint in the name of a start rule.
-pub(super) fn fingerprint(start_rule: &str) -> Option<u64> {
-    u64::from_str_radix(start_rule.strip_prefix(START_PREFIX)?, 16).ok()
+    Ok(Lowered { grammar, hosts: lowering.hosts, sets: lowering.sets.into_values().collect() })
 }
 
 /// Only a general start rule has several parses. A sequence of a general rule and empty marks
@@ -80,16 +72,9 @@ fn is_general_call(shape: &Shape<'_>) -> bool {
     }
 }
 
-/// The address of a shape or rule, which the root keeps alive.
-type Identity = *const ();
-
-fn identity<T: ?Sized>(it: &T) -> Identity {
-    std::ptr::from_ref(it).cast()
-}
-
 #[derive(Default)]
 struct Lowering<'a> {
-    over_bytes: bool,
+    sets: HashMap<Identity, Ranges>,
     uses: HashMap<Identity, usize>,
     lowered: HashMap<(Identity, Context), Expr>,
     /// The name of each declared rule and host function that has been met.
