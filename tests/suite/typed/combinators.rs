@@ -33,6 +33,18 @@ fn a_predicate_becomes_a_class() {
 }
 
 #[test]
+fn the_end_is_not_at_a_broken_character() {
+    // Text is valid by its type, but a parser's program can be run on any bytes.
+    let mut runner = take_while('a'..='z').keep_left(end()).compile().unwrap();
+    let machine = runner.machine().set_prefix(true);
+    for engine in [Engine::Interpreter, Engine::Native] {
+        assert!(machine.set_engine(engine).parse(b"caf").is_ok());
+        let error = machine.parse(b"caf\xe9 au lait").unwrap_err();
+        assert_eq!(error.to_string(), "1:4: invalid UTF-8: found byte 0xE9");
+    }
+}
+
+#[test]
 fn repetition() {
     assert_eq!(any().many().parse("").unwrap(), []);
     assert!(any().many1().parse("").is_err());
