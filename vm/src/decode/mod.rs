@@ -1,5 +1,6 @@
 //! From files as people save them to the UTF-8 that grammars match.
 
+mod aliases;
 mod encode;
 mod reader;
 #[cfg(test)]
@@ -64,10 +65,12 @@ impl Encoding {
     /// The encoding of this name, in any case: `auto`, or `utf-8`, `utf-16le` and their like.
     ///
     /// The `encoding` feature adds the labels of the WHATWG Encoding Standard, such as
-    /// `windows-1252` and `shift_jis`. There `latin1` and `ascii` mean `windows-1252`.
+    /// `windows-1252` and `shift_jis`. There `latin1` and `ascii` mean `windows-1252`. Windows'
+    /// code pages for these encodings go by their numbers too, as in `cp932`.
     pub fn for_label(label: &str) -> Result<Self, UnknownEncoding> {
         let bare = label.trim().replace(['-', '_'], "").to_ascii_lowercase();
-        let scheme = match bare.as_str() {
+        let alias = aliases::standard_label(&bare);
+        let scheme = match alias.unwrap_or(&bare) {
             "auto" => return Ok(Self::AUTO),
             "utf8" => Some(Scheme::Utf8),
             "utf16" | "utf16le" => Some(Scheme::Utf16(Endian::Little)),
@@ -75,7 +78,7 @@ impl Encoding {
             "utf32" | "utf32le" => Some(Scheme::Utf32(Endian::Little)),
             "utf32be" => Some(Scheme::Utf32(Endian::Big)),
             #[cfg(feature = "encoding")]
-            _ => [label, &label.replace('_', "-"), &bare].into_iter().find_map(Scheme::for_label),
+            name => [label, &label.replace('_', "-"), name].into_iter().find_map(Scheme::for_label),
             #[cfg(not(feature = "encoding"))]
             _ => None,
         };
@@ -223,7 +226,7 @@ const MARKS: [(&[u8], Scheme); 5] = [
 ];
 
 const LABEL_HELP: &str = if cfg!(feature = "encoding") {
-    "try a name such as utf-8, utf-16le, windows-1252, iso-8859-2, shift_jis or gbk"
+    "try a name such as utf-8, utf-16le, windows-1252, iso-8859-2, shift_jis, gbk or cp949"
 } else {
     "all but UTF-8, UTF-16 and UTF-32 need treenail's `encoding` feature"
 };

@@ -159,3 +159,25 @@ fn legacy_encodings_decode_and_report_their_errors() {
         assert_eq!((error.offset(), error.byte()), (2, bytes[2]), "{label}");
     }
 }
+
+#[cfg(feature = "encoding")]
+#[test]
+fn code_pages_go_by_their_numbers_and_have_their_extensions() {
+    for (label, bytes, text) in [
+        ("cp932", &b"\x87\x40\x93\xfa\x96\x7b"[..], "①日本"),
+        ("CP936", &b"\xd6\xd0\x81\x40"[..], "中丂"),
+        ("cp949", &b"\xc7\xd1\x8c\x63"[..], "한똠"),
+        ("cp950", &b"\xa4\xa4\xf9\xda"[..], "中恒"),
+        ("ms950", &b"\xa3\xe1"[..], "€"),
+        ("windows-936", &b"\xce\xc4"[..], "文"),
+        ("874", &b"\xe4\xb7\xc2"[..], "ไทย"),
+        ("cp20866", &b"\xc4\xc1"[..], "да"),
+        ("euckr", &b"\xc7\xd1"[..], "한"),
+    ] {
+        assert_eq!(Encoding::for_label(label).unwrap().decode(bytes).unwrap(), text, "{label}");
+    }
+    assert_eq!("cp65001".parse(), Ok(Encoding::UTF_8));
+    assert!(Encoding::for_label("cp437").is_err());
+    let labels = (0..=u16::MAX).filter_map(|it| super::aliases::standard_label(&it.to_string()));
+    assert_eq!(labels.map(|label| Encoding::for_label(label).unwrap()).count(), 41);
+}

@@ -1,0 +1,68 @@
+//! Names that Windows, Python, Java and iconv give to encodings, and the Encoding Standard lacks.
+
+/// The usual label for a name in lower case with no `-` or `_`. That of a UTF has none either.
+pub(super) fn standard_label(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "utf8sig" | "utf8bom" => "utf8",
+        "shiftjis" | "windows31j" => "shift_jis",
+        "eucjp" => "euc-jp",
+        "iso2022jp" => "iso-2022-jp",
+        "euckr" | "uhc" => "euc-kr",
+        "euccn" => "gbk",
+        "big5hkscs" => "big5",
+        "koi8r" => "koi8-r",
+        "koi8u" => "koi8-u",
+        "macroman" => "macintosh",
+        "maccyrillic" => "x-mac-cyrillic",
+        "latin9" => "iso-8859-15",
+        _ => {
+            let prefixes = ["cp", "ms", "windows", "xwindows", "win", ""];
+            let number = prefixes.iter().find_map(|it| name.strip_prefix(it)?.parse().ok());
+            return code_page(number?);
+        }
+    })
+}
+
+/// By Windows' code page identifiers. The Standard's East Asian encodings include Windows'
+/// extensions, so its EUC-KR is code page 949.
+fn code_page(number: u16) -> Option<&'static str> {
+    Some(match number {
+        866 => "ibm866",
+        874 => "windows-874",
+        932 => "shift_jis",
+        936 => "gbk",
+        949 | 51949 => "euc-kr",
+        950 => "big5",
+        1200 => "utf16le",
+        1201 => "utf16be",
+        1250 => "windows-1250",
+        1251 => "windows-1251",
+        1252 | 20127 | 28591 => "windows-1252",
+        1253 => "windows-1253",
+        1254 | 28599 => "windows-1254",
+        1255 => "windows-1255",
+        1256 => "windows-1256",
+        1257 => "windows-1257",
+        1258 => "windows-1258",
+        10000 => "macintosh",
+        10007 => "x-mac-cyrillic",
+        12000 => "utf32le",
+        12001 => "utf32be",
+        20866 => "koi8-r",
+        21866 => "koi8-u",
+        28592 => "iso-8859-2",
+        28593 => "iso-8859-3",
+        28594 => "iso-8859-4",
+        28595 => "iso-8859-5",
+        28596 => "iso-8859-6",
+        28597 => "iso-8859-7",
+        28598 => "iso-8859-8",
+        28603 => "iso-8859-13",
+        28605 => "iso-8859-15",
+        50220 | 50221 => "iso-2022-jp",
+        51932 => "euc-jp",
+        54936 => "gb18030",
+        65001 => "utf8",
+        _ => return None,
+    })
+}
