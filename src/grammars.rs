@@ -62,6 +62,7 @@ const ALL: &[Bundled] = &[
     bundled!("peg", "the notation of .peg files"),
     bundled!("png", "the chunks of a PNG image"),
     bundled!("toml", "TOML 1.0"),
+    bundled!("toml-1.1", "TOML 1.1"),
     bundled!("tsv", "tab-separated values"),
     bundled!("uri", "URIs and relative references (RFC 3986)"),
     bundled!("xml", "XML 1.0, with the internal subset"),

@@ -19,11 +19,15 @@ fn folder() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/grammars"))
 }
 
+fn bundled_name(test: &str) -> String {
+    test.replace("1_1", "1.1").replace('_', "-")
+}
+
 macro_rules! cases {
     ($($name:ident),*) => {$(
         #[test]
         fn $name() {
-            let name = stringify!($name).replace('_', "-");
+            let name = bundled_name(stringify!($name));
             let file = fs::read_to_string(folder().join(format!("{name}.toml"))).unwrap();
             cases::run_with(&grammar(&name), &file);
         }
@@ -32,13 +36,13 @@ macro_rules! cases {
         #[test]
         fn every_grammar_is_bundled_and_tested() {
             let bundled: Vec<&str> = grammars::all().iter().map(|it| it.name()).collect();
-            assert_eq!(bundled, [$(stringify!($name).replace('_', "-")),*]);
+            assert_eq!(bundled, [$(bundled_name(stringify!($name))),*]);
             assert_eq!(fs::read_dir(folder()).unwrap().count(), 2 * bundled.len());
         }
     };
 }
 
-cases!(calc, csv, csv_semicolon, http, json, lua, peg, png, toml, tsv, uri, xml);
+cases!(calc, csv, csv_semicolon, http, json, lua, peg, png, toml, toml_1_1, tsv, uri, xml);
 
 #[test]
 fn none_has_a_warning() {
@@ -94,6 +98,44 @@ fn json_agrees_with_serde_json() {
     for input in samples("json", 60, 200) {
         let wanted = serde_json::from_str::<serde::de::IgnoredAny>(&input).is_ok();
         assert_eq!(json.parse(&input).is_ok(), wanted, "{input:?}");
+    }
+}
+
+#[test]
+fn toml_gives_the_tree_of_toml_1_1_or_points_to_it() {
+    let (older, newer, mut counts) = (program("toml"), program("toml-1.1"), [0, 0]);
+    for input in [samples("toml", 60, 100), samples("toml-1.1", 60, 200)].concat() {
+        match (older.parse(&input), newer.parse(&input)) {
+            (Ok(tree), newer) => {
+                assert_eq!(tree.to_string(), newer.unwrap().to_string());
+                counts[0] += 1;
+            }
+            (Err(error), Ok(_)) => {
+                assert!(error.to_string().contains("use the toml-1.1 grammar"), "{input:?}");
+                counts[1] += 1;
+            }
+            (Err(_), Err(_)) => {}
+        }
+    }
+    assert!(counts.iter().all(|&count| count > 10), "{counts:?}");
+}
+
+#[test]
+fn a_search_by_an_inner_rule_finds_what_is_valid_in_some_context() {
+    for (name, rule, text, wanted) in [
+        ("lua", "call", "function f(...) g(...) end", &["(...)"; 2][..]),
+        ("lua", "if", "while a do if b then break end end", &["if b then break end"]),
+        ("xml", "attribute", "<a b='&c;'/>", &["b='&c;'"]),
+        ("xml", "element", "<!DOCTYPE a SYSTEM 'a'><a>&b;</a>", &["<a>&b;</a>"]),
+    ] {
+        let mut machine = Machine::new(&program(name));
+        machine.set_rule(rule).unwrap();
+        let mut searcher = treenail::Searcher::from(machine);
+        let (mut matches, mut found) = (searcher.matches(text), Vec::new());
+        while let Some(tree) = matches.next_match().unwrap() {
+            found.push(tree.root().text().into_owned());
+        }
+        assert_eq!(found, wanted);
     }
 }
 

@@ -34,6 +34,7 @@ fn json() {
 fn toml() {
     judge("toml", "toml/accept", Encoding::UTF_8, true);
     judge("toml", "toml/reject", Encoding::UTF_8, false);
+    judge("toml-1.1", "toml/accept", Encoding::UTF_8, true);
 }
 
 #[test]
@@ -153,7 +154,8 @@ fn agree_on(lua: &Program, source: &[u8]) -> bool {
 
 fn judge(name: &str, folder: &str, encoding: Encoding, wanted: bool) {
     let program = program(name);
-    let mut files = files(&corpus_dir().join(folder), name);
+    let extension = folder.split('/').next().unwrap();
+    let mut files = files(&corpus_dir().join(folder), extension);
     files.retain(|file| {
         let bytes = fs::read(file).unwrap();
         // What does not decode is parsed as it is, so that the grammar is what rejects it.
