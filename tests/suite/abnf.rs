@@ -41,7 +41,12 @@ fn each_error_has_its_place_and_cause() {
         ("a = SP «|» CR", "writes `/`"),
         ("a «:»:= SP", "with `=`"),
         ("a = «'»x'", "between two `\"`"),
-        ("a = 1«#»SP", "HTTP"),
+        ("a = SP «#» note", "`;` starts a comment"),
+        ("a = 1#(SP «#»CR)", "inside another"),
+        ("a = «<a>»", "prose value in `a`"),
+        ("a = «<b, see [B]>»", "add the file that defines `b`"),
+        ("a = «<b, see [B], except 0>»\nb = SP", "write rules"),
+        ("a = «<b in lower case>»\nb = SP", "write rules"),
         ("a«_»b = SP", "letters, digits and `-`"),
         ("a = SP«+»", "1*item"),
         ("a = «\"x»\nb = SP", "no closing `\"`"),
@@ -115,6 +120,133 @@ fn prose_bars_only_the_rules_that_lead_to_it() {
 fn files_share_their_rules_in_any_order() {
     let loader = AbnfLoader::new().file("more", "Word =/ \"2\"").file("base", "word = \"1\"");
     assert_eq!(loader.load().unwrap().to_string(), "@general word <- '1' | '2'\n");
+}
+
+#[test]
+fn page_headers_and_footers_are_passed_over() {
+    let (top, bottom) = ("   a = b ; see [Page 4]\n", "       c\n   b = SP\n   c = \"May 2000\"\n");
+    let wanted = Grammar::from_abnf(&format!("{top}{bottom}")).unwrap();
+    for page_break in [
+        "\nÅ. Oak, et al.   Standards Track   [Page 4]\n\x0c\nRFC 1   The \"x\" Form   May 2000\n\n",
+        "Oak   Expires 1 May 2000   [Page 12]\r\n\x0cdraft-oak-x   X   May 2000\r\n",
+        "   Oak [Page 1]\n   Internet-Draft   X   May 2000\n",
+        "RFC 1   X   May 2000\n",
+    ] {
+        let text = format!("{page_break}{top}{page_break}{bottom}{page_break}");
+        assert_eq!(Grammar::from_abnf(&text).unwrap(), wanted, "{text}");
+        let errors = Grammar::from_abnf(&format!("{text}d = e")).unwrap_err();
+        assert_eq!(errors.diagnostics()[0].location().unwrap().span().start, text.len() + 4);
+    }
+}
+
+#[test]
+fn a_name_may_stand_in_angle_brackets() {
+    let plain = Grammar::from_abnf("a = 1*b-c [a] SP\nb-c = DIGIT\nd = b-c").unwrap();
+    let bracketed = "<a> = 1*<B-c> [<a>] <SP>\n<b-c> = DIGIT\nd = <b-c>";
+    assert_eq!(Grammar::from_abnf(bracketed).unwrap(), plain);
+}
+
+#[test]
+fn lists_count_the_elements_that_are_not_empty() {
+    for (count, least, most) in
+        [("#", 0, 9), ("1#", 1, 9), ("2#3", 2, 3), ("#1", 0, 1), ("#0", 0, 0)]
+    {
+        let mut machine = Machine::new(&compile(&format!("a = {count}b\nb = 1*ALPHA")));
+        for (input, length) in [
+            ("", 0),
+            (", \t,", 0),
+            ("x", 1),
+            (", x ,", 1),
+            ("x,y", 2),
+            ("x , ,y,z", 3),
+            (",,w,\tx,y,z, ", 4),
+        ] {
+            let found = machine.parse(input).ok().map(|tree| tree.root().children().count());
+            assert_eq!(
+                found,
+                (least..=most).contains(&length).then_some(length),
+                "{count} {input}"
+            );
+            let parses =
+                machine.parse_all(input).ok().and_then(|mut it| it.count().ok()?.to_u128());
+            assert_eq!(parses, found.map(|_| 1));
+        }
+        assert!(["x y", " x", "x "].into_iter().all(|input| machine.parse(input).is_err()));
+    }
+}
+
+fn joined(files: &[&str]) -> AbnfLoader {
+    let files = files.iter().enumerate();
+    files.fold(AbnfLoader::new(), |loader, (index, text)| loader.file(&format!("f{index}"), text))
+}
+
+fn tree(loader: &AbnfLoader, input: &str) -> String {
+    let grammar = loader.load().unwrap();
+    let tree = grammar.compile().unwrap().parse(input).unwrap().to_string();
+    let converted = treenail::compile(&grammar.to_string()).unwrap();
+    assert_eq!(converted.parse(input).unwrap().to_string(), tree);
+    tree
+}
+
+#[test]
+fn prose_imports_a_rule_from_another_file() {
+    for prose in [
+        "port",
+        "port, see [NET], Section 3.2",
+        "Port, defined in\n   RFC 1, Section 2",
+        "port as specified in the NET standard",
+        "port from RFC1",
+        "Defined in [NET]",
+    ] {
+        let (own, other) = (format!("port = <{prose}>\nh = \":\" port\n"), "port = *DIGIT\n");
+        for files in [&[&*own, other][..], &[other, &own], &[&(own.clone() + other)]] {
+            assert_eq!(tree(&joined(files).start("h"), ":80"), r#"(h (port "80"))"#, "{prose}");
+        }
+        assert_eq!(tree(&joined(&[&own, other]), ":8"), r#"(h (port "8"))"#);
+    }
+    assert_eq!(tree(&joined(&["a = DIGIT\nDIGIT = <DIGIT, see [ABNF]>"]), "1"), r#"(a "1")"#);
+}
+
+#[test]
+fn each_file_has_its_own_names() {
+    let wire = r#"
+        verb = word
+        order = verb SP net-site ":" slot SP quote
+        net-site = <site, see [NET], Section 2>
+        slot = <slot, see [NET], Section 3>
+        word = <word, see [BASE], Section 1>
+        quote = <quote, see [BASE], Section 1>"#;
+    let base = r#"
+        Site = net-site [ ":" slot ]
+        net-site = <site, see [NET], Section 2>
+        slot = <slot, see [NET], Section 3>
+        owner = <owner, see [ELSEWHERE]>
+        verb = word
+        word = 1*ALPHA
+        quote = "'" word "'""#;
+    let (net, other) =
+        ("site = word\nslot = 1*DIGIT\nword = 1*( ALPHA / \".\" )", "quote = DQUOTE");
+    let site = r#"(net-site (site (word "a.b"))) (slot "1")"#;
+    for files in [[wire, base, net, other], [other, net, base, wire]] {
+        let wanted = format!(r#"(order (verb (word "get")) {site} (quote (word "x")))"#);
+        assert_eq!(tree(&joined(&files).start("order"), "get a.b:1 'x'"), wanted);
+        assert_eq!(tree(&joined(&files).start("Site"), "a.b:1"), format!("(Site {site})"));
+        assert_eq!(tree(&joined(&files).start("site"), "a.b"), r#"(site (word "a.b"))"#);
+    }
+    let errors = joined(&[wire, base]).start("order").load().unwrap_err().to_string();
+    assert!(errors.contains("add the file that defines `site`"), "{errors}");
+    let errors = joined(&["a = word", base, net]).load().unwrap_err().to_string();
+    assert!(errors.contains("`word` could be the rule of f1 or that of f2"), "{errors}");
+}
+
+#[test]
+fn rules_may_be_repeated() {
+    let files = [
+        "a = b HEXDIG c\nb = DIGIT\nDIGIT = %x30-39\nb = DIGIT",
+        "c = DIGIT\nDIGIT = \"0\" / %x31-39",
+        "c = DIGIT\nDIGIT = %d48-57",
+    ];
+    assert_eq!(tree(&joined(&files), "123"), r#"(a (b "1") (c "3"))"#);
 }
 
 #[test]

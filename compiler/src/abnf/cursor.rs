@@ -45,6 +45,15 @@ impl<'t> Cursor<'t> {
         starts.then(|| self.take_while(|next| next.is_ascii_alphanumeric() || next == '-'))
     }
 
+    /// A name, which may stand in angle brackets.
+    pub fn defined_name(&mut self) -> Option<&'t str> {
+        let mut ahead = *self;
+        let is_bracketed = ahead.eat('<');
+        let name = ahead.name().filter(|_| !is_bracketed || ahead.eat('>'))?;
+        *self = ahead;
+        Some(name)
+    }
+
     pub fn skip_line(&mut self) {
         self.take_while(|next| !is_line_end(next));
     }
@@ -69,7 +78,7 @@ impl<'t> Cursor<'t> {
 
     /// Whether a name and `=` come next. Nothing inside a rule looks like that.
     pub fn is_at_rule(mut self) -> bool {
-        self.name().is_some() && {
+        self.defined_name().is_some() && {
             self.skip_space();
             self.eat('=')
         }
@@ -77,6 +86,10 @@ impl<'t> Cursor<'t> {
 
     pub fn since(&self, start: usize) -> Option<Place> {
         Some(Place { source: self.source?, start: start as u32, end: self.at as u32 })
+    }
+
+    pub fn text_since(&self, start: usize) -> &'t str {
+        &self.text[start..self.at]
     }
 
     /// An error in the text from `start` to here.
@@ -98,9 +111,7 @@ impl<'t> Cursor<'t> {
             Some('|') => "ABNF writes `/` between alternatives",
             Some(':' | '←') => "ABNF defines a rule with `=`",
             Some('\'' | '‘' | '’' | '“' | '”') => "a string stands between two `\"`",
-            Some('#') => {
-                "write HTTP's `1#item` as `item *( OWS \",\" OWS item )`; `;` starts a comment"
-            }
+            Some('#') => "`;` starts a comment",
             Some('_') => "a name has letters, digits and `-`",
             Some('+' | '?') => "write `1*item` for one or more, and `[item]` for an option",
             _ => "",

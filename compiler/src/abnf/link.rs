@@ -1,168 +1,249 @@
 //! Joins definitions into rules, and finds the rule that each call names.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::read::{Definition, joined};
-use crate::expr::{Expr, ExprKind};
+use super::prose::Reference;
+use super::read::{Definition, Mention, Target, joined};
+use super::scope::{File, Found, Scope};
+use super::values;
+use crate::expr::{Expr, ExprKind, Place};
 use crate::front::{Report, suggest};
-use crate::grammar::{Attribute, Rule};
+use crate::grammar::{Attribute, Rule, Source};
 
-/// Each rule with its additions: the grammar's own, then the core rules that it leaves alone.
-struct Table<'t> {
-    rules: Vec<Definition<'t>>,
-    /// By the name in lower case.
-    by_name: FxHashMap<String, usize>,
-    core_names: Vec<&'t str>,
+/// Each rule with its additions: the grammar's own, then the core rules.
+struct Linker<'t> {
+    scope: Scope<'t>,
+    sources: &'t [Source],
+    /// By a file, a name and the document that it is imported from: what it has been found to mean.
+    known: FxHashMap<(File, &'t str, Option<String>), Found>,
 }
 
 /// The start rule comes first. The rules are sound only if nothing is reported.
 pub(super) fn link<'t>(
     definitions: Vec<Definition<'t>>,
     core: Vec<Definition<'t>>,
-    start: Option<&str>,
+    (sources, start): (&'t [Source], Option<&str>),
     report: &mut Report,
 ) -> Vec<Rule> {
-    let first = definitions.iter().find(|it| !it.is_addition).or(definitions.first());
+    let first = definitions.iter().min_by_key(|it| (it.is_addition, it.is_stub()));
     let Some(start) = start.or(first.map(|first| first.name)) else {
         if report.is_empty() {
             report.add(None, "the grammar has no rules", "write one as `name = \"text\"`");
         }
         return Vec::new();
     };
-    let table = Table::new(definitions, core, report);
-    let calls = table.calls(report);
-    let Some(start) = table.find(start) else {
+    let core_names = Vec::from_iter(core.iter().map(|rule| rule.name));
+    let (additions, bases): (Vec<_>, Vec<_>) =
+        definitions.into_iter().partition(|it| it.is_addition);
+    let scope = Scope::new(bases.into_iter().chain(core), report);
+    let mut linker = Linker { scope, sources, known: FxHashMap::default() };
+    additions.into_iter().for_each(|addition| linker.add_alternatives(addition, report));
+    let calls = linker.calls(report);
+    let Some(start) = linker.scope.start(start) else {
         let message = format!("the grammar has no rule `{start}` to start at");
-        report.add(None, message, table.suggest(start, ""));
+        report.add(None, message, linker.suggest(start, ""));
         return Vec::new();
     };
-    let is_vague = table.check_prose(start, &calls, report);
+    let is_vague = linker.check_prose(start, &calls, report);
     if !report.is_empty() {
         return Vec::new();
     }
-    let is_own = |&index: &usize| table.rules[index].place.is_some();
-    let indices = 0..table.rules.len();
+    let rules = &linker.scope.rules;
+    // An import that is answered leaves no rule behind.
+    let is_own = |&index: &usize| {
+        rules[index].file().is_some() && (is_vague[index] || !rules[index].is_stub())
+    };
+    let indices = 0..rules.len();
     let is_needed = reached(&calls.all, indices.clone().filter(is_own).chain([start]));
     let others = indices.filter(|&index| index != start && is_needed[index]);
-    let rule = |index| table.rule(index, index == start || is_own(&index) && !is_vague[index]);
-    [start].into_iter().chain(others).map(rule).collect()
+    let order = Vec::from_iter([start].into_iter().chain(others));
+    let identifiers = identifiers(rules, &order);
+    let rule = |index: usize| {
+        let Definition { name, place, alternatives, .. } = &rules[index];
+        let callees = rules[index].mentions.iter().zip(&calls.by_mention[index]);
+        let callees = callees
+            .filter_map(|(it, to)| Some(((it.place, it.text), &*identifiers[(*to)?])))
+            .collect();
+        let alternatives = alternatives.iter().map(|it| resolved(it, &callees)).collect();
+        let body = joined(alternatives, ExprKind::Unordered, *place);
+        let is_entry = index == start || is_own(&index) && !is_vague[index];
+        let attributes = [
+            Some(Attribute::General),
+            (identifiers[index] != *name).then(|| Attribute::Name((*name).into())),
+            // Spelled otherwise, as `char` is, it is the grammar's own idea.
+            core_names.contains(name).then_some(Attribute::Hide),
+            (!is_entry).then_some(Attribute::Private),
+        ];
+        let rule = Rule { place: *place, ..Rule::new(&identifiers[index], body) };
+        attributes.into_iter().flatten().fold(rule, Rule::with)
+    };
+    order.iter().copied().map(rule).collect()
 }
 
 /// For each rule, those that it calls.
 struct Calls {
+    /// In the order of its mentions. `None` for prose that names no rule.
+    by_mention: Vec<Vec<Option<usize>>>,
     all: Vec<Vec<usize>>,
     live: Vec<Vec<usize>>,
 }
 
-impl<'t> Table<'t> {
-    fn new(own: Vec<Definition<'t>>, core: Vec<Definition<'t>>, report: &mut Report) -> Self {
-        let core_names = core.iter().map(|rule| rule.name).collect();
-        let mut table = Self { rules: Vec::new(), by_name: FxHashMap::default(), core_names };
-        let (additions, bases): (Vec<_>, Vec<_>) = own.into_iter().partition(|it| it.is_addition);
-        for rule in bases.into_iter().chain(core) {
-            match table.find(rule.name) {
-                None => table.add(rule),
-                Some(_) if rule.place.is_none() => {}
-                Some(_) => report.add(
-                    rule.place,
-                    format!("rule `{}` is defined twice", rule.name),
-                    "`=/` adds alternatives to a rule; the case of a name does not matter",
-                ),
-            }
+impl<'t> Linker<'t> {
+    fn add_alternatives(&mut self, addition: Definition<'t>, report: &mut Report) {
+        let found = self.scope.call(addition.file(), addition.name);
+        if let Some(index) = self.settle(found, addition.place, report) {
+            self.scope.rules[index].alternatives.extend(addition.alternatives);
+            self.scope.rules[index].mentions.extend(addition.mentions);
+        } else if !report.is_full() {
+            let message = format!("`=/` adds to `{}`, which is not defined", addition.name);
+            report.add(addition.place, message, self.suggest(addition.name, "write `=`"));
+            self.scope.add(addition);
         }
-        for addition in additions {
-            let Some(index) = table.find(addition.name) else {
-                let message = format!("`=/` adds to `{}`, which is not defined", addition.name);
-                report.add(addition.place, message, table.suggest(addition.name, "write `=`"));
-                table.add(addition);
-                continue;
-            };
-            table.rules[index].alternatives.extend(addition.alternatives);
-            table.rules[index].mentions.extend(addition.mentions);
-        }
-        table
-    }
-
-    fn add(&mut self, rule: Definition<'t>) {
-        self.by_name.insert(rule.name.to_ascii_lowercase(), self.rules.len());
-        self.rules.push(rule);
-    }
-
-    fn find(&self, name: &str) -> Option<usize> {
-        self.by_name.get(&name.to_ascii_lowercase()).copied()
     }
 
     fn suggest(&self, name: &str, otherwise: &str) -> String {
-        suggest("", name, self.rules.iter().map(|rule| rule.name), otherwise)
+        suggest("", name, self.scope.rules.iter().map(|rule| rule.name), otherwise)
     }
 
-    fn calls(&self, report: &mut Report) -> Calls {
-        let none = vec![Vec::new(); self.rules.len()];
-        let mut calls = Calls { all: none.clone(), live: none };
-        for (caller, rule) in self.rules.iter().enumerate() {
-            for mention in &rule.mentions {
-                let Some(name) = mention.name else { continue };
-                if let Some(callee) = self.find(name) {
-                    calls.all[caller].push(callee);
-                    calls.live[caller].extend(mention.is_live.then_some(callee));
-                } else if !report.is_full() {
-                    let hint = self.suggest(name, "define it, or add the file that does");
-                    report.add(mention.place, format!("undefined rule `{name}`"), hint);
+    fn calls(&mut self, report: &mut Report) -> Calls {
+        let (mut by_mention, mut all, mut live) = (Vec::new(), Vec::new(), Vec::new());
+        for caller in 0..self.scope.rules.len() {
+            let mentions = self.scope.rules[caller].mentions.clone();
+            let callees = Vec::from_iter(mentions.iter().map(|it| self.callee(caller, it, report)));
+            all.push(callees.iter().flatten().copied().collect());
+            live.push(
+                mentions
+                    .iter()
+                    .zip(&callees)
+                    .filter_map(|(it, to)| to.filter(|_| it.is_live))
+                    .collect(),
+            );
+            by_mention.push(callees);
+        }
+        Calls { by_mention, all, live }
+    }
+
+    fn callee(
+        &mut self,
+        caller: usize,
+        mention: &Mention<'t>,
+        report: &mut Report,
+    ) -> Option<usize> {
+        let (rule, file) = (&self.scope.rules[caller], mention.place.map(|place| place.source));
+        let (name, document) = match &mention.target {
+            Target::Rule => (mention.text, None),
+            Target::Prose(_) if !mention.is_live => return None,
+            Target::Prose(reference) => {
+                let Reference { name, document } = reference.as_ref()?;
+                let name = name.or(rule.is_stub().then_some(rule.name))?;
+                let is_import = !document.is_empty() || rule.is_stub();
+                (name, is_import.then(|| document.clone()))
+            }
+        };
+        let scope = &self.scope;
+        let found = *self.known.entry((file, name, document)).or_insert_with_key(|key| {
+            match key.2.as_ref().map(|document| scope.import(file, name, document)) {
+                None => scope.call(file, name),
+                // The rule may have been copied into the same file.
+                Some(Found::Nothing) => {
+                    scope.copied(file, name).map_or(Found::Nothing, Found::Rule)
                 }
+                Some(found) => found,
+            }
+        });
+        let callee = self.settle(found, mention.place, report);
+        if let Target::Prose(_) = mention.target {
+            // `a = <a>` is no recursion.
+            let is_alone = self.scope.rules[caller].import().is_some();
+            return callee.filter(|&callee| callee != caller || !is_alone);
+        }
+        if callee.is_none() && !report.is_full() {
+            let hint = self.suggest(name, "define it, or add the file that does");
+            report.add(mention.place, format!("undefined rule `{name}`"), hint);
+        }
+        callee
+    }
+
+    /// Reports a name that could mean either of two rules, and goes on with the first.
+    fn settle(&self, found: Found, place: Option<Place>, report: &mut Report) -> Option<usize> {
+        match found {
+            Found::Rule(index) => Some(index),
+            Found::Nothing => None,
+            Found::Either(first, second) => {
+                let [one, other] = [first, second].map(|index| {
+                    let file = self.scope.rules[index].file();
+                    file.map_or("the core rules", |file| &self.sources[file as usize].name)
+                });
+                let name = self.scope.rules[first].name;
+                let message = format!("`{name}` could be the rule of {one} or that of {other}");
+                report.add(place, message, "rename one of them, or define it in this file");
+                Some(first)
             }
         }
-        calls
     }
 
     /// Refuses the prose that the start rule leads to, and says which other rules lead to some.
     fn check_prose(&self, start: usize, calls: &Calls, report: &mut Report) -> Vec<bool> {
+        let rules = &self.scope.rules;
         let prose = |index: usize| {
-            self.rules[index].mentions.iter().filter(|it| it.name.is_none() && it.is_live)
+            let mentions = rules[index].mentions.iter().zip(&calls.by_mention[index]);
+            mentions.filter_map(|(mention, callee)| match &mention.target {
+                Target::Prose(reference) if mention.is_live && callee.is_none() => {
+                    Some((mention.place, reference))
+                }
+                _ => None,
+            })
         };
-        let (indices, is_used) = (0..self.rules.len(), reached(&calls.live, [start]));
+        let (indices, is_used) = (0..rules.len(), reached(&calls.live, [start]));
         for index in indices.clone().filter(|&index| is_used[index]) {
-            let (rule, start) = (self.rules[index].name, self.rules[start].name);
+            let (rule, start) = (rules[index].name, rules[start].name);
             let message =
                 format!("the prose value in `{rule}` describes text, but cannot match it");
-            let hint = format!("a parse from `{start}` can reach it; write rules in its place");
-            prose(index).for_each(|prose| report.add(prose.place, &message, &hint));
+            for (place, reference) in prose(index) {
+                let cure = match reference.as_ref().filter(|it| !it.document.is_empty()) {
+                    Some(it) => format!("add the file that defines `{}`", it.name.unwrap_or(rule)),
+                    None => "write rules in its place".into(),
+                };
+                report.add(place, &message, format!("a parse from `{start}` can reach it; {cure}"));
+            }
         }
-        let mut callers = vec![Vec::new(); self.rules.len()];
+        let mut callers = vec![Vec::new(); rules.len()];
         for (caller, callees) in calls.live.iter().enumerate() {
             callees.iter().for_each(|&callee| callers[callee].push(caller));
         }
         reached(&callers, indices.filter(|&index| prose(index).next().is_some()))
     }
+}
 
-    fn rule(&self, index: usize, is_entry: bool) -> Rule {
-        let Definition { name, place, alternatives, .. } = &self.rules[index];
-        let alternatives = alternatives.iter().map(|it| self.resolved(it)).collect();
-        let body = joined(alternatives, ExprKind::Unordered, *place);
-        let attributes = [
-            Some(Attribute::General),
-            name.contains('-').then(|| Attribute::Name((*name).into())),
-            // Spelled otherwise, as `char` is, it is the grammar's own idea.
-            self.core_names.contains(name).then_some(Attribute::Hide),
-            (!is_entry).then_some(Attribute::Private),
-        ];
-        let rule = Rule { place: *place, ..Rule::new(&self.identifier(index), body) };
-        attributes.into_iter().flatten().fold(rule, Rule::with)
-    }
-
-    fn resolved(&self, expr: &Expr) -> Expr {
-        let resolved = match expr.kind() {
-            ExprKind::Rule { name, .. } => {
-                Expr::rule(&self.identifier(self.find(name).expect("no call was undefined")))
+/// A name in `.peg` notation for each rule in `order`. Where files share one, the later get numbers.
+fn identifiers(rules: &[Definition<'_>], order: &[usize]) -> Vec<String> {
+    let plain = |index: usize| rules[index].name.replace('-', "_");
+    let mut taken = FxHashSet::from_iter(order.iter().map(|&index| plain(index)));
+    let (mut identifiers, mut uses) = (vec![String::new(); rules.len()], FxHashMap::default());
+    for &index in order {
+        let (mut name, count) = (plain(index), uses.entry(rules[index].name).or_insert(0));
+        *count += 1;
+        while *count > 1 {
+            name = format!("{}_{count}", plain(index));
+            if taken.insert(name.clone()) {
+                break;
             }
-            kind => Expr::new(kind.map_children(|child| self.resolved(child))),
-        };
-        resolved.placed(expr.place())
+            *count += 1;
+        }
+        identifiers[index] = name;
     }
+    identifiers
+}
 
-    /// No name in ABNF has a `_`.
-    fn identifier(&self, index: usize) -> String {
-        self.rules[index].name.replace('-', "_")
-    }
+/// Gives each call the identifier of its rule. Prose that names none matches nothing.
+fn resolved(expr: &Expr, callees: &FxHashMap<(Option<Place>, &str), &str>) -> Expr {
+    let resolved = match expr.kind() {
+        ExprKind::Rule { name, .. } => {
+            callees.get(&(expr.place(), name)).map_or_else(values::nothing, |it| Expr::rule(it))
+        }
+        kind => Expr::new(kind.map_children(|child| resolved(child, callees))),
+    };
+    resolved.placed(expr.place())
 }
 
 fn reached(edges: &[Vec<usize>], roots: impl IntoIterator<Item = usize>) -> Vec<bool> {

@@ -2,7 +2,10 @@
 
 mod cursor;
 mod link;
+mod pages;
+mod prose;
 mod read;
+mod scope;
 mod values;
 
 use crate::front::{GrammarErrors, Report, Severity};
@@ -45,8 +48,7 @@ impl AbnfLoader {
         Self::default()
     }
 
-    /// Adds the rules of `text`, which share their names with those of the other files. Errors
-    /// call it `name`.
+    /// Adds the rules of `text`, which may call those of the other files. Errors call it `name`.
     pub fn file(mut self, name: &str, text: &str) -> Self {
         let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         self.sources.push(Source { name: name.into(), text: text.into() });
@@ -82,11 +84,12 @@ impl AbnfLoader {
             return Vec::new();
         }
         let mut definitions = Vec::new();
-        for (source, Source { text, .. }) in (0..).zip(&self.sources) {
+        let texts = Vec::from_iter(self.sources.iter().map(|it| pages::without_headers(&it.text)));
+        for (source, text) in (0..).zip(&texts) {
             definitions.extend(read::read(text, Some(source), self.over_bytes, report));
         }
         let core = read::read(CORE_RULES, None, self.over_bytes, report);
-        link::link(definitions, core, self.start.as_deref(), report)
+        link::link(definitions, core, (&self.sources, self.start.as_deref()), report)
     }
 }
 

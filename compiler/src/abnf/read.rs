@@ -1,8 +1,10 @@
 //! From ABNF text to definitions, whose calls still have their names as written.
 
 use super::cursor::{Cursor, Fault};
+use super::prose::Reference;
+use super::scope::File;
 use super::values;
-use crate::expr::{Expr, ExprKind, Place};
+use crate::expr::{Class, Expr, ExprKind, Place};
 use crate::front::Report;
 
 /// How deep brackets may nest. Each pair can make four levels of an [`Expr`].
@@ -20,13 +22,42 @@ pub(super) struct Definition<'t> {
     pub mentions: Vec<Mention<'t>>,
 }
 
-/// A call or a prose value.
+/// A call or a prose value. In an [`Expr`], either is a call of `text` until it is linked.
+#[derive(Clone)]
 pub(super) struct Mention<'t> {
-    /// `None` for prose.
-    pub name: Option<&'t str>,
+    /// As it is written, with any angle brackets.
+    pub text: &'t str,
+    pub target: Target<'t>,
     pub place: Option<Place>,
     /// It is not repeated zero times, as in `0<anything>`.
     pub is_live: bool,
+}
+
+#[derive(Clone)]
+pub(super) enum Target<'t> {
+    Rule,
+    Prose(Option<Reference<'t>>),
+}
+
+impl<'t> Definition<'t> {
+    pub fn file(&self) -> File {
+        self.place.map(|place| place.source)
+    }
+
+    /// What it refers to, if its whole body is prose that refers to a rule.
+    pub fn import(&self) -> Option<&Reference<'t>> {
+        match (&self.alternatives[..], &self.mentions[..]) {
+            ([body], [Mention { target: Target::Prose(reference), .. }]) => {
+                reference.as_ref().filter(|_| matches!(body.kind(), ExprKind::Rule { .. }))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether it only imports a rule of its own name, as `port = <port, see [URI]>` does.
+    pub fn is_stub(&self) -> bool {
+        self.import().is_some_and(|it| it.name.is_none_or(|it| it.eq_ignore_ascii_case(self.name)))
+    }
 }
 
 /// After an error it goes on with the next rule.
@@ -40,7 +71,8 @@ pub(super) fn read<'t>(
     cursor.skip_space();
     while cursor.peek().is_some() && !report.is_full() {
         let margin = cursor.indentation().unwrap_or(0);
-        let mut reader = Reader { cursor, over_bytes, margin, depth: 0, mentions: Vec::new() };
+        let (depth, is_in_list, mentions) = (0, false, Vec::new());
+        let mut reader = Reader { cursor, over_bytes, margin, depth, is_in_list, mentions };
         match reader.definition(&mut definitions) {
             Ok(()) => cursor = reader.cursor,
             Err(Fault { place, message, hint }) => {
@@ -66,6 +98,7 @@ struct Reader<'t> {
     margin: usize,
     /// How many brackets are open.
     depth: usize,
+    is_in_list: bool,
     mentions: Vec<Mention<'t>>,
 }
 
@@ -73,7 +106,8 @@ impl<'t> Reader<'t> {
     /// Adds it even if its body is faulty, so that its calls are not errors as well.
     fn definition(&mut self, definitions: &mut Vec<Definition<'t>>) -> Result<(), Fault> {
         let start = self.cursor.at;
-        let name = self.cursor.name().ok_or_else(|| self.cursor.unexpected("a rule's name"))?;
+        let name =
+            self.cursor.defined_name().ok_or_else(|| self.cursor.unexpected("a rule's name"))?;
         let place = self.cursor.since(start);
         self.cursor.skip_space();
         if !self.cursor.eat('=') {
@@ -97,7 +131,7 @@ impl<'t> Reader<'t> {
         if cursor.peek().is_none() || starts_line && cursor.is_at_rule() {
             Ok(alternatives)
         } else if cursor.is_at_rule() {
-            cursor.name();
+            cursor.defined_name();
             Err(cursor.fault(start, "a rule must start on a new line", ""))
         } else if starts_line && cursor.name().is_some() {
             let hint = "indent it to continue the rule above, or write `=` to start one";
@@ -130,7 +164,7 @@ impl<'t> Reader<'t> {
     }
 
     fn goes_on(&self) -> bool {
-        let starts_element = |next: char| next.is_ascii_alphanumeric() || "*([\"%<".contains(next);
+        let starts_element = |next: char| next.is_ascii_alphanumeric() || "*#([\"%<".contains(next);
         let is_inside =
             self.depth > 0 || self.cursor.indentation().is_none_or(|it| it > self.margin);
         self.cursor.peek().is_some_and(starts_element) && is_inside && !self.cursor.is_at_rule()
@@ -138,7 +172,8 @@ impl<'t> Reader<'t> {
 
     fn repetition(&mut self) -> Result<Expr, Fault> {
         let (start, earlier) = (self.cursor.at, self.mentions.len());
-        let (min, max) = match (self.count(), self.cursor.eat('*')) {
+        let (least, is_list) = (self.count(), self.cursor.eat('#'));
+        let (min, max) = match (least, is_list || self.cursor.eat('*')) {
             (None, false) => return self.element(),
             (Some(exactly), false) => (exactly, Some(exactly)),
             (min, true) => (min.unwrap_or(0), self.count()),
@@ -148,14 +183,24 @@ impl<'t> Reader<'t> {
             return Err(self.cursor.fault(start, "the counts are reversed", hint));
         }
         if self.cursor.peek().is_some_and(char::is_whitespace) {
-            let hint = "a count stands directly before what it repeats, as in `1*DIGIT`";
+            let hint = match is_list {
+                true => "a `#` stands directly before a list's element; `;` starts a comment",
+                false => "a count stands directly before what it repeats, as in `1*DIGIT`",
+            };
             return Err(self.cursor.fault(start, "this count repeats nothing", hint));
         }
+        // A list is written out with its element twice, so nested ones would grow exponentially.
+        if is_list && std::mem::replace(&mut self.is_in_list, true) {
+            let hint = "move it to a rule of its own";
+            return Err(self.cursor.fault(start, "this list is inside another", hint));
+        }
         let body = self.element()?;
+        self.is_in_list &= !is_list;
         if max == Some(0) {
             self.mentions[earlier..].iter_mut().for_each(|mention| mention.is_live = false);
         }
-        Ok(body.repeat(min, max).placed(self.cursor.since(start)))
+        let place = self.cursor.since(start);
+        Ok(if is_list { list(body, min, max, place) } else { body.repeat(min, max).placed(place) })
     }
 
     /// One that is too large is refused with the grammar's other limits.
@@ -167,19 +212,17 @@ impl<'t> Reader<'t> {
     fn element(&mut self) -> Result<Expr, Fault> {
         let start = self.cursor.at;
         let expr = match self.cursor.peek() {
+            _ if self.cursor.is_at_rule() => return Err(self.cursor.unexpected(AN_ELEMENT)),
             Some('(') => return self.bracketed(')'),
             Some('[') => self.bracketed(']')?.optional(),
             Some('"' | '%') => values::terminal(&mut self.cursor, self.over_bytes)?,
             Some('<') => {
-                values::delimited(&mut self.cursor, '>', "prose value")?;
-                self.mention(None, start);
-                values::nothing()
+                let text = values::delimited(&mut self.cursor, '>', "prose value")?;
+                self.mention(Target::Prose(Reference::read(text)), start)
             }
-            _ if self.cursor.is_at_rule() => return Err(self.cursor.unexpected(AN_ELEMENT)),
             _ => {
-                let name = self.cursor.name().ok_or_else(|| self.cursor.unexpected(AN_ELEMENT))?;
-                self.mention(Some(name), start);
-                Expr::rule(name)
+                self.cursor.name().ok_or_else(|| self.cursor.unexpected(AN_ELEMENT))?;
+                self.mention(Target::Rule, start)
             }
         };
         Ok(expr.placed(self.cursor.since(start)))
@@ -205,9 +248,27 @@ impl<'t> Reader<'t> {
         }
     }
 
-    fn mention(&mut self, name: Option<&'t str>, start: usize) {
-        self.mentions.push(Mention { name, place: self.cursor.since(start), is_live: true });
+    fn mention(&mut self, target: Target<'t>, start: usize) -> Expr {
+        let (text, place) = (self.cursor.text_since(start), self.cursor.since(start));
+        self.mentions.push(Mention { text, target, place, is_live: true });
+        Expr::rule(text)
     }
+}
+
+/// HTTP's `min#max element` as a recipient reads it (RFC 9110, 5.6.1.2): elements between commas,
+/// with spaces or tabs around those. Empty elements are allowed, and do not count.
+fn list(element: Expr, min: u32, max: Option<u32>, place: Option<Place>) -> Expr {
+    let any_of = |chars| Expr::class(Class::new().chars(chars)).zero_or_more();
+    let commas = Expr::sequence([any_of(" \t"), Expr::literal(","), any_of(" \t,")]).placed(place);
+    let others = Expr::sequence([commas.clone(), element.clone()]).placed(place);
+    let others = others.repeat(min.saturating_sub(1), max.map(|max| max.saturating_sub(1)));
+    let elements = Expr::sequence([element, others.placed(place), commas.clone().optional()]);
+    let elements = match (min, max) {
+        (_, Some(0)) => elements.repeat(0, max),
+        (0, _) => elements.optional(),
+        _ => elements,
+    };
+    Expr::sequence([commas.optional(), elements.placed(place)]).placed(place)
 }
 
 /// A list of one is its item.
