@@ -153,6 +153,57 @@ fn one_tree_does_not_pay_for_the_ways_to_share_white_space() {
 }
 
 #[test]
+fn one_tree_of_nested_repetitions_takes_linear_time_and_little_memory() {
+    let letter = r#"
+        letter = ( *field / *old-field ) [ CRLF body ]
+        field = 1*ALPHA ":" ( *( [ gap ] VCHAR ) / loose ) CRLF
+        old-field = 1*ALPHA *WSP ":" loose CRLF
+        loose = *( *LF *CR *( sign *LF *CR ) / gap )
+        gap = [ *WSP CRLF ] 1*WSP
+        body = *( *998sign CRLF ) / loose
+        sign = VCHAR"#;
+    for (grammar, head, piece) in [
+        ("a = *( *VCHAR / CRLF )", "", "x"),
+        ("a = *( 1*VCHAR / CRLF )", "", "abcdefghijklmnopqrstuvwxyz\r\n"),
+        ("a = 1*( *( *[ VCHAR ] ) *VCHAR )", "", "x"),
+        ("a = *b\nb = *c / SP\nc = 1*d\nd = e / f\ne = ALPHA\nf = DIGIT", "", "x1"),
+        (letter, "To: a\r\n b\r\nDate: c\r\n\r\n", "abcdefghijklmnopqrstuvwxyz\r\n"),
+    ] {
+        let mut machine = Machine::new(&Grammar::from_abnf(grammar).unwrap().compile().unwrap());
+        for end in ["", "\u{7f}"] {
+            let inputs = [2_000, 16_000]
+                .map(|size| head.to_owned() + &piece.repeat(size / piece.len()) + end);
+            assert_eq!(machine.parse(&inputs[1]).is_ok(), end.is_empty());
+            let per_byte = machine.stats().memory() as usize / inputs[1].len();
+            let [fuel, _] = exponents(&machine, ONE_TREE, inputs);
+            assert!(fuel < 1.05 && per_byte < 200, "{fuel} {per_byte} {end:?} {grammar}");
+        }
+    }
+}
+
+/// Inputs long enough that the search for one tree collects its garbage, or gives way to GLL.
+#[test]
+fn one_tree_is_the_first_of_the_forest_on_long_inputs() {
+    for (grammar, piece) in [
+        ("S <- (A? ('' | B))*  @general A <- 'a'+  B <- 'b'", "abbaab"),
+        ("S <- (A | B)* 'b' | (A | C)*  @general A <- C{1,3} | ''  B <- [ab]  C <- [ab]", "abaaba"),
+        ("S <- (A | B)+  @general A <- f:'a'* B?  B <- 'b' 'b'?  @skip _ <- ' '", "a  ab b ba"),
+        ("S <- A | A S  @general A <- B 'b' | B  @general B <- 'a' S 'c' | 'a'", "aaabacbc"),
+        ("S <- (A | 'a')* L?  A <- 'a' 'a'  @general L <- L L | 'b'", "aaaaaaaa"),
+    ] {
+        let mut machine = machine(&format!("@general {grammar}"));
+        for (end, prefix) in [("", false), ("bbb", false), ("c", false), ("c", true)] {
+            let input = piece.repeat(if grammar.contains("'c'") { 8 } else { 60 }) + end;
+            let shown = |tree: treenail::Tree| tree.to_string();
+            let one = machine.set_prefix(prefix).parse(&input).map(shown);
+            let first =
+                machine.parse_all(&input).and_then(|mut it| it.trees().next().unwrap().map(shown));
+            assert_eq!(format!("{one:?}"), format!("{first:?}"), "{grammar} {end}");
+        }
+    }
+}
+
+#[test]
 fn nothing_recurses_on_the_input() {
     const DEPTH: usize = 20_000;
     let nested = format!("{}{}", "(".repeat(DEPTH), ")".repeat(DEPTH));

@@ -7,6 +7,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::chart::{FrameId, Link, NONE};
+use super::table::{Table, pair};
 use crate::LimitError;
 use crate::bytecode::{GeneralId, ProcId};
 use crate::graph::StateId;
@@ -19,10 +20,7 @@ pub(super) struct Agenda {
     /// At the next byte, as most are in a grammar without tokens.
     next: Vec<Arrival>,
     later: BinaryHeap<Due>,
-    slots: Vec<Slot>,
-    filled: usize,
-    /// Slots with another stamp are empty.
-    stamp: u32,
+    done: Table,
 }
 
 /// A descriptor: a way to reach a state, which may or may not be an item yet.
@@ -37,19 +35,22 @@ pub(super) struct Arrival {
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Key(u64);
 
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    key: Key,
-    value: u32,
-    stamp: u32,
-}
-
 struct Due(u32, Arrival);
 
 impl Key {
     #[inline]
     pub fn item(state: StateId, frame: FrameId) -> Self {
-        Self(u64::from(state.0) << 32 | u64::from(frame.0))
+        Self(pair(state.0, frame.0))
+    }
+
+    #[inline]
+    pub fn thread(state: StateId, stack: u32) -> Self {
+        Self(pair(state.0, stack))
+    }
+
+    #[inline]
+    pub fn state(state: StateId) -> Self {
+        Self(pair(NONE - 3, state.0))
     }
 
     #[inline]
@@ -112,8 +113,7 @@ impl Agenda {
 
     #[inline]
     pub fn get(&self, key: Key) -> Option<u32> {
-        let slot = self.slots.get(self.find(key))?;
-        (slot.stamp == self.stamp).then_some(slot.value)
+        self.done.get(key.0)
     }
 
     /// The value that the key has at this position. If it has none, it gets `new`.
@@ -124,56 +124,24 @@ impl Agenda {
         new: u32,
         budget: &mut Budget,
     ) -> Result<u32, LimitError> {
-        if self.filled * 4 >= self.slots.len() {
-            self.grow(budget)?;
-        }
-        let index = self.find(key);
-        let slot = &mut self.slots[index];
-        if slot.stamp != self.stamp {
-            *slot = Slot { key, value: new, stamp: self.stamp };
-            self.filled += 1;
-        }
-        Ok(slot.value)
+        Ok(self.done.get_or_set(key.0, new, budget)?.unwrap_or(new))
+    }
+
+    /// Whether the key is new at this position.
+    #[inline]
+    pub fn add_key(&mut self, key: Key, budget: &mut Budget) -> Result<bool, LimitError> {
+        Ok(self.done.get_or_set(key.0, 0, budget)?.is_none())
     }
 
     pub fn bytes(&self) -> usize {
         let later = self.later.capacity() * size_of::<Due>();
-        bytes_of(&self.here) + bytes_of(&self.next) + later + bytes_of(&self.slots)
+        bytes_of(&self.here) + bytes_of(&self.next) + later + self.done.bytes()
     }
 
     #[inline]
-    fn go_to(&mut self, pos: u32) {
-        if self.stamp == u32::MAX {
-            self.slots.fill(Slot::default());
-            self.stamp = 0;
-        }
-        (self.pos, self.filled, self.stamp) = (pos, 0, self.stamp + 1);
-    }
-
-    /// The key's slot, or the empty one where it belongs.
-    #[inline]
-    fn find(&self, key: Key) -> usize {
-        let mask = self.slots.len().wrapping_sub(1);
-        let mixed = (key.0 ^ key.0 >> 21).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let mut index = (mixed >> 32) as usize & mask;
-        while self.slots.get(index).is_some_and(|it| it.stamp == self.stamp && it.key != key) {
-            index = (index + 1) & mask;
-        }
-        index
-    }
-
-    #[cold]
-    fn grow(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
-        let (mut slots, length) = (Vec::new(), (self.slots.len() * 2).max(32));
-        budget.reserve(&mut slots, length)?;
-        slots.resize(length, Slot::default());
-        let old = std::mem::replace(&mut self.slots, slots);
-        for slot in old.iter().filter(|slot| slot.stamp == self.stamp) {
-            let index = self.find(slot.key);
-            self.slots[index] = *slot;
-        }
-        budget.give_back(bytes_of(&old));
-        Ok(())
+    pub fn go_to(&mut self, pos: u32) {
+        self.pos = pos;
+        self.done.clear();
     }
 }
 

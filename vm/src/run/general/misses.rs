@@ -28,7 +28,8 @@ pub(super) struct Misses {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Miss {
-    pub frame: FrameId,
+    /// `None` if it has its name already.
+    pub frame: Option<FrameId>,
     /// The position before any skipped text.
     pub from: u32,
     pub expected: Expected,
@@ -103,23 +104,27 @@ impl Misses {
         let mut seen = HashSet::new();
         while let Some(miss) = self.list.pop() {
             budget.spend(1)?;
+            let Some(id) = miss.frame else {
+                notes.add(self.farthest, miss.expected, budget)?;
+                continue;
+            };
             seen.try_reserve(1).map_err(|_| budget.out_of_memory())?;
             if !seen.insert(miss) {
                 continue;
             }
             budget.take(SEEN_BYTES)?;
-            let frame = chart.frame(miss.frame);
+            let frame = chart.frame(id);
             let rule = &module.general.rules[frame.rule.index()];
             if frame.start != miss.from || !rule.led && miss.from != self.farthest {
                 notes.add(self.farthest, miss.expected, budget)?;
                 continue;
             }
             let expected = rule.name.unwrap_or(miss.expected);
-            if miss.frame == root {
+            if id == root {
                 notes.add(self.farthest, expected, budget)?;
             }
-            for caller in chart.callers(miss.frame) {
-                let frame = chart.item(caller.item).frame;
+            for caller in chart.callers(id) {
+                let frame = Some(chart.item(caller.item).frame);
                 budget.push(&mut self.list, Miss { frame, expected, ..miss })?;
             }
         }

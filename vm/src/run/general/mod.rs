@@ -2,6 +2,9 @@
 //!
 //! It never runs plain code itself. It asks for a procedure to be run and is resumed with the
 //! result, so plain and general rules nest to any depth without recursion.
+//!
+//! There are two searches. [`pike`] finds the preferred parse alone, and is tried first where that is
+//! all that is wanted. [`search`] is GLL, which takes any grammar and builds the forest.
 
 mod agenda;
 mod chart;
@@ -10,8 +13,10 @@ mod count;
 mod forest;
 mod misses;
 mod natural;
+mod pike;
 mod script;
 mod search;
+mod table;
 mod write;
 
 pub(crate) use forest::Packed;
@@ -24,8 +29,14 @@ use crate::LimitError;
 use crate::bytecode::{Expected, GoalId, ProcId};
 use crate::graph::{Automata, Edge};
 use chart::{FrameId, Leaf, NONE};
+use pike::{Kept, Pike};
 use script::Script;
-use search::{Errand, Origin, Pause, Run, Search, Skipped};
+use search::{Errand, Method, Origin, Pause, Run, Search, Skipped};
+use write::Writer;
+
+/// Matches inside this many others use GLL from the start. A match that starts again runs those
+/// inside it again, which without a bound would be quadratic in their depth.
+const MAX_PIKES: usize = 4;
 
 /// The general matches in progress.
 #[derive(Default)]
@@ -33,6 +44,10 @@ pub(crate) struct General {
     /// The first `depth` are in progress, the outermost first. The rest are spare buffers.
     runs: Vec<Run>,
     depth: usize,
+    /// By depth, as `runs`.
+    pikes: Vec<Pike>,
+    /// By goal: the Pike VM has given up on it in this parse.
+    needs_gll: Vec<bool>,
     forest: Packed,
     /// The forest of the start rule, if it was asked for.
     kept: Option<Box<Packed>>,
@@ -78,6 +93,7 @@ impl General {
     pub(super) fn clear(&mut self) {
         (self.depth, self.kept) = (0, None);
         if std::mem::take(&mut self.is_counted) {
+            self.needs_gll.clear();
             self.runs.truncate(4);
             self.runs.shrink_to(16);
             self.forest.chart.truncate(Default::default());
@@ -85,7 +101,9 @@ impl General {
     }
 
     fn bytes(&self) -> usize {
-        self.forest.bytes() + bytes_of(&self.runs) + self.runs.iter().map(Run::bytes).sum::<usize>()
+        let each = self.runs.iter().map(Run::bytes).chain(self.pikes.iter().map(Pike::bytes));
+        let lists = bytes_of(&self.runs) + bytes_of(&self.pikes) + bytes_of(&self.needs_gll);
+        self.forest.bytes() + lists + each.sum::<usize>()
     }
 }
 
@@ -100,7 +118,8 @@ impl State {
         let (general, network) = (&mut self.general, &context.module.general);
         if !std::mem::replace(&mut general.is_counted, true) {
             if general.bytes() > self.budget.available() / 8 {
-                (general.runs, general.forest) = Default::default();
+                (general.runs, general.pikes, general.needs_gll, general.forest) =
+                    Default::default();
             }
             self.budget.take(general.bytes())?;
         }
@@ -119,8 +138,21 @@ impl State {
         if is_kept {
             general.forest.skips.clear();
         }
+        let whole = goal.preferred.filter(|_| !is_kept).or(goal.whole);
+        let rule = whole.filter(|_| general.is_whole).unwrap_or(goal.rule);
+        let tries_pike = !is_kept
+            && general.depth < MAX_PIKES
+            && pike::can_run(&network.rules[rule.index()])
+            && general.needs_gll.get(id.index()) != Some(&true);
+        while tries_pike && general.pikes.len() <= general.depth {
+            self.budget.take(size_of::<Pike>())?;
+            general.pikes.reserve_exact(1);
+            general.pikes.push(Pike::default());
+        }
         general.runs[general.depth].begin(Origin {
             goal: id,
+            rule,
+            method: if tries_pike { Method::Pike } else { Method::Gll },
             pos: self.pos,
             window: self.window,
             tape: self.tape.len() as u32,
@@ -132,9 +164,28 @@ impl State {
             is_kept,
         });
         general.depth += 1;
-        let whole = goal.preferred.filter(|_| !is_kept).or(goal.whole);
-        let rule = whole.filter(|_| general.is_whole).unwrap_or(goal.rule);
-        self.search(context, automata).frame(rule).map(drop)
+        match self.search(context, automata) {
+            (mut search, Some(pike)) => pike.begin(&mut search, context.module),
+            (mut search, None) => search.frame(rule).map(drop),
+        }
+    }
+
+    /// Starts the innermost match again. What it has noted so far, GLL would note too.
+    #[cold]
+    fn restart_with_gll(
+        &mut self,
+        context: &Context<'_>,
+        automata: &Automata,
+    ) -> Result<(), LimitError> {
+        let origin = Origin { method: Method::Gll, ..self.innermost().origin };
+        let (needs_gll, goals) = (&mut self.general.needs_gll, context.module.general.goals.len());
+        self.budget.reserve(needs_gll, goals - needs_gll.len())?;
+        needs_gll.resize(goals, false);
+        needs_gll[origin.goal.index()] = true;
+        self.tape.truncate(origin.tape as usize);
+        self.general.forest.chart.truncate(origin.chart);
+        self.innermost().begin(origin);
+        self.search(context, automata).0.frame(origin.rule).map(drop)
     }
 
     /// Goes on with the innermost match. `edge` is how the procedure that it asked for left, if it
@@ -148,9 +199,17 @@ impl State {
         if let Some(errand) = self.innermost().waiting.take() {
             self.take_result(context, errand, edge)?;
         }
-        match self.search(context, automata).resume() {
+        let outcome = match self.search(context, automata) {
+            (mut search, Some(pike)) => pike.resume(&mut search, context.module),
+            (mut search, None) => search.resume(),
+        };
+        match outcome {
             Ok(()) => Ok(Request::Done(self.finish_general(context, automata)?)),
             Err(Pause::Stop(stop)) => Err(stop),
+            Err(Pause::NeedsGll) => {
+                self.restart_with_gll(context, automata)?;
+                self.resume_general(context, automata, edge)
+            }
             Err(Pause::Run(errand)) => {
                 if context.noting {
                     self.notes.open(&mut self.budget)?;
@@ -167,17 +226,19 @@ impl State {
         &mut self.general.runs[self.general.depth - 1]
     }
 
+    /// The innermost match, with its Pike VM if it has one.
     #[inline]
-    fn search<'a>(&'a mut self, context: &Context<'a>, automata: &'a Automata) -> Search<'a> {
-        Search {
-            automata,
-            input: self.visible(context),
-            may_grow: self.end(context) == InputEnd::Open,
-            notes: context.noting.then_some(&mut self.notes),
-            chart: &mut self.general.forest.chart,
-            run: &mut self.general.runs[self.general.depth - 1],
-            budget: &mut self.budget,
-        }
+    fn search<'a>(
+        &'a mut self,
+        context: &Context<'a>,
+        automata: &'a Automata,
+    ) -> (Search<'a>, Option<&'a mut Pike>) {
+        let (input, may_grow) = (self.visible(context), self.end(context) == InputEnd::Open);
+        let General { runs, pikes, depth, forest, .. } = &mut self.general;
+        let run = &mut runs[*depth - 1];
+        let pike = pikes.get_mut(*depth - 1).filter(|_| run.origin.method == Method::Pike);
+        let (notes, chart) = (context.noting.then_some(&mut self.notes), &mut forest.chart);
+        (Search { automata, input, may_grow, notes, chart, run, budget: &mut self.budget }, pike)
     }
 
     /// A match's nodes stay on the tape, where a collection of the arena can see them.
@@ -221,6 +282,12 @@ impl State {
             let nodes = (errand.tape - run.origin.tape, self.tape.len() as u32 - run.origin.tape);
             id = forest.chart.leaves.len() as u32;
             budget.push(&mut forest.chart.leaves, Leaf { start: errand.pos, end, nodes, notes })?;
+            if run.origin.method == Method::Pike {
+                let leaf = Kept { pos: run.agenda.pos, start: errand.pos, end, nodes };
+                let tape = (&mut self.tape, run.origin.tape as usize);
+                let pike = &mut self.general.pikes[self.general.depth - 1];
+                pike.add_leaf((edge == Edge::Next).then_some(leaf), tape, budget)?;
+            }
         }
         run.agenda.get_or_set(key, id, budget).map(drop)
     }
@@ -235,12 +302,16 @@ impl State {
         let run = &mut self.general.runs[self.general.depth];
         let (origin, raised) = (run.origin, run.raised.take());
         std::mem::swap(&mut forest.accepted, &mut run.accepted);
+        let end = match origin.method {
+            Method::Gll => forest.accepted.last().map(|&it| forest.chart.item(it).pos),
+            Method::Pike => self.general.pikes[self.general.depth].end(),
+        };
         if context.noting && raised.is_none() {
             let stack = (context.module, &forest.chart, FrameId(origin.root));
             run.misses.report(stack, &mut self.notes, &mut self.budget)?;
             // Left recursion with no way out fails without trying any terminal.
             let frontier = run.misses.frontier(&run.agenda);
-            if forest.accepted.last().is_none_or(|&it| forest.chart.item(it).pos < frontier) {
+            if end.is_none_or(|end| end < frontier) {
                 self.notes.add(frontier, Expected::SILENT, &mut self.budget)?;
             }
         }
@@ -249,7 +320,7 @@ impl State {
                 self.raised = error;
                 Edge::Raise
             }
-            None if forest.accepted.is_empty() => Edge::Exit,
+            None if end.is_none() => Edge::Exit,
             None => Edge::Next,
         };
         let (base, leaf_nodes) = (origin.tape as usize, &mut forest.leaf_nodes);
@@ -261,7 +332,16 @@ impl State {
         self.tape.truncate(base);
         self.pos = origin.pos;
         if edge == Edge::Next {
-            self.write_parse(context.module, automata, &mut forest, &mut Script::preferred())?;
+            if origin.method == Method::Pike {
+                let mut pikes = std::mem::take(&mut self.general.pikes);
+                let pike = &mut pikes[self.general.depth];
+                let (nodes, open) = (&forest.leaf_nodes, &mut forest.open);
+                let mut writer = Writer::new(self, context.module, nodes, open);
+                pike.write((origin.rule, origin.skip.is_some()), automata, &mut writer)?;
+                self.general.pikes = pikes;
+            } else {
+                self.write_parse(context.module, automata, &mut forest, &mut Script::preferred())?;
+            }
             self.share_nodes(base)?;
         }
         if edge == Edge::Next && origin.is_kept {

@@ -35,6 +35,9 @@ pub(super) struct Run {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Origin {
     pub goal: GoalId,
+    /// The one of the goal's rules that this parse asks for.
+    pub rule: GeneralId,
+    pub method: Method,
     pub pos: u32,
     pub window: Option<u32>,
     pub tape: u32,
@@ -47,6 +50,14 @@ pub(super) struct Origin {
     pub skip: Option<ProcId>,
     /// Its forest outlives it.
     pub is_kept: bool,
+}
+
+/// Which search runs a match.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Method {
+    #[default]
+    Gll,
+    Pike,
 }
 
 /// What skipping does at the current position.
@@ -72,6 +83,8 @@ pub(super) struct Errand {
 pub(super) enum Pause {
     Run(Errand),
     Stop(Stop),
+    /// The Pike VM gives up, and the match must start again.
+    NeedsGll,
 }
 
 pub(super) struct Search<'a> {
@@ -135,6 +148,13 @@ impl Search<'_> {
             }
             run.skipped = Skipped::Unknown;
         }
+    }
+
+    /// Steps forward, for a search that keeps its own work.
+    #[inline]
+    pub fn go_to(&mut self, pos: u32) {
+        self.run.agenda.go_to(pos);
+        self.run.skipped = Skipped::Unknown;
     }
 
     /// The frame of a rule at this position.
@@ -243,7 +263,8 @@ impl Search<'_> {
                 (start + 1, NONE)
             }
             Work::Plain { procedure, led } => {
-                let Some((id, leaf)) = self.leaf(frame, procedure, led)? else { return Ok(()) };
+                let miss = |_, expected| Miss { frame: Some(frame), from: pos, expected };
+                let Some((id, leaf)) = self.leaf(procedure, led, miss)? else { return Ok(()) };
                 // An empty match gives back what was skipped before it.
                 (if leaf.end == leaf.start { pos } else { leaf.end }, id)
             }
@@ -258,13 +279,14 @@ impl Search<'_> {
         Ok(self.run.agenda.add(end, arrival, self.budget)?)
     }
 
-    /// The match of a procedure here. It is run once, however many items want it.
+    /// The match of a procedure here. It is run once, however many items want it. `miss` is
+    /// given the position and the item of each thing that it expected at its start.
     #[inline]
-    fn leaf(
+    pub fn leaf(
         &mut self,
-        frame: FrameId,
         procedure: ProcId,
         led: bool,
+        miss: impl Fn(u32, Expected) -> Miss,
     ) -> Result<Option<(u32, Leaf)>, Pause> {
         let key = Key::leaf(procedure, led);
         let Some(id) = self.run.agenda.get(key) else {
@@ -276,8 +298,7 @@ impl Search<'_> {
             && leaf.notes.pos == Some(leaf.start)
         {
             for &expected in notes.list(leaf.notes.expected) {
-                let miss = Miss { frame, from: self.run.agenda.pos, expected };
-                self.run.misses.add(miss, leaf.start, self.budget)?;
+                self.run.misses.add(miss(leaf.start, expected), leaf.start, self.budget)?;
             }
         }
         Ok((leaf.end != NONE).then_some((id, leaf)))
@@ -288,12 +309,13 @@ impl Search<'_> {
         if self.notes.is_none() || expected == Expected::SILENT {
             return Ok(());
         }
-        self.run.misses.add(Miss { frame, from: self.run.agenda.pos, expected }, at, self.budget)
+        let miss = Miss { frame: Some(frame), from: self.run.agenda.pos, expected };
+        self.run.misses.add(miss, at, self.budget)
     }
 
     /// Where a move starts to read. `None` if skipping raises an error.
     #[inline]
-    fn lead(&mut self, led: bool) -> Result<Option<u32>, Pause> {
+    pub fn lead(&mut self, led: bool) -> Result<Option<u32>, Pause> {
         let Some(skip) = self.run.origin.skip.filter(|_| led) else {
             return Ok(Some(self.run.agenda.pos));
         };
@@ -315,7 +337,7 @@ impl Search<'_> {
     }
 
     #[inline]
-    fn passes(&mut self, guard: Option<Guard>, next: Option<u8>) -> Result<bool, Pause> {
+    pub fn passes(&mut self, guard: Option<Guard>, next: Option<u8>) -> Result<bool, Pause> {
         let (Some(guard), Some(byte)) = (guard, next) else { return Ok(true) };
         if self.automata.contains(guard.here.0, byte) {
             let Some(set) = guard.after_blanks.filter(|_| self.automata.blanks.contains(byte))
@@ -345,7 +367,7 @@ impl Search<'_> {
     }
 
     #[inline]
-    fn byte_at(&self, pos: u32) -> Result<Option<u8>, Pause> {
+    pub fn byte_at(&self, pos: u32) -> Result<Option<u8>, Pause> {
         match self.input.get(pos as usize) {
             None if self.may_grow => Err(Pause::Stop(Stop::Starved)),
             byte => Ok(byte.copied()),
