@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::bytecode::{
-    ByteSet, Expected, GeneralId, Guard, Instr, Module, ProcId, Symbol, Tag, When,
+    ByteSet, Expected, GeneralId, GeneralRule, Guard, Instr, Module, ProcId, Symbol, Tag, When,
 };
 
 #[derive(Default)]
@@ -41,9 +41,21 @@ pub(crate) struct Transition {
 #[derive(Clone, Copy)]
 pub(crate) enum Work {
     Empty,
-    Byte { set: u32, expected: Expected, led: bool },
-    Plain { procedure: ProcId, led: bool },
-    Rule { rule: GeneralId, tag: Option<Tag> },
+    Byte {
+        set: u32,
+        expected: Expected,
+        led: bool,
+    },
+    Plain {
+        procedure: ProcId,
+        led: bool,
+    },
+    /// `is_recursive` if both the caller and the callee lie on or between cycles of calls.
+    Rule {
+        rule: GeneralId,
+        tag: Option<Tag>,
+        is_recursive: bool,
+    },
 }
 
 impl Automata {
@@ -52,14 +64,17 @@ impl Automata {
         let sets = module.sets.iter().copied().chain(singles).collect();
         let blanks = module.general.blanks.map_or(ByteSet::EMPTY, |set| module.sets[set.index()]);
         let mut automata = Self { sets, blanks, ..Self::default() };
-        for rule in &module.general.rules {
+        let recursive = recursive_rules(&module.general.rules);
+        for (rule, &is_recursive) in module.general.rules.iter().zip(&recursive) {
             let base = automata.states.len() as u32;
             for (index, state) in rule.states.iter().enumerate() {
                 let first = automata.moves.len() as u32;
                 automata.moves.extend(state.moves.iter().map(|it| Transition {
                     guard: it.guard,
                     when: it.when,
-                    work: work(module, it.symbol),
+                    work: work(module, it.symbol, |callee| {
+                        is_recursive && recursive[callee.index()]
+                    }),
                     to: StateId(base + it.to.0),
                 }));
                 let moves = first..automata.moves.len() as u32;
@@ -95,10 +110,36 @@ impl Automata {
     }
 }
 
-fn work(module: &Module, symbol: Symbol) -> Work {
+/// What is left of the rules once those with no callers or no callees have gone, again and again.
+fn recursive_rules(rules: &[GeneralRule]) -> Vec<bool> {
+    let (mut callees, mut callers) = (vec![Vec::new(); rules.len()], vec![Vec::new(); rules.len()]);
+    for (caller, rule) in rules.iter().enumerate() {
+        for step in rule.states.iter().flat_map(|state| &state.moves) {
+            if let Symbol::Rule { rule: callee, .. } = step.symbol {
+                callees[caller].push(callee.index());
+                callers[callee.index()].push(caller);
+            }
+        }
+    }
+    let mut is_left = vec![true; rules.len()];
+    for (edges, back) in [(&callees, &callers), (&callers, &callees)] {
+        let mut counts = Vec::from_iter(edges.iter().map(Vec::len));
+        let mut gone = Vec::from_iter((0..rules.len()).filter(|&rule| counts[rule] == 0));
+        while let Some(rule) = gone.pop() {
+            is_left[rule] = false;
+            for &other in &back[rule] {
+                counts[other] -= 1;
+                gone.extend((counts[other] == 0).then_some(other));
+            }
+        }
+    }
+    is_left
+}
+
+fn work(module: &Module, symbol: Symbol, is_recursive: impl Fn(GeneralId) -> bool) -> Work {
     match symbol {
         Symbol::Empty => Work::Empty,
-        Symbol::Rule { rule, tag } => Work::Rule { rule, tag },
+        Symbol::Rule { rule, tag } => Work::Rule { rule, tag, is_recursive: is_recursive(rule) },
         Symbol::Plain { procedure, led } => match module.procedures[procedure.index()].code[..] {
             [Instr::Set { set, expected }, Instr::Return] => {
                 Work::Byte { set: set.0, expected, led }

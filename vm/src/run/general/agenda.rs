@@ -54,6 +54,11 @@ impl Key {
     }
 
     #[inline]
+    pub fn recursive_call(rule: GeneralId) -> Self {
+        Self(pair(NONE - 4, rule.0))
+    }
+
+    #[inline]
     pub fn frame(rule: GeneralId) -> Self {
         Self::item(StateId(NONE), FrameId(rule.0))
     }

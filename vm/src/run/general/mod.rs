@@ -284,7 +284,7 @@ impl State {
             budget.push(&mut forest.chart.leaves, Leaf { start: errand.pos, end, nodes, notes })?;
             if run.origin.method == Method::Pike {
                 let leaf = Kept { pos: run.agenda.pos, start: errand.pos, end, nodes };
-                let tape = (&mut self.tape, run.origin.tape as usize);
+                let tape = (&mut *self.tape, run.origin.tape as usize);
                 let pike = &mut self.general.pikes[self.general.depth - 1];
                 pike.add_leaf((edge == Edge::Next).then_some(leaf), tape, budget)?;
             }

@@ -65,7 +65,7 @@ impl State {
                     let Leaf { start, end, nodes, .. } = chooser.chart.leaves[child as usize];
                     writer.leaf(Kept { pos: writer.pos(), start, end, nodes })?;
                 }
-                Work::Rule { rule, tag } => writer.enter(rule, tag)?,
+                Work::Rule { rule, tag, .. } => writer.enter(rule, tag)?,
             }
         }
         Ok(())

@@ -5,9 +5,12 @@
 //! began, as a GLL frame does, and that is what makes nested repetitions linear. No forest is built:
 //! a thread records its decisions, and the winner's are replayed to write the tree.
 //!
-//! The search gives way to GLL in two cases. A left-recursive call prefers its longest match, which
-//! the order of threads cannot express. And where callers multiply, as in `a <- b '+' a | b`, GLL
-//! runs the callee once for them all, while stacks grow exponentially in number.
+//! The search gives way to GLL, which runs a callee once for all its callers, in three cases:
+//!
+//! - A left-recursive call prefers its longest match, which the order of threads cannot express.
+//! - A recursive rule is called at one position with two ways to go on, as `b` is in
+//!   `a <- b '+' a | b` with `b <- '(' a ')'`. Each level of nesting would double the stacks.
+//! - It runs out of credit, because many more stacks than states are in play.
 
 mod history;
 mod leaves;
@@ -32,10 +35,13 @@ use stacks::{Stack, Stacks};
 
 /// The search earns this many steps for each position, and for each state that it visits there.
 /// GLL would visit those states too, so the work stays within this factor of GLL's.
-const STEPS_EARNED: u32 = 16;
+const STEPS_EARNED: u32 = 64;
+
+/// The states of a position are counted only after this many steps. Most positions take fewer.
+const UNCOUNTED_STEPS: u32 = 16;
 
 /// The steps that it starts with, and the most that it can save for one crowded position.
-const FIRST_CREDIT: u32 = 1 << 9;
+const FIRST_CREDIT: u32 = 1 << 10;
 const MAX_CREDIT: u32 = 1 << 16;
 
 #[derive(Default)]
@@ -165,7 +171,7 @@ impl Pike {
                     writer.byte(writer.pos() + skipped);
                 }
                 Work::Plain { .. } => writer.leaf(self.leaves.get(history.leaf()))?,
-                Work::Rule { rule, tag } => {
+                Work::Rule { rule, tag, .. } => {
                     writer.enter(rule, tag)?;
                     writer.budget().push(&mut self.returns, state)?;
                     state = automata.start(rule);
@@ -187,7 +193,7 @@ impl Pike {
         self.leaf_ids.clear();
         self.passing.clear();
         self.stacks.advance();
-        (self.steps, self.credit) = (0, (self.credit + STEPS_EARNED).min(MAX_CREDIT));
+        (self.steps, self.credit) = (0, self.credit.saturating_add(STEPS_EARNED).min(MAX_CREDIT));
         std::mem::swap(&mut self.waiting, &mut self.later);
         self.waiting.reverse();
         if self.histories.wants_collection() {
@@ -253,8 +259,9 @@ impl Pike {
             return Ok(false);
         }
         self.steps += 1;
-        // Most positions take too few steps for their states to be worth counting.
-        if self.steps > STEPS_EARNED && agenda.add_key(Key::state(thread.state), search.budget)? {
+        if self.steps > UNCOUNTED_STEPS
+            && agenda.add_key(Key::state(thread.state), search.budget)?
+        {
             self.credit = self.credit.saturating_add(STEPS_EARNED);
         }
         self.credit = self.credit.checked_sub(1).ok_or(Pause::NeedsGll)?;
@@ -321,9 +328,12 @@ impl Pike {
                 // An empty match gives back what was skipped before it.
                 fork.pos = if leaf.end == leaf.start { thread.pos } else { leaf.end };
             }
-            Work::Rule { rule, .. } => {
+            Work::Rule { rule, is_recursive, .. } => {
                 let callee = &module.general.rules[rule.index()];
-                if !can_run(callee) {
+                let (agenda, key) = (&mut search.run.agenda, Key::recursive_call(rule));
+                let doubles =
+                    is_recursive && agenda.get_or_set(key, step.to.0, search.budget)? != step.to.0;
+                if doubles || !can_run(callee) {
                     return Err(Pause::NeedsGll);
                 }
                 let (back, is_tail) = ((step.to, thread.stack), automata.state(step.to).is_end);
