@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use arbitrary::Unstructured;
 use quickcheck::{Gen, TestResult};
 use treenail::{
-    CancelToken, Expr, ExprKind, GenerateOptions, Generator, Grammar, LimitError, Machine,
-    ParseError, Rule,
+    AbnfLoader, CancelToken, CompileLimits, Expr, ExprKind, GenerateOptions, Generator, Grammar,
+    LimitError, Machine, ParseError, Rule,
 };
 use treenail_testkit::trial::{self, Trial};
 use treenail_testkit::{general, seeds};
@@ -167,9 +167,14 @@ fn one_tree_of_nested_repetitions_takes_linear_time_and_little_memory() {
         ("a = *( 1*VCHAR / CRLF )", "", "abcdefghijklmnopqrstuvwxyz\r\n"),
         ("a = 1*( *( *[ VCHAR ] ) *VCHAR )", "", "x"),
         ("a = *b\nb = *c / SP\nc = 1*d\nd = e / f\ne = ALPHA\nf = DIGIT", "", "x1"),
+        ("a = b a / b\nb = 1*ALPHA", "", "x"),
+        ("a = *( 1*DIGIT \".\" / DIGIT )", "", "1"),
+        ("a = *( tag / VCHAR )\ntag = \"<\" *c SP\nc = VCHAR", "", "<"),
+        ("a = *( gap / VCHAR )\ngap = [ *WSP CRLF ] 1*WSP", "", " "),
         (letter, "To: a\r\n b\r\nDate: c\r\n\r\n", "abcdefghijklmnopqrstuvwxyz\r\n"),
     ] {
         let mut machine = Machine::new(&Grammar::from_abnf(grammar).unwrap().compile().unwrap());
+        machine.set_fuel(Some(50_000_000));
         for end in ["", "\u{7f}"] {
             let inputs = [2_000, 16_000]
                 .map(|size| head.to_owned() + &piece.repeat(size / piece.len()) + end);
@@ -201,6 +206,58 @@ fn one_tree_is_the_first_of_the_forest_on_long_inputs() {
             assert_eq!(format!("{one:?}"), format!("{first:?}"), "{grammar} {end}");
         }
     }
+}
+
+#[test]
+fn callers_that_multiply_share_their_callee() {
+    let chain = (0..30).map(|n| format!("@general A{n} <- A{0} 'x' | A{0} 'y'?  ", n + 1));
+    for (grammar, input) in [
+        (
+            "@general S <- T '+' S | T   @general T <- '(' S ')' | '1'".to_owned(),
+            format!("{}1{}", "(".repeat(100), "+1)".repeat(100)),
+        ),
+        (chain.collect::<String>() + "A30 <- '1'", "1xy".to_owned()),
+    ] {
+        let mut machine = machine(&grammar);
+        let one = machine.set_fuel(Some(100_000)).parse(&input).unwrap().to_string();
+        assert_eq!(trees(&mut machine, &input, 1), [one]);
+    }
+}
+
+#[test]
+fn counts_are_written_out_within_the_budget() {
+    let compile = |text: &str, limits: CompileLimits| {
+        AbnfLoader::new().file("g", text).limits(limits).load()?.compile()
+    };
+    let small = || CompileLimits::new().fuel(20_000_000).memory(4 << 20);
+    for decided in ["a = 1000(1000(1000\"a\"))", "a = 1000b\nb = 1000c\nc = 1000\"a\""] {
+        let error = compile(decided, small()).unwrap().parse("aa").unwrap_err();
+        assert!(matches!(error, ParseError::Syntax(_)), "{error}");
+    }
+    let open = "a = 1000(1000(1000(\"a\" / \"aa\")))";
+    for limits in [small(), CompileLimits::new().fuel(1_000_000)] {
+        let errors = compile(open, limits).unwrap_err();
+        assert!(errors.is_over_budget(), "{errors}");
+        assert_eq!(errors.diagnostics()[0].location().unwrap().line(), 1);
+    }
+    let errors = compile(&format!("a = {}", "#SP ".repeat(2_000)), small()).unwrap_err();
+    assert!(errors.is_over_budget(), "{errors}");
+}
+
+#[test]
+fn automata_for_one_tree_are_left_out_where_the_budget_is_short() {
+    let grammar = Grammar::parse("@general S <- W W ('a' | 'a' 'b'?){,300}  @general W <- ' '*");
+    let (grammar, mut sizes) = (grammar.unwrap(), BTreeSet::new());
+    for memory in (1..=40).map(|it| it << 16).chain([1 << 30]) {
+        match grammar.clone().with_limits(CompileLimits::new().memory(memory)).compile() {
+            Ok(program) => {
+                assert_eq!(program.parse("  aab").unwrap().to_string(), r#"(S (W "  ") (W ""))"#);
+                sizes.insert(program.to_bytes().len());
+            }
+            Err(errors) => assert!(errors.is_over_budget() && sizes.is_empty(), "{errors}"),
+        }
+    }
+    assert!(sizes.first().unwrap() * 5 < sizes.last().unwrap() * 4, "{sizes:?}");
 }
 
 #[test]

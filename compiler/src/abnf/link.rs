@@ -90,6 +90,9 @@ struct Calls {
 
 impl<'t> Linker<'t> {
     fn add_alternatives(&mut self, addition: Definition<'t>, report: &mut Report) {
+        if report.spend(addition.place, 0, 0).is_none() {
+            return;
+        }
         let found = self.scope.call(addition.file(), addition.name);
         if let Some(index) = self.settle(found, addition.place, report) {
             self.scope.rules[index].alternatives.extend(addition.alternatives);
@@ -129,6 +132,7 @@ impl<'t> Linker<'t> {
         mention: &Mention<'t>,
         report: &mut Report,
     ) -> Option<usize> {
+        report.spend(mention.place, 0, 0)?;
         let (rule, file) = (&self.scope.rules[caller], mention.place.map(|place| place.source));
         let (name, document) = match &mention.target {
             Target::Rule => (mention.text, None),

@@ -10,9 +10,13 @@ mod values;
 
 use crate::front::{GrammarErrors, Report, Severity};
 use crate::grammar::{Grammar, Rule, Source};
+use crate::limits::CompileLimits;
 
 /// Bytes of text in all files: some twenty times the grammar of the longest protocols.
 const MAX_SOURCE_BYTES: usize = 1 << 20;
+
+/// For passing over the text, apart from what is made of it.
+const FUEL_PER_BYTE: usize = 20;
 
 /// Reads one or more `.abnf` files as a [`Grammar`] whose rules are all general.
 ///
@@ -33,6 +37,7 @@ pub struct AbnfLoader {
     sources: Vec<Source>,
     start: Option<String>,
     over_bytes: bool,
+    limits: CompileLimits,
 }
 
 impl Grammar {
@@ -65,22 +70,32 @@ impl AbnfLoader {
         Self { over_bytes, ..self }
     }
 
+    /// Sets the limits for reading the grammar, and later for checking and compiling it.
+    pub fn limits(self, limits: CompileLimits) -> Self {
+        Self { limits, ..self }
+    }
+
     /// Reads the files. The grammar displays as a `.peg` file with the same trees.
     pub fn load(&self) -> Result<Grammar, GrammarErrors> {
         let (sources, over_bytes) = (self.sources.clone(), self.over_bytes);
         let grammar = Grammar { sources, over_bytes, starts_anywhere: true, ..Grammar::new() };
-        let mut report = Report::new(Severity::Error);
+        let grammar = grammar.with_limits(self.limits.clone());
+        let mut report = Report::within(Severity::Error, grammar.budget());
         let rules = self.translate(&mut report);
         match report.is_empty() {
-            true => Ok(Grammar { rules, ..grammar }),
+            true => Ok(Grammar { rules, spent: report.budget().spent(), ..grammar }),
             false => Err(report.into_errors(&grammar)),
         }
     }
 
     fn translate(&self, report: &mut Report) -> Vec<Rule> {
-        if self.sources.iter().map(|source| source.text.len()).sum::<usize>() > MAX_SOURCE_BYTES {
+        let length: usize = self.sources.iter().map(|source| source.text.len()).sum();
+        if length > MAX_SOURCE_BYTES {
             let message = format!("the grammar is longer than {} MiB", MAX_SOURCE_BYTES >> 20);
             report.add(None, message, "the limit counts all of its files");
+            return Vec::new();
+        }
+        if report.spend(None, length * FUEL_PER_BYTE, length).is_none() {
             return Vec::new();
         }
         let mut definitions = Vec::new();

@@ -4,11 +4,16 @@ use super::cursor::{Cursor, Fault};
 use super::prose::Reference;
 use super::scope::File;
 use super::values;
+use crate::budget::Budget;
 use crate::expr::{Class, Expr, ExprKind, Place};
 use crate::front::Report;
 
-/// How deep brackets may nest. Each pair can make four levels of an [`Expr`].
-const MAX_BRACKETS: usize = 48;
+/// What reading and linking take for each expression, of which they make one copy each.
+const EXPRESSION_FUEL: usize = 250;
+const EXPRESSION_BYTES: usize = 400;
+
+/// The expressions that [`list`] puts around its element.
+const LIST_SIZE: usize = 24;
 
 const AN_ELEMENT: &str = "a name, a string, a value such as `%x20`, `(` or `[`";
 
@@ -72,11 +77,15 @@ pub(super) fn read<'t>(
     while cursor.peek().is_some() && !report.is_full() {
         let margin = cursor.indentation().unwrap_or(0);
         let (depth, is_in_list, mentions) = (0, false, Vec::new());
-        let mut reader = Reader { cursor, over_bytes, margin, depth, is_in_list, mentions };
+        let budget = report.budget();
+        let mut reader = Reader { budget, cursor, over_bytes, margin, depth, is_in_list, mentions };
         match reader.definition(&mut definitions) {
             Ok(()) => cursor = reader.cursor,
             Err(Fault { place, message, hint }) => {
-                report.add(place, message, hint);
+                match report.budget().check() {
+                    Ok(()) => report.add(place, message, hint),
+                    Err(exhausted) => report.give_up(place, exhausted),
+                }
                 while cursor.peek().is_some() {
                     cursor.skip_line();
                     cursor.skip_space();
@@ -91,7 +100,8 @@ pub(super) fn read<'t>(
 }
 
 /// Reads one definition.
-struct Reader<'t> {
+struct Reader<'t, 'b> {
+    budget: &'b Budget,
     cursor: Cursor<'t>,
     over_bytes: bool,
     /// The indentation of its name.
@@ -102,7 +112,7 @@ struct Reader<'t> {
     mentions: Vec<Mention<'t>>,
 }
 
-impl<'t> Reader<'t> {
+impl<'t> Reader<'t, '_> {
     /// Adds it even if its body is faulty, so that its calls are not errors as well.
     fn definition(&mut self, definitions: &mut Vec<Definition<'t>>) -> Result<(), Fault> {
         let start = self.cursor.at;
@@ -154,13 +164,22 @@ impl<'t> Reader<'t> {
         self.cursor.skip_space();
         let (start, mut items) = (self.cursor.at, Vec::new());
         loop {
+            let from = self.cursor.at;
             items.push(self.repetition()?);
+            self.pay(2, from)?;
             let place = self.cursor.since(start);
             self.cursor.skip_space();
             if !self.goes_on() {
                 return Ok(joined(items, ExprKind::Sequence, place));
             }
         }
+    }
+
+    /// Pays for some expressions, which were read from `start` on.
+    fn pay(&self, count: usize, start: usize) -> Result<(), Fault> {
+        self.budget.hold(count * EXPRESSION_BYTES);
+        let paid = self.budget.spend(count * EXPRESSION_FUEL);
+        paid.map_err(|exhausted| self.cursor.fault(start, exhausted.to_string(), exhausted.hint()))
     }
 
     fn goes_on(&self) -> bool {
@@ -196,6 +215,9 @@ impl<'t> Reader<'t> {
         }
         let body = self.element()?;
         self.is_in_list &= !is_list;
+        if is_list {
+            self.pay(LIST_SIZE + body.size(), start)?;
+        }
         if max == Some(0) {
             self.mentions[earlier..].iter_mut().for_each(|mention| mention.is_live = false);
         }
@@ -215,7 +237,11 @@ impl<'t> Reader<'t> {
             _ if self.cursor.is_at_rule() => return Err(self.cursor.unexpected(AN_ELEMENT)),
             Some('(') => return self.bracketed(')'),
             Some('[') => self.bracketed(']')?.optional(),
-            Some('"' | '%') => values::terminal(&mut self.cursor, self.over_bytes)?,
+            Some('"' | '%') => {
+                let terminal = values::terminal(&mut self.cursor, self.over_bytes)?;
+                self.pay(terminal.kind().children().count(), start)?;
+                terminal
+            }
             Some('<') => {
                 let text = values::delimited(&mut self.cursor, '>', "prose value")?;
                 self.mention(Target::Prose(Reference::read(text)), start)
@@ -232,8 +258,10 @@ impl<'t> Reader<'t> {
         let start = self.cursor.at;
         self.cursor.at += 1;
         let opened = self.cursor;
-        if self.depth == MAX_BRACKETS {
-            let message = format!("brackets are nested more than {MAX_BRACKETS} deep");
+        // By default 48. Each pair can make four levels of an expression.
+        let most = usize::from(self.budget.depth()) * 6 / 25;
+        if self.depth == most {
+            let message = format!("brackets are nested more than {most} deep");
             return Err(opened.fault(start, message, "move the inner part to a rule of its own"));
         }
         self.depth += 1;

@@ -6,13 +6,18 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::read::Definition;
+use crate::budget::Budget;
 use crate::front::Report;
 
 /// An index into the grammar's sources. `None` for the core rules.
 pub(super) type File = Option<u32>;
 
-#[derive(Default)]
+/// For weighing one file's definition of a name against the others'.
+const CANDIDATE_FUEL: usize = 100;
+const VOTE_BYTES: usize = 120;
+
 pub(super) struct Scope<'t> {
+    budget: Budget,
     pub rules: Vec<Definition<'t>>,
     /// By the name in lower case: at most one rule of each file, in the order of the files.
     by_name: FxHashMap<String, Vec<usize>>,
@@ -34,7 +39,8 @@ impl<'t> Scope<'t> {
     /// Takes the `=` definitions. Within a file, an import gives way to the rule itself, and a rule
     /// may be repeated as it is, as an RFC's appendix does.
     pub fn new(definitions: impl Iterator<Item = Definition<'t>>, report: &mut Report) -> Self {
-        let mut scope = Self::default();
+        let (rules, by_name, cited, votes) = Default::default();
+        let mut scope = Self { budget: report.budget().clone(), rules, by_name, cited, votes };
         for rule in definitions {
             let own = scope.named(rule.name).next_back();
             let Some(index) = own.filter(|&it| scope.rules[it].file() == rule.file()) else {
@@ -54,9 +60,13 @@ impl<'t> Scope<'t> {
         }
         for index in 0..scope.rules.len() {
             let (rule, file) = (&scope.rules[index], scope.rules[index].file());
+            if report.spend(rule.place, 0, 0).is_none() {
+                break;
+            }
             let Some(import) = rule.import().filter(|it| !it.document.is_empty()) else { continue };
             let (name, document) = (import.name.unwrap_or(rule.name), import.document.clone());
             for other in Vec::from_iter(scope.defined(name).map(|it| scope.rules[it].file())) {
+                scope.budget.hold(VOTE_BYTES + document.len());
                 *scope.votes.entry((file, document.clone(), other)).or_default() += 1;
             }
             scope.cited.insert((file, document));
@@ -128,6 +138,7 @@ impl<'t> Scope<'t> {
     }
 
     fn defined(&self, name: &str) -> impl Iterator<Item = usize> + use<'_, 't> {
-        self.named(name).filter(|&index| !self.rules[index].is_stub())
+        let weighed = self.named(name).inspect(|_| self.budget.charge(CANDIDATE_FUEL));
+        weighed.filter(|&index| !self.rules[index].is_stub())
     }
 }

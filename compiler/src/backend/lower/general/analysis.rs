@@ -1,11 +1,14 @@
 //! Finds the facts and the FOLLOW set of every rule in every mode, and the kinds of left recursion.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
 use super::facts::{Facts, First, blanks};
+use super::rescans::Runs;
 use crate::backend::Refusal;
 use crate::backend::digraph::Digraph;
 use crate::backend::lower::{Context, Lowering, Mode, has_description};
@@ -14,11 +17,24 @@ use crate::grammar::Attribute;
 
 const MODES: [Mode; 3] = [Mode::Skipping, Mode::Tight, Mode::Token];
 
+/// For working out an expression's facts from those of its parts, and for recalling them.
+const FACTS_FUEL: usize = 60;
+const RECALL_FUEL: usize = 20;
+
+/// The facts of a smaller expression are found again about as fast as they are recalled.
+const LEAST_CACHED: usize = 6;
+
+/// The cache is emptied when it has this many entries.
+const MAX_CACHED: usize = 14_000;
+
 /// Empty for a grammar without general rules.
 #[derive(Default)]
 pub(in crate::backend::lower) struct Analysis {
     /// By the address of the expression, as if nothing were skipped.
-    terminals: FxHashMap<*const ExprKind, Facts>,
+    terminals: FxHashMap<*const ExprKind, Rc<Facts>>,
+    distinct_terminals: FxHashSet<Rc<Facts>>,
+    /// By the address of the expression. `None` while the facts of rules may still change.
+    cache: Option<RefCell<Cache>>,
     /// By [`slot`].
     facts: Vec<Facts>,
     /// By [`slot`]: what can follow in a whole parse, from any start rule.
@@ -28,10 +44,14 @@ pub(in crate::backend::lower) struct Analysis {
     /// Some rule is cyclic, or repeats something empty without bound.
     pub(super) may_be_infinite: bool,
     /// Where one tree is wanted, [`Facts::can_absorb`] may settle a loop.
-    pub(super) may_hurry: bool,
+    pub(super) may_absorb: bool,
+    /// By address, what is not to be plain code where one tree is wanted: see [`super::rescans`].
+    pub(super) rescans: FxHashSet<*const ExprKind>,
     /// The bytes that skipped text can start with.
     pub(super) skippable: ByteSet,
 }
+
+type Cache = FxHashMap<(*const ExprKind, Mode), Facts>;
 
 /// Where an expression stands in its rule.
 #[derive(Clone, Copy)]
@@ -42,6 +62,11 @@ struct Standing {
 }
 
 impl Analysis {
+    /// Whether hasty automata would differ from the others.
+    pub(super) fn may_hurry(&self) -> bool {
+        self.may_absorb || !self.rescans.is_empty()
+    }
+
     pub(super) fn follow(&self, instance: usize, mode: Mode) -> First {
         self.follows[slot(instance, mode)]
     }
@@ -58,15 +83,18 @@ impl Lowering<'_> {
         if !(0..instances.len()).any(|instance| self.is_general(instance)) {
             return Ok(());
         }
+        let by_slot = size_of::<Facts>() + size_of::<First>() + 4 * size_of::<Vec<()>>();
+        self.unit.budget.take(instances.len() * MODES.len() * by_slot)?;
         let mut callees = vec![Vec::new(); instances.len()];
         for (index, instance) in instances.iter().enumerate() {
             self.survey_terminals(&instance.body, index, &mut callees[index])?;
         }
         let calls = Digraph::new(instances.len(), |index, out| out.extend(&callees[index]));
         self.analysis.facts = vec![Facts::NEVER; instances.len() * MODES.len()];
-        self.find_facts(&calls);
+        self.find_facts(&calls)?;
         // Neither of these depends on what is decided, which depends on them.
         self.find_nesting();
+        self.unit.budget.check()?;
         let skip_rules = (0..instances.len()).filter(|&it| self.rule(it).has(&Attribute::Skip));
         let firsts = skip_rules.map(|rule| self.analysis.of_rule(rule, Mode::Token).first.here);
         self.analysis.skippable = firsts.fold(ByteSet::EMPTY, |all, first| all | first);
@@ -74,16 +102,21 @@ impl Lowering<'_> {
         for (slot, facts) in self.analysis.facts.iter_mut().enumerate() {
             facts.is_decided &= self.analysis.nesting[slot / MODES.len()] == Nesting::Guarded;
         }
-        self.find_facts(&calls);
-        self.find_follows();
+        self.find_facts(&calls)?;
+        self.find_follows()?;
         let general: Vec<_> = (0..instances.len()).filter(|&it| self.is_general(it)).collect();
         self.analysis.may_be_infinite = self.analysis.nesting.contains(&Nesting::Cyclic)
             || general.iter().any(|&it| self.has_empty_loop(&instances[it].body));
         // Handing a byte back must not change which parse is preferred, or what an error names.
-        self.analysis.may_hurry = self.looks_past_blanks()
+        self.analysis.may_absorb = self.looks_past_blanks()
             && !self.analysis.may_be_infinite
             && !general.iter().any(|&it| has_description(self.rule(it)));
-        Ok(())
+        self.unit.budget.begin_optimizing();
+        // Left recursion is GLL's, for which plain code is the cheaper of the two.
+        if self.optimize && self.analysis.nesting.iter().all(|&it| it == Nesting::Guarded) {
+            self.find_rescans();
+        }
+        Ok(self.unit.budget.check()?)
     }
 
     fn has_empty_loop(&self, expr: &Expr) -> bool {
@@ -96,13 +129,34 @@ impl Lowering<'_> {
     }
 
     pub(super) fn facts(&self, expr: &Expr, mode: Mode) -> Facts {
+        let key = (std::ptr::from_ref(expr.kind()), mode);
+        let cache = self.analysis.cache.as_ref().filter(|_| expr.size() >= LEAST_CACHED);
+        if let Some(facts) = cache.and_then(|cache| cache.borrow().get(&key).copied()) {
+            self.unit.budget.charge(RECALL_FUEL);
+            return facts;
+        }
+        self.unit.budget.charge(FACTS_FUEL);
         let mut parts = Vec::new();
         if !matches!(expr.kind(), ExprKind::And(_) | ExprKind::Not(_)) {
             for child in expr.kind().children() {
                 parts.push(self.facts(child, mode));
             }
         }
-        self.combine(expr.kind(), &parts, mode)
+        let facts = self.combine(expr.kind(), &parts, mode);
+        if let Some(cache) = cache {
+            self.remember(&mut cache.borrow_mut(), key, &facts);
+        }
+        facts
+    }
+
+    #[inline(never)]
+    fn remember(&self, cache: &mut Cache, key: (*const ExprKind, Mode), facts: &Facts) {
+        if cache.len() == MAX_CACHED {
+            cache.clear();
+        }
+        let capacity = cache.capacity();
+        cache.insert(key, *facts);
+        self.unit.budget.hold((cache.capacity() - capacity) * size_of::<Facts>() * 5 / 4);
     }
 
     /// Apart from the recursion, because facts are large and it holds many on the stack.
@@ -130,7 +184,7 @@ impl Lowering<'_> {
                 Facts { nullable: parts[0].nullable, ..any_order }
             }
             _ => match self.analysis.terminals.get(&std::ptr::from_ref(kind)) {
-                Some(&facts) => led(facts),
+                Some(facts) => led(**facts),
                 None => each.fold(Facts { first: First::ANY, ..Facts::EMPTY }, Facts::join),
             },
         }
@@ -163,11 +217,21 @@ impl Lowering<'_> {
                     nullable: traits.nullable,
                     can_be_blank,
                     raises: traits.raises,
+                    runs: Runs::terminal(head.first, traits.nullable),
                     ..Facts::NEVER
                 };
                 let facts =
                     Facts { is_pure: !traits.nullable || !traits.fallible, ..facts.single() };
+                let distinct = &mut self.analysis.distinct_terminals;
+                let facts = distinct.get(&facts).cloned().unwrap_or_else(|| {
+                    self.unit.budget.hold(size_of::<Facts>());
+                    let facts = Rc::new(facts);
+                    distinct.insert(facts.clone());
+                    facts
+                });
                 self.analysis.terminals.insert(kind, facts);
+                self.unit.budget.hold(5 * size_of::<usize>());
+                self.unit.budget.spend(2 * FACTS_FUEL)?;
             }
             _ => {}
         }
@@ -178,14 +242,18 @@ impl Lowering<'_> {
         &MODES[usize::from(!self.has_skip)..]
     }
 
-    fn find_facts(&mut self, calls: &Digraph) {
+    fn find_facts(&mut self, calls: &Digraph) -> Result<(), Refusal> {
+        let cache = self.analysis.cache.take();
         let (callers, mut pending) = (calls.reversed(), VecDeque::from(calls.search().postorder));
         let mut is_pending = vec![true; pending.len()];
         while let Some(instance) = pending.pop_front() {
             is_pending[instance] = false;
             for &mode in self.modes() {
                 let known = self.analysis.of_rule(instance, mode);
-                let found = self.facts(&self.checked.instances[instance].body, mode).join(known);
+                let body = &self.checked.instances[instance].body;
+                let found = self.facts(body, mode).join(known);
+                let paid = self.unit.budget.spend(FACTS_FUEL + callers.successors(instance).len());
+                paid.map_err(|exhausted| Refusal::from(exhausted).at(body.place()))?;
                 if found != known {
                     self.analysis.facts[slot(instance, mode)] = found;
                     let stale = callers.successors(instance).iter();
@@ -194,6 +262,8 @@ impl Lowering<'_> {
                 }
             }
         }
+        self.analysis.cache.insert(cache.unwrap_or_default()).get_mut().clear();
+        Ok(())
     }
 
     fn find_nesting(&mut self) {
@@ -217,7 +287,7 @@ impl Lowering<'_> {
         self.analysis.nesting = (0..count).map(nesting).collect();
     }
 
-    fn find_follows(&mut self) {
+    fn find_follows(&mut self) -> Result<(), Refusal> {
         let end = First { led: self.has_skip.then_some(ByteSet::EMPTY), ..First::NONE };
         let mut follows = vec![end; self.analysis.facts.len()];
         // A skipping rule that matches nothing may leave a tight caller still waiting to be led.
@@ -241,6 +311,7 @@ impl Lowering<'_> {
         });
         let mut pending = last_calls.search().postorder;
         while let Some(caller) = pending.pop() {
+            self.unit.budget.spend(rests[caller].len() * FACTS_FUEL / 2)?;
             let calls = last_calls.successors(caller).iter().zip(&rests[caller]);
             for (&callee, &(nullable, can_be_blank)) in calls {
                 let after =
@@ -252,6 +323,7 @@ impl Lowering<'_> {
             }
         }
         self.analysis.follows = follows;
+        Ok(())
     }
 
     /// The calls of general rules by a general rule.
@@ -261,7 +333,8 @@ impl Lowering<'_> {
         mode: Mode,
         visit: &mut dyn FnMut(usize, Standing),
     ) {
-        if self.is_general(instance) {
+        // The caller gives up once the budget has run out.
+        if self.is_general(instance) && self.unit.budget.check().is_ok() {
             let whole = Standing { rest: Facts::EMPTY, is_first: true };
             self.walk(&self.checked.instances[instance].body, mode, whole, visit);
         }
@@ -275,6 +348,7 @@ impl Lowering<'_> {
         visit: &mut dyn FnMut(usize, Standing),
     ) {
         let skippable = self.analysis.skippable;
+        self.unit.budget.charge(FACTS_FUEL);
         match expr.kind() {
             ExprKind::Rule { name, .. } if self.is_general(self.checked.by_key[name]) => {
                 visit(self.checked.by_key[name], standing);

@@ -17,8 +17,12 @@ use crate::expr::{Expr, ExprKind};
 /// A state with more moves is entered by an empty move, and not by copies of them.
 const MAX_COPIED: usize = 4;
 
-/// How many expressions may be looked at in all.
-const MAX_WORK: usize = 50_000_000;
+/// For building an expression's moves, and for each state and move that is kept.
+const MOVES_FUEL: usize = 120;
+const KEPT_FUEL: usize = 100;
+
+/// For each state and move, in lists that may be half empty.
+const KEPT_BYTES: usize = 2 * size_of::<Move>();
 
 /// What is nested deeper gets an automaton of its own, since each level here takes much stack.
 const MAX_DEPTH: u8 = 16;
@@ -124,11 +128,8 @@ impl Lowering<'_> {
         context: Context,
     ) -> Moves {
         use ExprKind as K;
-        self.variants.work += expr.size();
-        if self.variants.work > MAX_WORK {
-            let refusal = Refusal::too_large("steps to write out its general rules", MAX_WORK);
-            return Err(Refusal { place: expr.place(), ..refusal });
-        }
+        let paid = self.unit.budget.spend(MOVES_FUEL);
+        paid.map_err(|exhausted| Refusal::from(exhausted).at(self.unit.origin.place))?;
         let facts = self.facts(expr, context.mode);
         if matches!(expr.kind(), K::Literal { text, .. } if text.is_empty()) {
             return Ok(automaton.through(exit.to));
@@ -136,6 +137,7 @@ impl Lowering<'_> {
         let is_one_call = matches!(expr.kind(), K::Rule { .. });
         if self.is_plain(expr)
             || self.is_settled_in(automaton, facts, exit.follow)
+                && !self.rescans(expr, exit.follow)
                 && (is_one_call || self.may_be_led(expr, context))
         {
             let code = self.expr(expr, self.led(context))?;
@@ -204,6 +206,7 @@ impl Lowering<'_> {
                 let facts = self.facts(item, context.mode);
                 let can_join = self.survey.bit_width(item).is_some()
                     || self.is_settled_in(automaton, facts, exit.follow.behind(joined))
+                        && !self.rescans(item, exit.follow)
                         && self.may_be_led(item, context);
                 if !can_join {
                     break;
@@ -304,7 +307,7 @@ impl Lowering<'_> {
             false => self.moves(automaton, body, again, context)?,
         };
         let moves = [&round[..], &automaton.through(exit.to)].concat();
-        self.variants.size += moves.len();
+        self.keep(moves.len())?;
         automaton.can_be_copied[again.to.index()] = !facts.nullable && moves.len() <= MAX_COPIED;
         automaton.states[again.to.index()].moves = moves;
         Ok((round, again))
@@ -350,18 +353,32 @@ impl Lowering<'_> {
         moves: Vec<Move>,
         follow: Follow,
     ) -> Result<Exit, Refusal> {
-        self.variants.size += 1 + moves.len();
+        self.keep(1 + moves.len())?;
+        let guard = self.guard(follow.first, automaton.is_leading);
+        Ok(Exit { to: automaton.add(guard, moves), follow })
+    }
+
+    /// Pays for this many states and moves.
+    fn keep(&mut self, count: usize) -> Result<(), Refusal> {
+        self.variants.size += count;
         if self.variants.size > MAX_INSTRUCTIONS {
             let hint =
                 "a general rule's counted repetitions are written out; lower or drop their bounds";
-            return Err(Refusal {
-                place: self.unit.origin.place,
-                hint,
-                ..Refusal::too_many_instructions()
-            });
+            let place = self.unit.origin.place;
+            return Err(Refusal { place, hint, ..Refusal::too_many_instructions() });
         }
-        let guard = self.guard(follow.first, automaton.is_leading);
-        Ok(Exit { to: automaton.add(guard, moves), follow })
+        self.unit.budget.hold(count * KEPT_BYTES);
+        let paid = self.unit.budget.spend(count * KEPT_FUEL);
+        paid.map_err(|exhausted| Refusal::from(exhausted).at(self.unit.origin.place))
+    }
+
+    /// Whether an automaton that could be done without is sure to fit, with all its counts written
+    /// out. Optional automata leave half of the instructions to the others.
+    pub(super) fn affords(&self, expr: &Expr) -> bool {
+        self.unit.budget.charge(expr.size() * 5);
+        let count = written_out(expr).saturating_mul(2);
+        self.variants.size.saturating_add(count) <= MAX_INSTRUCTIONS / 2
+            && self.unit.budget.affords(count * (MOVES_FUEL + KEPT_FUEL), count * KEPT_BYTES)
     }
 
     fn guard(&mut self, first: First, is_leading: bool) -> Option<Guard> {
@@ -389,4 +406,14 @@ impl Lowering<'_> {
     fn may_be_led(&self, expr: &Expr, context: Context) -> bool {
         context.mode != Mode::Skipping || !self.survey.could_make_node(expr)
     }
+}
+
+/// How many expressions it has with a copy for each counted round.
+fn written_out(expr: &Expr) -> usize {
+    let parts = expr.kind().children().map(written_out).fold(0, usize::saturating_add);
+    let copies = match expr.kind() {
+        ExprKind::Repeat { min, max, .. } => max.unwrap_or(*min).max(1) as usize,
+        _ => 1,
+    };
+    parts.saturating_mul(copies).saturating_add(1)
 }

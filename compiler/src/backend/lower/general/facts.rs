@@ -2,6 +2,8 @@
 
 use treenail_vm::bytecode::ByteSet;
 
+use super::rescans::Runs;
+
 /// The bytes that guards look past. Any set would be sound. This one is what grammars without skip
 /// rules allow between their tokens, so that one byte of it tells nothing of what follows.
 pub(super) fn blanks() -> ByteSet {
@@ -9,7 +11,7 @@ pub(super) fn blanks() -> ByteSet {
 }
 
 /// Bytes that may come next. May be too large.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct First {
     pub here: ByteSet,
     /// Those that come after skipping, if something there is led.
@@ -22,7 +24,7 @@ pub(super) struct First {
 }
 
 /// Each may err towards less being known.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Facts {
     pub first: First,
     pub nullable: bool,
@@ -41,6 +43,7 @@ pub(super) struct Facts {
     /// No part of it that may match nothing can fail.
     pub is_pure: bool,
     pub raises: bool,
+    pub runs: Runs,
 }
 
 impl First {
@@ -104,14 +107,17 @@ impl Facts {
         is_decided: true,
         is_pure: true,
         raises: false,
+        runs: Runs::NEVER,
     };
-    pub const EMPTY: Self = Self { nullable: true, is_byte: false, ..Self::NEVER };
+    pub const EMPTY: Self =
+        Self { nullable: true, is_byte: false, runs: Runs::EMPTY, ..Self::NEVER };
 
     /// Of something with one result at most. An error depends on what else is tried, so nothing
     /// that raises one is taken as decided.
     pub fn single(self) -> Self {
         let (is_decided, is_pure) = (!self.raises, !self.nullable);
-        Self { more: First::NONE, firm: ByteSet::EMPTY, is_decided, is_pure, ..self.opaque() }
+        let (more, firm, runs) = (First::NONE, ByteSet::EMPTY, self.runs.single());
+        Self { more, firm, is_decided, is_pure, runs, ..self.opaque() }
     }
 
     /// Of something whose matches depend on more than the text that they consume.
@@ -162,6 +168,7 @@ impl Facts {
             },
             is_byte: false,
             is_decided: both.is_decided && !self.more.meets(next.first, skippable),
+            runs: self.runs.then(next.runs),
             ..both
         }
     }
@@ -189,6 +196,7 @@ impl Facts {
             Some(1) => self,
             _ => self.then(self, skippable),
         };
+        let rounds = Self { runs: self.runs.repeated(min, max), ..rounds };
         if max == Some(min) {
             return rounds;
         }
@@ -216,6 +224,7 @@ impl Facts {
             is_decided: self.is_decided && other.is_decided,
             is_pure: self.is_pure && other.is_pure,
             raises: self.raises || other.raises,
+            runs: self.runs.or(other.runs),
         }
     }
 }

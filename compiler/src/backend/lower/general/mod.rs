@@ -2,11 +2,13 @@
 //!
 //! With the optimizer, whatever the next byte decides is lowered as plain code instead, and each
 //! state and move is guarded by the bytes with which a parse can go on. A *hasty* automaton is for
-//! when one tree is wanted, and leaves out parses that cannot be the preferred one.
+//! when one tree is wanted. It leaves out parses that cannot be the preferred one, and has no plain
+//! code that would read the same text again and again.
 
 mod analysis;
 mod automaton;
 mod facts;
+mod rescans;
 
 pub(super) use analysis::Analysis;
 
@@ -15,13 +17,17 @@ use treenail_vm::bytecode::{
     GeneralId, GeneralRule, Goal, GoalId, Instr, Nesting, ProcId, Symbol, Tag,
 };
 
-use super::{Context, Lowering, Mode, description, has_description};
+use super::{Context, Lowering, Mode, has_description};
 use crate::backend::Refusal;
 use crate::backend::ir::{Id, Origin, Role};
 use crate::expr::Expr;
 use crate::grammar::Attribute;
 use automaton::Automaton;
 use facts::{Facts, First};
+
+/// What an automaton takes besides its states, in lists that may be half empty.
+const RULE_FUEL: usize = 400;
+const RULE_BYTES: usize = 2 * (size_of::<GeneralRule>() + size_of::<Pending>());
 
 /// The automata that have been asked for.
 #[derive(Default)]
@@ -30,8 +36,6 @@ pub(super) struct Variants {
     pending: Vec<Pending>,
     /// The procedure that holds each piece of plain code.
     leaves: FxHashMap<Id, ProcId>,
-    /// The expressions looked at, as counted repetitions are written out.
-    work: usize,
     /// The states and moves so far.
     size: usize,
 }
@@ -43,6 +47,8 @@ struct Pending {
     follow: Follow,
     context: Context,
     is_leading: bool,
+    /// `None` for a part of a rule.
+    variant: Option<Variant>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -102,7 +108,7 @@ impl Lowering<'_> {
 
     /// Plain code for the longest match of a general rule.
     pub(super) fn longest_of_rule(&mut self, instance: usize, mode: Mode) -> Id {
-        let is_hasty = self.analysis.may_hurry;
+        let is_hasty = self.analysis.may_hurry();
         let rule =
             self.variant(Variant { instance, mode, is_leading: false, is_open: true, is_hasty });
         let consumes = !self.analysis.of_rule(instance, mode).nullable;
@@ -130,7 +136,7 @@ impl Lowering<'_> {
         let facts = self.analysis.of_rule(instance, mode);
         let end = First { led: self.has_skip.then_some(Default::default()), ..First::default() };
         let end = Follow { first: end, is_open: false, is_hasty: false };
-        let may_hurry = self.analysis.may_hurry;
+        let may_hurry = self.analysis.may_hurry();
         let mut root = |follow: Follow| {
             let mut automaton = Automaton::new(false, None);
             let mut to = GeneralRule::END;
@@ -162,12 +168,28 @@ impl Lowering<'_> {
 
     /// Builds one of the automata that have been asked for. False if none is left.
     pub(super) fn lower_variant(&mut self) -> Result<bool, Refusal> {
-        let Some(Pending { id, expr, follow, context, is_leading }) = self.variants.pending.pop()
+        let Some(Pending { id, expr, follow, context, is_leading, variant }) =
+            self.variants.pending.pop()
         else {
             return Ok(false);
         };
         self.unit.origin = Origin { rule: self.rule_id(context.instance), place: expr.place() };
-        self.fill(id, &expr, follow, context, is_leading).map(|()| true)
+        match variant {
+            Some(variant) if variant.is_hasty && !self.affords(&expr) => self.forward(id, variant),
+            _ => self.fill(id, &expr, follow, context, is_leading)?,
+        }
+        Ok(true)
+    }
+
+    /// Makes a hasty automaton that the budget does not allow a call of the ordinary one.
+    fn forward(&mut self, id: GeneralId, variant: Variant) {
+        let callee = self.variant(Variant { is_hasty: false, ..variant });
+        let mut automaton = Automaton::new(false, None);
+        let symbol = Symbol::Rule { rule: callee, tag: None };
+        automaton.add(None, vec![automaton::unguarded(symbol, GeneralRule::END)]);
+        let rule = &mut self.unit.general.rules[id.index()];
+        rule.led = variant.is_leading || variant.mode == Mode::Skipping;
+        rule.states = automaton.states;
     }
 
     /// Asks for an automaton for a part of a rule.
@@ -184,7 +206,8 @@ impl Lowering<'_> {
         if self.analysis.nesting[context.instance] == Nesting::Cyclic {
             rule.nesting = Nesting::Cyclic;
         }
-        self.variants.pending.push(Pending { id, expr: expr.clone(), follow, context, is_leading });
+        let (expr, variant) = (expr.clone(), None);
+        self.variants.pending.push(Pending { id, expr, follow, context, is_leading, variant });
         id
     }
 
@@ -194,7 +217,7 @@ impl Lowering<'_> {
         }
         let Variant { instance, mode, is_leading, is_open, is_hasty } = variant;
         let (id, rule) = (self.new_rule(instance), self.rule(instance));
-        let name = has_description(rule).then(|| self.unit.tables.expected(description(rule)));
+        let name = has_description(rule).then(|| self.description(rule));
         let new = &mut self.unit.general.rules[id.index()];
         (new.name, new.nesting) = (name, self.analysis.nesting[instance]);
         let first = if is_open { First::ANY } else { self.analysis.follow(instance, mode) };
@@ -205,11 +228,14 @@ impl Lowering<'_> {
             follow: Follow { first, is_open, is_hasty },
             context: Context { instance, mode, label: None, skipped: false, bit: 0 },
             is_leading,
+            variant: Some(variant),
         });
         id
     }
 
     fn new_rule(&mut self, instance: usize) -> GeneralId {
+        self.unit.budget.charge(RULE_FUEL);
+        self.unit.budget.hold(RULE_BYTES);
         let (rule, nesting, states) = (self.rule_id(instance), Nesting::Guarded, Vec::new());
         self.unit.general.rules.push(GeneralRule {
             rule,
@@ -249,6 +275,11 @@ impl Lowering<'_> {
         self.optimize
             && facts.is_decided
             && (!facts.more.meets(follow.first, self.analysis.skippable)
-                || follow.is_hasty && facts.can_absorb(follow.first))
+                || follow.is_hasty && self.analysis.may_absorb && facts.can_absorb(follow.first))
+    }
+
+    /// Whether it is better as states, although plain code would find its match.
+    fn rescans(&self, expr: &Expr, follow: Follow) -> bool {
+        follow.is_hasty && self.analysis.rescans.contains(&std::ptr::from_ref(expr.kind()))
     }
 }
