@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use arbitrary::Unstructured;
+use treenail_testkit::proportion::{self, Clock};
 use treenail_testkit::{assemble, seeds, targets, trial};
 use treenail_vm::bytecode::Instr;
 
@@ -60,4 +61,12 @@ fn verified_random_bytecode_uses_every_opcode() {
 #[test]
 fn differential() {
     assert!(reached(targets::differential, &seeds::choices(50)) > 45);
+}
+
+#[test]
+fn proportion() {
+    let target = |data: &[u8]| proportion::fuzz(data, Clock::Ignored);
+    let (growing, ordinary) = (seeds::growing(), seeds::ordinary());
+    assert!(reached(target, &growing) > growing.len() * 2 / 3);
+    assert!(reached(target, &ordinary) > ordinary.len() * 9 / 10);
 }

@@ -13,6 +13,7 @@ fn main() -> io::Result<()> {
         ("stream", seeds::choices(200)),
         ("pest", seeds::choices(200)),
         ("pest_text", seeds::pest_text()?),
+        ("proportion", [seeds::growing(), seeds::ordinary()].concat()),
         ("differential", seeds::choices(200)),
     ] {
         let dir = repository().join("tests/fuzz/corpus").join(target);

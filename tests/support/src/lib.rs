@@ -10,6 +10,7 @@ mod inputs;
 mod manual;
 pub mod modes;
 mod outcome;
+pub mod proportion;
 pub mod reference;
 pub mod rewrite;
 pub mod seeds;

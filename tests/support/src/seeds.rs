@@ -6,7 +6,7 @@ use treenail::{CompileOptions, Grammar};
 
 use crate::cases::{Case, Notation};
 use crate::targets::pack;
-use crate::{cases, repository, trial};
+use crate::{cases, proportion, repository, trial};
 
 /// Each grammar with each of its first few inputs.
 pub fn grammar_text() -> Vec<Vec<u8>> {
@@ -53,6 +53,43 @@ pub fn pest_text() -> io::Result<Vec<Vec<u8>>> {
         }
     }
     Ok(texts)
+}
+
+/// For the `proportion` target: the grammars of [`grammar_text`], at their own size.
+pub fn ordinary() -> Vec<Vec<u8>> {
+    let peg = [proportion::Notation::Peg as u8];
+    grammar_text().iter().map(|seed| [&peg[..], seed].concat()).collect()
+}
+
+/// For the `proportion` target: grammars and inputs that grow in ways that invite a large cost.
+pub fn growing() -> Vec<Vec<u8>> {
+    use proportion::Notation::{Abnf, Peg, Pest};
+    [
+        (Peg, "s <- («'k①' / »'a')*", "«k17a»"),
+        (Peg, "s <- «r① / »'a'\n«r① <- 'a' 'b①' r②?\n»r① <- 'c'", "ab1c"),
+        (Peg, "s <- r0\n«r① <- r② 'a' / r② 'b'\n»r① <- 'c'", "c«b»"),
+        (Peg, "s <- «[\\p{L}①] »", "«é»"),
+        (Peg, "s <- «%regex('[ab]*a[ab]{9}①') / »'a'", "«ab»"),
+        (Peg, "s <- %operators([0-9], left «'+①' / »'-')", "«1+7»1"),
+        (Peg, "s <- «a »\n@expect(\"«word »\") a <- 'a' 'b'?", "«a»"),
+        (Peg, "s <- «'a'? »", "«a»"),
+        (Peg, "s <- $z=%dec x*\nx <- . %at($z, y)\ny <- ''", "0«a»"),
+        (Peg, "s <- $z=%dec ':' $n=%dec (. %at($z, t:%take($n)))*", "0:9000«a»"),
+        (Peg, "s <- . 'q' (%declare(a, .) / %declare(b, .) / %push(.))*", "«aq①»"),
+        (Peg, "s <- (%recover(&. ^ t, .) x)*\nx <- 'a'\nt <- «'k①' / »'k'", "«a»"),
+        (Peg, "s <- (%recover(&. ^ '«k»', .))*", "«a»"),
+        (Peg, "s <- '(' %commit s ')' / 'x'", "«(»x«)»"),
+        (Peg, "s <- ('a'* 'b' / .)*", "«a»"),
+        (Peg, "@memo s <- '(' s ')' 'a' / '(' s ')' 'b' / n\nn <- 'x'", "«(»x«)b»"),
+        (Peg, "s <- t\nt <- u '+' n / n\nu <- t\nn <- [0-9]+", "«①+»1"),
+        (Peg, "@general s <- s s | 'a'", "«a»"),
+        (Pest, "s = { («\"k①\" | »ANY)* ~ EOI }", "«k①»"),
+        (Pest, "s = { r0 }\n«r① = { r② ~ \"a\"? }\n»r① = { PUSH(ANY) ~ PEEK_ALL }", "«a»"),
+        (Abnf, "s = *(*VCHAR / CRLF)\n", "«line ①\r\n»"),
+        (Abnf, "s = «2*9r① »\n«r① = 3(\"a\" / r②)\n»r① = \"b\"\n", "«a»"),
+    ]
+    .map(|(notation, grammar, input)| proportion::seed(notation, grammar, input))
+    .into()
 }
 
 fn read(path: &str) -> Vec<Case> {

@@ -179,7 +179,7 @@ fn judge(trial: &Trial, verdict: Verdict) -> bool {
     verdict == Verdict::Agreed
 }
 
-fn unpack(data: &[u8]) -> (&[u8], &[u8]) {
+pub(crate) fn unpack(data: &[u8]) -> (&[u8], &[u8]) {
     let (&length, rest) = data.split_first().unwrap_or((&0, data));
     rest.split_at(rest.len().min(length.into()))
 }
