@@ -2,6 +2,7 @@
 
 use treenail::{Engine, Machine, Memo, ParseError, Program, SetupError, Tree};
 use treenail_testkit::allocations;
+use treenail_testkit::modes::prefer_native;
 
 fn machine(grammar: &str) -> Machine {
     Machine::new(&treenail::compile(grammar).unwrap())
@@ -111,12 +112,16 @@ fn a_warm_machine_allocates_nothing() {
         (memoized, nested.to_owned()),
         // Long enough for the memo to be collected.
         (memoized, nested.repeat(5_000)),
+        ("@general S <- (W* | ' ')* W  W <- [a-z]", "ab cd ef".into()),
         ("S <- A  A <- B '+' N / N  B <- A  N <- n:%dec", "1+2+3".into()),
         ("S <- (%push(W) '<' / %pop '>' / $v=W '=' $v)*  W <- [a-z]", "a<b<c=cb>a>".into()),
     ] {
         let program = treenail::compile(grammar).unwrap();
         for engine in [Engine::Interpreter, Engine::Native] {
             let mut machine = Machine::new(&program);
+            if engine == Engine::Native && !prefer_native(&mut machine) {
+                continue;
+            }
             // An arena keeps only its largest block, which takes some parses to fit a long input.
             for _ in 0..if input.len() < 100 { 1 } else { 4 } {
                 machine.set_engine(engine).parse(&input).unwrap();

@@ -3,6 +3,7 @@
 use std::thread;
 
 use treenail::{Engine, LimitError, Machine, Memo, ParseError, Program, Searcher, compile};
+use treenail_testkit::modes::prefer_native;
 
 const WORDS: &str = "s <- (word ' ')*  @token word <- [a-z] [a-z] '!'? [a-z] '?'? [a-z]";
 
@@ -140,12 +141,17 @@ fn a_reused_machine_spends_exactly_what_a_fresh_one_does() {
         ("@memo E <- n:T '+' E / T  @collapse T <- '(' E ')' / %dec", nested(20), nested(200)),
         ("S <- A  A <- B '1' / '1'  B <- A", "1".repeat(100), "1".repeat(3000)),
         ("S <- (%declare(s, [0-9]+) %push(','))* !%declared(s, .)", names[..90].into(), names),
+        ("@general S <- S S | '1' | N  N <- '11'", "1".repeat(12), "1".repeat(40)),
+        ("@general S <- ('1'* | W)* '1'  W <- '(' S ')'", nested(9), nested(90) + &"1".repeat(900)),
         ("S <- %recover('1' ^ '!', '')*", "1".repeat(50), "1".repeat(900)),
     ] {
         let program = compile(grammar).unwrap();
         for engine in [Engine::Interpreter, Engine::Native] {
             let mut reused = Machine::new(&program);
             reused.set_engine(engine).set_memo(Memo::Auto);
+            if engine == Engine::Native && !prefer_native(&mut reused) {
+                continue;
+            }
             let new = reused.clone();
             let cost = |machine: &mut Machine| {
                 (reached(machine, &small), machine.stats().fuel(), machine.stats().memory())

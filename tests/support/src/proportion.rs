@@ -151,9 +151,7 @@ fn compile(notation: Notation, text: &str) -> Result<Program, GrammarErrors> {
     let grammar = match notation {
         Notation::Peg => PegLoader::new().limits(limits).load("g.peg", text),
         Notation::Pest => PestLoader::new().limits(limits).file("g.pest", text).load(),
-        Notation::Abnf => {
-            AbnfLoader::new().file("g.abnf", text).load().map(|it| it.with_limits(limits))
-        }
+        Notation::Abnf => AbnfLoader::new().limits(limits).file("g.abnf", text).load(),
     }?;
     grammar.compile()
 }

@@ -146,7 +146,7 @@ impl State {
         if !self.errors.is_empty() || !self.watched.is_empty() {
             (self.errors, self.watched) = Default::default();
         }
-        self.general.clear();
+        self.general.recycle(allowance);
         self.memo.recycle(allowance);
         self.arena.recycle(allowance);
     }

@@ -9,7 +9,10 @@ use super::budget::List;
 /// Its capacity is what the current parse has paid for, which starts at zero whatever is allocated.
 /// So it grows at the same points and by the same amounts on a fresh machine and on a reused one,
 /// and only the calls of the allocator are saved. Grow it through a [`Budget`](super::Budget).
-pub(crate) struct ReusableVec<T> {
+///
+/// It starts with room for `FIRST_BYTES`, so that a small parse need not grow it twice. Lists of
+/// which a parse can have many set that to 0.
+pub(crate) struct ReusableVec<T, const FIRST_BYTES: usize = 1024> {
     items: Vec<T>,
     capacity: usize,
 }
@@ -31,7 +34,12 @@ impl Allowance {
     }
 }
 
-impl<T> ReusableVec<T> {
+impl<T, const FIRST_BYTES: usize> ReusableVec<T, FIRST_BYTES> {
+    /// A list of which `capacity` has been paid for.
+    pub fn from_parts(items: Vec<T>, capacity: usize) -> Self {
+        Self { items, capacity }
+    }
+
     /// Empties it for the next parse. Frees it if the allowance does not cover it.
     #[inline]
     pub fn recycle(&mut self, allowance: &mut Allowance) {
@@ -65,11 +73,10 @@ impl<T> ReusableVec<T> {
     }
 }
 
-impl<T> List for ReusableVec<T> {
+impl<T, const FIRST_BYTES: usize> List for ReusableVec<T, FIRST_BYTES> {
     type Item = T;
 
-    /// Every parse starts from nothing, so a small one should not have to grow its lists twice.
-    const FIRST_BYTES: usize = 1 << 10;
+    const FIRST_BYTES: usize = FIRST_BYTES;
 
     #[inline]
     fn paid_capacity(&self) -> usize {
@@ -87,13 +94,13 @@ impl<T> List for ReusableVec<T> {
     }
 }
 
-impl<T> Default for ReusableVec<T> {
+impl<T, const FIRST_BYTES: usize> Default for ReusableVec<T, FIRST_BYTES> {
     fn default() -> Self {
         Self { items: Vec::new(), capacity: 0 }
     }
 }
 
-impl<T> Deref for ReusableVec<T> {
+impl<T, const FIRST_BYTES: usize> Deref for ReusableVec<T, FIRST_BYTES> {
     type Target = Vec<T>;
 
     #[inline(always)]
@@ -102,7 +109,7 @@ impl<T> Deref for ReusableVec<T> {
     }
 }
 
-impl<T> DerefMut for ReusableVec<T> {
+impl<T, const FIRST_BYTES: usize> DerefMut for ReusableVec<T, FIRST_BYTES> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut Vec<T> {
         &mut self.items

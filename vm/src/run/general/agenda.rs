@@ -11,15 +11,18 @@ use super::table::{Table, pair};
 use crate::LimitError;
 use crate::bytecode::{GeneralId, ProcId};
 use crate::graph::StateId;
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
+use crate::run::{Allowance, ReusableVec};
 
 #[derive(Default)]
 pub(super) struct Agenda {
     pub pos: u32,
-    pub here: Vec<Arrival>,
+    pub here: ReusableVec<Arrival, 0>,
     /// At the next byte, as most are in a grammar without tokens.
-    next: Vec<Arrival>,
+    next: ReusableVec<Arrival, 0>,
     later: BinaryHeap<Due>,
+    /// How much of its capacity the parse has paid for.
+    later_capacity: usize,
     done: Table,
 }
 
@@ -89,10 +92,8 @@ impl Agenda {
             0 => budget.push(&mut self.here, arrival),
             1 => budget.push(&mut self.next, arrival),
             _ => {
-                if self.later.len() == self.later.capacity() {
-                    let mut list = std::mem::take(&mut self.later).into_vec();
-                    budget.reserve(&mut list, 1)?;
-                    self.later = list.into();
+                if self.later.len() == self.later_capacity {
+                    self.later_as_list(|list| budget.reserve(list, 1))?;
                 }
                 self.later.push(Due(pos, arrival));
                 Ok(())
@@ -138,9 +139,20 @@ impl Agenda {
         Ok(self.done.get_or_set(key.0, 0, budget)?.is_none())
     }
 
-    pub fn bytes(&self) -> usize {
-        let later = self.later.capacity() * size_of::<Due>();
-        bytes_of(&self.here) + bytes_of(&self.next) + later + self.done.bytes()
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.later.clear();
+        self.later_as_list(|list| list.recycle(allowance));
+        self.here.recycle(allowance);
+        self.next.recycle(allowance);
+        self.done.recycle(allowance);
+    }
+
+    fn later_as_list<T>(&mut self, work: impl FnOnce(&mut ReusableVec<Due, 0>) -> T) -> T {
+        let items = std::mem::take(&mut self.later).into_vec();
+        let mut list = ReusableVec::from_parts(items, self.later_capacity);
+        let result = work(&mut list);
+        (self.later_capacity, self.later) = (list.capacity(), list.take().into());
+        result
     }
 
     #[inline]

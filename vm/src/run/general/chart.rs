@@ -6,8 +6,9 @@
 use crate::LimitError;
 use crate::bytecode::GeneralId;
 use crate::graph::{MoveId, StateId};
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
 use crate::run::notes::Summary;
+use crate::run::{Allowance, ReusableVec};
 
 /// No index. The budget keeps every list shorter than this.
 pub(super) const NONE: u32 = u32::MAX;
@@ -21,11 +22,11 @@ pub(super) struct FrameId(pub u32);
 /// Matches inside one another share it: the inner one's part lies on top, and goes when it ends.
 #[derive(Default)]
 pub(super) struct Chart {
-    pub items: Vec<Item>,
-    pub frames: Vec<Frame>,
-    pub leaves: Vec<Leaf>,
-    links: Vec<(Link, u32)>,
-    callers: Vec<(Caller, u32)>,
+    pub items: ReusableVec<Item>,
+    pub frames: ReusableVec<Frame>,
+    pub leaves: ReusableVec<Leaf>,
+    links: ReusableVec<(Link, u32)>,
+    callers: ReusableVec<(Caller, u32)>,
 }
 
 #[derive(Clone, Copy)]
@@ -194,9 +195,12 @@ impl Chart {
         self.callers.truncate(callers);
     }
 
-    pub fn bytes(&self) -> usize {
-        let Self { items, frames, leaves, links, callers } = self;
-        bytes_of(items) + bytes_of(frames) + bytes_of(leaves) + bytes_of(links) + bytes_of(callers)
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.items.recycle(allowance);
+        self.frames.recycle(allowance);
+        self.leaves.recycle(allowance);
+        self.links.recycle(allowance);
+        self.callers.recycle(allowance);
     }
 }
 

@@ -11,19 +11,20 @@ use super::script::Script;
 use crate::LimitError;
 use crate::bytecode::{Module, Nesting};
 use crate::graph::{Automata, MoveId, Work};
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
+use crate::run::{Allowance, ReusableVec};
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
 pub(super) struct Trail {
-    visits: Vec<Visit>,
+    visits: ReusableVec<Visit>,
     /// The items that lead to each visit's matches, one visit after another.
-    stops: Vec<Stop>,
-    ways: Vec<Way>,
-    options: Vec<(Rank, Way)>,
+    stops: ReusableVec<Stop>,
+    ways: ReusableVec<Way>,
+    options: ReusableVec<(Rank, Way)>,
     /// The matches that the next visit may end in.
-    pub targets: Vec<ItemId>,
-    pending: Vec<u32>,
+    pub targets: ReusableVec<ItemId>,
+    pending: ReusableVec<u32>,
 }
 
 pub(super) struct Chooser<'a> {
@@ -91,10 +92,13 @@ impl Trail {
         self.targets.clear();
     }
 
-    pub fn bytes(&self) -> usize {
-        let Self { visits, stops, ways, options, targets, pending } = self;
-        let lists = bytes_of(visits) + bytes_of(stops) + bytes_of(ways);
-        lists + bytes_of(options) + bytes_of(targets) + bytes_of(pending)
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.visits.recycle(allowance);
+        self.stops.recycle(allowance);
+        self.ways.recycle(allowance);
+        self.options.recycle(allowance);
+        self.targets.recycle(allowance);
+        self.pending.recycle(allowance);
     }
 }
 

@@ -67,7 +67,7 @@ impl Packed {
             tallies[index].parses = sum;
         }
         let mut total = Natural::default();
-        for &root in &self.accepted {
+        for &root in self.accepted.iter() {
             add(&mut tallies, &mut total, [Some(place(root)), None])?;
         }
         budget.give_back(bytes_of(&tallies));

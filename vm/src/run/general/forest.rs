@@ -7,8 +7,8 @@ use super::choose::{Trail, child};
 use super::script::Scripts;
 use crate::bytecode::{GeneralRule, Module};
 use crate::graph::Automata;
-use crate::run::State;
 use crate::run::budget::{Budget, bytes_of};
+use crate::run::{Allowance, ReusableVec, State};
 use crate::tape::Entry;
 use crate::{LimitError, RuleId};
 
@@ -16,15 +16,15 @@ use crate::{LimitError, RuleId};
 pub(crate) struct Packed {
     pub(super) chart: Chart,
     /// The matches of the goal, the shortest first.
-    pub(super) accepted: Vec<ItemId>,
+    pub(super) accepted: ReusableVec<ItemId, 0>,
     /// The entries of the leaves.
-    pub(super) leaf_nodes: Vec<Entry>,
+    pub(super) leaf_nodes: ReusableVec<Entry>,
     /// Where skipped text starts and ends, in order. Only for a forest that is kept.
-    pub(super) skips: Vec<(u32, u32)>,
+    pub(super) skips: ReusableVec<(u32, u32)>,
     pub(super) needs_flattening: bool,
     pub(super) trail: Trail,
     /// For each call being written, its entry.
-    pub(super) open: Vec<Option<u32>>,
+    pub(super) open: ReusableVec<Option<u32>>,
 }
 
 /// The items that are part of some parse.
@@ -144,10 +144,13 @@ impl Packed {
         Ok(live)
     }
 
-    pub(super) fn bytes(&self) -> usize {
-        let Self { chart, accepted, leaf_nodes, skips, trail, open, .. } = self;
-        let lists = bytes_of(accepted) + bytes_of(leaf_nodes) + bytes_of(skips) + bytes_of(open);
-        chart.bytes() + trail.bytes() + lists
+    pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
+        self.leaf_nodes.recycle(allowance);
+        self.skips.recycle(allowance);
+        self.open.recycle(allowance);
+        self.accepted.recycle(allowance);
+        self.chart.recycle(allowance);
+        self.trail.recycle(allowance);
     }
 }
 

@@ -9,8 +9,9 @@ use super::agenda::{Agenda, Arrival};
 use super::chart::{Chart, FrameId};
 use crate::LimitError;
 use crate::bytecode::{Expected, Module};
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
 use crate::run::notes::Notes;
+use crate::run::{Allowance, ReusableVec};
 
 /// What a miss is taken to spend in a hash table.
 const SEEN_BYTES: usize = 32;
@@ -18,10 +19,10 @@ const SEEN_BYTES: usize = 32;
 #[derive(Default)]
 pub(super) struct Misses {
     farthest: u32,
-    list: Vec<Miss>,
+    list: ReusableVec<Miss, 0>,
     /// Matches that nothing can follow. What their callers expect matters only if no parse gets
     /// farther, so they are completed last, if at all.
-    put_off: Vec<PutOff>,
+    put_off: ReusableVec<PutOff, 0>,
     /// The position of the last work that was not put off, once that is done.
     frontier: Option<u32>,
 }
@@ -132,7 +133,8 @@ impl Misses {
         Ok(())
     }
 
-    pub fn bytes(&self) -> usize {
-        bytes_of(&self.list) + bytes_of(&self.put_off)
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.list.recycle(allowance);
+        self.put_off.recycle(allowance);
     }
 }

@@ -22,9 +22,8 @@ mod write;
 pub(crate) use forest::Packed;
 pub(crate) use script::Scripts;
 
-use super::budget::bytes_of;
 use super::notes::Summary;
-use super::{Context, InputEnd, State, Stop};
+use super::{Allowance, Budget, Context, InputEnd, ReusableVec, State, Stop};
 use crate::LimitError;
 use crate::bytecode::{Expected, GoalId, ProcId};
 use crate::graph::{Automata, Edge};
@@ -38,6 +37,9 @@ use write::Writer;
 /// inside it again, which without a bound would be quadratic in their depth.
 const MAX_PIKES: usize = 4;
 
+/// The buffers of this many nested matches are kept for the next parse.
+const KEPT_RUNS: usize = 4;
+
 /// The general matches in progress.
 #[derive(Default)]
 pub(crate) struct General {
@@ -47,14 +49,15 @@ pub(crate) struct General {
     /// By depth, as `runs`.
     pikes: Vec<Pike>,
     /// By goal: the Pike VM has given up on it in this parse.
-    needs_gll: Vec<bool>,
+    needs_gll: ReusableVec<bool>,
     forest: Packed,
     /// The forest of the start rule, if it was asked for.
     kept: Option<Box<Packed>>,
     is_whole: bool,
     keeps_forest: bool,
-    /// The budget knows of the buffers that an earlier parse left.
-    is_counted: bool,
+    /// How many of `runs` and of `pikes` the parse has paid for. An earlier one may have left more.
+    paid_runs: usize,
+    paid_pikes: usize,
 }
 
 /// What the driver wants of the interpreter.
@@ -90,21 +93,39 @@ impl General {
         self.kept.take()
     }
 
-    pub(super) fn clear(&mut self) {
+    #[inline]
+    pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
         (self.depth, self.kept) = (0, None);
-        if std::mem::take(&mut self.is_counted) {
-            self.needs_gll.clear();
-            self.runs.truncate(4);
-            self.runs.shrink_to(16);
-            self.forest.chart.truncate(Default::default());
+        if self.runs.is_empty() {
+            return;
         }
+        (self.paid_runs, self.paid_pikes) = (0, 0);
+        self.runs.truncate(KEPT_RUNS);
+        self.runs.shrink_to(KEPT_RUNS);
+        self.runs.iter_mut().for_each(|run| run.recycle(allowance));
+        self.pikes.iter_mut().for_each(|pike| pike.recycle(allowance));
+        self.needs_gll.recycle(allowance);
+        self.forest.recycle(allowance);
     }
+}
 
-    fn bytes(&self) -> usize {
-        let each = self.runs.iter().map(Run::bytes).chain(self.pikes.iter().map(Pike::bytes));
-        let lists = bytes_of(&self.runs) + bytes_of(&self.pikes) + bytes_of(&self.needs_gll);
-        self.forest.bytes() + lists + each.sum::<usize>()
+/// Makes sure that a list has an item at `depth`. Each costs the same, be it new or left over.
+#[inline]
+fn provide<T: Default>(
+    (list, paid): (&mut Vec<T>, &mut usize),
+    depth: usize,
+    budget: &mut Budget,
+) -> Result<(), LimitError> {
+    while *paid <= depth {
+        // The list doubles.
+        budget.take(2 * size_of::<T>())?;
+        if list.len() == *paid {
+            list.try_reserve(1).map_err(|_| budget.out_of_memory())?;
+            list.push(T::default());
+        }
+        *paid += 1;
     }
+    Ok(())
 }
 
 impl State {
@@ -116,13 +137,6 @@ impl State {
         id: GoalId,
     ) -> Result<(), LimitError> {
         let (general, network) = (&mut self.general, &context.module.general);
-        if !std::mem::replace(&mut general.is_counted, true) {
-            if general.bytes() > self.budget.available() / 8 {
-                (general.runs, general.pikes, general.needs_gll, general.forest) =
-                    Default::default();
-            }
-            self.budget.take(general.bytes())?;
-        }
         let outer = general.runs[..general.depth].iter().rev().map(|run| &run.origin);
         for origin in outer.take_while(|origin| origin.pos == self.pos) {
             self.budget.charge(1);
@@ -130,9 +144,7 @@ impl State {
                 return Err(LimitError::Cycle { offset: self.pos.into() });
             }
         }
-        if general.depth == general.runs.len() {
-            self.budget.push(&mut general.runs, Run::default())?;
-        }
+        provide((&mut general.runs, &mut general.paid_runs), general.depth, &mut self.budget)?;
         let goal = network.goals[id.index()];
         let is_kept = general.keeps_forest && goal.whole.is_some() && general.depth == 0;
         if is_kept {
@@ -144,10 +156,12 @@ impl State {
             && general.depth < MAX_PIKES
             && pike::can_run(&network.rules[rule.index()])
             && general.needs_gll.get(id.index()) != Some(&true);
-        while tries_pike && general.pikes.len() <= general.depth {
-            self.budget.take(size_of::<Pike>())?;
-            general.pikes.reserve_exact(1);
-            general.pikes.push(Pike::default());
+        if tries_pike {
+            provide(
+                (&mut general.pikes, &mut general.paid_pikes),
+                general.depth,
+                &mut self.budget,
+            )?;
         }
         general.runs[general.depth].begin(Origin {
             goal: id,
@@ -179,7 +193,9 @@ impl State {
     ) -> Result<(), LimitError> {
         let origin = Origin { method: Method::Gll, ..self.innermost().origin };
         let (needs_gll, goals) = (&mut self.general.needs_gll, context.module.general.goals.len());
-        self.budget.reserve(needs_gll, goals - needs_gll.len())?;
+        let missing = goals - needs_gll.len();
+        self.budget.charge(missing / size_of::<u64>());
+        self.budget.reserve(needs_gll, missing)?;
         needs_gll.resize(goals, false);
         needs_gll[origin.goal.index()] = true;
         self.tape.truncate(origin.tape as usize);

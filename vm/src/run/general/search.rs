@@ -8,9 +8,9 @@ use super::misses::{Miss, Misses};
 use crate::LimitError;
 use crate::bytecode::{Expected, GeneralId, GoalId, Guard, ProcId, When};
 use crate::graph::{Automata, MoveId, Work};
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
 use crate::run::notes::Notes;
-use crate::run::{Raised, Stop, Version};
+use crate::run::{Allowance, Raised, ReusableVec, Stop, Version};
 
 /// One general match in progress.
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub(super) struct Run {
     pub origin: Origin,
     pub agenda: Agenda,
     /// The matches of the goal, the shortest first.
-    pub accepted: Vec<ItemId>,
+    pub accepted: ReusableVec<ItemId, 0>,
     pub skipped: Skipped,
     /// The procedure whose result the search is waiting for.
     pub waiting: Option<Errand>,
@@ -121,8 +121,10 @@ impl Run {
         }
     }
 
-    pub fn bytes(&self) -> usize {
-        self.agenda.bytes() + bytes_of(&self.accepted) + self.misses.bytes()
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.accepted.recycle(allowance);
+        self.agenda.recycle(allowance);
+        self.misses.recycle(allowance);
     }
 }
 

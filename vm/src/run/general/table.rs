@@ -1,11 +1,14 @@
 //! A hash table of numbers that is emptied in constant time.
 
 use crate::LimitError;
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
+use crate::run::{Allowance, ReusableVec};
 
 #[derive(Default)]
 pub(super) struct Table {
-    slots: Vec<Slot>,
+    slots: ReusableVec<Slot, 0>,
+    /// The filled slots, while the table grows.
+    moving: ReusableVec<Slot, 0>,
     filled: usize,
     /// Slots with another stamp are empty. It is 0 until the first [`Table::clear`].
     stamp: u32,
@@ -61,8 +64,9 @@ impl Table {
         Ok(None)
     }
 
-    pub fn bytes(&self) -> usize {
-        bytes_of(&self.slots)
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.slots.recycle(allowance);
+        self.moving.recycle(allowance);
     }
 
     /// The key's slot, or the empty one where it belongs.
@@ -78,15 +82,16 @@ impl Table {
 
     #[cold]
     fn grow(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
-        let (mut slots, length) = (Vec::new(), (self.slots.len() * 2).max(32));
-        budget.reserve(&mut slots, length)?;
-        slots.resize(length, Slot::default());
-        let old = std::mem::replace(&mut self.slots, slots);
-        for slot in old.iter().filter(|slot| slot.stamp == self.stamp) {
+        let more = self.slots.len().max(32);
+        let length = self.slots.len() + more;
+        budget.reserve(&mut self.slots, more)?;
+        budget.reserve(&mut self.moving, self.filled)?;
+        self.moving.extend(self.slots.drain(..).filter(|slot| slot.stamp == self.stamp));
+        self.slots.resize(length, Slot::default());
+        while let Some(slot) = self.moving.pop() {
             let index = self.find(slot.key);
-            self.slots[index] = *slot;
+            self.slots[index] = slot;
         }
-        budget.give_back(bytes_of(&old));
         Ok(())
     }
 }

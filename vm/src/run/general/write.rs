@@ -8,9 +8,9 @@ use super::script::Script;
 use crate::LimitError;
 use crate::bytecode::{GeneralId, Module, Shape, Tag};
 use crate::graph::{Automata, MoveId, Work};
-use crate::run::State;
 use crate::run::arena::ChunkId;
 use crate::run::budget::Budget;
+use crate::run::{ReusableVec, State};
 use crate::tape::Entry;
 
 /// Appends a parse move by move, from the state's position on.
@@ -19,7 +19,7 @@ pub(super) struct Writer<'a> {
     module: &'a Module,
     leaf_nodes: &'a [Entry],
     /// For each call being written, its entry.
-    open: &'a mut Vec<Option<u32>>,
+    open: &'a mut ReusableVec<Option<u32>>,
     unstarted: Option<Unstarted>,
 }
 
@@ -77,7 +77,7 @@ impl<'a> Writer<'a> {
         state: &'a mut State,
         module: &'a Module,
         leaf_nodes: &'a [Entry],
-        open: &'a mut Vec<Option<u32>>,
+        open: &'a mut ReusableVec<Option<u32>>,
     ) -> Self {
         open.clear();
         Self { state, module, leaf_nodes, open, unstarted: None }

@@ -1,8 +1,9 @@
 //! What each thread has decided so far, as a string of bits. Threads share what they have in common.
 
 use crate::LimitError;
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
 use crate::run::general::chart::NONE;
+use crate::run::{Allowance, ReusableVec};
 
 /// The bits that give the width of a number.
 const WIDTH_BITS: u32 = 6;
@@ -23,7 +24,7 @@ pub(super) struct History {
 /// The full words of all strings, each after the one that it follows.
 #[derive(Default)]
 pub(super) struct Histories {
-    words: Vec<Word>,
+    words: ReusableVec<Word>,
     /// How many words the last collection kept.
     kept: usize,
 }
@@ -161,8 +162,8 @@ impl Histories {
         Ok(Reader { words: &self.words, next, bits: 1, left: 0, last_leaf: NONE })
     }
 
-    pub fn bytes(&self) -> usize {
-        bytes_of(&self.words)
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.words.recycle(allowance);
     }
 }
 

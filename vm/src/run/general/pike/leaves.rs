@@ -5,8 +5,9 @@
 
 use crate::LimitError;
 use crate::run::arena::ChunkId;
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
 use crate::run::general::table::{Table, mix, pair};
+use crate::run::{Allowance, ReusableVec};
 use crate::tape::Entry;
 
 /// A match with more entries than this is unlikely to recur.
@@ -17,7 +18,7 @@ const MAX_RECENT: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct Leaves {
-    kept: Vec<Kept>,
+    kept: ReusableVec<Kept>,
     /// By hash, indices into `kept`.
     recent: Table,
 }
@@ -71,8 +72,9 @@ impl Leaves {
         budget.push(&mut self.kept, leaf).map(|()| new)
     }
 
-    pub fn bytes(&self) -> usize {
-        bytes_of(&self.kept) + self.recent.bytes()
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.kept.recycle(allowance);
+        self.recent.recycle(allowance);
     }
 }
 

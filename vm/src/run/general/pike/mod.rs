@@ -27,7 +27,8 @@ use super::write::Writer;
 use crate::LimitError;
 use crate::bytecode::{Expected, GeneralId, GeneralRule, Module, Nesting, When};
 use crate::graph::{Automata, MoveId, StateId, Work};
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
+use crate::run::{Allowance, ReusableVec};
 use crate::tape::Entry;
 use history::{Histories, History};
 use leaves::Leaves;
@@ -47,17 +48,17 @@ const MAX_CREDIT: u32 = 1 << 16;
 #[derive(Default)]
 pub(super) struct Pike {
     /// The threads that have yet to run at this position or to pass it, the preferred one last.
-    waiting: Vec<Thread>,
+    waiting: ReusableVec<Thread>,
     /// Those that go on later, the preferred one first.
-    later: Vec<Thread>,
+    later: ReusableVec<Thread>,
     /// The thread in hand and its forks, the preferred one last.
-    tasks: Vec<Task>,
+    tasks: ReusableVec<Task>,
     /// The first thread to end the longest match so far.
     winner: Option<Thread>,
     /// By state and stack, where the first thread that passes this position goes on.
     passing: Table,
     /// The numbers in `leaves` of this position's leaves in the chart.
-    leaf_ids: Vec<u32>,
+    leaf_ids: ReusableVec<u32>,
     stacks: Stacks,
     histories: Histories,
     leaves: Leaves,
@@ -65,7 +66,7 @@ pub(super) struct Pike {
     steps: u32,
     credit: u32,
     /// While a parse is written, the states to return to.
-    returns: Vec<StateId>,
+    returns: ReusableVec<StateId>,
 }
 
 #[derive(Clone, Copy)]
@@ -180,10 +181,16 @@ impl Pike {
         }
     }
 
-    pub fn bytes(&self) -> usize {
-        let threads = bytes_of(&self.waiting) + bytes_of(&self.later) + bytes_of(&self.tasks);
-        let lists = bytes_of(&self.leaf_ids) + bytes_of(&self.returns) + self.passing.bytes();
-        threads + lists + self.stacks.bytes() + self.histories.bytes() + self.leaves.bytes()
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.waiting.recycle(allowance);
+        self.later.recycle(allowance);
+        self.tasks.recycle(allowance);
+        self.leaf_ids.recycle(allowance);
+        self.returns.recycle(allowance);
+        self.passing.recycle(allowance);
+        self.stacks.recycle(allowance);
+        self.histories.recycle(allowance);
+        self.leaves.recycle(allowance);
     }
 
     #[inline]

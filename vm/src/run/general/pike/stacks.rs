@@ -7,9 +7,10 @@
 use crate::LimitError;
 use crate::bytecode::{Expected, GeneralRule};
 use crate::graph::StateId;
-use crate::run::budget::{Budget, bytes_of};
+use crate::run::budget::Budget;
 use crate::run::general::chart::NONE;
 use crate::run::general::table::{mix, pair};
+use crate::run::{Allowance, ReusableVec};
 
 /// An index into [`Stacks::frames`] or, with [`FRESH`] set, into [`Stacks::fresh`].
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,10 +23,10 @@ const ROOT: Stack = Stack(FRESH - 1);
 
 #[derive(Default)]
 pub(super) struct Stacks {
-    frames: Vec<Frame>,
+    frames: ReusableVec<Frame>,
     /// By hash, the latest of a chain of frames. Its length is a power of two, or 0.
-    buckets: Vec<u32>,
-    fresh: Vec<Fresh>,
+    buckets: ReusableVec<u32>,
+    fresh: ReusableVec<Fresh>,
 }
 
 #[derive(Clone, Copy)]
@@ -104,8 +105,10 @@ impl Stacks {
         self.top_if_fresh(stack).and_then(|it| if is_after_skip { it.led_name } else { it.name })
     }
 
-    pub fn bytes(&self) -> usize {
-        bytes_of(&self.frames) + bytes_of(&self.buckets) + bytes_of(&self.fresh)
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.frames.recycle(allowance);
+        self.buckets.recycle(allowance);
+        self.fresh.recycle(allowance);
     }
 
     #[inline]
