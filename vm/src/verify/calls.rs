@@ -4,48 +4,77 @@ use super::{Flow, invalid};
 use crate::LoadError;
 use crate::bytecode::{Instr, Label, Module, ProcId};
 
-/// For each procedure, those that call it.
 pub(crate) struct CallGraph {
-    callers: Vec<Vec<ProcId>>,
+    /// For each procedure.
+    callers: Vec<Vec<usize>>,
+    callees: Vec<Vec<usize>>,
 }
 
 impl CallGraph {
     pub fn new(module: &Module) -> Self {
-        let mut callers = vec![Vec::new(); module.procedures.len()];
+        let lists = vec![Vec::new(); module.procedures.len()];
+        let mut graph = Self { callers: lists.clone(), callees: lists };
         // The first procedure to use general rules stands for all that they run, to keep this linear.
         let mut hub = None;
-        for (index, procedure) in module.procedures.iter().enumerate() {
-            let caller = ProcId(index as u32);
+        for (caller, procedure) in module.procedures.iter().enumerate() {
             for instr in &procedure.code {
-                let callee = match *instr {
-                    Instr::Call { procedure } => procedure,
-                    Instr::General { .. } => *hub.get_or_insert(caller),
-                    _ => continue,
-                };
-                callers[callee.index()].push(caller);
-            }
-        }
-        module.general.procedures().for_each(|callee| callers[callee.index()].extend(hub));
-        Self { callers }
-    }
-
-    /// Joins each procedure's value into its callers' until nothing changes.
-    pub fn spread<T: Copy + PartialEq + Default>(
-        &self,
-        values: &mut [T],
-        join: impl Fn(T, T) -> T,
-    ) {
-        let mut changed: Vec<_> =
-            (0..values.len()).filter(|&i| values[i] != T::default()).collect();
-        while let Some(callee) = changed.pop() {
-            for caller in &self.callers[callee] {
-                let joined = join(values[caller.index()], values[callee]);
-                if joined != values[caller.index()] {
-                    values[caller.index()] = joined;
-                    changed.push(caller.index());
+                match *instr {
+                    Instr::Call { procedure } => graph.add(caller, procedure.index()),
+                    Instr::General { .. } => graph.add(caller, *hub.get_or_insert(caller)),
+                    _ => {}
                 }
             }
         }
+        if let Some(hub) = hub {
+            module.general.procedures().for_each(|callee| graph.add(hub, callee.index()));
+        }
+        graph
+    }
+
+    fn add(&mut self, caller: usize, callee: usize) {
+        if self.callers[callee].last() != Some(&caller) {
+            self.callers[callee].push(caller);
+            self.callees[caller].push(callee);
+        }
+    }
+
+    /// Joins into each procedure's value those of all that it can reach.
+    ///
+    /// Kosaraju's algorithm finds the cycles of calls, callees first, so each call is followed once.
+    pub fn spread<T: Copy>(&self, values: &mut [T], join: impl Fn(T, T) -> T) {
+        let (mut is_taken, mut cycle) = (vec![false; values.len()], Vec::new());
+        for root in self.postorder_of_callers().into_iter().rev() {
+            cycle.extend((!std::mem::replace(&mut is_taken[root], true)).then_some(root));
+            let (mut joined, mut next) = (values[root], 0);
+            while let Some(&member) = cycle.get(next) {
+                next += 1;
+                for &callee in &self.callees[member] {
+                    joined = join(joined, values[callee]);
+                    cycle.extend(
+                        (!std::mem::replace(&mut is_taken[callee], true)).then_some(callee),
+                    );
+                }
+            }
+            cycle.drain(..).for_each(|member| values[member] = joined);
+        }
+    }
+
+    /// Each procedure after its callers, but for those on a cycle with it.
+    fn postorder_of_callers(&self) -> Vec<usize> {
+        let mut is_seen = vec![false; self.callers.len()];
+        let (mut order, mut path) = (Vec::new(), Vec::new());
+        for root in 0..is_seen.len() {
+            let mut next = Some(root);
+            loop {
+                if let Some(found) = next.filter(|&it| !std::mem::replace(&mut is_seen[it], true)) {
+                    path.push((found, self.callers[found].iter()));
+                }
+                let Some((_, callers)) = path.last_mut() else { break };
+                next = callers.next().copied();
+                order.extend(path.pop_if(|_| next.is_none()).map(|(done, _)| done));
+            }
+        }
+        order
     }
 }
 
