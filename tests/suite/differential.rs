@@ -1,5 +1,7 @@
 //! Random grammars and inputs in every mode, against the reference interpreter.
 
+use std::cell::Cell;
+
 use quickcheck::{Arbitrary, Gen, TestResult};
 use treenail::{Attribute, ExprKind, Grammar};
 use treenail_testkit::compare;
@@ -51,6 +53,30 @@ properties! {
     operators: Operators * 70,
     binary: Binary * 100,
     pest_forms: Pest * 40,
+}
+
+/// The first three bytes of a grammar's choices say whether it has a pair of features, and which.
+#[test]
+fn every_pair_of_features() {
+    const FEATURES: u8 = 20;
+    #[derive(Clone, Debug)]
+    struct NextPair(Trial);
+    impl Arbitrary for NextPair {
+        fn arbitrary(random: &mut Gen) -> Self {
+            thread_local!(static DRAWN: Cell<u32> = const { Cell::new(0) });
+            let (drawn, features) = (DRAWN.replace(DRAWN.get() + 1), u32::from(FEATURES));
+            let pair = [3, (drawn / features % features) as u8, (drawn % features) as u8];
+            Self(Trial::starting_with(&pair, random, trial::is_valid))
+        }
+
+        fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
+            Box::new(self.0.shrink().map(Self))
+        }
+    }
+    fn agrees(NextPair(trial): NextPair) -> TestResult {
+        compare::with_reference(&trial).into()
+    }
+    trial::check(u64::from(FEATURES).pow(2), agrees as fn(_) -> _);
 }
 
 #[test]

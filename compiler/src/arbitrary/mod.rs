@@ -1,19 +1,21 @@
 //! Random grammars for fuzzers and property tests.
 //!
 //! Each grammar draws a small alphabet and a few topics, so that its parts overlap and rare
-//! features meet. The first option of every choice is the plainest, which is what an exhausted
+//! features meet. One in four also puts two features together on purpose. The first option of every choice is the plainest, which is what an exhausted
 //! source of choices picks.
 
 mod forms;
 mod idioms;
+mod pairs;
 mod rules;
 mod terminals;
 
 use arbitrary::{Arbitrary, Result, Unstructured};
 
-use crate::{Expr, ExprKind, Grammar};
+use crate::{Expr, ExprKind, Grammar, Rule};
+use pairs::Feature;
 
-/// A grammar of up to ten small rules over a few characters, using any of the notation but `%host`
+/// A grammar of a dozen or so small rules over a few characters, using any of the notation but `%host`
 /// and general rules. Nearly all of them compile.
 ///
 /// Which grammar comes from given bytes may change in any release.
@@ -63,6 +65,9 @@ struct Maker<'m, 'a> {
     plans: Vec<rules::Plan>,
     /// The rule being written. Those after it are done.
     current: usize,
+    /// What the start rule puts together, if anything, and the rules that it needs for that.
+    pair: Option<[Feature; 2]>,
+    helpers: Vec<Rule>,
 }
 
 /// Where an expression will stand.
@@ -87,11 +92,16 @@ impl Slot {
 
 impl<'m, 'a> Maker<'m, 'a> {
     fn new(source: &'m mut Unstructured<'a>) -> Self {
-        let (alphabet, topics, plans) = Default::default();
-        let mut maker = Self { source, over_bytes: false, alphabet, topics, plans, current: 0 };
-        let eighths = maker.pick(&[0, 0, 1, 2, 2, 3, 5]);
+        let (alphabet, topics, plans, helpers, pair, current) = Default::default();
+        let mut maker =
+            Self { source, over_bytes: false, alphabet, topics, plans, current, pair, helpers };
+        // These come first, so that a test can go through all pairs by their first three bytes.
+        maker.pair = maker.one_in(4).then(|| [(); 2].map(|()| maker.pick(&Feature::ALL)));
+        let eighths =
+            maker.pick(if maker.pair.is_some() { &[0, 1] } else { &[0, 0, 1, 2, 2, 3, 5] });
         let mut topics: Vec<_> = OPTIMIZER_TOPICS.into_iter().filter(|_| maker.one_in(2)).collect();
         topics.extend(LANGUAGE_TOPICS.into_iter().filter(|_| maker.below(8) + eighths >= 8));
+        topics.extend(maker.pair.iter().flatten().filter_map(|feature| feature.topic()));
         maker.topics = topics;
         maker.over_bytes = maker.one_in(if maker.has(Topic::Binary) { 2 } else { 6 });
         let alphabets = if maker.over_bytes { &BYTE_ALPHABETS[..] } else { &TEXT_ALPHABETS };

@@ -26,13 +26,14 @@ enum Role {
 impl Maker<'_, '_> {
     pub(super) fn grammar(mut self) -> Grammar {
         self.plan(Role::Committing, if self.has(Topic::Commit) { 2 } else { 0 });
-        self.plan(Role::Plain, 5);
+        self.plan(Role::Plain, if self.pair.is_some() { 1 } else { 5 });
         self.plan(Role::Template, usize::from(self.has(Topic::Parameters)));
         let mut rules = Vec::new();
         for index in (0..self.plans.len()).rev() {
             self.current = index;
             rules.insert(0, self.rule());
         }
+        rules.append(&mut self.helpers);
         if self.has(Topic::Skipping) {
             rules.push(self.skip_rule("_gap"));
             if self.one_in(3) {
@@ -64,7 +65,10 @@ impl Maker<'_, '_> {
         let role = self.plans[self.current].role;
         let room = if self.current == 0 { 2 + self.below(2) } else { 1 + self.below(3) };
         let slot = Slot { room, may_commit: role == Role::Committing };
-        let mut body = if !slot.may_commit && self.has(Topic::Operators) && self.one_in(2) {
+        let pair = self.pair.filter(|_| self.current == 0);
+        let mut body = if let Some(pair) = pair {
+            self.pair(pair, slot)
+        } else if !slot.may_commit && self.has(Topic::Operators) && self.one_in(2) {
             self.operators(slot.inner())
         } else if role == Role::Plain && self.has(Topic::LeftRecursion) && self.one_in(2) {
             self.left_recursive(slot.inner())
@@ -72,7 +76,8 @@ impl Maker<'_, '_> {
             self.expr(slot)
         };
         // The start rule would too often be a terminal that leaves the others unused.
-        if self.current == 0 && !matches!(body.kind(), ExprKind::Operators { .. }) {
+        if self.current == 0 && pair.is_none() && !matches!(body.kind(), ExprKind::Operators { .. })
+        {
             body = match self.below(4) {
                 0 => body,
                 1 => Expr::sequence([body, self.call(slot)]),

@@ -56,7 +56,8 @@ impl Maker<'_, '_> {
 
     pub(super) fn regex(&mut self) -> Expr {
         let flags = self.pick(&["", "", "", "(?i)", "(?s)", "(?m)"]);
-        Expr::new(ExprKind::Regex(format!("{flags}{}", self.pattern(2))))
+        let behind = self.pick(&["", "", "", "", "", r"(?-u:\b)", r"(?-u:\B)", "(?m:^)"]);
+        Expr::new(ExprKind::Regex(format!("{flags}{behind}{}", self.pattern(2))))
     }
 
     fn pattern(&mut self, room: usize) -> String {
@@ -65,7 +66,11 @@ impl Maker<'_, '_> {
                 0..=3 => maker.escaped(),
                 4 => ".".into(),
                 5 => format!("[{}{}{}]", maker.pick(&["", "^"]), maker.escaped(), maker.escaped()),
-                6 => return maker.pick(&["", "", "$", "^", r"(?-u:\b)"]).into(),
+                6 => {
+                    return maker
+                        .pick(&["", "", "$", "^", r"(?-u:\b)", r"(?-u:\b{start})", "(?mR:^)"])
+                        .into();
+                }
                 _ => format!("(?:{}|{})", maker.pattern(room - 1), maker.pattern(room - 1)),
             };
             atom + maker.pick(&["", "", "", "*", "+", "?", "*?", "+?", "{1,2}"])

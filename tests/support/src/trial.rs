@@ -119,7 +119,16 @@ impl Trial {
     /// # Panics
     /// If hardly any grammar is.
     pub fn such_that(random: &mut Gen, is_wanted: impl Fn(&Grammar) -> bool) -> Self {
-        let draw = |_| Unstructured::new(&choices(random, 600)).arbitrary().ok();
+        Self::starting_with(&[], random, is_wanted)
+    }
+
+    /// As [`Self::such_that`], where the grammar's first choices are given.
+    pub fn starting_with(
+        first: &[u8],
+        random: &mut Gen,
+        is_wanted: impl Fn(&Grammar) -> bool,
+    ) -> Self {
+        let draw = |_| Unstructured::new(&[first, &choices(random, 600)].concat()).arbitrary().ok();
         let grammar = (0..2000).filter_map(draw).find(is_wanted).expect("a wanted grammar");
         Self::of(grammar, &mut Unstructured::new(&choices(random, 1200))).expect("runs")
     }
