@@ -22,14 +22,23 @@ struct Style {
     operand: Option<Shape>,
 }
 
+/// One operator of a table.
+#[derive(Clone, Copy)]
+pub(super) struct Listed<'e> {
+    pub level: u32,
+    pub fixity: Fixity,
+    pub expr: &'e Expr,
+}
+
 /// Which operators a round of the loop applies. The others only keep shorter ones from being picked.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Takes {
     Either,
     Infix,
     Postfix,
-    /// A postfix operator that lost to an infix one of the same length, where no operand follows.
-    TiedPostfix,
+    /// A postfix operator that lost to an infix one of the same length, after which this test for
+    /// a missing operand passes.
+    TiedPostfix(Id),
 }
 
 impl Lowering<'_> {
@@ -59,17 +68,28 @@ impl Lowering<'_> {
             None => atom,
         };
         let later = Context { skipped: false, ..context };
+        // Of equally long operators the first is picked, so the infix ones come first.
+        let mut followers: Vec<_> =
+            operators(levels).filter(|it| it.fixity != Fixity::Prefix).collect();
+        followers.sort_by_key(|it| it.fixity == Fixity::Postfix);
         // A leaf must end before the skip, when it is not yet known which label it gets.
-        let mut kinds = match has_leaves && self.due_skip(later).is_some() {
-            true if operators(levels).any(|it| it.1 == Fixity::Postfix) => {
-                vec![Takes::Infix, Takes::Postfix]
+        let kinds: &[Takes] = match has_leaves && self.due_skip(later).is_some() {
+            true if followers.iter().any(|it| it.fixity == Fixity::Postfix) => {
+                &[Takes::Infix, Takes::Postfix]
             }
-            true => vec![Takes::Infix],
-            false => vec![Takes::Either],
+            true => &[Takes::Infix],
+            false => &[Takes::Either],
         };
-        kinds.extend(self.may_tie(levels, floor)?.then_some(Takes::TiedPostfix));
-        let rounds = kinds.into_iter().map(|it| self.application(levels, floor, it, style, later));
-        let rounds = rounds.collect::<Result<Vec<_>, _>>()?;
+        let mut rounds = Vec::new();
+        for &takes in kinds {
+            rounds.push(self.application(&followers, floor, takes, style, later)?);
+        }
+        let mut tied = self.tied(&followers, floor)?;
+        if !tied.is_empty() {
+            tied.sort_by_key(|it| it.fixity != Fixity::Postfix);
+            let takes = Takes::TiedPostfix(self.no_operand(levels.len() as u32, later));
+            rounds.push(self.application(&tied, floor, takes, style, later)?);
+        }
         let round = self.unit.choice(&rounds);
         let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
         let mut body = self.unit.sequence(&[operand, rounds]);
@@ -87,7 +107,8 @@ impl Lowering<'_> {
     ) -> Result<Option<Id>, Refusal> {
         let mut pick =
             Pick { skip: self.due_skip(context), operators: Vec::new(), missing: Expected::SILENT };
-        for (level, _, expr) in operators(levels).filter(|it| it.1 == Fixity::Prefix) {
+        for Listed { level, expr, .. } in operators(levels).filter(|it| it.fixity == Fixity::Prefix)
+        {
             let (token, description) = (self.token(expr, style, context)?, self.describe(expr));
             let then = [
                 self.operand("operand", level + 1, style, context),
@@ -107,22 +128,19 @@ impl Lowering<'_> {
     /// One infix or postfix operator with what follows it.
     fn application(
         &mut self,
-        levels: &[(Fixity, Expr)],
+        followers: &[Listed<'_>],
         floor: u32,
         takes: Takes,
         style: Style,
         context: Context,
     ) -> Result<Id, Refusal> {
-        let is_tie = takes == Takes::TiedPostfix;
+        let is_tie = matches!(takes, Takes::TiedPostfix(_));
         let missing =
             if is_tie { Expected::SILENT } else { self.unit.tables.expected("an operator") };
         let only_postfix = (takes != Takes::Either).then_some(takes != Takes::Infix);
         let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
-        // Of equally long operators the first in this list is picked.
-        let mut followers: Vec<_> = operators(levels).filter(|it| it.1 != Fixity::Prefix).collect();
-        followers.sort_by_key(|it| (it.1 == Fixity::Postfix) != is_tie);
         let mut pick = Pick { skip: self.due_skip(context), operators: Vec::new(), missing };
-        for (level, fixity, expr) in followers {
+        for &Listed { level, fixity, expr } in followers {
             let (mut token, postfix) =
                 (self.token(expr, style, context)?, fixity == Fixity::Postfix);
             if level < floor || only_postfix.is_some_and(|only| only != postfix) {
@@ -137,7 +155,7 @@ impl Lowering<'_> {
                 Fixity::Left => (self.operand("right", level + 1, style, context), level + 1),
                 Fixity::Right => (self.operand("right", level, style, context), level),
                 Fixity::NonAssoc => (self.operand("right", level + 1, style, context), level),
-                _ if is_tie => (self.no_operand(levels.len() as u32, context), u32::MAX),
+                _ if let Takes::TiedPostfix(no_operand) = takes => (no_operand, u32::MAX),
                 Fixity::Prefix | Fixity::Postfix => (Id::EMPTY, u32::MAX),
             };
             let node = style.node.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }));
@@ -194,13 +212,12 @@ impl Lowering<'_> {
     }
 }
 
-/// Each operator, with its level.
-pub(super) fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = (u32, Fixity, &Expr)> {
+fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
     (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
         let alternatives = match expr.kind() {
             ExprKind::Choice(alternatives) => alternatives,
             _ => std::slice::from_ref(expr),
         };
-        alternatives.iter().map(move |operator| (level, *fixity, operator))
+        alternatives.iter().map(move |expr| Listed { level, fixity: *fixity, expr })
     })
 }

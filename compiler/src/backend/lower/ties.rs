@@ -1,15 +1,17 @@
-//! Whether an infix and a postfix operator of one `%operators` can match the same text.
+//! Which postfix operators of one `%operators` can match the same text as an infix one.
 //!
-//! Telling the two apart takes a second pick after each operand, so it is left out of the tables
-//! that cannot need it, which is nearly all.
+//! Telling the two apart takes a second pick after each operand. It holds only the operators that
+//! can matter to it, and nearly all tables do without.
 
 use super::Lowering;
-use super::operators::operators;
+use super::operators::Listed;
 use crate::backend::Refusal;
 use crate::expr::{Case, Expr, ExprKind, Fixity};
+use crate::grammar::Attribute;
 
 /// How many expressions are looked at for one operator.
 const MAX_STEPS: u32 = 32;
+const COMPARISON_FUEL: usize = 4;
 
 /// What some of an operator's matches start with.
 #[derive(Clone, Copy)]
@@ -22,28 +24,54 @@ struct Prefix<'e> {
 impl Prefix<'_> {
     const UNKNOWN: Self = Self { text: &[], is_whole: false };
 
+    /// Whether a match of this can start with a match of the other.
+    fn may_extend(self, other: Self) -> bool {
+        self.text.starts_with(other.text) || !self.is_whole && other.text.starts_with(self.text)
+    }
+
     fn may_equal(self, other: Self) -> bool {
-        let extends = |long: Self, short: Self| {
-            long.text.starts_with(short.text) && (!short.is_whole || long.text == short.text)
-        };
-        extends(self, other) || extends(other, self)
+        self.may_extend(other) && other.may_extend(self)
     }
 }
 
 impl<'g> Lowering<'g> {
-    /// Whether a postfix operator from level `floor` up can tie. May say so wrongly.
-    pub(super) fn may_tie(&self, levels: &[(Fixity, Expr)], floor: u32) -> Result<bool, Refusal> {
-        let (mut infix, mut postfix) = (Vec::new(), Vec::new());
-        for (level, fixity, operator) in operators(levels) {
-            let out = match fixity {
-                Fixity::Postfix if level >= floor => &mut postfix,
-                Fixity::Postfix | Fixity::Prefix => continue,
-                Fixity::Left | Fixity::Right | Fixity::NonAssoc => &mut infix,
-            };
-            self.prefixes(operator, true, &mut { MAX_STEPS }, out);
+    /// Of these infix and postfix operators, the postfix ones from level `floor` up that may tie, and
+    /// all that may be picked over them.
+    pub(super) fn tied<'e>(
+        &self,
+        followers: &[Listed<'e>],
+        floor: u32,
+    ) -> Result<Vec<Listed<'e>>, Refusal>
+    where
+        'g: 'e,
+    {
+        let is_candidate = |it: &Listed| it.fixity == Fixity::Postfix && it.level >= floor;
+        if !followers.iter().any(is_candidate) {
+            return Ok(Vec::new());
         }
-        self.unit.budget.spend(3 * infix.len() * postfix.len())?;
-        Ok(infix.iter().any(|&a| postfix.iter().any(|&b| a.may_equal(b))))
+        let prefixes = followers.iter().map(|it| {
+            let mut prefixes = Vec::new();
+            self.prefixes(it.expr, true, &mut { MAX_STEPS }, &mut prefixes);
+            (*it, prefixes)
+        });
+        let all: Vec<_> = prefixes.collect();
+        let infix = all.iter().filter(|(it, _)| it.fixity != Fixity::Postfix);
+        let infix: Vec<_> = infix.flat_map(|(_, prefixes)| prefixes).collect();
+        let mut tied: Vec<&Prefix> = Vec::new();
+        for (_, prefixes) in all.iter().filter(|(it, _)| is_candidate(it)) {
+            self.unit.budget.spend(COMPARISON_FUEL * infix.len() * prefixes.len())?;
+            tied.extend(
+                prefixes.iter().filter(|it| infix.iter().any(|other| it.may_equal(**other))),
+            );
+        }
+        let mut rivals = Vec::new();
+        for (operator, prefixes) in &all {
+            self.unit.budget.spend(COMPARISON_FUEL * tied.len() * prefixes.len())?;
+            if prefixes.iter().any(|it| tied.iter().any(|&&other| it.may_extend(other))) {
+                rivals.push(*operator);
+            }
+        }
+        Ok(rivals)
     }
 
     /// Every match of `expr` has one of the prefixes that this adds.
@@ -65,9 +93,8 @@ impl<'g> Lowering<'g> {
             K::Field { body, .. } => self.prefixes(body, is_whole, steps, out),
             K::Rule { name, .. } => {
                 let callee = &self.checked.instances[self.checked.by_key[name]];
-                // A skip that leaves state behind may take more before a rule's own text.
-                match self.survey.skip_is_idempotent && !callee.rule.has(&crate::Attribute::DoSkip)
-                {
+                // Text may be skipped before the rule's own, where the pick has not done so for good.
+                match self.survey.skip_is_idempotent && !callee.rule.has(&Attribute::DoSkip) {
                     true => self.prefixes(&callee.body, is_whole, steps, out),
                     false => out.push(Prefix::UNKNOWN),
                 }
