@@ -100,8 +100,16 @@ impl Budget {
     /// Starts a pass that could be left out. It may use half of the fuel and a third of the memory
     /// that are left.
     pub fn begin_optimizing(&self) {
-        for (meter, parts) in [(&self.0.fuel, 2), (&self.0.memory, 3)] {
-            meter.optional_limit.set(meter.used.get().saturating_add(meter.left() / parts));
+        self.begin_optimizing_beside(0);
+    }
+
+    /// As [`Budget::begin_optimizing`], after setting aside the fuel that later work will need.
+    pub fn begin_optimizing_beside(&self, reserved: u64) {
+        let Account { fuel, memory, .. } = &*self.0;
+        let shares =
+            [(fuel, fuel.left().saturating_sub(reserved) / 2), (memory, memory.left() / 3)];
+        for (meter, share) in shares {
+            meter.optional_limit.set(meter.used.get() + share);
         }
     }
 
@@ -115,6 +123,11 @@ impl Budget {
     #[inline]
     pub fn affords(&self, fuel: usize, bytes: usize) -> bool {
         self.0.fuel.has_optional(fuel) && self.0.memory.has_optional(bytes) && self.check().is_ok()
+    }
+
+    /// The fuel that this pass has left.
+    pub fn optional_fuel(&self) -> u64 {
+        self.0.fuel.optional_limit.get().saturating_sub(self.spent())
     }
 
     /// How deep expressions may nest.
@@ -161,7 +174,7 @@ impl Meter {
 
     #[inline]
     fn has_optional(&self, amount: usize) -> bool {
-        self.used.get().saturating_add(amount as u64) <= self.optional_limit.get()
+        self.used.get().saturating_add(amount as u64) < self.optional_limit.get()
     }
 }
 

@@ -4,6 +4,7 @@ mod abnf;
 mod bundled;
 mod bytecode;
 mod cases;
+mod compile_limits;
 mod corpus;
 mod diagnostics;
 mod differential;

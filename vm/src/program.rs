@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use crate::bytecode::{Alphabet, Instr, Listing, MAGIC, Module, Shape, Symbol, Tag};
+use crate::bytecode::{Alphabet, Instr, Listing, MAGIC, Module, NativeBudget, Shape, Symbol, Tag};
 use crate::graph::{Effects, Graph, Variant};
 use crate::interp::Code;
 use crate::stream::StreamImage;
@@ -18,6 +18,8 @@ struct Verified {
     module: Module,
     /// Some node that the code opens is not a plain one.
     opens_special_nodes: bool,
+    #[cfg_attr(not(feature = "native"), expect(dead_code, reason = "it is for native code"))]
+    native_budget: NativeBudget,
     // The rest is derived when a parse first needs it.
     effects: OnceLock<Vec<Effects>>,
     images: [[OnceLock<Image>; 2]; 2],
@@ -100,7 +102,7 @@ impl Program {
         Listing(self.module())
     }
 
-    pub(crate) fn from_verified(module: Module) -> Self {
+    pub(crate) fn from_verified(module: Module, native_budget: NativeBudget) -> Self {
         let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
         let opens_special_nodes = code.any(|instr| match instr {
             Instr::Open { tag } => !tag.is_plain(),
@@ -109,6 +111,7 @@ impl Program {
         Self(Arc::new(Verified {
             module,
             opens_special_nodes,
+            native_budget,
             effects: OnceLock::new(),
             images: Default::default(),
             stream_images: Default::default(),
@@ -162,6 +165,11 @@ impl Program {
     #[cfg(feature = "native")]
     pub(crate) fn native(&self) -> &crate::native::Cache {
         &self.0.native
+    }
+
+    #[cfg(feature = "native")]
+    pub(crate) fn native_budget(&self) -> NativeBudget {
+        self.0.native_budget
     }
 
     pub(crate) fn module(&self) -> &Module {

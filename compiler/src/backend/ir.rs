@@ -7,7 +7,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
-    ByteSet, ClassId, Expected, Instr, Memoize, ProcId, Recursion, Tag, VariableId,
+    ByteSet, ClassId, Expected, Instr, LAYOUT_FUEL, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion,
+    Tag, VariableId,
 };
 
 use super::head::Head;
@@ -19,8 +20,10 @@ use crate::expr::Place;
 /// What it takes to find an expression, and for the later passes to visit a new one.
 const LOOKUP_FUEL: usize = 40;
 const NODE_FUEL: usize = 250;
-/// A node, and its entry in a hash table that is half full.
-const NODE_BYTES: usize = size_of::<Node>() + 2 * size_of::<(Ir, Id)>();
+/// What it takes to emit an expression and to lay out its instructions, of which there are about 3.
+pub(super) const EMITTED_FUEL: u64 = 3 * (LAYOUT_FUEL + NODE_FUEL) as u64;
+/// A node, and its entries in a hash table that is growing.
+const NODE_BYTES: usize = size_of::<Node>() + 3 * size_of::<(Ir, Id)>();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Id(u32);
@@ -194,6 +197,15 @@ impl Unit {
 
     pub fn procedure_ids(&self) -> impl DoubleEndedIterator<Item = ProcId> + use<> {
         (0..self.procedures.len() as u32).map(ProcId)
+    }
+
+    /// Gives a pass its share of the budget, beside what emitting plain code would need.
+    pub fn begin_optimizing(&self) {
+        let sizes = self.procedures.iter().map(|procedure| u64::from(self.size(procedure.body)));
+        let size: u64 = sizes.sum();
+        // Code that is too large can only be saved by the optimizer.
+        let fits = 2 * size <= MAX_INSTRUCTIONS as u64;
+        self.budget.begin_optimizing_beside(if fits { size * EMITTED_FUEL } else { 0 });
     }
 
     pub fn add(&mut self, ir: Ir) -> Id {

@@ -11,7 +11,7 @@ mod recursion;
 mod tables;
 mod traits;
 
-use treenail_vm::bytecode::{MAX_INSTRUCTIONS, Module};
+use treenail_vm::bytecode::{LAYOUT_BYTES, LAYOUT_FUEL, MAX_INSTRUCTIONS, Module, NativeBudget};
 use treenail_vm::{LoadError, Program};
 
 use crate::budget::{Budget, Exhausted};
@@ -69,7 +69,8 @@ impl Grammar {
         let checked = front::check(self, budget)?;
         let built = build(&checked, options.optimize).or_else(|refusal| {
             // Optimized code can pass a limit that plain code keeps to.
-            let may_fit = options.optimize && refusal.cause == Cause::Size;
+            let may_fit = options.optimize
+                && matches!(refusal.cause, Cause::Size | Cause::Budget(Exhausted::Memory(_)));
             if may_fit { build(&checked, false).map_err(|_| refusal) } else { Err(refusal) }
         });
         built.map_err(|Refusal { place, message, hint, cause }| {
@@ -149,19 +150,22 @@ impl From<LoadError> for Refusal {
     }
 }
 
+/// Verifies a module, and pays in advance for laying its code out, which a first parse does.
 fn finish(module: Module, budget: &Budget) -> Result<Program, Refusal> {
     /// Below this many bytes, a module is nowhere near the limits of a file.
     const SURELY_LOADS: usize = 8 << 20;
-    const FUEL_PER_BYTE: usize = 1;
-    let size = tables::size_in_memory(&module);
+    let (size, instructions) = (tables::size_in_memory(&module), module.instruction_count());
     budget.hold(size);
-    budget.spend(size * FUEL_PER_BYTE)?;
-    if size <= SURELY_LOADS {
-        return Ok(module.verify()?);
+    budget.spend(size + instructions * LAYOUT_FUEL)?;
+    let (held, mut module) = (budget.held(), module);
+    if size > SURELY_LOADS {
+        budget.spend(2 * size)?;
+        budget.take(size)?;
+        let file = std::mem::take(&mut module).encode();
+        module = Module::decode(&file)?;
+        budget.release_to(held);
     }
-    budget.spend(2 * size * FUEL_PER_BYTE)?;
-    budget.take(size)?;
-    let file = module.encode();
-    drop(module);
-    Ok(Program::from_bytes(&file)?)
+    budget.take(instructions * LAYOUT_BYTES)?;
+    Ok(module
+        .verify_within(NativeBudget { fuel: budget.fuel_left(), memory: budget.memory_left() })?)
 }

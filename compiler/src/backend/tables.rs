@@ -1,8 +1,9 @@
 //! Fills a module's tables, each item once.
 
-use std::hash::Hash;
+use std::borrow::Borrow;
+use std::hash::{BuildHasher, Hash};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use treenail_vm::bytecode::{
     Alphabet, Automaton, AutomatonId, ByteSet, CharClass, ClassId, Expectation, Expected, FoldedId,
     HostId, Instr, LiteralId, Module, NameSetId, Piece, SetId, Tag, TemplateId, VariableId,
@@ -43,7 +44,8 @@ pub(super) struct Tables {
 
 struct Table<T> {
     items: Vec<T>,
-    ids: FxHashMap<T, u32>,
+    /// By hash, so that no item is kept twice. One whose hash is taken has the next that is free.
+    ids: FxHashMap<u64, u32>,
 }
 
 impl<T> Default for Table<T> {
@@ -52,22 +54,27 @@ impl<T> Default for Table<T> {
     }
 }
 
-impl<T: Clone + Eq + Hash> Table<T> {
-    /// `bytes` is the size of the item, which is kept twice: in the list and as a key.
-    fn add<K>(&mut self, key: &K, bytes: usize, budget: &Budget) -> u32
+impl<T> Table<T> {
+    /// `bytes` is the size of the item.
+    fn add<K>(&mut self, item: &K, bytes: usize, budget: &Budget) -> u32
     where
         K: ?Sized + Eq + Hash + ToOwned<Owned = T>,
-        T: std::borrow::Borrow<K>,
+        T: Borrow<K>,
     {
-        budget.charge(LOOKUP_FUEL + bytes / 8);
-        self.ids.get(key).copied().unwrap_or_else(|| {
-            budget.charge(5 * LOOKUP_FUEL + bytes);
-            budget.hold(ENTRY_BYTES + 2 * bytes);
-            let id = self.items.len() as u32;
-            self.items.push(key.to_owned());
-            self.ids.insert(key.to_owned(), id);
-            id
-        })
+        let mut hash = FxBuildHasher.hash_one(item);
+        loop {
+            budget.charge(LOOKUP_FUEL + bytes / 8);
+            let id = *self.ids.entry(hash).or_insert_with(|| {
+                budget.charge(5 * LOOKUP_FUEL + bytes / 2);
+                budget.hold(ENTRY_BYTES + bytes);
+                self.items.push(item.to_owned());
+                self.items.len() as u32 - 1
+            });
+            if self.items[id as usize].borrow() == item {
+                return id;
+            }
+            hash = hash.wrapping_add(1);
+        }
     }
 }
 

@@ -60,9 +60,9 @@ pub(crate) fn class_cost(class: &Class) -> usize {
     const MOST_FOLDED: usize = 4_500;
     const FUEL_PER_FOLDED: usize = 25;
     const FUEL_PER_ITEM: usize = 30;
-    const FUEL_TO_START_FOLDING: usize = 1_500;
+    const FUEL_TO_START_FOLDING: usize = 150;
     let is_folded = class.case() == Case::Folded;
-    let (mut fuel, mut wide, mut seen) = (100, 0, FxHashSet::default());
+    let (mut fuel, mut wide, mut seen) = (30, 0, FxHashSet::default());
     for item in class.items() {
         fuel += FUEL_PER_ITEM;
         match item {
@@ -90,7 +90,7 @@ pub(super) fn lookup_cost(name: &str) -> usize {
         .collect();
     // An age is the union of one table for each version of Unicode up to it.
     let is_age = ["age", "isage"].iter().any(|age| letters.eq_ignore_ascii_case(age));
-    if is_age { 400_000 } else { 15_000 }
+    if is_age { 200_000 } else { 10_000 }
 }
 
 /// The characters that have a Unicode property, if there is one of that name.

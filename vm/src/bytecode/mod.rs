@@ -37,6 +37,18 @@ pub const MAX_REPEAT: u32 = 1_000_000;
 /// The largest file, in bytes.
 pub const MAX_FILE_SIZE: usize = 64 << 20;
 
+/// What it takes to lay an instruction out for the interpreter, in the units of [`NativeBudget`].
+pub const LAYOUT_FUEL: usize = 600;
+pub const LAYOUT_BYTES: usize = 190;
+
+/// What compiling a grammar has left of its budget, for making native code later.
+#[derive(Clone, Copy, Debug)]
+pub struct NativeBudget {
+    /// In units of about a nanosecond.
+    pub fuel: u64,
+    pub memory: u64,
+}
+
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(
         $(#[$doc])*
@@ -185,8 +197,13 @@ impl Recursion {
 impl Module {
     /// The only way to make a [`Program`].
     pub fn verify(self) -> Result<Program, LoadError> {
+        self.verify_within(NativeBudget { fuel: u64::MAX, memory: u64::MAX })
+    }
+
+    /// Makes a program whose native code may cost no more than this to make.
+    pub fn verify_within(self, native_budget: NativeBudget) -> Result<Program, LoadError> {
         crate::verify::verify(&self)?;
-        Ok(Program::from_verified(self))
+        Ok(Program::from_verified(self, native_budget))
     }
 
     /// The module inside a program.

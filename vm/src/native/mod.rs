@@ -28,6 +28,8 @@ pub(crate) enum Unavailable {
     LargeRule(String),
     #[error("the grammar is too large for it")]
     LargeProgram,
+    #[error("making it would pass the limits that the grammar was compiled under")]
+    OverBudget,
     #[error("general rules need the interpreter")]
     GeneralRules,
     #[error("the system refused {what}: {cause}")]

@@ -2,7 +2,7 @@
 
 use super::{Flavor, Unavailable};
 use crate::Program;
-use crate::bytecode::{Module, ProcId, Tag};
+use crate::bytecode::{Module, NativeBudget, ProcId, Tag};
 use crate::graph::{Action, Edge, Graph, Op, Pc, Rare};
 use crate::run::Memoizing;
 
@@ -10,6 +10,10 @@ use crate::run::Memoizing;
 /// compiling takes.
 const MAX_PROCEDURE_WEIGHT: u64 = 10_000;
 const MAX_EFFORT: u64 = 150_000;
+
+/// What Cranelift takes, in the units of [`NativeBudget`]. It works on one procedure at a time.
+const FUEL_PER_EFFORT: u64 = 12_000;
+const BYTES_PER_WEIGHT: u64 = 8_000;
 
 /// The register allocator takes twice as long over each operation of a procedure of this weight.
 const DOUBLING_WEIGHT: u64 = 4_000;
@@ -33,6 +37,7 @@ pub(super) struct Plan<'a> {
     pub traits: Vec<Traits>,
     /// In proportion to the time that compiling will take.
     pub effort: u64,
+    native_budget: NativeBudget,
 }
 
 pub(super) struct Procedure {
@@ -88,6 +93,7 @@ impl<'a> Plan<'a> {
             places: vec![Place::default(); graph.ops.len()],
             traits: vec![Traits::default(); graph.scopes.len()],
             effort: 0,
+            native_budget: program.native_budget(),
         };
         for id in ids {
             graph.starts[id.index()].map_or(Ok(()), |start| plan.add(id, start))?;
@@ -148,6 +154,11 @@ impl<'a> Plan<'a> {
         self.effort += weight + weight * weight / DOUBLING_WEIGHT;
         if self.effort > MAX_EFFORT {
             return Err(Unavailable::LargeProgram);
+        }
+        if self.effort * FUEL_PER_EFFORT > self.native_budget.fuel
+            || weight * BYTES_PER_WEIGHT > self.native_budget.memory
+        {
+            return Err(Unavailable::OverBudget);
         }
         self.procedures.push(Procedure { id, order });
         Ok(())

@@ -84,6 +84,7 @@ impl State {
                 Some(Expectation::One(text)) => text,
                 None => self.hosts.description(module, expected),
             };
+            self.budget.spend(text.len())?;
             self.budget.take(text.len() + size_of::<String>())?;
             texts.push(text.to_owned());
         }

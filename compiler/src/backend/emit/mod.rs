@@ -23,7 +23,7 @@ pub(super) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
     let count = unit.procedures.len();
     let (start, trailer, entries) = (unit.entries[0], unit.trailer, unit.entries.clone());
     let budget = unit.budget.clone();
-    budget.begin_optimizing();
+    unit.begin_optimizing();
     let mut emitter = Emitter {
         unit,
         optimize,

@@ -97,8 +97,8 @@ fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
         return single_characters(unit, alternatives);
     }
     let bytes = automata::keywords_size(&texts);
-    // The tables keep two copies of it.
-    if !unit.budget.affords(2 * bytes, 3 * bytes) {
+    // It is built, and then copied into the tables.
+    if !unit.budget.affords(2 * bytes, 2 * bytes) {
         return Some((unit.choice(&alternatives[..texts.len()]), texts.len()));
     }
     unit.budget.charge(bytes);

@@ -3,7 +3,7 @@
 use treenail_vm::bytecode::Memoize;
 
 use crate::backend::digraph::Digraph;
-use crate::backend::ir::{Id, Ir, Unit};
+use crate::backend::ir::{EMITTED_FUEL, Id, Ir, Unit};
 use crate::backend::recursion::call_graph;
 
 /// The largest body that is inlined, in expressions. Every rule keeps its own copy for use as an
@@ -17,7 +17,11 @@ pub(super) struct Plan {
     /// Each procedure comes after those that may be inlined into it.
     pub order: Vec<usize>,
     kept: Vec<bool>,
+    /// How many calls of each procedure there are.
+    call_sites: Vec<u64>,
     limit: u32,
+    /// How many more expressions the budget can pay to emit.
+    room: u64,
 }
 
 impl Plan {
@@ -35,19 +39,24 @@ impl Plan {
                 || loops_over(unit, procedure.body, &|callee| component[callee] == component[index])
         };
         let mut kept: Vec<_> = unit.procedures.iter().enumerate().map(is_kept).collect();
-        let mut call_count = 0;
+        let (mut call_count, mut call_sites) = (0, vec![0; kept.len()]);
         let inlinable = Digraph::new(kept.len(), |index, out| {
             call_count += calls.successors(index).len();
+            calls.successors(index).iter().for_each(|&callee| call_sites[callee] += 1);
             out.extend(calls.successors(index).iter().filter(|&&callee| !kept[callee]));
         });
         let search = inlinable.search();
         kept.iter_mut().zip(search.closes_cycle).for_each(|(kept, closes)| *kept |= closes);
         let limit = (MAX_GROWTH / call_count.max(1)).clamp(2, MAX_INLINED as usize) as u32;
-        Self { order: search.postorder, kept, limit }
+        let room = unit.budget.optional_fuel() / EMITTED_FUEL;
+        Self { order: search.postorder, kept, call_sites, limit, room }
     }
 
-    pub fn inlines(&self, procedure: usize, size: u32) -> bool {
-        !self.kept[procedure] && size <= self.limit
+    pub fn inlines(&mut self, procedure: usize, size: u32) -> bool {
+        let growth = self.call_sites[procedure] * u64::from(size - 1);
+        let inlines = !self.kept[procedure] && size <= self.limit && growth <= self.room;
+        self.room -= if inlines { growth } else { 0 };
+        inlines
     }
 }
 

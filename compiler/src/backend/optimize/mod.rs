@@ -18,14 +18,15 @@ use crate::budget::Exhausted;
 /// Unless `enabled`, does only what the emitter cannot do without. So it does too from where its
 /// share of the budget runs out.
 pub(super) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> {
-    unit.budget.begin_optimizing();
+    unit.begin_optimizing();
+    let enabled = enabled && unit.budget.can_optimize();
     if enabled {
         labels::push_down(unit);
     }
-    let plan = inline::Plan::new(unit);
+    let mut plan = inline::Plan::new(unit);
     let mut optimizer =
         Optimizer { enabled, inlined: vec![false; unit.procedures.len()], done: Vec::new() };
-    for &index in &plan.order {
+    for index in std::mem::take(&mut plan.order) {
         // Other entries stay small: they only call their rule.
         if unit.procedures[index].role == Role::Entry
             && ![unit.entries[0].index(), unit.trailer.index()].contains(&index)

@@ -58,7 +58,6 @@ impl<'c> Graph<'c> {
     pub fn new(checked: &'c Checked<'c>, report: &mut Report) -> Option<Self> {
         let instances = &checked.instances;
         let size: usize = instances.iter().map(|each| each.body.size()).sum();
-        report.spend(None, size * FUEL_PER_NODE, size * (size_of::<Node>() + SOLVER_BYTES))?;
         let mut graph = Self {
             checked,
             nodes: Vec::with_capacity(size),
@@ -68,11 +67,17 @@ impl<'c> Graph<'c> {
         for (index, instance) in instances.iter().enumerate() {
             graph.bodies.push(graph.nodes.len());
             graph.add(&instance.body, index as u32, None);
+            report.spend(instance.rule.place, 0, 0)?;
         }
         Some(graph)
     }
 
     fn add(&mut self, expr: &'c Expr, instance: u32, parent: Option<u32>) {
+        let budget = &self.checked.budget;
+        budget.charge(FUEL_PER_NODE);
+        if budget.take(size_of::<Node>() + SOLVER_BYTES).is_err() {
+            return;
+        }
         let id = self.nodes.len() as u32;
         let callee = match expr.kind() {
             ExprKind::Rule { name, args } if args.is_empty() => self.checked.by_key.get(name),

@@ -14,7 +14,7 @@ use crate::front::class::{CASED, lookup_cost};
 const FUEL_PER_BYTE: usize = 300;
 const MEMORY_PER_BYTE: usize = 250;
 /// For each character that folding visits.
-const FOLDING_FUEL: usize = 12;
+const FOLDING_FUEL: usize = 6;
 /// For each range of a class, each time that something is added to the class.
 const UNION_FUEL: usize = 4;
 
@@ -76,8 +76,8 @@ impl Visitor for Classes<'_> {
             Ast::ClassBracketed(class) => self.bracket(&class.kind, self.lookups[0])?,
             _ => return Ok(()),
         };
-        // Negation and folding can add a few.
-        self.budget.take(size_of_val(members.ranges()) * 5 / 4)
+        // Folding leaves a list with room for each character that it visited.
+        self.budget.take(size_of_val(members.ranges()) * if self.folds { 4 } else { 1 })
     }
 
     fn visit_class_set_item_pre(&mut self, item: &ClassSetItem) -> Result<(), Exhausted> {

@@ -109,7 +109,7 @@ impl Lowering<'_> {
             let description = Some(Expr::literal_folded(text).to_string());
             let helper = Helper::Folded(text.to_owned());
             self.helper(helper, &stem, description, |this| {
-                let cost = text.len() * EXPRESSION_BYTES;
+                let cost = text.len() * 2 * EXPRESSION_BYTES;
                 let is_paid = this.report.spend(None, cost, cost).is_some();
                 sequence(text.chars().take_while(|_| is_paid).map(either_case))
             })
