@@ -2,6 +2,8 @@
 //!
 //! Each parse is exactly one path: moves that start alike are never merged.
 
+use rustc_hash::FxHashMap;
+use treenail_vm::FieldId;
 use treenail_vm::bytecode::{
     ByteSet, Expected, GeneralId, GeneralRule, GeneralState, Guard, Label, MAX_INSTRUCTIONS, Move,
     Shape, Symbol, Tag, When,
@@ -39,6 +41,9 @@ pub(super) struct Automaton {
     is_leading: bool,
     /// How many expressions are being built.
     depth: u8,
+    /// The code for a run of expressions, by its address and length and their label. Each counted
+    /// round needs it again.
+    code: FxHashMap<(*const Expr, usize, Option<FieldId>), Id>,
 }
 
 /// The state that an expression leads to, and what can come from there on.
@@ -57,6 +62,7 @@ impl Automaton {
             may_copy: false,
             is_leading,
             depth: 0,
+            code: FxHashMap::default(),
         }
     }
 
@@ -140,7 +146,7 @@ impl Lowering<'_> {
                 && !self.rescans(expr, exit.follow)
                 && (is_one_call || self.may_be_led(expr, context))
         {
-            let code = self.expr(expr, self.led(context))?;
+            let code = self.plain_code(automaton, std::slice::from_ref(expr), context)?;
             return Ok(self.plain_moves(automaton, code, facts, exit, context));
         }
         automaton.depth += 1;
@@ -216,7 +222,7 @@ impl Lowering<'_> {
             let moves = if length > 1 {
                 let run;
                 (items, run) = items.split_at(items.len() - length);
-                let code = self.sequence(run, self.led(context))?;
+                let code = self.plain_code(automaton, run, context)?;
                 self.plain_moves(automaton, code, joined, exit, context)
             } else {
                 (items, joined) = (earlier, self.facts(last, context.mode));
@@ -327,6 +333,24 @@ impl Lowering<'_> {
             Move { guard, when, symbol, to: exit.to }
         });
         each.collect()
+    }
+
+    fn plain_code(
+        &mut self,
+        automaton: &mut Automaton,
+        run: &[Expr],
+        context: Context,
+    ) -> Result<Id, Refusal> {
+        let key = (run.as_ptr(), run.len(), context.label);
+        if let Some(&code) = automaton.code.get(&key) {
+            return Ok(code);
+        }
+        let code = match run {
+            [only] => self.expr(only, self.led(context))?,
+            _ => self.sequence(run, self.led(context))?,
+        };
+        automaton.code.insert(key, code);
+        Ok(code)
     }
 
     fn plain_moves(

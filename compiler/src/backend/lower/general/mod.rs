@@ -7,6 +7,7 @@
 
 mod analysis;
 mod automaton;
+mod evaluate;
 mod facts;
 mod rescans;
 
