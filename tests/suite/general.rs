@@ -248,7 +248,7 @@ fn counts_are_written_out_within_the_budget() {
 fn automata_for_one_tree_are_left_out_where_the_budget_is_short() {
     let grammar = Grammar::parse("@general S <- W W ('a' | 'a' 'b'?){,300}  @general W <- ' '*");
     let (grammar, mut sizes) = (grammar.unwrap(), BTreeSet::new());
-    for memory in (1..=40).map(|it| it << 16).chain([1 << 30]) {
+    for memory in (1..=24).map(|it| it << 18).chain([1 << 30]) {
         match grammar.clone().with_limits(CompileLimits::new().memory(memory)).compile() {
             Ok(program) => {
                 assert_eq!(program.parse("  aab").unwrap().to_string(), r#"(S (W "  ") (W ""))"#);

@@ -5,8 +5,8 @@
 use rustc_hash::FxHashMap;
 use treenail_vm::FieldId;
 use treenail_vm::bytecode::{
-    ByteSet, Expected, GeneralId, GeneralRule, GeneralState, Guard, Label, MAX_INSTRUCTIONS, Move,
-    Shape, Symbol, Tag, When,
+    ByteSet, Expected, GeneralId, GeneralRule, GeneralState, Guard, LAYOUT_BYTES, LAYOUT_FUEL,
+    Label, MAX_INSTRUCTIONS, Move, Shape, Symbol, Tag, When,
 };
 
 use super::facts::{Facts, First, blanks};
@@ -401,8 +401,12 @@ impl Lowering<'_> {
     pub(super) fn affords(&self, expr: &Expr) -> bool {
         self.unit.budget.charge(expr.size() * 5);
         let count = written_out(expr).saturating_mul(2);
-        self.variants.size.saturating_add(count) <= MAX_INSTRUCTIONS / 2
-            && self.unit.budget.affords(count * (MOVES_FUEL + KEPT_FUEL), count * KEPT_BYTES)
+        let total = self.variants.size.saturating_add(count);
+        total <= MAX_INSTRUCTIONS / 2
+            && self.unit.budget.affords(
+                count * (MOVES_FUEL + KEPT_FUEL) + total * LAYOUT_FUEL,
+                count * KEPT_BYTES + total * LAYOUT_BYTES,
+            )
     }
 
     fn guard(&mut self, first: First, is_leading: bool) -> Option<Guard> {
