@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use quickcheck::TestResult;
 use treenail::{
-    Bounds, CancelToken, CompileOptions, EncodeError, Encoding, LimitError, Machine, ParseError,
-    Program, Searcher, Template, TemplateError, Tree,
+    Bounds, CancelToken, CompileOptions, EncodeError, Encoding, Engine, Grammar, LimitError,
+    Machine, ParseError, Program, Searcher, Template, TemplateError, Tree,
 };
 use treenail_testkit::trial::{self, Trial};
 
@@ -65,7 +65,7 @@ fn random_searches_find_what_parsing_at_every_offset_does() {
         let input: Vec<u8> = pieces.copied().collect();
         for rule in program.entries() {
             let mut machine = Machine::new(&program);
-            machine.set_rule(rule).unwrap().set_engine(treenail::Engine::Interpreter);
+            machine.set_rule(rule).unwrap().set_engine(Engine::Interpreter);
             let mut searcher = Searcher::from(machine.clone());
             let Some(expected) = slowly(machine.set_fuel(Some(20_000)), &input) else { continue };
             let found = trees(&mut searcher, &input).unwrap();
@@ -128,6 +128,67 @@ fn bounds_pass_over_parts_of_words_and_lines() {
 }
 
 #[test]
+fn a_mark_is_part_of_the_character_before_it() {
+    let words = |body, input: &'static str| {
+        let spans = spans(Searcher::new(&program(body)).set_bounds(Bounds::Words), input);
+        Vec::from_iter(spans.into_iter().map(|it| &input[it]))
+    };
+    assert_eq!(
+        words("[a-z]+", "cafe\u{301} e\u{301}\u{323}t a\u{200c}b \u{2764}\u{fe0f}ok"),
+        ["ok"]
+    );
+    assert_eq!(words("'न' / 'ते' / 'नमस'", "नमस्ते ते"), ["ते"]);
+}
+
+#[test]
+fn no_line_starts_at_the_end_of_the_input() {
+    let mut searcher = Searcher::new(&program("[a-z]*"));
+    for bounds in [Bounds::Lines, Bounds::Words] {
+        assert_eq!(spans(searcher.set_bounds(bounds), "a\n\nb\n"), [0..1, 2..2, 3..4]);
+        assert!(spans(&mut searcher, "").is_empty());
+    }
+}
+
+#[test]
+fn alternatives_are_tried_where_the_bounds_refuse_a_match() {
+    let mut searcher = Searcher::new(&program("'in' / long  long <- 'int'"));
+    searcher.set_bounds(Bounds::Words).add_alternative("long").unwrap();
+    let found = trees(&mut searcher, b"int in into").unwrap();
+    assert_eq!(Vec::from_iter(found.iter().map(Tree::to_string)), [r#"(m "int")"#, r#"(m "in")"#]);
+    assert!(searcher.add_alternative("short").is_err());
+}
+
+#[test]
+fn a_search_tells_where_broken_text_got_in_its_way() {
+    let far = [&b"\xff\""[..], "é".repeat(100_000).as_bytes(), b"\xff\""].concat();
+    let cases: [(&str, Bounds, &[u8], Option<usize>); 13] = [
+        ("'#' [^\\n]*", Bounds::Any, b"\xff #a\xe9b", Some(4)),
+        ("'\"' [^\"]* '\"'", Bounds::Any, &far, Some(200_002)),
+        ("'café'", Bounds::Any, b"\xff caf\xe9", Some(5)),
+        ("[£é]", Bounds::Any, b"a\xa3", Some(1)),
+        ("'a' !'é'", Bounds::Any, b"a\xc3", Some(1)),
+        ("'a' %regex('.+')", Bounds::Any, b"ab\xe9", Some(2)),
+        ("'cat'", Bounds::Words, b"cat\xe9", Some(3)),
+        ("'cat'", Bounds::Words, b"\xe9cat", Some(0)),
+        ("'=' $n=%dec ':' %take($n) .", Bounds::Any, b"=1:a\xff", Some(4)),
+        ("'=' $n=%dec ':' %take($n) .", Bounds::Any, b"=1:\xffa", None),
+        ("'cat'", Bounds::Any, b"\xe9cat\xe9 c", None),
+        ("'#' [^\\n]*", Bounds::Any, b"#a\n\xe9", None),
+        ("[^a]+", Bounds::Any, "é日".as_bytes(), None),
+    ];
+    for (body, bounds, input, expected) in cases {
+        for engine in [Engine::Interpreter, Engine::Native] {
+            let mut searcher =
+                Searcher::from(Machine::new(&program(body)).set_engine(engine).clone());
+            spans(searcher.set_bounds(bounds), input);
+            assert_eq!(searcher.cut_short_at(), expected, "{body}");
+            spans(&mut searcher, "a");
+            assert_eq!(searcher.cut_short_at(), None);
+        }
+    }
+}
+
+#[test]
 fn work_is_linear_in_the_input() {
     const LENGTH: usize = 50_000;
     for (body, unit, most_per_byte) in [
@@ -187,6 +248,72 @@ fn templates_take_the_outermost_part_of_a_name() {
     assert_eq!(replaced(call, "{{{}}} {args.f} {m.args}", "f(g(x))"), "{f(g(x))} g x");
     let deep = "a b  a <- c  b <- x:'2'  c <- x:'1'";
     assert_eq!(replaced(deep, "{x} {a.x} {c}", "12"), "2 1 1");
+}
+
+/// A grammar's program with and without the optimizer, each by way of a file.
+fn both_ways(grammar: &Grammar) -> Option<[Program; 2]> {
+    let compile = |optimize| grammar.compile_with(&CompileOptions::new().optimize(optimize)).ok();
+    Some([compile(true)?, compile(false)?].map(|it| Program::from_bytes(&it.to_bytes()).unwrap()))
+}
+
+#[test]
+fn a_field_is_all_the_text_that_it_labels() {
+    const SKIP: &str = "  @skip _ <- ' ' / '#' t:[a-z]* '#'";
+    const SUM: &str = "%operators(n / '(' m ')', left '+', left '*', postfix '!')";
+    for (body, skip, template, input, expected) in [
+        ("'f(' a:(n / [^()])* ')'", "", "{a}", "f(x, 1, y) f(x) f()", "x, 1, y x "),
+        ("'f' a:('(' n ')')", "", "{a} {a.n}", "f(1)", "(1) "),
+        ("a:('(' n ',' s ')')  s <- 's'", "", "{a.s}", "(1,s)", "s"),
+        ("p:(k:[a-z] '=' v:n)", "", "{p} {p.k} {k} {v}", "a=1", "a=1 a a 1"),
+        ("(p:(k:[a-z] ';'))+", "", "{p} {k}", "a;b;", "a;b; a;b"),
+        ("a:_h '.'  _h <- '[' n? ']'", "", "{a}", "[1]. [].", "[1] []"),
+        ("a:_h '.'  _h <- a:_h '+' n / '-'", "", "{a}", "-+1+2.", "-+1+2"),
+        ("a:c '.'  @collapse c <- b:n", "", "{a} {b}", "1.", "1 1"),
+        ("d '.'  @token d <- y:[0-9]+ '/' z:n", "", "{z}-{d.y}", "1/2.", "2-1"),
+        ("'f' a:(n / 'x')* t:';'", SKIP, "<{a}{t}>", "f #c# x 1 x ; f ;", "<x 1 x;> <;>"),
+        (SUM, "", "{left}|{right}", "(1+2)*(3)", "(1+2)|(3)"),
+        (SUM, SKIP, "{left}|{left.op}|{right}", "( 1 + 2 )  * ( 3 ) ", "( 1 + 2 )|+|( 3 ) "),
+        (SUM, SKIP, "{operand}", "(1) !", "(1)"),
+        ("g ';'  @general g <- 'f' a:(n | 'x')* 'x'", SKIP, "<{a}>", "f x 1 x x;", "<x 1 x>"),
+        ("$o=%dec a:%at($o, '.' n) '.'", "", "{a}", "1.7", "77"),
+    ] {
+        let grammar = Grammar::parse(&format!("m <- {body}  @token n <- [0-9]{skip}")).unwrap();
+        for program in both_ways(&grammar).unwrap() {
+            let template = Template::new(&program, template).unwrap();
+            let mut searcher = Searcher::new(&program);
+            assert_eq!(searcher.replace(input, &template).unwrap(), expected, "{body}");
+            let mut first = Vec::new();
+            template.expand(&searcher.find(input).unwrap().unwrap().into_owned(), &mut first);
+            assert!(expected.as_bytes().starts_with(&first), "{body}");
+            assert_eq!(searcher.matches(input).next_replacement(&template).unwrap(), Some(first));
+        }
+    }
+}
+
+#[test]
+fn random_fields_have_the_same_text_with_and_without_the_optimizer() {
+    fn agrees(Trial { grammar, runs }: Trial) -> TestResult {
+        let Some(programs) = both_ways(&grammar).filter(|it| it[0].fields().len() > 0) else {
+            return TestResult::discard();
+        };
+        let holes: String = programs[0].fields().map(|field| format!("<{{{field}}}>")).collect();
+        for run in runs {
+            let [optimized, plain] = programs.each_ref().map(|program| {
+                let mut machine = Machine::new(program);
+                machine.set_fuel(Some(100_000)).set_engine(Engine::Interpreter);
+                let template = Template::new(program, &holes).ok()?;
+                Searcher::from(machine).matches(&run.input).replace(&template).ok()?
+            });
+            if let (Some(optimized), Some(plain)) = (optimized, plain)
+                && optimized != plain
+            {
+                let [optimized, plain] = [&optimized, &plain].map(|it| it.escape_ascii());
+                return TestResult::error(format!("{holes}: {optimized}, not {plain}"));
+            }
+        }
+        TestResult::passed()
+    }
+    trial::check(300, agrees as fn(_) -> _);
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use crate::bytecode::{Alphabet, Instr, Listing, MAGIC, Module, NativeBudget, Shape, Symbol, Tag};
 use crate::graph::{Effects, Graph, Variant};
 use crate::interp::Code;
+use crate::search::capturing_module;
 use crate::stream::StreamImage;
 use crate::{FieldId, Input, LoadError, Machine, ParseError, RuleId, Tree};
 
@@ -18,11 +19,11 @@ struct Verified {
     module: Module,
     /// Some node that the code opens is not a plain one.
     opens_special_nodes: bool,
-    #[cfg_attr(not(feature = "native"), expect(dead_code, reason = "it is for native code"))]
     native_budget: NativeBudget,
     // The rest is derived when a parse first needs it.
     effects: OnceLock<Vec<Effects>>,
     images: [[OnceLock<Image>; 2]; 2],
+    capturing: OnceLock<Option<Program>>,
     stream_images: [OnceLock<Arc<StreamImage>>; 2],
     #[cfg(feature = "native")]
     native: crate::native::Cache,
@@ -114,6 +115,7 @@ impl Program {
             native_budget,
             effects: OnceLock::new(),
             images: Default::default(),
+            capturing: OnceLock::new(),
             stream_images: Default::default(),
             #[cfg(feature = "native")]
             native: Default::default(),
@@ -170,6 +172,12 @@ impl Program {
     #[cfg(feature = "native")]
     pub(crate) fn native_budget(&self) -> NativeBudget {
         self.0.native_budget
+    }
+
+    /// The program that records the text of labels for a search, if that needs recording.
+    pub(crate) fn capturing(&self) -> Option<&Program> {
+        let program = |module| Self::from_verified(module, self.0.native_budget);
+        self.0.capturing.get_or_init(|| capturing_module(self.module()).map(program)).as_ref()
     }
 
     pub(crate) fn module(&self) -> &Module {

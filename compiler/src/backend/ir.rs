@@ -109,6 +109,8 @@ pub(super) struct Unit {
     pub tables: Tables,
     pub budget: Budget,
     pub general: treenail_vm::bytecode::Network,
+    /// Some label covers more text than its nodes do, so a search must be able to see them all.
+    pub has_captures: bool,
     /// Given to new expressions.
     pub origin: Origin,
     pub(super) nodes: Vec<Node>,
@@ -169,6 +171,7 @@ impl Unit {
             entries: Vec::new(),
             trailer: ProcId(0),
             general: Default::default(),
+            has_captures: false,
             tables,
             budget,
             origin: Origin { rule: RuleId::new(0), place: None },

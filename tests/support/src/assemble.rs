@@ -251,7 +251,8 @@ impl Assembler<'_, '_> {
         let (expected, which) = (self.expected()?, self.below(2)?);
         let (variable, set) = (VariableId(which), NameSetId(which));
         let opener = match self.below(24)? {
-            0..=3 => Instr::Open { tag: tag(self.source)? },
+            0..=2 => Instr::Open { tag: tag(self.source)? },
+            3 => Instr::Capture { tag: tag(self.source)? },
             4..=5 => Instr::Loop,
             6 => Instr::Repeat { count: *self.source.choose(&[1, 3, 1_000_000])? },
             7 => Instr::RepeatBy { count: variable, done: LATER, expected },

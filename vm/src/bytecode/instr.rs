@@ -125,6 +125,7 @@ instructions! {
     59 General { goal: GoalId },
     // From format version 2 on.
     60 Behind { set: SetId, expected: Expected },
+    61 Capture { tag: Tag },
 }
 
 /// One branch of a `Switch`. The first whose set holds the next byte is taken.

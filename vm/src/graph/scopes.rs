@@ -117,6 +117,10 @@ impl Lowering<'_> {
                 self.enter(outer, &[], None);
                 self.label(after, clean)
             }
+            I::Capture { .. } => {
+                self.enter(outer, &[], None);
+                self.label(after, clean)
+            }
             I::Quiet => {
                 self.enter(outer, &[], None);
                 let on_fail = self.noting(Rare::DropNotes, outer.on_fail);
@@ -182,6 +186,7 @@ impl Lowering<'_> {
                 return self.label(to, clean && inside.was_clean);
             }
             I::Quiet | I::Named { .. } if !noting => return self.label(to, clean),
+            I::Capture { .. } => return self.label(to, clean),
             I::Not { expected, .. } => {
                 return self.fail_lookahead(slot, expected, outer, inside.was_clean);
             }

@@ -82,6 +82,16 @@ impl Budget {
         (self.fuel, self.granted, self.carried, self.memory) = (0, spent, spent, kept_bytes as u64);
     }
 
+    /// Counts work that was done under another budget.
+    pub fn carry_over(&mut self, spent: u64, peak: u64) {
+        (self.granted, self.peak) = (self.granted + spent, self.peak.max(peak));
+    }
+
+    /// The bytes that the run holds.
+    pub fn held(&self) -> usize {
+        self.memory as usize
+    }
+
     pub fn spent(&self) -> u64 {
         self.granted.saturating_add_signed(-self.fuel)
     }

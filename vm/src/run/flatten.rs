@@ -6,7 +6,7 @@ use super::arena::{Arena, ChunkId};
 use super::budget::Budget;
 use super::{Allowance, ReusableVec, State};
 use crate::tape::{Entry, NodeNumber, Shape, Tag};
-use crate::{FieldId, LimitError};
+use crate::{FieldId, LimitError, RuleId};
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
@@ -69,6 +69,8 @@ struct Flattener<'a> {
     last_number: u64,
     /// The root never collapses.
     rooted: bool,
+    /// Each label stays in the output, around its nodes.
+    keeps_labels: bool,
 }
 
 impl Scratch {
@@ -99,14 +101,24 @@ impl Scratch {
 impl State {
     /// Leaves only plain nodes on the tape, and lists the numbers and errors that were among them.
     pub fn flatten(&mut self) -> Result<(), LimitError> {
+        self.flatten_tape(false)
+    }
+
+    /// As [`State::flatten`], but each [`Shape::Label`] entry stays, to tell what it covered.
+    pub fn flatten_keeping_labels(&mut self) -> Result<(), LimitError> {
+        self.flatten_tape(true)
+    }
+
+    fn flatten_tape(&mut self, keeps_labels: bool) -> Result<(), LimitError> {
         self.scratch.errors.clear();
         if !self.needs_flattening || self.tape.iter().all(|entry| entry.tag.is_plain()) {
             return Ok(());
         }
         self.scratch.start(0, self.tape.len(), &mut self.budget)?;
         self.budget.reserve(&mut self.scratch.out, self.tape.len())?;
-        Flattener::new(&mut self.scratch, Some(&mut self.numbers), &mut self.budget)
-            .run(&self.tape, &self.arena)?;
+        let flattener =
+            Flattener::new(&mut self.scratch, Some(&mut self.numbers), &mut self.budget);
+        Flattener { keeps_labels, ..flattener }.run(&self.tape, &self.arena)?;
         std::mem::swap(&mut self.tape, &mut self.scratch.out);
         self.scratch.is_swapped ^= true;
         Ok(())
@@ -188,6 +200,7 @@ impl<'a> Flattener<'a> {
     ) -> Self {
         Self {
             rooted: numbers.is_some(),
+            keeps_labels: false,
             scratch,
             numbers,
             budget,
@@ -291,6 +304,9 @@ impl<'a> Flattener<'a> {
             self.siblings = 0;
         } else {
             label = entry.tag.field().or(self.label());
+            if self.is_kept_label(entry) {
+                self.budget.push(&mut self.scratch.out, entry)?;
+            }
         }
         let open = Open {
             entry,
@@ -311,12 +327,17 @@ impl<'a> Flattener<'a> {
                 let label = self.scratch.out[open.index as usize].tag.field();
                 let child = &mut self.scratch.out[self.latest as usize].tag;
                 *child = Tag::new(Shape::Node, child.rule(), child.field().or(label));
+                if self.keeps_labels && label.is_some() {
+                    let tag = Tag::new(Shape::Label, RuleId(0), label);
+                    self.scratch.out[open.index as usize].tag = tag;
+                    self.enclose(&open);
+                    return Ok(());
+                }
                 self.scratch.out[open.index as usize].size = 0;
                 self.removed += 1;
                 return Ok(());
             }
-            let written = self.scratch.out.len() as u32 - open.index;
-            self.scratch.out[open.index as usize].size = written - (self.removed - open.removed);
+            self.enclose(&open);
             self.latest = open.index;
         } else if open.entry.tag.shape() == Shape::LabelOrLeaf && self.siblings == open.siblings {
             self.leaf(open.entry)?;
@@ -325,6 +346,9 @@ impl<'a> Flattener<'a> {
             written.rotate_right(1);
             (written[0].size, self.latest) = (written.len() as u32, open.index);
         } else {
+            if self.is_kept_label(open.entry) {
+                self.enclose(&open);
+            }
             return Ok(());
         }
         if let Some(numbers) =
@@ -333,6 +357,16 @@ impl<'a> Flattener<'a> {
             self.budget.push(numbers, NodeNumber { node: open.index, value: self.last_number })?;
         }
         Ok(())
+    }
+
+    /// Gives an entry the size of all that has been written since it was opened.
+    fn enclose(&mut self, open: &Open) {
+        let written = self.scratch.out.len() as u32 - open.index;
+        self.scratch.out[open.index as usize].size = written - (self.removed - open.removed);
+    }
+
+    fn is_kept_label(&self, entry: Entry) -> bool {
+        self.keeps_labels && entry.tag.shape() == Shape::Label
     }
 
     /// Whether a node with one child, the latest, is replaced by it.

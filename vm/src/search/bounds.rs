@@ -1,5 +1,9 @@
 //! What must stand around a match.
 
+use std::ops::Range;
+
+use unicode_normalization::char::is_combining_mark;
+
 /// Where a [`Searcher`](crate::Searcher)'s matches may start and end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -7,39 +11,79 @@ pub enum Bounds {
     /// Anywhere.
     #[default]
     Any,
-    /// Not next to a letter, a digit or `_`. Under `%bytes` only ASCII ones count.
+    /// Not next to a letter, a digit or `_`. A combining mark or a joiner is part of the character
+    /// before it. Under `%bytes` only ASCII counts.
     Words,
-    /// From the start of a line to the end of one. LF and CRLF end a line.
+    /// From the start of a line to the end of one. LF and CRLF end a line, and no line starts at
+    /// the end of the input.
     Lines,
 }
 
+/// How many marks are passed over to find their base. Unicode's stream-safe text has at most 30.
+const MAX_MARKS: usize = 30;
+
 impl Bounds {
-    pub(super) fn allow_start(self, before: &[u8], over_bytes: bool) -> bool {
+    pub(super) fn allow_start(self, input: &[u8], start: usize, over_bytes: bool) -> bool {
+        let before = &input[..start];
+        let starts_line = || matches!(before, [] | [.., b'\n']);
         match self {
             Self::Any => true,
+            _ if start == input.len() && starts_line() => false,
+            Self::Lines => starts_line(),
+            Self::Words if over_bytes => !before.last().is_some_and(is_word_byte),
             Self::Words => {
-                let chunk = before[before.len().saturating_sub(4)..].utf8_chunks().last();
-                let chunk = chunk.filter(|chunk| chunk.invalid().is_empty());
-                !is_word(chunk.and_then(|chunk| chunk.valid().chars().next_back()), over_bytes)
+                let mut characters = backwards(before).take(MAX_MARKS + 1);
+                !characters.find(|&it| !is_mark(it)).is_some_and(is_word)
             }
-            Self::Lines => matches!(before, [] | [.., b'\n']),
         }
     }
 
-    pub(super) fn allow_end(self, matched: &[u8], after: &[u8], over_bytes: bool) -> bool {
+    pub(super) fn allow_end(self, input: &[u8], span: &Range<usize>, over_bytes: bool) -> bool {
+        let (matched, after) = (&input[span.clone()], &input[span.end..]);
         match self {
             Self::Any => true,
-            Self::Words => {
-                let chunk = after[..after.len().min(4)].utf8_chunks().next();
-                !is_word(chunk.and_then(|chunk| chunk.valid().chars().next()), over_bytes)
-            }
             Self::Lines => {
                 matched.ends_with(b"\n") || matches!(after, [] | [b'\n', ..] | [b'\r', b'\n', ..])
             }
+            Self::Words if over_bytes => !after.first().is_some_and(is_word_byte),
+            Self::Words => !first(after).is_some_and(|it| is_word(it) || is_mark(it)),
+        }
+    }
+
+    /// A byte of broken UTF-8 that was taken for the edge of a word, but may be a letter.
+    pub(super) fn broken_edge(self, input: &[u8], span: &Range<usize>) -> Option<usize> {
+        let (before, after) = (&input[..span.start], &input[span.end..]);
+        match self {
+            Self::Any | Self::Lines => None,
+            Self::Words if !before.is_empty() && last(before).is_none() => Some(span.start - 1),
+            Self::Words => (!after.is_empty() && first(after).is_none()).then_some(span.end),
         }
     }
 }
 
-fn is_word(character: Option<char>, over_bytes: bool) -> bool {
-    character.is_some_and(|c| c == '_' || c.is_alphanumeric() && (c.is_ascii() || !over_bytes))
+fn first(text: &[u8]) -> Option<char> {
+    text[..text.len().min(4)].utf8_chunks().next()?.valid().chars().next()
+}
+
+fn last(text: &[u8]) -> Option<char> {
+    let chunk = text[text.len().saturating_sub(4)..].utf8_chunks().last();
+    chunk.filter(|chunk| chunk.invalid().is_empty())?.valid().chars().next_back()
+}
+
+/// The characters from the last to the first, or to broken UTF-8.
+fn backwards(mut text: &[u8]) -> impl Iterator<Item = char> {
+    std::iter::from_fn(move || last(text).inspect(|it| text = &text[..text.len() - it.len_utf8()]))
+}
+
+fn is_word(character: char) -> bool {
+    character == '_' || character.is_alphanumeric()
+}
+
+fn is_word_byte(byte: &u8) -> bool {
+    *byte == b'_' || byte.is_ascii_alphanumeric()
+}
+
+fn is_mark(character: char) -> bool {
+    !character.is_ascii()
+        && (is_combining_mark(character) || matches!(character, '\u{200c}' | '\u{200d}'))
 }

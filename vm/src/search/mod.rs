@@ -1,20 +1,26 @@
 //! Finding a grammar's matches anywhere in an input, and replacing them.
 
 mod bounds;
+mod broken;
+mod captures;
 mod first;
+mod matches;
 mod opening;
+mod part;
 mod replace;
 mod starts;
 mod template;
 
 use std::fmt;
-use std::ops::Range;
 
 pub use bounds::Bounds;
+pub(crate) use captures::capturing_module;
+pub(crate) use matches::Attempt;
+pub use matches::Matches;
 pub use template::{Template, TemplateError};
 
-use crate::input::Checked;
-use crate::{Input, Machine, ParseError, Program, Stats, Tree};
+use crate::run::Budget;
+use crate::{Input, Machine, ParseError, Program, SetupError, Stats, Tree};
 use starts::Starts;
 
 /// Finds where a rule matches, anywhere in an input.
@@ -25,24 +31,26 @@ use starts::Starts;
 #[derive(Clone)]
 pub struct Searcher {
     machine: Machine,
-    starts: Starts,
+    rule: Rule,
+    /// What is tried where the bounds refuse a match of `rule`.
+    alternatives: Vec<Rule>,
     bounds: Bounds,
+    wants_captures: bool,
+    /// Repeats a match with the capturing code.
+    capturer: Option<Machine>,
+    /// Whether `capturer` holds the latest match.
+    has_captures: bool,
+    /// Repeats an attempt, to see whether it reaches broken UTF-8.
+    prober: Option<Machine>,
+    cut_short_at: Option<usize>,
 }
 
-/// The matches in one input, from [`Searcher::matches`]. They do not overlap, and an empty match
-/// never touches the match before it.
-///
-/// It is no `Iterator`, because each tree borrows a buffer that the next one reuses.
-pub struct Matches<'a> {
-    searcher: &'a mut Searcher,
-    input: Input<'a>,
-    checked: Option<Checked>,
-    /// No match starts before this.
-    next: usize,
-    previous_end: Option<usize>,
-    left: u64,
-    /// What ended the search.
-    error: Option<ParseError>,
+/// A rule to look for.
+#[derive(Clone)]
+struct Rule {
+    /// An index into the program's entries.
+    entry: usize,
+    starts: Starts,
 }
 
 impl Searcher {
@@ -58,6 +66,24 @@ impl Searcher {
         self
     }
 
+    /// Adds a rule to try where the bounds refuse a match. Its root takes the name of the rule that
+    /// is searched for.
+    ///
+    /// An ordered choice keeps its first match, so `'in' / 'int'` never finds the word `int`. With
+    /// a rule for each of its alternatives added here, it does.
+    pub fn add_alternative(&mut self, rule: &str) -> Result<&mut Self, SetupError> {
+        self.machine.set_rule(rule)?;
+        self.alternatives.push(Rule::of(&self.machine));
+        Ok(self)
+    }
+
+    /// Whether each tree records all the text of its labels, for [`Template::expand`]. This is on
+    /// at first. If a label of the grammar covers more than its nodes, it runs each match twice.
+    pub fn set_captures(&mut self, captures: bool) -> &mut Self {
+        self.wants_captures = captures;
+        self
+    }
+
     /// The first match. Its root's span tells where it is.
     ///
     /// The error is never [`ParseError::Syntax`].
@@ -65,24 +91,20 @@ impl Searcher {
         &'a mut self,
         input: impl Into<Input<'a>>,
     ) -> Result<Option<Tree<'a>>, ParseError> {
-        let mut matches = self.matches(input);
-        let found = matches.advance(0)?;
-        Ok(found.map(|_| matches.searcher.machine.attempted(matches.input).0))
+        self.matches(input).into_first()
     }
 
     /// Every match, each found when it is asked for.
     pub fn matches<'a>(&'a mut self, input: impl Into<Input<'a>>) -> Matches<'a> {
-        let input = input.into();
-        let error = self.machine.begin_attempts(&input).err();
-        Matches {
-            searcher: self,
-            input,
-            checked: None,
-            next: 0,
-            previous_end: None,
-            left: u64::MAX,
-            error,
-        }
+        Matches::new(self, input.into())
+    }
+
+    /// The offset of the first broken UTF-8 that got in the way of the latest search.
+    ///
+    /// No character matches such a byte. So a match ended there, an attempt failed there or was not
+    /// made, or it was taken for the edge of a word. The input probably has another encoding.
+    pub fn cut_short_at(&self) -> Option<usize> {
+        self.cut_short_at
     }
 
     /// What the latest search has cost, however it ended.
@@ -94,79 +116,43 @@ impl Searcher {
     pub fn program(&self) -> &Program {
         self.machine.program()
     }
+
+    /// The tree of the latest match, and the budget for work on it.
+    fn latest<'a>(&'a mut self, input: Input<'a>) -> (Tree<'a>, &'a mut Budget) {
+        let (tree, budget) = self.machine.attempted(input);
+        let capturer = self.capturer.as_ref().filter(|_| self.has_captures);
+        (tree.with_captures(capturer.map_or(&[], Machine::captures)), budget)
+    }
 }
 
 impl From<Machine> for Searcher {
     fn from(mut machine: Machine) -> Self {
         machine.set_prefix(true);
-        let (graph, entry) = machine.entry_code();
         Self {
-            starts: Starts::new(machine.program().module(), graph, entry),
+            rule: Rule::of(&machine),
             machine,
+            alternatives: Vec::new(),
             bounds: Bounds::Any,
+            wants_captures: true,
+            capturer: None,
+            has_captures: false,
+            prober: None,
+            cut_short_at: None,
         }
     }
 }
 
-impl Matches<'_> {
-    /// The next match. An error is never [`ParseError::Syntax`], and every later call repeats it.
-    pub fn next_match(&mut self) -> Result<Option<Tree<'_>>, ParseError> {
-        let found = self.advance(0)?;
-        Ok(found.map(|_| self.searcher.machine.attempted(self.input.borrowed()).0))
-    }
-
-    /// Ends the search after this many more matches.
-    pub fn limit(self, count: u64) -> Self {
-        Self { left: count, ..self }
-    }
-
-    /// Leaves the next match in the machine. `held` is the memory that the caller takes up.
-    fn advance(&mut self, held: usize) -> Result<Option<Range<usize>>, ParseError> {
-        match self.error.clone() {
-            Some(error) => Err(error),
-            None if self.left == 0 => Ok(None),
-            None => self.try_starts(held).inspect_err(|error| self.error = Some(error.clone())),
-        }
-    }
-
-    fn try_starts(&mut self, held: usize) -> Result<Option<Range<usize>>, ParseError> {
-        let Searcher { machine, starts, bounds } = &mut *self.searcher;
-        let (bytes, over_bytes) = (self.input.bytes(), machine.program().is_over_bytes());
-        while let Some(start) = starts.next(bytes, self.next, machine.budget())? {
-            self.next = start + 1;
-            if !bounds.allow_start(&bytes[..start], over_bytes) {
-                continue;
-            }
-            let is_wanted = |span: &Range<usize>| {
-                span.start == start
-                    && bounds.allow_end(&bytes[span.clone()], &bytes[span.end..], over_bytes)
-            };
-            match machine.attempt(&self.input, &mut self.checked, start, held)?.filter(is_wanted) {
-                Some(span) if self.previous_end == Some(span.end) => {}
-                Some(span) => {
-                    (self.next, self.previous_end) = (span.end.max(self.next), Some(span.end));
-                    self.left -= 1;
-                    return Ok(Some(span));
-                }
-                None => {
-                    let seen = &bytes[..self.checked.map_or(start, |checked| checked.length)];
-                    self.next = starts.after_failure(seen, start);
-                }
-            }
-        }
-        self.left = 0;
-        Ok(None)
+impl Rule {
+    /// The rule that a machine is set to.
+    fn of(machine: &Machine) -> Self {
+        let (graph, procedure) = machine.entry_code();
+        let starts = Starts::new(machine.program().module(), graph, procedure);
+        Self { entry: machine.entry(), starts }
     }
 }
 
 impl fmt::Debug for Searcher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Searcher").field("program", self.program()).finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for Matches<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Matches").field("input", &self.input).finish_non_exhaustive()
     }
 }

@@ -36,8 +36,9 @@ impl Matches<'_> {
     pub fn replace(mut self, template: &Template) -> Result<Option<Vec<u8>>, ParseError> {
         template.assert_is_for(self.searcher.program());
         let (mut out, mut copied) = (Vec::new(), None);
-        while let Some(span) = self.advance(out.capacity())? {
-            let (tree, budget) = self.searcher.machine.attempted(self.input.borrowed());
+        let captures = template.has_fields();
+        while let Some(span) = self.advance(out.capacity(), captures)? {
+            let (tree, budget) = self.searcher.latest(self.input.borrowed());
             append(&mut out, &tree.input()[copied.unwrap_or(0)..span.start], budget)?;
             template.expand_within(&tree, &mut out, budget)?;
             copied = Some(span.end);
@@ -45,5 +46,22 @@ impl Matches<'_> {
         let Some(copied) = copied else { return Ok(None) };
         append(&mut out, &self.input.bytes()[copied..], self.searcher.machine.budget())?;
         Ok(Some(out))
+    }
+
+    /// The replacement for the next match. Unlike [`Template::expand`], making it counts against
+    /// the search's fuel and memory.
+    ///
+    /// # Panics
+    /// If the template was made for another program.
+    pub fn next_replacement(&mut self, template: &Template) -> Result<Option<Vec<u8>>, ParseError> {
+        template.assert_is_for(self.searcher.program());
+        if self.advance(0, template.has_fields())?.is_none() {
+            return Ok(None);
+        }
+        let ((tree, budget), mut out) = (self.searcher.latest(self.input.borrowed()), Vec::new());
+        match template.expand_within(&tree, &mut out, budget) {
+            Ok(()) => Ok(Some(out)),
+            Err(limit) => Err(self.error.insert(limit.into()).clone()),
+        }
     }
 }

@@ -16,6 +16,8 @@ const BLOCK: usize = 64 << 10;
 pub(super) struct Starts {
     sign: Sign,
     run: Option<Run>,
+    /// If the sign can hold a character beyond ASCII, the text before the first such.
+    before_non_ascii: Option<Box<[u8]>>,
 }
 
 /// What stands at the start of every match, but for one at the very end.
@@ -44,7 +46,26 @@ impl Starts {
             (_, &[a, b, c]) => Sign::Few([a, b, c]),
             _ => Sign::Set(first),
         };
-        Self { sign, run: opening::run(module, graph, entry, first) }
+        let before_non_ascii = match sign {
+            Sign::Text(_) => text.iter().position(|byte| !byte.is_ascii()),
+            _ => (!first.is_subset(&ByteSet::ASCII)).then_some(0),
+        };
+        let before_non_ascii = before_non_ascii.map(|length| text[..length].into());
+        Self { sign, run: opening::run(module, graph, entry, first), before_non_ascii }
+    }
+
+    /// Whether a match can start where `rest` does.
+    pub fn admit(&self, rest: &[u8]) -> bool {
+        rest.first().is_none_or(|&byte| match &self.sign {
+            Sign::Text(finder) => rest.starts_with(finder.needle()),
+            Sign::Few(bytes) => bytes.contains(&byte),
+            Sign::Set(set) => set.contains(byte),
+        })
+    }
+
+    /// Broken UTF-8 after this text may have hidden a start. `None` if it can hide none.
+    pub fn before_non_ascii(&self) -> Option<&[u8]> {
+        self.before_non_ascii.as_deref()
     }
 
     /// The first from `from` on. The end of the input is always one.

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
+use super::part::{self, Part};
 use crate::run::Budget;
-use crate::{FieldId, LimitError, Node, Program, RuleId, Step, Tree};
+use crate::{LimitError, Program, Tree};
 
 /// Replacement text with holes for parts of a match, checked against one program.
 ///
 /// | hole | text |
 /// | --- | --- |
 /// | `{}` | the whole match |
-/// | `{name}` | the outermost node with that field or, if there is no such field, of that rule |
+/// | `{name}` | all the text of the outermost label of that name or, if there is no such field, the outermost node of that rule |
 /// | `{a.b}` | `b` inside `a` |
 /// | `{{` `}}` | a brace |
 ///
@@ -51,12 +52,6 @@ enum Piece {
     Hole(Vec<Part>),
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Part {
-    Field(FieldId),
-    Rule(RuleId),
-}
-
 impl Template {
     /// Reads a template for the matches of `program`.
     pub fn new(program: &Program, template: &str) -> Result<Self, TemplateError> {
@@ -83,6 +78,9 @@ impl Template {
 
     /// Appends the replacement for one match.
     ///
+    /// Only a tree from a [`Searcher`](crate::Searcher) knows all that a label covered. In any
+    /// other, a field is the text from its first node to its last.
+    ///
     /// # Panics
     /// If the tree is not from this template's program.
     pub fn expand(&self, tree: &Tree<'_>, out: &mut Vec<u8>) {
@@ -99,10 +97,15 @@ impl Template {
     ) -> Result<(), LimitError> {
         self.pieces.iter().try_for_each(|piece| {
             if let Piece::Hole(path) = piece {
-                budget.spend(path.len() * tree.nodes().len())?;
+                budget.spend(path.len() * tree.captures().len())?;
             }
             append(out, piece.text(tree), budget)
         })
+    }
+
+    pub(super) fn has_fields(&self) -> bool {
+        let has_field = |path: &[Part]| path.iter().any(|part| matches!(part, Part::Field(_)));
+        self.pieces.iter().any(|piece| matches!(piece, Piece::Hole(path) if has_field(path)))
     }
 
     pub(super) fn assert_is_for(&self, program: &Program) {
@@ -125,41 +128,7 @@ impl Piece {
             Self::Text(text) => return text.as_bytes(),
             Self::Hole(path) => path,
         };
-        let ends = path.iter().try_fold([tree.root(); 2], |[outer, _], part| part.find(outer));
-        // Under `%at`, a later sibling can lie earlier.
-        let span = |[first, last]: [Node<'_>; 2]| {
-            first.span().start..last.span().end.max(first.span().end)
-        };
-        ends.and_then(|ends| tree.input().get(span(ends))).unwrap_or_default()
-    }
-}
-
-impl Part {
-    /// The first of the outermost such nodes inside `outer`, and the last such among its siblings.
-    fn find(self, outer: Node<'_>) -> Option<[Node<'_>; 2]> {
-        let among_children = |parent| {
-            let mut found = Node::children(parent).filter(|&node| self.is(node));
-            found.next().map(|first| [first, found.last().unwrap_or(first)])
-        };
-        among_children(outer).or_else(|| {
-            let (mut walk, mut best, mut depth) = (outer.walk(), None, usize::MAX);
-            while let Some(step) = walk.next() {
-                let Step::Enter(node) = step else { continue };
-                if walk.depth() >= depth {
-                    walk.skip_children();
-                } else if let Some(found) = among_children(node) {
-                    (best, depth) = (Some(found), walk.depth());
-                }
-            }
-            best
-        })
-    }
-
-    fn is(self, node: Node<'_>) -> bool {
-        match self {
-            Self::Field(field) => node.field_id() == Some(field),
-            Self::Rule(rule) => node.rule_id() == rule,
-        }
+        part::span(tree.captures(), path).and_then(|it| tree.input().get(it)).unwrap_or_default()
     }
 }
 

@@ -31,6 +31,8 @@ pub struct Tree<'a> {
     entries: Cow<'a, [Entry]>,
     /// Sorted by node.
     numbers: Cow<'a, [NodeNumber]>,
+    /// The nodes again, among the labels that enclose them. Only a search records these.
+    captures: Cow<'a, [Entry]>,
     lines: OnceLock<LineIndex>,
     parents: OnceLock<Box<[u32]>>,
 }
@@ -71,6 +73,7 @@ impl<'a> Tree<'a> {
     pub fn memory(&self) -> usize {
         size_of_val(&*self.entries)
             + size_of_val(&*self.numbers)
+            + size_of_val(&*self.captures)
             + self.lines.get().map_or(0, LineIndex::memory)
             + self.parents.get().map_or(0, |parents| size_of_val(&**parents))
     }
@@ -82,6 +85,7 @@ impl<'a> Tree<'a> {
             input: self.input.into_owned(),
             entries: Cow::Owned(self.entries.into_owned()),
             numbers: Cow::Owned(self.numbers.into_owned()),
+            captures: Cow::Owned(self.captures.into_owned()),
             lines: self.lines,
             parents: self.parents,
         }
@@ -96,7 +100,17 @@ impl<'a> Tree<'a> {
         numbers: Cow<'a, [NodeNumber]>,
     ) -> Tree<'a> {
         debug_assert_eq!(entries.first().map(|root| root.size as usize), Some(entries.len()));
-        Tree { program, input, entries, numbers, lines: OnceLock::new(), parents: OnceLock::new() }
+        let (lines, parents) = Default::default();
+        Tree { program, input, entries, numbers, captures: Cow::Borrowed(&[]), lines, parents }
+    }
+
+    pub(crate) fn with_captures(self, captures: &'a [Entry]) -> Self {
+        Self { captures: Cow::Borrowed(captures), ..self }
+    }
+
+    /// The nodes, among the labels that enclose them if those are known.
+    pub(crate) fn captures(&self) -> &[Entry] {
+        if self.captures.is_empty() { &self.entries } else { &self.captures }
     }
 
     /// The parent of each node; the root is its own.

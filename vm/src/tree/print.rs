@@ -58,7 +58,14 @@ fn write_sexp(f: &mut fmt::Formatter<'_>, top: Node<'_>, detail: Detail) -> fmt:
                 if node != top {
                     batch.push(' ');
                 }
-                write_head(&mut batch, node, detail)?;
+                if node.is_leaf() && node.span().len() > BATCH {
+                    // Gathering it would take several times its size.
+                    f.write_str(&batch)?;
+                    batch.clear();
+                    write_head(f, node, detail)?;
+                } else {
+                    write_head(&mut batch, node, detail)?;
+                }
             }
             Step::Leave(_) => batch.push(')'),
         }

@@ -192,7 +192,9 @@ impl Flow {
             I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. } => {
                 self.open(K::Other, at, here)?
             }
-            I::Within { .. } | I::Watch { .. } => self.open(K::Other, at, here)?,
+            I::Within { .. } | I::Watch { .. } | I::Capture { .. } => {
+                self.open(K::Other, at, here)?
+            }
             I::Wrap { .. } => here,
             I::Ceiling { .. } | I::Below { .. } => require(scope.climb.is_some()).map(|()| here)?,
             I::Bid { .. } | I::Won { .. } => require(scope.auction.is_some()).map(|()| here)?,

@@ -81,9 +81,10 @@ impl Unit {
             Ir::Sequence(ref items) => {
                 items.last().copied().map_or(before, |last| self.next_after(last, Next::ANY))
             }
-            Ir::Scope(Instr::Open { .. } | Instr::Quiet | Instr::Named { .. }, body) => {
-                self.next_after(body, before)
-            }
+            Ir::Scope(
+                Instr::Open { .. } | Instr::Capture { .. } | Instr::Quiet | Instr::Named { .. },
+                body,
+            ) => self.next_after(body, before),
             Ir::Loop(Rounds::Any, body) => self.next_after(body, Next::ANY).union(before),
             _ => Next::ANY,
         }
@@ -116,9 +117,10 @@ impl Unit {
                 }
                 !next.is_surely_in(ByteSet::EMPTY)
             }
-            Ir::Scope(Instr::Open { .. } | Instr::Quiet | Instr::Named { .. }, body) => {
-                self.can_fail(body, next)
-            }
+            Ir::Scope(
+                Instr::Open { .. } | Instr::Capture { .. } | Instr::Quiet | Instr::Named { .. },
+                body,
+            ) => self.can_fail(body, next),
             _ => true,
         }
     }

@@ -164,11 +164,8 @@ impl Lowering<'_> {
         context: Context,
     ) -> Result<Id, Refusal> {
         let label = Some(self.unit.tables.field(name));
-        if context.mode == Mode::Token {
-            return self.expr(body, context);
-        }
-        if self.survey.could_make_node(body) {
-            return self.expr(body, Context { label, ..context });
+        if context.mode == Mode::Token || self.survey.could_make_node(body) {
+            return self.labelled(body, label, context);
         }
         let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
         let leaf = self.scope(Instr::Open { tag }, body, self.led(context))?;

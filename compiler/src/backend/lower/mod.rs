@@ -2,6 +2,7 @@
 //!
 //! A procedure is a rule's body alone. The caller makes the node, so it knows the label.
 
+mod captures;
 mod expr;
 mod general;
 mod operators;
@@ -47,6 +48,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
         skip_procedure: None,
         analysis: Default::default(),
         variants: Default::default(),
+        labels: Default::default(),
         classes: FxHashMap::default(),
         regexes: FxHashMap::default(),
         descriptions: FxHashMap::default(),
@@ -65,6 +67,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
         if let Some((id, key)) = lowering.pending.pop() {
             lowering.unit.procedures[id.index()].body = lowering.body(key)?;
         } else if !lowering.lower_variant()? {
+            lowering.mark_skipping();
             return Ok(lowering.unit);
         }
         checked.budget.check()?;
@@ -83,6 +86,7 @@ struct Lowering<'g> {
     skip_procedure: Option<ProcId>,
     analysis: general::Analysis,
     variants: general::Variants,
+    labels: captures::Labels,
     classes: FxHashMap<Class, super::ir::CharSet>,
     regexes: FxHashMap<String, Id>,
     /// By the name of the rule described. An `@expect` text can be long.

@@ -62,6 +62,11 @@ impl Lowering<'_> {
             }),
         };
 
+        if makes_nodes && !has_leaves {
+            self.note_label(atom);
+            self.unit.has_captures |= node.is_none();
+        }
+
         let atom = self.piece(Piece::Atom, context);
         let operand = match self.prefix_application(levels, style, context)? {
             Some(application) => self.unit.choice(&[application, atom]),
@@ -180,7 +185,7 @@ impl Lowering<'_> {
             Style { node: Some(_), .. } => self.field("op", expr, context),
             _ => {
                 let label = style.operand.map(|_| self.unit.tables.field("op"));
-                self.expr(expr, Context { label, ..context })
+                self.labelled(expr, label, context)
             }
         }
     }

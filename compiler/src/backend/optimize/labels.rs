@@ -37,7 +37,12 @@ impl Labels {
         let origin = unit.origin_of(id);
         match *unit.ir(id) {
             Ir::Scope(Instr::Open { tag }, body) if tag.shape() == Shape::Label => {
-                self.relabel(unit, body, tag.field(), MAX_DEPTH)
+                // A search must still see what the label covers.
+                let keep = |unit: &mut Unit, body| match unit.has_captures {
+                    true => unit.scope(Instr::Capture { tag }, body),
+                    false => body,
+                };
+                self.relabel(unit, body, tag.field(), MAX_DEPTH).map(|body| keep(unit, body))
             }
             _ => unit.map_children(id, &mut |unit, child| {
                 let child = self.search(unit, child);

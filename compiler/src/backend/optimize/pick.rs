@@ -64,7 +64,7 @@ fn rival_groups(unit: &mut Unit, operators: &[Operator]) -> Vec<(ByteSet, Vec<Op
 /// The text of an operator that is a literal, whatever nodes it makes.
 fn spelling(unit: &Unit, token: Id) -> Option<Vec<u8>> {
     match unit.ir(token) {
-        Ir::Scope(Instr::Open { .. }, body) => spelling(unit, *body),
+        Ir::Scope(Instr::Open { .. } | Instr::Capture { .. }, body) => spelling(unit, *body),
         Ir::Sequence(items) => match items[..] {
             [first, second] if matches!(unit.ir(first), Ir::Op(Instr::Wrap { .. })) => {
                 spelling(unit, second)

@@ -33,7 +33,10 @@ pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
         }
         Ir::Op(I::Wrap { .. }) | Ir::Scope(I::Quiet, _) => {}
         Ir::Scope(I::Named { .. }, body) => return silence(unit, *body),
-        Ir::Sequence(_) | Ir::Choice(_) | Ir::Lead { .. } | Ir::Scope(I::Open { .. }, _) => {
+        Ir::Sequence(_)
+        | Ir::Choice(_)
+        | Ir::Lead { .. }
+        | Ir::Scope(I::Open { .. } | I::Capture { .. }, _) => {
             return unit.map_children(id, &mut silence);
         }
         Ir::Loop(rounds, _) if !matches!(rounds, Rounds::By(..)) => {
@@ -57,7 +60,7 @@ fn rename(unit: &mut Unit, id: Id, name: Expected) -> Option<Id> {
             *items.first_mut()? = rename(unit, *items.first()?, name)?;
             Some(unit.sequence(&items))
         }
-        Ir::Choice(_) | Ir::Scope(Instr::Open { .. }, _) => {
+        Ir::Choice(_) | Ir::Scope(Instr::Open { .. } | Instr::Capture { .. }, _) => {
             unit.map_children(id, &mut |unit, child| rename(unit, child, name))
         }
         _ => None,

@@ -4,13 +4,21 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{MATCHED, Valid};
-use crate::bytecode::ProcId;
+use crate::bytecode::{ProcId, Shape, Tag};
 use crate::graph::{Ending, Graph, Variant};
 use crate::input::Checked;
-use crate::run::Budget;
-use crate::{Input, Machine, ParseError, Tree};
+use crate::interp::Interpreter;
+use crate::run::{Budget, Context, InputEnd, Stop};
+use crate::search::Attempt;
+use crate::tape::Entry;
+use crate::{Input, Machine, Memo, ParseError, Program, Tree};
 
 impl Machine {
+    /// The index of the entry that it starts from.
+    pub(crate) fn entry(&self) -> usize {
+        self.settings.entry
+    }
+
     /// The code that an attempt runs first.
     pub(crate) fn entry_code(&self) -> (&Graph, ProcId) {
         let module = self.program.module();
@@ -19,37 +27,123 @@ impl Machine {
         (&image.graph, module.entries[self.settings.entry].procedure)
     }
 
+    /// A machine with the same settings, for a program that has the same names.
+    pub(crate) fn clone_for(&self, program: &Program) -> Self {
+        Self { program: program.clone(), ..self.clone() }
+    }
+
     /// Opens the budget that the attempts on this input share.
     pub(crate) fn begin_attempts(&mut self, input: &Input<'_>) -> Result<(), ParseError> {
         self.prepare(input, 0)
     }
 
-    /// The span of a match from `start` on. Unlike a parse, it does not find out why there is none.
-    /// `held` is the memory that the search itself takes up.
+    /// The span of a match. Unlike a parse, it does not find out why there is none.
     pub(crate) fn attempt(
         &mut self,
         input: &Input<'_>,
         checked: &mut Option<Checked>,
-        start: usize,
-        held: usize,
+        attempt: Attempt,
     ) -> Result<Option<Range<usize>>, ParseError> {
-        let mut valid = Valid::resume(input, self.program.module().alphabet, start, *checked);
-        let start = start as u32;
-        self.restart(start)?;
-        self.state.budget.take(held)?;
-        let mut ending = self.decide(&mut valid, start, input.bytes().len())?;
+        if !self.matches_at(input, checked, attempt)? {
+            return Ok(None);
+        }
+        self.finish_tree(attempt.start as u32)?;
+        let root = self.state.tape[0];
+        Ok((!self.state.has_recovered()).then_some(root.start as usize..root.end as usize))
+    }
+
+    /// Repeats a match that ended at `end` with capturing code, for [`Machine::captures`].
+    pub(crate) fn capture(
+        &mut self,
+        input: &Input<'_>,
+        mut checked: Option<Checked>,
+        attempt: Attempt,
+        end: usize,
+    ) -> Result<bool, ParseError> {
+        if !self.matches_at(input, &mut checked, attempt)? {
+            return Ok(false);
+        }
+        self.state.flatten_keeping_labels()?;
+        // The mark of a leading skip comes before the root.
+        let root = self.state.tape.iter().find(|entry| entry.tag.is_plain());
+        Ok(root.is_some_and(|root| root.end as usize == end))
+    }
+
+    /// The nodes and labels of the latest [`Machine::capture`].
+    pub(crate) fn captures(&self) -> &[Entry] {
+        &self.state.tape
+    }
+
+    /// Whether an attempt looks at the byte after `text`. It is run as if more text might come.
+    pub(crate) fn reads_past(&mut self, text: &[u8], attempt: Attempt) -> Result<bool, ParseError> {
+        // A host's parser cannot wait for input, so there is no telling.
+        if self.settings.hosts.has_parsers() {
+            return Ok(true);
+        }
+        self.begin(attempt)?;
+        let Self { program, settings, state, stack, .. } = self;
+        let (module, effects) = (program.module(), program.effects());
+        let image = program.image(Variant { main: settings.is_main(module), noting: true });
+        let context = Context { module, effects, input: text, end: InputEnd::Open, noting: true };
+        let (graph, code, auto_memo) = (&image.graph, &image.code, settings.memo == Memo::Auto);
+        state.budget.refill()?;
+        let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
+        interpreter.begin(module.entries[attempt.entry].procedure)?;
+        match interpreter.resume() {
+            Ok(_) => Ok(false),
+            Err(Stop::Starved) => Ok(true),
+            Err(Stop::Limit(limit)) => Ok(state.hosts.conclude().ok_or(limit)?.map(|_| false)?),
+        }
+    }
+
+    /// Has `other`, which has begun its attempts too, do some work with this machine's fuel.
+    pub(crate) fn lend_fuel<T>(
+        &mut self,
+        other: &mut Self,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        other.catch_up(self);
+        other.state.memoizing = self.state.memoizing;
+        let result = work(other);
+        self.catch_up(other);
+        result
+    }
+
+    /// Names the root of the latest match after the rule of an entry.
+    pub(crate) fn rename_root(&mut self, entry: usize) {
+        let rule = self.program.module().entries[entry].rule;
+        self.state.tape[0].tag = Tag::new(Shape::Node, rule, None);
+    }
+
+    fn catch_up(&mut self, other: &Self) {
+        let (own, theirs) = (&mut self.state.budget, &other.state.budget);
+        own.carry_over(theirs.spent().saturating_sub(own.spent()), theirs.peak());
+    }
+
+    fn begin(&mut self, Attempt { entry, start, held }: Attempt) -> Result<(), ParseError> {
+        self.settings.entry = entry;
+        self.restart(start as u32)?;
+        Ok(self.state.budget.take(held)?)
+    }
+
+    #[inline]
+    fn matches_at(
+        &mut self,
+        input: &Input<'_>,
+        checked: &mut Option<Checked>,
+        attempt: Attempt,
+    ) -> Result<bool, ParseError> {
+        let alphabet = self.program.module().alphabet;
+        let mut valid = Valid::resume(input, alphabet, attempt.start, *checked);
+        self.begin(attempt)?;
+        let mut ending = self.decide(&mut valid, attempt.start as u32, input.bytes().len())?;
         // The error that is recovered from may yet be undone by backtracking.
         if ending == Ending::NeedsNotes {
-            self.restart(start)?;
+            self.begin(attempt)?;
             ending = self.interpret(&mut valid, true)?;
         }
         *checked = Some(valid.checked());
-        if ending != MATCHED {
-            return Ok(None);
-        }
-        self.finish_tree(start)?;
-        let root = self.state.tape[0];
-        Ok((!self.state.has_recovered()).then_some(root.start as usize..root.end as usize))
+        Ok(ending == MATCHED)
     }
 
     /// The tree of the attempt that has just matched, and the budget for work on it.

@@ -183,11 +183,15 @@ impl Lowering<'_> {
             }
             K::Field { name, body } => {
                 let label = Some(self.unit.tables.field(name));
-                if context.mode == Mode::Token || self.survey.could_make_node(body) {
+                let is_leaf = context.mode != Mode::Token && !self.survey.could_make_node(body);
+                let tag = match is_leaf {
+                    true => Some(Tag::new(Shape::Node, self.unit.tables.rule(name), label)),
+                    false => self.capture_tag(body, Context { label, ..context }),
+                };
+                if tag.is_none() {
                     self.moves(automaton, body, exit, Context { label, ..context })
                 } else {
-                    let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
-                    Ok(self.rule_moves(automaton, facts, exit, Some(tag), |this, is_first| {
+                    Ok(self.rule_moves(automaton, facts, exit, tag, |this, is_first| {
                         this.part(body, exit.follow, context, is_first)
                     }))
                 }

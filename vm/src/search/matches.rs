@@ -1,0 +1,271 @@
+//! The search of one input.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::Searcher;
+use super::broken::BrokenBytes;
+use crate::bytecode::Alphabet;
+use crate::input::Checked;
+use crate::run::InputEnd;
+use crate::{Input, Machine, ParseError, Tree};
+
+/// The matches in one input, from [`Searcher::matches`]. They do not overlap, and an empty match
+/// never touches the match before it.
+///
+/// It is no `Iterator`, because each tree borrows a buffer that the next one reuses.
+pub struct Matches<'a> {
+    pub(super) searcher: &'a mut Searcher,
+    pub(super) input: Input<'a>,
+    checked: Option<Checked>,
+    /// `None` if there is no need to look, or no longer.
+    broken: Option<BrokenBytes>,
+    /// The memory that the latest run of the capturing code holds.
+    captured_bytes: usize,
+    /// No match starts before this.
+    next: usize,
+    previous_end: Option<usize>,
+    left: u64,
+    /// What ended the search.
+    pub(super) error: Option<ParseError>,
+}
+
+/// One try of a rule at an offset.
+#[derive(Clone, Copy)]
+pub(crate) struct Attempt {
+    /// An index into the program's entries.
+    pub entry: usize,
+    pub start: usize,
+    /// The memory that the search takes up outside the machine.
+    pub held: usize,
+}
+
+impl<'a> Matches<'a> {
+    /// The next match. An error is never [`ParseError::Syntax`], and every later call repeats it.
+    pub fn next_match(&mut self) -> Result<Option<Tree<'_>>, ParseError> {
+        let found = self.advance(0, self.searcher.wants_captures)?;
+        Ok(found.map(|_| self.searcher.latest(self.input.borrowed()).0))
+    }
+
+    /// Ends the search after this many more matches.
+    pub fn limit(self, count: u64) -> Self {
+        Self { left: count, ..self }
+    }
+
+    pub(super) fn new(searcher: &'a mut Searcher, input: Input<'a>) -> Self {
+        let Searcher { machine, capturer, prober, .. } = searcher;
+        let error = [machine]
+            .into_iter()
+            .chain(capturer)
+            .chain(prober)
+            .try_for_each(|it| it.begin_attempts(&input))
+            .err();
+        searcher.cut_short_at = None;
+        Self {
+            error,
+            captured_bytes: 0,
+            broken: BrokenBytes::of(&input, searcher.program().is_over_bytes()),
+            searcher,
+            input,
+            checked: None,
+            next: 0,
+            previous_end: None,
+            left: u64::MAX,
+        }
+    }
+
+    pub(super) fn into_first(mut self) -> Result<Option<Tree<'a>>, ParseError> {
+        let found = self.advance(0, self.searcher.wants_captures)?;
+        Ok(found.map(|_| self.searcher.latest(self.input).0))
+    }
+
+    /// Leaves the next match in the searcher. `held` is the memory that the caller takes up.
+    pub(super) fn advance(
+        &mut self,
+        held: usize,
+        captures: bool,
+    ) -> Result<Option<Range<usize>>, ParseError> {
+        match self.error.clone() {
+            Some(error) => Err(error),
+            None if self.left == 0 => Ok(None),
+            None => self.try_starts(held, captures).inspect_err(|it| self.error = Some(it.clone())),
+        }
+    }
+
+    fn try_starts(
+        &mut self,
+        held: usize,
+        captures: bool,
+    ) -> Result<Option<Range<usize>>, ParseError> {
+        while let Some(start) = self.next_start()? {
+            let mut attempt = Attempt { entry: self.searcher.rule.entry, start, held };
+            match self.within_bounds(&mut attempt)? {
+                Some(span) if self.previous_end == Some(span.end) => {}
+                Some(span) => {
+                    (self.next, self.previous_end) = (span.end.max(self.next), Some(span.end));
+                    self.left -= 1;
+                    self.searcher.has_captures = captures && self.capture(attempt, span.end)?;
+                    return Ok(Some(span));
+                }
+                None => {
+                    let seen = self.checked.map_or(start, |checked| checked.length);
+                    let seen = &self.input.bytes()[..seen];
+                    self.next = self.searcher.rule.starts.after_failure(seen, start);
+                }
+            }
+        }
+        self.left = 0;
+        Ok(None)
+    }
+
+    /// The next offset that is worth an attempt.
+    #[inline]
+    fn next_start(&mut self) -> Result<Option<usize>, ParseError> {
+        loop {
+            let Searcher { machine, rule, bounds, .. } = &mut *self.searcher;
+            let (bytes, over_bytes) = (self.input.bytes(), machine.program().is_over_bytes());
+            let Some(start) = rule.starts.next(bytes, self.next, machine.budget())? else {
+                return Ok(None);
+            };
+            let is_allowed = bounds.allow_start(bytes, start, over_bytes);
+            self.note_hidden_start(self.next..start);
+            self.next = start + 1;
+            if is_allowed {
+                return Ok(Some(start));
+            }
+        }
+    }
+
+    /// The first match that the bounds allow, of the rule or else of an alternative, whose entry
+    /// is then left in `attempt`.
+    #[inline]
+    fn within_bounds(&mut self, attempt: &mut Attempt) -> Result<Option<Range<usize>>, ParseError> {
+        let Some(span) = self.attempt(*attempt)? else { return Ok(None) };
+        if self.allow_end(&span) {
+            return Ok(Some(span));
+        }
+        self.searcher.machine.budget().spend(self.searcher.alternatives.len())?;
+        for index in 0..self.searcher.alternatives.len() {
+            let alternative = &self.searcher.alternatives[index];
+            if !alternative.starts.admit(&self.input.bytes()[attempt.start..]) {
+                continue;
+            }
+            attempt.entry = alternative.entry;
+            if let Some(span) = self.attempt(*attempt)?.filter(|span| self.allow_end(span)) {
+                self.searcher.machine.rename_root(self.searcher.rule.entry);
+                return Ok(Some(span));
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    fn attempt(&mut self, attempt: Attempt) -> Result<Option<Range<usize>>, ParseError> {
+        let machine = &mut self.searcher.machine;
+        let (spent, held) = (machine.budget().spent(), attempt.held + self.captured_bytes);
+        let span = machine.attempt(&self.input, &mut self.checked, Attempt { held, ..attempt })?;
+        if let Some(at) = self.broken_in_reach(attempt.start, span.as_ref(), spent) {
+            self.probe(attempt, at)?;
+        }
+        Ok(span.filter(|span| span.start == attempt.start))
+    }
+
+    fn allow_end(&mut self, span: &Range<usize>) -> bool {
+        let (bounds, bytes) = (self.searcher.bounds, self.input.bytes());
+        let is_allowed = bounds.allow_end(bytes, span, self.searcher.program().is_over_bytes());
+        if is_allowed
+            && self.broken.is_some()
+            && let Some(at) = bounds.broken_edge(bytes, span)
+        {
+            self.cut_short(at);
+        }
+        is_allowed
+    }
+
+    /// Repeats a match with the capturing code, if the program has any.
+    fn capture(&mut self, attempt: Attempt, end: usize) -> Result<bool, ParseError> {
+        let Searcher { machine, capturer, .. } = &mut *self.searcher;
+        let Some(program) = machine.program().capturing() else { return Ok(false) };
+        let capturer = second_machine(capturer, || machine.clone_for(program), &self.input)?;
+        let held = machine.budget().held().saturating_sub(self.captured_bytes);
+        let has_captured = machine.lend_fuel(capturer, |capturer| {
+            capturer.capture(&self.input, self.checked, Attempt { held, ..attempt }, end)
+        });
+        self.captured_bytes = capturer.budget().held().saturating_sub(held);
+        has_captured
+    }
+
+    /// Notes any broken UTF-8 for which the scan passed over one of these offsets.
+    #[inline]
+    fn note_hidden_start(&mut self, passed: Range<usize>) {
+        let Searcher { rule, bounds, .. } = &*self.searcher;
+        let (Some(broken), Some(before)) = (&mut self.broken, rule.starts.before_non_ascii())
+        else {
+            return;
+        };
+        let bytes = self.input.bytes();
+        let (mut from, to) = (passed.start + before.len(), passed.end + before.len());
+        while let Some(at) = broken.first_in(bytes, from..to) {
+            if bytes[..at].ends_with(before) && bounds.allow_start(bytes, at - before.len(), false)
+            {
+                return self.cut_short(at);
+            }
+            from = at + 1;
+        }
+    }
+
+    /// The broken UTF-8 that the latest attempt may have come to. `spent` is the fuel before it.
+    #[inline]
+    fn broken_in_reach(
+        &mut self,
+        start: usize,
+        span: Option<&Range<usize>>,
+        spent: u64,
+    ) -> Option<usize> {
+        /// How far a terminal may look without paying for it.
+        const LOOKAHEAD: usize = 64;
+        let (broken, machine) = (self.broken.as_mut()?, &mut self.searcher.machine);
+        if machine.program().module().alphabet == Alphabet::Text {
+            return self.checked.filter(|it| it.end == InputEnd::Broken).map(|it| it.length);
+        }
+        // Binary forms step over any bytes, so those inside a match were not in its way.
+        let from = span.map_or(start, |span| span.end);
+        let reach = from.saturating_add((machine.budget().spent() - spent) as usize + LOOKAHEAD);
+        broken.first_in(self.input.bytes(), from..reach)
+    }
+
+    #[cold]
+    fn probe(&mut self, attempt: Attempt, at: usize) -> Result<(), ParseError> {
+        let Searcher { machine, prober, .. } = &mut *self.searcher;
+        let prober = second_machine(prober, || machine.clone(), &self.input)?;
+        let (text, held) = (&self.input.bytes()[..at], machine.budget().held());
+        if machine.lend_fuel(prober, |it| it.reads_past(text, Attempt { held, ..attempt }))? {
+            self.cut_short(at);
+        }
+        Ok(())
+    }
+
+    fn cut_short(&mut self, at: usize) {
+        (self.searcher.cut_short_at, self.searcher.prober, self.broken) = (Some(at), None, None);
+    }
+}
+
+/// A further machine for the search of `input`, made when it is first needed.
+fn second_machine<'m>(
+    slot: &'m mut Option<Machine>,
+    make: impl FnOnce() -> Machine,
+    input: &Input<'_>,
+) -> Result<&'m mut Machine, ParseError> {
+    if let Some(machine) = slot {
+        return Ok(machine);
+    }
+    let machine = slot.insert(make());
+    machine.begin_attempts(input)?;
+    Ok(machine)
+}
+
+impl fmt::Debug for Matches<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Matches").field("input", &self.input).finish_non_exhaustive()
+    }
+}
