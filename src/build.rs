@@ -19,6 +19,7 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::{env, fs, io};
@@ -141,7 +142,7 @@ fn compile_file(path: &str, abnf_bytes: bool) -> Result<Program, String> {
     });
     // A line end in a name would start another instruction to Cargo.
     for file in files.0.take().iter().filter(|file| !file.contains(['\n', '\r'])) {
-        tell_cargo("rerun-if-changed", file);
+        println!("cargo::rerun-if-changed={file}");
     }
     let grammar = grammar?;
     let program = grammar.compile().map_err(|errors| errors.to_string())?;
@@ -222,16 +223,50 @@ fn spelled(name: &str) -> String {
 
 /// Leaves an equal file alone, since a newer time on it would rebuild the crate.
 fn write_if_changed(file: &Path, contents: &[u8]) -> io::Result<()> {
-    if fs::read(file).is_ok_and(|old| old == contents) { Ok(()) } else { fs::write(file, contents) }
+    if fs::read(file).is_ok_and(|old| old == contents) {
+        return Ok(());
+    }
+    // Writing through a link, such as a build cache leaves, would change another file.
+    match fs::remove_file(file) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        _ => fs::File::create_new(file)?.write_all(contents),
+    }
 }
 
-fn tell_cargo(instruction: &str, text: &str) {
-    text.lines().for_each(|line| println!("cargo::{instruction}={line}"));
+/// Has Cargo show a warning or an error.
+fn tell_cargo(level: &str, text: &str) {
+    text.lines().for_each(|line| println!("cargo::{level}={}", harmless(line)));
+}
+
+/// A line without the characters that could control a terminal, or break or reorder the line.
+fn harmless(line: &str) -> String {
+    let shown = |character: char| match character {
+        '\0'..='\x08' | '\n'..='\x1f' | '\x7f'..='\u{9f}' => character.escape_default().collect(),
+        '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => character.escape_default().collect(),
+        _ => String::from(character),
+    };
+    line.chars().map(shown).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Build, Program, fs, identifiers};
+    use super::{Build, Program, fs, harmless, identifiers};
+
+    #[test]
+    fn a_link_in_the_output_folder_is_not_written_through() {
+        let folder = tempfile::tempdir().unwrap();
+        let [grammar, bytecode] = ["linked.peg", "linked.pegc"].map(|it| folder.path().join(it));
+        fs::write(&grammar, "a <- 'a'").unwrap();
+        fs::hard_link(&grammar, &bytecode).unwrap();
+        Build::new(&grammar).write(folder.path()).unwrap();
+        assert_eq!(fs::read_to_string(grammar).unwrap(), "a <- 'a'");
+        assert!(Program::is_bytecode(&fs::read(bytecode).unwrap()));
+    }
+
+    #[test]
+    fn messages_cannot_control_a_terminal() {
+        assert_eq!(harmless("\x1b[2J\r\u{202e}\té"), "\\u{1b}[2J\\r\\u{202e}\té");
+    }
 
     #[test]
     #[cfg(feature = "pest")]

@@ -1,10 +1,16 @@
 //! Reading and writing files and standard streams.
 
-use std::fs::{self, File};
+mod access;
+mod draft;
+pub mod signals;
+mod write;
+
+use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::Path;
 
 use crate::outcome::{Failure, Outcome, Status};
+pub use write::{Destination, replace};
 
 /// A tree's offsets have 32 bits, so reading further would be in vain.
 pub const LARGEST_INPUT: u64 = u32::MAX as u64;
@@ -42,44 +48,6 @@ pub fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
         file.take(limit + 1).read_to_end(&mut bytes)?;
     }
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
-}
-
-/// Gives `path` these contents, or leaves it as it was. Symbolic links and permissions stay, and
-/// so do the owner and group where the system allows it.
-pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|found| !found.is_file()) {
-        // Renaming over a device or a pipe would remove it.
-        return fs::write(path, contents);
-    }
-    if existing.as_ref().is_some_and(|found| found.permissions().readonly()) {
-        return Err(io::Error::new(ErrorKind::PermissionDenied, "it is read-only"));
-    }
-    let target =
-        if existing.is_some() { fs::canonicalize(path)? } else { std::path::absolute(path)? };
-    let folder = target.parent().unwrap_or(&target);
-    let mut draft = tempfile::Builder::new()
-        .prefix(".treenail")
-        .make_in(folder, |draft| File::create_new(draft))?;
-    // Before the contents, which may be secret, and after, since writing can clear set-user-ID.
-    let imitate = |draft: &File| existing.as_ref().map_or(Ok(()), |model| imitate(draft, model));
-    imitate(draft.as_file())?;
-    draft.as_file_mut().write_all(contents)?;
-    imitate(draft.as_file())?;
-    draft.as_file().sync_all()?;
-    draft.persist(&target)?;
-    Ok(())
-}
-
-fn imitate(draft: &File, model: &fs::Metadata) -> io::Result<()> {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        // Only root may give a file away, and others only to a group of their own.
-        let _ = fchown(draft, Some(model.uid()), Some(model.gid()))
-            .or_else(|_| fchown(draft, None, Some(model.gid())));
-    }
-    draft.set_permissions(model.permissions())
 }
 
 /// Writes a command's whole result to standard output.

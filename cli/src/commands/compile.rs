@@ -1,15 +1,14 @@
 //! `treenail compile`.
 
-use std::fs;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 
 use super::check::lint;
-use crate::files;
+use crate::files::Destination;
 use crate::grammar::{self, Loaded, ProgramArgs};
-use crate::outcome::{Outcome, Status};
+use crate::outcome::Outcome;
 use crate::report::Report;
 
 /// Compile a grammar to a .pegc file, which loads without the compiler
@@ -32,34 +31,26 @@ pub struct Compile {
 
 impl Compile {
     pub fn run(self) -> Outcome {
-        self.check_output()?;
+        let destination = self.destination()?;
         grammar::check_start(&self.program.grammar, self.rule.as_deref())?;
         let loaded = self.program.source.load(&self.program.grammar, self.rule.as_deref())?;
         if let Loaded::Source(grammar) = &loaded {
             lint(grammar)?;
         }
         let bytes = self.program.compile(loaded)?.to_bytes();
-        if files::is_standard(&self.output) {
-            return files::print(bytes);
-        }
-        files::replace(&self.output, &bytes)
-            .map_err(|error| Report::io("write", self.output.display(), &error))?;
-        Ok(Status::Success)
+        destination.write(&self.output, &bytes)
     }
 
-    fn check_output(&self) -> Result<(), Report> {
-        let hint = "name a file that ends in .pegc";
-        if files::is_standard(&self.output) && io::stdout().is_terminal() {
+    fn destination(&self) -> Result<Destination, Report> {
+        let (destination, hint) =
+            (Destination::of(&self.output)?, "name a file that ends in .pegc");
+        if matches!(destination, Destination::Stdout) && io::stdout().is_terminal() {
             return Err(Report::error("bytecode is not for a terminal").hint(hint));
         }
-        // The extension also protects the files that the grammar imports.
-        let is_source = matches!(&*grammar::extension(&self.output), "peg" | "pest" | "abnf");
-        if let Ok(output) = fs::canonicalize(&self.output)
-            && (is_source || fs::canonicalize(&self.program.grammar).is_ok_and(|it| it == output))
-        {
+        if destination.overwrites(&self.output, [&*self.program.grammar].into_iter()) {
             let title = format!("writing {} would overwrite a grammar", self.output.display());
             return Err(Report::error(title).hint("name another file, one that ends in .pegc"));
         }
-        Ok(())
+        Ok(destination)
     }
 }

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 
-use crate::files;
+use crate::files::Destination;
 use crate::grammar::{self, SourceArgs};
-use crate::outcome::{Outcome, Status};
+use crate::outcome::Outcome;
 use crate::report::Report;
 
 /// Print a .pest or .abnf grammar as a .peg grammar with the same trees
@@ -39,16 +39,13 @@ impl Convert {
         let grammar = loaded.into_source("a compiled grammar cannot be converted")?;
         grammar.compile()?;
         let text = grammar.to_string();
-        let Some(output) = self.output.filter(|path| !files::is_standard(path)) else {
-            return files::print(text);
-        };
+        let output = self.output.unwrap_or_else(|| "-".into());
+        let destination = Destination::of(&output)?;
         // A converted grammar is there to be edited, and the edits would be lost.
-        if output.is_file() {
+        if matches!(destination, Destination::File(_)) {
             let title = format!("{} exists already", output.display());
             return Err(Report::error(title).hint("remove it, or name another file").into());
         }
-        files::replace(&output, text.as_bytes())
-            .map_err(|error| Report::io("write", output.display(), &error))?;
-        Ok(Status::Success)
+        destination.write(&output, text.as_bytes())
     }
 }

@@ -5,14 +5,13 @@ mod rails;
 mod sample;
 mod source;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 use treenail::{ParseError, Program};
 
-use crate::files;
-use crate::grammar::{self, Notation, SourceArgs};
+use crate::files::{self, Destination};
+use crate::grammar::{Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
 use crate::outcome::{Outcome, Status};
@@ -52,7 +51,7 @@ pub struct Diagram {
 
 impl Diagram {
     pub fn run(mut self) -> Outcome {
-        self.check_output()?;
+        let destination = self.destination()?;
         let loaded = self.source.load(&self.grammar, self.machine.rule.as_deref())?;
         let grammar = loaded.into_source("a compiled grammar has no rules left to draw")?;
         // The size comes first, since it is the quickest to tell.
@@ -72,12 +71,7 @@ impl Diagram {
         };
         let title = files::input_name(&self.grammar);
         let page = Page { title: &title, grammar: &grammar, sample: sample.as_ref() }.to_string();
-        if files::is_standard(&self.output) {
-            files::print(page)?;
-        } else {
-            files::replace(&self.output, page.as_bytes())
-                .map_err(|error| Report::io("write", self.output.display(), &error))?;
-        }
+        destination.write(&self.output, page.as_bytes())?;
         Ok(if sample.is_some_and(|it| it.has_errors()) {
             Status::Mismatch
         } else {
@@ -107,18 +101,14 @@ impl Diagram {
         }))
     }
 
-    fn check_output(&self) -> Result<(), Report> {
-        let Ok(output) = fs::canonicalize(&self.output) else { return Ok(()) };
-        let is_output = |path| fs::canonicalize(path).is_ok_and(|path| path == output);
-        // The extension also protects the files that the grammar imports.
-        let is_grammar = matches!(&*grammar::extension(&output), "peg" | "pest" | "abnf");
-        if output.is_file()
-            && (is_grammar || self.file.iter().chain([&self.grammar]).any(is_output))
-        {
+    fn destination(&self) -> Result<Destination, Report> {
+        let destination = Destination::of(&self.output)?;
+        let inputs = self.file.iter().chain([&self.grammar]).map(PathBuf::as_path);
+        if destination.overwrites(&self.output, inputs) {
             let title =
                 format!("writing {} would overwrite a grammar or input", self.output.display());
             return Err(Report::error(title).hint("name another file, one that ends in .html"));
         }
-        Ok(())
+        Ok(destination)
     }
 }

@@ -7,10 +7,11 @@ use clap::{Args, ValueHint};
 use treenail::{Encoding, GenerateError, GenerateOptions, Generator, Grammar};
 
 use crate::escape::quote;
+use crate::files::{self, Destination};
 use crate::grammar::SourceArgs;
+use crate::machine;
 use crate::outcome::{Failure, Outcome, Status};
 use crate::report::Report;
-use crate::{files, machine};
 
 /// Make random inputs that a grammar accepts, or just fails to
 #[derive(Args)]
@@ -110,7 +111,14 @@ impl Generate {
         let verdict = if self.near_miss { "reject" } else { "accept" };
         let extension = if grammar.is_over_bytes() { "bin" } else { "txt" };
         let path = folder.join(format!("{verdict}-{}-{number:06}.{extension}", self.seed));
-        Ok(fs::write(&path, input).map_err(|error| Report::io("write", path.display(), &error))?)
+        let destination = Destination::of(&path)?;
+        if destination.overwrites(&path, [&*self.grammar].into_iter()) {
+            let title = format!("writing {} would overwrite a grammar", path.display());
+            return Err(Report::error(title)
+                .hint("remove the link, or name another folder")
+                .into());
+        }
+        destination.write(&path, input).map(drop)
     }
 }
 

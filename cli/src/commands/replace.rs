@@ -99,6 +99,7 @@ impl Replace {
                 let title = "`--in-place` cannot edit standard input";
                 return Err(Report::error(title).hint("name the files after the template").into());
             }
+            files::signals::watch();
             // A file that has two names must not be edited twice.
             let mut seen = HashSet::new();
             targets.retain(|it| fs::canonicalize(&it.path).map_or(true, |real| seen.insert(real)));

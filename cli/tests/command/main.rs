@@ -6,6 +6,8 @@ mod compile;
 mod debugging;
 mod diagram;
 mod encodings;
+#[cfg(unix)]
+mod files;
 mod formats;
 mod general;
 mod generate;

@@ -67,7 +67,7 @@ impl Sample {
         };
         let program = tree.map(Tree::program);
         Ok(Self {
-            name: input.name.clone(),
+            name: escape(&input.name),
             rules: program.iter().flat_map(|it| it.rules()).map(escape).collect(),
             fields: program.iter().flat_map(|it| it.fields()).map(escape).collect(),
             nodes: tree.map(|tree| rows(tree, &source)).unwrap_or_default(),
