@@ -1,6 +1,7 @@
 //! Keeps text from files, grammars and bytecode from acting on the terminal.
 
 use std::fmt::Write;
+use std::io;
 
 /// Whether a character could control a terminal, or break or reorder a line.
 pub fn is_hazard(character: char) -> bool {
@@ -54,4 +55,19 @@ pub fn escape_except(bytes: &[u8], kept: Option<char>) -> String {
         }
     }
     escaped
+}
+
+/// Writes what [`escape_except`] gives, without holding all of it.
+pub fn write_escaped(out: &mut impl io::Write, bytes: &[u8], kept: Option<char>) -> io::Result<()> {
+    const PIECE: usize = 8 << 10;
+    let mut rest = bytes;
+    while !rest.is_empty() {
+        // A character has at most three continuation bytes.
+        let starts_character = |&at: &usize| rest.get(at).is_none_or(|byte| byte & 0xc0 != 0x80);
+        let length = (PIECE..PIECE + 3).find(starts_character).unwrap_or(PIECE + 3);
+        let (piece, later) = rest.split_at(length.min(rest.len()));
+        out.write_all(escape_except(piece, kept).as_bytes())?;
+        rest = later;
+    }
+    Ok(())
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use treenail::{DecodeError, Encoding, LimitError, ParseError, Program};
 
+use crate::meter::TooMuchOutput;
 use crate::outcome::Status;
 use crate::report::{self, Report};
 use crate::{files, machine};
@@ -102,6 +103,12 @@ impl Input<'_> {
     pub fn stopped(&self, error: &LimitError) -> Refusal {
         let message = format!("{}: {error}", self.name);
         Refusal { status: Status::Limit, message, hint: machine::limit_hint(error) }
+    }
+
+    /// For output that was cut off at its limit. Any other failure to write is handed back.
+    pub fn unprinted(&self, error: io::Error) -> io::Result<Refusal> {
+        let message = format!("{}: {}", self.name, TooMuchOutput::of(error)?);
+        Ok(Refusal { status: Status::Limit, message, hint: Some("`--fuel` sets this limit") })
     }
 
     /// For an error that is no syntax error.

@@ -35,7 +35,7 @@ pub struct SetupArgs {
     #[arg(long, value_name = "SET=TEXT", value_parser = pair, help_heading = "Matching")]
     declare: Vec<(String, String)>,
 
-    /// Stop a parse after N instructions and scanned bytes
+    /// Stop a parse after N instructions and scanned bytes; its output is bounded too
     #[arg(long, value_name = "N", help_heading = "Limits and speed")]
     fuel: Option<u64>,
 
@@ -77,12 +77,24 @@ impl MachineArgs {
         Ok(machine)
     }
 
+    pub fn fuel(&self) -> Option<u64> {
+        self.setup.fuel
+    }
+
+    pub fn max_memory(&self) -> Option<u64> {
+        self.setup.max_memory
+    }
+
     pub fn demands_native(&self) -> bool {
         matches!(self.setup.engine, EngineArg::Native)
     }
 }
 
 impl SetupArgs {
+    pub fn fuel(&self) -> Option<u64> {
+        self.fuel
+    }
+
     pub fn machine(&self, program: &Program, rule: Option<&str>) -> Result<Machine, Report> {
         self.set_up(program, rule).map_err(|error| explain(&error, program))
     }

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod batch;
+mod broken;
 mod cases;
 mod commands;
 mod escape;
@@ -11,6 +12,7 @@ mod format;
 mod grammar;
 mod input;
 mod machine;
+mod meter;
 mod notation;
 mod outcome;
 mod report;

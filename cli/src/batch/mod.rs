@@ -11,6 +11,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::{panic, thread};
 
+use crate::meter::Meter;
 use crate::outcome::{Failure, Status};
 use crate::report::Report;
 use console::{Console, TICK};
@@ -22,7 +23,7 @@ pub trait Worker: Send + 'static {
 }
 
 /// Where one job prints.
-pub struct Output(BufWriter<Queue>);
+pub struct Output(Meter<BufWriter<Queue>>);
 
 enum Piece {
     Status(Status),
@@ -60,7 +61,7 @@ pub fn run(jobs: usize, workers: Vec<impl Worker>, with_progress: bool) -> Statu
             let job = jobs.next()?;
             let (sender, queue) = sync_channel(QUEUED_PIECES);
             announce.send(queue).ok()?;
-            Some((job, Output(BufWriter::with_capacity(PIECE, Queue(sender)))))
+            Some((job, Output(Meter::new(BufWriter::with_capacity(PIECE, Queue(sender)), None))))
         };
         let spawned = thread::Builder::new().spawn(move || {
             while let Some((job, mut output)) = claim()
@@ -89,24 +90,28 @@ pub fn run(jobs: usize, workers: Vec<impl Worker>, with_progress: bool) -> Statu
 impl Output {
     /// Sets the job's status. Do so first, so that it counts even if the output's reader has left.
     pub fn status(&mut self, status: Status) -> io::Result<()> {
-        self.0.get_ref().send(Piece::Status(status))
+        self.send(Piece::Status(status))
     }
 
     /// Standard output.
-    pub fn text(&mut self) -> &mut impl Write {
+    pub fn text(&mut self) -> &mut Meter<impl Write> {
         &mut self.0
     }
 
     /// Shows the text so far without delay.
     pub fn flush(&mut self) -> io::Result<()> {
         self.0.flush()?;
-        self.0.get_ref().send(Piece::Flush)
+        self.send(Piece::Flush)
     }
 
     /// Prints a message after the text so far, which must end a line.
     pub fn report(&mut self, report: Report) -> io::Result<()> {
         self.0.flush()?;
-        self.0.get_ref().send(Piece::Report(report))
+        self.send(Piece::Report(report))
+    }
+
+    fn send(&self, piece: Piece) -> io::Result<()> {
+        self.0.get_ref().get_ref().send(piece)
     }
 }
 

@@ -6,8 +6,11 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use treenail::{CompileOptions, Expr, ExprKind, Grammar, Machine, Memo, Program, Rule};
+use treenail::{
+    CompileOptions, Expr, ExprKind, Fixity, Grammar, Machine, Memo, Program, Rule, TraceKind,
+};
 
+use super::operators::{Candidates, Probed};
 use crate::escape::cut;
 use crate::grammar::Notation;
 use crate::notation;
@@ -28,6 +31,7 @@ struct Point {
     alternative: Option<Expr>,
     /// The innermost point that this is a part of.
     parent: Option<usize>,
+    probed: Probed,
     is_covered: bool,
 }
 
@@ -56,6 +60,8 @@ const LISTED: usize = 200;
 const MOST_POINTS: usize = 20_000;
 /// How many calls may lie between an alternative and the `%error` that it always ends in.
 const LONGEST_CHAIN: usize = 8;
+/// How many times a case's fuel the copy may use. A trie of keywords can save that much.
+const FUEL_FACTOR: u64 = 1000;
 
 impl Coverage {
     /// Fails with the reason why this grammar cannot be measured.
@@ -84,14 +90,21 @@ impl Coverage {
     }
 
     /// Notes what matches in an input whose own parse has ended within its limits.
-    pub fn record(&mut self, machine: &mut Machine, input: &[u8]) {
+    pub fn record(&mut self, machine: &mut Machine, fuel: Option<u64>, input: &[u8]) {
         // Without the optimizer, the same parse needs more fuel and perhaps the memo.
-        machine.set_fuel(None).set_memo(Memo::Auto);
-        // If memory ends it early, gaps show the loss.
-        let events = machine.trace(input).into_iter().flatten();
-        // A probe's only events are its call and its match.
-        for point in events.filter_map(|event| self.probes[event.rule().index()]) {
-            self.points[point].is_covered = true;
+        machine.set_fuel(fuel.map(|it| it.saturating_mul(FUEL_FACTOR))).set_memo(Memo::Auto);
+        let mut operators = Candidates::default();
+        // If a limit ends it early, gaps show the loss.
+        for event in machine.trace(input).into_iter().flatten() {
+            let probe = self.probes[event.rule().index()].map(|it| (it, self.points[it].probed));
+            let cover = |point: usize| self.points[point].is_covered = true;
+            match probe {
+                Some(probe) if *event.kind() == TraceKind::Enter => {
+                    operators.probe(&event, probe, cover);
+                }
+                Some(_) => {}
+                None => operators.follow(&event, cover),
+            }
         }
     }
 
@@ -147,6 +160,17 @@ impl Probing<'_> {
         self.ending_in_probe(&probed, point)
     }
 
+    fn operator(&mut self, expr: &Expr, fixity: Fixity, parent: usize) -> Expr {
+        let point = self.points.len();
+        let probed = self.point(expr, Some(parent));
+        // One that raises an error is never applied.
+        let is_applied = !self.can_end_in_error(expr);
+        if let Some(point) = self.points.get_mut(point).filter(|_| is_applied) {
+            point.probed = Probed::Operator(fixity);
+        }
+        probed
+    }
+
     /// `expr` with a probe in each of its alternatives.
     fn inside(&mut self, expr: &Expr, parent: usize) -> Expr {
         Expr::new(match expr.kind() {
@@ -155,9 +179,14 @@ impl Probing<'_> {
             }
             ExprKind::Operators { atom, levels } => {
                 let atom = self.inside(atom, parent);
-                let levels = levels.iter().map(|(fixity, operators)| match operators.kind() {
-                    ExprKind::Choice(_) => (*fixity, self.inside(operators, parent)),
-                    _ => (*fixity, self.point(operators, Some(parent))),
+                let levels = levels.iter().map(|(fixity, operators)| {
+                    let mut operator = |it: &Expr| self.operator(it, *fixity, parent);
+                    match operators.kind() {
+                        kind @ ExprKind::Choice(_) => {
+                            (*fixity, Expr::new(kind.map_children(operator)))
+                        }
+                        _ => (*fixity, operator(operators)),
+                    }
                 });
                 ExprKind::Operators { atom, levels: levels.collect() }
             }
@@ -212,7 +241,9 @@ impl Probing<'_> {
         }
         if number == next {
             let alternative = parent.map(|_| expr.clone());
-            self.points.push(Point { rule: self.rule, alternative, parent, is_covered: false });
+            let probed = if parent.is_some() { Probed::Alternative } else { Probed::Body };
+            let rule = self.rule;
+            self.points.push(Point { rule, alternative, parent, probed, is_covered: false });
         }
         Some(number)
     }

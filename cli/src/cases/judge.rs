@@ -1,11 +1,14 @@
 //! Compares what came of an input with what its run says.
 
 use std::fmt::Debug;
+use std::io;
 
 use treenail::{LimitError, Machine, ParseError, SyntaxError, Tree};
 
 use super::format::Run;
 use super::sexp;
+use crate::machine::MachineArgs;
+use crate::meter::Meter;
 
 /// What became of a run.
 #[derive(Default)]
@@ -19,11 +22,11 @@ pub struct Verdict {
 }
 
 impl Run {
-    pub fn judge(&self, machine: &mut Machine, input: &[u8]) -> Verdict {
+    pub fn judge(&self, machine: &mut Machine, args: &MachineArgs, input: &[u8]) -> Verdict {
         let mut verdict = Verdict::default();
         match machine.parse(input) {
-            Ok(tree) => self.compare(Some(&tree), &[], &mut verdict),
-            Err(ParseError::Syntax(it)) => self.compare(it.tree(), it.errors(), &mut verdict),
+            Ok(tree) => self.compare(Some(&tree), &[], args, &mut verdict),
+            Err(ParseError::Syntax(it)) => self.compare(it.tree(), it.errors(), args, &mut verdict),
             Err(ParseError::Limit(LimitError::Cycle { .. })) if self.cycle => return verdict,
             Err(error) => return Verdict::stopped(&error),
         }
@@ -60,7 +63,13 @@ impl Run {
             && self.no_spans.is_empty()
     }
 
-    fn compare(&self, tree: Option<&Tree<'_>>, errors: &[SyntaxError], verdict: &mut Verdict) {
+    fn compare(
+        &self,
+        tree: Option<&Tree<'_>>,
+        errors: &[SyntaxError],
+        args: &MachineArgs,
+        verdict: &mut Verdict,
+    ) {
         let faults = &mut verdict.faults;
         if self.cycle {
             return faults.push("`%at` should go in a circle, but does not".to_owned());
@@ -90,7 +99,14 @@ impl Run {
         }
         let numbers = tree.nodes().filter_map(|node| node.number());
         faults.extend(unequal("numbers", &self.numbers, numbers.collect()));
-        verdict.tree = (self.tree.is_some() || self.is_bare()).then(|| tree.to_string());
+        if self.tree.is_some() || self.is_bare() {
+            verdict.tree = print_within(tree, args);
+            if verdict.tree.is_none() {
+                faults
+                    .push("the text of the tree is too long for `--fuel` or `--max-memory`".into());
+                verdict.stopped = true;
+            }
+        }
     }
 
     fn compare_errors(&self, first: &SyntaxError, count: usize, faults: &mut Vec<String>) {
@@ -119,6 +135,15 @@ impl Verdict {
         let stopped = matches!(error, ParseError::Limit(_));
         Self { faults: vec![error.to_string()], tree: None, stopped }
     }
+}
+
+/// The s-expression, unless it is longer than `parse` could print, or than the memory limit.
+fn print_within(tree: &Tree<'_>, args: &MachineArgs) -> Option<String> {
+    let mut meter = Meter::new(io::sink(), args.fuel());
+    meter.cap(args.max_memory());
+    meter.add_input(tree.input().len());
+    meter.check_room(|| u64::MAX, |trial| write!(trial, "{tree}")).ok()?;
+    Some(tree.to_string())
 }
 
 fn unequal<T: PartialEq + Debug>(key: &str, wanted: &Option<T>, found: T) -> Option<String> {

@@ -3,6 +3,7 @@
 pub mod coverage;
 pub mod format;
 pub mod judge;
+mod operators;
 mod sexp;
 pub mod update;
 

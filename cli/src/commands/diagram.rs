@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use treenail::{ParseError, Program};
 
+use crate::broken;
 use crate::files::{self, Destination};
 use crate::grammar::{Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
@@ -90,7 +91,7 @@ impl Diagram {
                 Ok(tree) => Sample::new(&input, &text, Some(&tree), &[]),
                 Err(ParseError::Syntax(failure)) => {
                     let hint = report::encoding_hint(program, &text);
-                    let errors = failure.errors();
+                    let errors = &broken::blame(&machine, &text, failure.errors());
                     let reports =
                         report::syntax_reports(&input.name, &text, errors, hint.as_deref());
                     reports.iter().for_each(Report::print);

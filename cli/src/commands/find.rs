@@ -115,7 +115,8 @@ impl Find {
     pub fn run(mut self) -> Outcome {
         let mut operands = std::mem::take(&mut self.operands).into_iter();
         self.query.take_grammar(&mut operands)?;
-        let searcher = self.query.searcher()?;
+        let mut searcher = self.query.searcher()?;
+        searcher.set_captures(false);
         let targets = self.targets.list(operands, self.query.path(), searcher.program())?;
 
         let are_several = targets.len() > 1 || targets.iter().any(|target| target.is_found);

@@ -143,15 +143,16 @@ impl Worker for Parser {
     fn work(&mut self, job: usize, output: &mut Output) -> io::Result<()> {
         let (args, machine) = (&self.plan.args, &mut self.machine);
         let path = &args.files[job];
-        let job = Job::new(&self.plan, path, output);
+        let mut job = Job::new(&self.plan, path, output);
         // A file is read whole, for the faster engine. A pipe may have no end.
         let only_checks = args.format == Format::None && !args.wants_forest();
-        match &args.select {
+        let printed = match &args.select {
             Some(select) => job.select(machine.select(select).expect("the path was checked")),
             None if only_checks && files::is_standard(path) && !args.machine.demands_native() => {
                 job.check(machine.events())
             }
             None => job.parse(machine),
-        }
+        };
+        printed.or_else(|error| job.refuse(&job.input.unprinted(error)?))
     }
 }

@@ -153,11 +153,13 @@ impl Replacer {
         }
         let (template, most) = (plan.templates.for_text(&text), args.max_count.unwrap_or(u64::MAX));
         if args.only_matching {
-            return self.print_each(plan, &input, &text, template, output);
+            self.print_each(plan, &input, &text, template, output)?;
+            return Ok(self.warn_if_cut_short(&input, &text, output)?);
         }
         let replaced = self.searcher.matches(&text).limit(most).replace(template);
         let replaced = replaced.map_err(|error| input.unparsed(&error))?;
         plan.has_found.fetch_or(replaced.is_some(), Ordering::Relaxed);
+        self.warn_if_cut_short(&input, &text, output)?;
         if plan.screen.is_terminal && !args.in_place {
             return Ok(plan.screen.write(output.text(), replaced.as_deref().unwrap_or(&text))?);
         }
@@ -182,16 +184,24 @@ impl Replacer {
         output: &mut Output,
     ) -> Result<(), Stop> {
         let most = plan.args.max_count.unwrap_or(u64::MAX);
-        let (mut matches, mut line) = (self.searcher.matches(text).limit(most), Vec::new());
+        let mut matches = self.searcher.matches(text).limit(most);
         let stopped = |error: ParseError| input.unparsed(&error);
-        while let Some(tree) = matches.next_match().map_err(stopped)? {
+        while let Some(mut line) = matches.next_replacement(template).map_err(stopped)? {
             plan.has_found.store(true, Ordering::Relaxed);
-            line.clear();
-            template.expand(&tree, &mut line);
             line.push(b'\n');
             plan.screen.write(output.text(), &line)?;
         }
         Ok(())
+    }
+
+    fn warn_if_cut_short(
+        &self,
+        input: &Input<'_>,
+        text: &[u8],
+        output: &mut Output,
+    ) -> io::Result<()> {
+        let warning = |offset| report::cut_short("search", &input.name, text, offset);
+        self.searcher.cut_short_at().map_or(Ok(()), |offset| output.report(warning(offset)))
     }
 }
 

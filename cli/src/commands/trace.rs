@@ -10,6 +10,7 @@ use std::num::NonZeroUsize;
 use clap::Args;
 use treenail::{Program, RuleId, Trace as Events};
 
+use crate::meter::Meter;
 use crate::outcome::{Failure, Outcome};
 use crate::report::Report;
 use crate::suggest;
@@ -63,7 +64,7 @@ impl Trace {
                 Err(error) => return Ok(Err(error)),
             };
             let lines = Lines { program: &program, text };
-            if !print(&mut events, filter, &lines).map_err(Failure::Output)? {
+            if !print(&mut events, filter, &lines, self.subject.fuel()).map_err(Failure::Output)? {
                 let hint = self.optimize.then_some("`--optimize` leaves out inlined rules");
                 Report::note("the parse made no call to show").hints(hint).print();
             }
@@ -80,8 +81,14 @@ fn rule(program: &Program, name: &str) -> Result<RuleId, Report> {
 }
 
 /// Tells whether any event passed the filter.
-fn print(events: &mut Events<'_>, mut filter: Filter, lines: &Lines<'_>) -> io::Result<bool> {
-    let (mut out, mut any) = (BufWriter::new(io::stdout().lock()), false);
+fn print(
+    events: &mut Events<'_>,
+    mut filter: Filter,
+    lines: &Lines<'_>,
+    fuel: Option<u64>,
+) -> io::Result<bool> {
+    let (mut out, mut any) = (Meter::new(BufWriter::new(io::stdout().lock()), fuel), false);
+    out.add_input(lines.text.len());
     while let Some(event) = events.next() {
         if let Some(level) = filter.level(&event) {
             lines.write(&mut out, events, &event, level)?;

@@ -1,6 +1,6 @@
 //! `--format json`. The nesting is written here, because a serializer would recurse.
 
-use std::borrow::Cow;
+use std::fmt::{self, Display};
 use std::io::{self, Write};
 
 use serde::Serialize;
@@ -81,10 +81,11 @@ impl Json {
         if !node.is_leaf() {
             return out.write_all(br#","children":["#);
         }
-        let text = node.text();
         out.write_all(br#","text":"#)?;
-        write_value(out, &text)?;
-        if let Cow::Owned(_lossy) = text {
+        if let Ok(text) = str::from_utf8(node.bytes()) {
+            write_value(out, text)?;
+        } else {
+            write_value(out, &format_args!("{}", lossy(node.bytes())))?;
             out.write_all(br#","hex":""#)?;
             for byte in node.bytes() {
                 let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble)];
@@ -94,6 +95,16 @@ impl Json {
         }
         Ok(())
     }
+}
+
+/// The text with U+FFFD for each broken sequence. Unlike [`Node::text`], it makes no copy.
+fn lossy(bytes: &[u8]) -> impl Display {
+    fmt::from_fn(|f| {
+        bytes.utf8_chunks().try_for_each(|chunk| {
+            f.write_str(chunk.valid())?;
+            f.write_str(if chunk.invalid().is_empty() { "" } else { "\u{fffd}" })
+        })
+    })
 }
 
 fn write_syntax_error(

@@ -8,6 +8,7 @@ use std::io::{self, Write};
 use clap::ValueEnum;
 use treenail::{Program, SyntaxError, Tree};
 
+use crate::meter::Meter;
 use json::Json;
 use outline::Outline;
 
@@ -61,13 +62,40 @@ impl Printer {
         }
     }
 
-    pub fn print(&self, out: &mut impl Write, record: &Record<'_>) -> io::Result<()> {
+    /// Prints all of a record or, if the meter has no room for that, none.
+    pub fn print(&self, out: &mut Meter<impl Write>, record: &Record<'_>) -> io::Result<()> {
+        if !matches!(self, Self::Silent) {
+            out.check_room(|| record.most_bytes(), |mut trial| self.write(&mut trial, record))?;
+        }
+        self.write(out, record)
+    }
+
+    fn write(&self, out: &mut impl Write, record: &Record<'_>) -> io::Result<()> {
         match (self, record.tree) {
             (Self::Json(json), _) => json.print(out, record),
             (Self::Outline(outline), Some(tree)) => outline.print(out, record, tree),
             (Self::Sexp, Some(tree)) => writeln!(out, "{tree}"),
             (Self::Silent, _) | (_, None) => Ok(()),
         }
+    }
+}
+
+impl Record<'_> {
+    /// No format prints more than this for it.
+    fn most_bytes(&self) -> u64 {
+        /// Indentation, colours, keys and numbers.
+        const PER_NODE: usize = 200;
+        /// The longest escape, and two digits of `hex`.
+        const PER_BYTE: usize = 8;
+        let (Some(tree), Errors::Syntax([], _)) = (self.tree, &self.errors) else {
+            return u64::MAX;
+        };
+        let size = |text: usize| (PER_NODE as u64).saturating_add(PER_BYTE as u64 * text as u64);
+        let nodes = tree.nodes().map(|node| {
+            let names = node.rule().len() + node.field().map_or(0, str::len);
+            size(names + if node.is_leaf() { node.span().len() } else { 0 })
+        });
+        nodes.fold(size(self.file.len()), u64::saturating_add)
     }
 }
 

@@ -14,7 +14,7 @@ use treenail::{Diagnostic, Severity};
 use crate::escape::escape;
 use excerpt::Excerpt;
 pub use syntax::{
-    SHOWN, encoding_hint, streamed_encoding_hint, syntax_report, syntax_reports,
+    SHOWN, cut_short, encoding_hint, streamed_encoding_hint, syntax_report, syntax_reports,
     unmarked_utf16_hint, unshown_errors,
 };
 

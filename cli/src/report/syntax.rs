@@ -89,6 +89,21 @@ pub fn streamed_encoding_hint(
     })
 }
 
+/// The warning for a search or a prefix parse of `text` that the broken UTF-8 at `offset` got in the way of.
+pub fn cut_short(work: &str, file: &str, text: &[u8], offset: usize) -> Report {
+    // As `find` counts them, with one column for each broken byte.
+    let mut lines = text[..offset].split(|&byte| byte == b'\n');
+    let last = lines.next_back().unwrap_or_default().utf8_chunks();
+    let column: usize = last.map(|it| it.valid().chars().count() + it.invalid().len()).sum();
+    let place = Place { file, line: lines.count() as u64 + 1, column: column as u64 + 1 };
+    let byte = text[offset];
+    let title = format!("the {work} was cut short by byte 0x{byte:02X}, which is not valid UTF-8");
+    Report::warning(title)
+        .showing(&place, text, offset..offset + 1)
+        .hint("no character matches such a byte, so a match may be missed or end too soon")
+        .hint(unmarked_utf16_hint(text).unwrap_or_else(|| encoding_advice(text)))
+}
+
 /// Advice, if `text` seems to be UTF-16 that was not decoded.
 pub fn unmarked_utf16_hint(text: &[u8]) -> Option<String> {
     let guess = Encoding::guess_utf16(text)?;
@@ -97,11 +112,14 @@ pub fn unmarked_utf16_hint(text: &[u8]) -> Option<String> {
 }
 
 fn invalid_byte_hint(head: &[u8], byte: u8, place: impl Display) -> String {
-    let advice = match declared_encoding(head) {
+    format!("byte 0x{byte:02X} at {place} is not valid UTF-8; {}", encoding_advice(head))
+}
+
+fn encoding_advice(head: &[u8]) -> String {
+    match declared_encoding(head) {
         Some(name) => format!("the file declares {name}, so pass `--encoding {name}`"),
         None => "if the file has another encoding, name it, as in `--encoding windows-1252`".into(),
-    };
-    format!("byte 0x{byte:02X} at {place} is not valid UTF-8; {advice}")
+    }
 }
 
 /// An encoding that the head of a file names, as XML, HTML, MIME and Python do.

@@ -108,7 +108,7 @@ fn binary_input_is_a_hex_dump() {
 #[test]
 fn a_failed_parse_still_gives_a_page() {
     let run = Sandbox::with_grammar(PAIR).pipe("diagram g.peg -", b"\xc3\xa9=\xff");
-    let data = sample(&run.says(1, &["expected name", "--encoding"]).out);
+    let data = sample(&run.says(1, &["invalid UTF-8", "--encoding"]).out);
     assert_eq!(data["nodes"], json!([]));
     assert_eq!(shown(&data, &data["errors"][0]["shown"]), "\\xff");
 

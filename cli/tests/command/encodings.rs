@@ -47,13 +47,14 @@ fn a_declared_encoding_is_the_one_suggested() {
 #[test]
 fn a_bad_byte_is_named_even_if_the_error_comes_before_it() {
     let sandbox = Sandbox::with_grammar("S <- 'café'");
-    sandbox.pipe("parse g.peg", b"caf\xe9").says(1, &["<stdin>:1:1", "0xE9 at 1:4"]);
+    sandbox.pipe("parse g.peg", b"caf\xe9").says(1, &["<stdin>:1:4", "0xE9 at 1:4"]);
 }
 
 #[test]
 fn a_prefix_may_match_before_a_bad_byte() {
     let sandbox = Sandbox::with_grammar("S <- .*");
-    assert_eq!(sandbox.pipe("parse g.peg --prefix -f sexp", b"a\xff").clean(), "(S \"a\")\n");
+    let run = sandbox.pipe("parse g.peg --prefix -f sexp", b"a\xff");
+    assert_eq!(run.says(0, &["cut short"]).out, "(S \"a\")\n");
 }
 
 #[test]

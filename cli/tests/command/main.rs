@@ -17,6 +17,7 @@ mod help;
 mod manual;
 mod messages;
 mod options;
+mod output;
 mod pest;
 mod sandbox;
 mod search;

@@ -86,3 +86,30 @@ fn colour_is_for_terminals_and_yields_to_no_color() {
     assert_eq!(coloured(&["CLICOLOR_FORCE"]), [true; 2]);
     assert_eq!(coloured(&["CLICOLOR_FORCE", "NO_COLOR"]), [false; 2]);
 }
+
+#[test]
+fn a_broken_byte_is_the_error_even_if_the_parse_ends_before_it() {
+    let sandbox = Sandbox::with_grammar("s <- 'a'+\n@skip _ <- [ \\n] / '/*' [^*]* '*/'");
+    sandbox.write("inside", b"a\n/* caf\xe9 */ a").write("later", b"a b /* \xe9 */");
+    for command in ["parse", "trace", "profile", "diagram"] {
+        let run = sandbox.run(&format!("{command} g.peg inside"));
+        run.says(1, &["error: invalid UTF-8", "inside:2:7", "--encoding"]);
+    }
+    assert_eq!(sandbox.run("parse g.peg inside -f json").json()[0]["errors"][0]["offset"], 8);
+    sandbox.run("parse g.peg later").says(1, &["error: expected", "later:1:3"]);
+}
+
+#[test]
+fn a_prefix_that_a_broken_byte_ends_gets_a_warning() {
+    let sandbox = Sandbox::with_grammar("s <- ([^;!]+ ';')*");
+    let parse = |input: &[u8]| sandbox.pipe("parse g.peg --prefix", input);
+    parse(b"a;\xe9;").says(0, &["the parse was cut short", "<stdin>:1:3", "--encoding"]);
+    parse(b"a;b\xe9;").says(0, &["the parse was cut short", "<stdin>:1:4"]);
+    parse(b"a;!\xe9;").clean();
+}
+
+#[test]
+fn statistics_tell_of_marked_rules() {
+    let sandbox = Sandbox::with_grammar("s <- a 'x' / a\n@memo a <- 'a'");
+    sandbox.pipe("parse g.peg --stats", "a").says(0, &["@memo rules memoized"]);
+}

@@ -85,6 +85,34 @@ fn the_pattern_can_come_from_a_grammar() {
 }
 
 #[test]
+fn whole_words_and_lines_are_found_as_grep_and_sed_find_them() {
+    let run = |arguments: &str, input| Sandbox::new().pipe(arguments, input).clean();
+    assert_eq!(run("find -ow -e 'in' -e 'int'", "int in into"), "int\nin\n");
+    assert_eq!(run("find -ix -e 'a'* -e 'b' -e 'bc'/'bcd'", "b\nBCD\nbx\n"), "b\nBCD\n");
+    assert_eq!(run("find -w --format sexp -e 'a' -e k:'ab'", "ab"), "(match k:(k \"ab\"))\n");
+    assert_eq!(run("replace -w -e k:('in'/'int') <{k}>", "int in"), "<int> <in>");
+    assert_eq!(run("find -ow -g json -e '1' -e number", "12 a"), "12\n");
+    assert_eq!(run("replace -x -e [^\\r\\n]* >{}", "a\r\n\r\nb\r\n"), ">a\r\n>\r\n>b\r\n");
+    Sandbox::new().pipe("replace -x -e '' x", "").says(1, &[]);
+}
+
+#[test]
+fn a_search_that_broken_text_cut_short_says_so() {
+    let sandbox = Sandbox::new();
+    sandbox.write("f", b"x\n# caf\xe9 au lait\n").write("binary", b"# \xe9\0");
+    let words = ["cut short", "0xE9", "f:2:6", "--encoding"];
+    let comment = "-e '#'[^\\n]*";
+    assert_eq!(sandbox.run(&format!("find -o {comment} f")).says(0, &words).out, "# caf\n");
+    sandbox.run("find -e 'café' f").says(1, &words);
+    sandbox.run(&format!("replace -o {comment} {{}} f")).says(0, &words);
+    for quiet in ["-c -e 'lait' f", "-c -e '#'. f", "-c -e 'café' --encoding latin1 f"] {
+        assert_eq!(sandbox.run(&format!("find {quiet}")).clean(), "1\n");
+    }
+    sandbox.run(&format!("find -c {comment} binary")).clean();
+    sandbox.run(&format!("replace --in-place {comment} x f")).says(0, &words);
+}
+
+#[test]
 fn find_decodes_text_and_spares_the_reader_binary_files() {
     let sandbox = Sandbox::new();
     sandbox.write("d/wide", b"\xff\xfe\xe9\x001\x00").write("d/e/bin", b"\0\xff2\n");

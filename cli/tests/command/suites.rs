@@ -237,6 +237,25 @@ fn coverage_sees_into_every_kind_of_rule() {
 }
 
 #[test]
+fn an_operator_is_covered_only_once_it_is_applied() {
+    for (levels, input, gap) in [
+        ("left '<' / '<='", "1<=1", "`'<'`"),
+        ("left '+', left '++'", "1 + 1 ++", "`'++'`"),
+        ("left '*', postfix '!' / '!!'", "1!! * 1", "`'!'`"),
+        ("prefix '-' / '--', left '*'", "--1*1", "`'-'`"),
+        ("prefix '~' / '-', left '*'", "~1*1*-", "`'-'`"),
+        ("nonassoc '<' / '>'", "1<1>1", "`'>'`"),
+        ("left '+', left ''", "1 + 1 ;", "`''`"),
+        ("left '+', left '', postfix '(' E ')'", "1 1(1)", "`'+'`"),
+    ] {
+        let grammar = format!("S <- E .*\nE <- %operators('1', {levels})\n@skip _ <- ' '+");
+        let run = with_runs(&grammar, &format!("{{ input = '{input}' }}")).run("test g.peg");
+        let gaps = Vec::from_iter(gaps(&run).into_iter().filter(|it| it.ends_with("in `E`")));
+        assert!(matches!(gaps[..], [only] if only.contains(gap)), "{levels}: {}", run.out);
+    }
+}
+
+#[test]
 fn other_notations_are_covered_as_they_are_written() {
     let pest = "s = { (x | y)+ ~ NEWLINE? ~ EOI }\nx = { \"a\" | \"b\" }\ny = @{ \"-\" ~ x }\n\
                 WHITESPACE = _{ \" \" }";

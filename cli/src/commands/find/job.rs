@@ -9,13 +9,13 @@ use treenail::{ParseError, Searcher};
 
 use super::Plan;
 use super::listing::Listing;
-use super::select::{Selection, Wanted, lines};
+use super::select::Selection;
 use crate::batch::{Output, Worker};
 use crate::escape::escape;
 use crate::files;
 use crate::format::{Errors, Printer, Record};
 use crate::input::{Input, Refusal};
-use crate::report::Report;
+use crate::report::{self, Report};
 
 pub struct Finder {
     pub plan: Arc<Plan>,
@@ -50,16 +50,28 @@ impl Worker for Finder {
             Ok(text) => text,
             Err(refusal) => return refuse(refusal),
         };
+        output.text().set_fuel(plan.args.query.fuel());
+        output.text().add_input(text.len());
         let tally = match &plan.printer {
-            Some(printer) => self.print_trees(printer, &input, &text, output)?,
-            None => self.print_lines(&input, &text, output)?,
+            Some(printer) => self.print_trees(printer, &input, &text, output),
+            None => self.print_lines(&input, &text, output),
         };
-        if let Some(error) = tally.error {
-            let refusal = input.unparsed(&error);
+        let (count, refusal) = match tally {
+            Ok(Tally { count, error }) => (count, error.map(|error| input.unparsed(&error))),
+            Err(error) => (0, Some(input.unprinted(error)?)),
+        };
+        if let Some(refusal) = refusal {
             output.status(refusal.status)?;
             return output.report(refusal.report());
         }
-        match input.misread_hint(&text).filter(|_| tally.count == 0 && !target.is_found) {
+        // A match is all that `--quiet` asks for, and a binary file is not meant to be UTF-8.
+        if let Some(offset) = self.searcher.cut_short_at()
+            && !(plan.args.quiet && count > 0)
+            && !plan.args.targets.is_binary(&input, &text)
+        {
+            return output.report(report::cut_short("search", &input.name, &text, offset));
+        }
+        match input.misread_hint(&text).filter(|_| count == 0 && !target.is_found) {
             Some(hint) => output.report(Report::warning(format_args!("{}: {hint}", input.name))),
             None => Ok(()),
         }
@@ -108,29 +120,28 @@ impl Finder {
         let lists = wants_lines && !is_binary;
         let most = args.max_count.unwrap_or(u64::MAX);
         let most = if args.quiet || lists_files || is_binary { most.min(1) } else { most };
-        let wanted = match lists && (args.layout.only_matching || screen.in_colour) {
-            _ if args.invert_match => Wanted::Untouched,
-            true => Wanted::TouchedWithSpans,
-            false => Wanted::Touched,
-        };
+        let shows_spans = !args.invert_match && (args.layout.only_matching || screen.in_colour);
 
         let (out, shown) = (output.text(), shows_names.then_some(&*name));
         let mut listing = Listing::new(&args.layout, *screen, shown, text, self.has_listed);
-        let mut selection = Selection::new(self.searcher.matches(text), text, wanted);
+        let mut selection = Selection::new(self.searcher.matches(text), text, args.invert_match);
         let mut count = 0;
         while count < most {
-            let block = match selection.next().transpose() {
-                Ok(Some(block)) => block,
+            let line = match selection.next().transpose() {
+                Ok(Some(line)) => line,
                 Ok(None) => break,
                 Err(error) => return Ok(Tally { count, error: Some(error) }),
             };
             has_found.store(true, Ordering::Relaxed);
-            for (line, _) in lines(text, block.lines).zip(count..most) {
-                count += 1;
-                if lists {
-                    self.has_listed = true;
-                    listing.select(out, line, &block.spans)?;
-                }
+            count += 1;
+            if lists {
+                self.has_listed = true;
+                let spans = shows_spans.then(|| selection.spans(line.clone()));
+                listing.select(out, line, spans.into_iter().flatten())?;
+            }
+            // The search may have ended before the line did.
+            if let Some(error) = selection.error().filter(|_| shows_spans) {
+                return Ok(Tally { count, error: Some(error) });
             }
         }
         listing.trail_off(out, text.len())?;

@@ -97,23 +97,21 @@ impl<'a> Listing<'a> {
         Self { layout, screen, name, text, printed: None, follows_a_listing, counted: (0, 0) }
     }
 
-    /// Prints a selected line. `spans` are the matches of its block.
+    /// Prints a selected line. `spans` are the matches that touch it.
     pub fn select(
         &mut self,
         out: &mut impl Write,
         line: Range<usize>,
-        spans: &[Range<usize>],
+        spans: impl Iterator<Item = Range<usize>>,
     ) -> io::Result<()> {
-        let spans = &spans[spans.partition_point(|span| span.end <= line.start)..];
-        let spans = &spans[..spans.partition_point(|span| span.start < line.end)];
         if !self.layout.only_matching {
             self.lead_up_to(out, line.start)?;
             return self.line(out, line, spans, b':');
         }
-        let mut own = spans.iter().filter(|span| span.start >= line.start && !span.is_empty());
+        let mut own = spans.filter(|span| span.start >= line.start && !span.is_empty());
         own.try_for_each(|span| {
             self.prefix(out, span.start, b':')?;
-            self.screen.paint(out, MATCH, &self.text[span.clone()])?;
+            self.screen.paint(out, MATCH, &self.text[span])?;
             writeln!(out)
         })
     }
@@ -125,7 +123,7 @@ impl<'a> Listing<'a> {
         };
         lines(self.text, from..limit)
             .take(after)
-            .try_for_each(|line| self.line(out, line, &[], b'-'))
+            .try_for_each(|line| self.line(out, line, [], b'-'))
     }
 
     fn lead_up_to(&mut self, out: &mut impl Write, start: usize) -> io::Result<()> {
@@ -139,14 +137,14 @@ impl<'a> Listing<'a> {
             self.screen.paint(out, MARK, b"--")?;
             writeln!(out)?;
         }
-        lines(self.text, from..start).try_for_each(|line| self.line(out, line, &[], b'-'))
+        lines(self.text, from..start).try_for_each(|line| self.line(out, line, [], b'-'))
     }
 
     fn line(
         &mut self,
         out: &mut impl Write,
         line: Range<usize>,
-        spans: &[Range<usize>],
+        spans: impl IntoIterator<Item = Range<usize>>,
         mark: u8,
     ) -> io::Result<()> {
         self.prefix(out, line.start, mark)?;

@@ -5,7 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use treenail::{Bounds, Case, Expr, ExprKind, Grammar, PegLoader, Program, Searcher, grammars};
+use treenail::{
+    Bounds, Case, Expr, ExprKind, Grammar, PegLoader, Program, Rule, Searcher, grammars,
+};
 
 use crate::files;
 use crate::grammar::{Loaded, Notation, SourceArgs};
@@ -74,19 +76,34 @@ impl QueryArgs {
         self.grammar.as_deref()
     }
 
+    pub fn fuel(&self) -> Option<u64> {
+        self.setup.fuel()
+    }
+
     pub fn searcher(&self) -> Outcome<Searcher> {
-        let mut searcher =
-            Searcher::from(self.setup.machine(&self.program()?, self.rule.as_deref())?);
-        searcher.set_bounds(match (self.line, self.word) {
+        let bounds = match (self.line, self.word) {
             (true, _) => Bounds::Lines,
             (_, true) => Bounds::Words,
             _ => Bounds::Any,
-        });
+        };
+        let (loaded, alternatives) = match self.loaded()? {
+            Loaded::Source(grammar) if bounds != Bounds::Any && !self.expression.is_empty() => {
+                let (grammar, names) = with_alternatives(grammar)?;
+                (Loaded::Source(grammar), names)
+            }
+            loaded => (loaded, Vec::new()),
+        };
+        let program = self.program(loaded)?;
+        let mut searcher = Searcher::from(self.setup.machine(&program, self.rule.as_deref())?);
+        for name in alternatives {
+            searcher.add_alternative(&name).map_err(Report::error)?;
+        }
+        searcher.set_bounds(bounds);
         Ok(searcher)
     }
 
-    fn program(&self) -> Outcome<Program> {
-        let loaded = match self.path().map(|path| self.load(path)).transpose()? {
+    fn loaded(&self) -> Outcome<Loaded> {
+        Ok(match self.path().map(|path| self.load(path)).transpose()? {
             Some(loaded) if self.expression.is_empty() => loaded,
             Some(loaded) => {
                 let grammar =
@@ -99,7 +116,10 @@ impl QueryArgs {
                 self.source.check_fit("`-e`", Notation::Peg)?;
                 Loaded::Source(self.inline(None)?)
             }
-        };
+        })
+    }
+
+    fn program(&self, loaded: Loaded) -> Outcome<Program> {
         if !self.ignore_case {
             return loaded.into_program(true);
         }
@@ -135,6 +155,38 @@ impl QueryArgs {
         };
         text += &format!("{name} <- {}", self.expression.join("\n/ "));
         Ok(loader.load(INLINE, &text)?)
+    }
+}
+
+/// The grammar with a rule for each later alternative of its first rule, and their names.
+///
+/// A choice keeps its first match even if `-w` or `-x` then refuses it, but grep tries the others.
+fn with_alternatives(grammar: Grammar) -> Outcome<(Grammar, Vec<String>)> {
+    let bodies = alternatives(grammar.rules()[0].body()).split_off(1);
+    if !bodies.is_empty() {
+        // Each error must be reported once.
+        grammar.compile()?;
+    }
+    let mut stem = String::from("_alternative");
+    let is_taken =
+        |it: &Rule, stem: &str| it.name().starts_with(stem) || it.public_name().starts_with(stem);
+    while grammar.rules().iter().any(|rule| is_taken(rule, &stem)) {
+        stem.push('_');
+    }
+    let names: Vec<_> = (0..bodies.len()).map(|index| format!("{stem}{index}")).collect();
+    let rules = names.iter().zip(bodies).map(|(name, body)| Rule::new(name, body));
+    Ok((rules.fold(grammar, Grammar::with), names))
+}
+
+/// The alternatives of a choice, in brackets and under labels too. Anything else is just one.
+fn alternatives(expr: &Expr) -> Vec<Expr> {
+    match expr.kind() {
+        ExprKind::Choice(items) => items.iter().flat_map(alternatives).collect(),
+        field @ ExprKind::Field { body, .. } => {
+            let labelled = |it: Expr| Expr::new(field.map_children(|_| it.clone()));
+            alternatives(body).into_iter().map(labelled).collect()
+        }
+        _ => vec![expr.clone()],
     }
 }
 

@@ -6,7 +6,7 @@ use anstream::{AutoStream, ColorChoice};
 use anstyle::Style;
 use clap::ColorChoice as When;
 
-use crate::escape::escape_except;
+use crate::escape::write_escaped;
 
 #[derive(Clone, Copy)]
 pub struct Screen {
@@ -30,7 +30,7 @@ impl Screen {
         }
         text.split_inclusive(|&byte| byte == b'\n').try_for_each(|line| {
             let bare = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n"));
-            out.write_all(escape_except(bare.unwrap_or(line), Some('\t')).as_bytes())?;
+            write_escaped(out, bare.unwrap_or(line), Some('\t'))?;
             out.write_all(if bare.is_some() { b"\n" } else { b"" })
         })
     }

@@ -4,102 +4,86 @@ use std::ops::Range;
 
 use treenail::{Matches, ParseError};
 
-/// Whole lines, and the matches in them if those are wanted.
-pub struct Block {
-    pub lines: Range<usize>,
-    pub spans: Vec<Range<usize>>,
-}
-
 /// The selected lines of a text, in order. Any error comes after all that was found before it.
+///
+/// It holds two matches at most, however many a line has.
 pub struct Selection<'a> {
     matches: Matches<'a>,
     text: &'a [u8],
-    wanted: Wanted,
-    /// Where the lines that no block has covered start.
+    /// It selects the lines that no match touches.
+    is_inverted: bool,
+    /// Where the lines that have not been looked at start.
     from: usize,
-    /// What the search gave after the latest block's last match.
+    /// The latest match that has been taken, which may reach into those lines.
+    taken: Range<usize>,
+    /// What the search gave after that.
     ahead: Option<Result<Range<usize>, ParseError>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wanted {
-    Touched,
-    TouchedWithSpans,
-    Untouched,
-}
-
 impl<'a> Selection<'a> {
-    pub fn new(matches: Matches<'a>, text: &'a [u8], wanted: Wanted) -> Self {
-        Self { matches, text, wanted, from: 0, ahead: None }
+    pub fn new(matches: Matches<'a>, text: &'a [u8], is_inverted: bool) -> Self {
+        Self { matches, text, is_inverted, from: 0, taken: 0..0, ahead: None }
     }
 
-    fn next_span(&mut self) -> Option<Result<Range<usize>, ParseError>> {
-        let search =
-            || self.matches.next_match().map(|found| Some(found?.root().span())).transpose();
-        self.ahead.take().or_else(search)
+    /// The matches that touch the line that has just been selected.
+    pub fn spans(&mut self, line: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let carried = Some(self.taken.clone()).filter(|span| span.end > line.start);
+        let own = std::iter::from_fn(move || {
+            self.peek().and_then(Result::ok).filter(|span| span.start < line.end)?;
+            self.advance()
+        });
+        carried.into_iter().chain(own)
     }
 
-    /// Where the last line that a match touches ends, if that is past `known`, a line's start.
-    fn end_of(&self, span: &Range<usize>, known: usize) -> usize {
-        let last = span.end.saturating_sub(1).max(span.start);
-        if last < known { known } else { line_end(self.text, last) }
+    /// What has ended the search, if no line is left to be selected before it.
+    pub fn error(&self) -> Option<ParseError> {
+        self.ahead.clone()?.err().filter(|_| self.taken.end <= self.from)
     }
 
-    /// The next lines that a match touches.
-    fn touched(&mut self) -> Option<Result<Block, ParseError>> {
-        while self.from < self.text.len() {
-            let span = match self.next_span()? {
-                Ok(span) => span,
-                Err(error) => return Some(Err(error)),
-            };
-            let start = line_start(self.text, self.from, span.start.max(self.from));
-            let mut block =
-                Block { lines: start..self.end_of(&span, self.from), spans: Vec::new() };
-            if block.lines.is_empty() {
-                continue;
-            }
-            if self.wanted == Wanted::TouchedWithSpans {
-                block.spans.push(span);
-                self.gather(&mut block);
-            }
-            self.from = block.lines.end;
-            return Some(Ok(block));
+    fn peek(&mut self) -> Option<Result<Range<usize>, ParseError>> {
+        if self.ahead.is_none() {
+            self.ahead = self.matches.next_match().map(|it| Some(it?.root().span())).transpose();
         }
-        None
+        self.ahead.clone()
     }
 
-    fn gather(&mut self, block: &mut Block) {
-        loop {
-            match self.next_span() {
-                Some(Ok(span)) if span.start < block.lines.end => {
-                    block.lines.end = self.end_of(&span, block.lines.end);
-                    block.spans.push(span);
+    fn advance(&mut self) -> Option<Range<usize>> {
+        self.taken = self.ahead.take()?.ok()?;
+        Some(self.taken.clone())
+    }
+
+    /// An offset in the next line that a match touches, if there is one.
+    fn next_touched(&mut self) -> Result<Option<usize>, ParseError> {
+        while self.taken.end <= self.from {
+            match self.peek().transpose()? {
+                Some(span) if span.start < self.from => _ = self.advance(),
+                // A match at the very end belongs to a last line that has no LF.
+                Some(span) if span.start == self.text.len() && !self.text.ends_with(b"\n") => {
+                    return Ok(Some(span.start - 1));
                 }
-                later => return self.ahead = later,
+                span => return Ok(span.map(|it| it.start).filter(|&it| it < self.text.len())),
             }
         }
+        Ok(Some(self.from))
     }
 }
 
 impl Iterator for Selection<'_> {
-    type Item = Result<Block, ParseError>;
+    type Item = Result<Range<usize>, ParseError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.wanted != Wanted::Untouched {
-            return self.touched();
-        }
         while self.from < self.text.len() {
-            let start = self.from;
-            let end = match self.touched() {
-                Some(Ok(block)) => block.lines.start,
-                Some(error) => return Some(error),
-                None => {
-                    self.from = self.text.len();
-                    self.from
-                }
+            let touched = match self.next_touched() {
+                Ok(touched) => touched,
+                Err(error) => return Some(Err(error)),
             };
-            if start < end {
-                return Some(Ok(Block { lines: start..end, spans: Vec::new() }));
+            let line = match self.is_inverted {
+                true => self.from..line_end(self.text, self.from),
+                false => line_start(self.text, self.from, touched?)..line_end(self.text, touched?),
+            };
+            self.from = line.end;
+            if !self.is_inverted || touched.is_none_or(|at| at >= line.end) {
+                return Some(Ok(line));
             }
         }
         None

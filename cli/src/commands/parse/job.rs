@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use treenail::{Stats, Tree};
+use treenail::{Memo, Stats, Tree};
 
 use super::Plan;
 use crate::batch::Output;
@@ -25,6 +25,7 @@ pub(super) struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn new(plan: &'a Plan, path: &'a Path, output: &'a mut Output) -> Self {
         let input = plan.args.encoding.input(path, &plan.program);
+        output.text().set_fuel(plan.args.machine.fuel());
         Self { plan, input, output, file: path.to_string_lossy().into_owned(), trees: 0 }
     }
 
@@ -57,6 +58,7 @@ impl<'a> Job<'a> {
             Status::Limit => Errors::Limit(&refusal.message),
             _ => Errors::Unusable(&refusal.message),
         };
+        self.output.text().set_fuel(None);
         self.print(None, 0, errors)?;
         self.output.report(refusal.report())
     }
@@ -78,7 +80,11 @@ impl<'a> Job<'a> {
             stats.fuel(),
             stats.memory(),
             format!("{:?}", stats.engine()).to_lowercase(),
-            if stats.memoized() { "memoized" } else { "not memoized" },
+            match stats.memo() {
+                Memo::All => "memoized",
+                Memo::Marked => "@memo rules memoized",
+                _ => "not memoized",
+            },
         )))
     }
 }

@@ -28,7 +28,7 @@ const TAIL: usize = 4 << 10;
 
 impl Job<'_> {
     /// `--select`
-    pub fn select(self, stream: Stream<Subtree>) -> io::Result<()> {
+    pub fn select(&mut self, stream: Stream<Subtree>) -> io::Result<()> {
         self.drain(stream, |job, found| {
             job.print(Some(found.tree()), found.offset(), Errors::Syntax(&[], None))?;
             Ok(true)
@@ -36,13 +36,13 @@ impl Job<'_> {
     }
 
     /// `--format none`
-    pub fn check(self, stream: Stream<Event>) -> io::Result<()> {
+    pub fn check(&mut self, stream: Stream<Event>) -> io::Result<()> {
         self.drain(stream, |_, _| Ok(false))
     }
 
     /// `deliver` says whether it has printed anything.
     fn drain<T: Streamed>(
-        mut self,
+        &mut self,
         mut stream: Stream<T>,
         mut deliver: impl FnMut(&mut Self, T) -> io::Result<bool>,
     ) -> io::Result<()> {
@@ -55,7 +55,7 @@ impl Job<'_> {
             let mut has_printed = false;
             for item in stream.ready() {
                 has_printed |= match item {
-                    Ok(item) => deliver(&mut self, item)?,
+                    Ok(item) => deliver(self, item)?,
                     Err(error) => {
                         is_sound = false;
                         self.print_error(error, &mut seen).map(|()| true)?
@@ -77,6 +77,7 @@ impl Job<'_> {
                 Ok(length) => {
                     stream.feed(&chunk[..length]);
                     seen.add(&chunk[..length]);
+                    self.output.text().add_input(length);
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return self.refuse(&self.input.unreadable(&error)),

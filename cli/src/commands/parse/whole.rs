@@ -1,16 +1,17 @@
 //! Parses of an input that is held in memory.
 
+use std::cell::LazyCell;
 use std::io::{self, Write};
 
-use treenail::{Forest, Machine, ParseError, Tree};
+use treenail::{Forest, Machine, ParseError, SyntaxError, Tree};
 
 use super::job::Job;
 use crate::escape::escape;
 use crate::format::Errors;
-use crate::report;
+use crate::{broken, report};
 
 impl Job<'_> {
-    pub fn parse(mut self, machine: &mut Machine) -> io::Result<()> {
+    pub fn parse(&mut self, machine: &mut Machine) -> io::Result<()> {
         let bytes = match self.input.read() {
             Ok(bytes) => bytes,
             Err(refusal) => return self.refuse(&refusal),
@@ -19,7 +20,9 @@ impl Job<'_> {
             Ok(text) => text,
             Err(refusal) => return self.refuse(&refusal),
         };
+        self.output.text().add_input(text.len());
         let args = &self.plan.args;
+        let mut end = text.len();
         let outcome = if args.wants_forest() {
             machine.parse_all(&text).map(|mut forest| match (args.count, args.all) {
                 (true, _) => self.print_count(&mut forest),
@@ -27,11 +30,24 @@ impl Job<'_> {
                 _ => self.print_ambiguities(&mut forest),
             })
         } else {
-            machine.parse(&text).map(|tree| self.print_match(&tree))
+            machine.parse(&text).map(|tree| {
+                end = tree.root().span().end;
+                self.print_match(&tree)
+            })
         };
         match outcome {
-            Ok(printed) => printed.and_then(|()| self.warn_if_misread(&text))?,
-            Err(error) => self.print_failure(&error, &text)?,
+            Ok(printed) => {
+                printed.and_then(|()| self.warn_if_misread(&text))?;
+                if let Some(at) = broken::stopper(machine, &text, end) {
+                    self.output.report(report::cut_short("parse", &self.input.name, &text, at))?;
+                }
+            }
+            Err(ParseError::Syntax(failure)) => {
+                let errors = broken::blame(machine, &text, failure.errors());
+                let hint = report::encoding_hint(&self.plan.program, &text);
+                self.print_failure(failure.tree(), &errors, &text, hint.as_deref())?;
+            }
+            Err(error) => self.refuse(&self.input.unparsed(&error))?,
         }
         self.report_stats(machine.stats(), text.len() as u64)
     }
@@ -40,17 +56,18 @@ impl Job<'_> {
         self.print(Some(tree), 0, Errors::Syntax(&[], None))
     }
 
-    fn print_failure(&mut self, error: &ParseError, text: &[u8]) -> io::Result<()> {
-        let ParseError::Syntax(errors) = error else {
-            return self.refuse(&self.input.unparsed(error));
-        };
-        let hint = report::encoding_hint(&self.plan.program, text);
-        let hint = hint.as_deref();
-        self.print(errors.tree(), 0, Errors::Syntax(errors.errors(), hint))?;
+    fn print_failure(
+        &mut self,
+        tree: Option<&Tree<'_>>,
+        errors: &[SyntaxError],
+        text: &[u8],
+        hint: Option<&str>,
+    ) -> io::Result<()> {
+        self.print(tree, 0, Errors::Syntax(errors, hint))?;
         if self.plan.args.count {
             writeln!(self.output.text(), "0")?;
         }
-        let reports = report::syntax_reports(&self.input.name, text, errors.errors(), hint);
+        let reports = report::syntax_reports(&self.input.name, text, errors, hint);
         reports.into_iter().try_for_each(|report| self.output.report(report))
     }
 
@@ -62,13 +79,18 @@ impl Job<'_> {
     }
 
     fn print_all(&mut self, forest: &mut Forest<'_>, text: &[u8]) -> io::Result<()> {
-        let mut trees = forest.trees();
+        let (mut trees, program) = (forest.trees(), &self.plan.program);
+        // It takes a pass over the input, which each parse must not repeat.
+        let hint = LazyCell::new(|| report::encoding_hint(program, text));
         while !self.has_enough()
             && let Some(parse) = trees.next()
         {
             match parse {
                 Ok(tree) => self.print_match(&tree)?,
-                Err(error) => self.print_failure(&error, text)?,
+                Err(ParseError::Syntax(it)) => {
+                    self.print_failure(it.tree(), it.errors(), text, hint.as_deref())?
+                }
+                Err(error) => self.refuse(&self.input.unparsed(&error))?,
             }
         }
         Ok(())

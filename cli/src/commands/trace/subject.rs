@@ -6,10 +6,11 @@ use std::slice;
 use clap::{Args, ValueHint};
 use treenail::{Machine, ParseError, Program};
 
+use crate::broken;
 use crate::grammar::{GRAMMAR_HELP, Loaded, Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
-use crate::outcome::{Outcome, Status};
+use crate::outcome::{Failure, Outcome, Status};
 use crate::report::{self, Report};
 
 #[derive(Args)]
@@ -55,6 +56,10 @@ impl SubjectArgs {
         self.machine.machine(program)
     }
 
+    pub fn fuel(&self) -> Option<u64> {
+        self.machine.fuel()
+    }
+
     /// Hands the decoded input to `watch`, and reports how its parse ended as `parse` would.
     pub fn with_text(
         &self,
@@ -71,12 +76,18 @@ impl SubjectArgs {
             Ok(text) => text,
             Err(refusal) => return refuse(&refusal),
         };
-        match watch(&text)? {
+        let ending = match watch(&text) {
+            Err(Failure::Output(error)) => {
+                return refuse(&input.unprinted(error).map_err(Failure::Output)?);
+            }
+            ending => ending?,
+        };
+        match ending {
             Ok(()) => Ok(Status::Success),
             Err(ParseError::Syntax(errors)) => {
                 let hint = report::encoding_hint(program, &text);
-                let reports =
-                    report::syntax_reports(&input.name, &text, errors.errors(), hint.as_deref());
+                let errors = broken::blame(&self.machine(program)?, &text, errors.errors());
+                let reports = report::syntax_reports(&input.name, &text, &errors, hint.as_deref());
                 reports.iter().for_each(Report::print);
                 Ok(Status::Mismatch)
             }
