@@ -108,6 +108,7 @@ fn has_span(node: &Value, span: &Value) -> bool {
 
 fn input(run: &Value) -> Vec<u8> {
     let Some(hex) = run["hex"].as_str() else { return run["input"].as_str().unwrap().into() };
+    let hex = hex.replace(' ', "");
     let byte = |at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap();
     (0..hex.len()).step_by(2).map(byte).collect()
 }
