@@ -192,16 +192,24 @@ fn check_parsing(program: &Program, input: &[u8], clock: Clock) {
 fn judge<T>(name: &str, clock: Clock, job: impl Fn() -> (T, Bound)) -> T {
     let mut times = Vec::new();
     loop {
-        let start = Instant::now();
+        let (start, on_processor) = (Instant::now(), processor_time());
         let ((value, bound), used) = measure(&job);
+        let spent = processor_time().zip(on_processor).map(|(now, then)| now - then);
+        let time = spent.unwrap_or(Duration::MAX).min(start.elapsed());
         assert!(used.peak <= bound.peak, "{name} may hold {} bytes: {used:?}", bound.peak);
         assert!(used.total <= bound.total, "{name} may allocate {} bytes: {used:?}", bound.total);
-        if clock == Clock::Ignored || start.elapsed() <= bound.time {
+        if clock == Clock::Ignored || time <= bound.time {
             return value;
         }
-        times.push(start.elapsed());
+        times.push(time);
         assert!(times.len() < 3, "{name} may take {:?}: {times:?}", bound.time);
     }
+}
+
+/// How long this thread has run, where Linux tells. Waiting on a busy machine is no fault of a job.
+fn processor_time() -> Option<Duration> {
+    let figures = std::fs::read_to_string("/proc/thread-self/schedstat").ok()?;
+    figures.split(' ').next()?.parse().ok().map(Duration::from_nanos)
 }
 
 fn machine(program: &Program) -> Machine {
