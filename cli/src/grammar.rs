@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
 use treenail::{
-    AbnfLoader, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors, PegLoader,
-    PestLoader, Program,
+    AbnfLoader, CompileLimits, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors,
+    PegLoader, PestLoader, Program,
 };
 
 use crate::outcome::{Failure, Outcome};
 use crate::report::{Place, Report};
-use crate::{files, suggest};
+use crate::{files, machine, suggest};
 
 pub const GRAMMAR_HELP: &str =
     "A .peg, .pest, .abnf or .pegc file, or the name of a bundled grammar";
@@ -32,7 +32,7 @@ pub struct ProgramArgs {
     pub source: SourceArgs,
 }
 
-/// How to read the notations that are not treenail's own.
+/// How to read a grammar, and what compiling it may cost.
 #[derive(Args)]
 pub struct SourceArgs {
     /// Add the rules of another .pest or .abnf file [repeatable]
@@ -46,6 +46,16 @@ pub struct SourceArgs {
     /// Take the values of an .abnf grammar as bytes, not code points
     #[arg(long, help_heading = HEADING)]
     abnf_bytes: bool,
+
+    /// The work for compiling the grammar, in units of about a nanosecond [default: 2000000000
+    /// for each 64 KiB]
+    #[arg(long, value_name = "N", help_heading = "Limits and speed")]
+    compile_fuel: Option<u64>,
+
+    /// The memory for compiling the grammar; K, M or G may follow [default: 224M for each 64 KiB]
+    #[arg(long, value_name = "BYTES", value_parser = machine::size)]
+    #[arg(help_heading = "Limits and speed")]
+    compile_memory: Option<u64>,
 }
 
 const HEADING: &str = "Grammars in other notations";
@@ -152,19 +162,28 @@ impl SourceArgs {
         text: &str,
     ) -> Result<Grammar, GrammarErrors> {
         match notation {
-            Notation::Peg => PegLoader::new().resolver(FileResolver).load(name, text),
+            Notation::Peg => self.peg_loader().resolver(FileResolver).load(name, text),
             Notation::Pest => self.pest_loader().file(name, text).load(),
             Notation::Abnf => self.abnf_loader().file(name, text).load(),
         }
     }
 
+    pub fn peg_loader<'r>(&self) -> PegLoader<'r> {
+        PegLoader::new().limits(self.limits())
+    }
+
+    fn limits(&self) -> CompileLimits {
+        let limits = self.compile_fuel.into_iter().fold(CompileLimits::new(), CompileLimits::fuel);
+        self.compile_memory.into_iter().fold(limits, CompileLimits::memory)
+    }
+
     fn pest_loader(&self) -> PestLoader {
-        let loader = PestLoader::new();
+        let loader = PestLoader::new().limits(self.limits());
         if self.pest_extras { loader.grammar_extras(true) } else { loader }
     }
 
     fn abnf_loader(&self) -> AbnfLoader {
-        AbnfLoader::new().over_bytes(self.abnf_bytes)
+        AbnfLoader::new().limits(self.limits()).over_bytes(self.abnf_bytes)
     }
 
     /// Adds the files of `--with`.

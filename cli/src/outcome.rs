@@ -50,7 +50,9 @@ impl From<Report> for Failure {
 
 impl From<treenail::GrammarErrors> for Failure {
     fn from(errors: treenail::GrammarErrors) -> Self {
-        Self::Unusable(errors.diagnostics().iter().map(Report::from).collect())
+        let note = "`--compile-fuel` and `--compile-memory` set the compiler's limits";
+        let note = errors.is_over_budget().then(|| Report::note(note));
+        Self::Unusable(errors.diagnostics().iter().map(Report::from).chain(note).collect())
     }
 }
 

@@ -39,12 +39,7 @@ impl Check {
 
     fn check(&self, path: &Path) -> Outcome {
         let warnings = match self.source.load(path, None)? {
-            Loaded::Source(grammar) => {
-                let warnings = lint(&grammar)?;
-                // Only compiling shows whether the program fits its limits.
-                grammar.compile()?;
-                warnings
-            }
+            Loaded::Source(grammar) => lint(&grammar)?,
             Loaded::Compiled(_verified) => 0,
         };
         let name = files::input_name(path);

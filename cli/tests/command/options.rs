@@ -37,6 +37,19 @@ fn limits_stop_a_parse() {
 }
 
 #[test]
+fn limits_stop_the_compiler() {
+    let sandbox = Sandbox::with_grammar("s <- 'a' %regex('[ab]*a[ab]{10}')");
+    sandbox.write("g.pest", "s = { \"a\"{100000} }");
+    sandbox.write("g.abnf", "s = 1*3(\"a\" / s \"b\")\n");
+    sandbox.pipe("parse g.peg -f none", "aaaaaaaaaaaa").clean();
+    sandbox.run("check g.peg --compile-fuel 100000").says(2, &["g.peg:1:10", "fuel of 100000"]);
+    sandbox.run("parse g.peg --compile-memory 64K").says(2, &["65536", "--compile-memory"]);
+    for grammar in ["parse g.pest", "parse g.abnf", "find -e [a-z]+"] {
+        sandbox.run(&format!("{grammar} --compile-fuel 1000")).says(2, &["fuel of 1000"]);
+    }
+}
+
+#[test]
 fn the_engine_that_is_asked_for_runs_or_says_why_not() {
     let sandbox = Sandbox::new();
     let parse = |flags: &str, input| sandbox.pipe(&format!("parse json --stats {flags}"), input);

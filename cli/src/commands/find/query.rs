@@ -5,9 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use treenail::{
-    Bounds, Case, Expr, ExprKind, Grammar, PegLoader, Program, Rule, Searcher, grammars,
-};
+use treenail::{Bounds, Case, Expr, ExprKind, Grammar, Program, Rule, Searcher, grammars};
 
 use crate::files;
 use crate::grammar::{Loaded, Notation, SourceArgs};
@@ -149,9 +147,9 @@ impl QueryArgs {
         let loader = match base {
             Some(base) => {
                 text += &format!("%import '{IMPORTED}'\n");
-                PegLoader::new().resolver(|_: &str| io::Result::Ok(base.to_string()))
+                self.source.peg_loader().resolver(|_: &str| io::Result::Ok(base.to_string()))
             }
-            None => PegLoader::new(),
+            None => self.source.peg_loader(),
         };
         text += &format!("{name} <- {}", self.expression.join("\n/ "));
         Ok(loader.load(INLINE, &text)?)
