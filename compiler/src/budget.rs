@@ -181,7 +181,9 @@ impl Meter {
 impl Exhausted {
     pub fn hint(self) -> &'static str {
         match self {
-            Self::Fuel(_) | Self::Memory(_) => "simplify this part, or raise the compiler's limits",
+            Self::Fuel(_) | Self::Memory(_) => {
+                "simplify the grammar, or raise the compiler's limits"
+            }
             Self::Cancelled => "",
         }
     }

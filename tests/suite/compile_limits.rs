@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use treenail::{
-    CancelToken, CompileLimits, CompileOptions, Grammar, GrammarErrors, PegLoader, PestLoader,
-    Program, grammars,
+    CancelToken, CompileLimits, CompileOptions, Grammar, GrammarErrors, Machine, PegLoader,
+    PestLoader, Program, grammars,
 };
 use treenail_testkit::allocations;
 
@@ -63,7 +63,7 @@ fn the_memory_that_is_counted_is_near_what_is_allocated() {
         let (result, allocated) = allocations::measure(|| compile(&text, limits).map(drop));
         assert!(result.is_ok() || result.is_err_and(|it| it.is_over_budget()), "{text:.60}");
         // A list that doubles has room that it has not touched.
-        assert!(allocated.peak as u64 <= 2 * LIMIT, "{text:.60}: {}", allocated.peak);
+        assert!(allocated.peak <= 2 * LIMIT, "{text:.60}: {}", allocated.peak);
     }
 }
 
@@ -230,10 +230,25 @@ fn warnings_that_there_is_no_fuel_for_are_left_out() {
     assert_eq!(grammar.check().len(), 1);
 }
 
+#[test]
+fn a_stream_with_no_budget_left_for_its_faster_code_gives_the_same_results() {
+    let json = grammars::get("json").unwrap().source();
+    let fits = |fuel: u64| compile(json, CompileLimits::new().fuel(fuel)).ok();
+    let programs = [(1..).find_map(|step| fits(step * 20_000)), fits(u64::MAX)];
+    let [poor, rich] = programs.map(|program| {
+        let mut stream = Machine::new(&program.unwrap()).events();
+        stream.feed(br#"{"a": [1, true, "b"], "c" 2}"#);
+        stream.finish();
+        stream.ready().map(|event| format!("{event:?}")).collect::<Vec<_>>()
+    });
+    assert!(rich.len() > 10 && rich.last().unwrap().contains("':'"), "{rich:?}");
+    assert_eq!(poor, rich);
+}
+
 #[cfg(feature = "native")]
 #[test]
 fn native_code_is_paid_from_what_is_left() {
-    use treenail::{Engine, Machine, ParseError, SetupError};
+    use treenail::{Engine, ParseError, SetupError};
     let text = "list <- item (',' item)*  item <- [a-z]+ / '(' list ')'";
     let program = compile(text, CompileLimits::new().fuel(200_000)).unwrap();
     let mut machine = Machine::new(&program);

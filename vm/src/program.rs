@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use crate::bytecode::{Alphabet, Instr, Listing, MAGIC, Module, NativeBudget, Shape, Symbol, Tag};
+use crate::bytecode::{
+    Alphabet, Instr, Listing, MAGIC, Module, RemainingBudget, Shape, Symbol, Tag,
+};
 use crate::graph::{Effects, Graph, Variant};
 use crate::interp::Code;
 use crate::search::capturing_module;
@@ -19,10 +21,11 @@ struct Verified {
     module: Module,
     /// Some node that the code opens is not a plain one.
     opens_special_nodes: bool,
-    native_budget: NativeBudget,
+    remaining: RemainingBudget,
     // The rest is derived when a parse first needs it.
     effects: OnceLock<Vec<Effects>>,
-    images: [[OnceLock<Image>; 2]; 2],
+    graphs: [[OnceLock<Graph>; 2]; 2],
+    codes: [[OnceLock<Code>; 2]; 2],
     capturing: OnceLock<Option<Program>>,
     stream_images: [OnceLock<Arc<StreamImage>>; 2],
     #[cfg(feature = "native")]
@@ -30,9 +33,9 @@ struct Verified {
 }
 
 /// One variant of a program, ready to run.
-pub(crate) struct Image {
-    pub graph: Graph,
-    pub code: Code,
+pub(crate) struct Image<'p> {
+    pub graph: &'p Graph,
+    pub code: &'p Code,
 }
 
 impl Program {
@@ -103,7 +106,7 @@ impl Program {
         Listing(self.module())
     }
 
-    pub(crate) fn from_verified(module: Module, native_budget: NativeBudget) -> Self {
+    pub(crate) fn from_verified(module: Module, remaining: RemainingBudget) -> Self {
         let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
         let opens_special_nodes = code.any(|instr| match instr {
             Instr::Open { tag } => !tag.is_plain(),
@@ -112,9 +115,10 @@ impl Program {
         Self(Arc::new(Verified {
             module,
             opens_special_nodes,
-            native_budget,
+            remaining,
             effects: OnceLock::new(),
-            images: Default::default(),
+            graphs: Default::default(),
+            codes: Default::default(),
             capturing: OnceLock::new(),
             stream_images: Default::default(),
             #[cfg(feature = "native")]
@@ -152,15 +156,20 @@ impl Program {
         self.0.effects.get_or_init(|| Effects::of(self.module()))
     }
 
-    pub(crate) fn image(&self, variant: Variant) -> &Image {
-        self.0.images[usize::from(variant.main)][usize::from(variant.noting)].get_or_init(|| {
-            let graph = Graph::new(self.module(), self.effects(), variant);
-            Image { code: Code::new(self.module(), self.effects(), &graph), graph }
-        })
+    pub(crate) fn graph(&self, variant: Variant) -> &Graph {
+        let graph = &self.0.graphs[usize::from(variant.main)][usize::from(variant.noting)];
+        graph.get_or_init(|| Graph::new(self.module(), self.effects(), variant))
+    }
+
+    pub(crate) fn image(&self, variant: Variant) -> Image<'_> {
+        let graph = self.graph(variant);
+        let code = &self.0.codes[usize::from(variant.main)][usize::from(variant.noting)];
+        Image { graph, code: code.get_or_init(|| Code::new(self.module(), self.effects(), graph)) }
     }
 
     pub(crate) fn stream_image(&self, main: bool) -> Arc<StreamImage> {
-        let build = || Arc::new(StreamImage::new(self.module(), self.effects(), main));
+        let build =
+            || Arc::new(StreamImage::new(self.module(), self.effects(), main, self.0.remaining));
         Arc::clone(self.0.stream_images[usize::from(main)].get_or_init(build))
     }
 
@@ -170,13 +179,13 @@ impl Program {
     }
 
     #[cfg(feature = "native")]
-    pub(crate) fn native_budget(&self) -> NativeBudget {
-        self.0.native_budget
+    pub(crate) fn remaining(&self) -> RemainingBudget {
+        self.0.remaining
     }
 
     /// The program that records the text of labels for a search, if that needs recording.
     pub(crate) fn capturing(&self) -> Option<&Program> {
-        let program = |module| Self::from_verified(module, self.0.native_budget);
+        let program = |module| Self::from_verified(module, self.0.remaining);
         self.0.capturing.get_or_init(|| capturing_module(self.module()).map(program)).as_ref()
     }
 

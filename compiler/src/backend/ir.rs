@@ -18,8 +18,8 @@ use crate::budget::Budget;
 use crate::expr::Place;
 
 /// What it takes to find an expression, and for the later passes to visit a new one.
-const LOOKUP_FUEL: usize = 40;
-const NODE_FUEL: usize = 250;
+const LOOKUP_FUEL: usize = 100;
+const NODE_FUEL: usize = 220;
 /// What it takes to emit an expression and to lay out its instructions, of which there are about 3.
 pub(super) const EMITTED_FUEL: u64 = 3 * (LAYOUT_FUEL + NODE_FUEL) as u64;
 /// A node, and its entries in a hash table that is growing.

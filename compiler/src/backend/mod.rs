@@ -11,7 +11,7 @@ mod recursion;
 mod tables;
 mod traits;
 
-use treenail_vm::bytecode::{LAYOUT_BYTES, LAYOUT_FUEL, MAX_INSTRUCTIONS, Module, NativeBudget};
+use treenail_vm::bytecode::{LAYOUT_BYTES, LAYOUT_FUEL, MAX_INSTRUCTIONS, Module, RemainingBudget};
 use treenail_vm::{LoadError, Program};
 
 use crate::budget::{Budget, Exhausted};
@@ -166,6 +166,8 @@ fn finish(module: Module, budget: &Budget) -> Result<Program, Refusal> {
         budget.release_to(held);
     }
     budget.take(instructions * LAYOUT_BYTES)?;
-    Ok(module
-        .verify_within(NativeBudget { fuel: budget.fuel_left(), memory: budget.memory_left() })?)
+    Ok(module.verify_within(RemainingBudget {
+        fuel: budget.fuel_left(),
+        memory: budget.memory_left(),
+    })?)
 }

@@ -37,13 +37,14 @@ pub const MAX_REPEAT: u32 = 1_000_000;
 /// The largest file, in bytes.
 pub const MAX_FILE_SIZE: usize = 64 << 20;
 
-/// What it takes to lay an instruction out for the interpreter, in the units of [`NativeBudget`].
+/// What it takes to lay an instruction out for the interpreter, in the units of [`RemainingBudget`].
 pub const LAYOUT_FUEL: usize = 600;
 pub const LAYOUT_BYTES: usize = 190;
 
-/// What compiling a grammar has left of its budget, for making native code later.
+/// What compiling a grammar has left of its budget, for the code that is made later and could be
+/// done without: native code, and the faster code of streams.
 #[derive(Clone, Copy, Debug)]
-pub struct NativeBudget {
+pub struct RemainingBudget {
     /// In units of about a nanosecond.
     pub fuel: u64,
     pub memory: u64,
@@ -197,13 +198,13 @@ impl Recursion {
 impl Module {
     /// The only way to make a [`Program`].
     pub fn verify(self) -> Result<Program, LoadError> {
-        self.verify_within(NativeBudget { fuel: u64::MAX, memory: u64::MAX })
+        self.verify_within(RemainingBudget { fuel: u64::MAX, memory: u64::MAX })
     }
 
-    /// Makes a program whose native code may cost no more than this to make.
-    pub fn verify_within(self, native_budget: NativeBudget) -> Result<Program, LoadError> {
+    /// Makes a program that may spend this much more on faster code.
+    pub fn verify_within(self, remaining: RemainingBudget) -> Result<Program, LoadError> {
         crate::verify::verify(&self)?;
-        Ok(Program::from_verified(self, native_budget))
+        Ok(Program::from_verified(self, remaining))
     }
 
     /// The module inside a program.

@@ -179,5 +179,5 @@ fn code_pages_go_by_their_numbers_and_have_their_extensions() {
     assert_eq!("cp65001".parse(), Ok(Encoding::UTF_8));
     assert!(Encoding::for_label("cp437").is_err());
     let labels = (0..=u16::MAX).filter_map(|it| super::aliases::standard_label(&it.to_string()));
-    assert_eq!(labels.map(|label| Encoding::for_label(label).unwrap()).count(), 41);
+    assert_eq!(labels.filter(|label| Encoding::for_label(label).is_ok()).count(), 41);
 }

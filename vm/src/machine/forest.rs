@@ -202,7 +202,7 @@ impl Machine {
     /// Every variant numbers the general rules alike, and the parse has built this one.
     fn automata<'p>(&self, program: &'p Program) -> &'p crate::graph::Automata {
         let main = self.settings.is_main(program.module());
-        &program.image(Variant { main, noting: false }).graph.automata
+        &program.graph(Variant { main, noting: false }).automata
     }
 }
 

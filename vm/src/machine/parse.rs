@@ -190,12 +190,15 @@ impl Machine {
     ) -> Result<Option<Ending>, LimitError> {
         let (program, settings) = (&self.program, &self.settings);
         let (module, effects) = (program.module(), program.effects());
-        let image = program.image(Variant { main: settings.is_main(module), noting });
-        let (input, end) = (valid.bytes(), valid.end);
+        let variant = Variant { main: settings.is_main(module), noting };
+        // A first parse prepares its code in two stages. Refilling looks for cancellation between them.
+        program.graph(variant);
         self.state.budget.refill()?;
+        let image = program.image(variant);
+        let (input, end) = (valid.bytes(), valid.end);
         let mut interpreter = Interpreter {
-            graph: &image.graph,
-            code: &image.code,
+            graph: image.graph,
+            code: image.code,
             context: Context { module, effects, input, end, noting },
             state: &mut self.state,
             stack: &mut self.stack,

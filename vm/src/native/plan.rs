@@ -2,7 +2,7 @@
 
 use super::{Flavor, Unavailable};
 use crate::Program;
-use crate::bytecode::{Module, NativeBudget, ProcId, Tag};
+use crate::bytecode::{Module, ProcId, RemainingBudget, Tag};
 use crate::graph::{Action, Edge, Graph, Op, Pc, Rare};
 use crate::run::Memoizing;
 
@@ -11,7 +11,7 @@ use crate::run::Memoizing;
 const MAX_PROCEDURE_WEIGHT: u64 = 10_000;
 const MAX_EFFORT: u64 = 150_000;
 
-/// What Cranelift takes, in the units of [`NativeBudget`]. It works on one procedure at a time.
+/// What Cranelift takes, in the units of [`RemainingBudget`]. It works on one procedure at a time.
 const FUEL_PER_EFFORT: u64 = 12_000;
 const BYTES_PER_WEIGHT: u64 = 8_000;
 
@@ -37,7 +37,7 @@ pub(super) struct Plan<'a> {
     pub traits: Vec<Traits>,
     /// In proportion to the time that compiling will take.
     pub effort: u64,
-    native_budget: NativeBudget,
+    remaining: RemainingBudget,
 }
 
 pub(super) struct Procedure {
@@ -70,7 +70,7 @@ pub(super) struct Traits {
 
 impl<'a> Plan<'a> {
     pub fn new(program: &'a Program, flavor: Flavor) -> Result<Self, Unavailable> {
-        let (module, graph) = (program.module(), &program.image(flavor.variant()).graph);
+        let (module, graph) = (program.module(), program.graph(flavor.variant()));
         if graph.has_general_rules() {
             return Err(Unavailable::GeneralRules);
         }
@@ -93,7 +93,7 @@ impl<'a> Plan<'a> {
             places: vec![Place::default(); graph.ops.len()],
             traits: vec![Traits::default(); graph.scopes.len()],
             effort: 0,
-            native_budget: program.native_budget(),
+            remaining: program.remaining(),
         };
         for id in ids {
             graph.starts[id.index()].map_or(Ok(()), |start| plan.add(id, start))?;
@@ -155,8 +155,8 @@ impl<'a> Plan<'a> {
         if self.effort > MAX_EFFORT {
             return Err(Unavailable::LargeProgram);
         }
-        if self.effort * FUEL_PER_EFFORT > self.native_budget.fuel
-            || weight * BYTES_PER_WEIGHT > self.native_budget.memory
+        if self.effort * FUEL_PER_EFFORT > self.remaining.fuel
+            || weight * BYTES_PER_WEIGHT > self.remaining.memory
         {
             return Err(Unavailable::OverBudget);
         }

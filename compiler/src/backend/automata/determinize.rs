@@ -21,8 +21,8 @@ use crate::budget::Budget;
 
 /// What it takes to follow a thread, to put one in a column's list, and to look a state up.
 const THREAD_FUEL: usize = 6;
-const CELL_FUEL: usize = 2;
-const LOOKUP_FUEL: usize = 50;
+const CELL_FUEL: usize = 4;
+const LOOKUP_FUEL: usize = 60;
 const STATE_BYTES: usize = 100;
 
 /// What comes before a position, as far as an assertion can tell.

@@ -22,9 +22,8 @@ impl Machine {
     /// The code that an attempt runs first.
     pub(crate) fn entry_code(&self) -> (&Graph, ProcId) {
         let module = self.program.module();
-        let image =
-            self.program.image(Variant { main: self.settings.is_main(module), noting: false });
-        (&image.graph, module.entries[self.settings.entry].procedure)
+        let variant = Variant { main: self.settings.is_main(module), noting: false };
+        (self.program.graph(variant), module.entries[self.settings.entry].procedure)
     }
 
     /// A machine with the same settings, for a program that has the same names.
@@ -85,7 +84,7 @@ impl Machine {
         let (module, effects) = (program.module(), program.effects());
         let image = program.image(Variant { main: settings.is_main(module), noting: true });
         let context = Context { module, effects, input: text, end: InputEnd::Open, noting: true };
-        let (graph, code, auto_memo) = (&image.graph, &image.code, settings.memo == Memo::Auto);
+        let (graph, code, auto_memo) = (image.graph, image.code, settings.memo == Memo::Auto);
         state.budget.refill()?;
         let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
         interpreter.begin(module.entries[attempt.entry].procedure)?;

@@ -88,7 +88,7 @@ impl Store<'_> {
         state.general.aim(true, false);
         state.hide_seeds()?;
         let image = program.image(Variant { main: false, noting: context.noting });
-        let (graph, code) = (&image.graph, &image.code);
+        let (graph, code) = (image.graph, image.code);
         let stack = &mut state.hosts.spare_stacks.pop().unwrap_or_default();
         let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
         interpreter.begin(procedure)?;
