@@ -40,7 +40,7 @@ pub(crate) struct Attempt {
     pub held: usize,
 }
 
-impl<'a> Matches<'a> {
+impl Matches<'_> {
     /// The next match. An error is never [`ParseError::Syntax`], and every later call repeats it.
     pub fn next_match(&mut self) -> Result<Option<Tree<'_>>, ParseError> {
         let found = self.advance(0, self.searcher.wants_captures)?;
@@ -51,7 +51,9 @@ impl<'a> Matches<'a> {
     pub fn limit(self, count: u64) -> Self {
         Self { left: count, ..self }
     }
+}
 
+impl<'a> Matches<'a> {
     pub(super) fn new(searcher: &'a mut Searcher, input: Input<'a>) -> Self {
         let Searcher { machine, capturer, prober, .. } = searcher;
         let error = [machine]
