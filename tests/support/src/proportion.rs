@@ -3,7 +3,7 @@
 //!
 //! Its data is a byte that picks a notation, and then a grammar [packed](pack) with an input. Costs
 //! that grow too fast show only in large texts, which a fuzzer is slow to build. So in both, a part
-//! between [`OPEN`] and [`CLOSE`] is repeated until the text is large.
+//! between `OPEN` and `CLOSE` is repeated until the text is large.
 
 use std::fmt::Write;
 use std::thread;
