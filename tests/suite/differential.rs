@@ -76,6 +76,14 @@ fn every_pair_of_features() {
     fn agrees(NextPair(trial): NextPair) -> TestResult {
         compare::with_reference(&trial).into()
     }
+    let tail = trial::choices(&mut trial::random(), 600);
+    let drawn = |first: u8, second: u8| {
+        let choices = [&[3, first, second], &tail[..]].concat();
+        arbitrary::Unstructured::new(&choices).arbitrary::<Grammar>().unwrap()
+    };
+    let commit_then_at = drawn(0, 1).to_string();
+    assert!(commit_then_at.contains("%commit") && commit_then_at.contains("%at("));
+    assert!(drawn(FEATURES, 1) == drawn(0, 1), "the list of features has another length");
     trial::check(u64::from(FEATURES).pow(2), agrees as fn(_) -> _);
 }
 

@@ -1,8 +1,8 @@
 //! Random grammars for fuzzers and property tests.
 //!
 //! Each grammar draws a small alphabet and a few topics, so that its parts overlap and rare
-//! features meet. One in four also puts two features together on purpose. The first option of every choice is the plainest, which is what an exhausted
-//! source of choices picks.
+//! features meet. One in four also puts two features together on purpose. The first option of every
+//! choice is the plainest, which is what an exhausted source of choices picks.
 
 mod forms;
 mod idioms;

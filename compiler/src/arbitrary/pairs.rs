@@ -153,9 +153,11 @@ impl Maker<'_, '_> {
                 self.helper(Expr::choice([round, body]), None)
             }
             Feature::Operators => {
-                let (infix, postfix) = (self.word(1), self.word(1));
-                let mut levels = vec![(Fixity::Left, infix), (Fixity::Postfix, postfix)];
-                levels.rotate_left(self.below(2));
+                // The field makes one operator of two spellings.
+                let postfix = Expr::choice([self.word(1), self.word(1)]).field("f");
+                let [tight, loose] = [self.word(1), self.word(2)].map(|it| (Fixity::Left, it));
+                let mut levels = vec![loose, tight, (Fixity::Postfix, postfix)];
+                levels.rotate_left(self.below(3));
                 self.helper(Expr::new(K::Operators { atom: consuming, levels }), None)
             }
             Feature::Parameters => {

@@ -11,6 +11,8 @@ mod survey;
 mod terminals;
 mod ties;
 
+use std::rc::Rc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
 use treenail_vm::{FieldId, RuleId};
@@ -52,6 +54,7 @@ pub(super) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
         classes: FxHashMap::default(),
         regexes: FxHashMap::default(),
         descriptions: FxHashMap::default(),
+        ties: FxHashMap::default(),
     };
     lowering.analyze_general()?;
     lowering.skip_and_trailer();
@@ -91,6 +94,8 @@ struct Lowering<'g> {
     regexes: FxHashMap<String, Id>,
     /// By the name of the rule described. An `@expect` text can be long.
     descriptions: FxHashMap<&'g str, Expected>,
+    /// By the instance whose table it is.
+    ties: FxHashMap<usize, Rc<[ties::Tie]>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

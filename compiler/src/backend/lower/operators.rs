@@ -8,6 +8,7 @@ use std::rc::Rc;
 use treenail_vm::bytecode::{Expected, Instr, Shape, Tag};
 
 use super::survey::is_visible;
+use super::ties::Tie;
 use super::{Context, Key, Lowering, Mode, Piece};
 use crate::backend::Refusal;
 use crate::backend::ir::{Id, Ir, Operator, Pick, Rounds};
@@ -28,6 +29,8 @@ pub(super) struct Listed<'e> {
     pub level: u32,
     pub fixity: Fixity,
     pub expr: &'e Expr,
+    /// In the pick for ties, it only keeps others from being picked.
+    is_rival: bool,
 }
 
 /// Which operators a round of the loop applies. The others only keep shorter ones from being picked.
@@ -89,8 +92,11 @@ impl Lowering<'_> {
         for &takes in kinds {
             rounds.push(self.application(&followers, floor, takes, style, later)?);
         }
-        let mut tied = self.tied(&followers, floor)?;
-        if !tied.is_empty() {
+        let ties = self.ties(context.instance, &followers)?;
+        let in_tie = followers.iter().zip(&*ties).filter(|(_, tie)| **tie != Tie::None);
+        let mut tied: Vec<_> =
+            in_tie.map(|(&it, &tie)| Listed { is_rival: tie == Tie::Rival, ..it }).collect();
+        if tied.iter().any(|it| !it.is_rival && it.level >= floor) {
             tied.sort_by_key(|it| it.fixity != Fixity::Postfix);
             let takes = Takes::TiedPostfix(self.no_operand(levels.len() as u32, later));
             rounds.push(self.application(&tied, floor, takes, style, later)?);
@@ -139,16 +145,18 @@ impl Lowering<'_> {
         style: Style,
         context: Context,
     ) -> Result<Id, Refusal> {
-        let is_tie = matches!(takes, Takes::TiedPostfix(_));
-        let missing =
-            if is_tie { Expected::SILENT } else { self.unit.tables.expected("an operator") };
+        let missing = match takes {
+            Takes::Either | Takes::Infix => self.unit.tables.expected("an operator"),
+            // These come after a round that has found an operator, or has said that it did not.
+            Takes::Postfix | Takes::TiedPostfix(_) => Expected::SILENT,
+        };
         let only_postfix = (takes != Takes::Either).then_some(takes != Takes::Infix);
         let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
         let mut pick = Pick { skip: self.due_skip(context), operators: Vec::new(), missing };
-        for &Listed { level, fixity, expr } in followers {
+        for &Listed { level, fixity, expr, is_rival } in followers {
             let (mut token, postfix) =
                 (self.token(expr, style, context)?, fixity == Fixity::Postfix);
-            if level < floor || only_postfix.is_some_and(|only| only != postfix) {
+            if is_rival || level < floor || only_postfix.is_some_and(|only| only != postfix) {
                 pick.operators.push(Operator { token, accepted: None });
                 continue;
             }
@@ -223,6 +231,11 @@ fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
             ExprKind::Choice(alternatives) => alternatives,
             _ => std::slice::from_ref(expr),
         };
-        alternatives.iter().map(move |expr| Listed { level, fixity: *fixity, expr })
+        alternatives.iter().map(move |expr| Listed {
+            level,
+            fixity: *fixity,
+            expr,
+            is_rival: false,
+        })
     })
 }

@@ -3,15 +3,30 @@
 //! Telling the two apart takes a second pick after each operand. It holds only the operators that
 //! can matter to it, and nearly all tables do without.
 
+use std::rc::Rc;
+
+use treenail_vm::bytecode::ByteSet;
+
 use super::Lowering;
 use super::operators::Listed;
 use crate::backend::Refusal;
-use crate::expr::{Case, Expr, ExprKind, Fixity};
+use crate::expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity};
 use crate::grammar::Attribute;
 
-/// How many expressions are looked at for one operator.
+/// How many expressions are looked at for one operator, and how many bytes of a literal.
 const MAX_STEPS: u32 = 32;
-const COMPARISON_FUEL: usize = 4;
+const MAX_TEXT: usize = 16;
+const STEP_FUEL: usize = 10;
+
+/// An operator's part in the second pick. It may be given a larger one than it needs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tie {
+    None,
+    /// It may be picked over one that is tied.
+    Rival,
+    /// A postfix operator that may match the same text as an infix one.
+    Tied,
+}
 
 /// What some of an operator's matches start with.
 #[derive(Clone, Copy)]
@@ -19,59 +34,82 @@ struct Prefix<'e> {
     text: &'e [u8],
     /// Nothing comes after the text.
     is_whole: bool,
+    first: ByteSet,
 }
 
-impl Prefix<'_> {
-    const UNKNOWN: Self = Self { text: &[], is_whole: false };
+impl<'e> Prefix<'e> {
+    const UNKNOWN: Self = Self { text: &[], is_whole: false, first: ByteSet::ALL };
 
-    /// Whether a match of this can start with a match of the other.
-    fn may_extend(self, other: Self) -> bool {
-        self.text.starts_with(other.text) || !self.is_whole && other.text.starts_with(self.text)
+    fn literal(text: &'e [u8], is_whole: bool) -> Self {
+        let first = text.first().map_or(ByteSet::ALL, |&byte| ByteSet::single(byte));
+        let is_whole = is_whole && text.len() <= MAX_TEXT;
+        Self { text: &text[..text.len().min(MAX_TEXT)], is_whole, first }
     }
 
-    fn may_equal(self, other: Self) -> bool {
-        self.may_extend(other) && other.may_extend(self)
+    /// One character in these ranges, in either case. All beyond ASCII count as one.
+    fn character(ranges: impl Iterator<Item = (char, char)>) -> Self {
+        let ascii = ranges.flat_map(|(low, high)| low..=high.min('\x7f')).map(|c| c as u8);
+        let cases = ascii.flat_map(|byte| [byte.to_ascii_lowercase(), byte.to_ascii_uppercase()]);
+        // Some characters beyond ASCII fold to these.
+        let first = cases.chain(*b"kKsS").collect::<ByteSet>() | !ByteSet::ASCII;
+        Self { first, ..Self::UNKNOWN }
+    }
+
+    fn class(class: &Class) -> Self {
+        let range = |item: &ClassItem| match *item {
+            ClassItem::Range(low, high) => (low, high),
+            ClassItem::Property(_) | ClassItem::NotProperty(_) => ('\0', char::MAX),
+        };
+        match class.is_negated() || class.items().len() > MAX_TEXT {
+            true => Self::UNKNOWN,
+            false => Self::character(class.items().iter().map(range)),
+        }
+    }
+
+    /// Whether a match of this can start with a match of the other.
+    fn may_extend(&self, other: &Self) -> bool {
+        !(self.first & other.first).is_empty()
+            && (self.text.starts_with(other.text)
+                || !self.is_whole && other.text.starts_with(self.text))
     }
 }
 
 impl<'g> Lowering<'g> {
-    /// Of these infix and postfix operators, the postfix ones from level `floor` up that may tie, and
-    /// all that may be picked over them.
-    pub(super) fn tied<'e>(
-        &self,
-        followers: &[Listed<'e>],
-        floor: u32,
-    ) -> Result<Vec<Listed<'e>>, Refusal>
-    where
-        'g: 'e,
-    {
-        let is_candidate = |it: &Listed| it.fixity == Fixity::Postfix && it.level >= floor;
-        if !followers.iter().any(is_candidate) {
-            return Ok(Vec::new());
+    /// For each of the infix and postfix operators of an instance's table.
+    pub(super) fn ties(
+        &mut self,
+        instance: usize,
+        followers: &[Listed<'_>],
+    ) -> Result<Rc<[Tie]>, Refusal> {
+        if let Some(known) = self.ties.get(&instance) {
+            return Ok(known.clone());
         }
-        let prefixes = followers.iter().map(|it| {
-            let mut prefixes = Vec::new();
-            self.prefixes(it.expr, true, &mut { MAX_STEPS }, &mut prefixes);
-            (*it, prefixes)
-        });
-        let all: Vec<_> = prefixes.collect();
-        let infix = all.iter().filter(|(it, _)| it.fixity != Fixity::Postfix);
-        let infix: Vec<_> = infix.flat_map(|(_, prefixes)| prefixes).collect();
-        let mut tied: Vec<&Prefix> = Vec::new();
-        for (_, prefixes) in all.iter().filter(|(it, _)| is_candidate(it)) {
-            self.unit.budget.spend(COMPARISON_FUEL * infix.len() * prefixes.len())?;
-            tied.extend(
-                prefixes.iter().filter(|it| infix.iter().any(|other| it.may_equal(**other))),
-            );
-        }
-        let mut rivals = Vec::new();
-        for (operator, prefixes) in &all {
-            self.unit.budget.spend(COMPARISON_FUEL * tied.len() * prefixes.len())?;
-            if prefixes.iter().any(|it| tied.iter().any(|&&other| it.may_extend(other))) {
-                rivals.push(*operator);
+        let is_postfix = |index: usize| followers[index].fixity == Fixity::Postfix;
+        let mut prefixes = Vec::new();
+        if (0..followers.len()).any(is_postfix) {
+            for (index, operator) in followers.iter().enumerate() {
+                let mut add = |prefix| prefixes.push((index, prefix));
+                self.prefixes(operator.expr, true, &mut { MAX_STEPS }, &mut add);
+                self.unit.budget.check()?;
             }
         }
-        Ok(rivals)
+        let mut ties = vec![Tie::None; followers.len()];
+        let infix: Vec<_> = prefixes.iter().filter(|(index, _)| !is_postfix(*index)).collect();
+        for (index, prefix) in prefixes.iter().filter(|(index, _)| is_postfix(*index)) {
+            self.unit.budget.spend(STEP_FUEL * infix.len())?;
+            if infix.iter().any(|(_, it)| it.may_extend(prefix) && prefix.may_extend(it)) {
+                ties[*index] = Tie::Tied;
+            }
+        }
+        // A tied operator is tried in all of its spellings, and not only in those that tie.
+        let tied: Vec<_> = prefixes.iter().filter(|(index, _)| ties[*index] == Tie::Tied).collect();
+        for (index, prefix) in &prefixes {
+            self.unit.budget.spend(STEP_FUEL * tied.len())?;
+            if ties[*index] == Tie::None && tied.iter().any(|(_, it)| prefix.may_extend(it)) {
+                ties[*index] = Tie::Rival;
+            }
+        }
+        Ok(self.ties.entry(instance).or_insert(ties.into()).clone())
     }
 
     /// Every match of `expr` has one of the prefixes that this adds.
@@ -80,39 +118,47 @@ impl<'g> Lowering<'g> {
         expr: &'e Expr,
         is_whole: bool,
         steps: &mut u32,
-        out: &mut Vec<Prefix<'e>>,
+        add: &mut impl FnMut(Prefix<'e>),
     ) where
         'g: 'e,
     {
         use ExprKind as K;
-        self.unit.budget.charge(10);
+        self.unit.budget.charge(STEP_FUEL);
         *steps = steps.saturating_sub(1);
         match expr.kind() {
-            _ if *steps == 0 => out.push(Prefix::UNKNOWN),
-            K::Literal { text, case: Case::Exact } => out.push(Prefix { text, is_whole }),
-            K::Field { body, .. } => self.prefixes(body, is_whole, steps, out),
+            _ if *steps == 0 => add(Prefix::UNKNOWN),
+            K::Literal { text, case: Case::Exact } => add(Prefix::literal(text, is_whole)),
+            K::Literal { text, .. } if !text.is_empty() => {
+                add(Prefix::character([(text[0].into(), text[0].into())].into_iter()));
+            }
+            K::Class(class) => {
+                self.unit.budget.charge(MAX_TEXT * 10 * STEP_FUEL);
+                add(Prefix::class(class));
+            }
+            K::Field { body, .. } => self.prefixes(body, is_whole, steps, add),
+            K::Repeat { body, min: 1.., .. } => self.prefixes(body, false, steps, add),
             K::Rule { name, .. } => {
                 let callee = &self.checked.instances[self.checked.by_key[name]];
                 // Text may be skipped before the rule's own, where the pick has not done so for good.
                 match self.survey.skip_is_idempotent && !callee.rule.has(&Attribute::DoSkip) {
-                    true => self.prefixes(&callee.body, is_whole, steps, out),
-                    false => out.push(Prefix::UNKNOWN),
+                    true => self.prefixes(&callee.body, is_whole, steps, add),
+                    false => add(Prefix::UNKNOWN),
                 }
             }
             K::Choice(alternatives) if alternatives.len() <= *steps as usize => {
-                alternatives.iter().for_each(|it| self.prefixes(it, is_whole, steps, out));
+                alternatives.iter().for_each(|it| self.prefixes(it, is_whole, steps, add));
             }
-            K::Sequence(items) => {
+            K::Sequence(items) if items.len() <= MAX_STEPS as usize => {
                 let mut read =
                     items.iter().filter(|it| !matches!(it.kind(), K::And(_) | K::Not(_)));
                 match (read.next(), read.next()) {
                     (Some(first), more) => {
-                        self.prefixes(first, is_whole && more.is_none(), steps, out)
+                        self.prefixes(first, is_whole && more.is_none(), steps, add);
                     }
-                    (None, _) => out.push(Prefix { text: &[], is_whole }),
+                    (None, _) => add(Prefix::literal(&[], is_whole)),
                 }
             }
-            _ => out.push(Prefix::UNKNOWN),
+            _ => add(Prefix::UNKNOWN),
         }
     }
 }
