@@ -47,7 +47,7 @@ pub struct SourceArgs {
     #[arg(long, help_heading = HEADING)]
     abnf_bytes: bool,
 
-    /// The work for compiling the grammar, in units of about a nanosecond [default: 2000000000
+    /// The work for compiling the grammar, in units of about a nanosecond [default: 2500000000
     /// for each 64 KiB]
     #[arg(long, value_name = "N", help_heading = "Limits and speed")]
     compile_fuel: Option<u64>,

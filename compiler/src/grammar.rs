@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::backend::CompileOptions;
 use crate::budget::Budget;
 use crate::expr::{Expr, Name, Place, quote};
-use crate::front::{self, Diagnostic, Location, Report, Severity};
+use crate::front::{Diagnostic, Location, Report, Severity};
 use crate::limits::CompileLimits;
 
 /// A list of rules. The first that has no parameters and is neither `@skip` nor `@private` is the
@@ -130,12 +130,8 @@ impl Grammar {
 
     /// The errors that [`Self::compile`] gives or, if there are none, warnings about the grammar.
     pub fn check(&self) -> Vec<Diagnostic> {
-        let budget = self.budget();
-        match self.compile_within(&CompileOptions::default(), &budget).map(drop) {
-            Ok(()) => {
-                budget.release_to(0);
-                front::warnings(self, &budget)
-            }
+        match self.compile_with_warnings(&CompileOptions::default()) {
+            Ok((_, warnings)) => warnings,
             Err(errors) => errors.diagnostics().to_vec(),
         }
     }

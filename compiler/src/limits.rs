@@ -7,7 +7,7 @@ use crate::expr::MAX_NESTING;
 /// The default fuel and memory are for a grammar of up to this many bytes. A longer one gets more
 /// in proportion.
 const BASE_LENGTH: u64 = 64 << 10;
-const BASE_FUEL: u64 = 2_000_000_000;
+const BASE_FUEL: u64 = 2_500_000_000;
 const BASE_MEMORY: u64 = 224 << 20;
 
 /// One budget for reading a grammar, checking it, compiling it and preparing its code to run.

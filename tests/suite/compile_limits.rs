@@ -126,7 +126,9 @@ fn work_grows_with_the_grammar_and_not_with_its_square() {
     let wide = format!("s <- {} / 'a' %commit", joined(3_000, " / ", |n| format!("'a' '{n}x'")));
     let named = format!("s <- {}\n@expect('{}') t <- 'a'", "t ".repeat(3_000), "x".repeat(100_000));
     let repeated = format!("s <- [{}]i", r"\P{L}".repeat(3_000));
-    for text in [wide, named, repeated] {
+    let nested =
+        format!("s <- %regex('(?i:a){}{}{}')", "[".repeat(100), r"\d".repeat(500), "]".repeat(100));
+    for text in [wide, named, repeated, nested] {
         let optimized = treenail::compile(&text).unwrap().to_bytes();
         let limits = CompileLimits::new().fuel(10_000 * text.len() as u64);
         assert!(compile(&text, limits).unwrap().to_bytes() == optimized, "{text:.60}");
@@ -199,9 +201,9 @@ fn the_default_limits_grow_with_the_grammar() {
     let costly = format!("s <- %regex('(?i){}')\n", r"[\w\W]".repeat(1_000));
     let limit =
         |text: &str| treenail::compile(text).unwrap_err().diagnostics()[0].message().to_owned();
-    assert!(limit(&costly).ends_with("fuel of 2000000000"));
+    assert!(limit(&costly).ends_with("fuel of 2500000000"));
     let padded = costly.clone() + &" ".repeat((128 << 10) - costly.len());
-    assert!(limit(&padded).ends_with("fuel of 4000000000"));
+    assert!(limit(&padded).ends_with("fuel of 5000000000"));
 }
 
 #[test]
@@ -227,7 +229,9 @@ fn warnings_that_there_is_no_fuel_for_are_left_out() {
     let within = |fuel| grammar.clone().with_limits(CompileLimits::new().fuel(fuel));
     let least = (1..).map(|step| step * 500).find(|&fuel| within(fuel).compile().is_ok());
     assert_eq!(within(least.unwrap()).check(), []);
-    assert_eq!(grammar.check().len(), 1);
+    let (program, warnings) = grammar.compile_with_warnings(&CompileOptions::new()).unwrap();
+    assert_eq!(program.to_bytes(), grammar.compile().unwrap().to_bytes());
+    assert!(warnings.len() == 1 && warnings == grammar.check());
 }
 
 #[test]

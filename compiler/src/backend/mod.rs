@@ -17,7 +17,7 @@ use treenail_vm::{LoadError, Program};
 use crate::budget::{Budget, Exhausted};
 use crate::checked::Checked;
 use crate::expr::Place;
-use crate::front::{self, GrammarErrors, Report, Severity};
+use crate::front::{self, Diagnostic, GrammarErrors, Report, Severity};
 use crate::grammar::Grammar;
 
 /// Compiles `.peg` text. It may not `%import`; a [`PegLoader`](crate::PegLoader) allows that.
@@ -58,30 +58,39 @@ impl Grammar {
 
     /// Checks this grammar and compiles it with options.
     pub fn compile_with(&self, options: &CompileOptions) -> Result<Program, GrammarErrors> {
-        self.compile_within(options, &self.budget())
+        compile_checked(&front::check(self)?.0, options)
     }
 
-    pub(crate) fn compile_within(
+    /// Compiles it and also gives the warnings of [`Self::check`], within one budget.
+    pub fn compile_with_warnings(
         &self,
         options: &CompileOptions,
-        budget: &Budget,
-    ) -> Result<Program, GrammarErrors> {
-        let checked = front::check(self, budget)?;
-        let built = build(&checked, options.optimize).or_else(|refusal| {
-            // Optimized code can pass a limit that plain code keeps to.
-            let may_fit = options.optimize
-                && matches!(refusal.cause, Cause::Size | Cause::Budget(Exhausted::Memory(_)));
-            if may_fit { build(&checked, false).map_err(|_| refusal) } else { Err(refusal) }
-        });
-        built.map_err(|Refusal { place, message, hint, cause }| {
-            let mut report = Report::within(Severity::Error, budget.clone());
-            match cause {
-                Cause::Budget(exhausted) => report.give_up(place, exhausted),
-                Cause::Size | Cause::Other => report.add(place, message, hint),
-            }
-            report.into_errors(self)
-        })
+    ) -> Result<(Program, Vec<Diagnostic>), GrammarErrors> {
+        let (checked, found) = front::check(self)?;
+        let program = compile_checked(&checked, options)?;
+        checked.budget.hold(tables::size_in_memory(Module::of(&program)));
+        Ok((program, front::warnings(&checked, &found)))
     }
+}
+
+pub(crate) fn compile_checked(
+    checked: &Checked<'_>,
+    options: &CompileOptions,
+) -> Result<Program, GrammarErrors> {
+    let built = build(checked, options.optimize).or_else(|refusal| {
+        // Optimized code can pass a limit that plain code keeps to.
+        let may_fit = options.optimize
+            && matches!(refusal.cause, Cause::Size | Cause::Budget(Exhausted::Memory(_)));
+        if may_fit { build(checked, false).map_err(|_| refusal) } else { Err(refusal) }
+    });
+    built.map_err(|Refusal { place, message, hint, cause }| {
+        let mut report = Report::within(Severity::Error, checked.budget.clone());
+        match cause {
+            Cause::Budget(exhausted) => report.give_up(place, exhausted),
+            Cause::Size | Cause::Other => report.add(place, message, hint),
+        }
+        report.into_errors(checked.grammar)
+    })
 }
 
 fn build(checked: &Checked<'_>, optimize: bool) -> Result<Program, Refusal> {

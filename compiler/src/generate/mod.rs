@@ -27,6 +27,7 @@ use self::coverage::Coverage;
 use self::measure::Measures;
 use self::plan::{Id, Plan};
 use self::writer::{Brief, Draft, STEPS_PER_BYTE, Tactic};
+use crate::backend::{CompileOptions, compile_checked};
 use crate::checked::Instance;
 use crate::front::{self, Diagnostic, GrammarErrors};
 use crate::grammar::Grammar;
@@ -170,8 +171,8 @@ impl Generator {
         if options.max_size > MAX_SIZE {
             return Err(GenerateError::MaxSize);
         }
-        let program = grammar.compile()?;
-        let checked = front::check(grammar, &grammar.budget())?;
+        let (checked, _) = front::check(grammar)?;
+        let program = compile_checked(&checked, &CompileOptions::new())?;
         let mut judge = Machine::new(&program);
         let mut start = checked.start;
         if let Some(rule) = &options.rule {

@@ -39,7 +39,7 @@ pub const MAX_FILE_SIZE: usize = 64 << 20;
 
 /// What it takes to lay an instruction out for the interpreter, in the units of [`RemainingBudget`].
 pub const LAYOUT_FUEL: usize = 600;
-pub const LAYOUT_BYTES: usize = 190;
+pub const LAYOUT_BYTES: usize = 150;
 
 /// What compiling a grammar has left of its budget, for the code that is made later and could be
 /// done without: native code, and the faster code of streams.

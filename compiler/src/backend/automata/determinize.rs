@@ -11,6 +11,7 @@
 use std::rc::Rc;
 
 use regex_automata::nfa::thompson::{self, NFA, State, Transition};
+use regex_automata::util::look::LookSet;
 use regex_automata::util::primitives::StateID;
 use regex_syntax::hir::{self, Hir, HirKind};
 use rustc_hash::FxHashMap;
@@ -105,7 +106,7 @@ impl Regex {
 }
 
 /// Bytes that none of these assertions tells from the rest count as the rest.
-fn simplified(behind: Behind, looks: regex_automata::util::look::LookSet) -> Behind {
+fn simplified(behind: Behind, looks: LookSet) -> Behind {
     match behind {
         Behind::WordByte if !looks.contains_word() => Behind::OtherByte,
         Behind::LineFeed if !looks.contains_anchor_line() => Behind::OtherByte,
@@ -211,7 +212,8 @@ impl<'r> Builder<'r> {
             Some(behind) => {
                 for ahead in Behind::ALL {
                     if ahead == Behind::Start || self.kinds.contains(&ahead) {
-                        let threads = self.closure(&subset.threads, Some((behind, ahead)));
+                        let threads =
+                            self.closure(&subset.threads, Some(self.holding(behind, ahead)));
                         let matches =
                             self.step(&threads.unwrap_or_default(), Some(ahead), targets)?;
                         matches_before.extend(matches.then_some(ahead));
@@ -281,13 +283,17 @@ impl<'r> Builder<'r> {
         }
     }
 
+    /// The pattern's assertions that hold between bytes of these kinds.
+    fn holding(&self, behind: Behind, ahead: Behind) -> LookSet {
+        self.budget.charge(2 * LOOKUP_FUEL);
+        let (text, at) = ([behind.sample(), ahead.sample()].concat(), behind.sample().len());
+        let holds = |&look: &_| self.nfa.look_matcher().matches(look, &text, at);
+        self.nfa.look_set_any().iter().filter(holds).fold(LookSet::empty(), LookSet::insert)
+    }
+
     /// The threads that these states lead to without reading, up to the first that has matched.
-    /// `None` if they reach an assertion and what lies on either side is not given.
-    fn closure(
-        &mut self,
-        from: &[StateID],
-        sides: Option<(Behind, Behind)>,
-    ) -> Option<Vec<StateID>> {
+    /// `None` if they reach an assertion and `holding` does not say which hold.
+    fn closure(&mut self, from: &[StateID], holding: Option<LookSet>) -> Option<Vec<StateID>> {
         self.closures += 1;
         let (mut threads, mut stack) = (Vec::new(), Vec::from_iter(from.iter().rev().copied()));
         while let Some(id) = stack.pop() {
@@ -300,11 +306,7 @@ impl<'r> Builder<'r> {
                 &State::BinaryUnion { alt1, alt2 } => stack.extend([alt2, alt1]),
                 &State::Capture { next, .. } => stack.push(next),
                 &State::Look { look, next } => {
-                    let (behind, ahead) = sides?;
-                    let (text, at) =
-                        ([behind.sample(), ahead.sample()].concat(), behind.sample().len());
-                    self.budget.charge(LOOKUP_FUEL);
-                    stack.extend(self.nfa.look_matcher().matches(look, &text, at).then_some(next));
+                    stack.extend(holding?.contains(look).then_some(next))
                 }
                 State::Fail => {}
                 State::Match { .. } => {

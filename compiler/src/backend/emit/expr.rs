@@ -28,7 +28,9 @@ impl Emitter<'_> {
             Ir::Span(set, expected) => self.span(set, expected),
             Ir::NoMore(expected) => {
                 // The test is the faster, but the code sees no byte at a broken sequence either.
-                self.unless(ByteSet::ALL, expected);
+                if self.optimize {
+                    self.unless(ByteSet::ALL, expected);
+                }
                 self.code.add(Instr::AtEnd { expected });
             }
             Ir::Op(instr) => {

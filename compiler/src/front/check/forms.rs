@@ -17,8 +17,8 @@ use crate::grammar::{Grammar, Rule};
 
 /// What the later checks need to know.
 #[derive(Default)]
-pub(super) struct Found<'g> {
-    pub store: Store<'g>,
+pub(crate) struct Found<'g> {
+    pub(super) store: Store<'g>,
     /// For each pattern, whether it can match nothing.
     pub regexes: FxHashMap<&'g str, bool>,
     pub has_commit: bool,

@@ -18,7 +18,6 @@ use graph::Graph;
 
 use super::diagnostic::{Diagnostic, GrammarErrors, Severity};
 use super::report::Report;
-use crate::budget::Budget;
 use crate::checked::Checked;
 use crate::grammar::Grammar;
 
@@ -33,23 +32,13 @@ pub(super) enum Gaps {
     Rules,
 }
 
-/// The warnings about a grammar that has no errors, as far as the budget reaches.
-pub(crate) fn warnings(grammar: &Grammar, budget: &Budget) -> Vec<Diagnostic> {
-    let mut report = Report::within(Severity::Warning, budget.clone());
-    if let Ok((checked, found)) = check_and_find(grammar, budget)
-        && let Some(graph) = Graph::new(&checked, &mut report)
-    {
-        lint::check(&graph, &found, &mut report);
+/// The warnings about a grammar, as far as its budget reaches.
+pub(crate) fn warnings(checked: &Checked<'_>, found: &Found<'_>) -> Vec<Diagnostic> {
+    let mut report = Report::within(Severity::Warning, checked.budget.clone());
+    if let Some(graph) = Graph::new(checked, &mut report) {
+        lint::check(&graph, found, &mut report);
     }
-    report.into_diagnostics(grammar)
-}
-
-/// Everything that the back end relies on.
-pub(crate) fn check<'g>(
-    grammar: &'g Grammar,
-    budget: &Budget,
-) -> Result<Checked<'g>, GrammarErrors> {
-    check_and_find(grammar, budget).map(|(checked, _)| checked)
+    report.into_diagnostics(checked.grammar)
 }
 
 /// Adds to the errors of a grammar that could not be read in full.
@@ -57,11 +46,9 @@ pub(super) fn check_remains(grammar: &Grammar, gaps: Gaps, report: &mut Report) 
     analyse(grammar, gaps, report);
 }
 
-fn check_and_find<'g>(
-    grammar: &'g Grammar,
-    budget: &Budget,
-) -> Result<(Checked<'g>, Found<'g>), GrammarErrors> {
-    let mut report = Report::within(Severity::Error, budget.clone());
+/// Everything that the back end relies on, and what [`warnings`] needs besides.
+pub(crate) fn check(grammar: &Grammar) -> Result<(Checked<'_>, Found<'_>), GrammarErrors> {
+    let mut report = Report::within(Severity::Error, grammar.budget());
     match analyse(grammar, Gaps::None, &mut report) {
         Some(both) if report.is_empty() => Ok(both),
         _ => Err(report.into_errors(grammar)),

@@ -15,8 +15,8 @@ const FUEL_PER_BYTE: usize = 300;
 const MEMORY_PER_BYTE: usize = 250;
 /// For each character that folding visits.
 const FOLDING_FUEL: usize = 6;
-/// For each range of a class, each time that something is added to the class.
-const UNION_FUEL: usize = 4;
+/// For joining two classes of thousands of ranges.
+const MERGING_FUEL: usize = 20_000;
 
 pub(super) fn pay_for_text(pattern: &str, budget: &Budget) -> Result<(), Exhausted> {
     let length = pattern.len();
@@ -31,8 +31,8 @@ pub(super) fn pay_for_classes(
     over_bytes: bool,
     budget: &Budget,
 ) -> Result<(), Exhausted> {
-    let classes =
-        Classes { pattern, budget, is_unicode: !over_bytes, folds: false, lookups: Vec::new() };
+    let flags = Flags { is_unicode: !over_bytes, folds: false };
+    let classes = Classes { pattern, budget, flags, outer_flags: Vec::new(), lookups: Vec::new() };
     ast::visit(ast, classes)
 }
 
@@ -40,11 +40,17 @@ pub(super) fn pay_for_classes(
 struct Classes<'a> {
     pattern: &'a str,
     budget: &'a Budget,
-    /// Whether these flags have been on so far, in any group.
-    is_unicode: bool,
-    folds: bool,
+    flags: Flags,
+    /// For each open group, the flags that hold again after it.
+    outer_flags: Vec<Flags>,
     /// For each open bracket, the fuel that working out its members takes.
     lookups: Vec<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Flags {
+    is_unicode: bool,
+    folds: bool,
 }
 
 impl Visitor for Classes<'_> {
@@ -61,23 +67,26 @@ impl Visitor for Classes<'_> {
             Ast::Group(group) => group.flags(),
             _ => None,
         };
-        let sets = |flag| flags.and_then(|flags| flags.flag_state(flag)) == Some(true);
-        self.folds |= sets(Flag::CaseInsensitive);
-        self.is_unicode |= sets(Flag::Unicode);
+        self.outer_flags.extend(matches!(ast, Ast::Group(_)).then_some(self.flags));
+        let state = |flag| flags.and_then(|flags| flags.flag_state(flag));
+        self.flags.folds = state(Flag::CaseInsensitive).unwrap_or(self.flags.folds);
+        self.flags.is_unicode = state(Flag::Unicode).unwrap_or(self.flags.is_unicode);
         self.lookups = vec![0; usize::from(matches!(ast, Ast::ClassBracketed(_)))];
         Ok(())
     }
 
     fn visit_post(&mut self, ast: &Ast) -> Result<(), Exhausted> {
+        self.flags =
+            self.outer_flags.pop_if(|_| matches!(ast, Ast::Group(_))).unwrap_or(self.flags);
         let members = match ast {
-            _ if !self.is_unicode => return Ok(()),
-            Ast::ClassPerl(_) => self.work_out(ast, lookup_cost("") / 4)?,
+            _ if !self.flags.is_unicode => return Ok(()),
+            Ast::ClassPerl(class) => self.work_out(ast, perl_cost(class) / 2)?,
             Ast::ClassUnicode(class) => self.property(class)?,
             Ast::ClassBracketed(class) => self.bracket(&class.kind, self.lookups[0])?,
             _ => return Ok(()),
         };
         // Folding leaves a list with room for each character that it visited.
-        self.budget.take(size_of_val(members.ranges()) * if self.folds { 4 } else { 1 })
+        self.budget.take(size_of_val(members.ranges()) * if self.flags.folds { 4 } else { 1 })
     }
 
     fn visit_class_set_item_pre(&mut self, item: &ClassSetItem) -> Result<(), Exhausted> {
@@ -87,17 +96,22 @@ impl Visitor for Classes<'_> {
 
     fn visit_class_set_item_post(&mut self, item: &ClassSetItem) -> Result<(), Exhausted> {
         let fuel = match item {
-            _ if !self.is_unicode => 0,
-            ClassSetItem::Perl(_) => lookup_cost(""),
+            _ if !self.flags.is_unicode => 0,
+            ClassSetItem::Perl(class) => perl_cost(class),
             ClassSetItem::Unicode(class) => {
-                if self.folds {
+                if self.flags.folds {
                     self.property(class)?;
                 }
                 property_cost(class)
             }
             ClassSetItem::Bracketed(class) => {
                 let inside = self.lookups.pop().unwrap_or(0);
-                inside + UNION_FUEL * self.bracket(&class.kind, inside)?.ranges().len()
+                if self.flags.folds {
+                    self.bracket(&class.kind, inside)?;
+                }
+                self.lookups.last_mut().into_iter().for_each(|total| *total += inside);
+                // Adding it to the class around it costs no more than gathering its members did.
+                inside.min(MERGING_FUEL)
             }
             _ => FUEL_PER_BYTE,
         };
@@ -110,9 +124,10 @@ impl Visitor for Classes<'_> {
         &mut self,
         op: &ast::ClassSetBinaryOp,
     ) -> Result<(), Exhausted> {
-        self.lookups.last_mut().into_iter().for_each(|total| *total += lookup_cost(""));
-        self.budget.spend(lookup_cost(""))?;
-        if self.is_unicode && self.folds {
+        let merging = self.lookups.last().map_or(0, |&so_far| so_far.min(MERGING_FUEL));
+        self.lookups.last_mut().into_iter().for_each(|total| *total += merging);
+        self.budget.spend(merging)?;
+        if self.flags.is_unicode && self.flags.folds {
             let so_far = self.lookups.last().copied().unwrap_or(0);
             self.bracket(&op.lhs, so_far / 2)?;
             self.bracket(&op.rhs, so_far / 2)?;
@@ -148,7 +163,7 @@ impl Classes<'_> {
 
     /// Folding visits all of each range in which some character has a case.
     fn pay_for_folding(&self, members: hir::ClassUnicode) -> Result<hir::ClassUnicode, Exhausted> {
-        if self.folds {
+        if self.flags.folds {
             let cased = CASED.ranges();
             let has_case = |range: &&hir::ClassUnicodeRange| {
                 let next = cased.get(cased.partition_point(|it| it.end() < range.start()));
@@ -159,6 +174,10 @@ impl Classes<'_> {
         }
         Ok(members)
     }
+}
+
+fn perl_cost(class: &ast::ClassPerl) -> usize {
+    lookup_cost("") / if class.kind == ast::ClassPerlKind::Word { 1 } else { 4 }
 }
 
 fn property_cost(class: &ClassUnicode) -> usize {
