@@ -127,7 +127,7 @@ fn work_grows_with_the_grammar_and_not_with_its_square() {
     let named = format!("s <- {}\n@expect('{}') t <- 'a'", "t ".repeat(3_000), "x".repeat(100_000));
     let repeated = format!("s <- [{}]i", r"\P{L}".repeat(3_000));
     let nested =
-        format!("s <- %regex('(?i:a){}{}{}')", "[".repeat(100), r"\d".repeat(500), "]".repeat(100));
+        format!("s <- %regex('(?i){}{}{}')", "[".repeat(100), r"\d".repeat(500), "]".repeat(100));
     for text in [wide, named, repeated, nested] {
         let optimized = treenail::compile(&text).unwrap().to_bytes();
         let limits = CompileLimits::new().fuel(10_000 * text.len() as u64);

@@ -21,8 +21,8 @@ use crate::backend::{Cause, Refusal};
 use crate::budget::Budget;
 
 /// What it takes to follow a thread, to put one in a column's list, and to look a state up.
-const THREAD_FUEL: usize = 6;
-const CELL_FUEL: usize = 4;
+const THREAD_FUEL: usize = 8;
+const CELL_FUEL: usize = 5;
 const LOOKUP_FUEL: usize = 60;
 const STATE_BYTES: usize = 100;
 
@@ -320,7 +320,7 @@ impl<'r> Builder<'r> {
     }
 
     fn number(&mut self, subset: Subset) -> Result<u16, Refusal> {
-        self.budget.spend(4 * LOOKUP_FUEL + subset.threads.len())?;
+        self.budget.spend(8 * LOOKUP_FUEL + subset.threads.len())?;
         let is_start = self.subsets.is_empty();
         if subset.threads.is_empty() && !subset.matched_before && !is_start {
             return Ok(Automaton::DEAD);

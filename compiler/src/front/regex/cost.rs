@@ -106,7 +106,7 @@ impl Visitor for Classes<'_> {
             }
             ClassSetItem::Bracketed(class) => {
                 let inside = self.lookups.pop().unwrap_or(0);
-                if self.flags.folds {
+                if self.flags.folds && !is_folded_already(&class.kind) {
                     self.bracket(&class.kind, inside)?;
                 }
                 self.lookups.last_mut().into_iter().for_each(|total| *total += inside);
@@ -173,6 +173,17 @@ impl Classes<'_> {
             self.budget.spend(FOLDING_FUEL * (visited + 4 * members.ranges().len()))?;
         }
         Ok(members)
+    }
+}
+
+/// A bracket whose members were each folded on their own is not folded again.
+fn is_folded_already(set: &ClassSet) -> bool {
+    let is_folded =
+        |item: &_| matches!(item, ClassSetItem::Bracketed(_) | ClassSetItem::Unicode(_));
+    match set {
+        ClassSet::Item(ClassSetItem::Union(union)) => union.items.iter().all(is_folded),
+        ClassSet::Item(item) => is_folded(item),
+        ClassSet::BinaryOp(_) => true,
     }
 }
 
