@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use arbitrary::Unstructured;
 use quickcheck::{Arbitrary, Gen, TestResult};
 use treenail::{Attribute, ExprKind, Grammar};
 use treenail_testkit::compare;
@@ -66,7 +67,14 @@ fn every_pair_of_features() {
             thread_local!(static DRAWN: Cell<u32> = const { Cell::new(0) });
             let (drawn, features) = (DRAWN.replace(DRAWN.get() + 1), u32::from(FEATURES));
             let pair = [3, (drawn / features % features) as u8, (drawn % features) as u8];
-            Self(Trial::starting_with(&pair, random, trial::is_valid))
+            let mut trial = Trial::starting_with(&pair, random, trial::is_valid);
+            // Only some runs get as far as the second feature.
+            for _ in 0..2 {
+                let choices = trial::choices(random, 1200);
+                let more = Trial::of(trial.grammar.clone(), &mut Unstructured::new(&choices));
+                trial.runs.extend(more.expect("runs").runs);
+            }
+            Self(trial)
         }
 
         fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
@@ -79,7 +87,7 @@ fn every_pair_of_features() {
     let tail = trial::choices(&mut trial::random(), 600);
     let drawn = |first: u8, second: u8| {
         let choices = [&[3, first, second], &tail[..]].concat();
-        arbitrary::Unstructured::new(&choices).arbitrary::<Grammar>().unwrap()
+        Unstructured::new(&choices).arbitrary::<Grammar>().unwrap()
     };
     let commit_then_at = drawn(0, 1).to_string();
     assert!(commit_then_at.contains("%commit") && commit_then_at.contains("%at("));

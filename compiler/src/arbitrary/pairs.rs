@@ -98,10 +98,11 @@ impl Maker<'_, '_> {
     /// A choice that takes nearly any input, but seldom by its first alternative.
     fn backtracking(&mut self, slot: Slot) -> Expr {
         let doomed = Expr::sequence([Expr::any(), self.word(2)]);
-        let other = match self.below(6) {
-            0..=2 => Expr::sequence([not(Expr::literal("\u{1}\u{1}")), Expr::any()]),
-            3 => Expr::literal(""),
-            4 => self.class(),
+        let other = match self.below(10) {
+            // The lookahead keeps the two from being factored.
+            0..=5 => Expr::sequence([not(Expr::literal("\u{1}\u{1}")), Expr::any()]),
+            6..=7 => Expr::literal(""),
+            8 => self.class(),
             _ => self.expr(Slot { room: 1, ..slot.tentative() }),
         };
         Expr::choice([doomed, other])

@@ -259,9 +259,16 @@ impl<'w, 'a> Writer<'w, 'a> {
             }
             At { offset, body } => {
                 let offset = number(offset);
-                if self.below(2) == 1 {
-                    self.correct(offset, start);
-                    self.write(body);
+                match self.below(3) {
+                    0 => {}
+                    1 => {
+                        self.correct(offset, start);
+                        self.write(body);
+                    }
+                    _ => {
+                        let earlier = self.below(start.min(3));
+                        self.correct(offset, earlier);
+                    }
                 }
             }
             _ => {}
