@@ -82,6 +82,11 @@ impl Stack {
     pub fn recycle(&mut self, allowance: &mut Allowance) {
         self.words.recycle(allowance);
     }
+
+    /// The memory that the run has paid for.
+    pub fn bytes(&self) -> usize {
+        crate::run::bytes_of(&self.words)
+    }
 }
 
 /// One run of the interpreter.

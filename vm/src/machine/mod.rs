@@ -34,6 +34,9 @@ pub struct Machine {
     engine_used: Engine,
     /// Of the run that stands for the latest parse, if that was not its last.
     earlier_stats: Option<Stats>,
+    /// The native code that this parse or search has decided to run.
+    #[cfg(feature = "native")]
+    chosen_code: Option<crate::native::Flavor>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -61,6 +64,8 @@ impl Machine {
             stack: Stack::default(),
             engine_used: Engine::Interpreter,
             earlier_stats: None,
+            #[cfg(feature = "native")]
+            chosen_code: None,
         }
     }
 

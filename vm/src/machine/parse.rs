@@ -32,6 +32,7 @@ impl Machine {
         input: Input<'a>,
         offset: usize,
     ) -> Result<Input<'a>, ParseError> {
+        self.forget_chosen_code();
         self.parse_with_best_engine(&input, offset)?;
         Ok(input)
     }
@@ -54,6 +55,12 @@ impl Machine {
         }
         self.finish_parse(ending, input.borrowed(), start)?;
         Ok(true)
+    }
+
+    #[inline]
+    fn forget_chosen_code(&mut self) {
+        #[cfg(feature = "native")]
+        let _ = self.chosen_code.take();
     }
 
     #[inline]
@@ -96,7 +103,7 @@ impl Machine {
     }
 
     /// The fast run of a search's attempt.
-    #[inline]
+    #[inline(always)]
     fn decide(
         &mut self,
         valid: &mut Valid<'_>,
@@ -155,9 +162,7 @@ impl Machine {
         let allowance = &mut Allowance::within(settings.limits.memory);
         state.reset(start, allowance);
         stack.recycle(allowance);
-        state.needs_flattening = program.opens_special_nodes();
-        settings.start_hosts(state);
-        state.general.aim(settings.prefix, settings.keeps_forest);
+        settings.configure(program, state);
         if keeps_presets {
             state.store.rewind_to_presets();
         } else {
@@ -275,6 +280,14 @@ impl Machine {
 }
 
 impl Settings {
+    /// Tells a state that has just been reset what kind of run comes.
+    #[inline]
+    fn configure(&self, program: &Program, state: &mut State) {
+        state.needs_flattening = program.opens_special_nodes();
+        self.start_hosts(state);
+        state.general.aim(self.prefix, self.keeps_forest);
+    }
+
     fn first_memoizing(&self) -> Memoizing {
         match self.memo {
             Memo::None => Memoizing::Nothing,

@@ -26,7 +26,7 @@ const BASE_BYTES: u64 = 1 << 20;
 const BYTES_PER_EFFORT: u64 = 256;
 
 /// What one piece of code is compiled for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Flavor {
     /// As in [`Variant`].
     pub main: bool,

@@ -66,6 +66,8 @@ pub(crate) struct Budget {
     carried: u64,
     memory: u64,
     peak: u64,
+    /// All that has been taken since the latest restart, whether or not it was given back.
+    taken: u64,
     limits: Limits,
 }
 
@@ -73,11 +75,19 @@ impl Budget {
     pub fn reset(&mut self, limits: &Limits) {
         self.limits.clone_from(limits);
         (self.fuel, self.granted, self.carried, self.memory, self.peak) = (0, 0, 0, 0, 0);
+        self.taken = 0;
     }
 
     /// Starts another run over the same input, with the fuel that is left. It holds only
     /// `kept_bytes` of the last run's memory.
     pub fn restart(&mut self, kept_bytes: usize) {
+        self.taken = 0;
+        self.rewind(kept_bytes);
+    }
+
+    /// As [`Budget::restart`], for a run that keeps all that has been taken.
+    #[inline]
+    pub fn rewind(&mut self, kept_bytes: usize) {
         let spent = self.spent();
         (self.fuel, self.granted, self.carried, self.memory) = (0, spent, spent, kept_bytes as u64);
     }
@@ -90,6 +100,10 @@ impl Budget {
     /// The bytes that the run holds.
     pub fn held(&self) -> usize {
         self.memory as usize
+    }
+
+    pub fn taken(&self) -> u64 {
+        self.taken
     }
 
     pub fn spent(&self) -> u64 {
@@ -108,6 +122,7 @@ impl Budget {
         self.limits.memory
     }
 
+    #[inline]
     pub fn refill(&mut self) -> Result<(), LimitError> {
         let spent = self.spent();
         let left = self.limits.fuel.checked_sub(spent);
@@ -164,6 +179,13 @@ impl Budget {
 
     /// Counts memory that is about to be allocated some other way.
     pub fn take(&mut self, bytes: usize) -> Result<(), LimitError> {
+        self.taken = self.taken.saturating_add(bytes as u64);
+        self.hold(bytes)
+    }
+
+    /// Counts memory that the caller of a run holds.
+    #[inline]
+    pub fn hold(&mut self, bytes: usize) -> Result<(), LimitError> {
         let total = self.memory.saturating_add(bytes as u64);
         if total > self.limits.memory {
             return Err(self.out_of_memory());

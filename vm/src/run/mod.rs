@@ -19,7 +19,7 @@ mod terminals;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub(crate) use budget::{Budget, Limits};
+pub(crate) use budget::{Budget, Limits, bytes_of};
 pub(crate) use calls::{Entered, Left, Memoizing};
 pub(crate) use compact::{Cut, InputCut, Word};
 pub(crate) use report::{Descriptions, Place};
@@ -134,21 +134,28 @@ impl Mark {
 
 impl State {
     /// Gets ready for a run from `start`, but for the store and the budget. Its time does not depend
-    /// on the program, since a search does it for each attempt.
+    /// on the program, since a search may do it for each attempt.
     pub fn reset(&mut self, start: u32, allowance: &mut Allowance) {
-        (self.pos, self.window, self.settled, self.jumps) = (start, None, 0, 0);
-        (self.needs_flattening, self.partial) = (false, None);
         self.scratch.recycle(&mut self.tape, allowance);
         self.numbers.recycle(allowance);
         self.compactor.recycle(allowance);
+        self.memo.recycle(allowance);
+        self.arena.recycle(allowance);
+        self.reset_cheaply(start, allowance);
+    }
+
+    /// The part of [`State::reset`] that is enough after a run in which only the tape grew.
+    #[inline]
+    pub fn reset_cheaply(&mut self, start: u32, allowance: &mut Allowance) {
+        (self.pos, self.window, self.settled, self.jumps) = (start, None, 0, 0);
+        (self.needs_flattening, self.partial) = (false, None);
+        self.tape.clear();
         self.notes.recycle(allowance);
         self.calls.recycle(start, allowance);
         if !self.errors.is_empty() || !self.watched.is_empty() {
             (self.errors, self.watched) = Default::default();
         }
         self.general.recycle(allowance);
-        self.memo.recycle(allowance);
-        self.arena.recycle(allowance);
     }
 
     /// What has been spent so far, given the engine that ran.

@@ -160,6 +160,7 @@ impl Notes {
         id.0.checked_sub(1).map_or(&[], |index| &self.lists[index as usize])
     }
 
+    #[inline]
     pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
         self.innermost = Scope::default();
         self.outer.recycle(allowance);

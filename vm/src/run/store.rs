@@ -123,6 +123,7 @@ impl Store {
     }
 
     /// Undoes all but the presets, which a search would otherwise write again for each attempt.
+    #[inline]
     pub fn rewind_to_presets(&mut self) {
         (self.current, self.pinned) = (self.base.0, self.base.0);
         self.owned.truncate(self.base.1);

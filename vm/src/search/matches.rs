@@ -143,9 +143,14 @@ impl<'a> Matches<'a> {
     #[inline]
     fn within_bounds(&mut self, attempt: &mut Attempt) -> Result<Option<Range<usize>>, ParseError> {
         let Some(span) = self.attempt(*attempt)? else { return Ok(None) };
-        if self.allow_end(&span) {
-            return Ok(Some(span));
-        }
+        if self.allow_end(&span) { Ok(Some(span)) } else { self.try_alternatives(attempt) }
+    }
+
+    #[inline(never)]
+    fn try_alternatives(
+        &mut self,
+        attempt: &mut Attempt,
+    ) -> Result<Option<Range<usize>>, ParseError> {
         self.searcher.machine.budget().spend(self.searcher.alternatives.len())?;
         for index in 0..self.searcher.alternatives.len() {
             let alternative = &self.searcher.alternatives[index];
@@ -161,7 +166,7 @@ impl<'a> Matches<'a> {
         Ok(None)
     }
 
-    #[inline]
+    #[inline(always)]
     fn attempt(&mut self, attempt: Attempt) -> Result<Option<Range<usize>>, ParseError> {
         let machine = &mut self.searcher.machine;
         let (spent, held) = (machine.budget().spent(), attempt.held + self.captured_bytes);

@@ -8,10 +8,13 @@ use crate::bytecode::{ProcId, Shape, Tag};
 use crate::graph::{Ending, Graph, Variant};
 use crate::input::Checked;
 use crate::interp::Interpreter;
-use crate::run::{Budget, Context, InputEnd, Stop};
+use crate::run::{Allowance, Budget, Context, InputEnd, Stop, bytes_of};
 use crate::search::Attempt;
 use crate::tape::Entry;
 use crate::{Input, Machine, Memo, ParseError, Program, Tree};
+
+/// The most that an attempt's tape and stack may take up and still be kept for the next attempt.
+const MOST_KEPT_BYTES: usize = 4 << 10;
 
 impl Machine {
     /// The index of the entry that it starts from.
@@ -33,10 +36,12 @@ impl Machine {
 
     /// Opens the budget that the attempts on this input share.
     pub(crate) fn begin_attempts(&mut self, input: &Input<'_>) -> Result<(), ParseError> {
+        self.forget_chosen_code();
         self.prepare(input, 0)
     }
 
     /// The span of a match. Unlike a parse, it does not find out why there is none.
+    #[inline(always)]
     pub(crate) fn attempt(
         &mut self,
         input: &Input<'_>,
@@ -119,13 +124,24 @@ impl Machine {
         own.carry_over(theirs.spent().saturating_sub(own.spent()), theirs.peak());
     }
 
+    #[inline(always)]
     fn begin(&mut self, Attempt { entry, start, held }: Attempt) -> Result<(), ParseError> {
         self.settings.entry = entry;
-        self.restart(start as u32)?;
-        Ok(self.state.budget.take(held)?)
+        let Self { program, settings, state, stack, .. } = self;
+        // Most attempts fail within a few bytes. If no other list has grown, none needs emptying.
+        let kept = bytes_of(&state.tape) + stack.bytes();
+        if state.budget.taken() == kept as u64 && kept <= MOST_KEPT_BYTES {
+            state.budget.rewind(kept + state.store.bytes());
+            state.reset_cheaply(start as u32, &mut Allowance::within(settings.limits.memory));
+            state.store.rewind_to_presets();
+            settings.configure(program, state);
+        } else {
+            self.restart(start as u32)?;
+        }
+        Ok(self.state.budget.hold(held)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn matches_at(
         &mut self,
         input: &Input<'_>,

@@ -50,6 +50,7 @@ impl Machine {
         let mut is_spent = false;
         let flavor = self.settings.first_flavor(&self.program);
         let is_ready = self.settings.has_code(&self.program, flavor, Work::default());
+        self.chosen_code = is_ready.then_some(flavor);
         let mut result =
             if is_ready { Ok(false) } else { self.parse_interpreted(input, offset, true) };
         if let Ok(false) = result {
@@ -68,7 +69,7 @@ impl Machine {
     }
 
     /// The fast run of a parse with a set engine, or of a search's attempt.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run_best_engine(
         &mut self,
         valid: &mut Valid<'_>,
@@ -141,10 +142,23 @@ impl Machine {
     }
 
     /// Whether to run native code. Compiles it, if the policy calls for that.
-    #[inline]
-    fn wants_code(&self, policy: Policy) -> Result<bool, ParseError> {
+    #[inline(always)]
+    fn wants_code(&mut self, policy: Policy) -> Result<bool, ParseError> {
+        let flavor = self.settings.flavor(&self.program, &self.state);
+        if self.chosen_code == Some(flavor) {
+            return Ok(true);
+        }
+        let is_wanted = self.weigh_code(policy, flavor)?;
+        if is_wanted {
+            self.chosen_code = Some(flavor);
+        }
+        Ok(is_wanted)
+    }
+
+    /// Within one parse or search, a policy that has called for some code goes on doing so.
+    fn weigh_code(&self, policy: Policy, flavor: Flavor) -> Result<bool, ParseError> {
         let (program, limits) = (&self.program, &self.settings.limits);
-        let (cache, flavor) = (program.native(), self.settings.flavor(program, &self.state));
+        let cache = program.native();
         let is_wanted = match policy {
             Policy::Always => true,
             Policy::IfAffordable => cache.is_affordable(program, flavor, u64::MAX, limits),
@@ -196,7 +210,7 @@ impl Machine {
     }
 
     /// Gives up if the input nests too deeply, or if the policy does not call for the code.
-    #[inline]
+    #[inline(always)]
     fn run_natively(
         &mut self,
         valid: &mut Valid<'_>,
@@ -226,7 +240,7 @@ impl Machine {
     }
 
     /// Native code cannot wait for more input, so it is first checked up to `sight`.
-    #[inline]
+    #[inline(always)]
     fn run_code(&mut self, valid: &mut Valid<'_>, sight: usize) -> Result<Ending, Interruption> {
         self.state.budget.refill()?;
         while valid.end == InputEnd::Open && valid.bytes().len() < sight {
