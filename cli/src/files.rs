@@ -10,7 +10,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::path::Path;
 
 use crate::outcome::{Failure, Outcome, Status};
-pub use write::{Destination, replace};
+pub use write::{Destination, Durability, replace};
 
 /// A tree's offsets have 32 bits, so reading further would be in vain.
 pub const LARGEST_INPUT: u64 = u32::MAX as u64;

@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
 use treenail::{
     AbnfLoader, CompileLimits, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors,
-    PegLoader, PestLoader, Program,
+    PegLoader, PestLoader, Program, Resolver,
 };
 
 use crate::outcome::{Failure, Outcome};
@@ -56,6 +57,34 @@ pub struct SourceArgs {
     #[arg(long, value_name = "BYTES", value_parser = machine::size)]
     #[arg(help_heading = "Limits and speed")]
     compile_memory: Option<u64>,
+
+    #[arg(skip)]
+    files_read: FilesRead,
+}
+
+/// The files that a grammar came from. As a resolver, it reads imports and adds them.
+#[derive(Default)]
+struct FilesRead(Mutex<Vec<PathBuf>>);
+
+impl FilesRead {
+    fn add(&self, path: &Path) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(path.to_owned());
+    }
+}
+
+impl Resolver for &FilesRead {
+    fn read(&self, name: &str) -> io::Result<String> {
+        self.add(&Path::new(".").join(name));
+        FileResolver.read(name)
+    }
+
+    fn locate(&self, importer: &str, path: &str) -> String {
+        FileResolver.locate(importer, path)
+    }
+
+    fn identify(&self, name: &str) -> String {
+        FileResolver.identify(name)
+    }
 }
 
 const HEADING: &str = "Grammars in other notations";
@@ -118,6 +147,7 @@ impl SourceArgs {
         if let Some(bundled) = path.to_str().and_then(grammars::get) {
             return Ok(Loaded::Source(self.read(notation, bundled.name(), bundled.source())?));
         }
+        self.files_read.add(path);
         let bytes = files::read(path, LARGEST_FILE).map_err(|error| unreadable(path, &error))?;
         let extension = extension(path);
         if Program::is_bytecode(&bytes) || extension == "pegc" {
@@ -154,6 +184,11 @@ impl SourceArgs {
         }
     }
 
+    /// Every file that loading has read, which no output may overwrite.
+    pub fn files_read(&self) -> Vec<PathBuf> {
+        self.files_read.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
     /// Reads one text.
     pub fn read(
         &self,
@@ -162,7 +197,7 @@ impl SourceArgs {
         text: &str,
     ) -> Result<Grammar, GrammarErrors> {
         match notation {
-            Notation::Peg => self.peg_loader().resolver(FileResolver).load(name, text),
+            Notation::Peg => self.peg_loader().resolver(&self.files_read).load(name, text),
             Notation::Pest => self.pest_loader().file(name, text).load(),
             Notation::Abnf => self.abnf_loader().file(name, text).load(),
         }
@@ -189,6 +224,7 @@ impl SourceArgs {
     /// Adds the files of `--with`.
     fn join<L>(&self, mut loader: L, add: fn(L, &str, &str) -> L) -> Outcome<L> {
         for path in &self.with {
+            self.files_read.add(path);
             let name = files::input_name(path);
             let bytes = files::read(path, LARGEST_FILE)
                 .map_err(|error| Report::io("read", &name, &error))?;

@@ -1,6 +1,6 @@
 //! The `treenail` command.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod batch;
 mod broken;

@@ -55,7 +55,7 @@ impl CaseFile {
             copied = edit.span.end;
         }
         text += &self.text[copied..];
-        files::replace(&self.path, text.as_bytes())
+        files::replace(&self.path, text.as_bytes(), files::Durability::Synced)
             .map_err(|it| Report::io("write", &self.name, &it))
     }
 }

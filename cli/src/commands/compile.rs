@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint};
 
 use super::check::lint;
-use crate::files::Destination;
+use crate::files::{Destination, Durability};
 use crate::grammar::{self, Loaded, ProgramArgs};
 use crate::outcome::Outcome;
 use crate::report::Report;
@@ -31,14 +31,14 @@ pub struct Compile {
 
 impl Compile {
     pub fn run(self) -> Outcome {
-        let destination = self.destination()?;
         grammar::check_start(&self.program.grammar, self.rule.as_deref())?;
         let loaded = self.program.source.load(&self.program.grammar, self.rule.as_deref())?;
+        let destination = self.destination()?;
         if let Loaded::Source(grammar) = &loaded {
             lint(grammar)?;
         }
         let bytes = self.program.compile(loaded)?.to_bytes();
-        destination.write(&self.output, &bytes)
+        destination.write(&self.output, &bytes, Durability::Synced)
     }
 
     fn destination(&self) -> Result<Destination, Report> {
@@ -47,7 +47,7 @@ impl Compile {
         if matches!(destination, Destination::Stdout) && io::stdout().is_terminal() {
             return Err(Report::error("bytecode is not for a terminal").hint(hint));
         }
-        if destination.overwrites(&self.output, [&*self.program.grammar].into_iter()) {
+        if destination.overwrites(&self.output, &self.program.source.files_read()) {
             let title = format!("writing {} would overwrite a grammar", self.output.display());
             return Err(Report::error(title).hint("name another file, one that ends in .pegc"));
         }

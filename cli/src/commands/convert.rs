@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 
-use crate::files::Destination;
+use crate::files::{Destination, Durability};
 use crate::grammar::{self, SourceArgs};
 use crate::outcome::Outcome;
 use crate::report::Report;
@@ -46,6 +46,10 @@ impl Convert {
             let title = format!("{} exists already", output.display());
             return Err(Report::error(title).hint("remove it, or name another file").into());
         }
-        destination.write(&output, text.as_bytes())
+        if destination.overwrites_input(&output, &self.source.files_read()) {
+            let title = format!("writing {} would overwrite a grammar", output.display());
+            return Err(Report::error(title).hint("name another file").into());
+        }
+        destination.write(&output, text.as_bytes(), Durability::Synced)
     }
 }

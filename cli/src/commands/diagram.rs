@@ -11,7 +11,7 @@ use clap::{Args, ValueHint};
 use treenail::{ParseError, Program};
 
 use crate::broken;
-use crate::files::{self, Destination};
+use crate::files::{self, Destination, Durability};
 use crate::grammar::{Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
@@ -52,8 +52,8 @@ pub struct Diagram {
 
 impl Diagram {
     pub fn run(mut self) -> Outcome {
-        let destination = self.destination()?;
         let loaded = self.source.load(&self.grammar, self.machine.rule.as_deref())?;
+        let destination = self.destination()?;
         let grammar = loaded.into_source("a compiled grammar has no rules left to draw")?;
         // The size comes first, since it is the quickest to tell.
         if let Err(report) = rails::check_size(&grammar) {
@@ -72,7 +72,7 @@ impl Diagram {
         };
         let title = files::input_name(&self.grammar);
         let page = Page { title: &title, grammar: &grammar, sample: sample.as_ref() }.to_string();
-        destination.write(&self.output, page.as_bytes())?;
+        destination.write(&self.output, page.as_bytes(), Durability::Synced)?;
         Ok(if sample.is_some_and(|it| it.has_errors()) {
             Status::Mismatch
         } else {
@@ -104,8 +104,9 @@ impl Diagram {
 
     fn destination(&self) -> Result<Destination, Report> {
         let destination = Destination::of(&self.output)?;
-        let inputs = self.file.iter().chain([&self.grammar]).map(PathBuf::as_path);
-        if destination.overwrites(&self.output, inputs) {
+        let mut inputs = self.source.files_read();
+        inputs.extend(self.file.clone());
+        if destination.overwrites(&self.output, &inputs) {
             let title =
                 format!("writing {} would overwrite a grammar or input", self.output.display());
             return Err(Report::error(title).hint("name another file, one that ends in .html"));

@@ -7,7 +7,7 @@ use clap::{Args, ValueHint};
 use treenail::{Encoding, GenerateError, GenerateOptions, Generator, Grammar};
 
 use crate::escape::quote;
-use crate::files::{self, Destination};
+use crate::files::{self, Destination, Durability};
 use crate::grammar::SourceArgs;
 use crate::machine;
 use crate::outcome::{Failure, Outcome, Status};
@@ -112,13 +112,13 @@ impl Generate {
         let extension = if grammar.is_over_bytes() { "bin" } else { "txt" };
         let path = folder.join(format!("{verdict}-{}-{number:06}.{extension}", self.seed));
         let destination = Destination::of(&path)?;
-        if destination.overwrites(&path, [&*self.grammar].into_iter()) {
+        if destination.overwrites(&path, &self.source.files_read()) {
             let title = format!("writing {} would overwrite a grammar", path.display());
             return Err(Report::error(title)
                 .hint("remove the link, or name another folder")
                 .into());
         }
-        destination.write(&path, input).map(drop)
+        destination.write(&path, input, Durability::Buffered).map(drop)
     }
 }
 

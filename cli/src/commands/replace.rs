@@ -17,7 +17,7 @@ use super::find::query::QueryArgs;
 use super::find::screen::Screen;
 use super::find::targets::{Target, TargetArgs};
 use crate::batch::{self, Output, Worker};
-use crate::files;
+use crate::files::{self, Durability};
 use crate::input::{Input, Refusal};
 use crate::outcome::{Outcome, Status};
 use crate::report::{self, Report};
@@ -171,7 +171,7 @@ impl Replacer {
         if !args.in_place {
             return Ok(plan.screen.write(output.text(), &result)?);
         }
-        files::replace(input.path, &result)
+        files::replace(input.path, &result, Durability::Synced)
             .map_err(|error| untouched(&input, report::describe(&error), None))
     }
 

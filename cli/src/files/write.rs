@@ -15,13 +15,22 @@ pub enum Destination {
     /// `-`, or another name for standard output.
     Stdout,
     Stderr,
-    /// A device, a pipe or another open descriptor. Renaming over it would remove it, or leave its
-    /// other writers with a file that has no name.
+    /// A duplicate of another open descriptor, so that it shares the offset of its other writers.
+    Descriptor(File),
+    /// A device or a pipe. Renaming over it would remove it.
     Stream(PathBuf),
     /// A file that exists, by a path with no link in it.
     File(PathBuf),
     /// Where a new file goes, at the end of any links.
     New(PathBuf),
+}
+
+/// Whether new contents must reach the disk before they take the place of the old.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durability {
+    Synced,
+    /// For many files that can be made again.
+    Buffered,
 }
 
 /// As many as Linux follows.
@@ -32,25 +41,46 @@ impl Destination {
         Self::find(path).map_err(|error| Report::io("write", path.display(), &error))
     }
 
-    /// Whether writing would destroy a grammar or one of `inputs`. Grammars are known by their
-    /// extension, which also protects the files that one imports.
-    pub fn overwrites<'a>(&self, name: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> bool {
-        let Self::File(file) = self else { return false };
-        let is_grammar = |path| matches!(&*grammar::extension(path), "peg" | "pest" | "abnf");
-        is_grammar(name)
-            || is_grammar(file)
-            || inputs.any(|input| fs::canonicalize(input).is_ok_and(|input| input == *file))
+    /// Whether writing to `name` would damage one of `inputs`, or a file named as a grammar.
+    pub fn overwrites(&self, name: &Path, inputs: &[PathBuf]) -> bool {
+        let is_grammar =
+            |path: &Path| matches!(&*grammar::extension(path), "peg" | "pest" | "abnf");
+        self.damaged(name).is_some_and(|file| is_grammar(name) || is_grammar(&file))
+            || self.overwrites_input(name, inputs)
+    }
+
+    /// Whether writing to `name` would damage one of `inputs`, of which `-` is standard input.
+    pub fn overwrites_input(&self, name: &Path, inputs: &[PathBuf]) -> bool {
+        let Some(file) = self.damaged(name) else { return false };
+        inputs.iter().any(|input| {
+            let input = if super::is_standard(input) { Path::new("/dev/stdin") } else { input };
+            fs::canonicalize(input).is_ok_and(|input| input == file)
+        })
+    }
+
+    /// The file whose contents would change, by a path with no link in it.
+    fn damaged(&self, name: &Path) -> Option<PathBuf> {
+        match self {
+            Self::File(file) => Some(file.clone()),
+            Self::New(_) | Self::Stream(_) => None,
+            _ if super::is_standard(name) => None,
+            // A file that the shell has just emptied has nothing to lose.
+            Self::Stdout | Self::Stderr | Self::Descriptor(_) => fs::canonicalize(name)
+                .ok()
+                .filter(|file| fs::metadata(file).is_ok_and(|it| it.is_file() && it.len() > 0)),
+        }
     }
 
     /// `name` is what messages call it.
-    pub fn write(&self, name: &Path, contents: &[u8]) -> Outcome {
+    pub fn write(&self, name: &Path, contents: &[u8], durability: Durability) -> Outcome {
         let written = match self {
             Self::Stdout => return super::print(contents),
             Self::Stderr => io::stderr().write_all(contents),
+            Self::Descriptor(file) => (&mut &*file).write_all(contents),
             Self::Stream(path) => {
                 File::options().append(true).open(path).and_then(|mut it| it.write_all(contents))
             }
-            Self::File(path) => replace(path, contents),
+            Self::File(path) => replace(path, contents, durability),
             Self::New(path) => create(path, contents),
         };
         written.map_err(|error| Report::io("write", name.display(), &error))?;
@@ -74,7 +104,7 @@ impl Destination {
                 return Ok(match file.to_str() {
                     Some("1") => Self::Stdout,
                     Some("2") => Self::Stderr,
-                    _ => Self::Stream(path),
+                    number => Self::Descriptor(duplicate(number, &path)?),
                 });
             }
             let Ok(target) = fs::read_link(&path) else { break };
@@ -90,7 +120,7 @@ impl Destination {
 
 /// Gives a file these contents, or leaves it as it was. Symbolic links to it stay, and so does who
 /// may use it.
-pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+pub fn replace(path: &Path, contents: &[u8], durability: Durability) -> io::Result<()> {
     let model = fs::metadata(path)?;
     if !model.is_file() {
         return Err(io::Error::other("it is not a regular file"));
@@ -104,7 +134,9 @@ pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     // The contents go first, since writing can clear set-user-ID and capabilities.
     draft.file().write_all(contents)?;
     access::copy(&target, &model, draft.file())?;
-    draft.file().sync_all()?;
+    if durability == Durability::Synced {
+        draft.file().sync_all()?;
+    }
     draft.finish(&target)
 }
 
@@ -113,6 +145,23 @@ fn create(path: &Path, contents: &[u8]) -> io::Result<()> {
     let draft = Draft::ordinary(path)?;
     draft.file().write_all(contents)?;
     draft.finish(path)
+}
+
+/// The descriptor of this number, which `path` names in the list of open ones.
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "the standard library has no safe way to an inherited descriptor")]
+fn duplicate(number: Option<&str>, path: &Path) -> io::Result<File> {
+    fs::metadata(path)?;
+    let number = number.and_then(|it| it.parse().ok()).ok_or(ErrorKind::NotFound)?;
+    // SAFETY: the system has just listed the descriptor as open, and outputs are looked for on the
+    // only thread that opens and closes files.
+    let borrowed = unsafe { std::os::fd::BorrowedFd::borrow_raw(number) };
+    borrowed.try_clone_to_owned().map(File::from)
+}
+
+#[cfg(not(unix))]
+fn duplicate(_number: Option<&str>, path: &Path) -> io::Result<File> {
+    File::options().append(true).open(path)
 }
 
 /// Whether a folder is this process's list of open descriptors.

@@ -35,6 +35,31 @@ fn no_link_leads_to_overwriting_a_grammar() {
 }
 
 #[test]
+fn no_file_that_the_grammar_came_from_is_written_to() {
+    let sandbox = Sandbox::with_grammar("%import 'lib.txt'\ns <- a");
+    sandbox.write("lib.txt", "a <- 'a'").write("g.abnf", "s = a\n").write("more.txt", "a = %x61\n");
+    symlink("lib.txt", sandbox.path("accept-0-000001.txt")).unwrap();
+    let contents = || ["g.peg", "lib.txt", "more.txt"].map(|it| sandbox.read(it));
+    let before = contents();
+    for command in ["compile", "convert", "diagram"] {
+        for arguments in [
+            "g.peg -o /dev/stdin < g.peg",
+            "g.peg -o /dev/fd/3 3<> g.peg",
+            "g.peg -o /dev/stdout >> lib.txt",
+            "g.peg -o lib.txt",
+            "g.abnf --with more.txt -o more.txt",
+        ] {
+            let text = format!("\"$0\" {command} {arguments}");
+            Run::of(&mut script(&sandbox, &text), "").says(2, &["name another file"]);
+        }
+    }
+    sandbox.run("generate g.peg -o .").says(2, &["overwrite a grammar"]);
+    assert_eq!(contents(), before);
+    Run::of(&mut script(&sandbox, "\"$0\" convert g.peg -o /dev/stdout > new.peg"), "").clean();
+    sandbox.run("compile g.peg -o /dev/fd/999").says(2, &["cannot write /dev/fd/999"]);
+}
+
+#[test]
 fn a_dangling_link_gets_its_file() {
     for writer in WRITERS {
         let sandbox = Sandbox::with_grammar(PAIR);
@@ -56,11 +81,15 @@ fn an_open_descriptor_is_written_to_and_not_replaced() {
         sandbox.run(&format!("{writer} plain")).clean();
         let text = format!(
             "{{ echo a; \"$0\" {writer} /dev/stdout; echo z; }} > one
-             {{ echo a >&3; \"$0\" {writer} /dev/fd/3; echo z >&3; }} 3>> three"
+             {{ echo a >&3; \"$0\" {writer} /dev/fd/3; echo z >&3; }} 3>> three
+             {{ echo a >&3; \"$0\" {writer} /dev/fd/3; echo z >&3; }} 3> plainly"
         );
         Run::of(&mut script(&sandbox, &text), "").clean();
         let expected = [b"a\n", &sandbox.read("plain")[..], b"z\n"].concat();
-        assert!(sandbox.read("one") == expected && sandbox.read("three") == expected, "{writer}");
+        assert!(
+            ["one", "three", "plainly"].iter().all(|it| sandbox.read(it) == expected),
+            "{writer}"
+        );
     }
 }
 
