@@ -262,8 +262,11 @@ fn a_field_is_all_the_text_that_it_labels() {
     const SUM: &str = "%operators(n / '(' m ')', left '+', left '*', postfix '!')";
     for (body, skip, template, input, expected) in [
         ("'f(' a:(n / [^()])* ')'", "", "{a}", "f(x, 1, y) f(x) f()", "x, 1, y x "),
-        ("'f' a:('(' n ')')", "", "{a} {a.n}", "f(1)", "(1) "),
-        ("a:('(' n ',' s ')')  s <- 's'", "", "{a.s}", "(1,s)", "s"),
+        ("'f' a:('(' n ')')", "", "{a} {a.n}", "f(1)", "(1) 1"),
+        ("a:('(' n ',' s ')')  s <- 's'", "", "{a}|{a.n}|{a.s}", "(1,s)", "(1,s)|1|s"),
+        ("a:(n ',' s)  s <- 's'", "", "{a}|{a.n}|{a.s}", "1,s", "1,s|1|s"),
+        ("'f(' a:(n / [^()])* ')' i  i <- '[g(' a:n ')]'", "", "F({a})", "f()[g(1)]", "F()"),
+        ("a:(n / 'x')* ',' a:(n / 'x')*", "", "<{a}>", "1, ,x ,", "<1> <x> <>"),
         ("p:(k:[a-z] '=' v:n)", "", "{p} {p.k} {k} {v}", "a=1", "a=1 a a 1"),
         ("(p:(k:[a-z] ';'))+", "", "{p} {k}", "a;b;", "a;b; a;b"),
         ("a:_h '.'  _h <- '[' n? ']'", "", "{a}", "[1]. [].", "[1] []"),
@@ -360,4 +363,22 @@ fn edited_text_takes_the_form_of_its_original() {
     assert!(matches!(encode(b"\xff\xfe", b"a\xc3"), Err(EncodeError::Broken { offset: 1, .. })));
     let mark = encode(b"a", "\u{feff}a".as_bytes());
     assert!(matches!(mark, Err(EncodeError::Character { character: '\u{feff}', .. })));
+}
+
+#[test]
+fn a_search_costs_the_same_whatever_came_before() {
+    let program = treenail::compile("m <- (w ' ')* w '!'  @memo w <- c+  c <- [a-z]").unwrap();
+    let inputs = ["a b c! d e f".to_owned(), "ab ".repeat(300) + "c! x y!", "x".repeat(50)];
+    let searcher = || {
+        let mut machine = Machine::new(&program);
+        machine.set_max_memory(1 << 20);
+        Searcher::from(machine)
+    };
+    let outcome = |searcher: &mut Searcher, input: &str| {
+        (spans(searcher, input), searcher.stats().fuel(), searcher.stats().memory())
+    };
+    let mut reused = searcher();
+    for input in inputs.iter().chain(&inputs) {
+        assert_eq!(outcome(&mut reused, input), outcome(&mut searcher(), input));
+    }
 }

@@ -22,11 +22,16 @@ type Ends = [usize; 2];
 /// The span of what a path from the root leads to.
 pub(super) fn span(entries: &[Entry], path: &[Part]) -> Option<Range<usize>> {
     let root = entries.iter().position(|entry| entry.tag.is_plain())?;
-    let step = |[outer, _]: Ends, part: &Part| match entries[outer].tag.is_plain() {
-        true => part.find(entries, outer),
-        false => part.find_in_label(entries, outer),
-    };
-    let [first, last] = path.iter().try_fold([root; 2], step)?.map(|at| trimmed(entries, at));
+    let (mut ends, mut is_field) = ([root; 2], false);
+    for part in path {
+        ends = match entries[ends[0]].tag.is_plain() {
+            true => (part.find(entries, ends[0]))
+                .or_else(|| is_field.then(|| part.among_carriers(entries, ends))?),
+            false => part.find_in_label(entries, ends[0]),
+        }?;
+        is_field = matches!(part, Part::Field(_));
+    }
+    let [first, last] = ends.map(|at| trimmed(entries, at));
     // Under `%at`, a later sibling can lie earlier.
     Some(first.start as usize..last.end.max(first.end) as usize)
 }
@@ -52,28 +57,49 @@ impl Part {
     }
 
     /// As in a tree, a label stands for the first node that carries it. But a field that is written
-    /// directly inside the label comes before that node, and the label's other nodes come after.
+    /// directly inside the label comes before that node, and the label's own nodes come after.
     fn find_in_label(self, entries: &[Entry], label: usize) -> Option<Ends> {
         let field = entries[label].tag.field();
         let is_other_field = matches!(self, Self::Field(it) if Some(it) != field);
         let carries = |&at: &usize| entries[at].tag.is_plain() && entries[at].tag.field() == field;
         let carrier = inside(entries, label).find(carries);
-        let is_carrier = |ends: &Ends| !is_other_field && Some(ends[0]) == carrier;
+        // The label's own name on its carrier is no field inside it.
+        let is_label_itself = |ends: &Ends| {
+            matches!(self, Self::Field(_)) && !is_other_field && Some(ends[0]) == carrier
+        };
         (self.among_children(entries, label).filter(|_| is_other_field))
             .or_else(|| self.find(entries, carrier?))
-            .or_else(|| self.find(entries, label).filter(|ends| !is_carrier(ends)))
+            .or_else(|| self.find(entries, label).filter(|ends| !is_label_itself(ends)))
+    }
+
+    /// The nodes of this rule among the siblings that carry one label, which has no entry of its own.
+    fn among_carriers(self, entries: &[Entry], [first, last]: Ends) -> Option<Ends> {
+        let Self::Rule(rule) = self else { return None };
+        let next = |&at: &usize| (at < last).then(|| inside(entries, at).end);
+        let mut found = std::iter::successors(Some(first), next).filter(|&at| {
+            let is_node = |it: &&Entry| it.tag.is_plain() && it.tag.rule() == rule;
+            entries
+                .get(at)
+                .filter(is_node)
+                .is_some_and(|it| it.tag.field() == entries[first].tag.field())
+        });
+        found.next().map(|first| [first, found.last().unwrap_or(first)])
     }
 
     fn among_children(self, entries: &[Entry], parent: usize) -> Option<Ends> {
         let Range { start: mut at, end } = inside(entries, parent);
-        let mut found = None::<Ends>;
+        let (mut found, mut empty) = (None::<Ends>, None);
         while at < end {
             let entry = entries[at];
             let is_node = entry.tag.is_plain();
             let is_named = match self {
                 Self::Rule(rule) => is_node && entry.tag.rule() == rule,
-                // A label that consumed nothing gives way to its nodes, which `%at` puts elsewhere.
-                Self::Field(_) if !is_node && entry.start == entry.end => false,
+                // A label that consumed nothing gives way to its siblings, and to its nodes, which
+                // `%at` puts elsewhere. It still hides deeper ones.
+                Self::Field(field) if !is_node && entry.start == entry.end => {
+                    empty = empty.or((entry.tag.field() == Some(field)).then_some([at; 2]));
+                    false
+                }
                 Self::Field(field) => entry.tag.field() == Some(field),
             };
             if is_named {
@@ -81,7 +107,7 @@ impl Part {
             }
             at += if is_node || is_named { entry.size as usize } else { 1 };
         }
-        found
+        found.or(empty)
     }
 }
 
