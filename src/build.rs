@@ -241,8 +241,9 @@ fn tell_cargo(level: &str, text: &str) {
 /// A line without the characters that could control a terminal, or break or reorder the line.
 fn harmless(line: &str) -> String {
     let shown = |character: char| match character {
-        '\0'..='\x08' | '\n'..='\x1f' | '\x7f'..='\u{9f}' => character.escape_default().collect(),
-        '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => character.escape_default().collect(),
+        _ if character != '\t' && treenail_vm::is_hazard(character) => {
+            character.escape_default().collect()
+        }
         _ => String::from(character),
     };
     line.chars().map(shown).collect()

@@ -1,6 +1,7 @@
 //! Whether a program was compiled from a parser. The name of its start rule tells:
 //! `parser_FINGERPRINT`, with `_DIGEST` after it if the parser has one.
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 
 use treenail_compiler::{Attribute, Class, ClassItem, Expr, ExprKind, Grammar};
@@ -50,6 +51,12 @@ fn has_own_classes(program: &Program, parser: &Lowered) -> bool {
     if !theirs.iter().all(|set| own.contains(set)) {
         return false;
     }
+    let ours =
+        LazyCell::new(|| parser.grammar.compile().map(|it| lookalikes(&it)).unwrap_or_default());
+    // The program's closure may have had the set of a plain class. Then the parser's is missing.
+    if sets.iter().any(|set| !theirs.contains(set) && ours.contains(set)) {
+        return false;
+    }
     if sets.len() == ascii_parts.len() {
         return true;
     }
@@ -59,8 +66,7 @@ fn has_own_classes(program: &Program, parser: &Lowered) -> bool {
     if attributes.any(|attribute| *attribute == Attribute::General) {
         return true;
     }
-    let ours = parser.grammar.compile().map(|program| lookalikes(&program)).unwrap_or_default();
-    ours == theirs || !sets.iter().all(|set| ours.contains(set))
+    *ours == theirs || !sets.iter().all(|set| ours.contains(set))
 }
 
 /// The classes of plain ranges among a program's expectations, in order.

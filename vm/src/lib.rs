@@ -19,6 +19,7 @@ pub mod bytecode;
 mod decode;
 mod error;
 mod graph;
+mod hazard;
 mod ids;
 mod input;
 mod interp;
@@ -37,6 +38,9 @@ mod verify;
 
 pub use decode::{DecodeError, DecodingReader, EncodeError, Encoding, UnknownEncoding};
 pub use error::{Found, LimitError, LoadError, ParseError, SetupError, SyntaxError, SyntaxErrors};
+// For the other crates of the same version.
+#[doc(hidden)]
+pub use hazard::is_hazard;
 pub use ids::{FieldId, RuleId};
 pub use input::Input;
 pub use lines::LineColumn;

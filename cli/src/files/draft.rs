@@ -6,8 +6,15 @@ use std::path::Path;
 
 use tempfile::{Builder, NamedTempFile};
 
-/// Dropping it removes it.
-pub enum Draft {
+use super::signals;
+
+/// Dropping it removes it, and signals that would end the command wait until then.
+pub struct Draft {
+    storage: Storage,
+    _signals: signals::Hold,
+}
+
+enum Storage {
     Named(NamedTempFile),
     /// It has no name until it is finished, so not even `SIGKILL` leaves it behind.
     #[cfg(target_os = "linux")]
@@ -26,19 +33,19 @@ impl Draft {
     }
 
     pub fn file(&self) -> &File {
-        match self {
-            Self::Named(named) => named.as_file(),
+        match &self.storage {
+            Storage::Named(named) => named.as_file(),
             #[cfg(target_os = "linux")]
-            Self::Unnamed(file) => file,
+            Storage::Unnamed(file) => file,
         }
     }
 
     pub fn finish(self, target: &Path) -> io::Result<()> {
-        let name = match self {
-            Self::Named(named) => named.into_temp_path(),
+        let name = match self.storage {
+            Storage::Named(named) => named.into_temp_path(),
             // A link cannot take the place of a file, but a rename can.
             #[cfg(target_os = "linux")]
-            Self::Unnamed(file) => {
+            Storage::Unnamed(file) => {
                 let link = |name: &Path| linux::link(&file, name);
                 names().make_in(folder_of(target), link)?.into_temp_path()
             }
@@ -49,7 +56,7 @@ impl Draft {
     fn new(folder: &Path, mode: u32) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
         if let Some(file) = linux::unnamed(folder, mode) {
-            return Ok(Self::Unnamed(file));
+            return Ok(Self { storage: Storage::Unnamed(file), _signals: signals::hold() });
         }
         Self::named(folder, mode)
     }
@@ -60,7 +67,9 @@ impl Draft {
         options.write(true).create_new(true);
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
-        names().make_in(folder, |name| options.open(name)).map(Self::Named)
+        let _signals = signals::hold();
+        let named = names().make_in(folder, |name| options.open(name))?;
+        Ok(Self { storage: Storage::Named(named), _signals })
     }
 }
 
@@ -110,13 +119,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_draft_is_private_from_the_start_and_leaves_nothing_behind() {
+    fn a_draft_is_private_holds_off_signals_and_leaves_nothing_behind() {
         let folder = tempfile::tempdir().unwrap();
         let target = folder.path().join("file");
         let count = || fs::read_dir(folder.path()).unwrap().count();
         let drafts = || [Draft::private(&target), Draft::named(folder.path(), 0o600)];
-        for draft in drafts() {
-            assert_eq!(draft.unwrap().file().metadata().unwrap().mode() & 0o077, 0);
+        let makers: [&dyn Fn() -> _; 2] =
+            [&|| Draft::private(&target), &|| Draft::named(folder.path(), 0o600)];
+        for make in makers {
+            let draft = make().unwrap();
+            assert_eq!(draft.file().metadata().unwrap().mode() & 0o077, 0);
+            assert!(signals::are_held());
+            drop(draft);
+            assert!(!signals::are_held());
         }
         assert_eq!(count(), 0);
         for (draft, text) in drafts().map(Result::unwrap).into_iter().zip(["old", "new"]) {

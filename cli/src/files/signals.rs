@@ -8,10 +8,18 @@ use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 /// Each draft holds it for reading, and a signal takes it for writing.
 static DRAFTS: RwLock<()> = RwLock::new(());
 
-/// Keeps signals waiting while the result lives.
-pub fn hold() -> RwLockReadGuard<'static, ()> {
+/// Keeps signals waiting while it lives.
+pub type Hold = RwLockReadGuard<'static, ()>;
+
+pub fn hold() -> Hold {
     watch();
     DRAFTS.read().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Whether a signal would have to wait.
+#[cfg(all(test, unix))]
+pub fn are_held() -> bool {
+    DRAFTS.try_write().is_err()
 }
 
 /// Must come before any other thread is started, since threads inherit what is blocked.

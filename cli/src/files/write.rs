@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use super::access;
 use super::draft::Draft;
-use super::{access, signals};
 use crate::grammar;
 use crate::outcome::{Outcome, Status};
 use crate::report::Report;
@@ -129,7 +129,6 @@ pub fn replace(path: &Path, contents: &[u8], durability: Durability) -> io::Resu
         return Err(io::Error::new(ErrorKind::PermissionDenied, "it is read-only"));
     }
     let target = fs::canonicalize(path)?;
-    let _signals = signals::hold();
     let draft = Draft::private(&target)?;
     // The contents go first, since writing can clear set-user-ID and capabilities.
     draft.file().write_all(contents)?;
@@ -141,7 +140,6 @@ pub fn replace(path: &Path, contents: &[u8], durability: Durability) -> io::Resu
 }
 
 fn create(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let _signals = signals::hold();
     let draft = Draft::ordinary(path)?;
     draft.file().write_all(contents)?;
     draft.finish(path)

@@ -188,7 +188,7 @@ impl fmt::Debug for Location {
 pub(super) fn harmless(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if treenail_vm::is_hazard(c) {
             out.extend(c.escape_default());
         } else {
             out.push(c);

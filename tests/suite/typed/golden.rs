@@ -80,6 +80,18 @@ fn a_saved_parser_with_no_digest_is_told_by_its_classes() {
 }
 
 #[test]
+fn a_plain_class_does_not_stand_in_for_a_closure() {
+    let parser = |set: Set| take_while1('a'..='z').keep_left('=').keep_left(take_while1(set));
+    let runner = parser(SETS[0]).compile().unwrap();
+    let name = runner.program().entries().next().unwrap();
+    let without_digest = name.rsplit_once('_').unwrap().0;
+    let source = parser(SETS[0]).to_peg().unwrap().replace(name, without_digest);
+    let program = treenail::compile(&source).unwrap();
+    assert!(parser(SETS[0]).load(&program).is_ok());
+    assert!(matches!(parser(SETS[1]).load(&program), Err(Error::WrongProgram)));
+}
+
+#[test]
 fn a_program_loads_only_in_a_parser_with_the_same_sets() {
     let text = treenail::compile(&over_text(SETS[1], SETS[2]).to_peg().unwrap()).unwrap();
     loads_only(over_text, (1, 2), &text);

@@ -130,8 +130,5 @@ fn write_escaped(out: &mut impl Write, text: &str) -> fmt::Result {
 
 #[inline]
 fn needs_escape(character: char) -> bool {
-    matches!(
-        character,
-        '\0'..='\x1f' | '"' | '\\' | '\x7f'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
-    )
+    crate::is_hazard(character) || matches!(character, '"' | '\\')
 }
