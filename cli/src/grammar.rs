@@ -8,8 +8,8 @@ use std::sync::{Mutex, PoisonError};
 use clap::{Args, ValueHint};
 use treenail::grammars::{self, Bundled};
 use treenail::{
-    AbnfLoader, CompileLimits, CompileOptions, Encoding, FileResolver, Grammar, GrammarErrors,
-    PegLoader, PestLoader, Program, Resolver,
+    AbnfLoader, Attribute, CompileLimits, CompileOptions, Encoding, FileResolver, Grammar,
+    GrammarErrors, PegLoader, PestLoader, Program, Resolver, Rule, SetupError,
 };
 
 use crate::outcome::{Failure, Outcome};
@@ -112,6 +112,10 @@ impl ProgramArgs {
         self.compile(self.source.load(&self.grammar, start)?)
     }
 
+    pub fn options(&self) -> CompileOptions {
+        CompileOptions::new().optimize(!self.no_optimize)
+    }
+
     pub fn compile(&self, loaded: Loaded) -> Outcome<Program> {
         if self.no_optimize && matches!(loaded, Loaded::Compiled(_)) {
             Report::warning("`--no-optimize` does nothing to a compiled grammar").print();
@@ -142,6 +146,14 @@ impl Loaded {
 impl SourceArgs {
     /// Loads a bundled grammar by its bare name, or else a file, which is bytecode if it starts so.
     pub fn load(&self, path: &Path, start: Option<&str>) -> Outcome<Loaded> {
+        let loaded = self.load_unchecked(path, start)?;
+        if let (Loaded::Source(grammar), Some(start)) = (&loaded, start) {
+            check_startable(grammar, start)?;
+        }
+        Ok(loaded)
+    }
+
+    fn load_unchecked(&self, path: &Path, start: Option<&str>) -> Outcome<Loaded> {
         let (name, notation) = (files::input_name(path), Notation::of(path));
         self.check_fit(&name, notation)?;
         if let Some(bundled) = path.to_str().and_then(grammars::get) {
@@ -271,6 +283,20 @@ pub fn check_start(path: &Path, start: Option<&str>) -> Result<(), Report> {
     }
     let hint = "other grammars start at their first rule, and `parse --rule` starts at any";
     Err(Report::error("`--rule` can set the start of an .abnf or .pest grammar only").hint(hint))
+}
+
+/// Refuses a rule that exists but can start no parse. A program knows only that it lacks the name.
+fn check_startable(grammar: &Grammar, start: &str) -> Result<(), Report> {
+    let obstacle = |rule: &Rule| match rule.parameters() {
+        [_, ..] => Some("takes parameters, so start at a rule that calls it"),
+        [] => rule.attributes().contains(&Attribute::Private).then_some("is `@private`"),
+    };
+    let named = grammar.rules().iter().filter(|rule| rule.public_name() == start);
+    match named.map(obstacle).reduce(Option::and).flatten() {
+        Some(obstacle) => Err(Report::error(SetupError::UnknownRule(start.to_owned()))
+            .hint(format!("`{start}` {obstacle}"))),
+        None => Ok(()),
+    }
 }
 
 /// A path's extension in lower case, or nothing.

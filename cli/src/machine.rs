@@ -21,7 +21,7 @@ pub struct MachineArgs {
     whole: bool,
 
     #[command(flatten)]
-    setup: SetupArgs,
+    pub setup: SetupArgs,
 }
 
 /// The options that do not say where a match starts or ends.
@@ -93,6 +93,10 @@ impl MachineArgs {
 impl SetupArgs {
     pub fn fuel(&self) -> Option<u64> {
         self.fuel
+    }
+
+    pub fn max_memory(&self) -> Option<u64> {
+        self.max_memory
     }
 
     pub fn machine(&self, program: &Program, rule: Option<&str>) -> Result<Machine, Report> {

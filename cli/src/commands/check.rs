@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use treenail::{Grammar, Severity};
+use treenail::{CompileOptions, Grammar, Program};
 
 use crate::escape::escape;
 use crate::files;
@@ -39,7 +39,7 @@ impl Check {
 
     fn check(&self, path: &Path) -> Outcome {
         let warnings = match self.source.load(path, None)? {
-            Loaded::Source(grammar) => lint(&grammar)?,
+            Loaded::Source(grammar) => lint(&grammar, &CompileOptions::new())?.1,
             Loaded::Compiled(_verified) => 0,
         };
         let name = files::input_name(path);
@@ -54,13 +54,9 @@ impl Check {
     }
 }
 
-/// Prints a grammar's warnings and counts them, or fails with its errors.
-pub fn lint(grammar: &Grammar) -> Outcome<usize> {
-    let diagnostics = grammar.check();
-    let reports = diagnostics.iter().map(Report::from);
-    if diagnostics.iter().any(|diagnostic| diagnostic.severity() == Severity::Error) {
-        return Err(Failure::Unusable(reports.collect()));
-    }
-    reports.for_each(|report| report.print());
-    Ok(diagnostics.len())
+/// Compiles a grammar, and prints and counts its warnings.
+pub fn lint(grammar: &Grammar, options: &CompileOptions) -> Outcome<(Program, usize)> {
+    let (program, warnings) = grammar.compile_with_warnings(options)?;
+    warnings.iter().for_each(|warning| Report::from(warning).print());
+    Ok((program, warnings.len()))
 }

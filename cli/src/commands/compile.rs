@@ -34,11 +34,11 @@ impl Compile {
         grammar::check_start(&self.program.grammar, self.rule.as_deref())?;
         let loaded = self.program.source.load(&self.program.grammar, self.rule.as_deref())?;
         let destination = self.destination()?;
-        if let Loaded::Source(grammar) = &loaded {
-            lint(grammar)?;
-        }
-        let bytes = self.program.compile(loaded)?.to_bytes();
-        destination.write(&self.output, &bytes, Durability::Synced)
+        let program = match loaded {
+            Loaded::Source(grammar) => lint(&grammar, &self.program.options())?.0,
+            compiled => self.program.compile(compiled)?,
+        };
+        destination.write(&self.output, &program.to_bytes(), Durability::Synced)
     }
 
     fn destination(&self) -> Result<Destination, Report> {

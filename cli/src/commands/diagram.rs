@@ -88,10 +88,18 @@ impl Diagram {
         Ok(sample::read(&input).and_then(|bytes| {
             let text = input.decode(&bytes)?;
             match machine.parse(&*text) {
-                Ok(tree) => Sample::new(&input, &text, Some(&tree), &[]),
+                Ok(tree) => {
+                    let end = tree.root().span().end;
+                    let sample = Sample::new(&input, &text, Some(&tree), &[]);
+                    if let Some(at) = broken::stopper(&machine, &text, end) {
+                        report::cut_short("parse", &input.name, &text, at).print();
+                    }
+                    sample
+                }
                 Err(ParseError::Syntax(failure)) => {
+                    let setup = &self.machine.setup;
+                    let errors = &broken::blame(&mut machine, setup, &text, failure.errors());
                     let hint = report::encoding_hint(program, &text);
-                    let errors = &broken::blame(&machine, &text, failure.errors());
                     let reports =
                         report::syntax_reports(&input.name, &text, errors, hint.as_deref());
                     reports.iter().for_each(Report::print);

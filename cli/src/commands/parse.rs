@@ -1,6 +1,7 @@
 //! `treenail parse`.
 
 mod job;
+mod seen;
 mod streamed;
 mod whole;
 

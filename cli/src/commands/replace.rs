@@ -17,6 +17,7 @@ use super::find::query::QueryArgs;
 use super::find::screen::Screen;
 use super::find::targets::{Target, TargetArgs};
 use crate::batch::{self, Output, Worker};
+use crate::broken;
 use crate::files::{self, Durability};
 use crate::input::{Input, Refusal};
 use crate::outcome::{Outcome, Status};
@@ -170,6 +171,12 @@ impl Replacer {
         };
         if !args.in_place {
             return Ok(plan.screen.write(output.text(), &result)?);
+        }
+        if self.searcher.cut_short_at().is_some()
+            && broken::changes_a_match(&mut self.searcher, &args.query.setup, &text, most)
+        {
+            let hint = Some("name the file's encoding with `--encoding`");
+            return Err(untouched(&input, "invalid UTF-8 has cut a match short", hint));
         }
         files::replace(input.path, &result, Durability::Synced)
             .map_err(|error| untouched(&input, report::describe(&error), None))

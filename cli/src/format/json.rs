@@ -8,6 +8,7 @@ use treenail::{Node, Program, Step, SyntaxError, Tree};
 
 use super::{Errors, Record, write_number};
 use crate::escape::is_hazard;
+use crate::report;
 
 pub struct Json {
     /// How a node of each rule starts.
@@ -117,7 +118,7 @@ fn write_syntax_error(
     write_value(out, error.expected())?;
     out.write_all(br#","message":"#)?;
     match hint {
-        Some(hint) => write_value(out, &format!("{}; {hint}", error.message()))?,
+        Some(hint) => write_value(out, &report::with_hint(error, hint))?,
         None => write_value(out, error.message())?,
     }
     out.write_all(b"}")

@@ -14,8 +14,8 @@ use treenail::{Diagnostic, Severity};
 use crate::escape::escape;
 use excerpt::Excerpt;
 pub use syntax::{
-    SHOWN, cut_short, encoding_hint, streamed_encoding_hint, syntax_report, syntax_reports,
-    unmarked_utf16_hint, unshown_errors,
+    Position, SHOWN, cut_short, cut_short_at, encoding_hint, streamed_encoding_hint, syntax_report,
+    syntax_reports, unmarked_utf16_hint, unshown_errors, with_hint,
 };
 
 /// One message. All that goes into it is escaped and cut to a readable length.

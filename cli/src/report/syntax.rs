@@ -9,6 +9,42 @@ use super::{Place, Report};
 /// How many errors of one file to show.
 pub const SHOWN: usize = 50;
 
+/// What stands between the place of a broken byte and the advice about it.
+const NOT_UTF_8: &str = " is not valid UTF-8; ";
+
+/// A line and a column as `find` counts them, with one column for each broken byte.
+#[derive(Clone, Copy)]
+pub struct Position {
+    line: u64,
+    column: u64,
+}
+
+impl Position {
+    pub const START: Self = Self { line: 1, column: 1 };
+
+    /// Where `text` ends, if it starts here.
+    pub fn after(self, text: &[u8]) -> Self {
+        let count = |run: &[u8]| run.iter().fold(0u8, |sum, &it| sum + u8::from(it == b'\n'));
+        // Sums of one byte let the compiler use vectors.
+        let lines: u64 = text.chunks(128).map(|run| u64::from(count(run))).sum();
+        let (column, last) = match lines {
+            0 => (self.column, text),
+            _ => (1, text.rsplit(|&byte| byte == b'\n').next().unwrap_or_default()),
+        };
+        let columns = match str::from_utf8(last) {
+            Ok(last) => last.chars().count(),
+            Err(_) => {
+                last.utf8_chunks().map(|it| it.valid().chars().count() + it.invalid().len()).sum()
+            }
+        };
+        Self { line: self.line + lines, column: column + columns as u64 }
+    }
+
+    pub fn place(self, file: &str) -> Place<'_> {
+        Place { file, line: self.line, column: self.column }
+    }
+}
+
 /// The errors of one file with their lines of `text`. The first carries `hint`.
 pub fn syntax_reports(
     file: &str,
@@ -74,34 +110,54 @@ pub fn encoding_hint(program: &Program, text: &[u8]) -> Option<String> {
     })
 }
 
-/// As [`encoding_hint`], for a file of which only the `head` and an error in it are known.
+/// As [`encoding_hint`], for a file of which only the `head` and an error in it are known,
+/// and perhaps a `later` broken byte that the parse came to.
 pub fn streamed_encoding_hint(
     program: &Program,
     head: &[u8],
     error: &SyntaxError,
+    later: Option<(u8, Position)>,
 ) -> Option<String> {
     if program.is_over_bytes() {
         return encoding_hint(program, head);
     }
     unmarked_utf16_hint(head).or_else(|| {
-        let Found::Byte(byte) = error.found() else { return None };
-        Some(invalid_byte_hint(head, byte, format_args!("{}:{}", error.line(), error.column())))
+        let own = Position { line: error.line(), column: error.column() };
+        let (byte, Position { line, column }) = match error.found() {
+            Found::Byte(byte) => (byte, own),
+            _ => later?,
+        };
+        Some(invalid_byte_hint(head, byte, format_args!("{line}:{column}")))
     })
+}
+
+/// An error's message and its hint on one line, which names a broken byte only once.
+pub fn with_hint(error: &SyntaxError, hint: &str) -> String {
+    let is_named =
+        matches!(error.found(), Found::Byte(_)) && error.message().starts_with("invalid UTF-8");
+    let advice = hint.split_once(NOT_UTF_8).filter(|_| is_named).map_or(hint, |it| it.1);
+    format!("{}; {advice}", error.message())
 }
 
 /// The warning for a search or a prefix parse of `text` that the broken UTF-8 at `offset` got in the way of.
 pub fn cut_short(work: &str, file: &str, text: &[u8], offset: usize) -> Report {
-    // As `find` counts them, with one column for each broken byte.
-    let mut lines = text[..offset].split(|&byte| byte == b'\n');
-    let last = lines.next_back().unwrap_or_default().utf8_chunks();
-    let column: usize = last.map(|it| it.valid().chars().count() + it.invalid().len()).sum();
-    let place = Place { file, line: lines.count() as u64 + 1, column: column as u64 + 1 };
+    cut_short_at(work, &Position::START.after(&text[..offset]).place(file), text, text, offset)
+}
+
+/// As [`cut_short`], for a file of which only the `head` and the `text` around the byte are known.
+pub fn cut_short_at(
+    work: &str,
+    place: &Place<'_>,
+    head: &[u8],
+    text: &[u8],
+    offset: usize,
+) -> Report {
     let byte = text[offset];
     let title = format!("the {work} was cut short by byte 0x{byte:02X}, which is not valid UTF-8");
     Report::warning(title)
-        .showing(&place, text, offset..offset + 1)
+        .showing(place, text, offset..offset + 1)
         .hint("no character matches such a byte, so a match may be missed or end too soon")
-        .hint(unmarked_utf16_hint(text).unwrap_or_else(|| encoding_advice(text)))
+        .hint(unmarked_utf16_hint(head).unwrap_or_else(|| encoding_advice(head)))
 }
 
 /// Advice, if `text` seems to be UTF-16 that was not decoded.
@@ -112,7 +168,7 @@ pub fn unmarked_utf16_hint(text: &[u8]) -> Option<String> {
 }
 
 fn invalid_byte_hint(head: &[u8], byte: u8, place: impl Display) -> String {
-    format!("byte 0x{byte:02X} at {place} is not valid UTF-8; {}", encoding_advice(head))
+    format!("byte 0x{byte:02X} at {place}{NOT_UTF_8}{}", encoding_advice(head))
 }
 
 fn encoding_advice(head: &[u8]) -> String {

@@ -138,7 +138,7 @@ fn a_signal_ends_the_command_between_drafts_unless_it_is_ignored() {
         // The warning of the first file shows that editing has begun. Those of the others fill the
         // pipe, so the command cannot end before they are read.
         names.iter().for_each(|name| _ = sandbox.write(name, b"a\xff"));
-        let text = format!("{prelude} exec \"$0\" replace -e '[^x]+' b --in-place -r d");
+        let text = format!("{prelude} exec \"$0\" replace -e '[a-z]+' b --in-place -r d");
         let mut child = script(&sandbox, &text).spawn().unwrap();
         let mut messages = child.stderr.take().unwrap();
         std::io::Read::read_exact(&mut messages, &mut [0]).unwrap();

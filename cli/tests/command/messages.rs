@@ -95,17 +95,72 @@ fn a_broken_byte_is_the_error_even_if_the_parse_ends_before_it() {
         let run = sandbox.run(&format!("{command} g.peg inside"));
         run.says(1, &["error: invalid UTF-8", "inside:2:7", "--encoding"]);
     }
-    assert_eq!(sandbox.run("parse g.peg inside -f json").json()[0]["errors"][0]["offset"], 8);
+    let error = &sandbox.run("parse g.peg inside -f json").json()[0]["errors"][0];
+    assert_eq!((&error["offset"], &error["expected"]), (&8.into(), &serde_json::json!([])));
+    assert_eq!(error["message"].as_str().unwrap().matches("0xE9").count(), 1);
+    let streamed = |file| sandbox.pipe("parse g.peg -f none", sandbox.read(file));
+    streamed("inside").says(1, &["byte 0xE9 at 2:7", "--encoding"]);
+    assert!(!streamed("later").says(1, &["1:3"]).err.contains("0xE9"));
+    // A copy that the limits do not cover is not made.
+    sandbox.write("long", [&b"a /* \xe9 */"[..], &[b' '; 100_000]].concat());
+    sandbox.run("parse g.peg long").says(1, &["error: invalid UTF-8"]);
+    for limit in ["--fuel 50000", "--max-memory 64K"] {
+        sandbox
+            .run(&format!("parse g.peg long {limit}"))
+            .says(1, &["error: expected", "0xE9 at 1:6"]);
+    }
     sandbox.run("parse g.peg later").says(1, &["error: expected", "later:1:3"]);
+}
+
+#[test]
+fn a_broken_byte_takes_the_place_of_the_recovered_errors_that_it_caused() {
+    let sandbox = Sandbox::with_grammar(
+        "s <- %recover(&. ^ t, .)*\n@token t <- 'a' / &('<' [^>]* '>') '<' [^>]* '>'",
+    );
+    let offsets = |input: &[u8]| {
+        let errors = sandbox.pipe("parse g.peg --prefix -f json", input).json()[0]["errors"].take();
+        Vec::from_iter(errors.as_array().unwrap().iter().map(|it| it["offset"].as_u64().unwrap()))
+    };
+    assert_eq!(offsets(b"<bc\xe9>"), [3]);
+    assert_eq!(offsets(b"?<bc\xe9>"), [0, 4]);
 }
 
 #[test]
 fn a_prefix_that_a_broken_byte_ends_gets_a_warning() {
     let sandbox = Sandbox::with_grammar("s <- ([^;!]+ ';')*");
-    let parse = |input: &[u8]| sandbox.pipe("parse g.peg --prefix", input);
-    parse(b"a;\xe9;").says(0, &["the parse was cut short", "<stdin>:1:3", "--encoding"]);
-    parse(b"a;b\xe9;").says(0, &["the parse was cut short", "<stdin>:1:4"]);
-    parse(b"a;!\xe9;").clean();
+    let long = [&"é;\n".repeat(30_000).into_bytes()[..], b"\xc3\xa9\xe9;"].concat();
+    sandbox
+        .write("long", long)
+        .write("take.peg", "s <- $n=%dec ':' %take($n)")
+        .write("abc.peg", "s <- 'abc'");
+    for command in [
+        "parse",
+        "parse -f none",
+        "parse --select s",
+        "parse --count",
+        "trace",
+        "profile",
+        "diagram",
+    ] {
+        let parse =
+            |grammar, input: &[u8]| sandbox.pipe(&format!("{command} {grammar} - --prefix"), input);
+        parse("g.peg", b"a;\xe9;")
+            .says(0, &["the parse was cut short", "<stdin>:1:3", "--encoding"]);
+        parse("g.peg", b"a;b\xe9").says(0, &["the parse was cut short", "<stdin>:1:4"]);
+        parse("g.peg", b"a;!\xe9;").clean();
+        parse("take.peg", "1:é".as_bytes()).clean();
+        parse("abc.peg", b"abc\xff").clean();
+    }
+    sandbox.run("parse g.peg long --prefix --select s").says(0, &["cut short", "long:30001:2"]);
+}
+
+#[test]
+fn a_rule_that_can_start_no_parse_is_told_from_one_that_is_missing() {
+    let sandbox = Sandbox::with_grammar("s <- list<p>\nlist<x> <- x+\n@private p <- 'a'");
+    for command in ["parse g.peg", "find g.peg", "replace g.peg x"] {
+        sandbox.run(&format!("{command} --rule list")).says(2, &["`list` takes parameters"]);
+        sandbox.run(&format!("{command} --rule p")).says(2, &["`p` is `@private`"]);
+    }
 }
 
 #[test]

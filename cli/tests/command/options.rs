@@ -43,7 +43,10 @@ fn limits_stop_the_compiler() {
     sandbox.write("g.abnf", "s = 1*3(\"a\" / s \"b\")\n");
     sandbox.pipe("parse g.peg -f none", "aaaaaaaaaaaa").clean();
     sandbox.run("check g.peg --compile-fuel 100000").says(2, &["g.peg:1:10", "fuel of 100000"]);
-    sandbox.run("parse g.peg --compile-memory 64K").says(2, &["65536", "--compile-memory"]);
+    for command in ["parse", "check", "compile -o out"] {
+        let run = sandbox.run(&format!("{command} g.peg --compile-memory 64K"));
+        run.says(2, &["65536", "`--compile-memory`"]);
+    }
     for grammar in ["parse g.pest", "parse g.abnf", "find -e [a-z]+"] {
         sandbox.run(&format!("{grammar} --compile-fuel 1000")).says(2, &["fuel of 1000"]);
     }

@@ -69,3 +69,15 @@ fn the_fuel_that_a_parse_needs_is_enough_to_print_it() {
     }
     sandbox.pipe("trace json --steps --fuel 1003000", "[1]").clean();
 }
+
+#[test]
+fn input_that_a_stream_has_read_ahead_allows_no_output() {
+    let grammar = "%bytes\ns <- r .*\nr <- $z=%u8 $n=%u16be (%at($z, t:%take($n)) 'a')*";
+    let sandbox = Sandbox::with_grammar(grammar);
+    // The tree of `r` takes 3.2 MB, which 16 bytes for each of those after it would cover.
+    let head = [&b"\0\x1f\x40"[..], &[b'a'; 400], &[b'b'; 8000]].concat();
+    sandbox.write("in", [head, vec![b'b'; 50_000]].concat());
+    let select = |fuel| sandbox.run(&format!("parse g.peg in --select r --first 1 --fuel {fuel}"));
+    assert!(select(60_000).clean().len() > 3_200_000);
+    select(44_000).says(3, &TOO_MUCH);
+}

@@ -93,6 +93,10 @@ fn whole_words_and_lines_are_found_as_grep_and_sed_find_them() {
     assert_eq!(run("replace -w -e k:('in'/'int') <{k}>", "int in"), "<int> <in>");
     assert_eq!(run("find -ow -g json -e '1' -e number", "12 a"), "12\n");
     assert_eq!(run("replace -x -e [^\\r\\n]* >{}", "a\r\n\r\nb\r\n"), ">a\r\n>\r\n>b\r\n");
+    assert_eq!(run("find -ow -e %regex('in|int')", "int in into"), "int\nin\n");
+    assert_eq!(run("find -ix -e %regex('a(n|nt)')", "ANT\r\nants\nan"), "ANT\r\nan\n");
+    assert_eq!(run("replace -w -e k:%regex('a.*b') <{k}>", "a-b bc"), "<a-b> bc");
+    assert_eq!(run("find -ow -e %regex('(?x)in#comment')", "int in"), "in\n");
     Sandbox::new().pipe("replace -x -e '' x", "").says(1, &[]);
 }
 
@@ -109,7 +113,23 @@ fn a_search_that_broken_text_cut_short_says_so() {
         assert_eq!(sandbox.run(&format!("find {quiet}")).clean(), "1\n");
     }
     sandbox.run(&format!("find -c {comment} binary")).clean();
-    sandbox.run(&format!("replace --in-place {comment} x f")).says(0, &words);
+}
+
+#[test]
+fn no_match_that_broken_text_cut_short_is_saved() {
+    const TEXT: &[u8] = b"\xff # caf\xe9 12\xb0 <\x9a<x<\n";
+    let sandbox = Sandbox::new();
+    let edit = |arguments: &str| {
+        sandbox.write("f", TEXT).run(&format!("replace --in-place {arguments} _ f"))
+    };
+    for arguments in ["-e '#'[^\\n]*", "-w -e 'caf'", "-e '<'[^<]*'<'", "-e '<'[\\p{L}]*"] {
+        edit(arguments).says(2, &["cannot edit f", "--encoding"]);
+        assert_eq!(sandbox.read("f"), TEXT, "{arguments}");
+    }
+    for arguments in ["-e [0-9]+", "-e 'café'/'12'", "-m1 -e [0-9]+/'<'[^<]*"] {
+        edit(arguments).says(0, &["cut short"]);
+        assert_eq!(sandbox.read("f"), b"\xff # caf\xe9 _\xb0 <\x9a<x<\n", "{arguments}");
+    }
 }
 
 #[test]

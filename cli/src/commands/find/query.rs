@@ -45,7 +45,7 @@ pub struct QueryArgs {
     line: bool,
 
     #[command(flatten)]
-    setup: SetupArgs,
+    pub setup: SetupArgs,
 
     #[command(flatten)]
     source: SourceArgs,
@@ -84,14 +84,14 @@ impl QueryArgs {
             (_, true) => Bounds::Words,
             _ => Bounds::Any,
         };
-        let (loaded, alternatives) = match self.loaded()? {
-            Loaded::Source(grammar) if bounds != Bounds::Any && !self.expression.is_empty() => {
-                let (grammar, names) = with_alternatives(grammar)?;
-                (Loaded::Source(grammar), names)
+        let (program, alternatives) = match self.loaded()? {
+            Loaded::Source(grammar) => self.compile(&grammar, bounds)?,
+            loaded if self.ignore_case => {
+                let refusal = "`--ignore-case` cannot change a compiled grammar";
+                self.compile(&loaded.into_source(refusal)?, bounds)?
             }
-            loaded => (loaded, Vec::new()),
+            Loaded::Compiled(program) => (program, Vec::new()),
         };
-        let program = self.program(loaded)?;
         let mut searcher = Searcher::from(self.setup.machine(&program, self.rule.as_deref())?);
         for name in alternatives {
             searcher.add_alternative(&name).map_err(Report::error)?;
@@ -117,13 +117,34 @@ impl QueryArgs {
         })
     }
 
-    fn program(&self, loaded: Loaded) -> Outcome<Program> {
-        if !self.ignore_case {
-            return loaded.into_program(true);
+    /// The program, and the rules to try where the bounds refuse a match.
+    ///
+    /// A choice keeps its first match even if `-w` or `-x` then refuses it, but grep tries the others.
+    fn compile(&self, grammar: &Grammar, bounds: Bounds) -> Outcome<(Program, Vec<String>)> {
+        let later = |end| match bounds == Bounds::Any || self.expression.is_empty() {
+            true => Vec::new(),
+            false => alternatives(grammar.rules()[0].body(), end).split_off(1),
+        };
+        let end = if bounds == Bounds::Lines { "(?Rm:$)" } else { r"(?-u:\b{end-half})" };
+        let (plain, bounded) = (later(None), later(Some(end)));
+        let compile = |bodies| {
+            let (mut grammar, names) = with_rules(grammar.clone(), bodies);
+            if self.ignore_case {
+                grammar = grammar.map_bodies(|rule| folded(rule.body()));
+            }
+            grammar.compile().map(|program| (program, names))
+        };
+        // A pattern that ends in a `(?x)` comment cannot take the assertion, nor can one at a limit.
+        if bounded.len() > plain.len()
+            && let Ok(compiled) = compile(bounded)
+        {
+            return Ok(compiled);
         }
-        let grammar = loaded.into_source("`--ignore-case` cannot change a compiled grammar")?;
-        grammar.compile()?;
-        Ok(grammar.map_bodies(|rule| folded(rule.body())).compile()?)
+        let is_changed = self.ignore_case || !plain.is_empty();
+        compile(plain).map_err(|errors| {
+            // The unchanged grammar reports each error once, and in its own text.
+            is_changed.then(|| grammar.compile().err()).flatten().unwrap_or(errors).into()
+        })
     }
 
     fn load(&self, path: &Path) -> Outcome<Loaded> {
@@ -156,15 +177,8 @@ impl QueryArgs {
     }
 }
 
-/// The grammar with a rule for each later alternative of its first rule, and their names.
-///
-/// A choice keeps its first match even if `-w` or `-x` then refuses it, but grep tries the others.
-fn with_alternatives(grammar: Grammar) -> Outcome<(Grammar, Vec<String>)> {
-    let bodies = alternatives(grammar.rules()[0].body()).split_off(1);
-    if !bodies.is_empty() {
-        // Each error must be reported once.
-        grammar.compile()?;
-    }
+/// The grammar with a rule for each of `bodies`, and their names.
+fn with_rules(grammar: Grammar, bodies: Vec<Expr>) -> (Grammar, Vec<String>) {
     let mut stem = String::from("_alternative");
     let is_taken =
         |it: &Rule, stem: &str| it.name().starts_with(stem) || it.public_name().starts_with(stem);
@@ -173,16 +187,23 @@ fn with_alternatives(grammar: Grammar) -> Outcome<(Grammar, Vec<String>)> {
     }
     let names: Vec<_> = (0..bodies.len()).map(|index| format!("{stem}{index}")).collect();
     let rules = names.iter().zip(bodies).map(|(name, body)| Rule::new(name, body));
-    Ok((rules.fold(grammar, Grammar::with), names))
+    (rules.fold(grammar, Grammar::with), names)
 }
 
 /// The alternatives of a choice, in brackets and under labels too. Anything else is just one.
-fn alternatives(expr: &Expr) -> Vec<Expr> {
+///
+/// A `%regex` is followed by a copy that must end in the assertion `end`, so that its own
+/// alternatives and repetitions give back until the match is whole.
+fn alternatives(expr: &Expr, end: Option<&str>) -> Vec<Expr> {
     match expr.kind() {
-        ExprKind::Choice(items) => items.iter().flat_map(alternatives).collect(),
+        ExprKind::Choice(items) => items.iter().flat_map(|it| alternatives(it, end)).collect(),
+        ExprKind::Regex(pattern) => {
+            let bounded = end.map(|end| Expr::new(ExprKind::Regex(format!("(?:{pattern}){end}"))));
+            [expr.clone()].into_iter().chain(bounded).collect()
+        }
         field @ ExprKind::Field { body, .. } => {
             let labelled = |it: Expr| Expr::new(field.map_children(|_| it.clone()));
-            alternatives(body).into_iter().map(labelled).collect()
+            alternatives(body, end).into_iter().map(labelled).collect()
         }
         _ => vec![expr.clone()],
     }

@@ -6,30 +6,18 @@ use std::slice;
 use treenail::{Event, Stream, StreamError, Streamed, Subtree, SyntaxError};
 
 use super::job::Job;
+use super::seen::Seen;
+use crate::broken::CHUNK;
 use crate::format::Errors;
 use crate::input::Refusal;
 use crate::outcome::Status;
 use crate::report;
 
-/// The ends of the input so far, for messages.
-#[derive(Default)]
-struct Seen {
-    head: Vec<u8>,
-    tail: Vec<u8>,
-    /// Where the tail starts.
-    offset: u64,
-    errors: usize,
-}
-
-const CHUNK: usize = 64 << 10;
-const HEAD: usize = 1 << 10;
-/// The least that is kept from before the latest chunk.
-const TAIL: usize = 4 << 10;
-
 impl Job<'_> {
     /// `--select`
     pub fn select(&mut self, stream: Stream<Subtree>) -> io::Result<()> {
-        self.drain(stream, |job, found| {
+        self.drain(stream, |job, found, seen| {
+            job.credit(found.offset() + found.tree().input().len() as u64, seen);
             job.print(Some(found.tree()), found.offset(), Errors::Syntax(&[], None))?;
             Ok(true)
         })
@@ -37,25 +25,25 @@ impl Job<'_> {
 
     /// `--format none`
     pub fn check(&mut self, stream: Stream<Event>) -> io::Result<()> {
-        self.drain(stream, |_, _| Ok(false))
+        self.drain(stream, |_, _, _| Ok(false))
     }
 
     /// `deliver` says whether it has printed anything.
     fn drain<T: Streamed>(
         &mut self,
         mut stream: Stream<T>,
-        mut deliver: impl FnMut(&mut Self, T) -> io::Result<bool>,
+        mut deliver: impl FnMut(&mut Self, T, &mut Seen) -> io::Result<bool>,
     ) -> io::Result<()> {
         let mut source = match self.input.open() {
             Ok(source) => source,
             Err(refusal) => return self.refuse(&refusal),
         };
-        let (mut seen, mut chunk, mut is_sound) = (Seen::default(), vec![0; CHUNK], true);
+        let mut seen = Seen::new(!self.plan.program.is_over_bytes());
+        let (mut chunk, mut is_sound, mut has_printed) = (vec![0; CHUNK], true, false);
         loop {
-            let mut has_printed = false;
             for item in stream.ready() {
                 has_printed |= match item {
-                    Ok(item) => deliver(self, item)?,
+                    Ok(item) => deliver(self, item, &mut seen)?,
                     Err(error) => {
                         is_sound = false;
                         self.print_error(error, &mut seen).map(|()| true)?
@@ -68,28 +56,49 @@ impl Job<'_> {
             if stream.is_done() || self.has_enough() {
                 break;
             }
+            if let piece @ [_, ..] = seen.next_piece() {
+                stream.feed(piece);
+                continue;
+            }
             // The next read may wait for ever.
-            if has_printed {
+            if std::mem::take(&mut has_printed) {
                 self.output.flush()?;
             }
             match source.read(&mut chunk) {
-                Ok(0) => stream.finish(),
-                Ok(length) => {
-                    stream.feed(&chunk[..length]);
-                    seen.add(&chunk[..length]);
-                    self.output.text().add_input(length);
+                Ok(0) => {
+                    stream.finish();
+                    seen.is_complete = true;
                 }
+                Ok(length) => seen.add(&chunk[..length]),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return self.refuse(&self.input.unreadable(&error)),
             }
         }
         if is_sound {
             self.warn_if_misread(&seen.head)?;
+            if stream.is_done() && !self.has_enough() {
+                self.warn_if_cut_short(seen.fed() - stream.unparsed().len() as u64, &seen)?;
+            }
         }
         if let Some(note) = report::unshown_errors(&self.input.name, seen.errors) {
             self.output.report(note)?;
         }
         self.report_stats(stream.stats(), seen.offset + seen.tail.len() as u64)
+    }
+
+    /// Allows for output about the input up to `offset`. How much has been read must not count,
+    /// since that depends on how it arrives.
+    fn credit(&mut self, offset: u64, seen: &mut Seen) {
+        let more = offset.saturating_sub(seen.credited);
+        seen.credited += more;
+        self.output.text().add_input(usize::try_from(more).unwrap_or(usize::MAX));
+    }
+
+    /// For a prefix parse that ended at `end`.
+    fn warn_if_cut_short(&mut self, end: u64, seen: &Seen) -> io::Result<()> {
+        let Some((at, position)) = seen.broken_from(end) else { return Ok(()) };
+        let place = position.place(&self.input.name);
+        self.output.report(report::cut_short_at("parse", &place, &seen.head, &seen.tail, at))
     }
 
     fn print_error(&mut self, error: StreamError, seen: &mut Seen) -> io::Result<()> {
@@ -116,7 +125,13 @@ impl Job<'_> {
         seen: &mut Seen,
         is_last: bool,
     ) -> io::Result<()> {
-        let hint = || report::streamed_encoding_hint(&self.plan.program, &seen.head, error);
+        self.credit(error.offset(), seen);
+        let hint = || {
+            // A stream that recovers may have gone on to any later byte by now.
+            let later = is_last.then(|| seen.broken_from(error.offset())).flatten();
+            let later = later.map(|(at, position)| (seen.tail[at], position));
+            report::streamed_encoding_hint(&self.plan.program, &seen.head, error, later)
+        };
         let hint = (seen.errors == 0 || is_last).then(hint).flatten();
         self.print(None, 0, Errors::Syntax(slice::from_ref(error), hint.as_deref()))?;
         seen.errors += 1;
@@ -125,17 +140,5 @@ impl Job<'_> {
         }
         let report = report::syntax_report(&self.input.name, &seen.tail, seen.offset, error);
         self.output.report(report.hints(hint))
-    }
-}
-
-impl Seen {
-    fn add(&mut self, chunk: &[u8]) {
-        self.head.extend(&chunk[..chunk.len().min(HEAD - self.head.len())]);
-        if self.tail.len() >= 2 * TAIL {
-            let dropped = self.tail.len() - TAIL;
-            self.tail.drain(..dropped);
-            self.offset += dropped as u64;
-        }
-        self.tail.extend(chunk);
     }
 }

@@ -22,7 +22,7 @@ impl Job<'_> {
         };
         self.output.text().add_input(text.len());
         let args = &self.plan.args;
-        let mut end = text.len();
+        let mut end = 0;
         let outcome = if args.wants_forest() {
             machine.parse_all(&text).map(|mut forest| match (args.count, args.all) {
                 (true, _) => self.print_count(&mut forest),
@@ -35,6 +35,7 @@ impl Job<'_> {
                 self.print_match(&tree)
             })
         };
+        let stats = machine.stats();
         match outcome {
             Ok(printed) => {
                 printed.and_then(|()| self.warn_if_misread(&text))?;
@@ -43,13 +44,13 @@ impl Job<'_> {
                 }
             }
             Err(ParseError::Syntax(failure)) => {
-                let errors = broken::blame(machine, &text, failure.errors());
+                let errors = broken::blame(machine, &args.machine.setup, &text, failure.errors());
                 let hint = report::encoding_hint(&self.plan.program, &text);
                 self.print_failure(failure.tree(), &errors, &text, hint.as_deref())?;
             }
             Err(error) => self.refuse(&self.input.unparsed(&error))?,
         }
-        self.report_stats(machine.stats(), text.len() as u64)
+        self.report_stats(stats, text.len() as u64)
     }
 
     fn print_match(&mut self, tree: &Tree<'_>) -> io::Result<()> {

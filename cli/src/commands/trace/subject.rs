@@ -83,10 +83,16 @@ impl SubjectArgs {
             ending => ending?,
         };
         match ending {
-            Ok(()) => Ok(Status::Success),
+            Ok(()) => {
+                if let Some(at) = broken::stopper(&self.machine(program)?, &text, 0) {
+                    report::cut_short("parse", &input.name, &text, at).print();
+                }
+                Ok(Status::Success)
+            }
             Err(ParseError::Syntax(errors)) => {
+                let (machine, setup) = (&mut self.machine(program)?, &self.machine.setup);
+                let errors = broken::blame(machine, setup, &text, errors.errors());
                 let hint = report::encoding_hint(program, &text);
-                let errors = broken::blame(&self.machine(program)?, &text, errors.errors());
                 let reports = report::syntax_reports(&input.name, &text, &errors, hint.as_deref());
                 reports.iter().for_each(Report::print);
                 Ok(Status::Mismatch)
