@@ -47,6 +47,16 @@ fn each_error_has_its_place_and_cause() {
         ("a = «<b, see [B]>»", "add the file that defines `b`"),
         ("a = «<b, see [B], except 0>»\nb = SP", "write rules"),
         ("a = «<b in lower case>»\nb = SP", "write rules"),
+        ("a = «<b, see [B], in upper case>»\nb = SP", "write rules"),
+        ("a = «<b in RFC 2047 encoding>»\nb = SP", "write rules"),
+        ("a = «<b, see [RFC3986], percent-encoded>»\nb = SP", "write rules"),
+        ("a = «<b [a-z]>»\nb = SP", "write rules"),
+        ("a = «<b from [0-9]>»\nb = SP", "write rules"),
+        ("a = «<b, see [B], and SP>»\nb = SP", "write rules"),
+        ("a = b\nb = «<b, see [B]>»\nb =/ SP", "add the file that defines `b`"),
+        ("a = b\nb = «<b>»\nb =/ SP", "prose value in `b`"),
+        ("a = «<a, see [A]>» / \"*\"", "add the file that defines `a`"),
+        ("a = SP [ «<a, see [A]>» ]", "add the file that defines `a`"),
         ("a«_»b = SP", "letters, digits and `-`"),
         ("a = SP«+»", "1*item"),
         ("a = «\"x»\nb = SP", "no closing `\"`"),
@@ -131,6 +141,10 @@ fn page_headers_and_footers_are_passed_over() {
         "Oak   Expires 1 May 2000   [Page 12]\r\n\x0cdraft-oak-x   X   May 2000\r\n",
         "   Oak [Page 1]\n   Internet-Draft   X   May 2000\n",
         "RFC 1   X   May 2000\n",
+        "Oak [Page 1]\n\x0c\nInternet-Draft   The \"x\" Scheme; HTTP/1.1 = x   January 2008\n",
+        "Oak [Page 1]\n\x0c\nRFC 6068   The <x> URI Scheme   January 2008\n",
+        "Oak [Page 1]\n\x0c\ndraft-oak-x   The <x> Scheme   January 2008\n",
+        "[Page 2]   Oak\n\x0c\nAugust 1982   RFC 821\n",
     ] {
         let text = format!("{page_break}{top}{page_break}{bottom}{page_break}");
         assert_eq!(Grammar::from_abnf(&text).unwrap(), wanted, "{text}");
@@ -197,6 +211,9 @@ fn prose_imports_a_rule_from_another_file() {
         "port as specified in the NET standard",
         "port from RFC1",
         "Defined in [NET]",
+        "port, see [NET], Sections 5.6.2 and 5.6.3",
+        "port, Section 3.2.6 of [RFC7230]",
+        "port, see [I-D.oak-net], Appendix A.1",
     ] {
         let (own, other) = (format!("port = <{prose}>\nh = \":\" port\n"), "port = *DIGIT\n");
         for files in [&[&*own, other][..], &[other, &own], &[&(own.clone() + other)]] {
@@ -240,10 +257,30 @@ fn each_file_has_its_own_names() {
 }
 
 #[test]
+fn a_rule_may_build_on_the_one_that_it_imports() {
+    let (own, base) = ("word = <word, see [BASE]> / \"*\"", "word = ALPHA");
+    assert_eq!(tree(&joined(&[own, base]), "x"), r#"(word (word "x"))"#);
+    let errors = joined(&[own, own]).load().unwrap_err().to_string();
+    assert!(errors.contains("add the file that defines `word`"), "{errors}");
+}
+
+#[test]
+fn rules_are_copies_only_if_their_callees_are() {
+    let file = |class: &str| format!("word = 1*c\nc = {class} / \"(\" word \")\"");
+    let (letters, digits) = (file("ALPHA"), file("DIGIT"));
+    for files in [["a = word", &letters, &digits], ["a = word", &digits, &letters]] {
+        let errors = joined(&files).load().unwrap_err().to_string();
+        assert!(errors.contains("`word` could be the rule of f1 or that of f2"), "{errors}");
+    }
+    assert_eq!(tree(&joined(&["a = word", &digits, &digits]), "1"), r#"(a (word (c "1")))"#);
+}
+
+#[test]
 fn rules_may_be_repeated() {
     let files = [
         "a = b HEXDIG c\nb = DIGIT\nDIGIT = %x30-39\nb = DIGIT",
-        "c = DIGIT\nDIGIT = \"0\" / %x31-39",
+        "DIGIT = \"0\" / %x31-39",
+        "c = DIGIT\nDIGIT = %x30-39",
         "c = DIGIT\nDIGIT = %d48-57",
     ];
     assert_eq!(tree(&joined(&files), "123"), r#"(a (b "1") (c "3"))"#);

@@ -2,7 +2,6 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::prose::Reference;
 use super::read::{Definition, Mention, Target, joined};
 use super::scope::{File, Found, Scope};
 use super::values;
@@ -93,10 +92,9 @@ impl<'t> Linker<'t> {
         if report.spend(addition.place, 0, 0).is_none() {
             return;
         }
-        let found = self.scope.call(addition.file(), addition.name);
+        let found = self.scope.find(addition.file(), addition.name, None);
         if let Some(index) = self.settle(found, addition.place, report) {
-            self.scope.rules[index].alternatives.extend(addition.alternatives);
-            self.scope.rules[index].mentions.extend(addition.mentions);
+            self.scope.extend(index, addition);
         } else if !report.is_full() {
             let message = format!("`=/` adds to `{}`, which is not defined", addition.name);
             report.add(addition.place, message, self.suggest(addition.name, "write `=`"));
@@ -134,32 +132,18 @@ impl<'t> Linker<'t> {
     ) -> Option<usize> {
         report.spend(mention.place, 0, 0)?;
         let (rule, file) = (&self.scope.rules[caller], mention.place.map(|place| place.source));
-        let (name, document) = match &mention.target {
-            Target::Rule => (mention.text, None),
-            Target::Prose(_) if !mention.is_live => return None,
-            Target::Prose(reference) => {
-                let Reference { name, document } = reference.as_ref()?;
-                let name = name.or(rule.is_stub().then_some(rule.name))?;
-                let is_import = !document.is_empty() || rule.is_stub();
-                (name, is_import.then(|| document.clone()))
-            }
-        };
-        let scope = &self.scope;
-        let found = *self.known.entry((file, name, document)).or_insert_with_key(|key| {
-            match key.2.as_ref().map(|document| scope.import(file, name, document)) {
-                None => scope.call(file, name),
-                // The rule may have been copied into the same file.
-                Some(Found::Nothing) => {
-                    scope.copied(file, name).map_or(Found::Nothing, Found::Rule)
-                }
-                Some(found) => found,
-            }
-        });
+        let (name, document) = rule.wanted_by(mention)?;
+        let document = document.map(str::to_owned);
+        let (scope, is_cited) = (&self.scope, document.as_ref().is_some_and(|it| !it.is_empty()));
+        let known = self.known.entry((file, name, document));
+        let found = *known.or_insert_with_key(|key| scope.find(file, name, key.2.as_deref()));
         let callee = self.settle(found, mention.place, report);
         if let Target::Prose(_) = mention.target {
-            // `a = <a>` is no recursion.
-            let is_alone = self.scope.rules[caller].import().is_some();
-            return callee.filter(|&callee| callee != caller || !is_alone);
+            // Neither `a = <a> / b` nor `a = b <a, see [A]>` is recursion.
+            let mut alternatives = self.scope.rules[caller].alternatives.iter();
+            let is_import = |_: &_| is_cited || alternatives.any(|it| it.place() == mention.place);
+            let is_caller = callee.filter(|&callee| callee == caller).filter(is_import).is_some();
+            return callee.filter(|_| !is_caller);
         }
         if callee.is_none() && !report.is_full() {
             let hint = self.suggest(name, "define it, or add the file that does");

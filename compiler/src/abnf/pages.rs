@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use super::cursor::is_line_end;
 
+const MONTHS: [&str; 12] =
+    ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+
 /// The text with spaces in their place, so that every offset stays as it was.
 ///
 /// None of these lines could be ABNF: each has a number that repeats nothing.
@@ -22,24 +25,40 @@ pub(super) fn without_headers(text: &str) -> Cow<'_, str> {
     clean
 }
 
-/// As in `Author    Standards Track    [Page 4]`.
+/// As in `Author    Standards Track    [Page 4]`, or the other way round on an even page.
 fn is_footer(line: &str) -> bool {
-    let parts = line.strip_suffix(']').and_then(|line| line.rsplit_once("[Page"));
-    parts.is_some_and(|(before, page)| {
-        is_number(page.trim_start()) && page.starts_with(char::is_whitespace) && is_words(before)
+    let Some((before, rest)) = line.rsplit_once("[Page") else { return false };
+    rest.split_once(']').is_some_and(|(page, after)| {
+        is_number(page.trim_start())
+            && page.starts_with(char::is_whitespace)
+            && (before.is_empty() || after.is_empty())
+            && is_words(before)
+            && is_words(after)
     })
 }
 
-/// As in `RFC 1234    Title    May 2000`. A title may hold any character.
+/// As in `RFC 1234    Title    May 2000`, or the other way round on an even page. At the top of a
+/// page, a title may hold any character.
 fn is_header(line: &str, is_page_top: bool) -> bool {
-    let mut words = line.split_whitespace();
-    let has_year = words.next_back().is_some_and(|last| last.len() == 4 && is_number(last));
-    has_year
-        && match words.next() {
-            Some("RFC") => words.next().is_some_and(is_number) && !line.contains('>'),
-            Some(first) => (is_page_top || first == "Internet-Draft") && is_words(line),
-            None => false,
+    let is_year = |word: &str| word.len() == 4 && is_number(word);
+    let is_month = |word: &str| MONTHS.iter().any(|&it| word.starts_with(it));
+    match Vec::from_iter(line.split_whitespace())[..] {
+        ["RFC", number, .., year] if is_number(number) && is_year(year) => {
+            is_page_top || !line.contains('>')
         }
+        [month, year, .., "RFC", number]
+            if is_month(month) && is_year(year) && is_number(number) =>
+        {
+            is_page_top || is_words(line)
+        }
+        ["Internet-Draft", next, .., year] if is_year(year) && !next.starts_with(['=', ';']) => {
+            is_page_top || is_words(line)
+        }
+        [.., month, year] if is_page_top && is_year(year) => {
+            is_words(line) || is_month(month) && !line.contains(';')
+        }
+        _ => false,
+    }
 }
 
 /// Whether it holds no start of a rule, comment or string, and no end of a prose value.
@@ -47,6 +66,6 @@ fn is_words(text: &str) -> bool {
     !text.contains(['=', ';', '"', '<', '>'])
 }
 
-fn is_number(word: &str) -> bool {
+pub(super) fn is_number(word: &str) -> bool {
     !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit())
 }

@@ -1,28 +1,32 @@
 //! Tells the prose values that refer to a rule from those that describe text.
 
 use super::cursor::Cursor;
+use super::pages::is_number;
 
-/// Words that lead from a rule's name to the document that has it.
-const CITING: [&str; 8] = ["as", "defined", "from", "imported", "in", "per", "see", "specified"];
+/// Words that make a citation even of a document that has no label or number.
+const CITING: [&str; 4] = ["defined", "described", "see", "specified"];
 
-/// Words with which prose means something other than the rule that it names.
-const QUALIFYING: [&str; 12] = [
-    "and",
-    "but",
-    "except",
-    "excluding",
-    "less",
-    "minus",
-    "not",
-    "only",
-    "other",
-    "plus",
-    "with",
-    "without",
+/// Words before the number of a part of a document.
+const PARTS: [&str; 7] =
+    ["appendices", "appendix", "chapter", "page", "sec", "section", "sections"];
+
+/// The other words of a citation. Any word that is not listed may qualify the rule.
+const FILLING: [&str; 14] = [
+    "abnf",
+    "as",
+    "by",
+    "document",
+    "from",
+    "imported",
+    "in",
+    "of",
+    "per",
+    "production",
+    "rule",
+    "specification",
+    "standard",
+    "the",
 ];
-
-/// Words of a citation that are no document's name.
-const FILLING: [&str; 3] = ["of", "rule", "the"];
 
 /// What a prose value says of a rule.
 #[derive(Clone, Debug)]
@@ -40,43 +44,65 @@ impl<'t> Reference<'t> {
         let mut cursor = Cursor::new(text, None);
         let first = cursor.name();
         let rest = &text[cursor.at..];
-        let name = match first {
-            Some(_) if rest.is_empty() => {
-                return Some(Self { name: first, document: String::new() });
-            }
-            Some(_) if !is_citation(text) && is_citation(rest) => first,
-            _ if is_citation(text) => None,
-            _ => return None,
-        };
-        let citation = if name.is_some() { rest } else { text };
-        let is_qualified = words(citation).any(|word| is_among(word, &QUALIFYING));
-        let document = document(citation).filter(|_| !is_qualified)?;
-        Some(Self { name, document })
+        if first.is_some() && rest.is_empty() {
+            return Some(Self { name: first, document: String::new() });
+        }
+        // `<from, see [MAIL]>` names a rule, and `<from RFC 1234>` does not.
+        let is_name =
+            |word: &&str| rfc_number(word).is_none() && (rest.starts_with(',') || !is_listed(word));
+        let name = first.filter(is_name);
+        Some(Self { name, document: document(if name.is_some() { rest } else { text })? })
     }
 }
 
-fn is_citation(text: &str) -> bool {
-    let text = text.trim_start_matches(|it: char| it.is_whitespace() || ",:;(-".contains(it));
-    let starts = |word| is_among(word, &CITING) || rfc_number(word).is_some();
-    text.starts_with('[') || words(text).next().is_some_and(starts)
-}
-
-/// The label in square brackets, or else an RFC's number, or else the first word of substance.
-/// Without either of the first two, only "see" and "defined" and their like make it a citation:
-/// `<text in lower case>` is none.
+/// The document, if the text cites one and says nothing else. It is the label in square brackets,
+/// or else an RFC's number, or else the one word that is not listed.
 fn document(citation: &str) -> Option<String> {
+    let bracketed = citation.split_once('[').and_then(|it| Some((it.0, it.1.split_once(']')?)));
+    let (before, (label, after)) = bracketed.unwrap_or((citation, ("", "")));
+    let is_punctuation = |it: char| it.is_whitespace() || ",.:;()-\u{a7}".contains(it);
+    if !before.chars().chain(after.chars()).all(|it| it.is_alphanumeric() || is_punctuation(it)) {
+        return None;
+    }
+    let (mut rfc, mut unlisted, mut is_cited) = (None, Vec::new(), false);
+    let mut rest = words(before).chain(words(after)).peekable();
+    // Whether the words so far end in the numbers of parts, as in `Sections 2.1 and A.3`.
+    let mut is_in_parts = false;
+    while let Some(word) = rest.next() {
+        let is_part = is_among(word, &PARTS)
+            || is_number(word)
+            || is_in_parts && is_part_number(word)
+            || is_in_parts && word == "and" && rest.peek().is_some_and(|it| is_part_number(it));
+        (is_in_parts, is_cited) = (is_part, is_cited || is_among(word, &CITING));
+        match rfc_number(word) {
+            Some("") => rfc = rfc.or(Some(rest.next_if(|it| is_number(it))?)),
+            Some(number) => rfc = rfc.or(Some(number)),
+            None => unlisted.extend((!is_part && !is_listed(word)).then_some(word)),
+        }
+    }
     let plain = |text: &str| words(text).collect::<String>().to_ascii_lowercase();
-    if let Some((label, _)) = citation.split_once('[').and_then(|it| it.1.split_once(']')) {
-        return Some(plain(label));
+    match (rfc, &unlisted[..]) {
+        (_, []) if bracketed.is_some() => is_label(label, is_cited).then(|| plain(label)),
+        (Some(number), []) => Some(format!("rfc{number}")),
+        // `<text in capitals>` is no citation.
+        (None, [name]) if is_cited && bracketed.is_none() => Some(plain(name)),
+        _ => None,
     }
-    let mut from_rfc = words(citation).skip_while(|word| rfc_number(word).is_none());
-    if let Some(number) = from_rfc.next().and_then(rfc_number) {
-        let number = if number.is_empty() { from_rfc.next().unwrap_or("") } else { number };
-        return Some(format!("rfc{number}"));
-    }
-    let is_cited = words(citation).any(|it| is_among(it, &["see", "defined", "specified"]));
-    let name = words(citation).find(|it| !is_among(it, &CITING) && !is_among(it, &FILLING));
-    name.filter(|_| is_cited).map(plain)
+}
+
+/// Tells `[URI]` and `[I-D.name]` from a class of characters, such as `[A-Z]` or `[abc]`.
+fn is_label(text: &str, is_cited: bool) -> bool {
+    let is_range = text.chars().nth(1) == Some('-') && !text.starts_with("I-D");
+    let is_name = |first: char| first.is_alphanumeric() && (is_cited || !first.is_lowercase());
+    text.starts_with(is_name) && !is_range
+}
+
+fn is_listed(word: &str) -> bool {
+    [&CITING[..], &PARTS, &FILLING].iter().any(|list| is_among(word, list))
+}
+
+fn is_part_number(word: &str) -> bool {
+    is_number(word) || matches!(word.as_bytes(), [b'A'..=b'Z'])
 }
 
 /// The digits of `RFC1234`, which are none in `RFC` alone.

@@ -59,6 +59,14 @@ impl<'t> Definition<'t> {
         }
     }
 
+    /// The name that one of its mentions wants and, for an import, the document, which may be empty.
+    pub fn wanted_by<'m>(&self, mention: &'m Mention<'t>) -> Option<(&'t str, Option<&'m str>)> {
+        let Target::Prose(reference) = &mention.target else { return Some((mention.text, None)) };
+        let Reference { name, document } = reference.as_ref().filter(|_| mention.is_live)?;
+        let name = name.or(self.is_stub().then_some(self.name))?;
+        Some((name, (!document.is_empty() || self.is_stub()).then_some(document)))
+    }
+
     /// Whether it only imports a rule of its own name, as `port = <port, see [URI]>` does.
     pub fn is_stub(&self) -> bool {
         self.import().is_some_and(|it| it.name.is_none_or(|it| it.eq_ignore_ascii_case(self.name)))

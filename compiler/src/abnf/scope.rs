@@ -3,6 +3,8 @@
 //! Each specification has its own names, so a file's own definition comes first. Otherwise the name
 //! means the definition in another file, or a core rule.
 
+use std::cell::RefCell;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::read::Definition;
@@ -15,6 +17,7 @@ pub(super) type File = Option<u32>;
 /// For weighing one file's definition of a name against the others'.
 const CANDIDATE_FUEL: usize = 100;
 const VOTE_BYTES: usize = 120;
+const PAIR_BYTES: usize = 64;
 
 pub(super) struct Scope<'t> {
     budget: Budget,
@@ -25,6 +28,8 @@ pub(super) struct Scope<'t> {
     cited: FxHashSet<(File, String)>,
     /// By a file, a document that it cites and another file: how many of those imports that defines.
     votes: FxHashMap<(File, String, File), usize>,
+    /// Pairs of rules that have been found to be copies of each other.
+    copies: RefCell<FxHashSet<(usize, usize)>>,
 }
 
 #[derive(Clone, Copy)]
@@ -39,8 +44,9 @@ impl<'t> Scope<'t> {
     /// Takes the `=` definitions. Within a file, an import gives way to the rule itself, and a rule
     /// may be repeated as it is, as an RFC's appendix does.
     pub fn new(definitions: impl Iterator<Item = Definition<'t>>, report: &mut Report) -> Self {
-        let (rules, by_name, cited, votes) = Default::default();
-        let mut scope = Self { budget: report.budget().clone(), rules, by_name, cited, votes };
+        let (rules, by_name, cited, votes, copies) = Default::default();
+        let mut scope =
+            Self { budget: report.budget().clone(), rules, by_name, cited, votes, copies };
         for rule in definitions {
             let own = scope.named(rule.name).next_back();
             let Some(index) = own.filter(|&it| scope.rules[it].file() == rule.file()) else {
@@ -79,50 +85,104 @@ impl<'t> Scope<'t> {
         self.rules.push(rule);
     }
 
-    /// The rule that a call in a file means. An import that nothing answers is a rule of prose.
-    pub fn call(&self, file: File, name: &str) -> Found {
-        let own = self.named(name).find(|&it| file.is_some() && self.rules[it].file() == file);
-        let found = match own.map(|own| &self.rules[own]) {
-            Some(rule) if rule.is_stub() => {
-                let import = rule.import().expect("a stub is an import");
-                self.import(file, rule.name, &import.document)
-            }
-            Some(_) => Found::Nothing,
-            None => self.import(file, name, ""),
-        };
-        match found {
-            Found::Nothing => own.or(self.named(name).next()).map_or(found, Found::Rule),
-            _ => found,
+    /// Adds the alternatives of a `=/`.
+    pub fn extend(&mut self, index: usize, addition: Definition<'t>) {
+        self.rules[index].alternatives.extend(addition.alternatives);
+        self.rules[index].mentions.extend(addition.mentions);
+        self.copies.take();
+    }
+
+    /// The rule that a name in a file means: as a call or, with a document, as an import.
+    pub fn find(&self, file: File, name: &str, document: Option<&str>) -> Found {
+        let candidates = self.candidates(file, name, document);
+        let Some((&first, others)) = candidates.split_first() else { return Found::Nothing };
+        match others.iter().find(|&&other| !self.are_copies(first, other)) {
+            None => Found::Rule(first),
+            Some(&other) => self.core(name).map_or(Found::Either(first, other), Found::Rule),
         }
     }
 
-    /// The rule of another file, or else the core rule, that a name cited from a document means.
-    pub fn import(&self, file: File, name: &str, document: &str) -> Found {
+    /// Whether two rules are spelled alike, and so are the rules that they lead to.
+    fn are_copies(&self, one: usize, other: usize) -> bool {
+        let (mut pending, mut seen) = (vec![(one, other)], FxHashSet::default());
+        while let Some(pair) = pending.pop() {
+            if pair.0 == pair.1 || self.copies.borrow().contains(&pair) || !seen.insert(pair) {
+                continue;
+            }
+            let (one, other) = (&self.rules[pair.0], &self.rules[pair.1]);
+            self.budget.hold(PAIR_BYTES);
+            self.budget.charge(one.alternatives.iter().map(|it| it.size()).sum());
+            if (one.name, &one.alternatives) != (other.name, &other.alternatives) {
+                return false;
+            }
+            for (mine, theirs) in one.mentions.iter().zip(&other.mentions) {
+                let [mine, theirs] = [(one, mine), (other, theirs)].map(|(rule, mention)| {
+                    let file = mention.place.map(|place| place.source);
+                    let wanted = rule.wanted_by(mention);
+                    wanted.map_or(Vec::new(), |it| self.candidates(file, it.0, it.1))
+                });
+                if mine.is_empty() != theirs.is_empty() || self.budget.check().is_err() {
+                    return false;
+                }
+                if mine != theirs {
+                    pending.extend(mine.iter().chain(&theirs).map(|&it| (mine[0], it)));
+                }
+            }
+        }
+        self.copies.borrow_mut().extend(seen);
+        true
+    }
+
+    /// The rules that fit a name best.
+    fn candidates(&self, file: File, name: &str, document: Option<&str>) -> Vec<usize> {
+        let own = self.named(name).find(|&it| file.is_some() && self.rules[it].file() == file);
+        let (found, otherwise) = match (document, own.map(|own| &self.rules[own])) {
+            // The rule may have been copied into the same file.
+            (Some(document), _) => (self.imported(file, name, document), self.copied(file, name)),
+            // An import that nothing answers is a rule of prose.
+            (None, Some(rule)) if rule.is_stub() => {
+                let import = rule.import().expect("a stub is an import");
+                (self.imported(file, rule.name, &import.document), own)
+            }
+            (None, Some(_)) => (Vec::new(), own),
+            (None, None) => (self.imported(file, name, ""), self.named(name).next()),
+        };
+        if found.is_empty() { Vec::from_iter(otherwise) } else { found }
+    }
+
+    fn core(&self, name: &str) -> Option<usize> {
+        self.defined(name).find(|&it| self.rules[it].file().is_none())
+    }
+
+    /// The rules of other files, or else the core rule, that best fit a name cited from a document.
+    fn imported(&self, file: File, name: &str, document: &str) -> Vec<usize> {
         let file_of = |index: usize| self.rules[index].file();
         let is_exact = |index: usize| self.rules[index].name == name;
-        let core = self.defined(name).find(|&it| file_of(it).is_none());
+        // A rule that builds on the same import is not the one imported.
+        let imports_it = |index: usize| {
+            let rule = &self.rules[index];
+            self.budget.charge(rule.mentions.len());
+            rule.mentions.iter().any(|it| rule.wanted_by(it) == Some((name, Some(document))))
+        };
         // A file that imports from the same document is not that document, and its `Host` is not
         // the `host` that is wanted.
         let may_be_meant = |&index: &usize| {
             let cites_it = || self.cited.contains(&(file_of(index), document.to_owned()));
             ![None, file].contains(&file_of(index))
                 && (is_exact(index) || document.is_empty() || !cites_it())
+                && !imports_it(index)
         };
         let rank = |index: usize| {
             (is_exact(index), self.votes.get(&(file, document.to_owned(), file_of(index))))
         };
         let candidates = Vec::from_iter(self.defined(name).filter(may_be_meant));
         let best = candidates.iter().map(|&index| rank(index)).max();
-        let mut equals = candidates.into_iter().filter(|&index| Some(rank(index)) == best);
-        let Some(first) = equals.next() else { return core.map_or(Found::Nothing, Found::Rule) };
-        match equals.find(|&it| self.rules[it].alternatives != self.rules[first].alternatives) {
-            None => Found::Rule(first),
-            Some(other) => core.map_or(Found::Either(first, other), Found::Rule),
-        }
+        let Some(best) = best else { return Vec::from_iter(self.core(name)) };
+        candidates.into_iter().filter(|&index| rank(index) == best).collect()
     }
 
     /// A file's own rule that is spelled exactly so.
-    pub fn copied(&self, file: File, name: &str) -> Option<usize> {
+    fn copied(&self, file: File, name: &str) -> Option<usize> {
         self.defined(name).find(|&it| (self.rules[it].file(), self.rules[it].name) == (file, name))
     }
 
