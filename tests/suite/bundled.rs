@@ -4,7 +4,9 @@ use std::fs;
 use std::net::Ipv6Addr;
 use std::path::Path;
 
-use treenail::{GenerateOptions, Generator, Grammar, Machine, Program, grammars};
+use treenail::{
+    GenerateOptions, Generator, Grammar, Machine, Program, Searcher, Template, grammars,
+};
 use treenail_testkit::cases;
 
 pub fn grammar(name: &str) -> Grammar {
@@ -68,6 +70,65 @@ fn the_manual_names_every_node_and_field() {
 }
 
 #[test]
+fn a_parse_can_start_at_every_node() {
+    for bundled in grammars::all() {
+        let program = program(bundled.name());
+        let is_leaf_only = |name: &str| {
+            program.fields().any(|it| it == name)
+                && !bundled.source().contains(&format!("\n{name}<"))
+        };
+        for name in program.rules().filter(|name| !name.starts_with('_') && !is_leaf_only(name)) {
+            assert!(program.entries().any(|it| it == name), "{} {name}", bundled.name());
+        }
+    }
+}
+
+/// In a parse's tree a field runs from its first node to its last, and in a search's over all that
+/// its label consumed.
+#[test]
+fn no_label_covers_more_than_its_nodes() {
+    // All the fields of `png` are leaves, and the generator cannot write its lengths.
+    for bundled in grammars::all().iter().filter(|it| it.name() != "png") {
+        let (name, program, mut compared) = (bundled.name(), program(bundled.name()), 0);
+        let holes: String =
+            program.fields().map(|field| format!("{field}=<{{{field}}}> ")).collect();
+        let template = Template::new(&program, &holes).unwrap();
+        let (mut searcher, options) =
+            (Searcher::new(&program), GenerateOptions::new().max_size(200));
+        let mut generator = Generator::new(&grammar(name), &options).unwrap();
+        for input in (0..60).map(|_| generator.accepted().unwrap()).filter(|it| !it.is_empty()) {
+            let (parsed, found) = (program.parse(&input).unwrap(), searcher.find(&input).unwrap());
+            let Some(found) = found.filter(|it| it.root().span() == parsed.root().span()) else {
+                continue;
+            };
+            let [nodes, labels] = [&parsed, &found].map(|tree| {
+                let mut text = Vec::new();
+                template.expand(tree, &mut text);
+                text.escape_ascii().to_string()
+            });
+            assert_eq!(labels, nodes, "{name} {}", input.escape_ascii());
+            compared += 1;
+        }
+        assert!(compared >= 5, "{name} {compared}");
+    }
+}
+
+#[test]
+fn a_field_leaves_out_its_delimiters() {
+    for (name, rule, template, text, wanted) in [
+        ("lua", "call", "({argument})", "f(a, b) f() f'c' f{}", "f(a, b) f() f('c') f({})"),
+        ("lua", "method_call", "[{argument}]", "a:b( c )", "a[c]"),
+        ("http", "chunked_body", "{trailer}", "0\r\nA: b\r\nC: d\r\n\r\n", "A: b\r\nC: d\r\n"),
+        ("uri", "uri", "{host}", "a://[::1]:8/", "::1"),
+    ] {
+        let mut machine = Machine::new(&program(name));
+        machine.set_rule(rule).unwrap();
+        let template = Template::new(machine.program(), template).unwrap();
+        assert_eq!(Searcher::from(machine).replace(text, &template).unwrap(), wanted);
+    }
+}
+
+#[test]
 fn peg_reads_the_rules_that_the_compiler_reads() {
     let peg = program("peg");
     for bundled in grammars::all() {
@@ -125,12 +186,15 @@ fn a_search_by_an_inner_rule_finds_what_is_valid_in_some_context() {
     for (name, rule, text, wanted) in [
         ("lua", "call", "function f(...) g(...) end", &["(...)"; 2][..]),
         ("lua", "if", "while a do if b then break end end", &["if b then break end"]),
+        ("lua", "chain", "a.b(c) + (d)[1]", &["a.b(c)", "(d)[1]"]),
+        ("http", "header", "/ HTTP/1.1\r\nA: b\r\n", &["A: b\r\n"]),
+        ("xml", "entity_reference", "<a>&b;&#38;</a>", &["&b;"]),
         ("xml", "attribute", "<a b='&c;'/>", &["b='&c;'"]),
         ("xml", "element", "<!DOCTYPE a SYSTEM 'a'><a>&b;</a>", &["<a>&b;</a>"]),
     ] {
         let mut machine = Machine::new(&program(name));
         machine.set_rule(rule).unwrap();
-        let mut searcher = treenail::Searcher::from(machine);
+        let mut searcher = Searcher::from(machine);
         let (mut matches, mut found) = (searcher.matches(text), Vec::new());
         while let Some(tree) = matches.next_match().unwrap() {
             found.push(tree.root().text().into_owned());
