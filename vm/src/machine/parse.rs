@@ -14,7 +14,7 @@ use super::{Engine, Machine, Memo, Settings};
 use crate::bytecode::{Alphabet, Module, ProcId, Shape, Tag};
 use crate::graph::{Edge, Ending, Variant};
 use crate::interp::Interpreter;
-use crate::run::{Allowance, Context, Memoizing, Place, State, Stop};
+use crate::run::{Allowance, Context, Memoizing, Place, State, Stop, bytes_of};
 use crate::tape::Entry;
 use crate::{
     Input, LimitError, LineCounter, LineIndex, ParseError, Program, SetupError, SyntaxErrors,
@@ -22,6 +22,9 @@ use crate::{
 
 /// Positions are 32 bits, and a few past the end must fit.
 const MAX_INPUT: u64 = u32::MAX as u64 - 255;
+
+/// The most that the tape and the stack may take up in a run that counts as small.
+const SMALL_RUN_BYTES: usize = 4 << 10;
 
 const MATCHED: Ending = Ending::Left(Edge::Next);
 
@@ -38,7 +41,7 @@ impl Machine {
     }
 
     /// One whole parse with the whole of the limits. Gives `false` if its fast run gave up.
-    #[inline]
+    #[inline(always)]
     fn parse_with(
         &mut self,
         input: &Input<'_>,
@@ -85,7 +88,7 @@ impl Machine {
     }
 
     /// Unless it matched, the run must have taken notes.
-    #[inline]
+    #[inline(always)]
     fn finish_parse<'a>(
         &mut self,
         ending: Ending,
@@ -130,8 +133,16 @@ impl Machine {
     pub(super) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
         (self.engine_used, self.earlier_stats) = (Engine::Interpreter, None);
         (self.state.memoizing, self.state.has_memoized) = (self.settings.first_memoizing(), false);
+        let is_clean = self.small_run_bytes().is_some()
+            && self.settings.presets.is_empty()
+            && self.state.store.bytes() == 0
+            && self.state.budget.memory_limit() == self.settings.limits.memory;
         self.state.budget.reset(&self.settings.limits);
-        self.reset(offset as u32, false)?;
+        if is_clean {
+            self.reset_after_small_run(offset as u32)?;
+        } else {
+            self.reset(offset as u32, false)?;
+        }
         self.settings.hosts.check(self.program.module())?;
         let bytes = input.bytes();
         if bytes.len() as u64 > MAX_INPUT {
@@ -146,6 +157,27 @@ impl Machine {
             return Err(SetupError::Offset(offset).into());
         }
         Ok(())
+    }
+
+    /// What the latest run paid for, if that was only a short tape and stack. No other list then
+    /// needs emptying, which would take longer than many a parse or attempt does.
+    #[inline]
+    fn small_run_bytes(&self) -> Option<usize> {
+        let bytes = bytes_of(&self.state.tape) + self.stack.bytes();
+        ((1..=SMALL_RUN_BYTES).contains(&bytes) && self.state.budget.taken() == bytes as u64)
+            .then_some(bytes)
+    }
+
+    /// Leaves the state as [`Machine::reset`] would.
+    #[inline]
+    fn reset_after_small_run(&mut self, start: u32) -> Result<(), LimitError> {
+        let Self { program, settings, state, stack, .. } = self;
+        let allowance = &mut Allowance::within(settings.limits.memory);
+        state.tape.recycle(allowance);
+        stack.recycle(allowance);
+        state.reset_cheaply(start, allowance);
+        settings.configure(program, state);
+        state.budget.grow_inline(&mut state.tape, 1)
     }
 
     /// Gets ready for another run over the same input, within what is left of the limits.

@@ -39,7 +39,7 @@ struct Pages(Option<JITModule>);
 impl Code {
     /// Runs a procedure that a parse can start with. `run` must be over the program that this
     /// code is of, whose cache holds it.
-    #[inline]
+    #[inline(always)]
     pub fn run(&self, run: &mut Run<'_>, procedure: ProcId) -> Result<Ending, Interruption> {
         let function = self.functions[procedure.index()].expect("the variant can reach it");
         // SAFETY: both addresses are in pages that live as long as `self`.

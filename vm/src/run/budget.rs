@@ -72,6 +72,7 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
+    #[inline]
     pub fn reset(&mut self, limits: &Limits) {
         self.limits.clone_from(limits);
         (self.fuel, self.granted, self.carried, self.memory, self.peak) = (0, 0, 0, 0, 0);
@@ -161,9 +162,14 @@ impl Budget {
         if room >= more { Ok(()) } else { self.grow(list, more) }
     }
 
-    /// Doubles a list, or near the limit takes a share of what is left. Lists are indexed by `u32`.
     #[cold]
-    fn grow<L: List>(&mut self, list: &mut L, more: usize) -> Result<(), LimitError> {
+    fn grow(&mut self, list: &mut impl List, more: usize) -> Result<(), LimitError> {
+        self.grow_inline(list, more)
+    }
+
+    /// Doubles a list, or near the limit takes a share of what is left. Lists are indexed by `u32`.
+    #[inline(always)]
+    pub fn grow_inline<L: List>(&mut self, list: &mut L, more: usize) -> Result<(), LimitError> {
         let (had, length, size) = (list.paid_capacity(), list.items().len(), size_of::<L::Item>());
         let least = (L::FIRST_BYTES.min(self.available() / 256) / size).max(16);
         let generous = had.max(least).min(self.available() / size / 2);
@@ -178,6 +184,7 @@ impl Budget {
     }
 
     /// Counts memory that is about to be allocated some other way.
+    #[inline]
     pub fn take(&mut self, bytes: usize) -> Result<(), LimitError> {
         self.taken = self.taken.saturating_add(bytes as u64);
         self.hold(bytes)

@@ -8,13 +8,10 @@ use crate::bytecode::{ProcId, Shape, Tag};
 use crate::graph::{Ending, Graph, Variant};
 use crate::input::Checked;
 use crate::interp::Interpreter;
-use crate::run::{Allowance, Budget, Context, InputEnd, Stop, bytes_of};
+use crate::run::{Allowance, Budget, Context, InputEnd, Stop};
 use crate::search::Attempt;
 use crate::tape::Entry;
 use crate::{Input, Machine, Memo, ParseError, Program, Tree};
-
-/// The most that an attempt's tape and stack may take up and still be kept for the next attempt.
-const MOST_KEPT_BYTES: usize = 4 << 10;
 
 impl Machine {
     /// The index of the entry that it starts from.
@@ -127,10 +124,9 @@ impl Machine {
     #[inline(always)]
     fn begin(&mut self, Attempt { entry, start, held }: Attempt) -> Result<(), ParseError> {
         self.settings.entry = entry;
-        let Self { program, settings, state, stack, .. } = self;
-        // Most attempts fail within a few bytes. If no other list has grown, none needs emptying.
-        let kept = bytes_of(&state.tape) + stack.bytes();
-        if state.budget.taken() == kept as u64 && kept <= MOST_KEPT_BYTES {
+        // Within one search, the tape and the stack can stay paid for.
+        if let Some(kept) = self.small_run_bytes() {
+            let Self { program, settings, state, .. } = self;
             state.budget.rewind(kept + state.store.bytes());
             state.reset_cheaply(start as u32, &mut Allowance::within(settings.limits.memory));
             state.store.rewind_to_presets();

@@ -111,7 +111,7 @@ impl Machine {
     }
 
     /// Gives `false` if it gave up.
-    #[inline]
+    #[inline(always)]
     fn parse_natively(
         &mut self,
         input: &Input<'_>,
