@@ -29,7 +29,7 @@ pub enum Destination {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Durability {
     Synced,
-    /// For many files that can be made again.
+    /// For many files that can be made again. One that would not change is left alone.
     Buffered,
 }
 
@@ -127,6 +127,13 @@ pub fn replace(path: &Path, contents: &[u8], durability: Durability) -> io::Resu
     }
     if model.permissions().readonly() {
         return Err(io::Error::new(ErrorKind::PermissionDenied, "it is read-only"));
+    }
+    // Some file systems start a write to the disk for each rename over a file.
+    if durability == Durability::Buffered
+        && model.len() == contents.len() as u64
+        && fs::read(path).is_ok_and(|old| old == contents)
+    {
+        return Ok(());
     }
     let target = fs::canonicalize(path)?;
     let draft = Draft::private(&target)?;

@@ -60,6 +60,17 @@ fn no_file_that_the_grammar_came_from_is_written_to() {
 }
 
 #[test]
+fn generating_again_writes_only_the_files_that_differ() {
+    let sandbox = Sandbox::with_grammar("s <- 'a'");
+    let names = ["accept-0-000001.txt", "accept-0-000002.txt"];
+    sandbox.write(names[0], "a").write(names[1], "b");
+    let inode = || fs::metadata(sandbox.path(names[0])).unwrap().ino();
+    let before = inode();
+    sandbox.run("generate g.peg -n 2 -o .").says(0, &[]);
+    assert_eq!((inode(), sandbox.read(names[1])), (before, b"a".to_vec()));
+}
+
+#[test]
 fn a_dangling_link_gets_its_file() {
     for writer in WRITERS {
         let sandbox = Sandbox::with_grammar(PAIR);
