@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use arbitrary::Unstructured;
 use quickcheck::{Gen, TestResult};
 use treenail::{
-    AbnfLoader, CancelToken, CompileLimits, Expr, ExprKind, GenerateOptions, Generator, Grammar,
-    LimitError, Machine, ParseError, Rule,
+    AbnfLoader, CancelToken, CompileLimits, CompileOptions, Expr, ExprKind, GenerateOptions,
+    Generator, Grammar, LimitError, Machine, ParseError, Program, Rule, Searcher, Template,
 };
 use treenail_testkit::trial::{self, Trial};
 use treenail_testkit::{general, seeds};
@@ -162,6 +162,7 @@ fn one_tree_of_nested_repetitions_takes_linear_time_and_little_memory() {
         gap = [ *WSP CRLF ] 1*WSP
         body = *( *998sign CRLF ) / loose
         sign = VCHAR"#;
+    let (text, sum) = ("*( *VCHAR / CRLF )", "sum = t \"+\" sum / t\nt = \"x\" / \"(\" sum \")\"");
     for (grammar, head, piece) in [
         ("a = *( *VCHAR / CRLF )", "", "x"),
         ("a = *( 1*VCHAR / CRLF )", "", "abcdefghijklmnopqrstuvwxyz\r\n"),
@@ -171,6 +172,15 @@ fn one_tree_of_nested_repetitions_takes_linear_time_and_little_memory() {
         ("a = *( 1*DIGIT \".\" / DIGIT )", "", "1"),
         ("a = *( tag / VCHAR )\ntag = \"<\" *c SP\nc = VCHAR", "", "<"),
         ("a = *( gap / VCHAR )\ngap = [ *WSP CRLF ] 1*WSP", "", " "),
+        ("a = *( 5*DIGIT \".\" / DIGIT )", "", "1"),
+        ("a = *( 1*CRLF \".\" / CRLF )", "", "\r\n"),
+        ("a = *( 1*( 1*DIGIT \",\" ) \".\" / DIGIT / \",\" )", "", "12,"),
+        ("a = *DIGIT [ 1*DIGIT \".\" ]", "", "1"),
+        ("a = *( 1*DIGIT \".\" / DIGIT )\nz = z \"x\" / \"y\"", "", "1"),
+        (&format!("a = sum \";\" {text}\n{sum}"), "((((((((x+x)+x)))))));", "x"),
+        (&format!("a = l {text}\nl = l \"y\" / \"x\""), "xyy", "x"),
+        (&format!("a = {text} [ e ]\ne = e \"+\" e / %x01"), "", "x"),
+        (&format!("a = {text} [ e ] [ %x02 ]\ne = e \"+\" e / %x01"), "", "x"),
         (letter, "To: a\r\n b\r\nDate: c\r\n\r\n", "abcdefghijklmnopqrstuvwxyz\r\n"),
     ] {
         let mut machine = Machine::new(&Grammar::from_abnf(grammar).unwrap().compile().unwrap());
@@ -186,6 +196,67 @@ fn one_tree_of_nested_repetitions_takes_linear_time_and_little_memory() {
     }
 }
 
+#[test]
+fn left_recursion_at_every_position_and_prefixes_are_linear() {
+    for (grammar, prefix) in [
+        ("a = *( *VCHAR / l )\nl = l \"y\" / \"1\"", false),
+        ("a = *( 1*DIGIT \".\" / DIGIT )", true),
+    ] {
+        let mut machine = Machine::new(&Grammar::from_abnf(grammar).unwrap().compile().unwrap());
+        machine.set_prefix(prefix).set_fuel(Some(50_000_000));
+        let [fuel, memory] = exponents(&machine, ONE_TREE, [500, 4_000].map(|it| "1".repeat(it)));
+        assert!(fuel < 1.05 && memory < 1.2, "{fuel} {memory} {grammar}");
+    }
+}
+
+#[test]
+fn a_label_changes_neither_the_parses_nor_their_order_nor_their_cost() {
+    let mut labelled = machine("@general S <- (x:('a' | S | P))+   P <- 'b'");
+    assert_eq!(labelled.parse("bb").unwrap().to_string(), r#"(S x:(S x:(P "b")) x:(S x:(P "b")))"#);
+    for (body, input) in [
+        ("(x:('a' | S | P))+", "bab"),
+        ("(x:(x:(P | '' | P)) | P)*", "b"),
+        ("x:('a' P?)* 'a'?", "aba"),
+    ] {
+        let [with, without] = [body, &body.replace("x:", "")].map(|body| {
+            let mut machine = machine(&format!("@general S <- {body}   P <- 'b'"));
+            let listed = trees(&mut machine, input, 20).join("\n").replace("x:", "");
+            (listed, machine.parse_all(input).map(drop).is_ok().then(|| machine.stats().fuel()))
+        });
+        assert_eq!(with.0, without.0, "{body}");
+        assert!(
+            with.1.unwrap() <= without.1.unwrap() * 11 / 10,
+            "{body}: {:?} {:?}",
+            with.1,
+            without.1
+        );
+    }
+}
+
+#[test]
+fn a_template_has_all_the_text_of_a_label_in_a_general_rule() {
+    for (body, template, input, wanted) in [
+        ("'<' x:(y:('a' | P)+ 'a'? P*) '>'", "{x}|{y}", "< a b a >", "a b a|a b a"),
+        ("'<' x:(y:('a' | P){1,2} 'a'* P) '>'", "{x}|{y}", "< a a a b>", "a a a b|a a"),
+        ("'<' x:('a' | P)* 'a' '>'", "[{x}]", "<a> <a b a>", "[] [a b]"),
+        ("(x:('a' P? | 'a' 'a' 'c'))+ ';'", "{x}|{x.P}", "a ab;", "a ab|"),
+        ("S x:('a' | P | 'a' 'a') | ';'", "{x}", "; b a", "a"),
+        ("'<' x:(E P) '>'", "[{x}]", "<  b>", "[b]"),
+    ] {
+        for attribute in ["@general", ""].into_iter().take(if body.contains('|') { 1 } else { 2 }) {
+            let source = format!("{attribute} S <- {body}  P <- 'b'  E <- 'c'?  @skip _ <- ' '");
+            for optimize in [true, false] {
+                let options = CompileOptions::new().optimize(optimize);
+                let program = Grammar::parse(&source).unwrap().compile_with(&options).unwrap();
+                let program = Program::from_bytes(&program.to_bytes()).unwrap();
+                let template = Template::new(&program, template).unwrap();
+                let found = Searcher::new(&program).replace(input, &template).unwrap();
+                assert_eq!(found, wanted, "{source}");
+            }
+        }
+    }
+}
+
 /// Inputs long enough that the search for one tree collects its garbage, or gives way to GLL.
 #[test]
 fn one_tree_is_the_first_of_the_forest_on_long_inputs() {
@@ -195,6 +266,9 @@ fn one_tree_is_the_first_of_the_forest_on_long_inputs() {
         ("S <- (A | B)+  @general A <- f:'a'* B?  B <- 'b' 'b'?  @skip _ <- ' '", "a  ab b ba"),
         ("S <- A | A S  @general A <- B 'b' | B  @general B <- 'a' S 'c' | 'a'", "aaabacbc"),
         ("S <- (A | 'a')* L?  A <- 'a' 'a'  @general L <- L L | 'b'", "aaaaaaaa"),
+        ("S <- (L | B)* 'b'?  B <- [ab]  @general L <- L B | 'a' B | L 'b' 'a'", "ab"),
+        ("S <- (L 'b'? | B)*  B <- [ab]  @general L <- L 'b' | 'a'  @skip _ <- ' '", "a bba"),
+        ("S <- (T 'b' | T)*  @general T <- 'a' | 'a' S 'c' | 'a' 'a' 'c'", "aacb"),
     ] {
         let mut machine = machine(&format!("@general {grammar}"));
         for (end, prefix) in [("", false), ("bbb", false), ("c", false), ("c", true)] {

@@ -12,6 +12,8 @@ pub struct Network {
     pub skip: Option<ProcId>,
     /// The bytes that [`Guard::after_blanks`] looks past.
     pub blanks: Option<SetId>,
+    /// Whether [`Move::captures`] go on the tape. Only a search sets it, and no file holds it.
+    pub records_captures: bool,
 }
 
 /// What a `General` instruction matches.
@@ -62,12 +64,24 @@ pub struct GeneralState {
     pub moves: Vec<Move>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Move {
     pub guard: Option<Guard>,
     pub when: When,
     pub symbol: Symbol,
     pub to: Label,
+    /// `None` outside them all.
+    pub captures: Option<Box<Captures>>,
+}
+
+/// The labels around a move that cover more text than their nodes do. They are no states or moves
+/// of their own, so they bear neither on the search nor on which parse is preferred.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Captures {
+    /// How many of those that are open in its rule stay open. The others end before it.
+    pub continued: u8,
+    /// Those that start with it, the outermost first.
+    pub opened: Vec<Tag>,
 }
 
 /// The next bytes with which a parse can go on. The end of the input always passes.
@@ -136,7 +150,7 @@ impl Network {
         self.goals.len() + states + self.moves().count()
     }
 
-    fn moves(&self) -> impl Iterator<Item = &Move> {
+    pub(crate) fn moves(&self) -> impl Iterator<Item = &Move> {
         self.rules.iter().flat_map(|rule| &rule.states).flat_map(|state| &state.moves)
     }
 }

@@ -17,7 +17,9 @@ pub use crate::tape::{Shape, Tag};
 pub use byte_set::ByteSet;
 pub(crate) use disasm::Listing;
 pub use file::{FORMAT_VERSION, MAGIC, repair_checksum};
-pub use general::{GeneralRule, GeneralState, Goal, Guard, Move, Nesting, Network, Symbol, When};
+pub use general::{
+    Captures, GeneralRule, GeneralState, Goal, Guard, Move, Nesting, Network, Symbol, When,
+};
 pub(crate) use instr::Operand;
 pub use instr::{Arm, Instr, NumberForm, Site, StackRange};
 pub use tables::{Automaton, CharClass, Expectation, Piece};

@@ -1,7 +1,7 @@
 //! How each value is laid out in a file: little-endian integers, and lists behind their length.
 
 use super::{
-    Alphabet, Arm, Automaton, ByteSet, CharClass, EntryPoint, Expectation, GeneralRule,
+    Alphabet, Arm, Automaton, ByteSet, Captures, CharClass, EntryPoint, Expectation, GeneralRule,
     GeneralState, Goal, Guard, Memoize, Move, Nesting, Network, NumberForm, Piece, Procedure,
     Recursion, Site, StackRange, Symbol, Tag, When,
 };
@@ -53,9 +53,14 @@ impl<'a> Reader<'a> {
         if length > self.remaining() {
             return Err(self.malformed("a list longer than the file"));
         }
-        self.budget = (self.budget.checked_sub(length.saturating_mul(size_of::<T>())))
-            .ok_or(LoadError::TooLarge { what: "bytes of tables", limit: MEMORY_BUDGET })?;
+        self.take_memory(length.saturating_mul(size_of::<T>()))?;
         Ok(length)
+    }
+
+    fn take_memory(&mut self, bytes: usize) -> Result<(), LoadError> {
+        self.budget = (self.budget.checked_sub(bytes))
+            .ok_or(LoadError::TooLarge { what: "bytes of tables", limit: MEMORY_BUDGET })?;
+        Ok(())
     }
 }
 
@@ -102,11 +107,10 @@ record!(EntryPoint { rule, procedure });
 record!(Procedure { rule, consumes, memoize, recursion, code });
 record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
-record!(Network { goals, rules, skip, blanks });
 record!(Goal { rule, whole, preferred, consumes, skips });
 record!(GeneralRule { rule, name, led, is_part, nesting, states });
 record!(GeneralState { guard, moves });
-record!(Move { guard, when, symbol, to });
+record!(Captures { continued, opened });
 record!(Guard { here, after_skip, after_blanks });
 record!(Automaton { columns, width, transitions, accepts });
 
@@ -147,6 +151,43 @@ variants!(NumberForm {
     2 Decimal {},
     3 Hexadecimal {},
 });
+
+impl Wire for Network {
+    fn write(&self, out: &mut Vec<u8>) {
+        self.goals.write(out);
+        self.rules.write(out);
+        (self.skip, self.blanks).write(out);
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<Self, LoadError> {
+        let ((goals, rules), (skip, blanks)) = Wire::read(reader)?;
+        Ok(Self { goals, rules, skip, blanks, records_captures: false })
+    }
+}
+
+/// Stands before a move's captures, if it has any. The rest of a move starts with 0 or 1.
+const HAS_CAPTURES: u8 = 2;
+
+impl Wire for Move {
+    fn write(&self, out: &mut Vec<u8>) {
+        if let Some(captures) = &self.captures {
+            out.push(HAS_CAPTURES);
+            captures.write(out);
+        }
+        ((self.guard, self.when), (self.symbol, self.to)).write(out);
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<Self, LoadError> {
+        let mut captures = None;
+        if reader.file.get(reader.offset) == Some(&HAS_CAPTURES) {
+            reader.offset += 1;
+            reader.take_memory(size_of::<Captures>())?;
+            captures = Some(Box::new(Captures::read(reader)?));
+        }
+        let ((guard, when), (symbol, to)) = Wire::read(reader)?;
+        Ok(Self { guard, when, symbol, to, captures })
+    }
+}
 
 impl Wire for bool {
     fn write(&self, out: &mut Vec<u8>) {

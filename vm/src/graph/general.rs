@@ -3,13 +3,16 @@
 use std::ops::Range;
 
 use crate::bytecode::{
-    ByteSet, Expected, GeneralId, GeneralRule, Guard, Instr, Module, ProcId, Symbol, Tag, When,
+    ByteSet, Captures, Expected, GeneralId, GeneralRule, Guard, Instr, Module, ProcId, Symbol, Tag,
+    When,
 };
 
 #[derive(Default)]
 pub(crate) struct Automata {
     states: Vec<Station>,
     moves: Vec<Transition>,
+    /// By [`MoveId`]. Empty unless the module records them.
+    captures: Vec<Captures>,
     /// By [`GeneralId`].
     starts: Vec<StateId>,
     /// The module's, then those of single bytes.
@@ -82,6 +85,10 @@ impl Automata {
             }
             automata.starts.push(StateId(automata.states.len() as u32 - 1));
         }
+        if module.general.records_captures {
+            let each = module.general.moves().map(|it| it.captures.as_deref().cloned());
+            automata.captures = each.map(Option::unwrap_or_default).collect();
+        }
         automata
     }
 
@@ -92,6 +99,17 @@ impl Automata {
     #[inline]
     pub fn start(&self, rule: GeneralId) -> StateId {
         self.starts[rule.index()]
+    }
+
+    /// A rule's states start with the one in which it ends.
+    #[inline]
+    pub fn end(&self, rule: GeneralId) -> StateId {
+        StateId(rule.index().checked_sub(1).map_or(0, |earlier| self.starts[earlier].0 + 1))
+    }
+
+    #[inline]
+    pub fn captures(&self, id: MoveId) -> Option<&Captures> {
+        self.captures.get(id.0 as usize)
     }
 
     #[inline]

@@ -18,6 +18,7 @@ pub(crate) fn capturing_module(ordinary: &Module) -> Option<Module> {
     let mut code = ordinary.procedures.iter().flat_map(|it| &it.code);
     code.find(|instr| matches!(instr, Instr::Capture { .. }))?;
     let mut module = ordinary.clone();
+    module.general.records_captures = true;
     for instr in module.procedures.iter_mut().flat_map(|it| &mut it.code) {
         if let Instr::Capture { tag } = *instr {
             let label = |field| Tag::new(Shape::Label, RuleId(0), Some(field));

@@ -3,10 +3,10 @@
 
 use super::ranges::{each, is_openable};
 use crate::LoadError;
-use crate::bytecode::{GeneralId, GeneralRule, Guard, Module, Move, Network, Symbol};
+use crate::bytecode::{GeneralId, GeneralRule, Guard, Module, Move, Network, Shape, Symbol};
 
 pub(super) fn check_ranges(module: &Module) -> Result<(), LoadError> {
-    let Network { goals, rules, skip, blanks } = &module.general;
+    let Network { goals, rules, skip, blanks, records_captures: _ } = &module.general;
     let exists = |rule: GeneralId| rule.index() < rules.len();
     each("general skip", skip.as_slice(), |_, skip| skip.index() < module.procedures.len())?;
     each("general blanks", blanks.as_slice(), |_, set| set.index() < module.sets.len())?;
@@ -41,7 +41,9 @@ fn is_sound(module: &Module, rule: &GeneralRule) -> bool {
                     && tag.is_none_or(|tag| is_openable(module, tag))
             }
         };
-        is_known && guards(step.guard) && step.to.index() < rule.states.len()
+        let mut opened = step.captures.iter().flat_map(|it| &it.opened);
+        let are_labels = opened.all(|&tag| tag.shape() == Shape::Label && is_openable(module, tag));
+        is_known && are_labels && guards(step.guard) && step.to.index() < rule.states.len()
     };
     rule.rule.index() < module.rules.len()
         && rule.name.is_none_or(|name| name.index() < module.expectations.len())

@@ -32,7 +32,7 @@ struct Edges {
     start: bool,
     /// And ends with one.
     end: bool,
-    /// It may match with no node and no text.
+    /// It may match no text.
     optional: bool,
 }
 
@@ -40,6 +40,7 @@ impl Edges {
     const NODE: Self = Self { start: true, end: true, optional: false };
     const NOTHING: Self = Self { optional: true, ..Self::NODE };
     const TEXT: Self = Self { start: false, end: false, optional: false };
+    const UNKNOWN: Self = Self { optional: true, ..Self::TEXT };
 
     fn then(self, next: Self) -> Self {
         Self {
@@ -110,7 +111,7 @@ impl Lowering<'_> {
 
     fn edges(&mut self, expr: &Expr, depth: u32) -> Edges {
         use ExprKind as K;
-        let Some(depth) = depth.checked_sub(1) else { return Edges::TEXT };
+        let Some(depth) = depth.checked_sub(1) else { return Edges::UNKNOWN };
         match expr.kind() {
             K::Rule { name, .. } => self.edges_of_call(self.checked.by_key[name], depth),
             K::Sequence(items) => {
@@ -126,7 +127,12 @@ impl Lowering<'_> {
                 self.edges(body, depth)
             }
             K::And(_) | K::Not(_) | K::At { .. } | K::Error(_) | K::Commit => Edges::NOTHING,
-            _ => Edges::TEXT,
+            K::Literal { text, .. } if !text.is_empty() => Edges::TEXT,
+            K::Class(_) | K::Any => Edges::TEXT,
+            K::Field { body, .. } => {
+                Edges { optional: self.edges(body, depth).optional, ..Edges::TEXT }
+            }
+            _ => Edges::UNKNOWN,
         }
     }
 
@@ -135,19 +141,29 @@ impl Lowering<'_> {
             return known;
         }
         // What a recursive call will find.
-        self.labels.edges.insert(callee, Edges::TEXT);
+        self.labels.edges.insert(callee, Edges::UNKNOWN);
         let (rule, body) = (self.rule(callee), &self.checked.instances[callee].body);
         // A node that collapses takes its label with it, if its child has one already.
         self.unit.has_captures |= rule.has(&Attribute::Collapse);
         let edges = match body.kind() {
-            _ if rule.has(&Attribute::Token) && rule.is_visible() => Edges::NODE,
-            _ if rule.has(&Attribute::Token) || rule.has(&Attribute::Skip) => Edges::TEXT,
+            _ if rule.has(&Attribute::Token) && rule.is_visible() => {
+                self.edges_of_node(body, depth)
+            }
+            _ if rule.has(&Attribute::Token) || rule.has(&Attribute::Skip) => {
+                Edges { optional: self.edges(body, depth).optional, ..Edges::TEXT }
+            }
             ExprKind::Operators { atom, .. } if rule.is_visible() => self.edges(atom, depth),
-            _ if rule.is_visible() => Edges::NODE,
+            _ if rule.is_visible() => self.edges_of_node(body, depth),
             _ => self.edges(body, depth),
         };
         self.labels.edges.insert(callee, edges);
         edges
+    }
+
+    /// An empty node lies before the text that is skipped after it, which a field leaves out.
+    fn edges_of_node(&mut self, body: &Expr, depth: u32) -> Edges {
+        let optional = self.has_skip && self.edges(body, depth).optional;
+        Edges { start: !optional, end: true, optional }
     }
 
     /// A label in skipped text belongs to no match.

@@ -3,8 +3,8 @@
 use arbitrary::{Result, Unstructured};
 use treenail::RuleId;
 use treenail_vm::bytecode::{
-    Expected, GeneralId, GeneralRule, GeneralState, Goal, Guard, Instr, Label, Memoize, Module,
-    Move, Nesting, Network, ProcId, Procedure, Recursion, SetId, Symbol, When,
+    Captures, Expected, GeneralId, GeneralRule, GeneralState, Goal, Guard, Instr, Label, Memoize,
+    Module, Move, Nesting, Network, ProcId, Procedure, Recursion, SetId, Shape, Symbol, Tag, When,
 };
 
 const RULES: u32 = 3;
@@ -24,6 +24,7 @@ pub(super) fn add(module: &mut Module, source: &mut Unstructured) -> Result<()> 
         rules: (0..RULES).map(|_| maker.rule()).collect::<Result<_>>()?,
         skip: maker.sometimes(Maker::procedure)?,
         blanks: maker.sometimes(Maker::set)?,
+        records_captures: false,
     };
     Ok(())
 }
@@ -73,7 +74,14 @@ impl Maker<'_, '_> {
             to: Label(self.source.int_in_range(0..=states - 1)?),
             when: *self.source.choose(&[Always, Always, Always, Always, AtStart, Later])?,
             guard: self.sometimes(Self::guard)?,
+            captures: self.sometimes(Self::captures)?,
         })
+    }
+
+    fn captures(&mut self) -> Result<Box<Captures>> {
+        let label = Tag::new(Shape::Label, RuleId::new(0), super::tag(self.source)?.field());
+        let opened = vec![label; self.source.int_in_range(0..=2)?];
+        Ok(Box::new(Captures { continued: self.source.int_in_range(0..=2)?, opened }))
     }
 
     fn guard(&mut self) -> Result<Guard> {

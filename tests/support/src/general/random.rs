@@ -12,7 +12,7 @@ const MAX_INPUT: usize = 7;
 /// A random grammar, which may not compile, and runs of it.
 pub fn trial(source: &mut Unstructured) -> Result<Trial> {
     let names = &NAMES[..source.int_in_range(1..=NAMES.len())?];
-    // Half are context-free grammars and nothing more.
+    // Half are context-free grammars with labels, and nothing more.
     let is_mixed: bool = source.arbitrary()?;
     let mut grammar = Grammar::new();
     for name in names {
@@ -68,8 +68,8 @@ impl Maker<'_, '_> {
         ];
         let forms = match room {
             0 => 0..=5,
-            1 | 2 => 0..=14,
-            _ => 6..=14,
+            1 | 2 => 0..=15,
+            _ => 6..=15,
         };
         Ok(match self.source.int_in_range(forms)? {
             0..=1 => Expr::literal(self.source.choose(&["a", "b", " ", "a", "b", "", "ab", " a"])?),
@@ -81,11 +81,22 @@ impl Maker<'_, '_> {
                 Expr::new(ExprKind::Unordered(self.list(room)?))
             }
             9..=11 => Expr::choice(self.list(room)?),
-            14 if self.is_mixed => match (self.source.choose_index(4)?, self.expr(room - 1)?) {
-                (0, operand) => operand.ahead(),
-                (1, operand) => operand.not_ahead(),
-                (_, operand) => operand.field("f"),
+            14 if self.is_mixed => match (self.source.arbitrary()?, self.expr(room - 1)?) {
+                (true, operand) => operand.ahead(),
+                (false, operand) => operand.not_ahead(),
             },
+            // Half the labels are sure to cover both a call and text of their own.
+            15 if self.source.arbitrary()? => {
+                let (call, text) =
+                    (Expr::rule(self.source.choose(self.names)?), Expr::literal("a"));
+                let parts = vec![self.expr(room - 1)?, call, text];
+                let body = match self.is_general && self.source.arbitrary()? {
+                    true => Expr::new(ExprKind::Unordered(parts)),
+                    false => Expr::sequence(parts),
+                };
+                body.field("g")
+            }
+            15 => self.expr(room - 1)?.field("f"),
             _ => {
                 let (min, max) = *self.source.choose(&COUNTS)?;
                 self.expr(room - 1)?.repeat(min, max)

@@ -48,7 +48,8 @@ impl Key {
 
     #[inline]
     pub fn thread(state: StateId, stack: u32) -> Self {
-        Self(pair(state.0, stack))
+        // States are far fewer than this, so no item has the same key.
+        Self(pair(state.0 | 1 << 31, stack))
     }
 
     #[inline]
@@ -59,6 +60,11 @@ impl Key {
     #[inline]
     pub fn recursive_call(rule: GeneralId) -> Self {
         Self(pair(NONE - 4, rule.0))
+    }
+
+    #[inline]
+    pub fn live(frame: FrameId) -> Self {
+        Self(pair(NONE - 5, frame.0))
     }
 
     #[inline]
@@ -101,20 +107,28 @@ impl Agenda {
         }
     }
 
-    /// Goes to the nearest position that has work, if any has.
+    /// The nearest later position that has work.
     #[inline]
-    pub fn advance(&mut self, budget: &mut Budget) -> Result<bool, LimitError> {
-        match self.later.peek() {
-            _ if !self.next.is_empty() => self.go_to(self.pos + 1),
-            Some(due) => self.go_to(due.0),
-            None => return Ok(false),
-        }
+    pub fn next_position(&self) -> Option<u32> {
+        if self.next.is_empty() { self.later.peek().map(|due| due.0) } else { Some(self.pos + 1) }
+    }
+
+    /// The frame of each piece of work that is left.
+    pub fn frames(&self) -> impl Iterator<Item = FrameId> {
+        let later = self.later.iter().map(|due| &due.1);
+        self.here.iter().chain(self.next.iter()).chain(later).map(|arrival| arrival.frame)
+    }
+
+    /// Goes on to `pos`, before which there must be no work.
+    #[inline]
+    pub fn advance(&mut self, pos: u32, budget: &mut Budget) -> Result<(), LimitError> {
+        self.go_to(pos);
         std::mem::swap(&mut self.here, &mut self.next);
         while self.later.peek().is_some_and(|due| due.0 == self.pos) {
             budget.reserve(&mut self.here, 1)?;
             self.here.extend(self.later.pop().map(|due| due.1));
         }
-        Ok(true)
+        Ok(())
     }
 
     #[inline]

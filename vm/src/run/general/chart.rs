@@ -73,6 +73,8 @@ pub(super) struct Leaf {
     pub end: u32,
     /// Its entries, counted from where the tape ended when the general match began.
     pub nodes: (u32, u32),
+    /// Under the Pike VM, which may drop those entries: its number among the matches kept there.
+    pub kept: u32,
     pub notes: Summary,
 }
 

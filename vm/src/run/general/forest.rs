@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use super::chart::{Chart, ItemId, Links};
 use super::choose::{Trail, child};
 use super::script::Scripts;
+use super::write::Scope;
 use crate::bytecode::{GeneralRule, Module};
 use crate::graph::Automata;
 use crate::run::budget::{Budget, bytes_of};
@@ -23,8 +24,7 @@ pub(crate) struct Packed {
     pub(super) skips: ReusableVec<(u32, u32)>,
     pub(super) needs_flattening: bool,
     pub(super) trail: Trail,
-    /// For each call being written, its entry.
-    pub(super) open: ReusableVec<Option<u32>>,
+    pub(super) open: ReusableVec<Scope>,
 }
 
 /// The items that are part of some parse.

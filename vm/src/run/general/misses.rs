@@ -20,6 +20,8 @@ const SEEN_BYTES: usize = 32;
 pub(super) struct Misses {
     farthest: u32,
     list: ReusableVec<Miss, 0>,
+    /// So many at the start of `list` have their names.
+    named: usize,
     /// Matches that nothing can follow. What their callers expect matters only if no parse gets
     /// farther, so they are completed last, if at all.
     put_off: ReusableVec<PutOff, 0>,
@@ -36,6 +38,16 @@ pub(super) struct Miss {
     pub expected: Expected,
 }
 
+/// A call of a frame from outside the graph-structured stack.
+#[derive(Clone, Copy)]
+pub(super) struct OuterCall {
+    pub frame: FrameId,
+    /// Replaces what the frame expected at its start.
+    pub name: Option<Expected>,
+    /// Replaces what it expected there after skipped text.
+    pub led_name: Option<Expected>,
+}
+
 struct PutOff {
     arrival: Arrival,
     pos: u32,
@@ -47,13 +59,13 @@ impl Misses {
     pub fn clear(&mut self) {
         self.list.clear();
         self.put_off.clear();
-        (self.farthest, self.frontier) = (0, None);
+        (self.farthest, self.named, self.frontier) = (0, 0, None);
     }
 
     pub fn add(&mut self, miss: Miss, at: u32, budget: &mut Budget) -> Result<(), LimitError> {
         if at > self.farthest {
             self.list.clear();
-            self.farthest = at;
+            (self.farthest, self.named) = (at, 0);
         }
         budget.charge(1);
         if at == self.farthest { budget.push(&mut self.list, miss) } else { Ok(()) }
@@ -95,34 +107,49 @@ impl Misses {
         Ok(true)
     }
 
-    /// Carries each miss up through the calls that began where it did, and notes what comes out.
+    /// Notes each miss under its name. `root` is the goal's frame.
     pub fn report(
         &mut self,
         (module, chart, root): (&Module, &Chart, FrameId),
         notes: &mut Notes,
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
+        let goal = OuterCall { frame: root, name: None, led_name: None };
+        self.name((module, chart), &[goal], budget)?;
+        self.list.iter().try_for_each(|miss| notes.add(self.farthest, miss.expected, budget))
+    }
+
+    /// Carries each miss up through the calls that began where it did, to find its names.
+    pub fn name(
+        &mut self,
+        (module, chart): (&Module, &Chart),
+        outer_calls: &[OuterCall],
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
         let mut seen = HashSet::new();
-        while let Some(miss) = self.list.pop() {
+        while let Some(&miss) = self.list.get(self.named) {
             budget.spend(1)?;
-            let Some(id) = miss.frame else {
-                notes.add(self.farthest, miss.expected, budget)?;
+            let is_after_skip = miss.from != self.farthest;
+            let rule_of = |id| &module.general.rules[chart.frame(id).rule.index()];
+            let starts_here =
+                |&id: &_| chart.frame(id).start == miss.from && (rule_of(id).led || !is_after_skip);
+            let Some(id) = miss.frame.filter(starts_here) else {
+                self.list[self.named].frame = None;
+                self.named += 1;
                 continue;
             };
+            self.list.swap_remove(self.named);
             seen.try_reserve(1).map_err(|_| budget.out_of_memory())?;
             if !seen.insert(miss) {
                 continue;
             }
             budget.take(SEEN_BYTES)?;
-            let frame = chart.frame(id);
-            let rule = &module.general.rules[frame.rule.index()];
-            if frame.start != miss.from || !rule.led && miss.from != self.farthest {
-                notes.add(self.farthest, miss.expected, budget)?;
-                continue;
-            }
-            let expected = rule.name.unwrap_or(miss.expected);
-            if id == root {
-                notes.add(self.farthest, expected, budget)?;
+            budget.charge(outer_calls.len());
+            let expected = rule_of(id).name.unwrap_or(miss.expected);
+            for call in outer_calls.iter().filter(|call| call.frame == id) {
+                let name = if is_after_skip { call.led_name } else { call.name };
+                let expected = name.unwrap_or(expected);
+                budget.push(&mut self.list, Miss { frame: None, expected, ..miss })?;
             }
             for caller in chart.callers(id) {
                 let frame = Some(chart.item(caller.item).frame);

@@ -4,7 +4,8 @@
 //! result, so plain and general rules nest to any depth without recursion.
 //!
 //! There are two searches. [`pike`] finds the preferred parse alone, and is tried first where that is
-//! all that is wanted. [`search`] is GLL, which takes any grammar and builds the forest.
+//! all that is wanted. [`search`] is GLL, which takes any grammar and builds the forest. It also runs
+//! the calls that the first cannot.
 
 mod agenda;
 mod chart;
@@ -28,6 +29,7 @@ use crate::LimitError;
 use crate::bytecode::{Expected, GoalId, ProcId};
 use crate::graph::{Automata, Edge};
 use chart::{FrameId, Leaf, NONE};
+use choose::Chooser;
 use pike::{Kept, Pike};
 use script::Script;
 use search::{Errand, Method, Origin, Pause, Run, Search, Skipped};
@@ -172,7 +174,7 @@ impl State {
             tape: self.tape.len() as u32,
             store: self.store.current,
             chart: general.forest.chart.lengths(),
-            root: general.forest.chart.frames.len() as u32,
+            root: if tries_pike { NONE } else { general.forest.chart.frames.len() as u32 },
             least_end: self.pos + u32::from(goal.consumes),
             skip: network.skip.filter(|_| goal.skips),
             is_kept,
@@ -200,7 +202,8 @@ impl State {
         needs_gll[origin.goal.index()] = true;
         self.tape.truncate(origin.tape as usize);
         self.general.forest.chart.truncate(origin.chart);
-        self.innermost().begin(origin);
+        let root = self.general.forest.chart.frames.len() as u32;
+        self.innermost().begin(Origin { root, ..origin });
         self.search(context, automata).0.frame(origin.rule).map(drop)
     }
 
@@ -296,14 +299,15 @@ impl State {
         } else if edge == Edge::Next || context.noting {
             let end = if edge == Edge::Next { self.pos } else { NONE };
             let nodes = (errand.tape - run.origin.tape, self.tape.len() as u32 - run.origin.tape);
-            id = forest.chart.leaves.len() as u32;
-            budget.push(&mut forest.chart.leaves, Leaf { start: errand.pos, end, nodes, notes })?;
-            if run.origin.method == Method::Pike {
+            let mut kept = NONE;
+            if run.origin.method == Method::Pike && edge == Edge::Next {
                 let leaf = Kept { pos: run.agenda.pos, start: errand.pos, end, nodes };
                 let tape = (&mut *self.tape, run.origin.tape as usize);
-                let pike = &mut self.general.pikes[self.general.depth - 1];
-                pike.add_leaf((edge == Edge::Next).then_some(leaf), tape, budget)?;
+                kept = self.general.pikes[self.general.depth - 1].keep_leaf(leaf, tape, budget)?;
             }
+            id = forest.chart.leaves.len() as u32;
+            let leaf = Leaf { start: errand.pos, end, nodes, kept, notes };
+            budget.push(&mut forest.chart.leaves, leaf)?;
         }
         run.agenda.get_or_set(key, id, budget).map(drop)
     }
@@ -351,9 +355,10 @@ impl State {
             if origin.method == Method::Pike {
                 let mut pikes = std::mem::take(&mut self.general.pikes);
                 let pike = &mut pikes[self.general.depth];
-                let (nodes, open) = (&forest.leaf_nodes, &mut forest.open);
-                let mut writer = Writer::new(self, context.module, nodes, open);
-                pike.write((origin.rule, origin.skip.is_some()), automata, &mut writer)?;
+                let Packed { chart, trail, leaf_nodes, open, .. } = &mut forest;
+                let mut chooser = Chooser { module: context.module, automata, chart, trail };
+                let mut writer = Writer::new(self, (context.module, automata), leaf_nodes, open);
+                pike.write((origin.rule, origin.skip.is_some()), &mut chooser, &mut writer)?;
                 self.general.pikes = pikes;
             } else {
                 self.write_parse(context.module, automata, &mut forest, &mut Script::preferred())?;

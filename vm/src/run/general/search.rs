@@ -25,6 +25,8 @@ pub(super) struct Run {
     /// An error from this position, and the procedure that raised it.
     pub raised: Option<(Raised, ProcId)>,
     pub misses: Misses,
+    /// For the Pike VM to pay for: the matches that were completed only to take notes.
+    pub dead_ends: u32,
     /// No byte from the current position up to this one is anything but blank.
     blank_until: u32,
     /// The item in hand, and the moves that it has yet to try.
@@ -43,7 +45,7 @@ pub(super) struct Origin {
     pub tape: u32,
     pub store: Version,
     pub chart: Lengths,
-    /// The goal's frame.
+    /// The goal's frame. [`NONE`] under the Pike VM.
     pub root: u32,
     /// Where a match must end at the earliest.
     pub least_end: u32,
@@ -109,6 +111,7 @@ impl Run {
         self.agenda.restart(origin.pos);
         self.accepted.clear();
         self.misses.clear();
+        self.dead_ends = 0;
         (self.origin, self.skipped, self.blank_until) = (origin, Skipped::Unknown, origin.pos);
         (self.waiting, self.raised, self.unfinished) = (None, None, None);
     }
@@ -132,24 +135,38 @@ impl Search<'_> {
     /// Goes on until no work is left. After a pause it can be called again.
     pub fn resume(&mut self) -> Result<(), Pause> {
         loop {
-            let next = self.byte_at(self.run.agenda.pos)?;
-            if let Some((item, moves)) = self.run.unfinished.take() {
-                self.expand(item, moves, next)?;
-            }
-            while let Some(&arrival) = self.run.agenda.here.last() {
-                self.arrive(arrival, next)?;
-            }
+            self.work_here(self.byte_at(self.run.agenda.pos)?)?;
             let run = &mut *self.run;
             if run.raised.is_some() {
                 return Ok(());
             }
-            if !run.agenda.advance(self.budget)?
-                && !run.misses.replay(&mut run.agenda, self.budget)?
-            {
-                return Ok(());
+            match run.agenda.next_position() {
+                Some(pos) => self.advance(pos)?,
+                None if run.misses.replay(&mut run.agenda, self.budget)? => {
+                    run.skipped = Skipped::Unknown
+                }
+                None => return Ok(()),
             }
-            run.skipped = Skipped::Unknown;
         }
+    }
+
+    /// Does the work that is due at this position. After a pause it can be called again.
+    #[inline]
+    pub fn work_here(&mut self, next: Option<u8>) -> Result<(), Pause> {
+        if let Some((item, moves)) = self.run.unfinished.take() {
+            self.expand(item, moves, next)?;
+        }
+        while let Some(&arrival) = self.run.agenda.here.last() {
+            self.arrive(arrival, next)?;
+        }
+        Ok(())
+    }
+
+    /// Steps forward to a position before which there is no work.
+    #[inline]
+    pub fn advance(&mut self, pos: u32) -> Result<(), LimitError> {
+        self.run.skipped = Skipped::Unknown;
+        self.run.agenda.advance(pos, self.budget)
     }
 
     /// Steps forward, for a search that keeps its own work.
@@ -184,7 +201,10 @@ impl Search<'_> {
         let passes = !is_guarded || self.passes(station.guard, next)?;
         self.run.agenda.here.pop();
         self.budget.spend(1)?;
-        if !passes {
+        if !passes && noting && self.run.origin.method == Method::Pike {
+            // Threads cannot go back for what is put off.
+            self.run.dead_ends += 1;
+        } else if !passes {
             if noting {
                 let reach = if let Skipped::To(to) = self.run.skipped { to } else { pos };
                 let reach = reach.max(self.run.blank_until);

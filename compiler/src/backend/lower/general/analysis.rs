@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
+use super::Aim;
 use super::evaluate::{Evaluator, FACTS_FUEL};
 use super::facts::{Facts, First};
 use crate::backend::Refusal;
@@ -29,7 +30,7 @@ pub(in crate::backend::lower) struct Analysis {
     pub(super) may_be_infinite: bool,
     /// Where one tree is wanted, [`Facts::can_absorb`] may settle a loop.
     pub(super) may_absorb: bool,
-    /// By address, what is not to be plain code where one tree is wanted: see [`super::rescans`].
+    /// By address, what is plain code only for [`Aim::Forest`]: see [`super::rescans`].
     pub(super) rescans: FxHashSet<*const ExprKind>,
     /// The bytes that skipped text can start with.
     pub(super) skippable: ByteSet,
@@ -44,9 +45,13 @@ struct Standing {
 }
 
 impl Analysis {
-    /// Whether hasty automata would differ from the others.
-    pub(super) fn may_hurry(&self) -> bool {
-        self.may_absorb || !self.rescans.is_empty()
+    /// The least aim whose automata are the same as those of `aim`.
+    pub(super) fn simplest(&self, aim: Aim) -> Aim {
+        match aim {
+            Aim::OneTree if self.may_absorb => Aim::OneTree,
+            Aim::OneTree | Aim::Prefixes if !self.rescans.is_empty() => Aim::Prefixes,
+            _ => Aim::Forest,
+        }
     }
 
     pub(super) fn follow(&self, instance: usize, mode: Mode) -> First {
@@ -94,8 +99,7 @@ impl Lowering<'_> {
             && !self.analysis.may_be_infinite
             && !general.iter().any(|&it| has_description(self.rule(it)));
         self.unit.budget.begin_optimizing();
-        // Left recursion is GLL's, for which plain code is the cheaper of the two.
-        if self.optimize && self.analysis.nesting.iter().all(|&it| it == Nesting::Guarded) {
+        if self.optimize {
             self.find_rescans();
         }
         Ok(self.unit.budget.check()?)
@@ -125,8 +129,7 @@ impl Lowering<'_> {
                 let paid = self.unit.budget.spend(FACTS_FUEL + callers.successors(instance).len());
                 paid.map_err(|exhausted| Refusal::from(exhausted).at(body.place()))?;
                 self.analysis.facts[slot(instance, mode)] = found;
-                // Runs need not be exact, and are not worth more rounds.
-                if (Facts { runs: known.runs, ..found }) != known {
+                if found != known {
                     let stale = callers.successors(instance).iter();
                     pending
                         .extend(stale.filter(|&&it| !std::mem::replace(&mut is_pending[it], true)));

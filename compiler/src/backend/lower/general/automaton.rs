@@ -5,8 +5,8 @@
 use rustc_hash::FxHashMap;
 use treenail_vm::FieldId;
 use treenail_vm::bytecode::{
-    ByteSet, Expected, GeneralId, GeneralRule, GeneralState, Guard, LAYOUT_BYTES, LAYOUT_FUEL,
-    Label, MAX_INSTRUCTIONS, Move, Shape, Symbol, Tag, When,
+    ByteSet, Captures, Expected, GeneralId, GeneralRule, GeneralState, Guard, LAYOUT_BYTES,
+    LAYOUT_FUEL, Label, MAX_INSTRUCTIONS, Move, Shape, Symbol, Tag, When,
 };
 
 use super::facts::{Facts, First, blanks};
@@ -41,6 +41,8 @@ pub(super) struct Automaton {
     is_leading: bool,
     /// How many expressions are being built.
     depth: u8,
+    /// How many of them are labels that need a capture.
+    captures: u8,
     /// The code for a run of expressions, by its address and length and their label. Each counted
     /// round needs it again.
     code: FxHashMap<(*const Expr, usize, Option<FieldId>), Id>,
@@ -62,6 +64,7 @@ impl Automaton {
             may_copy: false,
             is_leading,
             depth: 0,
+            captures: 0,
             code: FxHashMap::default(),
         }
     }
@@ -77,8 +80,14 @@ impl Automaton {
         let state = &self.states[to.index()];
         match self.may_copy && self.can_be_copied[to.index()] {
             true => state.moves.clone(),
-            false => vec![Move { guard: state.guard, ..unguarded(Symbol::Empty, to) }],
+            false => vec![self.step(state.guard, When::Always, Symbol::Empty, to)],
         }
+    }
+
+    /// A move inside the labels that are being built.
+    fn step(&self, guard: Option<Guard>, when: When, symbol: Symbol, to: Label) -> Move {
+        let captures = Captures { continued: self.captures, opened: Vec::new() };
+        Move { guard, when, symbol, to, captures: (self.captures > 0).then(|| captures.into()) }
     }
 
     /// The cases that a move must tell apart, and whether it is led for being the first.
@@ -91,7 +100,7 @@ impl Automaton {
 }
 
 pub(super) fn unguarded(symbol: Symbol, to: Label) -> Move {
-    Move { guard: None, when: When::Always, symbol, to }
+    Move { guard: None, when: When::Always, symbol, to, captures: None }
 }
 
 impl Lowering<'_> {
@@ -163,7 +172,7 @@ impl Lowering<'_> {
                         mode,
                         is_leading,
                         is_open: exit.follow.is_open,
-                        is_hasty: exit.follow.is_hasty,
+                        aim: exit.follow.aim,
                     })
                 }))
             }
@@ -183,15 +192,11 @@ impl Lowering<'_> {
             }
             K::Field { name, body } => {
                 let label = Some(self.unit.tables.field(name));
-                let is_leaf = context.mode != Mode::Token && !self.survey.could_make_node(body);
-                let tag = match is_leaf {
-                    true => Some(Tag::new(Shape::Node, self.unit.tables.rule(name), label)),
-                    false => self.capture_tag(body, Context { label, ..context }),
-                };
-                if tag.is_none() {
-                    self.moves(automaton, body, exit, Context { label, ..context })
+                if context.mode == Mode::Token || self.survey.could_make_node(body) {
+                    self.labelled_moves(automaton, body, exit, Context { label, ..context })
                 } else {
-                    Ok(self.rule_moves(automaton, facts, exit, tag, |this, is_first| {
+                    let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
+                    Ok(self.rule_moves(automaton, facts, exit, Some(tag), |this, is_first| {
                         this.part(body, exit.follow, context, is_first)
                     }))
                 }
@@ -200,6 +205,30 @@ impl Lowering<'_> {
         };
         automaton.depth -= 1;
         moves
+    }
+
+    /// The moves that start `body`, which open a capture if the label of `context` needs one.
+    fn labelled_moves(
+        &mut self,
+        automaton: &mut Automaton,
+        body: &Expr,
+        exit: Exit,
+        context: Context,
+    ) -> Moves {
+        let tag = self.capture_tag(body, context);
+        // A token has no nodes to put it on.
+        let label = context.label.filter(|_| context.mode != Mode::Token);
+        let outer = automaton.captures;
+        automaton.captures += u8::from(tag.is_some());
+        let mut moves = self.moves(automaton, body, exit, Context { label, ..context })?;
+        automaton.captures = outer;
+        // The others are copies of what follows, for where `body` matches nothing.
+        let captures = moves.iter_mut().filter_map(|step| step.captures.as_deref_mut());
+        for inner in captures.filter(|it| it.continued > outer) {
+            inner.continued = outer;
+            inner.opened.splice(..0, tag);
+        }
+        Ok(moves)
     }
 
     /// Neighbours that are plain code share a procedure.
@@ -317,7 +346,7 @@ impl Lowering<'_> {
             false => self.moves(automaton, body, again, context)?,
         };
         let moves = [&round[..], &automaton.through(exit.to)].concat();
-        self.keep(moves.len())?;
+        self.keep(0, &moves)?;
         automaton.can_be_copied[again.to.index()] = !facts.nullable && moves.len() <= MAX_COPIED;
         automaton.states[again.to.index()].moves = moves;
         Ok((round, again))
@@ -334,7 +363,7 @@ impl Lowering<'_> {
         let guard = self.guard(facts.before(exit.follow.first), automaton.is_leading);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
             let symbol = Symbol::Rule { rule: callee(self, is_first), tag };
-            Move { guard, when, symbol, to: exit.to }
+            automaton.step(guard, when, symbol, exit.to)
         });
         each.collect()
     }
@@ -370,7 +399,7 @@ impl Lowering<'_> {
         let each = automaton.cases().iter().map(|&(when, is_first)| {
             let symbol =
                 Symbol::Plain { procedure, led: is_first || context.mode == Mode::Skipping };
-            Move { guard, when, symbol, to: exit.to }
+            automaton.step(guard, when, symbol, exit.to)
         });
         each.collect()
     }
@@ -381,13 +410,17 @@ impl Lowering<'_> {
         moves: Vec<Move>,
         follow: Follow,
     ) -> Result<Exit, Refusal> {
-        self.keep(1 + moves.len())?;
+        self.keep(1, &moves)?;
         let guard = self.guard(follow.first, automaton.is_leading);
         Ok(Exit { to: automaton.add(guard, moves), follow })
     }
 
-    /// Pays for this many states and moves.
-    fn keep(&mut self, count: usize) -> Result<(), Refusal> {
+    /// Pays for this many states, and for some moves.
+    fn keep(&mut self, states: usize, moves: &[Move]) -> Result<(), Refusal> {
+        let count = states + moves.len();
+        let captures = moves.iter().filter_map(|step| step.captures.as_ref());
+        let size = |it: &Captures| size_of::<Captures>() + it.opened.capacity() * size_of::<Tag>();
+        self.unit.budget.hold(captures.map(|it| size(it)).sum());
         self.variants.size += count;
         if self.variants.size > MAX_INSTRUCTIONS {
             let hint =

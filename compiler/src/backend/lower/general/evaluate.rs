@@ -7,7 +7,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::ByteSet;
 
 use super::facts::{Facts, First, blanks};
-use super::rescans::Runs;
 use crate::backend::Refusal;
 use crate::backend::lower::{Context, Lowering, Mode};
 use crate::expr::{Expr, ExprKind};
@@ -168,7 +167,6 @@ impl Lowering<'_> {
             nullable: traits.nullable,
             can_be_blank,
             raises: traits.raises,
-            runs: Runs::terminal(head.first, traits.nullable),
             ..Facts::NEVER
         };
         let facts = Facts { is_pure: !traits.nullable || !traits.fallible, ..facts.single() };

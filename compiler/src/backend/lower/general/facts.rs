@@ -2,7 +2,8 @@
 
 use treenail_vm::bytecode::ByteSet;
 
-use super::rescans::Runs;
+/// A loop under a larger count stays plain code, since an automaton would write the count out.
+const MAX_WRITTEN_OUT: u32 = 256;
 
 /// The bytes that guards look past. Any set would be sound. This one is what grammars without skip
 /// rules allow between their tokens, so that one byte of it tells nothing of what follows.
@@ -43,7 +44,8 @@ pub(super) struct Facts {
     /// No part of it that may match nothing can fail.
     pub is_pure: bool,
     pub raises: bool,
-    pub runs: Runs,
+    /// It holds a repetition without bound that could be states of an automaton.
+    pub has_loop: bool,
 }
 
 impl First {
@@ -107,17 +109,16 @@ impl Facts {
         is_decided: true,
         is_pure: true,
         raises: false,
-        runs: Runs::NEVER,
+        has_loop: false,
     };
-    pub const EMPTY: Self =
-        Self { nullable: true, is_byte: false, runs: Runs::EMPTY, ..Self::NEVER };
+    pub const EMPTY: Self = Self { nullable: true, is_byte: false, ..Self::NEVER };
 
     /// Of something with one result at most. An error depends on what else is tried, so nothing
     /// that raises one is taken as decided.
     pub fn single(self) -> Self {
         let (is_decided, is_pure) = (!self.raises, !self.nullable);
-        let (more, firm, runs) = (First::NONE, ByteSet::EMPTY, self.runs.single());
-        Self { more, firm, is_decided, is_pure, runs, ..self.opaque() }
+        let (more, firm) = (First::NONE, ByteSet::EMPTY);
+        Self { more, firm, is_decided, is_pure, has_loop: false, ..self.opaque() }
     }
 
     /// Of something whose matches depend on more than the text that they consume.
@@ -168,7 +169,6 @@ impl Facts {
             },
             is_byte: false,
             is_decided: both.is_decided && !self.more.meets(next.first, skippable),
-            runs: self.runs.then(next.runs),
             ..both
         }
     }
@@ -196,7 +196,8 @@ impl Facts {
             Some(1) => self,
             _ => self.then(self, skippable),
         };
-        let rounds = Self { runs: self.runs.repeated(min, max), ..rounds };
+        let has_loop = (self.has_loop || max.is_none()) && max.unwrap_or(min) <= MAX_WRITTEN_OUT;
+        let rounds = Self { has_loop, ..rounds };
         if max == Some(min) {
             return rounds;
         }
@@ -224,7 +225,7 @@ impl Facts {
             is_decided: self.is_decided && other.is_decided,
             is_pure: self.is_pure && other.is_pure,
             raises: self.raises || other.raises,
-            runs: self.runs.or(other.runs),
+            has_loop: self.has_loop || other.has_loop,
         }
     }
 }

@@ -1,9 +1,7 @@
-//! From general rules to automata: one for each mode and kind of place that a rule is called in.
+//! From general rules to automata: one for each mode, [`Aim`] and kind of place that a rule is called in.
 //!
 //! With the optimizer, whatever the next byte decides is lowered as plain code instead, and each
-//! state and move is guarded by the bytes with which a parse can go on. A *hasty* automaton is for
-//! when one tree is wanted. It leaves out parses that cannot be the preferred one, and has no plain
-//! code that would read the same text again and again.
+//! state and move is guarded by the bytes with which a parse can go on.
 
 mod analysis;
 mod automaton;
@@ -60,7 +58,19 @@ struct Variant {
     is_leading: bool,
     /// A prefix or a longest match can end with it, so anything may follow.
     is_open: bool,
-    is_hasty: bool,
+    aim: Aim,
+}
+
+/// What an automaton is for. Only the first kind is needed; the others make a search faster.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Aim {
+    /// Every parse.
+    Forest,
+    /// Every parse, with no plain code that would read the same text again and again. A prefix
+    /// parse has this alone, whether it wants one tree or all.
+    Prefixes,
+    /// That, less the parses that cannot be the preferred one.
+    OneTree,
 }
 
 /// What can come after an expression.
@@ -68,11 +78,11 @@ struct Variant {
 struct Follow {
     first: First,
     is_open: bool,
-    is_hasty: bool,
+    aim: Aim,
 }
 
 impl Follow {
-    const OPEN: Self = Self { first: First::ANY, is_open: true, is_hasty: false };
+    const OPEN: Self = Self { first: First::ANY, is_open: true, aim: Aim::Forest };
 
     fn behind(self, facts: Facts) -> Self {
         Self {
@@ -109,9 +119,8 @@ impl Lowering<'_> {
 
     /// Plain code for the longest match of a general rule.
     pub(super) fn longest_of_rule(&mut self, instance: usize, mode: Mode) -> Id {
-        let is_hasty = self.analysis.may_hurry();
-        let rule =
-            self.variant(Variant { instance, mode, is_leading: false, is_open: true, is_hasty });
+        let aim = self.analysis.simplest(Aim::OneTree);
+        let rule = self.variant(Variant { instance, mode, is_leading: false, is_open: true, aim });
         let consumes = !self.analysis.of_rule(instance, mode).nullable;
         self.goal(Goal { rule, whole: None, preferred: None, consumes, skips: mode != Mode::Token })
     }
@@ -136,8 +145,9 @@ impl Lowering<'_> {
         let mode = self.callee_mode(instance, context.mode);
         let facts = self.analysis.of_rule(instance, mode);
         let end = First { led: self.has_skip.then_some(Default::default()), ..First::default() };
-        let end = Follow { first: end, is_open: false, is_hasty: false };
-        let may_hurry = self.analysis.may_hurry();
+        let end = Follow { first: end, is_open: false, aim: Aim::Forest };
+        let [prefixes, one_tree] =
+            [Aim::Prefixes, Aim::OneTree].map(|it| self.analysis.simplest(it));
         let mut root = |follow: Follow| {
             let mut automaton = Automaton::new(false, None);
             let mut to = GeneralRule::END;
@@ -153,8 +163,8 @@ impl Lowering<'_> {
                 Symbol::Plain { procedure: self.leaf(root, instance), led: is_led }
             } else {
                 let is_leading = is_led && mode != Mode::Skipping;
-                let Follow { is_open, is_hasty, .. } = follow;
-                let rule = self.variant(Variant { instance, mode, is_leading, is_open, is_hasty });
+                let Follow { is_open, aim, .. } = follow;
+                let rule = self.variant(Variant { instance, mode, is_leading, is_open, aim });
                 Symbol::Rule { rule, tag: Some(tag) }
             };
             automaton.add(None, vec![automaton::unguarded(symbol, to)]);
@@ -162,8 +172,8 @@ impl Lowering<'_> {
             self.unit.general.rules[id.index()].states = automaton.states;
             id
         };
-        let (rule, whole) = (root(Follow::OPEN), Some(root(end)));
-        let preferred = may_hurry.then(|| root(Follow { is_hasty: true, ..end }));
+        let (rule, whole) = (root(Follow { aim: prefixes, ..Follow::OPEN }), Some(root(end)));
+        let preferred = (one_tree != Aim::Forest).then(|| root(Follow { aim: one_tree, ..end }));
         self.goal(Goal { rule, whole, preferred, consumes: !facts.nullable, skips: true })
     }
 
@@ -176,15 +186,17 @@ impl Lowering<'_> {
         };
         self.unit.origin = Origin { rule: self.rule_id(context.instance), place: expr.place() };
         match variant {
-            Some(variant) if variant.is_hasty && !self.affords(&expr) => self.forward(id, variant),
+            Some(variant) if variant.aim != Aim::Forest && !self.affords(&expr) => {
+                self.forward(id, variant)
+            }
             _ => self.fill(id, &expr, follow, context, is_leading)?,
         }
         Ok(true)
     }
 
-    /// Makes a hasty automaton that the budget does not allow a call of the ordinary one.
+    /// Makes an automaton that the budget does not allow a call of the one for a forest.
     fn forward(&mut self, id: GeneralId, variant: Variant) {
-        let callee = self.variant(Variant { is_hasty: false, ..variant });
+        let callee = self.variant(Variant { aim: Aim::Forest, ..variant });
         let mut automaton = Automaton::new(false, None);
         let symbol = Symbol::Rule { rule: callee, tag: None };
         automaton.add(None, vec![automaton::unguarded(symbol, GeneralRule::END)]);
@@ -216,7 +228,7 @@ impl Lowering<'_> {
         if let Some(&id) = self.variants.ids.get(&variant) {
             return id;
         }
-        let Variant { instance, mode, is_leading, is_open, is_hasty } = variant;
+        let Variant { instance, mode, is_leading, is_open, aim } = variant;
         let (id, rule) = (self.new_rule(instance), self.rule(instance));
         let name = has_description(rule).then(|| self.description(rule));
         let new = &mut self.unit.general.rules[id.index()];
@@ -226,7 +238,7 @@ impl Lowering<'_> {
         self.variants.pending.push(Pending {
             id,
             expr: self.checked.instances[instance].body.clone(),
-            follow: Follow { first, is_open, is_hasty },
+            follow: Follow { first, is_open, aim },
             context: Context { instance, mode, label: None, skipped: false, bit: 0 },
             is_leading,
             variant: Some(variant),
@@ -271,16 +283,17 @@ impl Lowering<'_> {
         })
     }
 
-    /// Whether plain code finds the only match that can lead anywhere or, in haste, the preferred one.
+    /// Whether plain code finds the only match that can lead anywhere or, for one tree, the preferred one.
     fn is_settled(&self, facts: Facts, follow: Follow) -> bool {
         self.optimize
             && facts.is_decided
             && (!facts.more.meets(follow.first, self.analysis.skippable)
-                || follow.is_hasty && self.analysis.may_absorb && facts.can_absorb(follow.first))
+                || follow.aim == Aim::OneTree && facts.can_absorb(follow.first))
     }
 
     /// Whether it is better as states, although plain code would find its match.
     fn rescans(&self, expr: &Expr, follow: Follow) -> bool {
-        follow.is_hasty && self.analysis.rescans.contains(&std::ptr::from_ref(expr.kind()))
+        follow.aim != Aim::Forest
+            && self.analysis.rescans.contains(&std::ptr::from_ref(expr.kind()))
     }
 }

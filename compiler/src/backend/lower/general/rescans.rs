@@ -1,79 +1,57 @@
-//! Finds the loops that, as plain code, would read one run of text from each of its positions.
+//! Finds the loops that, as plain code, might read one run of text from each of its positions.
 //!
 //! In `([0-9]+ '.' | [0-9])*` the next byte decides `[0-9]+ '.'`. But on `n` digits the outer loop
 //! starts it `n` times, and each time it reads to the end. As states of an automaton those attempts
 //! merge, and the search for one tree is linear.
 //!
-//! The analysis considers runs of one repeated byte, which stand for runs of a class. It chooses
-//! between two ways to the same result, so it need not be exact.
+//! It takes a rival parse to start an expression again within its own text, so any loop counts
+//! that is repeated and has a rival. This only chooses between two ways to the same result.
 
 use std::collections::VecDeque;
 
-use treenail_vm::bytecode::ByteSet;
+use treenail_vm::bytecode::{ByteSet, Nesting};
 
-use super::facts::blanks;
+use super::facts::{Facts, blanks};
 use crate::backend::lower::{Lowering, Mode};
 use crate::expr::{Expr, ExprKind};
 
-/// What an expression does on a long run of one byte. Each set holds the bytes for which it is so.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Runs {
-    /// It can match within the run, perhaps by matching nothing.
-    passes: ByteSet,
-    /// It can match some of the run.
-    takes: ByteSet,
-    /// It can read on to the end of the run.
-    scans: ByteSet,
-    /// It can end at every position of the run.
-    stops: ByteSet,
+/// How an expression may be started.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Starts {
+    is_repeated: bool,
+    rival: Rival,
 }
 
-impl Runs {
-    pub const NEVER: Self = Self {
-        passes: ByteSet::EMPTY,
-        takes: ByteSet::EMPTY,
-        scans: ByteSet::EMPTY,
-        stops: ByteSet::EMPTY,
-    };
-    pub const EMPTY: Self = Self { passes: ByteSet::ALL, ..Self::NEVER };
+/// What another parse may take, while it starts the expression again and again.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Rival {
+    #[default]
+    Nothing,
+    /// Many grammars are ambiguous only in their white space, and their tokens stay plain code.
+    Blanks,
+    Anything,
+}
 
-    pub fn terminal(first: ByteSet, is_nullable: bool) -> Self {
-        Self { passes: if is_nullable { ByteSet::ALL } else { first }, takes: first, ..Self::NEVER }
+impl Starts {
+    /// With a rival for the bytes in `contested`.
+    fn against(self, contested: ByteSet) -> Self {
+        let rival = match contested {
+            ByteSet::EMPTY => Rival::Nothing,
+            _ if contested.is_subset(&blanks()) => Rival::Blanks,
+            _ => Rival::Anything,
+        };
+        Self { rival: self.rival.max(rival), ..self }
     }
 
-    /// Of something that stays plain code in any case.
-    pub fn single(self) -> Self {
-        Self { scans: ByteSet::EMPTY, stops: ByteSet::EMPTY, ..self }
+    /// The same for a rival that only matters in a loop.
+    fn if_repeated(self, contested: ByteSet) -> Self {
+        if self.is_repeated { self.against(contested) } else { self }
     }
 
-    pub fn then(self, next: Self) -> Self {
-        let passes = self.passes & next.passes;
+    fn join(self, other: Self) -> Self {
         Self {
-            passes,
-            takes: (self.takes | next.takes) & passes,
-            scans: self.scans | self.passes & next.scans,
-            stops: self.stops & next.passes | self.passes & next.stops,
-        }
-    }
-
-    pub fn or(self, other: Self) -> Self {
-        Self {
-            passes: self.passes | other.passes,
-            takes: self.takes | other.takes,
-            scans: self.scans | other.scans,
-            stops: self.stops | other.stops,
-        }
-    }
-
-    /// A large count is left alone, since an automaton would have to write it out.
-    pub fn repeated(self, min: u32, max: Option<u32>) -> Self {
-        let rounds = if min == 0 { self.or(Self::EMPTY) } else { self };
-        match (min, max) {
-            (0..=4, None) => {
-                Self { scans: self.scans | self.takes, stops: self.stops | self.takes, ..rounds }
-            }
-            (_, Some(1)) => rounds,
-            _ => rounds.single(),
+            is_repeated: self.is_repeated || other.is_repeated,
+            rival: self.rival.max(other.rival),
         }
     }
 }
@@ -82,56 +60,88 @@ impl Lowering<'_> {
     /// Fills [`Analysis::rescans`](super::Analysis::rescans), as far as the budget allows.
     pub(super) fn find_rescans(&mut self) {
         let instances = &self.checked.instances;
-        let mut pending =
-            VecDeque::from_iter((0..instances.len()).filter(|&it| self.is_general(it)));
-        let mut is_pending = vec![true; instances.len()];
-        // By instance: the bytes on a run of which it may be called at every position.
-        let mut restarts = vec![ByteSet::EMPTY; instances.len()];
-        while let Some(caller) = pending.pop_front().filter(|_| self.unit.budget.can_optimize()) {
-            is_pending[caller] = false;
-            self.mark_rescans(&instances[caller].body, restarts[caller], &mut |callee, bytes| {
-                if !bytes.is_subset(&restarts[callee]) {
-                    restarts[callee] = restarts[callee] | bytes;
-                    pending.extend(
-                        (!std::mem::replace(&mut is_pending[callee], true)).then_some(callee),
-                    );
+        let mut rules = VecDeque::from_iter((0..instances.len()).filter(|&it| self.is_general(it)));
+        let mut known = vec![Starts::default(); instances.len()];
+        while let Some(caller) = rules.pop_front() {
+            let mut pending = vec![(&instances[caller].body, known[caller])];
+            while let Some((expr, starts)) = pending.pop() {
+                if !self.unit.budget.can_optimize() {
+                    return;
                 }
-            });
-        }
-    }
-
-    /// `restarts` holds the bytes on a run of which `expr` may start at every position.
-    fn mark_rescans(
-        &mut self,
-        expr: &Expr,
-        mut restarts: ByteSet,
-        call: &mut dyn FnMut(usize, ByteSet),
-    ) {
-        if self.is_plain(expr) {
-            return;
-        }
-        if !(restarts & self.runs(expr).scans).is_empty() {
-            self.analysis.rescans.insert(expr.kind());
-        }
-        match expr.kind() {
-            ExprKind::Rule { name, .. } => call(self.checked.by_key[name], restarts),
-            ExprKind::Repeat { body, max: None, .. } => restarts = restarts | self.runs(body).takes,
-            _ => {}
-        }
-        // A loop over white space that absorbs the next one ends only once.
-        let absorbed = if self.analysis.may_absorb { blanks() } else { ByteSet::EMPTY };
-        for child in expr.kind().children() {
-            self.mark_rescans(child, restarts, call);
-            if matches!(expr.kind(), ExprKind::Sequence(_)) {
-                let runs = self.runs(child);
-                restarts = restarts & runs.passes | (runs.stops - absorbed);
+                if self.is_plain(expr) {
+                    continue;
+                }
+                let facts = self.facts(expr, Mode::Tight);
+                let has_rival = match starts.rival {
+                    Rival::Nothing => false,
+                    Rival::Blanks => !(facts.first.here & blanks()).is_empty(),
+                    Rival::Anything => true,
+                };
+                if has_rival && facts.has_loop {
+                    self.analysis.rescans.insert(expr.kind());
+                }
+                match expr.kind() {
+                    // Under GLL, each call would keep its own states, which costs more than reading again.
+                    ExprKind::Rule { .. } if self.analysis.nesting[caller] != Nesting::Guarded => {}
+                    ExprKind::Rule { name, .. } => {
+                        let callee = self.checked.by_key[name];
+                        let joined = known[callee].join(starts);
+                        if std::mem::replace(&mut known[callee], joined) != joined {
+                            rules.push_back(callee);
+                        }
+                    }
+                    kind => pending.extend(kind.children().zip(self.starts_of_parts(kind, starts))),
+                }
             }
         }
     }
 
-    /// Apart from the recursion, because facts are large.
-    #[inline(never)]
-    fn runs(&self, expr: &Expr) -> Runs {
-        self.facts(expr, Mode::Tight).runs
+    fn starts_of_parts(&self, kind: &ExprKind, starts: Starts) -> Vec<Starts> {
+        let parts = kind.children().map(|part| self.facts(part, Mode::Tight));
+        match kind {
+            ExprKind::Sequence(items) => self.starts_of_items(items, starts),
+            ExprKind::Repeat { max: None, .. } => Vec::from_iter(parts.map(|body| {
+                let contested = body.more.here & body.first.here;
+                let blank =
+                    if body.can_be_blank && !body.is_decided { blanks() } else { ByteSet::EMPTY };
+                Starts { is_repeated: true, ..starts }.against((contested - blanks()) | blank)
+            })),
+            _ => {
+                let firsts = Vec::from_iter(parts.map(|part| part.first.here - blanks()));
+                let (mut seen, mut contested) = (ByteSet::EMPTY, ByteSet::EMPTY);
+                for &first in &firsts {
+                    (seen, contested) = (seen | first, contested | seen & first);
+                }
+                firsts.iter().map(|&first| starts.if_repeated(first & contested)).collect()
+            }
+        }
+    }
+
+    fn starts_of_items(&self, items: &[Expr], mut starts: Starts) -> Vec<Starts> {
+        // A loop over white space that absorbs the next one ends only once.
+        let absorbed = if self.analysis.may_absorb { blanks() } else { ByteSet::EMPTY };
+        let (mut before, mut found) = (Facts::EMPTY, Vec::new());
+        for item in items {
+            let facts = self.facts(item, Mode::Tight);
+            let contested = (before.more.here & facts.first.here) - absorbed;
+            // A loop before it starts it at each of its own ends.
+            starts = if before.has_loop {
+                starts.against(contested)
+            } else {
+                starts.if_repeated(contested)
+            };
+            found.push(starts);
+            if starts.rival == Rival::Blanks && !facts.is_transparent() {
+                starts.rival = Rival::Nothing;
+            }
+            before = before.then(facts, self.analysis.skippable);
+        }
+        let mut after = Facts::EMPTY;
+        for (item, starts) in items.iter().zip(&mut found).rev() {
+            let facts = self.facts(item, Mode::Tight);
+            *starts = starts.if_repeated((facts.more.here & after.first.here) - absorbed);
+            after = facts.then(after, self.analysis.skippable);
+        }
+        found
     }
 }

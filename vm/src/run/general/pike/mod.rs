@@ -5,33 +5,33 @@
 //! began, as a GLL frame does, and that is what makes nested repetitions linear. No forest is built:
 //! a thread records its decisions, and the winner's are replayed to write the tree.
 //!
-//! The search gives way to GLL, which runs a callee once for all its callers, in three cases:
-//!
-//! - A left-recursive call prefers its longest match, which the order of threads cannot express.
-//! - A recursive rule is called at one position with two ways to go on, as `b` is in
-//!   `a <- b '+' a | b` with `b <- '(' a ')'`. Each level of nesting would double the stacks.
-//! - It runs out of credit, because many more stacks than states are in play.
+//! Some calls are handed to GLL: see [`shared`]. The whole match starts again with GLL if the search
+//! runs out of credit, because many more stacks than states are in play.
 
 mod history;
 mod leaves;
+mod shared;
 mod stacks;
 
 pub(super) use leaves::Kept;
 
 use super::agenda::Key;
-use super::chart::NONE;
+use super::chart::{FrameId, ItemId, NONE};
+use super::choose::Chooser;
 use super::misses::Miss;
+use super::script::Script;
 use super::search::{Pause, Search};
 use super::table::{Table, pair};
 use super::write::Writer;
 use crate::LimitError;
 use crate::bytecode::{Expected, GeneralId, GeneralRule, Module, Nesting, When};
-use crate::graph::{Automata, MoveId, StateId, Work};
+use crate::graph::{MoveId, StateId, Work};
 use crate::run::budget::Budget;
 use crate::run::{Allowance, ReusableVec};
 use crate::tape::Entry;
 use history::{Histories, History};
 use leaves::Leaves;
+use shared::SharedCalls;
 use stacks::{Stack, Stacks};
 
 /// The search earns this many steps for each position, and for each state that it visits there.
@@ -57,8 +57,7 @@ pub(super) struct Pike {
     winner: Option<Thread>,
     /// By state and stack, where the first thread that passes this position goes on.
     passing: Table,
-    /// The numbers in `leaves` of this position's leaves in the chart.
-    leaf_ids: ReusableVec<u32>,
+    shared: SharedCalls,
     stacks: Stacks,
     histories: Histories,
     leaves: Leaves,
@@ -75,14 +74,26 @@ struct Thread {
     stack: Stack,
     /// Where it goes on. A plain procedure may take it far ahead of the others.
     pos: u32,
+    /// The call that GLL runs for it, or [`NO_CALL`]. With one, `state` is where that returns to.
+    call: FrameId,
     history: History,
 }
+
+const NO_CALL: FrameId = FrameId(NONE);
 
 #[derive(Clone, Copy)]
 struct Task {
     thread: Thread,
     /// [`NONE`] until it has entered its state.
     next_move: u32,
+}
+
+impl Thread {
+    /// Whether it has nothing to do at a position.
+    #[inline]
+    fn is_ahead_of(self, pos: u32) -> bool {
+        self.pos > pos && self.call == NO_CALL
+    }
 }
 
 impl Pike {
@@ -93,13 +104,14 @@ impl Pike {
         self.later.clear();
         self.tasks.clear();
         self.passing.clear();
-        self.leaf_ids.clear();
+        self.shared.begin(origin.chart);
         self.histories.clear();
         self.leaves.clear();
         (self.winner, self.steps, self.credit) = (None, 0, FIRST_CREDIT);
         let stack = self.stacks.begin(&module.general.rules[origin.rule.index()], search.budget)?;
         let state = search.automata.start(origin.rule);
-        let thread = Thread { state, stack, pos: origin.pos, history: History::EMPTY };
+        let thread =
+            Thread { state, stack, pos: origin.pos, call: NO_CALL, history: History::EMPTY };
         search.budget.push(&mut self.waiting, thread)
     }
 
@@ -114,13 +126,17 @@ impl Pike {
                     continue;
                 }
                 match self.waiting.pop() {
-                    Some(thread) if thread.pos > pos => self.pass(thread, search.budget)?,
+                    Some(thread) if thread.is_ahead_of(pos) => self.pass(thread, search.budget)?,
                     Some(thread) => self.fork(thread, search.budget)?,
                     None => break,
                 }
             }
-            match self.later.iter().map(|thread| thread.pos).min() {
-                Some(pos) if search.run.raised.is_none() => self.advance(pos, search),
+            let mut nearest = self.later.iter().map(|thread| thread.pos).min();
+            if self.shared.is_active() {
+                nearest = self.shared.end_position(nearest, search, module)?;
+            }
+            match nearest {
+                Some(pos) if search.run.raised.is_none() => self.advance(pos, search)?,
                 _ => return Ok(()),
             }
         }
@@ -131,24 +147,24 @@ impl Pike {
         self.winner.map(|winner| winner.pos)
     }
 
-    /// Takes the result of a procedure, for which the chart has just got a leaf.
-    pub fn add_leaf(
+    /// Numbers the match of a procedure, whose entries are the last on the tape.
+    pub fn keep_leaf(
         &mut self,
-        leaf: Option<Kept>,
+        leaf: Kept,
         tape: (&mut Vec<Entry>, usize),
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
-        let id = leaf.map_or(Ok(NONE), |leaf| self.leaves.intern(leaf, tape, budget))?;
-        budget.push(&mut self.leaf_ids, id)
+    ) -> Result<u32, LimitError> {
+        self.leaves.intern(leaf, tape, budget)
     }
 
     /// Replays the winner's decisions from the start of a rule.
     pub fn write(
         &mut self,
         (rule, skips): (GeneralId, bool),
-        automata: &Automata,
+        chooser: &mut Chooser<'_>,
         writer: &mut Writer<'_>,
     ) -> Result<(), LimitError> {
+        let (automata, rules) = (chooser.automata, &chooser.module.general.rules);
         let winner = self.winner.expect("the goal has matched");
         let mut history = self.histories.read(winner.history, writer.budget())?;
         let mut state = automata.start(rule);
@@ -164,6 +180,7 @@ impl Pike {
             }
             let index = station.moves.start + history.choice(station.moves.len() as u32);
             let step = automata.transition(MoveId(index));
+            writer.capture(MoveId(index))?;
             state = step.to;
             match step.work {
                 Work::Empty => {}
@@ -172,10 +189,16 @@ impl Pike {
                     writer.byte(writer.pos() + skipped);
                 }
                 Work::Plain { .. } => writer.leaf(self.leaves.get(history.leaf()))?,
-                Work::Rule { rule, tag, .. } => {
+                Work::Rule { rule, tag, is_recursive } => {
                     writer.enter(rule, tag)?;
-                    writer.budget().push(&mut self.returns, state)?;
-                    state = automata.start(rule);
+                    if !can_run(&rules[rule.index()]) || is_recursive && history.choice(2) == 1 {
+                        let (found, script) = (ItemId(history.number()), &mut Script::preferred());
+                        writer
+                            .parse(found, chooser, script, |leaf, _| self.leaves.get(leaf.kept))?;
+                    } else {
+                        writer.budget().push(&mut self.returns, state)?;
+                        state = automata.start(rule);
+                    }
                 }
             }
         }
@@ -185,7 +208,7 @@ impl Pike {
         self.waiting.recycle(allowance);
         self.later.recycle(allowance);
         self.tasks.recycle(allowance);
-        self.leaf_ids.recycle(allowance);
+        self.shared.recycle(allowance);
         self.returns.recycle(allowance);
         self.passing.recycle(allowance);
         self.stacks.recycle(allowance);
@@ -194,10 +217,8 @@ impl Pike {
     }
 
     #[inline]
-    fn advance(&mut self, pos: u32, search: &mut Search<'_>) {
-        search.go_to(pos);
-        search.chart.truncate(search.run.origin.chart);
-        self.leaf_ids.clear();
+    fn advance(&mut self, pos: u32, search: &mut Search<'_>) -> Result<(), LimitError> {
+        self.shared.advance(pos, &mut self.later, search)?;
         self.passing.clear();
         self.stacks.advance();
         (self.steps, self.credit) = (0, self.credit.saturating_add(STEPS_EARNED).min(MAX_CREDIT));
@@ -210,6 +231,7 @@ impl Pike {
             };
             histories.collect(each_live, search.budget);
         }
+        Ok(())
     }
 
     /// Works on the top task until it ends or forks. A pause leaves it ready to go on.
@@ -222,6 +244,9 @@ impl Pike {
         next: Option<u8>,
     ) -> Result<(), Pause> {
         let (station, top) = (search.automata.state(thread.state), self.tasks.len() - 1);
+        if thread.call != NO_CALL {
+            return self.await_call(thread, search, module, next);
+        }
         if next_move == NONE {
             let passes = search.notes.is_some() || search.passes(station.guard, next)?;
             search.budget.spend(1)?;
@@ -242,7 +267,7 @@ impl Pike {
             search.budget.charge(1);
             match fork {
                 None => {}
-                Some(fork) if fork.pos > thread.pos => {
+                Some(fork) if fork.is_ahead_of(thread.pos) => {
                     let stack = self.stacks.after_input(fork.stack);
                     search.budget.push(&mut self.later, Thread { stack, ..fork })?;
                 }
@@ -271,8 +296,14 @@ impl Pike {
         {
             self.credit = self.credit.saturating_add(STEPS_EARNED);
         }
-        self.credit = self.credit.checked_sub(1).ok_or(Pause::NeedsGll)?;
+        self.pay(1)?;
         Ok(true)
+    }
+
+    #[inline]
+    fn pay(&mut self, steps: u32) -> Result<(), Pause> {
+        self.credit = self.credit.checked_sub(steps).ok_or(Pause::NeedsGll)?;
+        Ok(())
     }
 
     /// Returns from a rule.
@@ -327,24 +358,25 @@ impl Pike {
             }
             Work::Plain { procedure, led } => {
                 let miss = |at, expected| self.miss(thread, at, expected);
-                let Some((id, leaf)) = search.leaf(procedure, led, miss)? else { return Ok(None) };
-                let first = search.chart.leaves.len() - self.leaf_ids.len();
-                let id = self.leaf_ids[id as usize - first];
+                let Some((_, leaf)) = search.leaf(procedure, led, miss)? else { return Ok(None) };
                 self.histories.add_choice(&mut fork.history, choice, search.budget)?;
-                self.histories.add_leaf(&mut fork.history, id, search.budget)?;
+                self.histories.add_leaf(&mut fork.history, leaf.kept, search.budget)?;
                 // An empty match gives back what was skipped before it.
                 fork.pos = if leaf.end == leaf.start { thread.pos } else { leaf.end };
             }
             Work::Rule { rule, is_recursive, .. } => {
                 let callee = &module.general.rules[rule.index()];
-                let (agenda, key) = (&mut search.run.agenda, Key::recursive_call(rule));
-                let doubles =
-                    is_recursive && agenda.get_or_set(key, step.to.0, search.budget)? != step.to.0;
-                if doubles || !can_run(callee) {
-                    return Err(Pause::NeedsGll);
+                self.histories.add_choice(&mut fork.history, choice, search.budget)?;
+                let mut is_shared = !can_run(callee);
+                if is_recursive && !is_shared {
+                    is_shared = self.shared.would_double(rule, step.to, search)?;
+                    let choice = (is_shared.into(), 2);
+                    self.histories.add_choice(&mut fork.history, choice, search.budget)?;
+                }
+                if is_shared {
+                    return Ok(Some(self.share_call(rule, fork, search)?));
                 }
                 let (back, is_tail) = ((step.to, thread.stack), automata.state(step.to).is_end);
-                self.histories.add_choice(&mut fork.history, choice, search.budget)?;
                 fork.stack = self.stacks.call(callee, back, is_tail, search.budget)?;
                 fork.state = automata.start(rule);
             }
@@ -361,7 +393,7 @@ impl Pike {
     #[inline]
     fn pass(&mut self, thread: Thread, budget: &mut Budget) -> Result<(), Pause> {
         budget.spend(1)?;
-        self.credit = self.credit.checked_sub(1).ok_or(Pause::NeedsGll)?;
+        self.pay(1)?;
         let key = pair(thread.state.0, thread.stack.0);
         if self.passing.get_or_set(key, thread.pos, budget)? != Some(thread.pos) {
             budget.push(&mut self.later, thread)?;
