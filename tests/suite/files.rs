@@ -113,6 +113,22 @@ fn golden_files_give_their_results_and_use_every_opcode_and_section() {
 }
 
 #[test]
+fn a_file_has_the_oldest_version_that_can_hold_it() {
+    let version = |text: &str| treenail::compile(text).unwrap().to_bytes()[MAGIC.len()];
+    assert_eq!(version(r#"S <- key:%regex("[a-z]+(?-u:\b)") !."#), 1);
+    assert_eq!(version(r#"S <- %regex("(?-u:\b)[a-z]+")"#), 2);
+}
+
+#[test]
+fn a_golden_file_keeps_the_text_of_its_labels() {
+    let file = fs::read(repository().join("tests/golden/general-capture.pegc")).unwrap();
+    let program = Program::from_bytes(&file).unwrap();
+    let template = treenail::Template::new(&program, "<{arguments}>").unwrap();
+    let mut searcher = treenail::Searcher::from(Machine::new(&program));
+    assert_eq!(searcher.replace("f(,1,2,) f()", &template).unwrap(), "<,1,2,> <>");
+}
+
+#[test]
 fn a_golden_file_runs_with_its_host_functions() {
     let file = fs::read(repository().join("tests/golden/calls.pegc")).unwrap();
     let mut machine = Machine::new(&Program::from_bytes(&file).unwrap());

@@ -78,7 +78,9 @@ impl Module {
     /// The oldest version that can hold it, so that older releases load all that they can run.
     fn version(&self) -> u32 {
         let mut code = self.procedures.iter().flat_map(|procedure| &procedure.code);
-        if code.all(|instr| instr.opcode() <= LAST_OF_VERSION_1) { 1 } else { FORMAT_VERSION }
+        let is_old = code.all(|instr| instr.opcode() <= LAST_OF_VERSION_1)
+            && self.general.moves().all(|step| step.captures.is_none());
+        if is_old { 1 } else { FORMAT_VERSION }
     }
 
     pub fn decode(file: &[u8]) -> Result<Self, LoadError> {

@@ -92,9 +92,11 @@ impl Lowering<'_> {
 
     /// Notes that `body` gets a label, and tells whether that may be wider than its nodes.
     pub(super) fn note_label(&mut self, body: &Expr) -> bool {
-        let Edges { start, end, .. } = self.edges(body, MAX_DEPTH);
-        self.unit.has_captures |= !(start && end);
-        !(start && end)
+        let Edges { start, end, optional } = self.edges(body, MAX_DEPTH);
+        // A label with no node must be seen too, or a deeper one of its name would take its place.
+        let is_wide = !(start && end) || optional;
+        self.unit.has_captures |= is_wide;
+        is_wide
     }
 
     /// Marks the skip rules, once all else is lowered. With none, an empty mark in the trailer
