@@ -7,7 +7,7 @@
 
 use std::borrow::Cow;
 
-use treenail::{Machine, ParseError, Searcher, SyntaxError};
+use treenail::{Machine, Matches, ParseError, Searcher, SyntaxError, Template};
 
 use crate::machine::SetupArgs;
 
@@ -92,42 +92,55 @@ pub fn blame<'e>(
     blamed().map_or(Cow::Borrowed(errors), Cow::Owned)
 }
 
-/// Whether one of the first `count` matches would be no match, or a different one, if the broken
-/// bytes were characters beyond ASCII. If the limits leave that open, it is taken to be so.
+/// Whether one of the first `count` matches, or its replacement, would be different if the broken
+/// bytes were characters beyond ASCII. `None` if the limits leave that open.
 pub fn changes_a_match(
     searcher: &mut Searcher,
     setup: &SetupArgs,
+    template: &Template,
     text: &[u8],
     count: u64,
-) -> bool {
+) -> Option<bool> {
     let mut other = searcher.clone();
-    let mut agrees = |mend: Mend| {
+    let next = |matches: &mut Matches<'_>| {
+        let found = matches.next_match().ok()?;
+        Some(found.map(|tree| {
+            let mut replacement = Vec::new();
+            template.expand(&tree, &mut replacement);
+            (tree.root().span(), replacement)
+        }))
+    };
+    let mut differs = |mend: Mend| {
         let mended = mended(text, mend, setup.max_memory())?;
         let (mut matches, mut others) =
             (searcher.matches(text).limit(count), other.matches(&mended));
         // Each broken byte has become two.
         let (mut next_broken, mut shift) = (first_from(text, 0, true), 0);
-        let mut shifted = |offset: usize| {
-            while let Some(at) = next_broken.filter(|&at| at < offset) {
-                (next_broken, shift) = (first_from(text, at + 1, true), shift + 1);
-            }
-            offset + shift
-        };
-        while let Some(span) = matches.next_match().ok()?.map(|it| it.root().span()) {
-            let wanted = shifted(span.start)..shifted(span.end);
+        while let Some((span, replacement)) = next(&mut matches)? {
+            let [start, end] = [span.start, span.end].map(|offset| {
+                while let Some(at) = next_broken.filter(|&at| at < offset) {
+                    (next_broken, shift) = (first_from(text, at + 1, true), shift + 1);
+                }
+                offset + shift
+            });
             // Only binary forms step over broken bytes, and mending would upset their counts.
-            if wanted.len() > span.len() {
+            if end - start > span.len() {
+                if next_broken == Some(span.end) {
+                    return Some(true);
+                }
                 continue;
             }
-            let mut found = others.next_match().ok()??.root().span();
-            while found.start < wanted.start {
-                found = others.next_match().ok()??.root().span();
+            let mut found = next(&mut others)?;
+            while found.as_ref().is_some_and(|(span, _)| span.start < start) {
+                found = next(&mut others)?;
             }
-            (found == wanted).then_some(())?;
+            if found != Some((start..end, replacement)) {
+                return Some(true);
+            }
         }
-        Some(())
+        Some(false)
     };
-    agrees(char::from).and_then(|()| agrees(|_| 'é')).is_none()
+    Some(differs(char::from)? || differs(|_| 'é')?)
 }
 
 /// The offsets of the errors in a mended copy, and whether the parse gave a tree. The copy counts

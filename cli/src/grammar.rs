@@ -153,7 +153,8 @@ impl SourceArgs {
         Ok(loaded)
     }
 
-    fn load_unchecked(&self, path: &Path, start: Option<&str>) -> Outcome<Loaded> {
+    /// As [`Self::load`], where `start` need not be able to start a parse.
+    pub fn load_unchecked(&self, path: &Path, start: Option<&str>) -> Outcome<Loaded> {
         let (name, notation) = (files::input_name(path), Notation::of(path));
         self.check_fit(&name, notation)?;
         if let Some(bundled) = path.to_str().and_then(grammars::get) {

@@ -52,7 +52,7 @@ pub struct Diagram {
 
 impl Diagram {
     pub fn run(mut self) -> Outcome {
-        let loaded = self.source.load(&self.grammar, self.machine.rule.as_deref())?;
+        let loaded = self.source.load_unchecked(&self.grammar, self.machine.rule.as_deref())?;
         let destination = self.destination()?;
         let grammar = loaded.into_source("a compiled grammar has no rules left to draw")?;
         // The size comes first, since it is the quickest to tell.

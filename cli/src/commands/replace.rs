@@ -172,11 +172,25 @@ impl Replacer {
         if !args.in_place {
             return Ok(plan.screen.write(output.text(), &result)?);
         }
-        if self.searcher.cut_short_at().is_some()
-            && broken::changes_a_match(&mut self.searcher, &args.query.setup, &text, most)
-        {
+        if self.searcher.cut_short_at().is_some() {
+            let setup = &args.query.setup;
             let hint = Some("name the file's encoding with `--encoding`");
-            return Err(untouched(&input, "invalid UTF-8 has cut a match short", hint));
+            match broken::changes_a_match(&mut self.searcher, setup, template, &text, most) {
+                Some(false) => {}
+                Some(true) => {
+                    return Err(untouched(
+                        &input,
+                        "invalid UTF-8 may have cut a match short",
+                        hint,
+                    ));
+                }
+                None => {
+                    let cause =
+                        "the limits do not suffice to tell whether invalid UTF-8 cut a match short";
+                    let message = format!("cannot edit {}: {cause}", input.name);
+                    return Err(Refusal { status: Status::Limit, message, hint }.into());
+                }
+            }
         }
         files::replace(input.path, &result, Durability::Synced)
             .map_err(|error| untouched(&input, report::describe(&error), None))

@@ -183,3 +183,9 @@ fn in_a_browser_a_click_on_a_row_highlights_its_text() {
     let document = String::from_utf8(document).unwrap();
     assert_eq!(between(&document, "<title>", "</title>"), ["g.peg 木𝄞 0"]);
 }
+
+#[test]
+fn a_rule_that_can_start_no_parse_is_drawn_all_the_same() {
+    let sandbox = Sandbox::with_grammar("s <- p 'b'  @private p <- 'a'");
+    assert!(sandbox.run("diagram g.peg --rule p").clean().contains("<svg"));
+}

@@ -133,6 +133,22 @@ fn no_match_that_broken_text_cut_short_is_saved() {
 }
 
 #[test]
+fn no_field_that_broken_text_cut_short_is_saved() {
+    let sandbox = Sandbox::with_grammar(r"s <- k:[a-z] '=' (&([^\n]* '\n') v:[a-z]+ / [a-z]+)");
+    sandbox.write("binary.peg", r"s <- $n=%dec ':' %take($n) [^\n]*");
+    let many = [&b"12"[..], &[0xb0; 40_000]].concat();
+    for (arguments, text, status) in [
+        ("g.peg {k}={v}", &b"a=caf\xe9\n"[..], 2),
+        ("binary.peg X", b"1:\xff # caf\xe9 x\n", 2),
+        ("--max-memory 64K -e [0-9]+ X", &many, 3),
+    ] {
+        let ran = sandbox.write("f", text).run(&format!("replace --in-place {arguments} f"));
+        ran.says(status, &["cannot edit f"]);
+        assert_eq!(sandbox.read("f"), text, "{arguments}");
+    }
+}
+
+#[test]
 fn find_decodes_text_and_spares_the_reader_binary_files() {
     let sandbox = Sandbox::new();
     sandbox.write("d/wide", b"\xff\xfe\xe9\x001\x00").write("d/e/bin", b"\0\xff2\n");
