@@ -63,18 +63,21 @@ impl Part {
         let is_other_field = matches!(self, Self::Field(it) if Some(it) != field);
         let carries = |&at: &usize| entries[at].tag.is_plain() && entries[at].tag.field() == field;
         let carrier = inside(entries, label).find(carries);
-        // The label's own name on its carrier is no field inside it.
-        let is_label_itself = |ends: &Ends| {
-            matches!(self, Self::Field(_)) && !is_other_field && Some(ends[0]) == carrier
+        // Neither the label's own name on its carrier is inside it, nor a carrier that is all of it.
+        let is_label_itself = |&[first, last]: &Ends| {
+            let is_all = first == last && trimmed(entries, first) == trimmed(entries, label);
+            let is_alike = if matches!(self, Self::Field(_)) { !is_other_field } else { is_all };
+            Some(first) == carrier && is_alike
         };
         (self.among_children(entries, label).filter(|_| is_other_field))
             .or_else(|| self.find(entries, carrier?))
             .or_else(|| self.find(entries, label).filter(|ends| !is_label_itself(ends)))
     }
 
-    /// The nodes of this rule among the siblings that carry one label, which has no entry of its own.
+    /// The nodes of this rule among several siblings that carry one label, which has no entry of its
+    /// own. A lone carrier is the field itself, and not inside it.
     fn among_carriers(self, entries: &[Entry], [first, last]: Ends) -> Option<Ends> {
-        let Self::Rule(rule) = self else { return None };
+        let (Self::Rule(rule), true) = (self, first < last) else { return None };
         let next = |&at: &usize| (at < last).then(|| inside(entries, at).end);
         let mut found = std::iter::successors(Some(first), next).filter(|&at| {
             let is_node = |it: &&Entry| it.tag.is_plain() && it.tag.rule() == rule;

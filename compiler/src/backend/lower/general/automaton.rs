@@ -78,7 +78,10 @@ impl Automaton {
     /// Moves that go on as from a state.
     fn through(&self, to: Label) -> Vec<Move> {
         let state = &self.states[to.index()];
-        match self.may_copy && self.can_be_copied[to.index()] {
+        // A label that matches nothing needs a move of its own, for a search to see it.
+        let depth = |step: &Move| step.captures.as_ref().map_or(0, |it| it.continued);
+        let stays_in_label = || state.moves.iter().all(|step| depth(step) >= self.captures);
+        match self.may_copy && self.can_be_copied[to.index()] && stays_in_label() {
             true => state.moves.clone(),
             false => vec![self.step(state.guard, When::Always, Symbol::Empty, to)],
         }
@@ -222,7 +225,6 @@ impl Lowering<'_> {
         automaton.captures += u8::from(tag.is_some());
         let mut moves = self.moves(automaton, body, exit, Context { label, ..context })?;
         automaton.captures = outer;
-        // The others are copies of what follows, for where `body` matches nothing.
         let captures = moves.iter_mut().filter_map(|step| step.captures.as_deref_mut());
         for inner in captures.filter(|it| it.continued > outer) {
             inner.continued = outer;
