@@ -120,6 +120,16 @@ fn a_file_has_the_oldest_version_that_can_hold_it() {
 }
 
 #[test]
+fn a_file_that_states_the_other_version_is_refused() {
+    for (text, other) in [("S <- 'a'", 2), (r#"S <- %regex("(?-u:\b)[a-z]+")"#, 1)] {
+        let mut file = treenail::compile(text).unwrap().to_bytes();
+        file[MAGIC.len()] = other;
+        let error = Program::from_bytes(&file).unwrap_err().to_string();
+        assert!(error.contains("a format version that does not fit"), "{error}");
+    }
+}
+
+#[test]
 fn a_golden_file_keeps_the_text_of_its_labels() {
     let file = fs::read(repository().join("tests/golden/general-capture.pegc")).unwrap();
     let program = Program::from_bytes(&file).unwrap();

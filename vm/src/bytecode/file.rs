@@ -88,7 +88,8 @@ impl Module {
             return Err(LoadError::NotBytecode);
         }
         let mut reader = Reader::new(file, MAGIC.len());
-        match u32::read(&mut reader)? {
+        let version = u32::read(&mut reader)?;
+        match version {
             0 => return Err(reader.malformed("format version 0")),
             1..=FORMAT_VERSION => {}
             found => return Err(LoadError::NewerVersion { found, supported: FORMAT_VERSION }),
@@ -114,6 +115,11 @@ impl Module {
         }
         if reader.remaining() > 0 {
             return Err(reader.malformed("bytes after the last section"));
+        }
+        // The checksum does not cover the version.
+        if version != module.version() {
+            let at_version = Reader::new(file, MAGIC.len());
+            return Err(at_version.malformed("a format version that does not fit the contents"));
         }
         Ok(module)
     }
