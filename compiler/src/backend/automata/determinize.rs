@@ -21,8 +21,8 @@ use crate::backend::{Cause, Refusal};
 use crate::budget::Budget;
 
 /// What it takes to follow a thread, to put one in a column's list, and to look a state up.
-const THREAD_FUEL: usize = 8;
-const CELL_FUEL: usize = 5;
+const THREAD_FUEL: usize = 12;
+const CELL_FUEL: usize = 10;
 const LOOKUP_FUEL: usize = 60;
 const STATE_BYTES: usize = 100;
 
