@@ -77,14 +77,6 @@ impl MachineArgs {
         Ok(machine)
     }
 
-    pub fn fuel(&self) -> Option<u64> {
-        self.setup.fuel
-    }
-
-    pub fn max_memory(&self) -> Option<u64> {
-        self.setup.max_memory
-    }
-
     pub fn demands_native(&self) -> bool {
         matches!(self.setup.engine, EngineArg::Native)
     }

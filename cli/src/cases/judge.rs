@@ -7,7 +7,7 @@ use treenail::{LimitError, Machine, ParseError, SyntaxError, Tree};
 
 use super::format::Run;
 use super::sexp;
-use crate::machine::MachineArgs;
+use crate::machine::SetupArgs;
 use crate::meter::Meter;
 
 /// What became of a run.
@@ -22,7 +22,7 @@ pub struct Verdict {
 }
 
 impl Run {
-    pub fn judge(&self, machine: &mut Machine, args: &MachineArgs, input: &[u8]) -> Verdict {
+    pub fn judge(&self, machine: &mut Machine, args: &SetupArgs, input: &[u8]) -> Verdict {
         let mut verdict = Verdict::default();
         match machine.parse(input) {
             Ok(tree) => self.compare(Some(&tree), &[], args, &mut verdict),
@@ -67,7 +67,7 @@ impl Run {
         &self,
         tree: Option<&Tree<'_>>,
         errors: &[SyntaxError],
-        args: &MachineArgs,
+        args: &SetupArgs,
         verdict: &mut Verdict,
     ) {
         let faults = &mut verdict.faults;
@@ -138,7 +138,7 @@ impl Verdict {
 }
 
 /// The s-expression, unless it is longer than `parse` could print, or than the memory limit.
-fn print_within(tree: &Tree<'_>, args: &MachineArgs) -> Option<String> {
+fn print_within(tree: &Tree<'_>, args: &SetupArgs) -> Option<String> {
     let mut meter = Meter::new(io::sink(), args.fuel());
     meter.cap(args.max_memory());
     meter.add_input(tree.input().len());

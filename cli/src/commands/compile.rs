@@ -48,8 +48,8 @@ impl Compile {
             return Err(Report::error("bytecode is not for a terminal").hint(hint));
         }
         if destination.overwrites(&self.output, &self.program.source.files_read()) {
-            let title = format!("writing {} would overwrite a grammar", self.output.display());
-            return Err(Report::error(title).hint("name another file, one that ends in .pegc"));
+            return Err(Report::overwritten_grammar(&self.output)
+                .hint("name another file, one that ends in .pegc"));
         }
         Ok(destination)
     }

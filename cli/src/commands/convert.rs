@@ -47,8 +47,7 @@ impl Convert {
             return Err(Report::error(title).hint("remove it, or name another file").into());
         }
         if destination.overwrites_input(&output, &self.source.files_read()) {
-            let title = format!("writing {} would overwrite a grammar", output.display());
-            return Err(Report::error(title).hint("name another file").into());
+            return Err(Report::overwritten_grammar(&output).hint("name another file").into());
         }
         destination.write(&output, text.as_bytes(), Durability::Synced)
     }

@@ -113,8 +113,7 @@ impl Generate {
         let path = folder.join(format!("{verdict}-{}-{number:06}.{extension}", self.seed));
         let destination = Destination::of(&path)?;
         if destination.overwrites(&path, &self.source.files_read()) {
-            let title = format!("writing {} would overwrite a grammar", path.display());
-            return Err(Report::error(title)
+            return Err(Report::overwritten_grammar(&path)
                 .hint("remove the link, or name another folder")
                 .into());
         }

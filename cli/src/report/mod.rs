@@ -6,6 +6,7 @@ mod syntax;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::ops::Range;
+use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use anstream::adapter::strip_str;
@@ -58,6 +59,11 @@ impl Report {
 
     pub fn io(verb: &str, object: impl Display, error: &io::Error) -> Self {
         Self::error(format_args!("cannot {verb} {object}: {}", describe(error)))
+    }
+
+    /// For an output that leads to a grammar's file.
+    pub fn overwritten_grammar(output: &Path) -> Self {
+        Self::error(format!("writing {} would overwrite a grammar", output.display()))
     }
 
     pub fn hint(mut self, hint: impl Display) -> Self {

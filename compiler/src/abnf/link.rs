@@ -89,7 +89,7 @@ struct Calls {
 
 impl<'t> Linker<'t> {
     fn add_alternatives(&mut self, addition: Definition<'t>, report: &mut Report) {
-        if report.spend(addition.place, 0, 0).is_none() {
+        if report.check_budget(addition.place).is_none() {
             return;
         }
         let found = self.scope.find(addition.file(), addition.name, None);
@@ -130,7 +130,7 @@ impl<'t> Linker<'t> {
         mention: &Mention<'t>,
         report: &mut Report,
     ) -> Option<usize> {
-        report.spend(mention.place, 0, 0)?;
+        report.check_budget(mention.place)?;
         let (rule, file) = (&self.scope.rules[caller], mention.place.map(|place| place.source));
         let (name, document) = rule.wanted_by(mention)?;
         let document = document.map(str::to_owned);

@@ -66,7 +66,7 @@ impl<'t> Scope<'t> {
         }
         for index in 0..scope.rules.len() {
             let (rule, file) = (&scope.rules[index], scope.rules[index].file());
-            if report.spend(rule.place, 0, 0).is_none() {
+            if report.check_budget(rule.place).is_none() {
                 break;
             }
             let Some(import) = rule.import().filter(|it| !it.document.is_empty()) else { continue };

@@ -46,6 +46,11 @@ impl Report {
         self.budget.spend(fuel).map_err(|exhausted| self.give_up(place, exhausted)).ok()
     }
 
+    /// Whether the work at `place` may go on. `None` if the budget has run out.
+    pub fn check_budget(&mut self, place: Option<Place>) -> Option<()> {
+        self.spend(place, 0, 0)
+    }
+
     /// Ends the report. Running out is an error, but no warning: the grammar is not at fault.
     #[cold]
     pub fn give_up(&mut self, place: Option<Place>, exhausted: Exhausted) {

@@ -50,7 +50,7 @@ pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Op
         rewriter.done.clear();
         let body = rewriter.turn_lists(body);
         syntax.rules.push(Definition { body, ..rule.clone() });
-        report.spend(Some(rule.place), 0, 0)?;
+        report.check_budget(Some(rule.place))?;
     }
     if let Err(place) = room {
         let message = format!("counted repetitions add more than {MAX_GROWTH} expressions");

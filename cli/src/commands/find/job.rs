@@ -50,7 +50,7 @@ impl Worker for Finder {
             Ok(text) => text,
             Err(refusal) => return refuse(refusal),
         };
-        output.text().set_fuel(plan.args.query.fuel());
+        output.text().set_fuel(plan.args.query.setup.fuel());
         output.text().add_input(text.len());
         let tally = match &plan.printer {
             Some(printer) => self.print_trees(printer, &input, &text, output),

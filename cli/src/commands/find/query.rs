@@ -74,10 +74,6 @@ impl QueryArgs {
         self.grammar.as_deref()
     }
 
-    pub fn fuel(&self) -> Option<u64> {
-        self.setup.fuel()
-    }
-
     pub fn searcher(&self) -> Outcome<Searcher> {
         let bounds = match (self.line, self.word) {
             (true, _) => Bounds::Lines,

@@ -25,7 +25,7 @@ pub(super) struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn new(plan: &'a Plan, path: &'a Path, output: &'a mut Output) -> Self {
         let input = plan.args.encoding.input(path, &plan.program);
-        output.text().set_fuel(plan.args.machine.fuel());
+        output.text().set_fuel(plan.args.machine.setup.fuel());
         Self { plan, input, output, file: path.to_string_lossy().into_owned(), trees: 0 }
     }
 

@@ -147,7 +147,7 @@ impl<'a> Suite<'a> {
         let mut probed = coverage.map(|it| args.machine(it.program())).transpose()?;
         for run in &case.runs {
             let input = file.input(run.get_ref(), encoding, &program)?;
-            let mut verdict = run.get_ref().judge(&mut machine, &args, &input);
+            let mut verdict = run.get_ref().judge(&mut machine, &args.setup, &input);
             if let Some(tree) = &verdict.tree {
                 match self.options.update {
                     true => self.tally.edits.extend(file.edit(run, tree)),
@@ -159,7 +159,7 @@ impl<'a> Suite<'a> {
             } else if let Some(probed) = &mut probed
                 && let Some(Shared { coverage: Some(coverage), .. }) = &mut self.shared
             {
-                coverage.record(probed, args.fuel(), &input);
+                coverage.record(probed, args.setup.fuel(), &input);
             }
             if !verdict.faults.is_empty() {
                 let shown = quote(&input[..input.len().min(4 * SHOWN)]);

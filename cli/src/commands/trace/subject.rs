@@ -57,7 +57,7 @@ impl SubjectArgs {
     }
 
     pub fn fuel(&self) -> Option<u64> {
-        self.machine.fuel()
+        self.machine.setup.fuel()
     }
 
     /// Hands the decoded input to `watch`, and reports how its parse ended as `parse` would.

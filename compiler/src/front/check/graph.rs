@@ -67,7 +67,7 @@ impl<'c> Graph<'c> {
         for (index, instance) in instances.iter().enumerate() {
             graph.bodies.push(graph.nodes.len());
             graph.add(&instance.body, index as u32, None);
-            report.spend(instance.rule.place, 0, 0)?;
+            report.check_budget(instance.rule.place)?;
         }
         Some(graph)
     }

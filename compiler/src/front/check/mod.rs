@@ -78,7 +78,7 @@ fn analyse<'g>(
         }
         found.store.check_numbers(&graph, report);
     }
-    report.spend(None, 0, 0)?;
+    report.check_budget(None)?;
     checked.budget.release_to(before_graph);
     Some((checked, found))
 }

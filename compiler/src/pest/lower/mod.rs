@@ -43,7 +43,7 @@ pub(super) fn lower(syntax: &Syntax, start: usize, report: &mut Report) -> Optio
         let rule = lowering.rule(copy, name);
         let added = lowering.helper_rules[helpers..].iter().chain([&rule]);
         size += added.map(|rule| rule.body.size()).sum::<usize>();
-        lowering.report.spend(rule.place, 0, 0)?;
+        lowering.report.check_budget(rule.place)?;
         if size > MAX_SIZE || lowering.copies.len() + lowering.helpers.len() > MAX_RULES {
             let message = format!(
                 "the grammar needs more than {MAX_RULES} rules or {MAX_SIZE} expressions, with a \

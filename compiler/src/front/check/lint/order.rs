@@ -17,7 +17,7 @@ pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &m
     let mut levels = FxHashSet::default();
     for node in graph.nodes() {
         match graph.kind(node) {
-            _ if report.spend(None, 0, 0).is_none() || report.is_full() => return,
+            _ if report.check_budget(None).is_none() || report.is_full() => return,
             _ if graph.is_general(graph.instance(node)) => {}
             ExprKind::Operators { .. } => levels.extend(graph.children(node).skip(1)),
             ExprKind::Choice(_) if !levels.contains(&node) => order.choice(node),
