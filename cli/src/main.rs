@@ -3,7 +3,6 @@
 #![deny(unsafe_code)]
 
 mod batch;
-mod broken;
 mod cases;
 mod commands;
 mod escape;

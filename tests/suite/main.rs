@@ -1,6 +1,7 @@
 //! The integration tests, in one binary so that they link once.
 
 mod abnf;
+mod broken_utf8;
 mod bundled;
 mod bytecode;
 mod cases;

@@ -10,7 +10,6 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use treenail::{ParseError, Program};
 
-use crate::broken;
 use crate::files::{self, Destination, Durability};
 use crate::grammar::{Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
@@ -89,16 +88,14 @@ impl Diagram {
             let text = input.decode(&bytes)?;
             match machine.parse(&*text) {
                 Ok(tree) => {
-                    let end = tree.root().span().end;
                     let sample = Sample::new(&input, &text, Some(&tree), &[]);
-                    if let Some(at) = broken::stopper(&machine, &text, end) {
+                    if let Some(at) = machine.cut_short_at() {
                         report::cut_short("parse", &input.name, &text, at).print();
                     }
                     sample
                 }
                 Err(ParseError::Syntax(failure)) => {
-                    let setup = &self.machine.setup;
-                    let errors = &broken::blame(&mut machine, setup, &text, failure.errors());
+                    let errors = failure.errors();
                     let hint = report::encoding_hint(program, &text);
                     let reports =
                         report::syntax_reports(&input.name, &text, errors, hint.as_deref());

@@ -44,9 +44,9 @@ impl Profile {
         };
         let program = loaded.into_program(false)?;
         self.subject.fit(&program);
-        let mut machine = self.subject.machine(&program)?;
-        self.subject.with_text(&program, |text| {
-            let (counts, result) = match Counts::of(&mut machine, text) {
+        let machine = self.subject.machine(&program)?;
+        self.subject.with_text(machine, |machine, text| {
+            let (counts, result) = match Counts::of(machine, text) {
                 Ok(counted) => counted,
                 Err(error) => return Ok(Err(error)),
             };

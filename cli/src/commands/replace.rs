@@ -1,5 +1,6 @@
 //! `treenail replace`.
 
+mod broken;
 mod template;
 
 use std::borrow::Cow;
@@ -17,7 +18,6 @@ use super::find::query::QueryArgs;
 use super::find::screen::Screen;
 use super::find::targets::{Target, TargetArgs};
 use crate::batch::{self, Output, Worker};
-use crate::broken;
 use crate::files::{self, Durability};
 use crate::input::{Input, Refusal};
 use crate::outcome::{Outcome, Status};

@@ -54,10 +54,10 @@ impl Trace {
     pub fn run(mut self) -> Outcome {
         let program = self.subject.load()?.into_program(self.optimize)?;
         self.subject.fit(&program);
-        let mut machine = self.subject.machine(&program)?;
+        let machine = self.subject.machine(&program)?;
         let only = self.only.iter().map(|name| rule(&program, name)).collect::<Result<_, _>>()?;
         let filter = Filter::new(only, self.depth, self.skips);
-        self.subject.with_text(&program, |text| {
+        self.subject.with_text(machine, |machine, text| {
             let events = if self.steps { machine.trace_steps(text) } else { machine.trace(text) };
             let mut events = match events {
                 Ok(events) => events,

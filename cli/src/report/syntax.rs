@@ -110,24 +110,18 @@ pub fn encoding_hint(program: &Program, text: &[u8]) -> Option<String> {
     })
 }
 
-/// As [`encoding_hint`], for a file of which only the `head` and an error in it are known,
-/// and perhaps a `later` broken byte that the parse came to.
+/// As [`encoding_hint`], for a file of which only the `head` and an error in it are known.
 pub fn streamed_encoding_hint(
     program: &Program,
     head: &[u8],
     error: &SyntaxError,
-    later: Option<(u8, Position)>,
 ) -> Option<String> {
     if program.is_over_bytes() {
         return encoding_hint(program, head);
     }
     unmarked_utf16_hint(head).or_else(|| {
-        let own = Position { line: error.line(), column: error.column() };
-        let (byte, Position { line, column }) = match error.found() {
-            Found::Byte(byte) => (byte, own),
-            _ => later?,
-        };
-        Some(invalid_byte_hint(head, byte, format_args!("{line}:{column}")))
+        let Found::Byte(byte) = error.found() else { return None };
+        Some(invalid_byte_hint(head, byte, error.line_column()))
     })
 }
 

@@ -99,16 +99,8 @@ fn a_broken_byte_is_the_error_even_if_the_parse_ends_before_it() {
     assert_eq!((&error["offset"], &error["expected"]), (&8.into(), &serde_json::json!([])));
     assert_eq!(error["message"].as_str().unwrap().matches("0xE9").count(), 1);
     let streamed = |file| sandbox.pipe("parse g.peg -f none", sandbox.read(file));
-    streamed("inside").says(1, &["byte 0xE9 at 2:7", "--encoding"]);
+    streamed("inside").says(1, &["error: invalid UTF-8", "<stdin>:2:7", "--encoding"]);
     assert!(!streamed("later").says(1, &["1:3"]).err.contains("0xE9"));
-    // A copy that the limits do not cover is not made.
-    sandbox.write("long", [&b"a /* \xe9 */"[..], &[b' '; 100_000]].concat());
-    sandbox.run("parse g.peg long").says(1, &["error: invalid UTF-8"]);
-    for limit in ["--fuel 50000", "--max-memory 64K"] {
-        sandbox
-            .run(&format!("parse g.peg long {limit}"))
-            .says(1, &["error: expected", "0xE9 at 1:6"]);
-    }
     sandbox.run("parse g.peg later").says(1, &["error: expected", "later:1:3"]);
 }
 

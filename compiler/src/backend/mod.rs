@@ -25,7 +25,9 @@ pub fn compile(text: &str) -> Result<Program, GrammarErrors> {
     Grammar::parse(text)?.compile()
 }
 
-/// How to compile a grammar. No option changes what it matches, its trees or its errors.
+/// How to compile a grammar. No option changes what it matches, its trees or its errors, except that
+/// an input with both a mistake and broken UTF-8 may be refused for either.
+///
 /// [`CompileLimits`](crate::CompileLimits) says what compiling may cost.
 #[derive(Clone, Debug)]
 pub struct CompileOptions {

@@ -121,7 +121,7 @@ pub(crate) enum Action {
 pub(crate) enum Ending {
     /// The outermost procedure left by this edge.
     Left(Edge),
-    /// An error must be recovered from, and its position is not known.
+    /// The run must be repeated with notes, as when it has to recover from an error.
     NeedsNotes,
 }
 

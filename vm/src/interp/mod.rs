@@ -20,7 +20,9 @@ use crate::LimitError;
 use crate::bytecode::ProcId;
 use crate::graph::{Action, Edge, Ending, Graph, Op, Rare, Slot};
 use crate::run::general::Request;
-use crate::run::{Allowance, Context, Entered, Left, Mark, Memoizing, ReusableVec, State, Stop};
+use crate::run::{
+    Allowance, Context, Entered, InputEnd, Left, Mark, Memoizing, ReusableVec, State, Stop,
+};
 
 /// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
 #[derive(Default)]
@@ -109,7 +111,7 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    /// Runs until the procedure ends. After [`Stop::Starved`] it can be called again.
+    /// Runs until the procedure ends. It can be called again after any [`Stop`] but a limit.
     pub fn resume(&mut self) -> Result<Ending, Stop> {
         loop {
             if let Some(ending) = self.resume_slice()? {
@@ -122,7 +124,13 @@ impl Interpreter<'_> {
     pub fn resume_slice(&mut self) -> Result<Option<Ending>, Stop> {
         loop {
             let pause = hot::run(self.code, &self.context, self.state, self.stack);
-            let ending = self.attend(pause)?;
+            let ending = match self.attend(pause) {
+                Err(Stop::Starved) if self.context.end == InputEnd::Broken => {
+                    self.state.broken.reach(self.context.input.len() as u32);
+                    continue;
+                }
+                ending => ending?,
+            };
             if ending.is_some() || pause == Pause::OutOfFuel {
                 return Ok(ending);
             }
@@ -167,7 +175,7 @@ impl Interpreter<'_> {
             // Like a managed call, it has an activation with no slots.
             Action::Rare(slots, Rare::General(goal)) => {
                 if !state.general.is_active() && self.stack.gate.stops() {
-                    return Err(Stop::Starved);
+                    return Err(Stop::Suspended);
                 }
                 state.begin_general(&self.context, &self.graph.automata, goal)?;
                 self.push(at, slots)?;

@@ -89,6 +89,14 @@ impl Machine {
         self.earlier_stats.unwrap_or_else(|| self.state.stats(self.engine_used))
     }
 
+    /// The offset of the broken UTF-8 that the latest parse came to, if any. A prefix parse that
+    /// succeeded might have matched more, or something else, with a character there.
+    ///
+    /// It is always `None` for a grammar with binary forms, where any byte may be data.
+    pub fn cut_short_at(&self) -> Option<usize> {
+        self.state.broken.reached().map(|pos| pos as usize)
+    }
+
     /// The program that it runs.
     pub fn program(&self) -> &Program {
         &self.program

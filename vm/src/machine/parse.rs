@@ -14,7 +14,9 @@ use super::{Engine, Machine, Memo, Settings};
 use crate::bytecode::{Alphabet, Module, ProcId, Shape, Tag};
 use crate::graph::{Edge, Ending, Variant};
 use crate::interp::Interpreter;
-use crate::run::{Allowance, Context, Memoizing, Place, State, Stop, bytes_of};
+use crate::run::{
+    Allowance, BrokenByte, Context, Descriptions, Memoizing, Place, State, Stop, bytes_of,
+};
 use crate::tape::Entry;
 use crate::{
     Input, LimitError, LineCounter, LineIndex, ParseError, Program, SetupError, SyntaxErrors,
@@ -54,6 +56,7 @@ impl Machine {
         let Some(mut ending) = self.with_hosts(&mut valid, fast_run)? else { return Ok(false) };
         if ending != MATCHED {
             self.restart(start)?;
+            self.state.broken = BrokenByte::default();
             ending = self.interpret(&mut valid, true)?;
         }
         self.finish_parse(ending, input.borrowed(), start)?;
@@ -133,6 +136,7 @@ impl Machine {
     pub(super) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
         (self.engine_used, self.earlier_stats) = (Engine::Interpreter, None);
         (self.state.memoizing, self.state.has_memoized) = (self.settings.first_memoizing(), false);
+        self.state.broken = BrokenByte::default();
         let is_clean = self.small_run_bytes().is_some()
             && self.settings.presets.is_empty()
             && self.state.store.bytes() == 0
@@ -249,6 +253,7 @@ impl Machine {
                     Ok(None) if goes_on(program, settings, interpreter.state) => {}
                     Ok(ending) => return Ok(ending),
                     Err(Stop::Limit(limit)) => return Err(limit),
+                    Err(Stop::Suspended) => unreachable!("this is no trace or stream"),
                     Err(Stop::Starved) => {
                         valid.extend();
                         interpreter.context.input = valid.bytes();
@@ -283,12 +288,14 @@ impl Machine {
         if ending == Ending::Left(Edge::Exit) {
             self.state.raise_notes()?;
         }
-        let error = self.state.fatal_error(self.program.module(), |pos| {
-            let (before, rest) = input.split_at(pos as usize);
-            let mut lines = LineCounter::new(self.program.is_over_bytes());
-            lines.advance(before);
-            Place { offset: pos.into(), line_column: lines.position(rest.first().copied()), rest }
-        })?;
+        let report = self.state.fatal_report();
+        let (before, rest) = input.split_at(report.pos as usize);
+        let mut lines = LineCounter::new(self.program.is_over_bytes());
+        lines.advance(before);
+        let line_column = lines.position(rest.first().copied());
+        let place = Place { offset: report.pos.into(), line_column, rest };
+        let module = self.program.module();
+        let error = self.state.describe(module, report, place, &mut Descriptions::default())?;
         Ok(SyntaxErrors { errors: vec![error], tree: None })
     }
 

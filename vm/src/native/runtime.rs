@@ -114,7 +114,7 @@ impl From<Stop> for Interruption {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Limit(limit) => Self::Limit(limit),
-            Stop::Starved => Self::Starved,
+            Stop::Starved | Stop::Suspended => Self::Starved,
         }
     }
 }
@@ -201,7 +201,7 @@ impl<'a> Run<'a> {
     /// all that it has done since it looked there is void.
     #[inline(always)]
     fn check_sight(&self) -> Result<(), Interruption> {
-        match self.context.end == InputEnd::Open && self.shared.saw_end != 0 {
+        match self.shared.saw_end != 0 && self.state.input_end(&self.context) == InputEnd::Open {
             true => Err(Interruption::Starved),
             false => Ok(()),
         }

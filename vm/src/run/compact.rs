@@ -140,6 +140,7 @@ impl State {
             });
         })?;
         self.notes.rebase(cut);
+        self.broken.rebase(cut);
         self.pos = cut.pos(self.pos);
         // A frame that `%commit` killed must stay before it.
         self.settled = cut.pos(self.settled).max(cut.input.new_floor());

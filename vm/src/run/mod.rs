@@ -1,6 +1,7 @@
 //! The state of a parse, and all the work on it that the engines share.
 
 mod arena;
+mod broken;
 mod budget;
 mod calls;
 mod compact;
@@ -19,10 +20,11 @@ mod terminals;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub(crate) use broken::BrokenByte;
 pub(crate) use budget::{Budget, Limits, bytes_of};
 pub(crate) use calls::{Entered, Left, Memoizing};
 pub(crate) use compact::{Cut, InputCut, Word};
-pub(crate) use report::{Descriptions, Place};
+pub(crate) use report::{Descriptions, Place, Report};
 pub(crate) use reusable::{Allowance, ReusableVec};
 pub(crate) use store::{Preset, Version};
 
@@ -46,6 +48,8 @@ pub(crate) struct State {
     pub store: store::Store,
     pub budget: Budget,
     pub notes: notes::Notes,
+    /// Outlasts a restart, so that it covers all the attempts of a search.
+    pub broken: BrokenByte,
     pub memoizing: Memoizing,
     /// Some call of this parse or search has been memoized.
     pub has_memoized: bool,
@@ -97,6 +101,8 @@ pub(crate) enum Stop {
     Limit(LimitError),
     /// The operation in hand needs more input. It has done nothing that running it again repeats.
     Starved,
+    /// A trace or a stream wants to look at the state before the operation in hand runs.
+    Suspended,
 }
 
 impl From<LimitError> for Stop {
@@ -177,7 +183,16 @@ impl State {
     /// What lies past [`State::visible`].
     #[inline]
     pub fn end(&self, context: &Context<'_>) -> InputEnd {
-        if self.window.is_some() { InputEnd::Closed } else { context.end }
+        if self.window.is_some() { InputEnd::Closed } else { self.input_end(context) }
+    }
+
+    /// What lies past [`Context::input`]. A [`BrokenByte`] is hidden until it is asked for.
+    #[inline]
+    pub fn input_end(&self, context: &Context<'_>) -> InputEnd {
+        match context.end {
+            InputEnd::Broken if self.broken.reached().is_none() => InputEnd::Open,
+            end => end,
+        }
     }
 
     /// Makes room for more entries, whose indices must fit a [`Mark`].

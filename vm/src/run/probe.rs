@@ -12,7 +12,7 @@ pub(crate) struct Sighting {
 }
 
 impl State {
-    /// Pauses as if for input the first time that it runs, and goes on the second.
+    /// Pauses the first time that it runs, and goes on the second.
     pub(super) fn probe(&mut self, probe: Probe, slots: &[u64]) -> Result<Edge, Stop> {
         let (wanted, is_free) = match probe {
             // Some instructions run no operation, so these must pay for themselves.
@@ -26,6 +26,6 @@ impl State {
         }
         self.sighting.probe = Some(probe);
         slots[..wanted].clone_into(&mut self.sighting.slots);
-        Err(Stop::Starved)
+        Err(Stop::Suspended)
     }
 }

@@ -146,6 +146,7 @@ impl State {
                 self.tape.truncate(mark.tape as usize);
                 self.store.current = Version(slots[1] as u32);
                 self.pos = self.raised.pos.clamp(mark.pos, self.visible(context).len() as u32);
+                self.broken.note_recovery(self.raised.pos);
                 slots[2] = self.keep_raised()?.into();
             }
             Rare::EndRecovery(leaf) => {

@@ -12,15 +12,41 @@ use crate::{Found, LimitError, LineColumn, SyntaxError};
 /// A message lists this many of the things expected, and counts the rest.
 const MAX_LISTED: usize = 8;
 
+/// Where an error is reported, and with which of the parse's own words.
+#[derive(Clone, Copy)]
+pub(crate) struct Report {
+    pub pos: u32,
+    cause: Cause,
+}
+
+#[derive(Clone, Copy)]
+enum Cause {
+    Fatal,
+    /// An index into `State::errors`.
+    Recovered(u32),
+    /// It takes the place of an error before it.
+    BrokenByte,
+}
+
 impl State {
-    /// The error that ended the parse. `place` gives a position's offset, line, column and the
-    /// input from there on.
-    pub fn fatal_error<'a>(
-        &mut self,
-        module: &Module,
-        place: impl FnOnce(u32) -> Place<'a>,
-    ) -> Result<SyntaxError, LimitError> {
-        self.describe(module, None, place(self.raised.pos), &mut Descriptions::default())
+    /// The error that ended the parse.
+    pub fn fatal_report(&self) -> Report {
+        self.report_at_broken_byte(Report { pos: self.raised.pos, cause: Cause::Fatal })
+    }
+
+    /// An error that was recovered from. Those that a broken byte may have caused are reported as
+    /// one, so this gives none of them once `descriptions` has had the first.
+    pub fn recovered_report(&self, index: u32, descriptions: &Descriptions) -> Option<Report> {
+        let own = Report { pos: self.errors[index as usize].pos, cause: Cause::Recovered(index) };
+        match self.broken.may_have_caused(own.pos) {
+            true => (!descriptions.has_broken_byte).then(|| self.report_at_broken_byte(own)),
+            false => Some(own),
+        }
+    }
+
+    fn report_at_broken_byte(&self, own: Report) -> Report {
+        let elsewhere = self.broken.reached().filter(|&pos| pos != own.pos);
+        elsewhere.map_or(own, |pos| Report { pos, cause: Cause::BrokenByte })
     }
 
     /// Whether flattening met errors that were recovered from.
@@ -28,16 +54,18 @@ impl State {
         !self.scratch.errors.is_empty()
     }
 
+    /// `place` gives a position's offset, line, column and the input from there on.
     pub fn recovered_errors<'a>(
         &mut self,
         module: &Module,
         mut place: impl FnMut(u32) -> Place<'a>,
     ) -> Result<Vec<SyntaxError>, LimitError> {
         let (mut errors, mut descriptions) = (Vec::new(), Descriptions::default());
-        for index in 0..self.scratch.errors.len() {
-            let recovered = Some(self.scratch.errors[index]);
-            let place = place(self.error_position(recovered));
-            let error = self.describe(module, recovered, place, &mut descriptions)?;
+        for at in 0..self.scratch.errors.len() {
+            let Some(report) = self.recovered_report(self.scratch.errors[at], &descriptions) else {
+                continue;
+            };
+            let error = self.describe(module, report, place(report.pos), &mut descriptions)?;
             self.budget.spend(error.message.len())?;
             self.budget.take(error.message.len())?;
             self.budget.push(&mut errors, error)?;
@@ -45,29 +73,25 @@ impl State {
         Ok(errors)
     }
 
-    /// Of an error that was recovered from, or else of the one that ended the parse.
-    pub fn error_position(&self, recovered: Option<u32>) -> u32 {
-        self.raised(recovered).pos
-    }
-
-    /// An error that was recovered from, or else the one that ended the parse.
+    /// Puts an error into words. `place` is that of its position.
     pub fn describe(
         &mut self,
         module: &Module,
-        recovered: Option<u32>,
+        report: Report,
         place: Place<'_>,
         descriptions: &mut Descriptions,
     ) -> Result<SyntaxError, LimitError> {
-        let list = self.raised(recovered).expected;
-        let expected = match descriptions.0.entry(list) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => new.insert(self.expected(module, list)?),
+        descriptions.has_broken_byte |= self.broken.reached() == Some(report.pos);
+        let raised = match report.cause {
+            Cause::Fatal => self.raised.clone(),
+            Cause::Recovered(index) => self.errors[index as usize].clone(),
+            Cause::BrokenByte => Raised::default(),
         };
-        Ok(error(module, self.raised(recovered), Arc::clone(expected), place))
-    }
-
-    fn raised(&self, recovered: Option<u32>) -> &Raised {
-        recovered.map_or(&self.raised, |index| &self.errors[index as usize])
+        let expected = match descriptions.lists.entry(raised.expected) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(self.expected(module, raised.expected)?),
+        };
+        Ok(error(module, &raised, Arc::clone(expected), place))
     }
 
     fn expected(&mut self, module: &Module, list: ListId) -> Result<Arc<[String]>, LimitError> {
@@ -94,9 +118,14 @@ impl State {
     }
 }
 
-/// The lists of what was expected that have been put into words, for errors to share.
+/// What the errors of one parse have put into words so far.
 #[derive(Default)]
-pub(crate) struct Descriptions(HashMap<ListId, Arc<[String]>>);
+pub(crate) struct Descriptions {
+    /// What was expected, for errors to share.
+    lists: HashMap<ListId, Arc<[String]>>,
+    /// No recovered error needs to name the broken byte any more.
+    pub has_broken_byte: bool,
+}
 
 /// A position as the caller knows it.
 pub(crate) struct Place<'a> {

@@ -137,7 +137,7 @@ impl State {
         let rest = self.rest(context);
         // Each attempt walks the stack, so small chunks must add up before the next.
         if let Some(Partial { scanned, value: total, .. }) = self.partial
-            && rest.end == InputEnd::Open
+            && context.end == InputEnd::Open
             && rest.bytes.len() < (2 * scanned).min(total as usize)
         {
             return Err(Stop::Starved);

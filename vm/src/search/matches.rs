@@ -7,7 +7,6 @@ use super::Searcher;
 use super::broken::BrokenBytes;
 use crate::bytecode::Alphabet;
 use crate::input::Checked;
-use crate::run::InputEnd;
 use crate::{Input, Machine, ParseError, Tree};
 
 /// The matches in one input, from [`Searcher::matches`]. They do not overlap, and an empty match
@@ -171,8 +170,12 @@ impl<'a> Matches<'a> {
         let machine = &mut self.searcher.machine;
         let (spent, held) = (machine.budget().spent(), attempt.held + self.captured_bytes);
         let span = machine.attempt(&self.input, &mut self.checked, Attempt { held, ..attempt })?;
-        if let Some(at) = self.broken_in_reach(attempt.start, span.as_ref(), spent) {
-            self.probe(attempt, at)?;
+        if self.broken.is_some() {
+            if let Some(at) = machine.cut_short_at() {
+                self.cut_short(at);
+            } else if let Some(at) = self.broken_in_reach(attempt.start, span.as_ref(), spent) {
+                self.probe(attempt, at)?;
+            }
         }
         Ok(span.filter(|span| span.start == attempt.start))
     }
@@ -221,7 +224,8 @@ impl<'a> Matches<'a> {
         }
     }
 
-    /// The broken UTF-8 that the latest attempt may have come to. `spent` is the fuel before it.
+    /// The broken UTF-8 that the latest attempt may have come to, in a grammar with binary forms.
+    /// Its code sees all the input, so the machine cannot tell. `spent` is the fuel before it.
     #[inline]
     fn broken_in_reach(
         &mut self,
@@ -233,7 +237,7 @@ impl<'a> Matches<'a> {
         const LOOKAHEAD: usize = 64;
         let (broken, machine) = (self.broken.as_mut()?, &mut self.searcher.machine);
         if machine.program().module().alphabet == Alphabet::Text {
-            return self.checked.filter(|it| it.end == InputEnd::Broken).map(|it| it.length);
+            return None;
         }
         // Binary forms step over any bytes, so those inside a match were not in its way.
         let from = span.map_or(start, |span| span.end);

@@ -77,6 +77,12 @@ impl<T: Streamed> Stream<T> {
         self.parser.unparsed()
     }
 
+    /// The offset of the broken UTF-8 that the parse has come to, as
+    /// [`Machine::cut_short_at`](crate::Machine::cut_short_at) gives it.
+    pub fn cut_short_at(&self) -> Option<u64> {
+        self.parser.cut_short_at()
+    }
+
     /// What the stream has cost so far. Its memory includes the input that it held.
     pub fn stats(&self) -> Stats {
         self.parser.stats()

@@ -14,8 +14,8 @@ use crate::bytecode::ProcId;
 use crate::graph::{Edge, Ending, Pc};
 use crate::interp::held::{Held, Holds};
 use crate::interp::{Interpreter, Stack};
-use crate::run::{Budget, Context, Descriptions, State, Stop};
-use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats};
+use crate::run::{Budget, Context, Descriptions, Report, State, Stop};
+use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats, SyntaxError};
 
 /// A machine that is ready for its first step.
 pub(crate) struct Setup {
@@ -67,6 +67,9 @@ enum Phase {
 impl Parser {
     pub fn new(setup: Setup, error: Option<StreamError>) -> Self {
         let module = setup.program.module();
+        let mut descriptions = Descriptions::default();
+        // A parse that must reach the end of the input will fail at the byte, and name it then.
+        descriptions.has_broken_byte = setup.procedures.contains(&module.trailer);
         Self {
             stack: Stack::for_stream(),
             buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
@@ -78,7 +81,7 @@ impl Parser {
             wanted: None,
             refused: None,
             error,
-            descriptions: Descriptions::default(),
+            descriptions,
             survivors: 0,
             after_gap: 0,
             eager: false,
@@ -165,6 +168,10 @@ impl Parser {
         self.buffer.input().get(self.setup.state.pos as usize..).unwrap_or_default()
     }
 
+    pub(super) fn cut_short_at(&self) -> Option<u64> {
+        self.setup.state.broken.reached().map(|pos| self.buffer.base + u64::from(pos))
+    }
+
     pub(super) fn program(&self) -> &Program {
         &self.setup.program
     }
@@ -188,7 +195,18 @@ impl Parser {
         while self.phase != Phase::Done {
             match self.cursor.next(&mut self.setup.state, self.buffer.base)? {
                 Met::Visit(visit) => return Ok(Some(visit)),
-                Met::Error(index) => return self.report(Some(index)).map(|()| None),
+                Met::Error(index) => {
+                    let Some(report) = self.setup.state.recovered_report(index, &self.descriptions)
+                    else {
+                        self.cursor.pass();
+                        continue;
+                    };
+                    if let Some(error) = self.describe(report)? {
+                        self.cursor.pass();
+                        self.error = Some(StreamError::Recovered(error));
+                    }
+                    return Ok(None);
+                }
                 Met::Nothing => {}
             }
             match self.phase {
@@ -201,7 +219,13 @@ impl Parser {
                     true => self.run()?,
                     false => return self.wait().map(|()| None),
                 },
-                Phase::Failed => return self.report(None).map(|()| None),
+                Phase::Failed => {
+                    if let Some(error) = self.describe(self.setup.state.fatal_report())? {
+                        self.abandon();
+                        self.error = Some(StreamError::Syntax(error));
+                    }
+                    return Ok(None);
+                }
                 Phase::Matched | Phase::Done => self.abandon(),
             }
         }
@@ -234,7 +258,7 @@ impl Parser {
                     Phase::Failed
                 }
                 Ok(_) => Phase::Failed,
-                Err(Stop::Starved) => Phase::Delivering,
+                Err(Stop::Starved | Stop::Suspended) => Phase::Delivering,
                 Err(Stop::Limit(limit)) => return Err(limit),
             };
         }
@@ -249,24 +273,16 @@ impl Parser {
         Ok(())
     }
 
-    /// Makes an error of one that was recovered from, or else of the one that ended the parse.
-    /// Waits for the character at its place, so that it does not depend on the chunks.
-    fn report(&mut self, recovered: Option<u32>) -> Result<(), LimitError> {
-        let Setup { program, state, .. } = &mut self.setup;
-        let pos = state.error_position(recovered);
-        if !self.buffer.knows(pos) {
-            return self.wait();
+    /// Makes the error for a report. Waits for the character at its place, so that it does not
+    /// depend on the chunks.
+    fn describe(&mut self, report: Report) -> Result<Option<SyntaxError>, LimitError> {
+        if !self.buffer.knows(report.pos) {
+            return self.wait().map(|()| None);
         }
-        let place = self.buffer.place(pos);
-        let error = state.describe(program.module(), recovered, place, &mut self.descriptions)?;
+        let Setup { program, state, .. } = &mut self.setup;
+        let place = self.buffer.place(report.pos);
+        let error = state.describe(program.module(), report, place, &mut self.descriptions)?;
         state.budget.hand_over(error.message().len())?;
-        self.error = Some(if recovered.is_some() {
-            self.cursor.pass();
-            StreamError::Recovered(error)
-        } else {
-            self.abandon();
-            StreamError::Syntax(error)
-        });
-        Ok(())
+        Ok(Some(error))
     }
 }

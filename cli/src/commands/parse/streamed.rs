@@ -7,11 +7,13 @@ use treenail::{Event, Stream, StreamError, Streamed, Subtree, SyntaxError};
 
 use super::job::Job;
 use super::seen::Seen;
-use crate::broken::CHUNK;
 use crate::format::Errors;
 use crate::input::Refusal;
 use crate::outcome::Status;
 use crate::report;
+
+/// How much a stream is fed at a time.
+const CHUNK: usize = 64 << 10;
 
 impl Job<'_> {
     /// `--select`
@@ -56,20 +58,16 @@ impl Job<'_> {
             if stream.is_done() || self.has_enough() {
                 break;
             }
-            if let piece @ [_, ..] = seen.next_piece() {
-                stream.feed(piece);
-                continue;
-            }
             // The next read may wait for ever.
             if std::mem::take(&mut has_printed) {
                 self.output.flush()?;
             }
             match source.read(&mut chunk) {
-                Ok(0) => {
-                    stream.finish();
-                    seen.is_complete = true;
+                Ok(0) => stream.finish(),
+                Ok(length) => {
+                    seen.add(&chunk[..length]);
+                    stream.feed(&chunk[..length]);
                 }
-                Ok(length) => seen.add(&chunk[..length]),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return self.refuse(&self.input.unreadable(&error)),
             }
@@ -77,7 +75,7 @@ impl Job<'_> {
         if is_sound {
             self.warn_if_misread(&seen.head)?;
             if stream.is_done() && !self.has_enough() {
-                self.warn_if_cut_short(seen.fed() - stream.unparsed().len() as u64, &seen)?;
+                self.warn_if_cut_short(stream.cut_short_at(), &seen)?;
             }
         }
         if let Some(note) = report::unshown_errors(&self.input.name, seen.errors) {
@@ -94,9 +92,8 @@ impl Job<'_> {
         self.output.text().add_input(usize::try_from(more).unwrap_or(usize::MAX));
     }
 
-    /// For a prefix parse that ended at `end`.
-    fn warn_if_cut_short(&mut self, end: u64, seen: &Seen) -> io::Result<()> {
-        let Some((at, position)) = seen.broken_from(end) else { return Ok(()) };
+    fn warn_if_cut_short(&mut self, offset: Option<u64>, seen: &Seen) -> io::Result<()> {
+        let Some((at, position)) = offset.and_then(|it| seen.locate(it)) else { return Ok(()) };
         let place = position.place(&self.input.name);
         self.output.report(report::cut_short_at("parse", &place, &seen.head, &seen.tail, at))
     }
@@ -126,12 +123,7 @@ impl Job<'_> {
         is_last: bool,
     ) -> io::Result<()> {
         self.credit(error.offset(), seen);
-        let hint = || {
-            // A stream that recovers may have gone on to any later byte by now.
-            let later = is_last.then(|| seen.broken_from(error.offset())).flatten();
-            let later = later.map(|(at, position)| (seen.tail[at], position));
-            report::streamed_encoding_hint(&self.plan.program, &seen.head, error, later)
-        };
+        let hint = || report::streamed_encoding_hint(&self.plan.program, &seen.head, error);
         let hint = (seen.errors == 0 || is_last).then(hint).flatten();
         self.print(None, 0, Errors::Syntax(slice::from_ref(error), hint.as_deref()))?;
         seen.errors += 1;

@@ -8,7 +8,7 @@ use treenail::{Forest, Machine, ParseError, SyntaxError, Tree};
 use super::job::Job;
 use crate::escape::escape;
 use crate::format::Errors;
-use crate::{broken, report};
+use crate::report;
 
 impl Job<'_> {
     pub fn parse(&mut self, machine: &mut Machine) -> io::Result<()> {
@@ -22,7 +22,6 @@ impl Job<'_> {
         };
         self.output.text().add_input(text.len());
         let args = &self.plan.args;
-        let mut end = 0;
         let outcome = if args.wants_forest() {
             machine.parse_all(&text).map(|mut forest| match (args.count, args.all) {
                 (true, _) => self.print_count(&mut forest),
@@ -30,23 +29,19 @@ impl Job<'_> {
                 _ => self.print_ambiguities(&mut forest),
             })
         } else {
-            machine.parse(&text).map(|tree| {
-                end = tree.root().span().end;
-                self.print_match(&tree)
-            })
+            machine.parse(&text).map(|tree| self.print_match(&tree))
         };
         let stats = machine.stats();
         match outcome {
             Ok(printed) => {
                 printed.and_then(|()| self.warn_if_misread(&text))?;
-                if let Some(at) = broken::stopper(machine, &text, end) {
+                if let Some(at) = machine.cut_short_at() {
                     self.output.report(report::cut_short("parse", &self.input.name, &text, at))?;
                 }
             }
             Err(ParseError::Syntax(failure)) => {
-                let errors = broken::blame(machine, &args.machine.setup, &text, failure.errors());
                 let hint = report::encoding_hint(&self.plan.program, &text);
-                self.print_failure(failure.tree(), &errors, &text, hint.as_deref())?;
+                self.print_failure(failure.tree(), failure.errors(), &text, hint.as_deref())?;
             }
             Err(error) => self.refuse(&self.input.unparsed(&error))?,
         }

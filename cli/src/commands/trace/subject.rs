@@ -6,7 +6,6 @@ use std::slice;
 use clap::{Args, ValueHint};
 use treenail::{Machine, ParseError, Program};
 
-use crate::broken;
 use crate::grammar::{GRAMMAR_HELP, Loaded, Notation, SourceArgs};
 use crate::input::{EncodingArg, Refusal};
 use crate::machine::MachineArgs;
@@ -63,9 +62,10 @@ impl SubjectArgs {
     /// Hands the decoded input to `watch`, and reports how its parse ended as `parse` would.
     pub fn with_text(
         &self,
-        program: &Program,
-        watch: impl FnOnce(&[u8]) -> Outcome<Result<(), ParseError>>,
+        mut machine: Machine,
+        watch: impl FnOnce(&mut Machine, &[u8]) -> Outcome<Result<(), ParseError>>,
     ) -> Outcome {
+        let program = &machine.program().clone();
         self.encoding.prepare(slice::from_ref(&self.file), Some(&self.grammar), program)?;
         let input = self.encoding.input(&self.file, program);
         let bytes = match input.read() {
@@ -76,7 +76,7 @@ impl SubjectArgs {
             Ok(text) => text,
             Err(refusal) => return refuse(&refusal),
         };
-        let ending = match watch(&text) {
+        let ending = match watch(&mut machine, &text) {
             Err(Failure::Output(error)) => {
                 return refuse(&input.unprinted(error).map_err(Failure::Output)?);
             }
@@ -84,16 +84,15 @@ impl SubjectArgs {
         };
         match ending {
             Ok(()) => {
-                if let Some(at) = broken::stopper(&self.machine(program)?, &text, 0) {
+                if let Some(at) = machine.cut_short_at() {
                     report::cut_short("parse", &input.name, &text, at).print();
                 }
                 Ok(Status::Success)
             }
             Err(ParseError::Syntax(errors)) => {
-                let (machine, setup) = (&mut self.machine(program)?, &self.machine.setup);
-                let errors = broken::blame(machine, setup, &text, errors.errors());
                 let hint = report::encoding_hint(program, &text);
-                let reports = report::syntax_reports(&input.name, &text, &errors, hint.as_deref());
+                let reports =
+                    report::syntax_reports(&input.name, &text, errors.errors(), hint.as_deref());
                 reports.iter().for_each(Report::print);
                 Ok(Status::Mismatch)
             }

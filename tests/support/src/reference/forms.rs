@@ -53,7 +53,10 @@ impl Interpreter<'_> {
             },
             Not(body) if *body.kind() == Any => match start == cx.end {
                 true => Ok(Match::empty(state)),
-                false => self.fail(start, Some("end of input".into())),
+                false => {
+                    self.look_for_broken_byte(body, state);
+                    self.fail(start, Some("end of input".into()))
+                }
             },
             Not(body) => match self.look(body, cx, state)? {
                 Some(_) => self.fail(start, None),
@@ -89,10 +92,13 @@ impl Interpreter<'_> {
             }
             Within { length, body } => self.within(length, body, cx, state),
             At { offset, body } => self.at(offset, body, cx, state),
-            _ => match self.terminal(expr, cx, state) {
-                Some(found) => Ok(found),
-                None => self.fail(start, self.describe(expr)),
-            },
+            _ => {
+                self.look_for_broken_byte(expr, state);
+                match self.terminal(expr, cx, state) {
+                    Some(found) => Ok(found),
+                    None => self.fail(start, self.describe(expr)),
+                }
+            }
         }
     }
 
@@ -141,6 +147,7 @@ impl Interpreter<'_> {
                 return result;
             }
         };
+        self.broken.iter_mut().for_each(|broken| broken.note_recovery(&error));
         let from = State { position: error.offset.clamp(state.position, cx.end), ..state.clone() };
         let passed = match self.apart(|this| this.eval(recovery, cx, &from)).0 {
             Err(Stop::Fail) => return Err(Stop::Raise(error)),

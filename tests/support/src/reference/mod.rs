@@ -3,6 +3,7 @@
 //! It shares no logic with the compiler, and never undoes anything: a match takes a `State` and
 //! returns a new one, so backtracking is using the old one again.
 
+mod broken;
 mod calls;
 mod characters;
 mod forms;
@@ -15,6 +16,7 @@ use treenail::{Expr, Grammar};
 
 use crate::outcome::{Error, Outcome, Run};
 use crate::rewrite::{entry, skip_rules};
+use broken::Broken;
 use calls::Call;
 pub(crate) use characters::{class_holds, variants};
 use notes::Notes;
@@ -25,7 +27,7 @@ pub(crate) use terminals::slice;
 const MAX_DEPTH: usize = 10_000;
 
 /// What `run` must give under a grammar that compiles, or [`Outcome::OutOfFuel`] if finding out
-/// takes more than `budget` steps.
+/// takes more than `budget` steps or the semantics leave it open.
 pub fn parse(grammar: &Grammar, run: &Run, budget: u64) -> Outcome {
     let mut interpreter = Interpreter {
         grammar,
@@ -35,17 +37,20 @@ pub fn parse(grammar: &Grammar, run: &Run, budget: u64) -> Outcome {
         notes: Notes::default(),
         calls: Vec::new(),
         commits: Vec::new(),
+        broken: Broken::find(grammar, run),
     };
-    let failed = |error| Outcome::Finished { nodes: Vec::new(), errors: vec![error] };
-    match interpreter.start(run) {
-        Ok(found) => {
-            Outcome::Finished { nodes: state::flatten(&found.nodes), errors: found.errors }
-        }
-        Err(Stop::Fail) => failed(interpreter.notes.into_error(run.offset)),
-        Err(Stop::Raise(error)) => failed(*error),
-        Err(Stop::Cycle) => Outcome::Cycle,
-        Err(Stop::OverBudget) => Outcome::OutOfFuel,
-    }
+    let (nodes, errors) = match interpreter.start(run) {
+        Ok(found) => (state::flatten(&found.nodes), found.errors),
+        Err(Stop::Fail) => (Vec::new(), vec![interpreter.notes.into_error(run.offset)]),
+        Err(Stop::Raise(error)) => (Vec::new(), vec![*error]),
+        Err(Stop::Cycle) => return Outcome::Cycle,
+        Err(Stop::OverBudget) => return Outcome::OutOfFuel,
+    };
+    let errors = match interpreter.broken {
+        Some(broken) => broken.blame(errors, nodes.is_empty()),
+        None => Some(errors),
+    };
+    errors.map_or(Outcome::OutOfFuel, |errors| Outcome::Finished { nodes, errors })
 }
 
 struct Interpreter<'a> {
@@ -59,6 +64,7 @@ struct Interpreter<'a> {
     calls: Vec<Call<'a>>,
     /// The position of each `%commit` that has been passed.
     commits: Vec<usize>,
+    broken: Option<Broken>,
 }
 
 /// How a match ends, short of success.
@@ -81,6 +87,7 @@ impl Interpreter<'_> {
         }
         let rest = self.skip(cx, &found.state)?;
         if rest.state.position < cx.end {
+            self.look_for_broken_byte(&Expr::any(), &rest.state);
             return self.fail(rest.state.position, Some("end of input".into()));
         }
         Ok(found.then(rest))
@@ -123,7 +130,10 @@ impl Interpreter<'_> {
 
     /// Matches `expr` as a lookahead's operand.
     fn look(&mut self, expr: &Expr, cx: Context, state: &State) -> Result<Option<Match>, Stop> {
-        match self.apart(|this| this.eval(expr, cx, state)).0 {
+        self.broken.iter_mut().for_each(|broken| broken.lookaheads += 1);
+        let result = self.apart(|this| this.eval(expr, cx, state)).0;
+        self.broken.iter_mut().for_each(|broken| broken.lookaheads -= 1);
+        match result {
             Err(Stop::Fail | Stop::Raise(_)) => Ok(None),
             result => result.map(Some),
         }

@@ -59,6 +59,43 @@ impl Interpreter<'_> {
         };
         Some(found.ending_at(state.position + length))
     }
+
+    /// Records whether a terminal gets as far as the first broken byte, and needs to see it.
+    pub(super) fn look_for_broken_byte(&mut self, expr: &Expr, state: &State) {
+        let Some(broken) = &mut self.broken else { return };
+        let Some(before) = self.input.get(state.position..broken.offset) else { return };
+        let runs_on = |text: &[u8]| text.len() > before.len() && text.starts_with(before);
+        let characters = |text| String::from_utf8_lossy(text).chars().count();
+        let reaches = match expr.kind() {
+            ExprKind::Literal { text, case: Case::Exact } => runs_on(text),
+            ExprKind::Literal { text, .. } => {
+                characters(text) > characters(before)
+                    && folded_length(before, text, false).is_some()
+            }
+            // Code finds the end of a longer character by looking at the byte after it.
+            ExprKind::Class(_) | ExprKind::Any if characters(before) == 1 && before.len() > 1 => {
+                return broken.note_terminal(None);
+            }
+            ExprKind::Class(_) | ExprKind::Any => before.is_empty(),
+            ExprKind::Regex(_) => return broken.note_terminal(None),
+            ExprKind::Variable(name) => {
+                state.variables.get(name).is_some_and(|it| runs_on(&it.text))
+            }
+            ExprKind::Peek | ExprKind::Pop => state.stack.last().is_some_and(|it| runs_on(it)),
+            ExprKind::PeekAll => {
+                runs_on(&Vec::from_iter(state.stack.iter().rev().flatten().copied()))
+            }
+            &ExprKind::PeekSlice { start, end } => {
+                slice(&state.stack, start, end).is_some_and(|it| runs_on(&it.concat()))
+            }
+            ExprKind::Number(number @ (Number::Dec | Number::Hex)) => {
+                before.is_empty()
+                    || read_number(*number, before).is_some_and(|it| it.1 == before.len())
+            }
+            _ => false,
+        };
+        broken.note_terminal(Some(reaches));
+    }
 }
 
 /// None if an index lies outside the stack, and nothing if they are in the wrong order.

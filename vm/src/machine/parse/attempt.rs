@@ -92,7 +92,7 @@ impl Machine {
         interpreter.begin(module.entries[attempt.entry].procedure)?;
         match interpreter.resume() {
             Ok(_) => Ok(false),
-            Err(Stop::Starved) => Ok(true),
+            Err(Stop::Starved | Stop::Suspended) => Ok(true),
             Err(Stop::Limit(limit)) => Ok(state.hosts.conclude().ok_or(limit)?.map(|_| false)?),
         }
     }

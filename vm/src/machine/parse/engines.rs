@@ -223,6 +223,10 @@ impl Machine {
             match self.run_code(valid, (start as usize).saturating_add(sight)) {
                 Ok(ending) => return Ok(Some(ending)),
                 Err(Interruption::Limit(limit)) => return Err(limit.into()),
+                // Only the interpreter can tell exactly whether the broken byte is asked for.
+                Err(Interruption::Starved) if valid.end == InputEnd::Broken => {
+                    return Ok(Some(Ending::NeedsNotes));
+                }
                 Err(Interruption::Starved) => sight = sight.saturating_mul(SIGHT_GROWTH),
                 Err(Interruption::Wasteful) => self.state.memoizing = Memoizing::All,
                 Err(Interruption::TooDeep) => break,

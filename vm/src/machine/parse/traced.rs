@@ -28,7 +28,6 @@ impl<'a> Traced<'a> {
         machine.prepare(&input, 0)?;
         machine.state.sighting.probe = None;
         let (module, effects) = (machine.program.module(), machine.program.effects());
-        // Then every pause is for a probe.
         let mut valid = Valid::new(&input, module.alphabet, 0);
         while valid.end == InputEnd::Open {
             valid.extend();
@@ -63,7 +62,8 @@ impl<'a> Traced<'a> {
             match interpreter.resume() {
                 Ok(MATCHED) => self.is_paused = false,
                 Ok(ending) => return Ok(Some(ending)),
-                Err(Stop::Starved) => return Ok(None),
+                Err(Stop::Suspended) => return Ok(None),
+                Err(Stop::Starved) => unreachable!("all the input has been checked"),
                 Err(Stop::Limit(limit)) => {
                     return Ok(Some(state.hosts.conclude().ok_or(limit)??));
                 }

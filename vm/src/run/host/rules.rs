@@ -100,7 +100,9 @@ impl Store<'_> {
                 return Err(LimitError::HostCycle { offset }.into());
             }
             Err(Stop::Limit(limit)) => return Err(limit.into()),
-            Err(Stop::Starved) => unreachable!("a function with a cursor is shown all the input"),
+            Err(Stop::Starved | Stop::Suspended) => {
+                unreachable!("a function with a cursor is shown all the input")
+            }
         };
         state.budget.push(&mut state.hosts.spare_stacks, std::mem::take(stack))?;
         state.show_seeds();

@@ -1,6 +1,6 @@
 //! How a host function reads the input. None of this skips.
 
-use super::{Cursor, Halt};
+use super::{Cursor, Halt, Store};
 use crate::bytecode::Alphabet;
 use crate::run::InputEnd;
 
@@ -30,8 +30,9 @@ impl<'a> Cursor<'a> {
         let same = text.iter().zip(self.rest()).take_while(|(a, b)| a == b).count();
         self.step(|it| Ok(it.state.budget.spend(same)?))?;
         if same == text.len() {
-            return self.seek(self.offset() + same);
+            return self.move_to(self.offset() + same);
         }
+        self.ask_for(self.offset() + same);
         Err(match self.store.context.noting {
             true => self.expected(&quoted(text)),
             false => self.fail(),
@@ -44,8 +45,9 @@ impl<'a> Cursor<'a> {
         description: &str,
         test: impl FnOnce(char) -> bool,
     ) -> Result<char, Halt> {
+        self.ask_for(self.offset());
         match first_char(self.rest()).filter(|&c| test(c)) {
-            Some(c) => self.seek(self.offset() + c.len_utf8()).map(|()| c),
+            Some(c) => self.move_to(self.offset() + c.len_utf8()).map(|()| c),
             None => Err(self.expected(description)),
         }
     }
@@ -73,6 +75,7 @@ impl<'a> Cursor<'a> {
 
     /// Matches the end of the input, or of the window.
     pub fn end(&mut self) -> Result<(), Halt> {
+        self.ask_for(self.offset());
         let is_closed = self.store.state.end(&self.store.context) == InputEnd::Closed;
         match is_closed && self.rest().is_empty() {
             true => self.charge(0),
@@ -87,6 +90,12 @@ impl<'a> Cursor<'a> {
     /// [`Cursor::node`], or the end of a finished one or of a [`Cursor::call`]. Inside
     /// [`Cursor::peek`], only the nodes and calls made there hold it back.
     pub fn seek(&mut self, offset: usize) -> Result<(), Halt> {
+        // A function that scans `rest` by itself shows only here how far it got.
+        self.ask_for(offset);
+        self.move_to(offset)
+    }
+
+    fn move_to(&mut self, offset: usize) -> Result<(), Halt> {
         self.step(|_| Ok(()))?;
         let input = self.input();
         let splits_character = self.store.context.module.alphabet == Alphabet::Text
@@ -96,6 +105,14 @@ impl<'a> Cursor<'a> {
         }
         self.store.state.pos = offset as u32;
         Ok(())
+    }
+
+    /// Records that the function needed the byte at an offset, if broken UTF-8 is in the way.
+    fn ask_for(&mut self, offset: usize) {
+        let Store { state, context, .. } = &mut self.store;
+        if offset >= context.input.len() && state.end(context) == InputEnd::Open {
+            state.broken.reach(context.input.len() as u32);
+        }
     }
 }
 
