@@ -13,6 +13,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod baseline;
 // For the compiler of the same version. It is no part of what releases promise.
 #[doc(hidden)]
 pub mod bytecode;
@@ -23,6 +24,7 @@ mod hazard;
 mod ids;
 mod input;
 mod interp;
+mod layouts;
 mod lines;
 mod machine;
 #[cfg(feature = "native")]
@@ -30,6 +32,7 @@ mod native;
 mod observe;
 mod program;
 mod run;
+mod runner;
 mod search;
 mod stream;
 mod tape;

@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 use crate::bytecode::{
     Alphabet, Instr, Listing, MAGIC, Module, RemainingBudget, Shape, Symbol, Tag,
 };
-use crate::graph::{Effects, Graph, Variant};
-use crate::interp::Code;
+use crate::graph::{Automata, Effects};
+use crate::layouts::Layouts;
+use crate::run::{Context, InputEnd};
 use crate::search::capturing_module;
-use crate::stream::StreamImage;
 use crate::{FieldId, Input, LoadError, Machine, ParseError, RuleId, Tree};
 
 /// A compiled grammar that has passed the verifier: immutable, shareable between threads, and
@@ -21,21 +21,13 @@ struct Verified {
     module: Module,
     /// Some node that the code opens is not a plain one.
     opens_special_nodes: bool,
-    remaining: RemainingBudget,
     // The rest is derived when a parse first needs it.
     effects: OnceLock<Vec<Effects>>,
-    graphs: [[OnceLock<Graph>; 2]; 2],
-    codes: [[OnceLock<Code>; 2]; 2],
+    automata: OnceLock<Automata>,
+    layouts: Layouts,
     capturing: OnceLock<Option<Program>>,
-    stream_images: [OnceLock<Arc<StreamImage>>; 2],
     #[cfg(feature = "native")]
     native: crate::native::Cache,
-}
-
-/// One variant of a program, ready to run.
-pub(crate) struct Image<'p> {
-    pub graph: &'p Graph,
-    pub code: &'p Code,
 }
 
 impl Program {
@@ -115,12 +107,10 @@ impl Program {
         Self(Arc::new(Verified {
             module,
             opens_special_nodes,
-            remaining,
             effects: OnceLock::new(),
-            graphs: Default::default(),
-            codes: Default::default(),
+            automata: OnceLock::new(),
+            layouts: Layouts::new(remaining),
             capturing: OnceLock::new(),
-            stream_images: Default::default(),
             #[cfg(feature = "native")]
             native: Default::default(),
         }))
@@ -156,21 +146,25 @@ impl Program {
         self.0.effects.get_or_init(|| Effects::of(self.module()))
     }
 
-    pub(crate) fn graph(&self, variant: Variant) -> &Graph {
-        let graph = &self.0.graphs[usize::from(variant.main)][usize::from(variant.noting)];
-        graph.get_or_init(|| Graph::new(self.module(), self.effects(), variant))
+    pub(crate) fn automata(&self) -> &Automata {
+        self.0.automata.get_or_init(|| Automata::new(self.module()))
     }
 
-    pub(crate) fn image(&self, variant: Variant) -> Image<'_> {
-        let graph = self.graph(variant);
-        let code = &self.0.codes[usize::from(variant.main)][usize::from(variant.noting)];
-        Image { graph, code: code.get_or_init(|| Code::new(self.module(), self.effects(), graph)) }
+    #[inline]
+    pub(crate) fn layouts(&self) -> &Layouts {
+        &self.0.layouts
     }
 
-    pub(crate) fn stream_image(&self, main: bool) -> Arc<StreamImage> {
-        let build =
-            || Arc::new(StreamImage::new(self.module(), self.effects(), main, self.0.remaining));
-        Arc::clone(self.0.stream_images[usize::from(main)].get_or_init(build))
+    /// What an engine needs to run this program on `input`.
+    #[inline]
+    pub(crate) fn context<'a>(
+        &'a self,
+        input: &'a [u8],
+        end: InputEnd,
+        noting: bool,
+    ) -> Context<'a> {
+        let (module, effects, automata) = (self.module(), self.effects(), &self.0.automata);
+        Context { module, effects, automata, input, end, noting }
     }
 
     #[cfg(feature = "native")]
@@ -178,14 +172,9 @@ impl Program {
         &self.0.native
     }
 
-    #[cfg(feature = "native")]
-    pub(crate) fn remaining(&self) -> RemainingBudget {
-        self.0.remaining
-    }
-
     /// The program that records the text of labels for a search, if that needs recording.
     pub(crate) fn capturing(&self) -> Option<&Program> {
-        let program = |module| Self::from_verified(module, self.0.remaining);
+        let program = |module| Self::from_verified(module, self.layouts().capturing_budget());
         self.0.capturing.get_or_init(|| capturing_module(self.module()).map(program)).as_ref()
     }
 

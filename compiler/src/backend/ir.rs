@@ -7,8 +7,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
-    ByteSet, ClassId, Expected, Instr, LAYOUT_FUEL, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion,
-    Tag, VariableId,
+    ByteSet, ClassId, Expected, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Tag,
+    VariableId,
 };
 
 use super::head::Head;
@@ -20,6 +20,8 @@ use crate::expr::Place;
 /// What it takes to find an expression, and for the later passes to visit a new one.
 const LOOKUP_FUEL: usize = 100;
 const NODE_FUEL: usize = 220;
+/// What optimizations leave over for each instruction, so that the VM can afford to lay it out.
+pub(super) const LAYOUT_FUEL: usize = 600;
 /// What it takes to emit an expression and to lay out its instructions, of which there are about 3.
 pub(super) const EMITTED_FUEL: u64 = 3 * (LAYOUT_FUEL + NODE_FUEL) as u64;
 /// A node, and its entries in a hash table that is growing.

@@ -11,7 +11,7 @@ mod recursion;
 mod tables;
 mod traits;
 
-use treenail_vm::bytecode::{LAYOUT_BYTES, LAYOUT_FUEL, MAX_INSTRUCTIONS, Module, RemainingBudget};
+use treenail_vm::bytecode::{Instr, MAX_INSTRUCTIONS, Module, RemainingBudget};
 use treenail_vm::{LoadError, Program};
 
 use crate::budget::{Budget, Exhausted};
@@ -19,6 +19,11 @@ use crate::checked::Checked;
 use crate::expr::Place;
 use crate::front::{self, Diagnostic, GrammarErrors, Report, Severity};
 use crate::grammar::Grammar;
+
+/// What it takes to verify an instruction, and for the VM to find its effects.
+const VERIFYING_FUEL: usize = 150;
+/// What the VM's own lists take for each state and move of a general rule.
+const AUTOMATON_BYTES: usize = 150;
 
 /// Compiles `.peg` text. It may not `%import`; a [`PegLoader`](crate::PegLoader) allows that.
 pub fn compile(text: &str) -> Result<Program, GrammarErrors> {
@@ -161,13 +166,13 @@ impl From<LoadError> for Refusal {
     }
 }
 
-/// Verifies a module, and pays in advance for laying its code out, which a first parse does.
+/// Verifies a module, pays in advance for what no parse can do without, and leaves it the rest.
 fn finish(module: Module, budget: &Budget) -> Result<Program, Refusal> {
     /// Below this many bytes, a module is nowhere near the limits of a file.
     const SURELY_LOADS: usize = 8 << 20;
     let (size, instructions) = (tables::size_in_memory(&module), module.instruction_count());
     budget.hold(size);
-    budget.spend(size + instructions * LAYOUT_FUEL)?;
+    budget.spend(size + instructions * VERIFYING_FUEL)?;
     let (held, mut module) = (budget.held(), module);
     if size > SURELY_LOADS {
         budget.spend(2 * size)?;
@@ -176,7 +181,10 @@ fn finish(module: Module, budget: &Budget) -> Result<Program, Refusal> {
         module = Module::decode(&file)?;
         budget.release_to(held);
     }
-    budget.take(instructions * LAYOUT_BYTES)?;
+    // A search that records labels runs a copy of the module.
+    let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
+    let copies = usize::from(code.any(|instr| matches!(instr, Instr::Capture { .. })));
+    budget.take(copies * size + (1 + copies) * module.general.size() * AUTOMATON_BYTES)?;
     Ok(module.verify_within(RemainingBudget {
         fuel: budget.fuel_left(),
         memory: budget.memory_left(),

@@ -7,10 +7,12 @@ use treenail::{
     CompileOptions, Engine, Grammar, GrammarErrors, Input, LimitError, Machine, Memo, ParseError,
     Program, SetupError, Step, Tree,
 };
+use treenail_vm::bytecode::{Module, RemainingBudget};
 
 use crate::outcome::{Error, Node, Outcome, Preset, Run};
 
-// A mode is one item of each list, on the program as compiled or as loaded from its bytes.
+// A mode is one item of each list, on the program as compiled, as loaded from its bytes, or with no
+// budget for layouts.
 const BUILDS: [(&str, bool); 2] = [("not optimized", false), ("optimized", true)];
 const MEMOS: [Memo; 4] = [Memo::None, Memo::Auto, Memo::Marked, Memo::All];
 const DRIVERS: &[(&str, Driver)] = &[
@@ -75,6 +77,7 @@ impl Mode {
             let program = compile(optimize)?;
             modes.extend(Self::of(build, &program));
             modes.extend(Self::of(&format!("{build}, from a .pegc"), &reloaded(&program)));
+            modes.extend(Self::of(&format!("{build}, with no layout"), &without_layouts(&program)));
             if optimize && insists_on_native || is_in_native_sample(&program) {
                 modes.extend(NATIVE_MODES.map(|(memo, it)| Self::new(build, &program, memo, it)));
             }
@@ -133,6 +136,12 @@ impl fmt::Display for Mode {
 pub fn is_in_native_sample(program: &Program) -> bool {
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(program.to_bytes());
     hash.is_multiple_of(NATIVE_SAMPLE) || std::env::var_os("TREENAIL_ALWAYS_NATIVE").is_some()
+}
+
+/// The same program with no budget left, so that the baseline engine runs it.
+pub fn without_layouts(program: &Program) -> Program {
+    let nothing = RemainingBudget { fuel: 0, memory: 0 };
+    Module::of(program).clone().verify_within(nothing).expect("it has been verified before")
 }
 
 /// Sets the engine to native code if the machine's program and options have any.

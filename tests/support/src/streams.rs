@@ -8,6 +8,7 @@ use treenail::{
     Stream, StreamError, Streamed, SyntaxError, Tree,
 };
 
+use crate::modes::without_layouts;
 use crate::trial::Trial;
 use crate::{Preset, Run};
 
@@ -25,10 +26,12 @@ pub fn check_trial(trial: &Trial, sizes: (u8, u8, u8), optimize: bool) -> bool {
     let Ok(program) = trial.grammar.compile_with(&options) else { return false };
     let sizes = [sizes.0 % 4, 1 + sizes.1 % 3, sizes.2 % 40].map(usize::from);
     let mut compared = false;
-    for run in &trial.runs {
-        let mut machine = Machine::new(&program);
-        set_up(&mut machine, run);
-        compared |= check_every_way(&mut machine, &run.input[run.offset..], &sizes);
+    for program in [without_layouts(&program), program] {
+        for run in &trial.runs {
+            let mut machine = Machine::new(&program);
+            set_up(&mut machine, run);
+            compared |= check_every_way(&mut machine, &run.input[run.offset..], &sizes);
+        }
     }
     compared
 }

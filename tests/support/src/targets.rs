@@ -10,7 +10,7 @@ use treenail::{
 use treenail_vm::bytecode::{Instr, Module, repair_checksum};
 
 use crate::compare::{self, Verdict};
-use crate::modes::{Limits, is_in_native_sample, outcome_of, prefer_native};
+use crate::modes::{Limits, is_in_native_sample, outcome_of, prefer_native, without_layouts};
 use crate::outcome::{Outcome, Run};
 use crate::trial::Trial;
 use crate::{assemble, general};
@@ -90,24 +90,29 @@ pub fn pack(input: &[u8], subject: &[u8]) -> Vec<u8> {
 /// Runs a program from anywhere on `inputs`, within limits, and checks all that it gives.
 pub fn exercise(program: &Program, inputs: &[&[u8]]) {
     assert!(Program::from_bytes(&program.to_bytes()).is_ok());
-    let mut machine = Machine::new(program);
-    machine.set_fuel(Some(FUEL)).set_max_memory(MEMORY);
+    let mut machines = [program, &without_layouts(program)].map(Machine::new);
     let (entries, tries_native) = (program.entries().take(2), is_in_native_sample(program));
+    // Only the graph believes that a choice is spare, which the verifier does not check.
+    let mut code = Module::of(program).procedures.iter().flat_map(|procedure| &procedure.code);
+    let may_lie = code.any(|instr| matches!(instr, Instr::SpareChoice { .. }));
     for (rule, memo) in entries.flat_map(|rule| [(rule, Memo::Auto), (rule, Memo::All)]) {
-        machine.set_rule(rule).expect("an entry").set_memo(memo);
         for (input, prefix) in inputs.iter().flat_map(|input| [(*input, false), (*input, true)]) {
-            machine.set_prefix(prefix).set_engine(Engine::Interpreter);
-            let interpreted = checked_parse(&mut machine, input);
-            crate::streams::exercise(&machine, input);
+            let [interpreted, baseline] = machines.each_mut().map(|machine| {
+                machine.set_rule(rule).expect("an entry").set_memo(memo).set_prefix(prefix);
+                machine.set_fuel(Some(FUEL)).set_max_memory(MEMORY).set_engine(Engine::Interpreter);
+                crate::streams::exercise(machine, input);
+                checked_parse(machine, input)
+            });
+            let machine = &mut machines[0];
             if !Module::of(program).general.goals.is_empty() {
-                general::explore(&mut machine, input, |tree| check_tree(program, tree, input));
+                general::explore(machine, input, |tree| check_tree(program, tree, input));
             }
-            if tries_native && prefer_native(&mut machine) {
-                let native = checked_parse(&mut machine, input);
-                let agrees = interpreted.is_none() || native.is_none() || native == interpreted;
+            let is_native = tries_native && prefer_native(machine);
+            let native = is_native.then(|| checked_parse(machine, input)).flatten();
+            for other in [native, baseline.filter(|_| !may_lie)].iter().flatten() {
                 assert!(
-                    agrees,
-                    "{input:?}\n{native:?}\n{interpreted:?}\n{}",
+                    interpreted.as_ref().is_none_or(|interpreted| other == interpreted),
+                    "{input:?} {rule} {memo:?} {prefix}\n{other:?}\n{interpreted:?}\n{}",
                     program.disassemble()
                 );
             }

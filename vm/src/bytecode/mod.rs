@@ -39,12 +39,8 @@ pub const MAX_REPEAT: u32 = 1_000_000;
 /// The largest file, in bytes.
 pub const MAX_FILE_SIZE: usize = 64 << 20;
 
-/// What it takes to lay an instruction out for the interpreter, in the units of [`RemainingBudget`].
-pub const LAYOUT_FUEL: usize = 600;
-pub const LAYOUT_BYTES: usize = 150;
-
 /// What compiling a grammar has left of its budget, for the code that is made later and could be
-/// done without: native code, and the faster code of streams.
+/// done without: the interpreter's layouts, and native code.
 #[derive(Clone, Copy, Debug)]
 pub struct RemainingBudget {
     /// In units of about a nanosecond.

@@ -3,7 +3,7 @@
 //! A test that fails, or passes without consuming, tells something about the next byte, and going
 //! back to a mark brings back what was known at it.
 
-use super::{Action, Edge, Graph, Op, Pc};
+use super::{Abandoned, Action, Edge, Graph, Op, Pc, Quota};
 use crate::bytecode::{ByteSet, Module};
 
 /// How many tests and arms the pass may look at for each operation, so that it stays linear.
@@ -39,11 +39,15 @@ impl Known {
 }
 
 /// The graph must have no `Goto` on any edge.
-pub(super) fn skip_known_tests(module: &Module, graph: &mut Graph) {
+pub(super) fn skip_known_tests(
+    module: &Module,
+    graph: &mut Graph,
+    quota: &Quota<'_>,
+) -> Result<(), Abandoned> {
     let (order, known) = reverse_postorder(graph);
     let (at_marks, work) = (vec![Known::ANY; graph.scopes.len()], WORK_PER_OP * order.len());
     let mut pass = Pass { module, graph, known, at_marks, work };
-    order.into_iter().for_each(|pc| pass.visit(pc));
+    order.into_iter().try_for_each(|pc| quota.check().map(|()| pass.visit(pc)))
 }
 
 struct Pass<'a> {

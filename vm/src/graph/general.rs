@@ -62,7 +62,7 @@ pub(crate) enum Work {
 }
 
 impl Automata {
-    pub(super) fn new(module: &Module) -> Self {
+    pub fn new(module: &Module) -> Self {
         let singles = (0..=u8::MAX).map(ByteSet::single);
         let sets = module.sets.iter().copied().chain(singles).collect();
         let blanks = module.general.blanks.map_or(ByteSet::EMPTY, |set| module.sets[set.index()]);
@@ -90,10 +90,6 @@ impl Automata {
             automata.captures = each.map(Option::unwrap_or_default).collect();
         }
         automata
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.starts.is_empty()
     }
 
     #[inline]

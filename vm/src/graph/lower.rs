@@ -3,9 +3,17 @@
 mod probes;
 
 use super::scopes::OpenScope;
-use super::{Action, Automata, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant};
+use super::{
+    Abandoned, Action, Edge, Effects, Graph, Op, Pc, Quota, Rare, ScopeRef, Slot, Variant,
+};
 use crate::bytecode::{Expected, Instr, Label, Module, ProcId};
 use crate::verify::{Flow, ScopeId};
+
+/// What each part of a draft comes to in a [`Quota`], with the tables that tidying keeps for it.
+pub(super) const OP_BYTES: usize = size_of::<Op>() + 76;
+const SCOPE_BYTES: usize = 200;
+const ARM_BYTES: usize = 24;
+const PROCEDURE_BYTES: usize = 16;
 
 /// A graph that still has `Goto`s and operations that nothing leads to.
 pub(super) struct Draft {
@@ -21,8 +29,13 @@ pub(super) struct DraftFrame {
     pub restore: Pc,
 }
 
-pub(super) fn lower(module: &Module, effects: &[Effects], variant: Variant) -> Draft {
-    lower_then(module, effects, variant, |_, _, _| {})
+pub(super) fn lower(
+    module: &Module,
+    effects: &[Effects],
+    variant: Variant,
+    quota: &mut Quota<'_>,
+) -> Result<Draft, Abandoned> {
+    lower_then(module, effects, variant, quota, |_, _, _| {})
 }
 
 /// Hands each procedure to `amend` once it is lowered, with its first operation.
@@ -30,15 +43,17 @@ fn lower_then(
     module: &Module,
     effects: &[Effects],
     variant: Variant,
+    quota: &mut Quota<'_>,
     mut amend: impl FnMut(&mut Lowering<'_>, ProcId, Pc),
-) -> Draft {
+) -> Result<Draft, Abandoned> {
+    quota.take(module.procedures.len(), PROCEDURE_BYTES)?;
     let graph = Graph {
         ops: Vec::new(),
         starts: vec![None; module.procedures.len()],
         switches: Vec::new(),
         scopes: Vec::new(),
         most_slots: 0,
-        automata: Automata::default(),
+        has_general_rules: false,
     };
     let entries = if variant.main { &module.entries[..1] } else { &module.entries[..] };
     let mut lowering = Lowering {
@@ -59,11 +74,13 @@ fn lower_then(
         if lowering.draft.graph.starts[id.index()].is_none() {
             lowering.effects = effects[id.index()];
             let first = lowering.next_pc();
-            lowering.procedure(id);
+            lowering.procedure(id, quota)?;
+            let lowered = lowering.draft.graph.ops.len();
             amend(&mut lowering, id, first);
+            quota.take(lowering.draft.graph.ops.len() - lowered, OP_BYTES)?;
         }
     }
-    lowering.draft
+    Ok(lowering.draft)
 }
 
 pub(super) struct Lowering<'m> {
@@ -89,9 +106,12 @@ pub(super) struct Lowering<'m> {
 }
 
 impl Lowering<'_> {
-    fn procedure(&mut self, id: ProcId) {
+    fn procedure(&mut self, id: ProcId, quota: &mut Quota<'_>) -> Result<(), Abandoned> {
         let code = &self.module.procedures[id.index()].code;
+        // Each instruction has a `Goto`, and the procedure has its two ways to fail.
+        quota.take(code.len() + 3, OP_BYTES)?;
         self.flow.analyze(self.module, id).expect("a program has passed the verifier");
+        quota.take(self.flow.scopes.len(), SCOPE_BYTES)?;
         self.clean.clear();
         self.clean.resize(code.len() + 1, true);
         self.open_procedure(code);
@@ -104,9 +124,15 @@ impl Lowering<'_> {
             let at = Label(index as u32);
             let Some(scope) = self.flow.scope_at(at) else { continue };
             self.current = self.inside(scope).id;
+            let before = self.draft.graph.ops.len();
             let first = self.instruction(instr, at, scope, code);
             self.draft.graph.ops[self.base.0 as usize + index].edges = [first; 3];
+            quota.take(self.draft.graph.ops.len() - before, OP_BYTES)?;
+            if let Instr::Switch { arms, .. } = instr {
+                quota.take(arms.len(), ARM_BYTES)?;
+            }
         }
+        Ok(())
     }
 
     fn instruction(&mut self, instr: &Instr, at: Label, scope: ScopeId, code: &[Instr]) -> Pc {
@@ -139,8 +165,7 @@ impl Lowering<'_> {
                 return self.push(Action::Rare(inside.free, Rare::Host(host)), edges);
             }
             I::General { goal } => {
-                if self.draft.graph.automata.is_empty() {
-                    self.draft.graph.automata = Automata::new(self.module);
+                if !std::mem::replace(&mut self.draft.graph.has_general_rules, true) {
                     self.wanted.extend(self.module.general.procedures());
                 }
                 let edges = [self.label(after, false), inside.on_fail, inside.on_raise];

@@ -8,6 +8,7 @@ mod effects;
 mod foresee;
 mod general;
 mod lower;
+mod quota;
 mod scopes;
 mod sink;
 mod tidy;
@@ -15,6 +16,7 @@ mod tidy;
 pub(crate) use effects::{Columns, Effects};
 pub(crate) use foresee::first_bytes;
 pub(crate) use general::{Automata, MoveId, StateId, Work};
+pub(crate) use quota::{Abandoned, Quota};
 
 use crate::bytecode::{
     AutomatonId, ClassId, Expected, FoldedId, GoalId, HostId, LiteralId, Module, NameSetId,
@@ -39,8 +41,8 @@ pub(crate) struct Graph {
     pub scopes: Vec<Scope>,
     /// The most slots that any procedure uses.
     pub most_slots: u32,
-    /// Empty unless this variant can reach a general rule.
-    pub automata: Automata,
+    /// Whether this variant can reach a general rule.
+    pub has_general_rules: bool,
 }
 
 /// An index into [`Graph::ops`].
@@ -231,13 +233,13 @@ pub(crate) enum Content {
 }
 
 impl Graph {
-    pub fn new(module: &Module, effects: &[Effects], variant: Variant) -> Self {
-        tidy::tidy(module, lower::lower(module, effects, variant))
-    }
-
-    #[cfg_attr(not(feature = "native"), expect(dead_code, reason = "native code refuses them"))]
-    pub fn has_general_rules(&self) -> bool {
-        !self.automata.is_empty()
+    pub fn new(
+        module: &Module,
+        effects: &[Effects],
+        variant: Variant,
+        quota: &mut Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        tidy::tidy(module, lower::lower(module, effects, variant, quota)?, quota)
     }
 
     pub fn op(&self, pc: Pc) -> &Op {

@@ -10,9 +10,12 @@ mod silence;
 
 use std::collections::HashMap;
 
-use super::lower::lower;
+use super::lower::{OP_BYTES, lower};
 use super::tidy::{fuse, tidy};
-use super::{Action, Edge, Effects, Graph, Op, Pc, Rare, ScopeRef, Slot, Variant, first_bytes};
+use super::{
+    Abandoned, Action, Edge, Effects, Graph, Op, Pc, Quota, Rare, ScopeRef, Slot, Variant,
+    first_bytes,
+};
 use crate::bytecode::{Expected, Module, SetId};
 use debt::{Debt, Owed};
 use silence::can_fail_silently;
@@ -22,6 +25,9 @@ const MAX_OWED: usize = 16;
 const MAX_COPIES: u8 = 48;
 const MAX_GROWTH: usize = 3;
 const ALLOWANCE: usize = 16 << 10;
+
+/// What a new operation comes to in a [`Quota`], with its debt in the table of those that are known.
+const COPY_BYTES: usize = 240;
 
 /// How many operations are searched for a terminal that is sure to pass.
 const MAX_FORESIGHT: usize = 8;
@@ -46,32 +52,28 @@ impl Graph {
         module: &Module,
         effects: &[Effects],
         main: bool,
-    ) -> (Self, Vec<ScopeRef>) {
+        quota: &mut Quota<'_>,
+    ) -> Result<(Self, Vec<ScopeRef>), Abandoned> {
         let variant = Variant { main, noting: true };
-        let mut draft = lower(module, effects, variant);
-        mark_passes(module, &mut draft.graph);
-        let mut graph = tidy(module, draft);
+        let mut draft = lower(module, effects, variant, quota)?;
+        mark_passes(module, &mut draft.graph, quota)?;
+        let mut graph = tidy(module, draft, quota)?;
         if can_fail_silently(&graph) {
-            graph = Self::new(module, effects, variant);
+            graph = Self::new(module, effects, variant, quota)?;
         }
         let mut sinker = Sinker::new(module, &graph);
-        let starts = graph.starts.iter().map(|start| match *start {
-            Some(pc) => sinker.procedure(pc).map(Some),
-            None => Some(None),
-        });
-        let Some(starts) = starts.collect() else {
-            return (Self::new(module, effects, variant), Vec::new());
-        };
+        let sink = |start: &Option<Pc>| start.map(|pc| sinker.procedure(pc, quota)).transpose();
+        let starts = graph.starts.iter().map(sink).collect::<Result<_, _>>()?;
         let named = (0..).map(ScopeRef).zip(&sinker.uses).filter(|(_, it)| **it == Use::Named);
         let named = named.map(|(scope, _)| scope).collect();
         (graph.ops, graph.switches, graph.starts) = (sinker.ops, sinker.switches, starts);
-        (fuse(module, graph), named)
+        Ok((fuse(module, graph), named))
     }
 }
 
 /// Only a draft still shows which terminals are silent. One that is may be part of a skip, whose
 /// failure leaves an earlier note as the error.
-fn mark_passes(module: &Module, graph: &mut Graph) {
+fn mark_passes(module: &Module, graph: &mut Graph, quota: &mut Quota<'_>) -> Result<(), Abandoned> {
     for index in 1..graph.ops.len() {
         let op = graph.ops[index];
         let consumes = match op.action {
@@ -83,11 +85,13 @@ fn mark_passes(module: &Module, graph: &mut Graph) {
         let has_own_note = op.to(Edge::Exit) == Pc(index as u32 - 1)
             && matches!(graph.ops[index - 1].action, Action::Note(_));
         if consumes && has_own_note {
+            quota.take(1, OP_BYTES)?;
             let passed = Pc(graph.ops.len() as u32);
             graph.ops.push(Op { action: PASSED, edges: [op.to(Edge::Next); 3], ..op });
             graph.ops[index].edges = [passed, op.to(Edge::Exit), passed];
         }
     }
+    Ok(())
 }
 
 /// By scope.
@@ -143,15 +147,17 @@ impl<'a> Sinker<'a> {
     }
 
     /// Gives up on a graph that grows on, as it can while parked debts cannot be paid.
-    fn procedure(&mut self, start: Pc) -> Option<Pc> {
+    fn procedure(&mut self, start: Pc, quota: &mut Quota<'_>) -> Result<Pc, Abandoned> {
+        let mut counted = self.size();
         let start = self.reach(start, Debt::default());
         while let Some((at, pc, debt)) = self.unbuilt.pop() {
             if self.size() > 2 * self.most {
-                return None;
+                return Err(Abandoned::OverQuota);
             }
             self.ops[at.0 as usize] = self.build(pc, debt);
+            quota.take(self.size() - std::mem::replace(&mut counted, self.size()), COPY_BYTES)?;
         }
-        Some(start)
+        Ok(start)
     }
 
     fn size(&self) -> usize {

@@ -3,12 +3,17 @@
 
 use super::foresee::skip_known_tests;
 use super::lower::Draft;
-use super::{Action, Edge, Graph, Op, Pc, first_bytes};
+use super::{Abandoned, Action, Edge, Graph, Op, Pc, Quota, first_bytes};
 use crate::bytecode::{ByteSet, Module};
 
-pub(super) fn tidy(module: &Module, Draft { mut graph, frames }: Draft) -> Graph {
+pub(super) fn tidy(
+    module: &Module,
+    Draft { mut graph, frames }: Draft,
+    quota: &Quota<'_>,
+) -> Result<Graph, Abandoned> {
     thread_jumps(&mut graph);
-    skip_known_tests(module, &mut graph);
+    quota.check()?;
+    skip_known_tests(module, &mut graph, quota)?;
     let reached = number_reachable(&graph).1;
     for frame in frames.iter().filter(|frame| reached[frame.restore.0 as usize].is_none()) {
         for pc in frame.saves.0.0..frame.saves.1.0 {
@@ -22,8 +27,10 @@ pub(super) fn tidy(module: &Module, Draft { mut graph, frames }: Draft) -> Graph
         let outer = scope.parent.and_then(|parent| graph.scope(parent).oldest_frame);
         graph.scopes[index].oldest_frame = outer.or(scope.frame.map(|_| scope.first));
     }
+    quota.check()?;
     thread_jumps(&mut graph);
-    fuse(module, graph)
+    quota.check()?;
+    Ok(fuse(module, graph))
 }
 
 /// Merges pairs of operations, and keeps those that something leads to.

@@ -9,11 +9,25 @@ use super::scan::Table;
 use super::steps::Kind;
 use super::traces::{MAX_TRACE, Opcode};
 use crate::bytecode::{ByteSet, Module};
-use crate::graph::{Action, Edge, Effects, Graph, Op, Pc, Rare, Slot, first_bytes};
+use crate::graph::{
+    Abandoned, Action, Edge, Effects, Graph, Op, Pc, Quota, Rare, Slot, first_bytes,
+};
 use crate::run::Memoizing;
 
+/// What these come to in a [`Quota`], with the lists that are kept for them while laying out.
+const OP_BYTES: usize = 32;
+const STEP_BYTES: usize = size_of::<Step>() + size_of::<Origin>() + 56;
+const TABLE_BYTES: usize = size_of::<Table>() + 32;
+
 impl Code {
-    pub fn new(module: &Module, effects: &[Effects], graph: &Graph) -> Self {
+    pub fn new(
+        module: &Module,
+        effects: &[Effects],
+        graph: &Graph,
+        quota: &mut Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        quota.take(graph.ops.len(), OP_BYTES)?;
+        quota.take(module.literals.len() + module.sets.len(), size_of::<Word>())?;
         let (words, heads) =
             (module.literals.iter().map(|it| Word::new(it)).collect(), vec![None; graph.ops.len()]);
         let mut layout = Layout {
@@ -28,6 +42,7 @@ impl Code {
             set_tables: vec![[None, None]; 256 + module.sets.len()],
             switch_tables: vec![None; graph.switches.len()],
             target_ops: Vec::new(),
+            new_tables: 0,
             no_table: Arc::new(Table::of_set(&ByteSet::EMPTY)),
         };
         for &driver in Driver::ALL {
@@ -38,13 +53,16 @@ impl Code {
             }
         }
         while let Some(target) = layout.wanted.pop() {
+            let before = layout.code.steps.len();
             match target {
                 _ if layout.placed(target).is_some() => {}
                 Target::Trace(pc) => layout.place_trace(pc),
                 Target::Call(pc) => layout.place_call(pc),
             }
+            quota.take(layout.code.steps.len() - before, STEP_BYTES)?;
+            quota.take(std::mem::take(&mut layout.new_tables), TABLE_BYTES)?;
         }
-        layout.link()
+        Ok(layout.link())
     }
 }
 
@@ -64,6 +82,8 @@ struct Layout<'a> {
     set_tables: Vec<[Option<Arc<Table>>; 2]>,
     switch_tables: Vec<Option<(Arc<Table>, u32)>>,
     target_ops: Vec<Pc>,
+    /// How many tables have been made and not yet counted.
+    new_tables: usize,
     no_table: Arc<Table>,
 }
 
@@ -211,6 +231,7 @@ impl Layout<'_> {
 
     fn set_table(&mut self, key: usize, op: &Op, is_inverted: bool) -> Arc<Table> {
         let build = || {
+            self.new_tables += 1;
             let table = Table::of_set(&first_bytes(self.module, op.action));
             Arc::new(if is_inverted { table.inverted() } else { table })
         };
@@ -219,6 +240,7 @@ impl Layout<'_> {
 
     fn switch_table(&mut self, switch: usize, default: Pc) -> (Arc<Table>, u32) {
         let build = || {
+            self.new_tables += 1;
             let (arms, first) = (&self.graph.switches[switch], self.target_ops.len());
             self.target_ops.push(default);
             self.target_ops.extend(arms.iter().map(|&(_, to)| to));

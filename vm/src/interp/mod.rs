@@ -20,9 +20,7 @@ use crate::LimitError;
 use crate::bytecode::ProcId;
 use crate::graph::{Action, Edge, Ending, Graph, Op, Rare, Slot};
 use crate::run::general::Request;
-use crate::run::{
-    Allowance, Context, Entered, InputEnd, Left, Mark, Memoizing, ReusableVec, State, Stop,
-};
+use crate::run::{Allowance, Context, Entered, Left, Mark, ReusableVec, State, Stop};
 
 /// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
 #[derive(Default)]
@@ -98,8 +96,6 @@ pub(crate) struct Interpreter<'a> {
     pub context: Context<'a>,
     pub state: &'a mut State,
     pub stack: &'a mut Stack,
-    /// Start memoizing everything if the parse turns out wasteful.
-    pub auto_memo: bool,
 }
 
 impl Interpreter<'_> {
@@ -111,26 +107,11 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    /// Runs until the procedure ends. It can be called again after any [`Stop`] but a limit.
-    pub fn resume(&mut self) -> Result<Ending, Stop> {
-        loop {
-            if let Some(ending) = self.resume_slice()? {
-                return Ok(ending);
-            }
-        }
-    }
-
-    /// As `resume`, but gives `None` each time that a slice of fuel is used up.
-    pub fn resume_slice(&mut self) -> Result<Option<Ending>, Stop> {
+    /// Runs until the procedure ends, or gives `None` when the slice of fuel is used up.
+    pub fn run(&mut self) -> Result<Option<Ending>, Stop> {
         loop {
             let pause = hot::run(self.code, &self.context, self.state, self.stack);
-            let ending = match self.attend(pause) {
-                Err(Stop::Starved) if self.context.end == InputEnd::Broken => {
-                    self.state.broken.reach(self.context.input.len() as u32);
-                    continue;
-                }
-                ending => ending?,
-            };
+            let ending = self.attend(pause)?;
             if ending.is_some() || pause == Pause::OutOfFuel {
                 return Ok(ending);
             }
@@ -143,12 +124,7 @@ impl Interpreter<'_> {
         match pause {
             Pause::Starved => return Err(Stop::Starved),
             Pause::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
-            Pause::OutOfFuel => {
-                self.state.budget.refill()?;
-                if self.auto_memo && self.state.is_wasteful() {
-                    self.state.memoizing = Memoizing::All;
-                }
-            }
+            Pause::OutOfFuel => {}
             Pause::Slow => match self.code.origins[self.stack.step.index()] {
                 Origin::Op(pc) => return self.slow_step(self.graph.op(pc)),
                 Origin::Landing(Driver::Root, edge) => return Ok(Some(Ending::Left(edge))),
@@ -177,7 +153,7 @@ impl Interpreter<'_> {
                 if !state.general.is_active() && self.stack.gate.stops() {
                     return Err(Stop::Suspended);
                 }
-                state.begin_general(&self.context, &self.graph.automata, goal)?;
+                state.begin_general(&self.context, goal)?;
                 self.push(at, slots)?;
                 self.stack.step = StepId(Driver::General.caller().0 + 1);
             }
@@ -206,10 +182,8 @@ impl Interpreter<'_> {
 
     /// A managed call has an activation with no slots between its caller's and its callee's.
     fn enter_managed(&mut self, callee: ProcId) -> Result<(), LimitError> {
-        if self.state.memo_wants_collection() && !self.state.general.pins_arena() {
-            let oldest =
-                self.oldest_frame().into_iter().chain(self.state.general.oldest_position());
-            self.state.collect_memo(oldest.min(), self.stack.frame * size_of::<u64>())?;
+        if self.state.memo_wants_collection() {
+            self.state.collect_memo(self.oldest_frame(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
             Entered::Done(edge) => self.leave(edge),
@@ -231,7 +205,7 @@ impl Interpreter<'_> {
     }
 
     fn resume_general(&mut self, edge: Edge) -> Result<(), Stop> {
-        match self.state.resume_general(&self.context, &self.graph.automata, edge)? {
+        match self.state.resume_general(&self.context, edge)? {
             Request::Run(procedure) => {
                 self.push(Driver::General.caller(), Slot(0))?;
                 self.stack.step = self.code.start(self.graph, procedure);
@@ -243,10 +217,6 @@ impl Interpreter<'_> {
                     self.stack.step = self.code.steps[call.index()].next;
                 }
             }
-        }
-        // Its own refills hide from the hot loop how much has been spent.
-        if self.auto_memo && self.state.is_wasteful() {
-            self.state.memoizing = Memoizing::All;
         }
         Ok(())
     }

@@ -5,7 +5,6 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Range;
 
-use crate::graph::Variant;
 use crate::run::general::{Packed, Scripts};
 use crate::{Input, LimitError, Machine, ParseError, Program, Tree};
 
@@ -71,9 +70,7 @@ impl Forest<'_> {
     /// The exact number of parses, found without listing them.
     pub fn count(&mut self) -> Result<Count, LimitError> {
         let Some(packed) = &mut self.packed else { return Ok(Count(Some("1".into()))) };
-        packed
-            .count(self.machine.automata(&self.program), &mut self.machine.state.budget)
-            .map(Count)
+        packed.count(self.program.automata(), &mut self.machine.state.budget).map(Count)
     }
 
     /// The parses, starting with the one that [`Machine::parse`] gives.
@@ -97,7 +94,7 @@ impl Forest<'_> {
     /// holding one that is.
     pub fn ambiguities(&mut self) -> Result<Vec<Ambiguity<'_>>, LimitError> {
         let Some(packed) = &mut self.packed else { return Ok(Vec::new()) };
-        let (module, automata) = (self.program.module(), self.machine.automata(&self.program));
+        let (module, automata) = (self.program.module(), self.program.automata());
         let found = packed.ambiguities(module, automata, &mut self.machine.state.budget)?;
         let found = found.into_iter().map(|(start, end, rule)| Ambiguity {
             rule: &module.rules[rule.index()],
@@ -111,7 +108,7 @@ impl<'f> Trees<'f> {
     fn make_next(&mut self) -> Result<Option<Tree<'f>>, ParseError> {
         let (machine, stage) =
             (&mut *self.machine, std::mem::replace(&mut self.stage, Stage::Over));
-        let automata = machine.automata(self.program);
+        let automata = self.program.automata();
         let exists = match (&mut self.packed, stage) {
             (Some(packed), Stage::Later) => {
                 packed.advance(&mut self.scripts, automata, &mut machine.state.budget)?
@@ -195,14 +192,6 @@ impl Tree<'_> {
     /// The input after the root: what a prefix parse left.
     pub fn rest(&self) -> &[u8] {
         &self.input()[self.root().span().end..]
-    }
-}
-
-impl Machine {
-    /// Every variant numbers the general rules alike, and the parse has built this one.
-    fn automata<'p>(&self, program: &'p Program) -> &'p crate::graph::Automata {
-        let main = self.settings.is_main(program.module());
-        &program.graph(Variant { main, noting: false }).automata
     }
 }
 

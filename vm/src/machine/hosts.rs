@@ -7,7 +7,7 @@ use std::sync::Arc;
 pub use crate::run::host::{Cursor, Halt, Store};
 
 use super::valid::Valid;
-use super::{Machine, Memo, Settings};
+use super::{Machine, Settings};
 use crate::bytecode::Module;
 use crate::graph::Ending;
 use crate::run::host::{Bindings, Function, Options};
@@ -88,8 +88,7 @@ impl Settings {
     pub(super) fn start_hosts(&self, state: &mut State) {
         if let Some(bindings) = &self.hosts.0 {
             let (prefix, keeps_forest) = (self.prefix, self.keeps_forest);
-            let auto_memo = self.memo == Memo::Auto;
-            state.hosts.reset(bindings, Options { auto_memo, prefix, keeps_forest });
+            state.hosts.reset(bindings, Options { prefix, keeps_forest });
         }
     }
 

@@ -17,8 +17,8 @@ pub(crate) use parse::{Compactor, Traced};
 
 use crate::bytecode::{NameSetId, VariableId};
 use crate::graph::Columns;
-use crate::interp::Stack;
 use crate::run::{Limits, Preset, State};
+use crate::runner::Stacks;
 use crate::{Input, ParseError, Program, SetupError, Tree};
 
 /// Parses with one program, under options and limits that last until they are changed.
@@ -30,7 +30,7 @@ pub struct Machine {
     program: Program,
     settings: Settings,
     state: State,
-    stack: Stack,
+    stacks: Stacks,
     engine_used: Engine,
     /// Of the run that stands for the latest parse, if that was not its last.
     earlier_stats: Option<Stats>,
@@ -61,7 +61,7 @@ impl Machine {
             program: program.clone(),
             settings: Settings { prefix: program.module().prefix, ..Settings::default() },
             state: State::default(),
-            stack: Stack::default(),
+            stacks: Stacks::default(),
             engine_used: Engine::Interpreter,
             earlier_stats: None,
             #[cfg(feature = "native")]

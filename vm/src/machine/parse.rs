@@ -13,10 +13,8 @@ use super::valid::Valid;
 use super::{Engine, Machine, Memo, Settings};
 use crate::bytecode::{Alphabet, Module, ProcId, Shape, Tag};
 use crate::graph::{Edge, Ending, Variant};
-use crate::interp::Interpreter;
-use crate::run::{
-    Allowance, BrokenByte, Context, Descriptions, Memoizing, Place, State, Stop, bytes_of,
-};
+use crate::run::{Allowance, BrokenByte, Descriptions, Memoizing, Place, State, Stop, bytes_of};
+use crate::runner::Runner;
 use crate::tape::Entry;
 use crate::{
     Input, LimitError, LineCounter, LineIndex, ParseError, Program, SetupError, SyntaxErrors,
@@ -167,7 +165,7 @@ impl Machine {
     /// needs emptying, which would take longer than many a parse or attempt does.
     #[inline]
     fn small_run_bytes(&self) -> Option<usize> {
-        let bytes = bytes_of(&self.state.tape) + self.stack.bytes();
+        let bytes = bytes_of(&self.state.tape) + self.stacks.bytes();
         ((1..=SMALL_RUN_BYTES).contains(&bytes) && self.state.budget.taken() == bytes as u64)
             .then_some(bytes)
     }
@@ -175,10 +173,10 @@ impl Machine {
     /// Leaves the state as [`Machine::reset`] would.
     #[inline]
     fn reset_after_small_run(&mut self, start: u32) -> Result<(), LimitError> {
-        let Self { program, settings, state, stack, .. } = self;
+        let Self { program, settings, state, stacks, .. } = self;
         let allowance = &mut Allowance::within(settings.limits.memory);
         state.tape.recycle(allowance);
-        stack.recycle(allowance);
+        stacks.recycle(allowance);
         state.reset_cheaply(start, allowance);
         settings.configure(program, state);
         state.budget.grow_inline(&mut state.tape, 1)
@@ -194,10 +192,10 @@ impl Machine {
     }
 
     fn reset(&mut self, start: u32, keeps_presets: bool) -> Result<(), LimitError> {
-        let Self { program, settings, state, stack, .. } = self;
+        let Self { program, settings, state, stacks, .. } = self;
         let allowance = &mut Allowance::within(settings.limits.memory);
         state.reset(start, allowance);
-        stack.recycle(allowance);
+        stacks.recycle(allowance);
         settings.configure(program, state);
         if keeps_presets {
             state.store.rewind_to_presets();
@@ -230,34 +228,26 @@ impl Machine {
         mut goes_on: impl FnMut(&Program, &Settings, &State) -> bool,
     ) -> Result<Option<Ending>, LimitError> {
         let (program, settings) = (&self.program, &self.settings);
-        let (module, effects) = (program.module(), program.effects());
-        let variant = Variant { main: settings.is_main(module), noting };
-        // A first parse prepares its code in two stages. Refilling looks for cancellation between them.
-        program.graph(variant);
+        let variant = Variant { main: settings.is_main(program.module()), noting };
         self.state.budget.refill()?;
-        let image = program.image(variant);
-        let (input, end) = (valid.bytes(), valid.end);
-        let mut interpreter = Interpreter {
-            graph: image.graph,
-            code: image.code,
-            context: Context { module, effects, input, end, noting },
+        let mut runner = Runner {
+            image: program.image(variant, settings.limits.cancel.as_ref())?,
+            context: program.context(valid.bytes(), valid.end, noting),
             state: &mut self.state,
-            stack: &mut self.stack,
-            auto_memo: settings.memo == Memo::Auto,
+            stacks: &mut self.stacks,
         };
-        for procedure in settings.procedures(module) {
-            interpreter.begin(procedure)?;
+        for procedure in settings.procedures(program.module()) {
+            runner.begin(procedure)?;
             loop {
-                match interpreter.resume_slice() {
+                match runner.resume_slice() {
                     Ok(Some(MATCHED)) => break,
-                    Ok(None) if goes_on(program, settings, interpreter.state) => {}
+                    Ok(None) if goes_on(program, settings, runner.state) => {}
                     Ok(ending) => return Ok(ending),
                     Err(Stop::Limit(limit)) => return Err(limit),
                     Err(Stop::Suspended) => unreachable!("this is no trace or stream"),
                     Err(Stop::Starved) => {
                         valid.extend();
-                        interpreter.context.input = valid.bytes();
-                        interpreter.context.end = valid.end;
+                        (runner.context.input, runner.context.end) = (valid.bytes(), valid.end);
                     }
                 }
             }
@@ -323,6 +313,7 @@ impl Settings {
     #[inline]
     fn configure(&self, program: &Program, state: &mut State) {
         state.needs_flattening = program.opens_special_nodes();
+        state.auto_memo = self.memo == Memo::Auto;
         self.start_hosts(state);
         state.general.aim(self.prefix, self.keeps_forest);
     }

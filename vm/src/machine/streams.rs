@@ -1,6 +1,6 @@
 //! Starting a stream with a machine's settings.
 
-use super::{Machine, Memo};
+use super::Machine;
 use crate::stream::{Parser, Selector, Setup};
 use crate::{Event, Input, ParseError, SelectError, Stream, StreamError, Subtree};
 
@@ -36,8 +36,9 @@ impl Machine {
         let error = error.or(settings.check_stream_hosts(module).err().map(StreamError::Setup));
         let mut procedures: Vec<_> = settings.procedures(module).collect();
         procedures.reverse();
-        let image = program.stream_image(settings.is_main(module));
-        let auto_memo = settings.memo == Memo::Auto;
-        Parser::new(Setup { program, image, state, procedures, auto_memo }, error)
+        let image = program.stream_image(settings.is_main(module), settings.limits.cancel.as_ref());
+        let error = error.or(image.clone().err().map(StreamError::Limit));
+        let image = image.unwrap_or_default();
+        Parser::new(Setup { program, image, state, procedures }, error)
     }
 }

@@ -100,7 +100,7 @@ impl Cache {
     ) -> bool {
         let fuel = fuel.min(limits.fuel.saturating_mul(MOST_PER_FUEL_LIMIT));
         fuel >= BASE_PRICE && limits.memory >= BASE_BYTES && {
-            let effort = self.effort(program, flavor);
+            let effort = self.effort(program, flavor, limits);
             fuel >= price(effort) && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
         }
     }
@@ -127,16 +127,19 @@ impl Cache {
             Err(TryLockError::WouldBlock) => return None,
             held => held,
         };
-        let left = done.saturating_sub(price(self.effort(program, flavor)));
+        let left = done.saturating_sub(price(self.effort(program, flavor, limits)));
         self.credit.store(left, Ordering::Relaxed);
         self.make(program, flavor, limits).ok()
     }
 
     #[inline]
-    fn effort(&self, program: &Program, flavor: Flavor) -> u64 {
-        // A refusal is free, and ends the counting.
-        let plan = || Plan::new(program, flavor).map_or(0, |plan| plan.effort);
-        *self.shelf(program, flavor).effort.get_or_init(plan)
+    fn effort(&self, program: &Program, flavor: Flavor, limits: &Limits) -> u64 {
+        let effort = &self.shelf(program, flavor).effort;
+        effort.get().copied().unwrap_or_else(|| match Plan::new(program, flavor, limits) {
+            Err(Unavailable::Cancelled) => 0,
+            // A refusal is free, and ends the counting.
+            plan => *effort.get_or_init(|| plan.map_or(0, |plan| plan.effort)),
+        })
     }
 
     fn make(
@@ -148,7 +151,7 @@ impl Cache {
         let shelf = &self.shelf(program, flavor).code;
         let made = match shelf.get() {
             Some(made) => made,
-            None => match Plan::new(program, flavor)
+            None => match Plan::new(program, flavor, limits)
                 .and_then(|plan| compile(&plan, limits.cancel.as_ref()))
             {
                 Err(Unavailable::Cancelled) => return Err(Unavailable::Cancelled),

@@ -4,7 +4,7 @@ use super::{Flavor, Unavailable};
 use crate::Program;
 use crate::bytecode::{Module, ProcId, RemainingBudget, Tag};
 use crate::graph::{Action, Edge, Graph, Op, Pc, Rare};
-use crate::run::Memoizing;
+use crate::run::{Limits, Memoizing};
 
 /// Limits on weight, which is about one for each operation. They bound the time and memory that
 /// compiling takes.
@@ -69,9 +69,11 @@ pub(super) struct Traits {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(program: &'a Program, flavor: Flavor) -> Result<Self, Unavailable> {
-        let (module, graph) = (program.module(), program.graph(flavor.variant()));
-        if graph.has_general_rules() {
+    pub fn new(program: &'a Program, flavor: Flavor, limits: &Limits) -> Result<Self, Unavailable> {
+        let image = program.image(flavor.variant(), limits.cancel.as_ref());
+        let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
+        let (module, graph) = (program.module(), image.graph);
+        if graph.has_general_rules {
             return Err(Unavailable::GeneralRules);
         }
         if graph.ops.len() as u64 > MAX_EFFORT {
@@ -93,7 +95,7 @@ impl<'a> Plan<'a> {
             places: vec![Place::default(); graph.ops.len()],
             traits: vec![Traits::default(); graph.scopes.len()],
             effort: 0,
-            remaining: program.remaining(),
+            remaining: program.layouts().remaining,
         };
         for id in ids {
             graph.starts[id.index()].map_or(Ok(()), |start| plan.add(id, start))?;

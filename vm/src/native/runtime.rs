@@ -121,11 +121,11 @@ impl From<Stop> for Interruption {
 
 impl<'a> Run<'a> {
     #[inline]
-    pub fn new(state: &'a mut State, context: Context<'a>, auto_memo: bool) -> Self {
+    pub fn new(state: &'a mut State, context: Context<'a>) -> Self {
         let input = context.input.as_ptr().expose_provenance();
         let shared = Shared { input, oldest_frame: u64::MAX, ..Shared::default() };
         // Settled here, since a rule that a host function calls may raise the level for itself.
-        let auto_memo = auto_memo && state.memoizing < Memoizing::All;
+        let auto_memo = state.auto_memo && state.memoizing < Memoizing::All;
         Self { shared, state, context, auto_memo, interruption: None, panic: None }
     }
 

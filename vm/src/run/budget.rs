@@ -119,6 +119,10 @@ impl Budget {
         self.peak
     }
 
+    pub fn cancel_token(&self) -> Option<&CancelToken> {
+        self.limits.cancel.as_ref()
+    }
+
     pub fn memory_limit(&self) -> u64 {
         self.limits.memory
     }

@@ -115,6 +115,13 @@ impl State {
         self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * self.calls.reached
     }
 
+    /// For the engines that can start to memoize in the middle of a run.
+    pub fn memoize_if_wasteful(&mut self) {
+        if self.auto_memo && self.is_wasteful() {
+            self.memoizing = Memoizing::All;
+        }
+    }
+
     pub fn enter(
         &mut self,
         context: &Context<'_>,
@@ -210,6 +217,7 @@ impl State {
     pub fn memo_wants_collection(&self) -> bool {
         self.memo.bytes_in_use() + self.arena.bytes_in_use() >= self.calls.next_collection
             && !self.hosts.is_calling()
+            && !self.general.pins_arena()
     }
 
     /// Drops what no backtracking can reach. `oldest_frame` is the position that the oldest open
@@ -220,8 +228,8 @@ impl State {
         stack: usize,
     ) -> Result<(), LimitError> {
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
-        self.memo
-            .forget_before([oldest_frame, growing].into_iter().flatten().fold(self.pos, u32::min));
+        let reachable = [oldest_frame, growing, self.general.oldest_position()];
+        self.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
         self.collect_arena(|entry| entry)?;
         // Waiting for as much again as was just searched keeps the total cost linear.
         let live = self.memo.bytes_in_use() + self.arena.bytes_in_use();

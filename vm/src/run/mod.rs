@@ -18,7 +18,7 @@ mod store;
 mod terminals;
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use broken::BrokenByte;
 pub(crate) use budget::{Budget, Limits, bytes_of};
@@ -29,7 +29,7 @@ pub(crate) use reusable::{Allowance, ReusableVec};
 pub(crate) use store::{Preset, Version};
 
 use crate::bytecode::Module;
-use crate::graph::Effects;
+use crate::graph::{Automata, Effects};
 use crate::tape::{Entry, NodeNumber};
 use crate::{Engine, LimitError, Memo, Stats};
 
@@ -51,6 +51,8 @@ pub(crate) struct State {
     /// Outlasts a restart, so that it covers all the attempts of a search.
     pub broken: BrokenByte,
     pub memoizing: Memoizing,
+    /// Start memoizing everything if the parse turns out wasteful.
+    pub auto_memo: bool,
     /// Some call of this parse or search has been memoized.
     pub has_memoized: bool,
     pub hosts: host::Hosts,
@@ -78,10 +80,18 @@ pub(crate) struct State {
 pub(crate) struct Context<'a> {
     pub module: &'a Module,
     pub effects: &'a [Effects],
+    pub automata: &'a OnceLock<Automata>,
     /// The input that the code may read.
     pub input: &'a [u8],
     pub end: InputEnd,
     pub noting: bool,
+}
+
+impl<'a> Context<'a> {
+    /// The general rules, which are prepared when the first is matched.
+    pub fn automata(&self) -> &'a Automata {
+        self.automata.get_or_init(|| Automata::new(self.module))
+    }
 }
 
 /// What lies past [`Context::input`].
@@ -203,6 +213,11 @@ impl State {
     /// The position of the latest `%commit`.
     pub fn settled(&self) -> u32 {
         self.settled
+    }
+
+    /// Whether an `%at` is in progress.
+    pub fn is_inside_jump(&self) -> bool {
+        self.jumps > 0
     }
 
     pub fn mark(&self) -> Mark {

@@ -181,7 +181,7 @@ impl State {
         Ok(self.errors.len() as u32 - 1)
     }
 
-    fn number_in(&self, context: &Context<'_>, variable: VariableId) -> Option<u64> {
+    pub fn number_in(&self, context: &Context<'_>, variable: VariableId) -> Option<u64> {
         self.store.top(Columns::of_variable(context.module, variable))?.number
     }
 

@@ -145,8 +145,7 @@ impl From<Machine> for Searcher {
 impl Rule {
     /// The rule that a machine is set to.
     fn of(machine: &Machine) -> Self {
-        let (graph, procedure) = machine.entry_code();
-        let starts = Starts::new(machine.program().module(), graph, procedure);
+        let starts = Starts::new(machine.program().module(), machine.entry_code());
         Self { entry: machine.entry(), starts }
     }
 }

@@ -30,13 +30,15 @@ enum Sign {
 }
 
 impl Starts {
-    pub fn new(module: &Module, graph: &Graph, entry: ProcId) -> Self {
+    /// Without the code of the entry, every character is a start.
+    pub fn new(module: &Module, code: Option<(&Graph, ProcId)>) -> Self {
         let inside = match module.alphabet {
             Alphabet::Bytes => ByteSet::EMPTY,
             Alphabet::Text | Alphabet::MixedText => ByteSet::range(0x80..=0xbf),
         };
-        let first = first_bytes(module, graph, entry) - inside;
-        let text = opening::text(module, graph, entry);
+        let first = code.map_or(ByteSet::ALL, |(graph, entry)| first_bytes(module, graph, entry));
+        let text = code.map_or(Vec::new(), |(graph, entry)| opening::text(module, graph, entry));
+        let first = first - inside;
         let sign = match (&text[..], &Vec::from_iter(first.iter())[..]) {
             (&[head, _, ..], _) if first.contains(head) => {
                 Sign::Text(Box::new(Finder::new(&text).into_owned()))
@@ -51,7 +53,8 @@ impl Starts {
             _ => (!first.is_subset(&ByteSet::ASCII)).then_some(0),
         };
         let before_non_ascii = before_non_ascii.map(|length| text[..length].into());
-        Self { sign, run: opening::run(module, graph, entry, first), before_non_ascii }
+        let run = code.and_then(|(graph, entry)| opening::run(module, graph, entry, first));
+        Self { sign, run, before_non_ascii }
     }
 
     /// Whether a match can start where `rest` does.

@@ -1,13 +1,9 @@
 //! The code that streams run.
 
 use super::Outlook;
-use crate::bytecode::{Module, RemainingBudget};
-use crate::graph::{Effects, Graph, Variant};
+use crate::bytecode::Module;
+use crate::graph::{Abandoned, Effects, Graph, Quota, ScopeRef, Variant};
 use crate::interp::Code;
-
-/// The most that deferring error tracking has been seen to take for an instruction.
-const DEFERRING_FUEL: u64 = 8_000;
-const DEFERRING_BYTES: u64 = 1_100;
 
 /// The input is gone by the time of an error, so there can be no second run: this code takes notes.
 pub(crate) struct StreamImage {
@@ -17,13 +13,25 @@ pub(crate) struct StreamImage {
 }
 
 impl StreamImage {
-    pub fn new(module: &Module, effects: &[Effects], main: bool, budget: RemainingBudget) -> Self {
-        let affordable = (budget.fuel / DEFERRING_FUEL).min(budget.memory / DEFERRING_BYTES);
-        let (graph, naming) = match module.instruction_count() as u64 <= affordable {
-            true => Graph::with_late_notes(module, effects, main),
-            false => (Graph::new(module, effects, Variant { main, noting: true }), Vec::new()),
+    /// Takes its notes late if the quota covers that, which is faster.
+    pub fn new(
+        module: &Module,
+        effects: &[Effects],
+        main: bool,
+        quota: Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        let finish = |graph: Graph, naming: &[ScopeRef], quota: &mut Quota<'_>| {
+            let outlook = Outlook::new(module, &graph, naming, quota)?;
+            Ok(Self { code: Code::new(module, effects, &graph, quota)?, graph, outlook })
         };
-        let outlook = Outlook::new(module, &graph, &naming);
-        Self { code: Code::new(module, effects, &graph), graph, outlook }
+        let [mut first, mut second] = [quota; 2];
+        let late = Graph::with_late_notes(module, effects, main, &mut first);
+        match late.and_then(|(graph, naming)| finish(graph, &naming, &mut first)) {
+            Err(Abandoned::OverQuota) => {
+                let variant = Variant { main, noting: true };
+                finish(Graph::new(module, effects, variant, &mut second)?, &[], &mut second)
+            }
+            made => made,
+        }
     }
 }

@@ -5,7 +5,7 @@
 //! The answers may overstate, never understate.
 
 use crate::bytecode::{Module, ProcId, Recursion};
-use crate::graph::{Action, Edge, Graph, Op, Pc, Rare, ScopeRef, Slot};
+use crate::graph::{Abandoned, Action, Edge, Graph, Op, Pc, Quota, Rare, ScopeRef, Slot};
 
 pub(crate) struct Outlook {
     prospects: Vec<Prospect>,
@@ -38,10 +38,19 @@ pub(crate) enum Role {
     Naming,
 }
 
+/// A prospect, and what solving keeps for an operation.
+const OP_BYTES: usize = size_of::<Prospect>() + 32;
+
 const EDGES: [Edge; 3] = [Edge::Next, Edge::Exit, Edge::Raise];
 
 impl Outlook {
-    pub fn new(module: &Module, graph: &Graph, naming: &[ScopeRef]) -> Self {
+    pub fn new(
+        module: &Module,
+        graph: &Graph,
+        naming: &[ScopeRef],
+        quota: &mut Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        quota.take(graph.ops.len(), OP_BYTES)?;
         let mut outlook = Self {
             prospects: vec![Prospect::default(); graph.ops.len()],
             roles: vec![Role::Other; graph.scopes.len()],
@@ -69,8 +78,8 @@ impl Outlook {
             };
             outlook.roles[op.scope.0 as usize] = role;
         }
-        outlook.solve(module, graph);
-        outlook
+        outlook.solve(module, graph, quota)?;
+        Ok(outlook)
     }
 
     /// From just before an operation.
@@ -83,7 +92,12 @@ impl Outlook {
     }
 
     /// Prospects only gain bits, so each operation is looked at a bounded number of times.
-    fn solve(&mut self, module: &Module, graph: &Graph) {
+    fn solve(
+        &mut self,
+        module: &Module,
+        graph: &Graph,
+        quota: &Quota<'_>,
+    ) -> Result<(), Abandoned> {
         let mut readers: Vec<(u32, u32)> = Vec::new();
         for (index, op) in (0..).zip(&graph.ops) {
             let callee = match op.action {
@@ -97,6 +111,7 @@ impl Outlook {
         let mut pending: Vec<u32> = (0..graph.ops.len() as u32).collect();
         let mut is_pending = vec![true; graph.ops.len()];
         while let Some(index) = pending.pop() {
+            quota.check()?;
             is_pending[index as usize] = false;
             let prospect = self.before(module, graph, graph.op(Pc(index)));
             if std::mem::replace(&mut self.prospects[index as usize], prospect) == prospect {
@@ -109,6 +124,7 @@ impl Outlook {
                 }
             }
         }
+        Ok(())
     }
 
     fn before(&self, module: &Module, graph: &Graph, op: &Op) -> Prospect {

@@ -10,26 +10,35 @@ use std::sync::Arc;
 use super::buffer::Buffer;
 use super::cursor::{Cursor, Met, Visit};
 use super::{StreamError, StreamImage};
-use crate::bytecode::ProcId;
+use crate::bytecode::{Instr, ProcId};
 use crate::graph::{Edge, Ending, Pc};
+use crate::interp::Stack;
 use crate::interp::held::{Held, Holds};
-use crate::interp::{Interpreter, Stack};
-use crate::run::{Budget, Context, Descriptions, Report, State, Stop};
+use crate::layouts::Image;
+use crate::run::{Budget, Descriptions, Report, State, Stop};
+use crate::runner::{Runner, Stacks};
 use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats, SyntaxError};
+
+/// A stack of the baseline engine with this many frames is searched at every pause.
+const SHALLOW: u64 = 256;
 
 /// A machine that is ready for its first step.
 pub(crate) struct Setup {
     pub program: Program,
-    pub image: Arc<StreamImage>,
+    /// Without one the baseline engine runs, and no input is let go.
+    pub image: Option<Arc<StreamImage>>,
     pub state: State,
     /// What remains to be run, the last first.
     pub procedures: Vec<ProcId>,
-    pub auto_memo: bool,
 }
 
 pub(crate) struct Parser {
     setup: Setup,
-    stack: Stack,
+    stacks: Stacks,
+    /// Whether the code has an `%at`, which may go anywhere.
+    jumps: bool,
+    /// The fuel that had been spent when the baseline engine's stack was last searched.
+    searched_at: u64,
     buffer: Buffer,
     cursor: Cursor,
     holds: Holds,
@@ -70,8 +79,15 @@ impl Parser {
         let mut descriptions = Descriptions::default();
         // A parse that must reach the end of the input will fail at the byte, and name it then.
         descriptions.has_broken_byte = setup.procedures.contains(&module.trailer);
+        let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
+        let jumps = match &setup.image {
+            Some(image) => image.outlook.jump.is_some(),
+            None => code.any(|instr| matches!(instr, Instr::At { .. })),
+        };
         Self {
-            stack: Stack::for_stream(),
+            stacks: Stacks { interpreter: Stack::for_stream(), ..Stacks::default() },
+            jumps,
+            searched_at: 0,
             buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
             cursor: Cursor::default(),
             holds: Holds::default(),
@@ -161,7 +177,7 @@ impl Parser {
 
     /// The earliest offset that a node inside one that starts here can have.
     pub(super) fn origin(&self, start: u64) -> u64 {
-        if self.setup.image.outlook.jump.is_some() { 0 } else { start }
+        if self.jumps { 0 } else { start }
     }
 
     pub(super) fn unparsed(&self) -> &[u8] {
@@ -215,7 +231,7 @@ impl Parser {
                     self.release()?;
                     self.phase = Phase::Hungry;
                 }
-                Phase::Hungry => match self.stack.is_at_gate() || self.take_input()? {
+                Phase::Hungry => match self.stacks.interpreter.is_at_gate() || self.take_input()? {
                     true => self.run()?,
                     false => return self.wait().map(|()| None),
                 },
@@ -238,23 +254,22 @@ impl Parser {
 
     /// Runs until the input that is shown runs out or the parse ends, and settles what it can.
     fn run(&mut self) -> Result<(), LimitError> {
-        let Setup { program, image, state, procedures, auto_memo } = &mut self.setup;
-        let (module, effects) = (program.module(), program.effects());
-        let (graph, code) = (&image.graph, &image.code);
-        let (input, end) = (self.buffer.shown(), self.buffer.end);
-        let context = Context { module, effects, input, end, noting: true };
-        let stack = &mut self.stack;
-        let mut interpreter =
-            Interpreter { graph, code, context, state, stack, auto_memo: *auto_memo };
+        let Setup { program, image, state, procedures } = &mut self.setup;
+        let mut runner = Runner {
+            image: image.as_deref().map(|it| Image { graph: &it.graph, code: &it.code }),
+            context: program.context(self.buffer.shown(), self.buffer.end, true),
+            state,
+            stacks: &mut self.stacks,
+        };
         while matches!(self.phase, Phase::Starting | Phase::Hungry) {
             if self.phase == Phase::Starting {
-                interpreter.begin(procedures.pop().expect("one remains"))?;
+                runner.begin(procedures.pop().expect("one remains"))?;
             }
-            self.phase = match interpreter.resume() {
+            self.phase = match runner.resume() {
                 Ok(Ending::Left(Edge::Next)) if procedures.is_empty() => Phase::Matched,
                 Ok(Ending::Left(Edge::Next)) => Phase::Starting,
                 Ok(Ending::Left(Edge::Exit)) => {
-                    interpreter.state.raise_notes()?;
+                    runner.state.raise_notes()?;
                     Phase::Failed
                 }
                 Ok(_) => Phase::Failed,
@@ -262,13 +277,23 @@ impl Parser {
                 Err(Stop::Limit(limit)) => return Err(limit),
             };
         }
-        if self.phase != Phase::Delivering {
+        let Stacks { interpreter: stack, baseline } = &mut self.stacks;
+        match image {
             // Nothing will be undone now, so the nodes before an error are delivered too.
-            self.cursor.settle(state.tape.len());
-        } else if state.is_divisible() {
-            let held = self.holds.find(image, stack, state)?;
-            self.cursor.settle(held.undo.mark.tape as usize);
-            (self.held, self.paused_at) = (Some(held), stack.waiting_at(code));
+            _ if self.phase != Phase::Delivering => self.cursor.settle(state.tape.len()),
+            _ if !state.is_divisible() => {}
+            Some(image) => {
+                let held = self.holds.find(image, stack, state)?;
+                self.cursor.settle(held.undo.mark.tape as usize);
+                (self.held, self.paused_at) = (Some(held), stack.waiting_at(&image.code));
+            }
+            // Searching a deep stack at every small chunk would take quadratic time.
+            None if baseline.depth() as u64 > SHALLOW + state.budget.spent() - self.searched_at => {
+            }
+            None => {
+                self.cursor.settle(baseline.settled_entries(state.mark()) as usize);
+                self.searched_at = state.budget.spent();
+            }
         }
         Ok(())
     }

@@ -2,20 +2,28 @@
 
 use super::Lowering;
 use crate::bytecode::{Instr, Label, Module, ProcId};
-use crate::graph::{Action, Edge, Effects, Graph, Pc, Probe, Rare, ScopeRef, Slot, Variant, tidy};
+use crate::graph::{
+    Abandoned, Action, Edge, Effects, Graph, Pc, Probe, Quota, Rare, ScopeRef, Slot, Variant, tidy,
+};
 
 impl Graph {
     /// Has probes at calls and backtracks, and with `steps` at every instruction too.
-    pub fn probed(module: &Module, effects: &[Effects], variant: Variant, steps: bool) -> Self {
-        let draft = super::lower_then(module, effects, variant, |lowering, id, first| {
+    pub fn probed(
+        module: &Module,
+        effects: &[Effects],
+        variant: Variant,
+        steps: bool,
+        quota: &mut Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        let draft = super::lower_then(module, effects, variant, quota, |lowering, id, first| {
             lowering.probe_calls_and_frames(id, first);
             if steps {
                 lowering.probe_instructions(id);
             }
             let start = lowering.probe(Slot(0), Probe::Start(id), lowering.base);
             lowering.draft.graph.starts[id.index()] = Some(start);
-        });
-        tidy::tidy(module, draft)
+        })?;
+        tidy::tidy(module, draft, quota)
     }
 }
 

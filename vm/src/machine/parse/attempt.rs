@@ -7,11 +7,11 @@ use super::{MATCHED, Valid};
 use crate::bytecode::{ProcId, Shape, Tag};
 use crate::graph::{Ending, Graph, Variant};
 use crate::input::Checked;
-use crate::interp::Interpreter;
-use crate::run::{Allowance, Budget, Context, InputEnd, Stop};
+use crate::run::{Allowance, Budget, InputEnd, Stop};
+use crate::runner::Runner;
 use crate::search::Attempt;
 use crate::tape::Entry;
-use crate::{Input, Machine, Memo, ParseError, Program, Tree};
+use crate::{Input, Machine, ParseError, Program, Tree};
 
 impl Machine {
     /// The index of the entry that it starts from.
@@ -19,11 +19,12 @@ impl Machine {
         self.settings.entry
     }
 
-    /// The code that an attempt runs first.
-    pub(crate) fn entry_code(&self) -> (&Graph, ProcId) {
+    /// The code that an attempt runs first, unless it has no layout.
+    pub(crate) fn entry_code(&self) -> Option<(&Graph, ProcId)> {
         let module = self.program.module();
         let variant = Variant { main: self.settings.is_main(module), noting: false };
-        (self.program.graph(variant), module.entries[self.settings.entry].procedure)
+        let image = self.program.image(variant, self.settings.limits.cancel.as_ref()).ok()??;
+        Some((image.graph, module.entries[self.settings.entry].procedure))
     }
 
     /// A machine with the same settings, for a program that has the same names.
@@ -82,15 +83,14 @@ impl Machine {
             return Ok(true);
         }
         self.begin(attempt)?;
-        let Self { program, settings, state, stack, .. } = self;
-        let (module, effects) = (program.module(), program.effects());
-        let image = program.image(Variant { main: settings.is_main(module), noting: true });
-        let context = Context { module, effects, input: text, end: InputEnd::Open, noting: true };
-        let (graph, code, auto_memo) = (image.graph, image.code, settings.memo == Memo::Auto);
+        let Self { program, settings, state, stacks, .. } = self;
+        let variant = Variant { main: settings.is_main(program.module()), noting: true };
+        let image = program.image(variant, settings.limits.cancel.as_ref())?;
+        let context = program.context(text, InputEnd::Open, true);
         state.budget.refill()?;
-        let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
-        interpreter.begin(module.entries[attempt.entry].procedure)?;
-        match interpreter.resume() {
+        let mut runner = Runner { image, context, state, stacks };
+        runner.begin(program.module().entries[attempt.entry].procedure)?;
+        match runner.resume() {
             Ok(_) => Ok(false),
             Err(Stop::Starved | Stop::Suspended) => Ok(true),
             Err(Stop::Limit(limit)) => Ok(state.hosts.conclude().ok_or(limit)?.map(|_| false)?),

@@ -12,8 +12,8 @@ use super::{MATCHED, Valid};
 use crate::graph::Ending;
 use crate::machine::Settings;
 use crate::native::{Flavor, Interruption, Run, Unavailable, Work};
-use crate::run::{Context, InputEnd, Memoizing, State};
-use crate::{Engine, Input, LimitError, Machine, Memo, ParseError, Program, SetupError};
+use crate::run::{InputEnd, Memoizing, State};
+use crate::{Engine, Input, LimitError, Machine, ParseError, Program, SetupError};
 
 /// `Engine::Auto` weighs compiling from this many bytes into a long input, while at least three
 /// quarters of it are left.
@@ -256,11 +256,9 @@ impl Machine {
         else {
             unreachable!("`wants_code` found it")
         };
-        let (module, effects) = (program.module(), program.effects());
-        let context =
-            Context { module, effects, input: valid.bytes(), end: valid.end, noting: false };
-        let mut run = Run::new(&mut self.state, context, settings.memo == Memo::Auto);
-        for procedure in settings.procedures(module) {
+        let context = program.context(valid.bytes(), valid.end, false);
+        let mut run = Run::new(&mut self.state, context);
+        for procedure in settings.procedures(program.module()) {
             match code.run(&mut run, procedure)? {
                 MATCHED => {}
                 ending => return Ok(ending),

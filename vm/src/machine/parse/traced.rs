@@ -2,11 +2,13 @@
 
 use super::{MATCHED, Valid};
 use crate::bytecode::ProcId;
-use crate::graph::{Ending, Graph, Variant};
+use crate::graph::{Abandoned, Ending, Graph, Quota, Variant};
 use crate::input::Checked;
-use crate::interp::{Code, Interpreter};
-use crate::run::{Context, InputEnd, State, Stop};
-use crate::{Input, Machine, Memo, ParseError, Tree};
+use crate::interp::Code;
+use crate::layouts::Image;
+use crate::run::{InputEnd, State, Stop};
+use crate::runner::Runner;
+use crate::{Input, LimitError, Machine, ParseError, Tree};
 
 pub(crate) struct Traced<'a> {
     machine: &'a mut Machine,
@@ -35,8 +37,16 @@ impl<'a> Traced<'a> {
         let checked = valid.checked();
         machine.state.budget.refill()?;
         let variant = Variant { main: machine.settings.is_main(module), noting: true };
-        let graph = Graph::probed(module, effects, variant, steps);
-        let code = Code::new(module, effects, &graph);
+        // This layout lasts only as long as the parse, so the parse's own limit may cover it too.
+        let budget = &machine.state.budget;
+        let bytes = machine.program.layouts().bytes().max(budget.memory_limit());
+        let quota = &mut Quota::new(bytes, budget.cancel_token());
+        let limit = |why| match why {
+            Abandoned::OverQuota => budget.out_of_memory(),
+            Abandoned::Cancelled => LimitError::Cancelled,
+        };
+        let graph = Graph::probed(module, effects, variant, steps, quota).map_err(limit)?;
+        let code = Code::new(module, effects, &graph, quota).map_err(limit)?;
         let mut procedures: Vec<_> = machine.settings.procedures(module).collect();
         procedures.reverse();
         Ok(Self { machine, input, checked, graph, code, procedures, is_paused: false })
@@ -48,18 +58,17 @@ impl<'a> Traced<'a> {
 
     /// Runs to the next probe, which the state then shows, or else to the end.
     pub fn advance(&mut self) -> Result<Option<Ending>, ParseError> {
-        let Machine { program, settings, state, stack, .. } = self.machine;
-        let (module, effects) = (program.module(), program.effects());
+        let Machine { program, state, stacks, .. } = self.machine;
         let (input, end) = (&self.input.bytes()[..self.checked.length], self.checked.end);
-        let context = Context { module, effects, input, end, noting: true };
-        let (graph, code, auto_memo) = (&self.graph, &self.code, settings.memo == Memo::Auto);
-        let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
+        let image = Some(Image { graph: &self.graph, code: &self.code });
+        let context = program.context(input, end, true);
+        let mut runner = Runner { image, context, state, stacks };
         loop {
             if !std::mem::replace(&mut self.is_paused, true) {
                 let Some(procedure) = self.procedures.pop() else { return Ok(Some(MATCHED)) };
-                interpreter.begin(procedure)?;
+                runner.begin(procedure)?;
             }
-            match interpreter.resume() {
+            match runner.resume() {
                 Ok(MATCHED) => self.is_paused = false,
                 Ok(ending) => return Ok(Some(ending)),
                 Err(Stop::Suspended) => return Ok(None),

@@ -132,12 +132,8 @@ fn provide<T: Default>(
 
 impl State {
     /// Starts to match a goal here. `resume_general` does the work.
-    pub fn begin_general(
-        &mut self,
-        context: &Context<'_>,
-        automata: &Automata,
-        id: GoalId,
-    ) -> Result<(), LimitError> {
+    pub fn begin_general(&mut self, context: &Context<'_>, id: GoalId) -> Result<(), LimitError> {
+        let automata = context.automata();
         let (general, network) = (&mut self.general, &context.module.general);
         let outer = general.runs[..general.depth].iter().rev().map(|run| &run.origin);
         for origin in outer.take_while(|origin| origin.pos == self.pos) {
@@ -209,12 +205,8 @@ impl State {
 
     /// Goes on with the innermost match. `edge` is how the procedure that it asked for left, if it
     /// did ask. After [`Stop::Starved`] it can be called again.
-    pub fn resume_general(
-        &mut self,
-        context: &Context<'_>,
-        automata: &Automata,
-        edge: Edge,
-    ) -> Result<Request, Stop> {
+    pub fn resume_general(&mut self, context: &Context<'_>, edge: Edge) -> Result<Request, Stop> {
+        let automata = context.automata();
         if let Some(errand) = self.innermost().waiting.take() {
             self.take_result(context, errand, edge)?;
         }
@@ -222,12 +214,12 @@ impl State {
             (mut search, Some(pike)) => pike.resume(&mut search, context.module),
             (mut search, None) => search.resume(),
         };
-        match outcome {
-            Ok(()) => Ok(Request::Done(self.finish_general(context, automata)?)),
-            Err(Pause::Stop(stop)) => Err(stop),
+        let request = match outcome {
+            Ok(()) => Request::Done(self.finish_general(context, automata)?),
+            Err(Pause::Stop(stop)) => return Err(stop),
             Err(Pause::NeedsGll) => {
                 self.restart_with_gll(context, automata)?;
-                self.resume_general(context, automata, edge)
+                return self.resume_general(context, edge);
             }
             Err(Pause::Run(errand)) => {
                 if context.noting {
@@ -236,9 +228,12 @@ impl State {
                 let tape = self.tape.len() as u32;
                 self.innermost().waiting = Some(Errand { tape, ..errand });
                 self.pos = errand.pos;
-                Ok(Request::Run(errand.procedure))
+                Request::Run(errand.procedure)
             }
-        }
+        };
+        // The search refills its own fuel, so the engine does not see its slices end.
+        self.memoize_if_wasteful();
+        Ok(request)
     }
 
     fn innermost(&mut self) -> &mut Run {

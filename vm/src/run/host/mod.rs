@@ -16,7 +16,7 @@ pub use store::Store;
 use super::{Budget, Context, State, Stop};
 use crate::bytecode::{Expected, HostId, Module};
 use crate::graph::{Edge, Ending};
-use crate::interp::Stack;
+use crate::runner::Stacks;
 use crate::{LimitError, Program, SetupError};
 use rules::Names;
 
@@ -45,7 +45,6 @@ pub(crate) struct Bindings {
 /// What the functions need of a machine's settings.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Options {
-    pub auto_memo: bool,
     pub prefix: bool,
     pub keeps_forest: bool,
 }
@@ -57,7 +56,7 @@ pub(crate) struct Hosts {
     options: Options,
     /// How many functions are waiting for a rule.
     depth: u32,
-    spare_stacks: Vec<Stack>,
+    spare_stacks: Vec<Stacks>,
     /// Once set, every function and rule in progress is on its way out.
     interruption: Option<Interruption>,
     /// What functions expected, numbered after the module's own expectations.

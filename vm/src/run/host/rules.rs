@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::{Cursor, Halt, Interruption, Options, Store};
 use crate::bytecode::{EntryPoint, Module, ProcId};
 use crate::graph::{Edge, Ending, Variant};
-use crate::interp::Interpreter;
 use crate::run::{State, Stop};
+use crate::runner::Runner;
 use crate::tape::{Shape, Tag};
 use crate::{LimitError, Program, RuleId, SetupError};
 
@@ -82,17 +82,17 @@ impl Store<'_> {
         if state.hosts.depth == MAX_DEPTH {
             return Err(LimitError::HostDepth { limit: MAX_DEPTH }.into());
         }
-        let Options { auto_memo, prefix, keeps_forest } = state.hosts.options;
+        let Options { prefix, keeps_forest } = state.hosts.options;
         let jumps = state.jumps;
         state.hosts.depth += 1;
         state.general.aim(true, false);
         state.hide_seeds()?;
-        let image = program.image(Variant { main: false, noting: context.noting });
-        let (graph, code) = (image.graph, image.code);
-        let stack = &mut state.hosts.spare_stacks.pop().unwrap_or_default();
-        let mut interpreter = Interpreter { graph, code, context, state, stack, auto_memo };
-        interpreter.begin(procedure)?;
-        let edge = match interpreter.resume() {
+        let variant = Variant { main: false, noting: context.noting };
+        let image = program.image(variant, state.budget.cancel_token())?;
+        let stacks = &mut state.hosts.spare_stacks.pop().unwrap_or_default();
+        let mut runner = Runner { image, context, state, stacks };
+        runner.begin(procedure)?;
+        let edge = match runner.resume() {
             Ok(Ending::Left(edge)) => edge,
             Ok(Ending::NeedsNotes) => return Err(Interruption::NeedsNotes),
             // With no `%at` since this call, it is the function that closed the circle.
@@ -104,7 +104,7 @@ impl Store<'_> {
                 unreachable!("a function with a cursor is shown all the input")
             }
         };
-        state.budget.push(&mut state.hosts.spare_stacks, std::mem::take(stack))?;
+        state.budget.push(&mut state.hosts.spare_stacks, std::mem::take(stacks))?;
         state.show_seeds();
         state.hosts.depth -= 1;
         if state.hosts.depth == 0 {

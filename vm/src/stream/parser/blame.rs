@@ -4,7 +4,7 @@ use super::Parser;
 use crate::graph::{Action, Graph, Rare, ScopeRef};
 use crate::interp::held::{Hold, Holder};
 use crate::stream::error::Reason;
-use crate::stream::{HeldInput, Role, StreamError};
+use crate::stream::{HeldInput, Role, StreamError, StreamImage};
 use crate::tape::{Entry, Shape, Tag};
 use crate::{LimitError, LineColumn, RuleId};
 
@@ -23,7 +23,7 @@ impl Parser {
         // Otherwise the memory went to deep nesting, to the store or to one huge chunk.
         let is_held = !state.is_divisible()
             || input > 2 * self.buffer.longest_stride
-                && input + entries * size_of::<Entry>() >= self.stack.bytes_in_use();
+                && input + entries * size_of::<Entry>() >= self.stacks.interpreter.bytes_in_use();
         match self.culprit(pos).filter(|_| is_held) {
             Some(Culprit { reason, rule, grammar_place }) => {
                 let rule = self.program().rule_name(rule).unwrap_or_default().to_owned();
@@ -38,11 +38,12 @@ impl Parser {
     fn culprit(&self, pos: u32) -> Option<Culprit> {
         let unplaced = |reason, rule| Some(Culprit { reason, rule, grammar_place: None });
         let (state, module) = (&self.setup.state, self.program().module());
-        if let Some(scope) = self.setup.image.outlook.jump {
-            return unplaced(Reason::Jump, self.rule_of(scope)?);
+        let StreamImage { graph, outlook, .. } = self.setup.image.as_deref()?;
+        if let Some(scope) = outlook.jump {
+            return unplaced(Reason::Jump, self.rule_of(graph, scope)?);
         }
         if !state.is_divisible()
-            && let Action::Rare(_, Rare::General(goal)) = self.graph().op(self.paused_at).action
+            && let Action::Rare(_, Rare::General(goal)) = graph.op(self.paused_at).action
         {
             let matched = module.general.goals[goal.index()].rule;
             return unplaced(Reason::General, module.general.rules[matched.index()].rule);
@@ -71,14 +72,16 @@ impl Parser {
             Holder::Seed(procedure) => {
                 return unplaced(Reason::LeftRecursion, module.procedures[procedure.index()].rule);
             }
-            Holder::Waiting(scope) => return unplaced(Reason::Terminal, self.rule_of(scope)?),
+            Holder::Waiting(scope) => {
+                return unplaced(Reason::Terminal, self.rule_of(graph, scope)?);
+            }
             Holder::Scope(id) => id,
         };
-        let scope = self.graph().scope(id);
+        let scope = graph.scope(id);
         let Some(site) = scope.frame else {
-            let is_capture = self.setup.image.outlook.role(id) == Role::Capture;
+            let is_capture = outlook.role(id) == Role::Capture;
             let reason = if is_capture { Reason::Capture } else { Reason::Skip };
-            return unplaced(reason, self.rule_of(id)?);
+            return unplaced(reason, self.rule_of(graph, id)?);
         };
         // Only a `%recover` has a slot for its error.
         let reason = if scope.slots.len() > 2 { Reason::Recovery } else { Reason::Choice };
@@ -87,17 +90,12 @@ impl Parser {
     }
 
     /// The rule of the procedure that a scope is in.
-    fn rule_of(&self, scope: ScopeRef) -> Option<RuleId> {
-        let graph = self.graph();
+    fn rule_of(&self, graph: &Graph, scope: ScopeRef) -> Option<RuleId> {
         let root = |id| std::iter::successors(Some(id), |&id| graph.scope(id).parent).last();
         let wanted = root(scope);
         let mut procedures = self.program().module().procedures.iter().zip(&graph.starts);
         let found =
             procedures.find(|(_, it)| it.is_some_and(|pc| root(graph.op(pc).scope) == wanted));
         found.map(|(procedure, _)| procedure.rule)
-    }
-
-    fn graph(&self) -> &Graph {
-        &self.setup.image.graph
     }
 }

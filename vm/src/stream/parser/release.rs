@@ -22,12 +22,15 @@ impl Parser {
         }
         let delivered = self.cursor.delivered();
         state.release_calls(delivered, 0);
+        if self.setup.image.is_none() {
+            return Ok(());
+        }
         let floor = self.first_needed() as usize;
         let (state, entry) = (&self.setup.state, size_of::<Entry>());
         let freed = floor + (delivered as usize - self.cursor.depth()) * entry;
         let walked = (self.buffer.shown().len() - floor)
             + (state.tape.len() - delivered as usize + self.cursor.depth()) * entry
-            + self.stack.bytes_in_use()
+            + self.stacks.interpreter.bytes_in_use()
             + self.survivors;
         if let Some(length) = self.unwanted_input(walked) {
             self.buffer.open_gap(length);
@@ -56,7 +59,7 @@ impl Parser {
 
     /// The first position whose byte may still be read, or reported on.
     pub(super) fn first_needed(&self) -> u32 {
-        let Some(held) = self.held.filter(|_| self.setup.image.outlook.jump.is_none()) else {
+        let Some(held) = self.held.filter(|_| !self.jumps) else {
             return 0;
         };
         let undecided = self.cursor.undecided(&self.setup.state.tape).map(|entry| entry.start);
@@ -81,12 +84,13 @@ impl Parser {
 
     fn compact(&mut self, input: InputCut<'_>) -> Result<(), LimitError> {
         let Setup { image, state, .. } = &mut self.setup;
+        let image = image.as_deref().expect("only the interpreter's stack is compacted");
         if input.floor > 0 {
             self.buffer.keep_places(input.noted, &mut state.budget)?;
         }
         let cut = self.cursor.cut(state, input)?;
         self.survivors = state.compact(&cut, self.buffer.shown(), &mut |visit| {
-            self.stack.visit_words(image, visit);
+            self.stacks.interpreter.visit_words(image, visit);
         })?;
         self.holds.forget();
         if let Some(held) = &mut self.held {
@@ -100,14 +104,15 @@ impl Parser {
     /// them and its failure would end the parse. `cost` is that of a compaction.
     fn unwanted_input(&mut self, cost: usize) -> Option<u64> {
         let (Setup { program, image, state, .. }, held) = (&self.setup, self.held?);
-        let op = image.graph.op(self.stack.waiting_at(&image.code));
+        let image = image.as_deref()?;
+        let op = image.graph.op(self.stacks.interpreter.waiting_at(&image.code));
         let Action::Rare(_, Rare::Take(variable)) = op.action else { return None };
         let missing =
             state.missing_for_take(program.module(), variable, self.buffer.shown().len())?;
         let is_alone = matches!(held.undo.holder, Holder::Waiting(_))
             && held.capture.is_none()
             && self.wanted.is_none()
-            && image.outlook.jump.is_none()
+            && !self.jumps
             && self.cursor.delivered() as usize == state.tape.len();
         let is_worthwhile = self.eager || missing > (cost + WORTHWHILE) as u64;
         let is_possible = self.buffer.can_open_gap() && !state.is_mid_terminal();

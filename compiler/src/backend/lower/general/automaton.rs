@@ -5,15 +5,15 @@
 use rustc_hash::FxHashMap;
 use treenail_vm::FieldId;
 use treenail_vm::bytecode::{
-    ByteSet, Captures, Expected, GeneralId, GeneralRule, GeneralState, Guard, LAYOUT_BYTES,
-    LAYOUT_FUEL, Label, MAX_INSTRUCTIONS, Move, Shape, Symbol, Tag, When,
+    ByteSet, Captures, Expected, GeneralId, GeneralRule, GeneralState, Guard, Label,
+    MAX_INSTRUCTIONS, Move, Shape, Symbol, Tag, When,
 };
 
 use super::facts::{Facts, First, blanks};
 use super::{Follow, Variant};
-use crate::backend::Refusal;
-use crate::backend::ir::{Id, Ir};
+use crate::backend::ir::{Id, Ir, LAYOUT_FUEL};
 use crate::backend::lower::{Context, Lowering, Mode};
+use crate::backend::{AUTOMATON_BYTES, Refusal};
 use crate::expr::{Expr, ExprKind};
 
 /// A state with more moves is entered by an empty move, and not by copies of them.
@@ -444,7 +444,7 @@ impl Lowering<'_> {
         total <= MAX_INSTRUCTIONS / 2
             && self.unit.budget.affords(
                 count * (MOVES_FUEL + KEPT_FUEL) + total * LAYOUT_FUEL,
-                count * KEPT_BYTES + total * LAYOUT_BYTES,
+                count * KEPT_BYTES + total * AUTOMATON_BYTES,
             )
     }
 

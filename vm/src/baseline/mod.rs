@@ -1,0 +1,374 @@
+//! The baseline engine: it executes the bytecode as it stands, one instruction at a time.
+//!
+//! `Call` and `Choice` push a [`Frame`], and `Return` and `Commit` pop it. A failure pops frames
+//! until one takes it, as a `Choice` does by rolling the state back and trying its next alternative.
+//!
+//! It is several times slower than the interpreter, but needs nothing prepared. So it runs the
+//! programs whose layout the compiler's budget does not cover.
+
+mod frames;
+mod scopes;
+
+pub(crate) use frames::Stack;
+
+use frames::{Checkpoint, Frame, Rounds};
+
+use crate::LimitError;
+use crate::bytecode::{Expected, Instr, Label, ProcId, SetId, Shape, Tag};
+use crate::graph::{Edge, Ending, Rare};
+use crate::run::{Context, Entered, InputEnd, Memoizing, State, Stop};
+use crate::tape::Entry;
+
+/// One run of the baseline engine.
+pub(crate) struct Baseline<'a> {
+    pub context: Context<'a>,
+    pub state: &'a mut State,
+    pub stack: &'a mut Stack,
+}
+
+/// What the machine does next.
+#[derive(Clone, Copy)]
+enum Control {
+    /// Runs this instruction of the current procedure.
+    Execute(Label),
+    /// Hands a return, a failure or an error to the top frame.
+    Unwind(Edge),
+    Halt(Ending),
+}
+
+const START: Control = Control::Execute(Label(0));
+const RETURN: Control = Control::Unwind(Edge::Next);
+const FAIL: Control = Control::Unwind(Edge::Exit);
+const RAISE: Control = Control::Unwind(Edge::Raise);
+
+impl Baseline<'_> {
+    /// Gets ready to run a procedure on an empty stack.
+    pub fn begin(&mut self, procedure: ProcId) {
+        self.stack.frames.clear();
+        (self.stack.procedure, self.stack.control) = (procedure, START);
+    }
+
+    /// Runs until the procedure ends, or gives `None` when the slice of fuel is used up. A step that
+    /// stops for want of input has changed nothing, so it can be called again.
+    pub fn run(&mut self) -> Result<Option<Ending>, Stop> {
+        while self.state.budget.fuel >= 0 {
+            self.stack.control = match self.stack.control {
+                Control::Execute(at) => self.execute(at)?,
+                Control::Unwind(edge) => self.unwind(edge)?,
+                Control::Halt(ending) => return Ok(Some(ending)),
+            };
+            self.state.budget.charge(1);
+        }
+        Ok(None)
+    }
+
+    fn execute(&mut self, at: Label) -> Result<Control, Stop> {
+        use Instr as I;
+        let module = self.context.module;
+        let after = Label(at.0 + 1);
+        let next = Control::Execute(after);
+        let (mark, pos) = (self.state.mark(), self.state.pos);
+        Ok(match module.procedures[self.stack.procedure.index()].code[at.index()] {
+            // The plain machine.
+            I::Char { byte, expected } => {
+                let length = (self.peek()? == Some(byte)).then_some(1);
+                self.consume(length, expected, next)?
+            }
+            I::Choice { otherwise, .. } | I::SpareChoice { otherwise, .. } => {
+                self.open(Frame::Choice { otherwise, back: self.checkpoint() }, next)?
+            }
+            I::Commit { to } => self.close(Control::Execute(to))?,
+            I::Fail { expected } => self.note(expected, FAIL)?,
+            I::Call { procedure } => self.call(procedure, after)?,
+            I::Return => RETURN,
+
+            // Terminals.
+            I::Set { set, expected } => {
+                let length = self.next_is_in(set)?.then_some(1);
+                self.consume(length, expected, next)?
+            }
+            I::Literal { literal, expected } => {
+                let length = self.literal(&module.literals[literal.index()])?;
+                self.consume(length, expected, next)?
+            }
+            I::Span { set, expected } => match self.next_is_in(set)? {
+                true => self.consume(Some(1), expected, Control::Execute(at))?,
+                false => self.note(expected, next)?,
+            },
+            I::AtEnd { expected } => {
+                let is_end = self.is_at_end()?;
+                self.consume(is_end.then_some(0), expected, next)?
+            }
+            I::Class { class, expected } => self.terminal(Rare::Class(class), expected, next)?,
+            I::Folded { folded, expected } => {
+                self.terminal(Rare::Folded(folded), expected, next)?
+            }
+            I::Match { automaton, expected } => {
+                self.terminal(Rare::Match(automaton), expected, next)?
+            }
+            I::AtStart { expected } => self.terminal(Rare::AtStart, expected, next)?,
+            I::Behind { set, expected } => self.terminal(Rare::Behind(set), expected, next)?,
+            I::Host { host, expected } => self.terminal(Rare::Host(host), expected, next)?,
+
+            // Branches that need no frame.
+            I::Jump { to } => Control::Execute(to),
+            I::Test { set, otherwise, expected } => match self.next_is_in(set)? {
+                true => next,
+                false => self.note(expected, Control::Execute(otherwise))?,
+            },
+            I::Switch { ref arms, expected } => {
+                let holds = |set: SetId, byte| module.sets[set.index()].contains(byte);
+                self.state.budget.charge(arms.len() / 8);
+                match self.peek()?.and_then(|byte| arms.iter().find(|arm| holds(arm.set, byte))) {
+                    Some(arm) => Control::Execute(arm.to),
+                    None => self.note(expected, next)?,
+                }
+            }
+            I::Note { expected } => self.note(expected, next)?,
+
+            // Nodes.
+            I::End => self.close(next)?,
+            I::Open { tag } => {
+                self.append(Entry { tag, start: pos, end: 0, size: 0 })?;
+                self.open(Frame::Node { index: mark.tape }, next)?
+            }
+            I::Wrap { tag } => {
+                self.append(Entry::leaf(Tag::bare(Shape::Wrap), tag.bits(), pos))?;
+                next
+            }
+            I::Capture { .. } => self.open(Frame::Capture, next)?,
+
+            // Loops.
+            I::Loop => self.open_loop(Rounds::WhileMoving, after, next)?,
+            I::Repeat { count } => self.open_loop(Rounds::Exactly(count.into()), after, next)?,
+            I::RepeatBy { count, done, expected } => {
+                match self.state.number_in(&self.context, count) {
+                    Some(0) => self.open_loop(Rounds::AtMost(0), after, Control::Execute(done))?,
+                    Some(count) => self.open_loop(Rounds::AtMost(count), after, next)?,
+                    None => self.note(expected, FAIL)?,
+                }
+            }
+            I::Again => self.stack.next_round(pos).map_or(next, Control::Execute),
+
+            // Lookahead and skipping.
+            I::And { expected, .. } => {
+                self.open_apart(Frame::And { expected, back: self.checkpoint() }, next)?
+            }
+            I::Not { otherwise, expected, .. } => {
+                self.open_apart(Frame::Not { otherwise, expected, back: self.checkpoint() }, next)?
+            }
+            I::Lead => self.open(Frame::Skip { start: mark }, next)?,
+            I::Skipped => {
+                let Some(Frame::Skip { start }) = self.stack.frames.pop() else {
+                    unreachable!("the verifier has checked the scopes")
+                };
+                self.open(Frame::AfterSkip { before: start, after: mark }, next)?
+            }
+
+            // Errors.
+            I::Quiet => self.open_apart(Frame::Quiet, next)?,
+            I::Named { expected } => {
+                self.open_apart(Frame::Named { expected, start: mark }, next)?
+            }
+            I::Must => self.open_apart(Frame::Must, next)?,
+            I::Raise { template } => self.if_noting(Rare::Raise(template), RAISE)?,
+            I::Recover { handler, leaf, .. } => {
+                self.open_apart(Frame::Attempt { handler, leaf, back: self.checkpoint() }, next)?
+            }
+            I::Settle => self.perform(Rare::Settle, &mut [], next)?,
+
+            // The store.
+            I::Locals => self.open(Frame::Locals(self.state.store.current), next)?,
+            I::Bind { variable, numeric } => {
+                self.open(Frame::Bind { variable, numeric, start: mark }, next)?
+            }
+            I::Push => self.open(Frame::Push { start: mark }, next)?,
+            I::Declare { set } => self.open(Frame::Declare { set, start: mark }, next)?,
+            I::Declared { set, expected } => {
+                self.open(Frame::Declared { set, expected, start: mark }, next)?
+            }
+            I::Variable { variable, expected } => {
+                self.terminal(Rare::Variable(variable), expected, next)?
+            }
+            I::Peek { expected } => self.terminal(Rare::Peek, expected, next)?,
+            I::PeekRange { range, expected } => {
+                self.terminal(Rare::PeekRange(range), expected, next)?
+            }
+            I::Drop { expected } => self.terminal(Rare::Drop, expected, next)?,
+            I::PushText { literal } => self.perform(Rare::PushText(literal), &mut [], next)?,
+            I::DropAll => self.perform(Rare::DropAll, &mut [], next)?,
+
+            // Binary data.
+            I::Number { form, expected } => self.terminal(Rare::Number(form), expected, next)?,
+            I::Take { length, expected } => self.terminal(Rare::Take(length), expected, next)?,
+            I::Within { length, expected, unread } => {
+                let mut saved = [0];
+                match self.holds(Rare::EnterWindow(length), &mut saved)? {
+                    true => self.open(Frame::Within { unread, saved }, next)?,
+                    false => self.note(expected, FAIL)?,
+                }
+            }
+            I::At { offset, expected } => {
+                let mut saved = [0; 2];
+                match self.holds(Rare::JumpTo(offset), &mut saved)? {
+                    true => self.open_apart(Frame::At { expected, saved }, next)?,
+                    false => self.note(expected, FAIL)?,
+                }
+            }
+            I::Watch { key } => {
+                let mut saved = [0; 2];
+                self.holds(Rare::Watch(key), &mut saved)?;
+                self.open(Frame::Watch { key, saved }, next)?
+            }
+
+            // Operators.
+            I::Climb => self.open(Frame::Climb { ceiling: u32::MAX }, next)?,
+            I::Ceiling { level } => {
+                *self.stack.ceiling(&mut self.state.budget) = level;
+                next
+            }
+            I::Below { level } if level < *self.stack.ceiling(&mut self.state.budget) => next,
+            I::Below { .. } => FAIL,
+            I::Auction => self.open(Frame::Auction { best: [0] }, next)?,
+            I::Bid { rank } => self.at_auction(Rare::Bid(rank), next)?,
+            I::Won { rank } => self.at_auction(Rare::Won(rank), next)?,
+
+            // General rules.
+            I::General { goal } => {
+                self.state.begin_general(&self.context, goal)?;
+                self.push(Frame::Call { caller: self.stack.procedure, resume: after })?;
+                self.open(Frame::General, RETURN)?
+            }
+        })
+    }
+
+    /// Enters a procedure, unless the memo or a left-recursive seed has its result.
+    fn call(&mut self, callee: ProcId, resume: Label) -> Result<Control, LimitError> {
+        let caller = std::mem::replace(&mut self.stack.procedure, callee);
+        self.push(Frame::Call { caller, resume })?;
+        let Context { module, effects, .. } = self.context;
+        if self.state.memoizing < Memoizing::needed_for(module, effects, callee) {
+            return Ok(START);
+        }
+        if self.state.memo_wants_collection() {
+            self.state.collect_memo(self.stack.oldest_checkpoint(), self.stack.bytes_in_use())?;
+        }
+        match self.state.enter(&self.context, callee)? {
+            Entered::Done(edge) => Ok(Control::Unwind(edge)),
+            Entered::Run => {
+                let grows = module.procedures[callee.index()].recursion.grows();
+                self.open(Frame::Managed { seed_start: grows.then(|| self.state.mark()) }, START)
+            }
+        }
+    }
+
+    /// The next byte, or `None` at the end of what the code may read.
+    fn peek(&self) -> Result<Option<u8>, Stop> {
+        self.byte_at(self.state.pos as usize)
+    }
+
+    fn byte_at(&self, pos: usize) -> Result<Option<u8>, Stop> {
+        match self.state.visible(&self.context).get(pos) {
+            None if self.state.end(&self.context) == InputEnd::Open => Err(Stop::Starved),
+            byte => Ok(byte.copied()),
+        }
+    }
+
+    fn next_is_in(&self, set: SetId) -> Result<bool, Stop> {
+        Ok(self.peek()?.is_some_and(|byte| self.context.module.sets[set.index()].contains(byte)))
+    }
+
+    fn is_at_end(&self) -> Result<bool, Stop> {
+        Ok(self.peek()?.is_none() && self.state.end(&self.context) == InputEnd::Closed)
+    }
+
+    fn literal(&mut self, text: &[u8]) -> Result<Option<usize>, Stop> {
+        for (pos, &byte) in (self.state.pos as usize..).zip(text) {
+            self.state.budget.charge(1);
+            if self.byte_at(pos)? != Some(byte) {
+                return Ok(None);
+            }
+        }
+        Ok(Some(text.len()))
+    }
+
+    /// Ends a terminal, given the length of its match.
+    fn consume(
+        &mut self,
+        length: Option<usize>,
+        expected: Expected,
+        next: Control,
+    ) -> Result<Control, LimitError> {
+        let Some(length) = length else { return self.note(expected, FAIL) };
+        self.state.pos += length as u32;
+        Ok(next)
+    }
+
+    /// Runs a terminal whose code all engines share.
+    fn terminal(&mut self, rare: Rare, expected: Expected, next: Control) -> Result<Control, Stop> {
+        Ok(match self.state.rare(&self.context, rare, &mut [])? {
+            Edge::Next => next,
+            Edge::Exit => self.note(expected, FAIL)?,
+            Edge::Raise => RAISE,
+        })
+    }
+
+    /// Runs a shared operation that reads or fills in what a frame has saved.
+    fn holds(&mut self, rare: Rare, saved: &mut [u64]) -> Result<bool, Stop> {
+        Ok(self.state.rare(&self.context, rare, saved)? == Edge::Next)
+    }
+
+    /// As [`Self::holds`], for one that cannot fail.
+    fn perform(&mut self, rare: Rare, saved: &mut [u64], then: Control) -> Result<Control, Stop> {
+        self.holds(rare, saved).map(|_| then)
+    }
+
+    fn at_auction(&mut self, rare: Rare, next: Control) -> Result<Control, Stop> {
+        let best = self.stack.best_bid(&mut self.state.budget);
+        Ok(if self.state.rare(&self.context, rare, best)? == Edge::Next { next } else { FAIL })
+    }
+
+    /// Records what was expected here, for the error message.
+    fn note(&mut self, expected: Expected, then: Control) -> Result<Control, LimitError> {
+        if self.context.noting && expected != Expected::SILENT {
+            self.state.notes.add(self.state.pos, expected, &mut self.state.budget)?;
+        }
+        Ok(then)
+    }
+
+    /// Runs an operation that only error messages need.
+    fn if_noting(&mut self, rare: Rare, then: Control) -> Result<Control, Stop> {
+        if self.context.noting { self.perform(rare, &mut [], then) } else { Ok(then) }
+    }
+
+    fn append(&mut self, entry: Entry) -> Result<(), LimitError> {
+        self.state.budget.push(&mut self.state.tape, entry)
+    }
+
+    fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { mark: self.state.mark(), store: self.state.store.current }
+    }
+
+    fn push(&mut self, frame: Frame) -> Result<(), LimitError> {
+        self.state.budget.push(&mut self.stack.frames, frame)
+    }
+
+    fn open(&mut self, frame: Frame, then: Control) -> Result<Control, LimitError> {
+        self.push(frame).map(|()| then)
+    }
+
+    /// Opens a scope that keeps its notes apart from those around it.
+    fn open_apart(&mut self, frame: Frame, then: Control) -> Result<Control, Stop> {
+        self.push(frame)?;
+        self.if_noting(Rare::OpenNotes, then)
+    }
+
+    fn open_loop(
+        &mut self,
+        left: Rounds,
+        body: Label,
+        then: Control,
+    ) -> Result<Control, LimitError> {
+        self.open(Frame::Loop { body, round_start: self.state.pos, left }, then)
+    }
+}

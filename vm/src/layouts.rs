@@ -1,0 +1,111 @@
+//! The code that a program has laid out for the interpreter: one layout for each kind of parse.
+//!
+//! Each is made when it is first needed, out of a fixed share of what compiling left of its budget.
+//! One that does not fit is never made, and that kind of parse runs in the baseline engine. Fixed
+//! shares keep this from depending on which parses came first.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use crate::bytecode::RemainingBudget;
+use crate::graph::{Abandoned, Graph, Quota, Variant};
+use crate::interp::Code;
+use crate::stream::StreamImage;
+use crate::{CancelToken, LimitError, Program};
+
+/// The time that goes with each byte of a [`Quota`], in the units of [`RemainingBudget`].
+const FUEL_PER_BYTE: u64 = 4;
+
+/// What the budget is divided by for the layout of a whole parse from the start rule, for each of
+/// the other five, and for all those of the capturing code. The shares add up to more than the whole,
+/// because layouts are made one at a time and each keeps less than half of what it counted.
+const USUAL_SHARE: u64 = 3;
+const OTHER_SHARE: u64 = 6;
+const CAPTURING_SHARE: u64 = 2;
+
+pub(crate) struct Layouts {
+    pub remaining: RemainingBudget,
+    /// By the fields of [`Variant`].
+    whole: [[Slot<(Graph, Code)>; 2]; 2],
+    /// By [`Variant::main`].
+    streamed: [Slot<Arc<StreamImage>>; 2],
+    making: Mutex<()>,
+}
+
+/// Holds `None` once the layout has turned out not to fit.
+type Slot<T> = OnceLock<Option<T>>;
+
+/// One layout, ready to run.
+#[derive(Clone, Copy)]
+pub(crate) struct Image<'p> {
+    pub graph: &'p Graph,
+    pub code: &'p Code,
+}
+
+impl Layouts {
+    pub fn new(remaining: RemainingBudget) -> Self {
+        let (whole, streamed, making) = Default::default();
+        Self { remaining, whole, streamed, making }
+    }
+
+    pub fn capturing_budget(&self) -> RemainingBudget {
+        let RemainingBudget { fuel, memory } = self.remaining;
+        RemainingBudget { fuel: fuel / CAPTURING_SHARE, memory: memory / CAPTURING_SHARE }
+    }
+
+    /// The whole budget, in the bytes of a [`Quota`].
+    pub fn bytes(&self) -> u64 {
+        self.remaining.memory.min(self.remaining.fuel / FUEL_PER_BYTE)
+    }
+
+    #[cold]
+    fn fill<'s, T>(
+        &self,
+        slot: &'s Slot<T>,
+        (share, cancel): (u64, Option<&CancelToken>),
+        make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
+    ) -> Result<&'s Option<T>, LimitError> {
+        let _making = self.making.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(made) = slot.get() {
+            return Ok(made);
+        }
+        match make(Quota::new(self.bytes() / share, cancel)) {
+            Err(Abandoned::Cancelled) => Err(LimitError::Cancelled),
+            made => Ok(slot.get_or_init(|| made.ok())),
+        }
+    }
+}
+
+impl Program {
+    /// The layout for a parse of an input in memory, if the budget covers it.
+    #[inline]
+    pub(crate) fn image(
+        &self,
+        variant: Variant,
+        cancel: Option<&CancelToken>,
+    ) -> Result<Option<Image<'_>>, LimitError> {
+        let layouts = self.layouts();
+        let slot = &layouts.whole[usize::from(variant.main)][usize::from(variant.noting)];
+        let share = if variant.main && !variant.noting { USUAL_SHARE } else { OTHER_SHARE };
+        let make = |mut quota: Quota<'_>| {
+            let (module, effects) = (self.module(), self.effects());
+            let graph = Graph::new(module, effects, variant, &mut quota)?;
+            Code::new(module, effects, &graph, &mut quota).map(|code| (graph, code))
+        };
+        let made = slot.get().map_or_else(|| layouts.fill(slot, (share, cancel), make), Ok)?;
+        Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))
+    }
+
+    /// The layout for a stream, if the budget covers it.
+    pub(crate) fn stream_image(
+        &self,
+        main: bool,
+        cancel: Option<&CancelToken>,
+    ) -> Result<Option<Arc<StreamImage>>, LimitError> {
+        let layouts = self.layouts();
+        let slot = &layouts.streamed[usize::from(main)];
+        let make = |quota: Quota<'_>| {
+            StreamImage::new(self.module(), self.effects(), main, quota).map(Arc::new)
+        };
+        slot.get().map_or_else(|| layouts.fill(slot, (OTHER_SHARE, cancel), make), Ok).cloned()
+    }
+}
