@@ -12,7 +12,8 @@ const BASE_MEMORY: u64 = 224 << 20;
 
 /// One budget for reading a grammar, checking it, compiling it and preparing its code to run.
 ///
-/// An optimization that would pass it is left out. A grammar that cannot do without more is
+/// An optimization that would pass it is left out, and a program whose faster code does not fit
+/// runs as plain bytecode, ten to twenty times slower. A grammar that cannot do without more is
 /// refused, and [`GrammarErrors::is_over_budget`](crate::GrammarErrors::is_over_budget) says so.
 /// Give it to a loader, or to [`Grammar::with_limits`](crate::Grammar::with_limits).
 ///

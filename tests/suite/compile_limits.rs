@@ -234,21 +234,6 @@ fn warnings_that_there_is_no_fuel_for_are_left_out() {
     assert!(warnings.len() == 1 && warnings == grammar.check());
 }
 
-#[test]
-fn a_stream_with_no_budget_left_for_its_faster_code_gives_the_same_results() {
-    let json = grammars::get("json").unwrap().source();
-    let fits = |fuel: u64| compile(json, CompileLimits::new().fuel(fuel)).ok();
-    let programs = [(1..).find_map(|step| fits(step * 20_000)), fits(u64::MAX)];
-    let [poor, rich] = programs.map(|program| {
-        let mut stream = Machine::new(&program.unwrap()).events();
-        stream.feed(br#"{"a": [1, true, "b"], "c" 2}"#);
-        stream.finish();
-        stream.ready().map(|event| format!("{event:?}")).collect::<Vec<_>>()
-    });
-    assert!(rich.len() > 10 && rich.last().unwrap().contains("':'"), "{rich:?}");
-    assert_eq!(poor, rich);
-}
-
 #[cfg(feature = "native")]
 #[test]
 fn native_code_is_paid_from_what_is_left() {

@@ -1,8 +1,5 @@
 //! Random grammars and inputs in every mode, against the reference interpreter.
 
-use std::cell::Cell;
-
-use arbitrary::Unstructured;
 use quickcheck::{Arbitrary, Gen, TestResult};
 use treenail::{Attribute, ExprKind, Grammar};
 use treenail_testkit::compare;
@@ -54,45 +51,6 @@ properties! {
     operators: Operators * 70,
     binary: Binary * 100,
     pest_forms: Pest * 40,
-}
-
-/// The first three bytes of a grammar's choices say whether it has a pair of features, and which.
-#[test]
-fn every_pair_of_features() {
-    const FEATURES: u8 = 20;
-    #[derive(Clone, Debug)]
-    struct NextPair(Trial);
-    impl Arbitrary for NextPair {
-        fn arbitrary(random: &mut Gen) -> Self {
-            thread_local!(static DRAWN: Cell<u32> = const { Cell::new(0) });
-            let (drawn, features) = (DRAWN.replace(DRAWN.get() + 1), u32::from(FEATURES));
-            let pair = [3, (drawn / features % features) as u8, (drawn % features) as u8];
-            let mut trial = Trial::starting_with(&pair, random, trial::is_valid);
-            // Only some runs get as far as the second feature.
-            for _ in 0..2 {
-                let choices = trial::choices(random, 1200);
-                let more = Trial::of(trial.grammar.clone(), &mut Unstructured::new(&choices));
-                trial.runs.extend(more.expect("runs").runs);
-            }
-            Self(trial)
-        }
-
-        fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
-            Box::new(self.0.shrink().map(Self))
-        }
-    }
-    fn agrees(NextPair(trial): NextPair) -> TestResult {
-        compare::with_reference(&trial).into()
-    }
-    let tail = trial::choices(&mut trial::random(), 600);
-    let drawn = |first: u8, second: u8| {
-        let choices = [&[3, first, second], &tail[..]].concat();
-        Unstructured::new(&choices).arbitrary::<Grammar>().unwrap()
-    };
-    let commit_then_at = drawn(0, 1).to_string();
-    assert!(commit_then_at.contains("%commit") && commit_then_at.contains("%at("));
-    assert!(drawn(FEATURES, 1) == drawn(0, 1), "the list of features has another length");
-    trial::check(u64::from(FEATURES).pow(2), agrees as fn(_) -> _);
 }
 
 #[test]

@@ -12,6 +12,7 @@ use treenail::{
     CompileOptions, Cursor, Engine, Grammar, Halt, Machine, Memo, ParseError, Program, SetupError,
     Store, StreamError,
 };
+use treenail_testkit::modes::without_layouts;
 
 type Host = fn(&mut Cursor<'_>) -> Result<(), Halt>;
 
@@ -20,7 +21,7 @@ fn machines(grammar: &Grammar, native: bool, bind: impl Fn(&mut Machine)) -> Vec
     let compile = |optimize| grammar.compile_with(&CompileOptions::new().optimize(optimize));
     let loaded = Program::from_bytes(&compile(true).unwrap().to_bytes()).unwrap();
     let mut machines = Vec::new();
-    for program in [compile(false).unwrap(), loaded] {
+    for program in [compile(false).unwrap(), without_layouts(&loaded), loaded] {
         for memo in [Memo::None, Memo::All, Memo::Auto] {
             let machine = machines.push_mut(Machine::new(&program));
             bind(machine.set_memo(memo).set_engine(Engine::Interpreter));

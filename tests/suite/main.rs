@@ -14,12 +14,14 @@ mod fuzzing;
 mod general;
 mod generate;
 mod hosts;
+mod layouts;
 mod limits;
 mod machine;
 #[cfg(feature = "native")]
 mod native;
 mod notation;
 mod observe;
+mod pairs;
 mod scale;
 mod search;
 mod shipping;

@@ -7,6 +7,7 @@ use treenail::{
     Bounds, CancelToken, CompileOptions, EncodeError, Encoding, Engine, Grammar, LimitError,
     Machine, ParseError, Program, Searcher, Template, TemplateError, Tree,
 };
+use treenail_testkit::modes::without_layouts;
 use treenail_testkit::trial::{self, Trial};
 
 fn program(body: &str) -> Program {
@@ -56,11 +57,12 @@ fn slowly(machine: &mut Machine, input: &[u8]) -> Option<Vec<Tree<'static>>> {
 
 #[test]
 fn random_searches_find_what_parsing_at_every_offset_does() {
-    fn agrees(Trial { grammar, runs }: Trial, optimize: bool) -> TestResult {
+    fn agrees(Trial { grammar, runs }: Trial, optimize: bool, laid_out: bool) -> TestResult {
         let Ok(program) = grammar.compile_with(&CompileOptions::new().optimize(optimize)) else {
             return TestResult::discard();
         };
         let program = Program::from_bytes(&program.to_bytes()).unwrap();
+        let program = if laid_out { program } else { without_layouts(&program) };
         let pieces = runs.iter().flat_map(|run| run.input.iter().take(40));
         let input: Vec<u8> = pieces.copied().collect();
         for rule in program.entries() {
@@ -75,7 +77,7 @@ fn random_searches_find_what_parsing_at_every_offset_does() {
         }
         TestResult::passed()
     }
-    trial::check(600, agrees as fn(_, _) -> _);
+    trial::check(900, agrees as fn(_, _, _) -> _);
 }
 
 #[test]

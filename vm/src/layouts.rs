@@ -15,12 +15,23 @@ use crate::{CancelToken, LimitError, Program};
 /// The time that goes with each byte of a [`Quota`], in the units of [`RemainingBudget`].
 const FUEL_PER_BYTE: u64 = 4;
 
-/// What the budget is divided by for the layout of a whole parse from the start rule, for each of
-/// the other five, and for all those of the capturing code. The shares add up to more than the whole,
-/// because layouts are made one at a time and each keeps less than half of what it counted.
-const USUAL_SHARE: u64 = 3;
-const OTHER_SHARE: u64 = 6;
-const CAPTURING_SHARE: u64 = 2;
+/// Twelfths of the budget. The shares add up to more than the whole, because layouts are made one at
+/// a time, and each keeps only about a quarter of what it has counted.
+#[derive(Clone, Copy)]
+enum Share {
+    /// For a whole parse from the start rule, until it fails.
+    Usual = 9,
+    /// For each of the other five layouts.
+    Other = 4,
+    /// For all the layouts of a search's capturing code.
+    Capturing = 6,
+}
+
+impl Share {
+    fn of(self, amount: u64) -> u64 {
+        amount / 12 * self as u64
+    }
+}
 
 pub(crate) struct Layouts {
     pub remaining: RemainingBudget,
@@ -49,7 +60,7 @@ impl Layouts {
 
     pub fn capturing_budget(&self) -> RemainingBudget {
         let RemainingBudget { fuel, memory } = self.remaining;
-        RemainingBudget { fuel: fuel / CAPTURING_SHARE, memory: memory / CAPTURING_SHARE }
+        RemainingBudget { fuel: Share::Capturing.of(fuel), memory: Share::Capturing.of(memory) }
     }
 
     /// The whole budget, in the bytes of a [`Quota`].
@@ -61,14 +72,15 @@ impl Layouts {
     fn fill<'s, T>(
         &self,
         slot: &'s Slot<T>,
-        (share, cancel): (u64, Option<&CancelToken>),
+        share: Share,
+        cancel: Option<&CancelToken>,
         make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
     ) -> Result<&'s Option<T>, LimitError> {
         let _making = self.making.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(made) = slot.get() {
             return Ok(made);
         }
-        match make(Quota::new(self.bytes() / share, cancel)) {
+        match make(Quota::new(share.of(self.bytes()), cancel)) {
             Err(Abandoned::Cancelled) => Err(LimitError::Cancelled),
             made => Ok(slot.get_or_init(|| made.ok())),
         }
@@ -85,13 +97,13 @@ impl Program {
     ) -> Result<Option<Image<'_>>, LimitError> {
         let layouts = self.layouts();
         let slot = &layouts.whole[usize::from(variant.main)][usize::from(variant.noting)];
-        let share = if variant.main && !variant.noting { USUAL_SHARE } else { OTHER_SHARE };
+        let share = if variant.main && !variant.noting { Share::Usual } else { Share::Other };
         let make = |mut quota: Quota<'_>| {
             let (module, effects) = (self.module(), self.effects());
             let graph = Graph::new(module, effects, variant, &mut quota)?;
             Code::new(module, effects, &graph, &mut quota).map(|code| (graph, code))
         };
-        let made = slot.get().map_or_else(|| layouts.fill(slot, (share, cancel), make), Ok)?;
+        let made = slot.get().map_or_else(|| layouts.fill(slot, share, cancel, make), Ok)?;
         Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))
     }
 
@@ -106,6 +118,6 @@ impl Program {
         let make = |quota: Quota<'_>| {
             StreamImage::new(self.module(), self.effects(), main, quota).map(Arc::new)
         };
-        slot.get().map_or_else(|| layouts.fill(slot, (OTHER_SHARE, cancel), make), Ok).cloned()
+        slot.get().map_or_else(|| layouts.fill(slot, Share::Other, cancel, make), Ok).cloned()
     }
 }

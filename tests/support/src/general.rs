@@ -11,7 +11,7 @@ use treenail::{
 };
 
 use crate::compare::{Verdict, blames_the_compiler};
-use crate::modes::outcome_of;
+use crate::modes::{outcome_of, without_layouts};
 use crate::outcome::{Outcome, Run};
 use crate::rewrite::expressions;
 use crate::targets::{check_location, exercise};
@@ -60,13 +60,16 @@ pub fn compare(Trial { grammar, runs }: &Trial) -> Verdict {
         (Err(errors), _) | (_, Err(errors)) => return Verdict::Differed(errors.to_string()),
     };
     let loaded = Program::from_bytes(&optimized.to_bytes()).expect("its own bytes");
-    let mut machines = [(plain, Memo::None), (optimized, Memo::Auto), (loaded, Memo::All)]
-        .map(|(program, memo)| Machine::new(&program).set_memo(memo).clone());
+    let baseline = without_layouts(&optimized);
+    let mut machines =
+        [(plain, Memo::None), (optimized, Memo::Auto), (loaded, Memo::All), (baseline, Memo::All)]
+            .map(|(program, memo)| Machine::new(&program).set_memo(memo).clone());
     let mut verdict = Verdict::Undecided;
     for run in runs {
         let [first, others @ ..] = machines.each_mut().map(|machine| survey(machine, run));
         if let Some((index, other)) = others.iter().enumerate().find(|it| *it.1 != first) {
-            let build = ["optimized", "optimized, from a file, with memo all"][index];
+            let build =
+                ["optimized", "optimized, from a file, with memo all", "with no layout"][index];
             let report = format!("{run:?}\nnot optimized: {first:?}\n{build}: {other:?}");
             return Verdict::Differed(report);
         }

@@ -93,7 +93,7 @@ impl Mode {
 
     fn new(build: &str, program: &Program, memo: Memo, (how, driver): (&str, Driver)) -> Self {
         let start_rule = program.entries().next().expect("a start rule").into();
-        let mut reused = Machine::new(program);
+        let mut reused = bind_hosts(program);
         reused.set_memo(memo).set_engine(Engine::Interpreter);
         let (name, program) = (format!("{build}, memo {memo:?}, {how}"), program.clone());
         Self { name, memo, driver, program, start_rule, limits: Limits::default(), reused }
@@ -112,7 +112,7 @@ impl Mode {
     }
 
     fn new_machine(&self) -> Machine {
-        let mut machine = Machine::new(&self.program);
+        let mut machine = bind_hosts(&self.program);
         machine.set_memo(self.memo).set_engine(Engine::Interpreter);
         self.limits.apply(&mut machine);
         machine
@@ -136,6 +136,16 @@ impl fmt::Display for Mode {
 pub fn is_in_native_sample(program: &Program) -> bool {
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(program.to_bytes());
     hash.is_multiple_of(NATIVE_SAMPLE) || std::env::var_os("TREENAIL_ALWAYS_NATIVE").is_some()
+}
+
+/// A machine in which `%host(name)` calls the rule of that name, where there is one.
+fn bind_hosts(program: &Program) -> Machine {
+    let mut machine = Machine::new(program);
+    for name in program.hosts().filter(|&name| program.entries().any(|rule| rule == name)) {
+        let rule = name.to_owned();
+        machine.set_host(name, move |cursor| cursor.call(&rule).map(drop)).expect("a host");
+    }
+    machine
 }
 
 /// The same program with no budget left, so that the baseline engine runs it.
@@ -177,7 +187,9 @@ pub fn outcome_of(result: Result<Tree, ParseError>) -> Outcome {
         }
         Err(ParseError::Limit(LimitError::Fuel { .. })) => Outcome::OutOfFuel,
         Err(ParseError::Limit(LimitError::Memory { .. })) => Outcome::OutOfMemory,
-        Err(ParseError::Limit(LimitError::Cycle { .. })) => Outcome::Cycle,
+        Err(ParseError::Limit(LimitError::Cycle { .. } | LimitError::HostCycle { .. })) => {
+            Outcome::Cycle
+        }
         Err(other) => panic!("the parse ended in {other:?}"),
     }
 }

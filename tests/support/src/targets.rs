@@ -5,13 +5,15 @@ use std::fmt::Write;
 
 use arbitrary::Unstructured;
 use treenail::{
-    Attribute, Diagnostic, Engine, Grammar, Machine, Memo, ParseError, Program, Step, Tree,
+    Attribute, Diagnostic, Engine, Expr, ExprKind, Grammar, Machine, Memo, ParseError, Program,
+    Rule, Step, Tree,
 };
 use treenail_vm::bytecode::{Instr, Module, repair_checksum};
 
 use crate::compare::{self, Verdict};
 use crate::modes::{Limits, is_in_native_sample, outcome_of, prefer_native, without_layouts};
 use crate::outcome::{Outcome, Run};
+use crate::rewrite::expressions;
 use crate::trial::Trial;
 use crate::{assemble, general};
 
@@ -38,8 +40,10 @@ pub fn grammar_text(data: &[u8]) -> bool {
     let reread = Grammar::parse(&printed).unwrap_or_else(|errors| panic!("{printed}{errors}"));
     assert_eq!(reread.to_string(), printed);
 
-    // The reference interpreter has no general rules.
-    if grammar.rules().iter().any(|rule| rule.attributes().contains(&Attribute::General)) {
+    // The reference interpreter knows only the simplest general rules and host functions.
+    let is_general = |rule: &Rule| rule.attributes().contains(&Attribute::General);
+    let is_host = |expr: &&Expr| matches!(expr.kind(), ExprKind::Host(_));
+    if grammar.rules().iter().any(is_general) || expressions(&grammar).iter().any(is_host) {
         return grammar.compile().map(|program| exercise(&program, &[input])).is_ok();
     }
     let Ok(mut trial) = Trial::of(grammar, &mut Unstructured::new(input)) else { return false };

@@ -3,7 +3,7 @@
 //! `Call` and `Choice` push a [`Frame`], and `Return` and `Commit` pop it. A failure pops frames
 //! until one takes it, as a `Choice` does by rolling the state back and trying its next alternative.
 //!
-//! It is several times slower than the interpreter, but needs nothing prepared. So it runs the
+//! It is ten to twenty times slower than the interpreter, but needs nothing prepared. So it runs the
 //! programs whose layout the compiler's budget does not cover.
 
 mod frames;
@@ -49,7 +49,7 @@ impl Baseline<'_> {
     }
 
     /// Runs until the procedure ends, or gives `None` when the slice of fuel is used up. A step that
-    /// stops for want of input has changed nothing, so it can be called again.
+    /// stops for want of input is run again by the next call.
     pub fn run(&mut self) -> Result<Option<Ending>, Stop> {
         while self.state.budget.fuel >= 0 {
             self.stack.control = match self.stack.control {
@@ -62,6 +62,7 @@ impl Baseline<'_> {
         Ok(None)
     }
 
+    #[inline(always)]
     fn execute(&mut self, at: Label) -> Result<Control, Stop> {
         use Instr as I;
         let module = self.context.module;
@@ -91,10 +92,10 @@ impl Baseline<'_> {
                 let length = self.literal(&module.literals[literal.index()])?;
                 self.consume(length, expected, next)?
             }
-            I::Span { set, expected } => match self.next_is_in(set)? {
-                true => self.consume(Some(1), expected, Control::Execute(at))?,
-                false => self.note(expected, next)?,
-            },
+            I::Span { set, expected } => {
+                self.span(set)?;
+                self.note(expected, next)?
+            }
             I::AtEnd { expected } => {
                 let is_end = self.is_at_end()?;
                 self.consume(is_end.then_some(0), expected, next)?
@@ -280,6 +281,17 @@ impl Baseline<'_> {
 
     fn is_at_end(&self) -> Result<bool, Stop> {
         Ok(self.peek()?.is_none() && self.state.end(&self.context) == InputEnd::Closed)
+    }
+
+    /// What it has consumed stays so if it has to wait for more input.
+    fn span(&mut self, set: SetId) -> Result<(), Stop> {
+        let (set, input) =
+            (&self.context.module.sets[set.index()], self.state.visible(&self.context));
+        let length =
+            input[self.state.pos as usize..].iter().take_while(|&&it| set.contains(it)).count();
+        self.state.pos += length as u32;
+        self.state.budget.charge(length);
+        self.peek().map(drop)
     }
 
     fn literal(&mut self, text: &[u8]) -> Result<Option<usize>, Stop> {

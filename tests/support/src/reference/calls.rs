@@ -54,7 +54,9 @@ impl<'a> Interpreter<'a> {
         while let Some(expr) = pending.pop() {
             match expr.kind() {
                 ExprKind::And(_) | ExprKind::Not(_) => {}
-                ExprKind::Field { .. } | ExprKind::Recover { .. } => return true,
+                ExprKind::Field { .. } | ExprKind::Recover { .. } | ExprKind::Host(_) => {
+                    return true;
+                }
                 ExprKind::Rule { name, args } => {
                     let rule = rule_named(self.grammar, name);
                     if is_visible(rule) {
@@ -124,6 +126,7 @@ impl<'a> Interpreter<'a> {
                 ExprKind::Operators { atom, levels } => {
                     self.operators(rule, atom, levels, cx, state)
                 }
+                _ if has(rule, Attribute::General) => self.general(&body, cx, state),
                 _ => self.eval(&body, cx, state),
             };
             let call = self.calls.last_mut().expect("pushed above");

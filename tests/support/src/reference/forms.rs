@@ -20,7 +20,7 @@ impl Interpreter<'_> {
                 true
             }
             Bind { .. } | Push(_) | Declare { .. } | Declared { .. } => true,
-            PeekAll | PeekSlice { .. } | Within { .. } | Recover { .. } => true,
+            PeekAll | PeekSlice { .. } | Within { .. } | Recover { .. } | Host(_) => true,
             _ => false,
         }
     }
@@ -91,6 +91,7 @@ impl Interpreter<'_> {
                 self.store(expr, start, found)
             }
             Within { length, body } => self.within(length, body, cx, state),
+            Host(name) => self.host(name, cx, state),
             At { offset, body } => self.at(offset, body, cx, state),
             _ => {
                 self.look_for_broken_byte(expr, state);

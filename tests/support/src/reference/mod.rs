@@ -7,6 +7,7 @@ mod broken;
 mod calls;
 mod characters;
 mod forms;
+mod general;
 mod notes;
 mod operators;
 mod state;
