@@ -5,9 +5,9 @@ use std::cell::Cell;
 use arbitrary::Unstructured;
 use quickcheck::{Arbitrary, Gen, TestResult};
 use treenail::{Attribute, Expr, ExprKind, Grammar, Rule};
-use treenail_testkit::compare;
 use treenail_testkit::rewrite::{has, with_rules};
 use treenail_testkit::trial::{self, Trial, is_valid};
+use treenail_testkit::{compare, streams};
 
 /// The first three bytes of a grammar's choices say whether it has a pair of features, and which.
 const HAS_PAIR: u8 = 3;
@@ -157,7 +157,10 @@ fn is_wrapped(grammar: &Grammar) -> bool {
 fn every_feature_with_a_general_rule_and_with_a_host_function() {
     fn agrees(NextWrapped(trial): NextWrapped) -> TestResult {
         match is_wrapped(&trial.grammar) {
-            true => compare::with_reference(&trial).into(),
+            true => {
+                streams::check_trial(&trial, (1, 1, 5), true);
+                compare::with_reference(&trial).into()
+            }
             false => TestResult::discard(),
         }
     }

@@ -79,6 +79,11 @@ fn general_rules() {
             "s <- ($n=%dec ':' %within($n, '=' e '!'))*  @general e <- e '+' e | [a-z]",
             "5:=a+b!7:=a+b+c!3:=a+",
         ),
+        (
+            "s <- $n=%dec ':' %within($n, m) '.'  @memo m <- x g  x <- 'x'
+             @general g <- 'a' | 'a' g | g 'a'",
+            "3:xaa.",
+        ),
         ("@general s <- w* w 'x'?  w <- [a-zé]  @skip _ <- ' '", "a é  x!"),
     ];
     for (grammar, input) in samples {

@@ -15,14 +15,11 @@ const WORTHWHILE: usize = 1 << 10;
 impl Parser {
     /// For when all that is settled has been delivered.
     pub(super) fn release(&mut self) -> Result<(), LimitError> {
-        let state = &mut self.setup.state;
-        // A parse pauses before a general match, even in a window, whose ends are not renumbered.
-        if !state.is_divisible() || state.window.is_some() {
-            return Ok(());
-        }
-        let delivered = self.cursor.delivered();
+        let (Setup { image, state, .. }, delivered) = (&mut self.setup, self.cursor.delivered());
+        // The memo would move these calls' nodes off the tape, from under the cursor.
         state.release_calls(delivered, 0);
-        if self.setup.image.is_none() {
+        // A parse pauses before a general match, even in a window, whose ends are not renumbered.
+        if image.is_none() || !state.is_divisible() || state.window.is_some() {
             return Ok(());
         }
         let floor = self.first_needed() as usize;
