@@ -281,18 +281,22 @@ impl Parser {
         match image {
             // Nothing will be undone now, so the nodes before an error are delivered too.
             _ if self.phase != Phase::Delivering => self.cursor.settle(state.tape.len()),
-            _ if !state.is_divisible() => {}
+            Some(_) if !state.is_divisible() => {}
             Some(image) => {
                 let held = self.holds.find(image, stack, state)?;
                 self.cursor.settle(held.undo.mark.tape as usize);
                 (self.held, self.paused_at) = (Some(held), stack.waiting_at(&image.code));
             }
-            // Searching a deep stack at every small chunk would take quadratic time.
-            None if baseline.depth() as u64 > SHALLOW + state.budget.spent() - self.searched_at => {
-            }
             None => {
-                self.cursor.settle(baseline.settled_entries(state.mark()) as usize);
-                self.searched_at = state.budget.spent();
+                // Searching a deep stack at every small chunk would take quadratic time.
+                let affordable = SHALLOW + state.budget.spent() - self.searched_at;
+                // The memo may have shortened the tape, so an earlier limit cannot stand.
+                let mut settled = self.cursor.delivered();
+                if state.is_divisible() && baseline.depth() as u64 <= affordable {
+                    settled = baseline.settled_entries(state.mark());
+                    self.searched_at = state.budget.spent();
+                }
+                self.cursor.settle(settled as usize);
             }
         }
         Ok(())
