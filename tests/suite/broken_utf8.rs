@@ -1,9 +1,11 @@
 //! A broken UTF-8 sequence that stops a parse is its error, wherever the farthest failure is.
 
 use quickcheck::TestResult;
-use treenail::{Found, Machine, ParseError, StreamError, SyntaxError};
+use treenail::{Found, Machine, Memo, ParseError, StreamError, SyntaxError};
 use treenail_testkit::compare;
-use treenail_testkit::modes::{Mode, outcome_of};
+use treenail_testkit::modes::{
+    Mode, is_in_native_sample, outcome_of, prefer_native, without_layouts,
+};
 use treenail_testkit::trial::{self, Trial};
 use treenail_testkit::{Outcome, Run};
 
@@ -124,6 +126,35 @@ fn every_mode_agrees_with_the_reference_wherever_it_is() {
         compare::with_reference(&trial).into()
     }
     trial::check(150, agrees as fn(_, _) -> _);
+}
+
+#[test]
+fn whether_a_parse_came_to_one_depends_on_no_engine_memo_mode_or_chunking() {
+    fn agrees(mut trial: Trial, seed: usize) -> TestResult {
+        let Ok(program) = trial.grammar.compile() else { return TestResult::discard() };
+        break_runs(&mut trial, seed);
+        let mut machines = [&program, &program, &without_layouts(&program)].map(Machine::new);
+        machines[1].set_memo(Memo::All);
+        if is_in_native_sample(&program) {
+            prefer_native(machines[1].set_prefix(true));
+        }
+        for run in &trial.runs {
+            let input = &run.input[run.offset..];
+            let found = machines.each_mut().map(|machine| {
+                machine.set_prefix(true).set_fuel(Some(1_000_000));
+                (outcome_of(machine.parse(input)), machine.cut_short_at())
+            });
+            if found.iter().any(|it| !matches!(it.0, Outcome::Finished { .. })) {
+                continue;
+            }
+            let in_stream = streamed(&machines[0], input, 1).1.map(|at| at as usize);
+            if found.iter().any(|it| *it != found[0]) || in_stream != found[0].1 {
+                return TestResult::error(format!("{run:?}\n{found:?}\n{in_stream:?}"));
+            }
+        }
+        TestResult::passed()
+    }
+    trial::check(200, agrees as fn(_, _) -> _);
 }
 
 /// This covers the lookaheads and patterns about which the reference interpreter has no opinion.

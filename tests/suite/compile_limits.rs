@@ -79,6 +79,8 @@ fn a_refusal_points_to_the_costly_part() {
     assert_eq!(error.location().unwrap().to_string(), "test.peg:2:10");
     assert!(compile(text, CompileLimits::new()).is_ok());
     assert!(!treenail::compile("s <- t").unwrap_err().is_over_budget());
+    let large = compile(&copies(1_001, &"x ".repeat(1_001)), CompileLimits::new()).unwrap_err();
+    assert!(large.diagnostics()[0].location().unwrap().to_string().starts_with("test.peg:"));
 }
 
 #[test]

@@ -1,17 +1,27 @@
 //! Laying code out for the interpreter, within what compiling left of its budget.
 
 use treenail::{
-    CancelToken, CompileLimits, Event, Grammar, LimitError, Machine, ParseError, Program, Searcher,
-    StreamError, Template, grammars,
+    CancelToken, CompileLimits, Engine, Event, Grammar, LimitError, Machine, ParseError, Program,
+    Searcher, StreamError, Template, grammars,
 };
 use treenail_testkit::allocations;
 use treenail_testkit::modes::without_layouts;
 use treenail_vm::bytecode::{Module, RemainingBudget};
 
+/// Stands for items that are all different sets, each of which needs a table.
+const SETS: &str = "sets";
+
 /// A grammar in which parameters make `count` squared copies of `item`, and an input that it takes.
 fn expanding(item: &str, count: usize) -> (Grammar, String) {
     let calls: String = (0..count).map(|n| format!("f<'{n}x'> ")).collect();
-    let text = format!("s <- {calls}\nf<x> <- {}", format!("{item} ").repeat(count));
+    let mut text = format!("s <- {calls}\nf<x> <- {}", format!("{item} ").repeat(count));
+    if item == SETS {
+        let members = |n: usize| {
+            (0..16).filter(move |bit| n >> bit & 1 == 1).map(|bit| char::from(b'a' + bit))
+        };
+        let sets = (1..=count * count).map(|n| format!("[{}]* ", String::from_iter(members(n))));
+        text = format!("s <- '!' {}", String::from_iter(sets));
+    }
     let input = (0..count).map(|n| format!("{n}x").repeat(count)).collect();
     (Grammar::parse(&text).unwrap(), input)
 }
@@ -44,7 +54,7 @@ fn use_every_way(program: &Program, input: &str) -> Vec<String> {
 #[test]
 fn all_the_layouts_together_keep_to_the_memory_that_is_left() {
     const LIMIT: u64 = 4 << 20;
-    for item in ["x", "&x x", "(x / 'a' x / 'b')", "%recover(x, x)", "a:(x s{0})"] {
+    for item in ["x", "&x x", "(x / 'a' x / 'b')", "%recover(x, x)", "a:(x s{0})", SETS] {
         // From programs whose layouts all fit, to those that barely compile.
         let counts = std::iter::successors(Some(10), |count| Some(count + count / 4));
         let peaks = counts.map_while(|count| {
@@ -118,8 +128,32 @@ fn a_layout_can_be_cancelled_and_is_then_made_by_the_next_parse() {
         let first = machine.events().ready().next();
         assert!(matches!(first, Some(Err(StreamError::Limit(LimitError::Cancelled)))));
     });
-    let (_, made) = allocations::measure(|| streamed(machine.set_cancel(None), &input));
-    assert!(cancelled.peak * 10 < made.peak, "{} {}", cancelled.peak, made.peak);
+    assert!(cancelled.peak < 1 << 20, "{}", cancelled.peak);
+    let fuel = |machine: &Machine| {
+        let (mut searcher, mut stream) = (Searcher::from(machine.clone()), machine.events());
+        assert!(searcher.find(&input).unwrap().is_some());
+        stream.feed(input.as_bytes());
+        assert!(stream.ready().all(|event| event.is_ok()));
+        [searcher.stats().fuel(), stream.stats().fuel()]
+    };
+    let again = fuel(machine.set_cancel(None).set_engine(Engine::Interpreter));
+    let of = |program| fuel(Machine::new(&program).set_engine(Engine::Interpreter));
+    assert_eq!(again, of(Program::from_bytes(&program.to_bytes()).unwrap()));
+    assert_ne!(again, of(without_layouts(&program)));
+}
+
+#[test]
+fn a_search_for_a_small_rule_of_a_large_program_passes_over_runs() {
+    let text = format!("{}\nword <- [a-z]+ '@'", expanding("x", 60).0);
+    let limits = CompileLimits::new().memory(2 << 20);
+    let program = Grammar::parse(&text).unwrap().with_limits(limits).compile().unwrap();
+    let fuel = |program: &Program| {
+        let mut searcher = Searcher::from(Machine::new(program).set_rule("word").unwrap().clone());
+        assert!(searcher.find(&"a".repeat(2_000)).unwrap().is_none());
+        searcher.stats().fuel()
+    };
+    let (found, laid_out) = (fuel(&program), fuel(&treenail::compile(&text).unwrap()));
+    assert!(found != laid_out && found < 10_000, "{found} {laid_out}");
 }
 
 #[test]
@@ -133,13 +167,36 @@ fn a_trace_is_refused_if_neither_the_budget_nor_the_parse_has_room_for_its_layou
 }
 
 #[test]
+fn a_stream_with_no_layout_says_why_it_ran_out_of_memory() {
+    let program = without_layouts(&treenail::compile("s <- 'ab'*").unwrap());
+    let stream = Machine::new(&program).set_max_memory(1 << 18).events();
+    let error = stream.read("ab".repeat(1 << 18).as_bytes()).last().unwrap().unwrap_err();
+    assert!(error.to_string().contains("raise the compiler's limits"), "{error}");
+}
+
+#[test]
 fn a_stream_with_no_layout_still_gives_each_record_once_it_has_ended() {
-    let text = "s <- record*  record <- [a-z]+ ';'  @skip _ <- ' '";
-    let program = without_layouts(&treenail::compile(text).unwrap());
-    let (record, mut stream) = (program.rule("record").unwrap(), Machine::new(&program).events());
-    for _ in 0..1_000 {
-        stream.feed(b" ab ;");
-        let is_record = |it: &Event| matches!(*it, Event::Close { rule, .. } if rule == record);
-        assert_eq!(stream.ready().map(Result::unwrap).filter(is_record).count(), 1);
+    let rules = "record <- [a-z]+ ';'  @skip _ <- ' '";
+    for start in ["s <- '>' record*", "s <- '>' %commit record* '.' / '>'? .*"] {
+        let program = without_layouts(&treenail::compile(&format!("{start}  {rules}")).unwrap());
+        let (record, mut stream) =
+            (program.rule("record").unwrap(), Machine::new(&program).events());
+        stream.feed(b">");
+        for _ in 0..1_000 {
+            stream.feed(b" ab ;");
+            let is_record = |it: &Event| matches!(*it, Event::Close { rule, .. } if rule == record);
+            assert_eq!(stream.ready().map(Result::unwrap).filter(is_record).count(), 1, "{start}");
+        }
     }
+}
+
+#[test]
+fn a_stream_with_no_layout_takes_linear_time_on_deep_input_in_small_chunks() {
+    let program = without_layouts(&treenail::compile("s <- '(' s ')' / 'x'").unwrap());
+    let mut stream = Machine::new(&program).events();
+    for _ in 0..20_000 {
+        stream.feed(b"(");
+        assert!(stream.ready().all(|event| event.is_ok()));
+    }
+    assert!(stream.stats().fuel() < 50 * 20_000, "{}", stream.stats().fuel());
 }

@@ -158,6 +158,7 @@ fn every_feature_with_a_general_rule_and_with_a_host_function() {
     fn agrees(NextWrapped(trial): NextWrapped) -> TestResult {
         match is_wrapped(&trial.grammar) {
             true => {
+                // It panics on a difference. A stream refuses the grammars with host functions.
                 streams::check_trial(&trial, (1, 1, 5), true);
                 compare::with_reference(&trial).into()
             }

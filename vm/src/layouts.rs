@@ -4,19 +4,21 @@
 //! One that does not fit is never made, and that kind of parse runs in the baseline engine. Fixed
 //! shares keep this from depending on which parses came first.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
+use std::time::Duration;
 
-use crate::bytecode::RemainingBudget;
+use crate::bytecode::{EntryPoint, RemainingBudget};
 use crate::graph::{Abandoned, Graph, Quota, Variant};
 use crate::interp::Code;
 use crate::stream::StreamImage;
 use crate::{CancelToken, LimitError, Program};
 
-/// The time that goes with each byte of a [`Quota`], in the units of [`RemainingBudget`].
-const FUEL_PER_BYTE: u64 = 4;
+/// The fuel of [`RemainingBudget`] that is set against each byte of a [`Quota`]. It is about four times
+/// the real cost, since the shares add up to more than the whole.
+const FUEL_PER_BYTE: u64 = 8;
 
 /// Twelfths of the budget. The shares add up to more than the whole, because layouts are made one at
-/// a time, and each keeps only about a quarter of what it has counted.
+/// a time, and each keeps at most a third of what it has counted.
 #[derive(Clone, Copy)]
 enum Share {
     /// For a whole parse from the start rule, until it fails.
@@ -68,6 +70,23 @@ impl Layouts {
         self.remaining.memory.min(self.remaining.fuel / FUEL_PER_BYTE)
     }
 
+    /// Waits until no other thread is making a layout, or until the parse is cancelled.
+    fn take_turn(&self, cancel: Option<&CancelToken>) -> Result<MutexGuard<'_, ()>, LimitError> {
+        let Some(cancel) = cancel else {
+            return Ok(self.making.lock().unwrap_or_else(PoisonError::into_inner));
+        };
+        loop {
+            match self.making.try_lock() {
+                Ok(turn) => return Ok(turn),
+                Err(TryLockError::Poisoned(turn)) => return Ok(turn.into_inner()),
+                Err(TryLockError::WouldBlock) if cancel.is_cancelled() => {
+                    return Err(LimitError::Cancelled);
+                }
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(1)),
+            }
+        }
+    }
+
     #[cold]
     fn fill<'s, T>(
         &self,
@@ -76,7 +95,7 @@ impl Layouts {
         cancel: Option<&CancelToken>,
         make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
     ) -> Result<&'s Option<T>, LimitError> {
-        let _making = self.making.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = self.take_turn(cancel)?;
         if let Some(made) = slot.get() {
             return Ok(made);
         }
@@ -105,6 +124,17 @@ impl Program {
         };
         let made = slot.get().map_or_else(|| layouts.fill(slot, share, cancel, make), Ok)?;
         Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))
+    }
+
+    /// The graph of one entry, if the budget covers it. The program does not keep it.
+    pub(crate) fn entry_graph(
+        &self,
+        entry: EntryPoint,
+        cancel: Option<&CancelToken>,
+    ) -> Option<Graph> {
+        let _turn = self.layouts().take_turn(cancel).ok()?;
+        let quota = &mut Quota::new(Share::Other.of(self.layouts().bytes()), cancel);
+        Graph::of_entry(self.module(), self.effects(), entry, quota).ok()
     }
 
     /// The layout for a stream, if the budget covers it.

@@ -19,13 +19,18 @@ pub struct Verdict {
     pub tree: Option<String>,
     /// A limit ended the parse.
     pub stopped: bool,
+    /// The broken UTF-8 that a successful prefix parse came to.
+    pub cut_short_at: Option<usize>,
 }
 
 impl Run {
     pub fn judge(&self, machine: &mut Machine, args: &SetupArgs, input: &[u8]) -> Verdict {
         let mut verdict = Verdict::default();
         match machine.parse(input) {
-            Ok(tree) => self.compare(Some(&tree), &[], args, &mut verdict),
+            Ok(tree) => {
+                self.compare(Some(&tree), &[], args, &mut verdict);
+                verdict.cut_short_at = machine.cut_short_at();
+            }
             Err(ParseError::Syntax(it)) => self.compare(it.tree(), it.errors(), args, &mut verdict),
             Err(ParseError::Limit(LimitError::Cycle { .. })) if self.cycle => return verdict,
             Err(error) => return Verdict::stopped(&error),
@@ -133,7 +138,7 @@ impl Run {
 impl Verdict {
     fn stopped(error: &ParseError) -> Self {
         let stopped = matches!(error, ParseError::Limit(_));
-        Self { faults: vec![error.to_string()], tree: None, stopped }
+        Self { faults: vec![error.to_string()], stopped, ..Self::default() }
     }
 }
 

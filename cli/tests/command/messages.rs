@@ -147,6 +147,26 @@ fn a_prefix_that_a_broken_byte_ends_gets_a_warning() {
 }
 
 #[test]
+fn results_that_a_broken_byte_cut_short_get_a_warning_from_first_and_from_test() {
+    let sandbox = Sandbox::with_grammar("%prefix\ns <- (line '\\n'?)*\nline <- [^\\n]+");
+    sandbox
+        .write("in.txt", b"one\ncaf\xe9 x\n")
+        .write("g.toml", "[[case]]\nname = 'n'\nruns = [{ file = 'in.txt' }]");
+    sandbox.run("parse g.peg in.txt --select line --first 2").says(0, &["cut short", "in.txt:2:4"]);
+    sandbox.run("test g.peg").says(0, &["cut short", "g.toml:3", "0xE9"]);
+}
+
+#[test]
+fn a_character_of_windows_1252_inside_a_match_stops_an_edit() {
+    let sandbox = Sandbox::with_grammar("s <- [a-z’]+");
+    sandbox.write("word", b"\x80 don\x92t\n").write("quote", b"\x93a\x94 \x93b\x94\n");
+    sandbox.run("replace g.peg X word --in-place").says(2, &["may have cut a match short"]);
+    assert_eq!(sandbox.read("word"), b"\x80 don\x92t\n");
+    sandbox.run("replace g.peg X quote --in-place").says(0, &["cut short"]);
+    assert_eq!(sandbox.read("quote"), b"\x93X\x94 \x93X\x94\n");
+}
+
+#[test]
 fn a_rule_that_can_start_no_parse_is_told_from_one_that_is_missing() {
     let sandbox = Sandbox::with_grammar("s <- list<p>\nlist<x> <- x+\n@private p <- 'a'");
     for command in ["parse g.peg", "find g.peg", "replace g.peg x"] {

@@ -20,7 +20,7 @@ use crate::expr::Place;
 /// What it takes to find an expression, and for the later passes to visit a new one.
 const LOOKUP_FUEL: usize = 100;
 const NODE_FUEL: usize = 220;
-/// What optimizations leave over for each instruction, so that the VM can afford to lay it out.
+/// What optimizations leave over for each instruction, towards the VM's layouts.
 pub(super) const LAYOUT_FUEL: usize = 600;
 /// What it takes to emit an expression and to lay out its instructions, of which there are about 3.
 pub(super) const EMITTED_FUEL: u64 = 3 * (LAYOUT_FUEL + NODE_FUEL) as u64;

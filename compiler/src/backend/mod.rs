@@ -92,6 +92,8 @@ pub(crate) fn compile_checked(
     });
     built.map_err(|Refusal { place, message, hint, cause }| {
         let mut report = Report::within(Severity::Error, checked.budget.clone());
+        // What no one part is to blame for is put down to the first rule, which names the file.
+        let place = place.or_else(|| checked.grammar.rules().first()?.place);
         match cause {
             Cause::Budget(exhausted) => report.give_up(place, exhausted),
             Cause::Size | Cause::Other => report.add(place, message, hint),

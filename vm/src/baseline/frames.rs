@@ -2,7 +2,7 @@
 
 use super::{Control, START};
 use crate::bytecode::{Expected, Label, NameSetId, ProcId, Tag, VariableId};
-use crate::run::{Allowance, Budget, Mark, ReusableVec, Version, bytes_of};
+use crate::run::{Allowance, Budget, Mark, ReusableVec, State, Version, bytes_of};
 
 /// The frames, and the place in the code. With a `State`, it is all that a paused run needs.
 pub(crate) struct Stack {
@@ -153,15 +153,22 @@ impl Stack {
         self.frames.len()
     }
 
-    /// How many entries of the tape nothing can undo any more, for a run that stands at `here`.
-    pub fn settled_entries(&self, here: Mark) -> u32 {
-        let oldest = self.frames.iter().rev().fold(here, |oldest, frame| match *frame {
-            Frame::Managed { seed_start: Some(start) } | Frame::Skip { start } => start,
-            // A match that ends where it began gives back the skip before it.
-            Frame::AfterSkip { before, after } if oldest.pos <= after.pos => before,
-            Frame::At { saved, .. } => Mark { pos: Mark::from_slot(saved[0]).pos, ..oldest },
-            _ => frame.backtrack_mark().unwrap_or(oldest),
-        });
+    /// How many entries of the tape nothing can undo any more.
+    pub fn settled_entries(&self, state: &State) -> u32 {
+        // A `%commit` has cut off the choices that opened before this, but for those inside an `%at`.
+        let mut commit = if state.is_inside_jump() { 0 } else { state.settled() };
+        let mut oldest = state.mark();
+        for frame in self.frames.iter().rev() {
+            oldest = match *frame {
+                Frame::Choice { back, .. } if back.mark.pos < commit => oldest,
+                Frame::Managed { seed_start: Some(start) } | Frame::Skip { start } => start,
+                // A match that ends where it began gives back its skip, and its `%commit` with it.
+                Frame::AfterSkip { before, after } if oldest.pos <= after.pos => before,
+                Frame::At { saved, .. } => Mark { pos: Mark::from_slot(saved[0]).pos, ..oldest },
+                _ => frame.backtrack_mark().unwrap_or(oldest),
+            };
+            commit = commit.min(oldest.pos);
+        }
         oldest.tape
     }
 

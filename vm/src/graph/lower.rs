@@ -6,7 +6,7 @@ use super::scopes::OpenScope;
 use super::{
     Abandoned, Action, Edge, Effects, Graph, Op, Pc, Quota, Rare, ScopeRef, Slot, Variant,
 };
-use crate::bytecode::{Expected, Instr, Label, Module, ProcId};
+use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId};
 use crate::verify::{Flow, ScopeId};
 
 /// What each part of a draft comes to in a [`Quota`], with the tables that tidying keeps for it.
@@ -35,14 +35,34 @@ pub(super) fn lower(
     variant: Variant,
     quota: &mut Quota<'_>,
 ) -> Result<Draft, Abandoned> {
-    lower_then(module, effects, variant, quota, |_, _, _| {})
+    lower_then(module, effects, (variant, variant.entries(module)), quota, |_, _, _| {})
+}
+
+impl Variant {
+    fn entries(self, module: &Module) -> &[EntryPoint] {
+        if self.main { &module.entries[..1] } else { &module.entries }
+    }
+}
+
+impl Graph {
+    /// Has only what one entry can reach, which may be far less than its variant has.
+    pub fn of_entry(
+        module: &Module,
+        effects: &[Effects],
+        entry: EntryPoint,
+        quota: &mut Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        let variant = Variant { main: false, noting: false };
+        let draft = lower_then(module, effects, (variant, &[entry]), quota, |_, _, _| {})?;
+        super::tidy::tidy(module, draft, quota)
+    }
 }
 
 /// Hands each procedure to `amend` once it is lowered, with its first operation.
 fn lower_then(
     module: &Module,
     effects: &[Effects],
-    variant: Variant,
+    (variant, entries): (Variant, &[EntryPoint]),
     quota: &mut Quota<'_>,
     mut amend: impl FnMut(&mut Lowering<'_>, ProcId, Pc),
 ) -> Result<Draft, Abandoned> {
@@ -55,7 +75,6 @@ fn lower_then(
         most_slots: 0,
         has_general_rules: false,
     };
-    let entries = if variant.main { &module.entries[..1] } else { &module.entries[..] };
     let mut lowering = Lowering {
         module,
         variant,

@@ -14,10 +14,10 @@ use crate::graph::{
 };
 use crate::run::Memoizing;
 
-/// What these come to in a [`Quota`], with the lists that are kept for them while laying out.
+/// What these come to in a [`Quota`]: three times what the code keeps of them, or more.
 const OP_BYTES: usize = 32;
-const STEP_BYTES: usize = size_of::<Step>() + size_of::<Origin>() + 56;
-const TABLE_BYTES: usize = size_of::<Table>() + 32;
+const STEP_BYTES: usize = 3 * (size_of::<Step>() + size_of::<Origin>());
+const TABLE_BYTES: usize = 3 * (size_of::<Table>() + 32);
 
 impl Code {
     pub fn new(
@@ -27,7 +27,7 @@ impl Code {
         quota: &mut Quota<'_>,
     ) -> Result<Self, Abandoned> {
         quota.take(graph.ops.len(), OP_BYTES)?;
-        quota.take(module.literals.len() + module.sets.len(), size_of::<Word>())?;
+        quota.take(module.literals.len() + module.sets.len(), 3 * size_of::<Word>())?;
         let (words, heads) =
             (module.literals.iter().map(|it| Word::new(it)).collect(), vec![None; graph.ops.len()]);
         let mut layout = Layout {

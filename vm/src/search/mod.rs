@@ -145,7 +145,7 @@ impl From<Machine> for Searcher {
 impl Rule {
     /// The rule that a machine is set to.
     fn of(machine: &Machine) -> Self {
-        let starts = Starts::new(machine.program().module(), machine.entry_code());
+        let starts = machine.with_entry_code(|code| Starts::new(machine.program().module(), code));
         Self { entry: machine.entry(), starts }
     }
 }

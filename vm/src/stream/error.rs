@@ -55,6 +55,7 @@ pub(super) enum Reason {
     Jump,
     General,
     Wanted,
+    NoLayout,
 }
 
 impl HeldInput {
@@ -98,6 +99,10 @@ impl fmt::Display for HeldInput {
             Reason::Jump => ("an `%at`, which may go back anywhere, in", ""),
             Reason::General => ("a general match in", ""),
             Reason::Wanted => ("the text that was asked for of", "; ask for smaller nodes"),
+            Reason::NoLayout => (
+                "the plain bytecode of",
+                "; raise the compiler's limits, which left no room for code that frees input",
+            ),
         };
         let (limit, rule) = (self.limit, self.rule.escape_debug());
         write!(

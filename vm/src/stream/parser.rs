@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::buffer::Buffer;
 use super::cursor::{Cursor, Met, Visit};
 use super::{StreamError, StreamImage};
-use crate::bytecode::{Instr, ProcId};
+use crate::bytecode::ProcId;
 use crate::graph::{Edge, Ending, Pc};
 use crate::interp::Stack;
 use crate::interp::held::{Held, Holds};
@@ -35,8 +35,6 @@ pub(crate) struct Setup {
 pub(crate) struct Parser {
     setup: Setup,
     stacks: Stacks,
-    /// Whether the code has an `%at`, which may go anywhere.
-    jumps: bool,
     /// The fuel that had been spent when the baseline engine's stack was last searched.
     searched_at: u64,
     buffer: Buffer,
@@ -79,14 +77,8 @@ impl Parser {
         let mut descriptions = Descriptions::default();
         // A parse that must reach the end of the input will fail at the byte, and name it then.
         descriptions.has_broken_byte = setup.procedures.contains(&module.trailer);
-        let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
-        let jumps = match &setup.image {
-            Some(image) => image.outlook.jump.is_some(),
-            None => code.any(|instr| matches!(instr, Instr::At { .. })),
-        };
         Self {
             stacks: Stacks { interpreter: Stack::for_stream(), ..Stacks::default() },
-            jumps,
             searched_at: 0,
             buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
             cursor: Cursor::default(),
@@ -177,7 +169,12 @@ impl Parser {
 
     /// The earliest offset that a node inside one that starts here can have.
     pub(super) fn origin(&self, start: u64) -> u64 {
-        if self.jumps { 0 } else { start }
+        if self.keeps_all_input() { 0 } else { start }
+    }
+
+    /// An `%at` may go anywhere, and only the interpreter's stack can be compacted.
+    fn keeps_all_input(&self) -> bool {
+        self.setup.image.as_ref().is_none_or(|image| image.outlook.jump.is_some())
     }
 
     pub(super) fn unparsed(&self) -> &[u8] {
@@ -293,7 +290,8 @@ impl Parser {
                 // The memo may have shortened the tape, so an earlier limit cannot stand.
                 let mut settled = self.cursor.delivered();
                 if state.is_divisible() && baseline.depth() as u64 <= affordable {
-                    settled = baseline.settled_entries(state.mark());
+                    settled = baseline.settled_entries(state);
+                    state.budget.spend(baseline.depth())?;
                     self.searched_at = state.budget.spent();
                 }
                 self.cursor.settle(settled as usize);

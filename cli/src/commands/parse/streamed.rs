@@ -74,9 +74,7 @@ impl Job<'_> {
         }
         if is_sound {
             self.warn_if_misread(&seen.head)?;
-            if stream.is_done() && !self.has_enough() {
-                self.warn_if_cut_short(stream.cut_short_at(), &seen)?;
-            }
+            self.warn_if_cut_short(stream.cut_short_at(), &seen)?;
         }
         if let Some(note) = report::unshown_errors(&self.input.name, seen.errors) {
             self.output.report(note)?;

@@ -19,7 +19,7 @@ use crate::grammar::{Loaded, Notation};
 use crate::input::EncodingArg;
 use crate::machine::MachineArgs;
 use crate::outcome::{Failure, Outcome, Status};
-use crate::report::Report;
+use crate::report::{self, Report};
 
 pub struct Suite<'a> {
     options: &'a Test,
@@ -148,6 +148,10 @@ impl<'a> Suite<'a> {
         for run in &case.runs {
             let input = file.input(run.get_ref(), encoding, &program)?;
             let mut verdict = run.get_ref().judge(&mut machine, &args.setup, &input);
+            if let Some(at) = verdict.cut_short_at {
+                let name = format!("<input of {}>", heading(run.span().start));
+                report::cut_short("parse", &name, &input, at).print();
+            }
             if let Some(tree) = &verdict.tree {
                 match self.options.update {
                     true => self.tally.edits.extend(file.edit(run, tree)),

@@ -15,7 +15,8 @@ impl Graph {
         steps: bool,
         quota: &mut Quota<'_>,
     ) -> Result<Self, Abandoned> {
-        let draft = super::lower_then(module, effects, variant, quota, |lowering, id, first| {
+        let roots = (variant, variant.entries(module));
+        let draft = super::lower_then(module, effects, roots, quota, |lowering, id, first| {
             lowering.probe_calls_and_frames(id, first);
             if steps {
                 lowering.probe_instructions(id);

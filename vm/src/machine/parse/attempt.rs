@@ -19,12 +19,14 @@ impl Machine {
         self.settings.entry
     }
 
-    /// The code that an attempt runs first, unless it has no layout.
-    pub(crate) fn entry_code(&self) -> Option<(&Graph, ProcId)> {
-        let module = self.program.module();
+    /// Shows `look` the code that an attempt runs first, if the budget covers a graph of it.
+    pub(crate) fn with_entry_code<T>(&self, look: impl FnOnce(Option<(&Graph, ProcId)>) -> T) -> T {
+        let (module, cancel) = (self.program.module(), self.settings.limits.cancel.as_ref());
         let variant = Variant { main: self.settings.is_main(module), noting: false };
-        let image = self.program.image(variant, self.settings.limits.cancel.as_ref()).ok()??;
-        Some((image.graph, module.entries[self.settings.entry].procedure))
+        let entry = module.entries[self.settings.entry];
+        let laid_out = self.program.image(variant, cancel).ok().flatten().map(|image| image.graph);
+        let own = laid_out.is_none().then(|| self.program.entry_graph(entry, cancel)).flatten();
+        look(laid_out.or(own.as_ref()).map(|graph| (graph, entry.procedure)))
     }
 
     /// A machine with the same settings, for a program that has the same names.

@@ -23,7 +23,8 @@ impl Parser {
         // Otherwise the memory went to deep nesting, to the store or to one huge chunk.
         let is_held = !state.is_divisible()
             || input > 2 * self.buffer.longest_stride
-                && input + entries * size_of::<Entry>() >= self.stacks.interpreter.bytes_in_use();
+                && input + entries * size_of::<Entry>()
+                    >= self.stacks.interpreter.bytes_in_use() + self.stacks.baseline.bytes_in_use();
         match self.culprit(pos).filter(|_| is_held) {
             Some(Culprit { reason, rule, grammar_place }) => {
                 let rule = self.program().rule_name(rule).unwrap_or_default().to_owned();
@@ -38,7 +39,9 @@ impl Parser {
     fn culprit(&self, pos: u32) -> Option<Culprit> {
         let unplaced = |reason, rule| Some(Culprit { reason, rule, grammar_place: None });
         let (state, module) = (&self.setup.state, self.program().module());
-        let StreamImage { graph, outlook, .. } = self.setup.image.as_deref()?;
+        let Some(StreamImage { graph, outlook, .. }) = self.setup.image.as_deref() else {
+            return unplaced(Reason::NoLayout, module.entries[0].rule);
+        };
         if let Some(scope) = outlook.jump {
             return unplaced(Reason::Jump, self.rule_of(graph, scope)?);
         }

@@ -56,7 +56,7 @@ impl Parser {
 
     /// The first position whose byte may still be read, or reported on.
     pub(super) fn first_needed(&self) -> u32 {
-        let Some(held) = self.held.filter(|_| !self.jumps) else {
+        let Some(held) = self.held.filter(|_| !self.keeps_all_input()) else {
             return 0;
         };
         let undecided = self.cursor.undecided(&self.setup.state.tape).map(|entry| entry.start);
@@ -109,7 +109,7 @@ impl Parser {
         let is_alone = matches!(held.undo.holder, Holder::Waiting(_))
             && held.capture.is_none()
             && self.wanted.is_none()
-            && !self.jumps
+            && !self.keeps_all_input()
             && self.cursor.delivered() as usize == state.tape.len();
         let is_worthwhile = self.eager || missing > (cost + WORTHWHILE) as u64;
         let is_possible = self.buffer.can_open_gap() && !state.is_mid_terminal();
