@@ -149,7 +149,7 @@ fn a_search_for_a_small_rule_of_a_large_program_passes_over_runs() {
     let program = Grammar::parse(&text).unwrap().with_limits(limits).compile().unwrap();
     let fuel = |program: &Program| {
         let mut searcher = Searcher::from(Machine::new(program).set_rule("word").unwrap().clone());
-        assert!(searcher.find(&"a".repeat(2_000)).unwrap().is_none());
+        assert!(searcher.find("a".repeat(2_000)).unwrap().is_none());
         searcher.stats().fuel()
     };
     let (found, laid_out) = (fuel(&program), fuel(&treenail::compile(&text).unwrap()));

@@ -70,23 +70,6 @@ impl Layouts {
         self.remaining.memory.min(self.remaining.fuel / FUEL_PER_BYTE)
     }
 
-    /// Waits until no other thread is making a layout, or until the parse is cancelled.
-    fn take_turn(&self, cancel: Option<&CancelToken>) -> Result<MutexGuard<'_, ()>, LimitError> {
-        let Some(cancel) = cancel else {
-            return Ok(self.making.lock().unwrap_or_else(PoisonError::into_inner));
-        };
-        loop {
-            match self.making.try_lock() {
-                Ok(turn) => return Ok(turn),
-                Err(TryLockError::Poisoned(turn)) => return Ok(turn.into_inner()),
-                Err(TryLockError::WouldBlock) if cancel.is_cancelled() => {
-                    return Err(LimitError::Cancelled);
-                }
-                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(1)),
-            }
-        }
-    }
-
     #[cold]
     fn fill<'s, T>(
         &self,
@@ -95,7 +78,7 @@ impl Layouts {
         cancel: Option<&CancelToken>,
         make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
     ) -> Result<&'s Option<T>, LimitError> {
-        let _turn = self.take_turn(cancel)?;
+        let _turn = take_turn(&self.making, cancel)?;
         if let Some(made) = slot.get() {
             return Ok(made);
         }
@@ -126,15 +109,20 @@ impl Program {
         Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))
     }
 
-    /// The graph of one entry, if the budget covers it. The program does not keep it.
+    /// The graph of one entry, which the program does not keep. `spent` is what the caller's earlier
+    /// ones have counted, so that together they keep to one share.
     pub(crate) fn entry_graph(
         &self,
         entry: EntryPoint,
+        spent: &mut u64,
         cancel: Option<&CancelToken>,
     ) -> Option<Graph> {
-        let _turn = self.layouts().take_turn(cancel).ok()?;
-        let quota = &mut Quota::new(Share::Other.of(self.layouts().bytes()), cancel);
-        Graph::of_entry(self.module(), self.effects(), entry, quota).ok()
+        let _turn = take_turn(&self.layouts().making, cancel).ok()?;
+        let share = Share::Other.of(self.layouts().bytes());
+        let quota = &mut Quota::new(share - *spent, cancel);
+        let graph = Graph::of_entry(self.module(), self.effects(), entry, quota);
+        *spent = share - quota.left();
+        graph.ok()
     }
 
     /// The layout for a stream, if the budget covers it.
@@ -149,5 +137,25 @@ impl Program {
             StreamImage::new(self.module(), self.effects(), main, quota).map(Arc::new)
         };
         slot.get().map_or_else(|| layouts.fill(slot, Share::Other, cancel, make), Ok).cloned()
+    }
+}
+
+/// Waits until no other thread is making code under this lock, or until the parse is cancelled.
+pub(crate) fn take_turn<'l>(
+    lock: &'l Mutex<()>,
+    cancel: Option<&CancelToken>,
+) -> Result<MutexGuard<'l, ()>, LimitError> {
+    let Some(cancel) = cancel else {
+        return Ok(lock.lock().unwrap_or_else(PoisonError::into_inner));
+    };
+    loop {
+        match lock.try_lock() {
+            Ok(turn) => return Ok(turn),
+            Err(TryLockError::Poisoned(turn)) => return Ok(turn.into_inner()),
+            Err(TryLockError::WouldBlock) if cancel.is_cancelled() => {
+                return Err(LimitError::Cancelled);
+            }
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(1)),
+        }
     }
 }

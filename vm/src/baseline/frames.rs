@@ -155,7 +155,7 @@ impl Stack {
 
     /// How many entries of the tape nothing can undo any more.
     pub fn settled_entries(&self, state: &State) -> u32 {
-        // A `%commit` has cut off the choices that opened before this, but for those inside an `%at`.
+        // A `%commit` has cut off the choices that opened before this. Inside an `%at`, any may be alive.
         let mut commit = if state.is_inside_jump() { 0 } else { state.settled() };
         let mut oldest = state.mark();
         for frame in self.frames.iter().rev() {

@@ -22,6 +22,10 @@ impl<'a> Quota<'a> {
         Self { bytes, cancel }
     }
 
+    pub fn left(&self) -> u64 {
+        self.bytes
+    }
+
     /// Counts `count` things that each come to `size` bytes, over all the passes that handle them.
     #[inline]
     pub fn take(&mut self, count: usize, size: usize) -> Result<(), Abandoned> {

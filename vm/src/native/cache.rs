@@ -1,7 +1,7 @@
 //! The native code of one program, and whether it is worth making.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError, TryLockError};
+use std::sync::{Mutex, OnceLock, TryLockError};
 
 use super::compile::compile;
 use super::plan::Plan;
@@ -9,6 +9,7 @@ use super::{Code, Unavailable};
 use crate::Program;
 use crate::bytecode::ProcId;
 use crate::graph::Variant;
+use crate::layouts::take_turn;
 use crate::run::{Limits, Memoizing};
 
 /// Compiling is repaid once native code has done the work that would cost the interpreter this
@@ -84,7 +85,8 @@ impl Cache {
         if let Some(made) = self.get(program, flavor) {
             return made.as_ref().map_err(Unavailable::clone);
         }
-        let _compiling = self.workshop.lock().unwrap_or_else(PoisonError::into_inner);
+        let _compiling = take_turn(&self.workshop, limits.cancel.as_ref())
+            .map_err(|_| Unavailable::Cancelled)?;
         self.make(program, flavor, limits)
     }
 

@@ -34,6 +34,8 @@ pub struct Searcher {
     rule: Rule,
     /// What is tried where the bounds refuse a match of `rule`.
     alternatives: Vec<Rule>,
+    /// What finding the starts of those rules has taken of the compiler's budget.
+    spent_on_starts: u64,
     bounds: Bounds,
     wants_captures: bool,
     /// Repeats a match with the capturing code.
@@ -73,7 +75,7 @@ impl Searcher {
     /// a rule for each of its alternatives added here, it does.
     pub fn add_alternative(&mut self, rule: &str) -> Result<&mut Self, SetupError> {
         self.machine.set_rule(rule)?;
-        self.alternatives.push(Rule::of(&self.machine));
+        self.alternatives.push(Rule::of(&self.machine, &mut self.spent_on_starts));
         Ok(self)
     }
 
@@ -128,8 +130,10 @@ impl Searcher {
 impl From<Machine> for Searcher {
     fn from(mut machine: Machine) -> Self {
         machine.set_prefix(true);
+        let mut spent_on_starts = 0;
         Self {
-            rule: Rule::of(&machine),
+            rule: Rule::of(&machine, &mut spent_on_starts),
+            spent_on_starts,
             machine,
             alternatives: Vec::new(),
             bounds: Bounds::Any,
@@ -144,8 +148,9 @@ impl From<Machine> for Searcher {
 
 impl Rule {
     /// The rule that a machine is set to.
-    fn of(machine: &Machine) -> Self {
-        let starts = machine.with_entry_code(|code| Starts::new(machine.program().module(), code));
+    fn of(machine: &Machine, spent: &mut u64) -> Self {
+        let starts =
+            machine.with_entry_code(spent, |code| Starts::new(machine.program().module(), code));
         Self { entry: machine.entry(), starts }
     }
 }

@@ -20,12 +20,18 @@ impl Machine {
     }
 
     /// Shows `look` the code that an attempt runs first, if the budget covers a graph of it.
-    pub(crate) fn with_entry_code<T>(&self, look: impl FnOnce(Option<(&Graph, ProcId)>) -> T) -> T {
+    /// `spent` is as for [`Program::entry_graph`].
+    pub(crate) fn with_entry_code<T>(
+        &self,
+        spent: &mut u64,
+        look: impl FnOnce(Option<(&Graph, ProcId)>) -> T,
+    ) -> T {
         let (module, cancel) = (self.program.module(), self.settings.limits.cancel.as_ref());
         let variant = Variant { main: self.settings.is_main(module), noting: false };
         let entry = module.entries[self.settings.entry];
         let laid_out = self.program.image(variant, cancel).ok().flatten().map(|image| image.graph);
-        let own = laid_out.is_none().then(|| self.program.entry_graph(entry, cancel)).flatten();
+        let own =
+            laid_out.is_none().then(|| self.program.entry_graph(entry, spent, cancel)).flatten();
         look(laid_out.or(own.as_ref()).map(|graph| (graph, entry.procedure)))
     }
 

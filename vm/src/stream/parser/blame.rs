@@ -40,7 +40,11 @@ impl Parser {
         let unplaced = |reason, rule| Some(Culprit { reason, rule, grammar_place: None });
         let (state, module) = (&self.setup.state, self.program().module());
         let Some(StreamImage { graph, outlook, .. }) = self.setup.image.as_deref() else {
-            return unplaced(Reason::NoLayout, module.entries[0].rule);
+            let root = state.tape.first().filter(|entry| entry.tag.is_plain());
+            return unplaced(
+                Reason::NoLayout,
+                root.map_or(module.entries[0].rule, |it| it.tag.rule()),
+            );
         };
         if let Some(scope) = outlook.jump {
             return unplaced(Reason::Jump, self.rule_of(graph, scope)?);
