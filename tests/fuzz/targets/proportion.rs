@@ -3,5 +3,6 @@
 use treenail_testkit::proportion::{Clock, fuzz};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    fuzz(data, Clock::Watched);
+    // `cover` builds this without the optimizer.
+    fuzz(data, if cfg!(fuzzing) { Clock::Watched } else { Clock::Ignored });
 });
