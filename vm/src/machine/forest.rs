@@ -108,11 +108,12 @@ impl<'f> Trees<'f> {
     fn make_next(&mut self) -> Result<Option<Tree<'f>>, ParseError> {
         let (machine, stage) =
             (&mut *self.machine, std::mem::replace(&mut self.stage, Stage::Over));
-        let automata = self.program.automata();
         let exists = match (&mut self.packed, stage) {
-            (Some(packed), Stage::Later) => {
-                packed.advance(&mut self.scripts, automata, &mut machine.state.budget)?
-            }
+            (Some(packed), Stage::Later) => packed.advance(
+                &mut self.scripts,
+                self.program.automata(),
+                &mut machine.state.budget,
+            )?,
             _ => stage == Stage::First,
         };
         if !exists {
@@ -121,7 +122,7 @@ impl<'f> Trees<'f> {
         if let Some(packed) = &mut self.packed {
             // Each tree counts the lines of the input anew when it is first asked for a place.
             machine.state.budget.spend(self.input.bytes().len() / COUNTED_BYTES_PER_FUEL)?;
-            let module = self.program.module();
+            let (module, automata) = (self.program.module(), self.program.automata());
             machine.state.write_next_parse(module, automata, packed, &mut self.scripts)?;
             machine.finish_tree(0)?;
         }
