@@ -4,26 +4,29 @@
 
 #![forbid(unsafe_code)]
 
-mod abnf;
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
-mod backend;
-mod budget;
-mod checked;
-mod expr;
-mod front;
+mod ast;
+mod check;
+mod compile;
+mod diagnostic;
+mod emit;
 mod generate;
-mod grammar;
-mod limits;
-#[cfg(feature = "pest")]
-mod pest;
+mod ir;
+mod lower;
+mod optimize;
+mod syntax;
+mod util;
 
-pub use abnf::AbnfLoader;
-pub use backend::{CompileOptions, compile};
-pub use expr::{Case, Class, ClassItem, Expr, ExprKind, Fixity, Name, Number};
-pub use front::{Diagnostic, FileResolver, GrammarErrors, Location, PegLoader, Resolver, Severity};
+pub use ast::{
+    Attribute, Case, Class, ClassItem, Expr, ExprKind, Fixity, Grammar, Name, Number, Rule,
+};
+pub use compile::{CompileOptions, compile};
+pub use diagnostic::{Diagnostic, GrammarErrors, Location, Severity};
 pub use generate::{GenerateError, GenerateOptions, Generator};
-pub use grammar::{Attribute, Grammar, Rule};
-pub use limits::CompileLimits;
+pub use syntax::abnf::AbnfLoader;
+pub use syntax::peg::load::PegLoader;
+pub use syntax::peg::resolve::{FileResolver, Resolver};
 #[cfg(feature = "pest")]
-pub use pest::PestLoader;
+pub use syntax::pest::PestLoader;
+pub use util::limits::CompileLimits;

@@ -1,7 +1,7 @@
 //! One expression of each form.
 
 use super::{Maker, NUMBER_VARIABLES, Slot, Topic, not, optional};
-use crate::{Expr, ExprKind, Name};
+use crate::ast::{Expr, ExprKind, Name};
 
 impl Maker<'_, '_> {
     pub(super) fn expr(&mut self, slot: Slot) -> Expr {
@@ -43,7 +43,7 @@ impl Maker<'_, '_> {
         match expr.kind() {
             Literal { text, .. } => !text.is_empty(),
             Class(_) | Any => true,
-            Number(number) => !matches!(number, crate::Number::Bits(_)),
+            Number(number) => !matches!(number, crate::ast::Number::Bits(_)),
             Rule { name, .. } => self.rule_consumes(name),
             Sequence(items) => items.iter().any(|item| self.consumes(item)),
             Repeat { body, min, .. } => *min > 0 && self.consumes(body),

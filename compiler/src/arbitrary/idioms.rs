@@ -1,7 +1,7 @@
 //! Shapes that an optimizer rewrites, and near misses of them.
 
 use super::{Maker, Slot, not, optional, star};
-use crate::{Expr, ExprKind};
+use crate::ast::{Expr, ExprKind};
 
 impl Maker<'_, '_> {
     pub(super) fn idiom(&mut self, slot: Slot) -> Expr {

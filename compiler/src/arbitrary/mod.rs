@@ -12,7 +12,7 @@ mod terminals;
 
 use arbitrary::{Arbitrary, Result, Unstructured};
 
-use crate::{Expr, ExprKind, Grammar, Rule};
+use crate::ast::{Expr, ExprKind, Grammar, Rule};
 use pairs::Feature;
 
 /// A grammar of a dozen or so small rules over a few characters, using any of the notation but `%host`

@@ -4,7 +4,7 @@
 //! after it has consumed. Forms that are drawn one by one all but never line up like that.
 
 use super::{Maker, Slot, Topic, not, optional, star};
-use crate::{Attribute, Expr, ExprKind, Fixity, Number, Rule};
+use crate::ast::{Attribute, Expr, ExprKind, Fixity, Number, Rule};
 
 /// Something that stands around an expression, or before it.
 #[derive(Clone, Copy, PartialEq)]

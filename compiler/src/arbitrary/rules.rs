@@ -1,7 +1,7 @@
 //! Rules, their attributes and the calls between them.
 
 use super::{Maker, NUMBER_VARIABLES, Slot, Topic, not, optional, star};
-use crate::{Attribute, Expr, ExprKind, Fixity, Grammar, Rule};
+use crate::ast::{Attribute, Expr, ExprKind, Fixity, Grammar, Rule};
 
 const PARAMETER: &str = "p";
 
@@ -221,9 +221,9 @@ impl Maker<'_, '_> {
 /// A rule that binds each variable and declares in each set that `rules` read and never write.
 fn writer_of_what_is_read(rules: &[Rule]) -> Option<Rule> {
     use ExprKind::*;
-    let mut pending: Vec<&Expr> = rules.iter().map(crate::Rule::body).collect();
+    let mut pending: Vec<&Expr> = rules.iter().map(crate::ast::Rule::body).collect();
     let (mut needed, mut present) = (Vec::new(), Vec::new());
-    let body = || Expr::new(Number(crate::Number::U8));
+    let body = || Expr::new(Number(crate::ast::Number::U8));
     let bind = |variable: &str| Bind { variable: variable.into(), body: body() };
     let declare = |set: &str| Declare { set: set.into(), body: body() };
     while let Some(expr) = pending.pop() {
@@ -243,5 +243,5 @@ fn writer_of_what_is_read(rules: &[Rule]) -> Option<Rule> {
     }
     let missing = needed.into_iter().filter(|write| !present.contains(write)).map(Expr::new);
     let body = missing.reduce(|first, second| Expr::sequence([first, second]))?;
-    Some(crate::Rule::new("writer", body))
+    Some(crate::ast::Rule::new("writer", body))
 }

@@ -1,7 +1,7 @@
 //! Literals, classes, regular expressions and numbers.
 
 use super::{Maker, Topic};
-use crate::{Case, Class, ClassItem, Expr, ExprKind, Number};
+use crate::ast::{Case, Class, ClassItem, Expr, ExprKind, Number};
 
 impl Maker<'_, '_> {
     /// A terminal that consumes.

@@ -14,11 +14,12 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::{Machine, Program};
 
-use crate::checked::Checked;
-use crate::expr::{Expr, ExprKind, Name, Place};
-use crate::front::{Diagnostic, MAX_STORE_NAMES, Report, Severity, brief};
-use crate::grammar::Attribute::{DoSkip, General, NoSkip, Skip};
-use crate::grammar::{Attribute, Grammar, Rule};
+use crate::ast::Attribute::{DoSkip, General, NoSkip, Skip};
+use crate::ast::limits::MAX_STORE_NAMES;
+use crate::ast::{Attribute, Expr, ExprKind, Grammar, Name, Place, Rule};
+use crate::check::Checked;
+use crate::diagnostic::report::{Report, brief};
+use crate::diagnostic::{Diagnostic, Severity};
 
 /// How many compiled copies are kept, and how many one input may be parsed by.
 const MAX_COPIES: usize = 32;

@@ -6,10 +6,9 @@ use rustc_hash::FxHashMap;
 use super::chars::Chars;
 use super::coverage::Alternatives;
 use super::plan::{Entries, Id, Mode, Node, Order, Plan, Repeat, Symbol};
-use crate::checked::Checked;
-use crate::expr::{Case, Class, Expr, ExprKind, Fixity, Name};
-use crate::front::class_ranges;
-use crate::grammar::{Attribute, Rule};
+use crate::ast::ranges::class_ranges;
+use crate::ast::{Attribute, Case, Class, Expr, ExprKind, Fixity, Name, Rule};
+use crate::check::Checked;
 
 /// The plan for parses that start at instance `start`. Its first nodes are the instances.
 pub(super) fn lower(checked: &Checked, start: usize) -> (Plan, Alternatives) {
@@ -85,7 +84,7 @@ impl Lowering<'_> {
             Drop => Node::Drop,
             Counted { body, count } => Node::Counted(self.expr(body), self.symbol(count)),
             At { offset, body } => Node::At(self.expr(body), self.symbol(offset)),
-            Number(form @ crate::expr::Number::Bits(_)) => Node::Number(*form),
+            Number(form @ crate::ast::Number::Bits(_)) => Node::Number(*form),
             kind => {
                 let node = self.stateful(kind);
                 let id = self.add(node);

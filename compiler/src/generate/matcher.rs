@@ -6,7 +6,7 @@
 use super::cursor::{Cursor, Entry};
 use super::number::{Layout, Slot, count_digits};
 use super::plan::{Id, Mode, Node, Plan, Symbol};
-use crate::expr::Number;
+use crate::ast::Number;
 
 /// The steps of one question, and the depth that they may recurse to.
 const MAX_STEPS: u64 = 3000;

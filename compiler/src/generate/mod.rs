@@ -27,10 +27,11 @@ use self::coverage::Coverage;
 use self::measure::Measures;
 use self::plan::{Id, Plan};
 use self::writer::{Brief, Draft, STEPS_PER_BYTE, Tactic};
-use crate::backend::{CompileOptions, compile_checked};
-use crate::checked::Instance;
-use crate::front::{self, Diagnostic, GrammarErrors};
-use crate::grammar::Grammar;
+use crate::ast::Grammar;
+use crate::check;
+use crate::check::Instance;
+use crate::compile::{CompileOptions, compile_checked};
+use crate::diagnostic::{Diagnostic, GrammarErrors};
 
 /// The most that [`GenerateOptions::max_size`] can be.
 const MAX_SIZE: usize = 16 << 20;
@@ -171,7 +172,7 @@ impl Generator {
         if options.max_size > MAX_SIZE {
             return Err(GenerateError::MaxSize);
         }
-        let (checked, _) = front::check(grammar)?;
+        let (checked, _) = check::check(grammar)?;
         let program = compile_checked(&checked, &CompileOptions::new())?;
         let mut judge = Machine::new(&program);
         let mut start = checked.start;

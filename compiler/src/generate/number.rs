@@ -1,7 +1,7 @@
 //! Numbers in the text being written. One is read anew at each use, because it may be rewritten to
 //! fit what it turns out to measure.
 
-use crate::expr::Number;
+use crate::ast::Number;
 
 /// Where a number stands, in bits from the start of the text.
 #[derive(Clone, Copy, PartialEq)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::chars::Chars;
-use crate::expr::Number;
+use crate::ast::Number;
 
 /// An index into [`Plan::nodes`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,10 +1,10 @@
 //! What must not match: the operand of `!`, one more round of a repetition that stopped, and the
 //! alternatives before a chosen one. A ban is tried again as the text grows, until it is decided.
 
-use super::super::cursor::Cursor;
-use super::super::matcher::{Ending, Matcher, Miss};
-use super::super::plan::{Id, Mode};
 use super::{DeadEnd, Step, Tactic, Writer};
+use crate::generate::cursor::Cursor;
+use crate::generate::matcher::{Ending, Matcher, Miss};
+use crate::generate::plan::{Id, Mode};
 
 /// How many undecided bans are kept. The oldest are left to the real parser.
 const MAX_BANS: usize = 32;

@@ -1,14 +1,14 @@
 //! Numbers and what they measure. A number is written at random, and rewritten at its first use
 //! where that is easier than making the text fit it.
 
-use super::super::cursor::Cursor;
-use super::super::matcher::{Ending, Matcher};
-use super::super::number::{Layout, Slot, count_digits, digits};
-use super::super::plan::{Id, Mode, Order, Repeat, Symbol};
-use super::super::{below, on_any_scale};
 use super::ban::Banned;
 use super::{Aim, DeadEnd, Goal, Step, Writer, require};
-use crate::expr::Number;
+use crate::ast::Number;
+use crate::generate::cursor::Cursor;
+use crate::generate::matcher::{Ending, Matcher};
+use crate::generate::number::{Layout, Slot, count_digits, digits};
+use crate::generate::plan::{Id, Mode, Order, Repeat, Symbol};
+use crate::generate::{below, on_any_scale};
 
 /// How many offsets are tried in search of text that the body of `%at` already matches.
 const MAX_OFFSETS: usize = 256;

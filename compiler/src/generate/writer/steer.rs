@@ -1,11 +1,11 @@
 //! The random decisions: which alternative, how many rounds, and how much room each part gets.
 
-use super::super::matcher::{Ending, Matcher, Miss};
-use super::super::measure::MAX_DEPTH;
-use super::super::plan::{Id, Mode, Node, Order, Repeat};
-use super::super::{below, on_any_scale};
 use super::ban::Banned;
 use super::{Aim, DeadEnd, Goal, Step, Writer, require};
+use crate::generate::matcher::{Ending, Matcher, Miss};
+use crate::generate::measure::MAX_DEPTH;
+use crate::generate::plan::{Id, Mode, Node, Order, Repeat};
+use crate::generate::{below, on_any_scale};
 
 /// Past this many free choices inside one another, each takes its shortest way out.
 const MAX_WHIMS: u8 = 60;

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::super::below;
-use super::super::matcher::Ending;
-use super::super::plan::{Entries, Id, Node, Symbol};
 use super::{DeadEnd, Goal, Step, Writer, require};
+use crate::generate::below;
+use crate::generate::matcher::Ending;
+use crate::generate::plan::{Entries, Id, Node, Symbol};
 
 /// How many characters of a class are drawn before the fault is taken to lie elsewhere.
 pub(super) const TRIES: u8 = 6;

@@ -1,0 +1,42 @@
+//! `%commit` may not stand where the parser has to be able to go back.
+
+use super::forms::Found;
+use super::graph::Graph;
+use super::nullable::{Unknown, at_left_edge, call_cycles, can_be_empty};
+use crate::ast::{Attribute, ExprKind};
+use crate::diagnostic::report::Report;
+
+pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
+    let empty = can_be_empty(graph, found, Unknown::MayBeEmpty);
+    let left_recursive = call_cycles(graph, &at_left_edge(graph, &empty)).on_cycle;
+    let mut reached = vec![false; empty.len()];
+    let mut pending = Vec::new();
+    for barrier in graph.nodes() {
+        let instance = graph.instance(barrier);
+        let (rule, is_body) = (graph.rule(instance), graph.body(instance) == barrier);
+        let what = match graph.kind(barrier) {
+            ExprKind::And(_) | ExprKind::Not(_) => "a lookahead in rule",
+            ExprKind::Recover { .. } => "`%recover` in rule",
+            ExprKind::At { .. } => "`%at` in rule",
+            ExprKind::Operators { .. } => "`%operators` in rule",
+            _ if !is_body => continue,
+            _ if rule.has(&Attribute::Skip) => "the `@skip` rule",
+            _ if rule.has(&Attribute::Quiet) => "the `@quiet` rule",
+            _ if rule.has(&Attribute::General) => "the `@general` rule",
+            _ if left_recursive[instance] => "the left-recursive rule",
+            _ => continue,
+        };
+        pending.push(barrier);
+        while let Some(node) = pending.pop() {
+            if std::mem::replace(&mut reached[node], true) {
+                continue;
+            }
+            pending.extend(graph.inputs(node));
+            if matches!(graph.kind(node), ExprKind::Commit) {
+                let message = format!("`%commit` can be reached from {what} `{}`", rule.name);
+                let hint = "the parser must be able to go back there; commit after it, or use `^`";
+                graph.report(report, node, message, hint);
+            }
+        }
+    }
+}

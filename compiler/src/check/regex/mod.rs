@@ -1,0 +1,45 @@
+//! The patterns of `%regex`.
+
+mod cost;
+
+use regex_syntax::ast::{self, Span};
+use regex_syntax::hir::translate::TranslatorBuilder;
+use regex_syntax::hir::{Hir, HirKind};
+
+use crate::util::budget::{Budget, Exhausted};
+
+/// The meaning of a pattern, or what is wrong with it and at which character.
+pub(super) fn parse(
+    pattern: &str,
+    over_bytes: bool,
+    budget: &Budget,
+) -> Result<Result<Hir, String>, Exhausted> {
+    let explain = |cause: String, span: &Span| {
+        let before = pattern.char_indices().take_while(|&(at, _)| at < span.start.offset);
+        format!("{cause}, at character {} of the pattern", before.count() + 1)
+    };
+    cost::pay_for_text(pattern, budget)?;
+    // At the default depth this is the `regex` crate's own limit, 250.
+    let nesting = u32::from(budget.depth()) * 5 / 4;
+    let ast = match ast::parse::ParserBuilder::new().nest_limit(nesting).build().parse(pattern) {
+        Ok(ast) => ast,
+        Err(error) => return Ok(Err(explain(error.kind().to_string(), error.span()))),
+    };
+    cost::pay_for_classes(pattern, &ast, over_bytes, budget)?;
+    let mut translator = TranslatorBuilder::new().unicode(!over_bytes).utf8(!over_bytes).build();
+    let hir = translator.translate(pattern, &ast);
+    Ok(hir.map_err(|error| explain(error.kind().to_string(), error.span())))
+}
+
+/// Whether a match can be empty. `Properties::minimum_len` gives up on a pattern of which some
+/// part never matches, as in `[^\s\S]|`.
+pub(super) fn can_be_empty(hir: &Hir) -> bool {
+    match hir.kind() {
+        HirKind::Empty | HirKind::Look(_) => true,
+        HirKind::Literal(_) | HirKind::Class(_) => false,
+        HirKind::Repetition(repetition) => repetition.min == 0 || can_be_empty(&repetition.sub),
+        HirKind::Capture(capture) => can_be_empty(&capture.sub),
+        HirKind::Concat(parts) => parts.iter().all(can_be_empty),
+        HirKind::Alternation(parts) => parts.iter().any(can_be_empty),
+    }
+}

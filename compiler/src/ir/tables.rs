@@ -1,0 +1,257 @@
+//! Fills a module's tables, each item once.
+
+use std::borrow::Borrow;
+use std::hash::{BuildHasher, Hash};
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use treenail_vm::bytecode::{
+    Alphabet, Automaton, AutomatonId, ByteSet, CharClass, ClassId, Expectation, Expected, FoldedId,
+    HostId, Instr, LiteralId, Module, NameSetId, Piece, SetId, Tag, TemplateId, VariableId,
+};
+use treenail_vm::{FieldId, RuleId};
+
+use crate::util::budget::Budget;
+
+/// Merging classes is only for speed, so it stops before it could make a grammar too large.
+const MAX_MERGED_RANGES: usize = 100_000;
+
+/// What it takes to look an item up and to keep it, besides its own bytes.
+const LOOKUP_FUEL: usize = 20;
+const ENTRY_BYTES: usize = 100;
+
+pub(crate) struct Tables {
+    budget: Budget,
+    pub alphabet: Alphabet,
+    /// Found when the first host function is met.
+    pub called_roots: Option<Vec<Tag>>,
+    rules: Table<String>,
+    fields: Table<String>,
+    variables: Table<String>,
+    name_sets: Table<String>,
+    /// Each with whether it stands in a token.
+    hosts: Table<(String, bool)>,
+    literals: Table<Vec<u8>>,
+    sets: Table<ByteSet>,
+    classes: Table<CharClass>,
+    folded: Table<Vec<ClassId>>,
+    automata: Table<Automaton>,
+    templates: Table<Vec<Piece>>,
+    merged_ranges: usize,
+    expectations: Vec<Expectation>,
+    described: FxHashMap<String, Expected>,
+    unions: FxHashMap<(Expected, Expected), Expected>,
+}
+
+struct Table<T> {
+    items: Vec<T>,
+    /// By hash, so that no item is kept twice. One whose hash is taken has the next that is free.
+    ids: FxHashMap<u64, u32>,
+}
+
+impl<T> Default for Table<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), ids: FxHashMap::default() }
+    }
+}
+
+impl<T> Table<T> {
+    /// `bytes` is the size of the item.
+    fn add<K>(&mut self, item: &K, bytes: usize, budget: &Budget) -> u32
+    where
+        K: ?Sized + Eq + Hash + ToOwned<Owned = T>,
+        T: Borrow<K>,
+    {
+        let mut hash = FxBuildHasher.hash_one(item);
+        loop {
+            budget.charge(LOOKUP_FUEL + bytes / 8);
+            let id = *self.ids.entry(hash).or_insert_with(|| {
+                budget.charge(5 * LOOKUP_FUEL + bytes / 2);
+                budget.hold(ENTRY_BYTES + bytes);
+                self.items.push(item.to_owned());
+                self.items.len() as u32 - 1
+            });
+            if self.items[id as usize].borrow() == item {
+                return id;
+            }
+            hash = hash.wrapping_add(1);
+        }
+    }
+}
+
+impl Tables {
+    /// Notes a position, but nothing that was expected there.
+    pub const UNNAMED: Expected = Expected(1);
+
+    pub fn new(alphabet: Alphabet, budget: Budget) -> Self {
+        Self {
+            budget,
+            alphabet,
+            called_roots: None,
+            rules: Table::default(),
+            fields: Table::default(),
+            variables: Table::default(),
+            name_sets: Table::default(),
+            hosts: Table::default(),
+            literals: Table::default(),
+            sets: Table::default(),
+            classes: Table::default(),
+            folded: Table::default(),
+            automata: Table::default(),
+            templates: Table::default(),
+            merged_ranges: 0,
+            expectations: vec![Expectation::All(Vec::new()); 2],
+            described: FxHashMap::default(),
+            unions: FxHashMap::default(),
+        }
+    }
+
+    // Past the limits an id wraps round, and the verifier refuses the table's length.
+    pub fn rule(&mut self, name: &str) -> RuleId {
+        RuleId::new(self.rules.add(name, name.len(), &self.budget) as u16)
+    }
+
+    pub fn field(&mut self, name: &str) -> FieldId {
+        FieldId::new(self.fields.add(name, name.len(), &self.budget) as u16)
+    }
+
+    pub fn variable(&mut self, name: &str) -> VariableId {
+        VariableId(self.variables.add(name, name.len(), &self.budget))
+    }
+
+    pub fn name_set(&mut self, name: &str) -> NameSetId {
+        NameSetId(self.name_sets.add(name, name.len(), &self.budget))
+    }
+
+    pub fn host(&mut self, name: &str, in_token: bool) -> HostId {
+        HostId(self.hosts.add(&(name.to_owned(), in_token), name.len(), &self.budget))
+    }
+
+    pub fn literal(&mut self, text: &[u8]) -> LiteralId {
+        LiteralId(self.literals.add(text, text.len(), &self.budget))
+    }
+
+    pub fn set(&mut self, set: ByteSet) -> SetId {
+        SetId(self.sets.add(&set, size_of::<ByteSet>(), &self.budget))
+    }
+
+    pub fn class(&mut self, class: &CharClass) -> ClassId {
+        ClassId(self.classes.add(class, size_of_val(&class.0[..]), &self.budget))
+    }
+
+    /// A class of these characters and those of the classes, unless the table has grown large.
+    pub fn class_union(&mut self, narrow: ByteSet, classes: &[ClassId]) -> Option<ClassId> {
+        let more: usize = classes.iter().map(|&class| self.class_of(class).0.len()).sum();
+        self.merged_ranges =
+            Some(self.merged_ranges + more).filter(|&all| all <= MAX_MERGED_RANGES)?;
+        let mut ranges: Vec<(u32, u32)> =
+            narrow.iter().map(|byte| (byte.into(), byte.into())).collect();
+        classes.iter().for_each(|&class| ranges.extend(&self.class_of(class).0));
+        ranges.sort_unstable();
+        ranges.dedup_by(|next, kept| {
+            let touches = next.0 <= kept.1 + 1;
+            kept.1 = if touches { kept.1.max(next.1) } else { kept.1 };
+            touches
+        });
+        Some(self.class(&CharClass(ranges)))
+    }
+
+    pub fn folded(&mut self, classes: &[ClassId]) -> FoldedId {
+        FoldedId(self.folded.add(classes, size_of_val(classes), &self.budget))
+    }
+
+    pub fn automaton(&mut self, automaton: &Automaton) -> AutomatonId {
+        AutomatonId(self.automata.add(automaton, automaton_bytes(automaton), &self.budget))
+    }
+
+    pub fn template(&mut self, pieces: &[Piece]) -> TemplateId {
+        TemplateId(self.templates.add(pieces, template_bytes(pieces), &self.budget))
+    }
+
+    pub fn class_of(&self, id: ClassId) -> &CharClass {
+        &self.classes.items[id.index()]
+    }
+
+    pub fn first_class_of(&self, id: FoldedId) -> ClassId {
+        self.folded.items[id.index()][0]
+    }
+
+    pub fn automaton_of(&self, id: AutomatonId) -> &Automaton {
+        &self.automata.items[id.index()]
+    }
+
+    pub fn expected(&mut self, description: &str) -> Expected {
+        self.budget.charge(LOOKUP_FUEL + description.len() / 8);
+        self.described.get(description).copied().unwrap_or_else(|| {
+            self.budget.charge(10 * LOOKUP_FUEL + description.len());
+            self.budget.hold(ENTRY_BYTES + 2 * description.len());
+            let id = Expected(self.expectations.len() as u32);
+            self.expectations.push(Expectation::One(description.to_owned()));
+            self.described.insert(description.to_owned(), id);
+            id
+        })
+    }
+
+    pub fn union(&mut self, a: Expected, b: Expected) -> Expected {
+        let (low, high) = (a.min(b), a.max(b));
+        if low <= Self::UNNAMED || low == high {
+            return high;
+        }
+        self.budget.charge(LOOKUP_FUEL);
+        *self.unions.entry((low, high)).or_insert_with(|| {
+            self.budget.charge(5 * LOOKUP_FUEL);
+            self.budget.hold(ENTRY_BYTES);
+            self.expectations.push(Expectation::All(vec![low, high]));
+            Expected(self.expectations.len() as u32 - 1)
+        })
+    }
+
+    /// A module that lacks only its code.
+    pub fn into_module(self) -> Module {
+        let hosts = (0..).map(HostId).zip(&self.hosts.items);
+        Module {
+            alphabet: self.alphabet,
+            rules: self.rules.items,
+            fields: self.fields.items,
+            variables: self.variables.items,
+            name_sets: self.name_sets.items,
+            expectations: self.expectations,
+            called_roots: self.called_roots.unwrap_or_default(),
+            token_hosts: hosts.filter_map(|(id, (_, in_token))| in_token.then_some(id)).collect(),
+            hosts: self.hosts.items.into_iter().map(|(name, _)| name).collect(),
+            literals: self.literals.items,
+            sets: self.sets.items,
+            classes: self.classes.items,
+            folded: self.folded.items,
+            automata: self.automata.items,
+            templates: self.templates.items,
+            ..Module::default()
+        }
+    }
+}
+
+/// Roughly how many bytes a module takes.
+pub(crate) fn size_in_memory(module: &Module) -> usize {
+    const LIST_BYTES: usize = 48;
+    let expectations = module.expectations.iter().map(|expectation| match expectation {
+        Expectation::One(text) => text.len(),
+        Expectation::All(members) => size_of_val(&members[..]),
+    });
+    (module.rules.iter().chain(&module.fields).map(String::len))
+        .chain(expectations)
+        .chain(module.templates.iter().map(|pieces| template_bytes(pieces)))
+        .chain(module.literals.iter().map(Vec::len))
+        .chain(module.folded.iter().map(|classes| size_of_val(&classes[..])))
+        .chain(module.classes.iter().map(|class| size_of_val(&class.0[..])))
+        .chain(module.automata.iter().map(automaton_bytes))
+        .map(|bytes| LIST_BYTES + bytes)
+        .fold(size_of::<Instr>() * module.instruction_count(), usize::saturating_add)
+}
+
+fn automaton_bytes(automaton: &Automaton) -> usize {
+    automaton.columns.len() + size_of_val(&automaton.transitions[..]) + automaton.accepts.len()
+}
+
+fn template_bytes(pieces: &[Piece]) -> usize {
+    let text = |piece: &Piece| if let Piece::Text(text) = piece { text.len() } else { 0 };
+    size_of_val(pieces) + pieces.iter().map(text).sum::<usize>()
+}

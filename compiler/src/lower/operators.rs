@@ -1,0 +1,241 @@
+//! Lowers `%operators` to precedence climbing, with one procedure for each floor that is used.
+//!
+//! An application's left operand is matched before its node is known to exist, so the node is a
+//! `Wrap` around what the group holds so far.
+
+use std::rc::Rc;
+
+use treenail_vm::bytecode::{Expected, Instr, Shape, Tag};
+
+use super::properties::is_visible;
+use super::ties::Tie;
+use super::{Context, Key, Lowering, Mode, Piece};
+use crate::ast::{Expr, ExprKind, Fixity};
+use crate::ir::refusal::Refusal;
+use crate::ir::{Id, Ir, Operator, Pick, Rounds};
+
+/// What the applications of one rule put on the tape.
+#[derive(Clone, Copy)]
+struct Style {
+    /// The node of an application. A hidden rule has none.
+    node: Option<Tag>,
+    /// The shape of the label on an operand. In token mode there is none.
+    operand: Option<Shape>,
+}
+
+/// One operator of a table.
+#[derive(Clone, Copy)]
+pub(super) struct Listed<'e> {
+    pub level: u32,
+    pub fixity: Fixity,
+    pub expr: &'e Expr,
+    /// In the pick for ties, it only keeps others from being picked.
+    is_rival: bool,
+}
+
+/// Which operators a round of the loop applies. The others only keep shorter ones from being picked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Takes {
+    Either,
+    Infix,
+    Postfix,
+    /// A postfix operator that lost to an infix one of the same length, after which this test for
+    /// a missing operand passes.
+    TiedPostfix(Id),
+}
+
+impl Lowering<'_> {
+    pub(super) fn operators(
+        &mut self,
+        atom: &Expr,
+        levels: &[(Fixity, Expr)],
+        floor: u32,
+        context: Context,
+    ) -> Result<Id, Refusal> {
+        let makes_nodes = context.mode != Mode::Token;
+        let node = (makes_nodes && is_visible(self.rule(context.instance)))
+            .then(|| self.node_tag(context.instance, None));
+        let has_leaves = node.is_some() && !self.survey.could_make_node(atom);
+        let style = Style {
+            node,
+            operand: makes_nodes.then_some(if has_leaves {
+                Shape::LabelOrLeaf
+            } else {
+                Shape::Label
+            }),
+        };
+
+        if makes_nodes && !has_leaves {
+            self.note_label(atom);
+            self.unit.has_captures |= node.is_none();
+        }
+
+        let atom = self.piece(Piece::Atom, context);
+        let operand = match self.prefix_application(levels, style, context)? {
+            Some(application) => self.unit.choice(&[application, atom]),
+            None => atom,
+        };
+        let later = Context { skipped: false, ..context };
+        // Of equally long operators the first is picked, so the infix ones come first.
+        let mut followers: Vec<_> =
+            operators(levels).filter(|it| it.fixity != Fixity::Prefix).collect();
+        followers.sort_by_key(|it| it.fixity == Fixity::Postfix);
+        // A leaf must end before the skip, when it is not yet known which label it gets.
+        let kinds: &[Takes] = match has_leaves && self.due_skip(later).is_some() {
+            true if followers.iter().any(|it| it.fixity == Fixity::Postfix) => {
+                &[Takes::Infix, Takes::Postfix]
+            }
+            true => &[Takes::Infix],
+            false => &[Takes::Either],
+        };
+        let mut rounds = Vec::new();
+        for &takes in kinds {
+            rounds.push(self.application(&followers, floor, takes, style, later)?);
+        }
+        let ties = self.ties(context.instance, &followers)?;
+        let in_tie = followers.iter().zip(&*ties).filter(|(_, tie)| **tie != Tie::None);
+        let mut tied: Vec<_> =
+            in_tie.map(|(&it, &tie)| Listed { is_rival: tie == Tie::Rival, ..it }).collect();
+        if tied.iter().any(|it| !it.is_rival && it.level >= floor) {
+            tied.sort_by_key(|it| it.fixity != Fixity::Postfix);
+            let takes = Takes::TiedPostfix(self.no_operand(levels.len() as u32, later));
+            rounds.push(self.application(&tied, floor, takes, style, later)?);
+        }
+        let round = self.unit.choice(&rounds);
+        let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
+        let mut body = self.unit.sequence(&[operand, rounds]);
+        if makes_nodes {
+            body = self.unit.scope(Instr::Open { tag: Tag::bare(Shape::Group) }, body);
+        }
+        Ok(self.unit.scope(Instr::Climb, body))
+    }
+
+    fn prefix_application(
+        &mut self,
+        levels: &[(Fixity, Expr)],
+        style: Style,
+        context: Context,
+    ) -> Result<Option<Id>, Refusal> {
+        let mut pick =
+            Pick { skip: self.due_skip(context), operators: Vec::new(), missing: Expected::SILENT };
+        for Listed { level, expr, .. } in operators(levels).filter(|it| it.fixity == Fixity::Prefix)
+        {
+            let (token, description) = (self.token(expr, style, context)?, self.describe(expr));
+            let then = [
+                self.operand("operand", level + 1, style, context),
+                self.unit.op(Instr::Ceiling { level }),
+            ];
+            pick.operators
+                .push(Operator { token, accepted: Some((Id::EMPTY, self.unit.sequence(&then))) });
+            pick.missing = self.unit.tables.union(pick.missing, description);
+        }
+        if pick.operators.is_empty() {
+            return Ok(None);
+        }
+        let pick = self.unit.add(Ir::Pick(Rc::new(pick)));
+        Ok(Some(style.node.map_or(pick, |tag| self.unit.scope(Instr::Open { tag }, pick))))
+    }
+
+    /// One infix or postfix operator with what follows it.
+    fn application(
+        &mut self,
+        followers: &[Listed<'_>],
+        floor: u32,
+        takes: Takes,
+        style: Style,
+        context: Context,
+    ) -> Result<Id, Refusal> {
+        let missing = match takes {
+            Takes::Either | Takes::Infix => self.unit.tables.expected("an operator"),
+            // These come after a round that has found an operator, or has said that it did not.
+            Takes::Postfix | Takes::TiedPostfix(_) => Expected::SILENT,
+        };
+        let only_postfix = (takes != Takes::Either).then_some(takes != Takes::Infix);
+        let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
+        let mut pick = Pick { skip: self.due_skip(context), operators: Vec::new(), missing };
+        for &Listed { level, fixity, expr, is_rival } in followers {
+            let (mut token, postfix) =
+                (self.token(expr, style, context)?, fixity == Fixity::Postfix);
+            if is_rival || level < floor || only_postfix.is_some_and(|only| only != postfix) {
+                pick.operators.push(Operator { token, accepted: None });
+                continue;
+            }
+            if only_postfix.is_none() {
+                let label = self.label_left_operand(postfix, style);
+                token = self.unit.sequence(&[label, token]);
+            }
+            let (right, ceiling) = match fixity {
+                Fixity::Left => (self.operand("right", level + 1, style, context), level + 1),
+                Fixity::Right => (self.operand("right", level, style, context), level),
+                Fixity::NonAssoc => (self.operand("right", level + 1, style, context), level),
+                _ if let Takes::TiedPostfix(no_operand) = takes => (no_operand, u32::MAX),
+                Fixity::Prefix | Fixity::Postfix => (Id::EMPTY, u32::MAX),
+            };
+            let node = style.node.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }));
+            let then = [right, node, self.unit.op(Instr::Ceiling { level: ceiling })];
+            let accepted = Some((self.unit.op(Instr::Below { level }), self.unit.sequence(&then)));
+            pick.operators.push(Operator { token, accepted });
+        }
+        let pick = self.unit.add(Ir::Pick(Rc::new(pick)));
+        Ok(self.unit.sequence(&[label, pick]))
+    }
+
+    /// Fails if an operand comes next. `top` is a floor above every level.
+    fn no_operand(&mut self, top: u32, context: Context) -> Id {
+        let operand = self.piece(Piece::Operand(top), context);
+        let operand = self.lead(context, operand);
+        self.unit.add(Ir::Not(operand, Expected::SILENT))
+    }
+
+    fn token(&mut self, expr: &Expr, style: Style, context: Context) -> Result<Id, Refusal> {
+        let context = self.led(context);
+        match style {
+            Style { node: Some(_), .. } => self.field("op", expr, context),
+            _ => {
+                let label = style.operand.map(|_| self.unit.tables.field("op"));
+                self.labelled(expr, label, context)
+            }
+        }
+    }
+
+    fn operand(&mut self, name: &str, floor: u32, style: Style, context: Context) -> Id {
+        let call = self.piece(Piece::Operand(floor), context);
+        let labelled = self
+            .operand_tag(name, style)
+            .map_or(call, |tag| self.unit.scope(Instr::Open { tag }, call));
+        self.lead(Context { skipped: false, ..context }, labelled)
+    }
+
+    fn label_left_operand(&mut self, postfix: bool, style: Style) -> Id {
+        let tag = self.operand_tag(if postfix { "operand" } else { "left" }, style);
+        tag.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }))
+    }
+
+    fn operand_tag(&mut self, name: &str, style: Style) -> Option<Tag> {
+        let (shape, tables) = (style.operand?, &mut self.unit.tables);
+        let rule =
+            if shape == Shape::LabelOrLeaf { tables.rule(name) } else { Tag::bare(shape).rule() };
+        Some(Tag::new(shape, rule, Some(tables.field(name))))
+    }
+
+    fn piece(&mut self, piece: Piece, context: Context) -> Id {
+        let procedure =
+            self.procedure(Key { instance: context.instance, mode: context.mode, bit: 0, piece });
+        self.unit.call(procedure)
+    }
+}
+
+fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
+    (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
+        let alternatives = match expr.kind() {
+            ExprKind::Choice(alternatives) => alternatives,
+            _ => std::slice::from_ref(expr),
+        };
+        alternatives.iter().map(move |expr| Listed {
+            level,
+            fixity: *fixity,
+            expr,
+            is_rival: false,
+        })
+    })
+}

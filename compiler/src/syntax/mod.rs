@@ -1,0 +1,6 @@
+//! The front ends.
+
+pub(crate) mod abnf;
+pub(crate) mod peg;
+#[cfg(feature = "pest")]
+pub(crate) mod pest;

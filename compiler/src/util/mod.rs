@@ -1,0 +1,6 @@
+//! Tools that know nothing of grammars.
+
+pub(crate) mod budget;
+pub(crate) mod digraph;
+pub(crate) mod limits;
+pub(crate) mod suggest;
