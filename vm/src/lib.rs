@@ -13,49 +13,52 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod baseline;
-// For the compiler of the same version. It is no part of what releases promise.
+// The layers, lowest first. Each imports only from those before it; see docs/architecture.md.
+mod util;
+
+mod base;
+
 #[doc(hidden)]
 pub mod bytecode;
-mod decode;
-mod error;
-mod graph;
-mod hazard;
-mod ids;
-mod input;
-mod interp;
-mod layouts;
-mod lines;
-mod machine;
-#[cfg(feature = "native")]
-mod native;
-mod observe;
-mod program;
-mod run;
-mod runner;
-mod search;
-mod stream;
-mod tape;
-mod tree;
+mod encoding;
+
 mod verify;
 
-pub use decode::{DecodeError, DecodingReader, EncodeError, Encoding, UnknownEncoding};
-pub use error::{Found, LimitError, LoadError, ParseError, SetupError, SyntaxError, SyntaxErrors};
-// For the other crates of the same version.
-#[doc(hidden)]
-pub use hazard::is_hazard;
-pub use ids::{FieldId, RuleId};
-pub use input::Input;
-pub use lines::LineColumn;
-pub use machine::{
-    Ambiguity, CancelToken, Count, Cursor, Engine, Forest, Halt, Machine, Memo, Stats, Store, Trees,
+mod analysis;
+
+mod runtime;
+
+mod baseline;
+mod cfg;
+
+mod interp;
+#[cfg(feature = "native")]
+mod native;
+
+mod program;
+
+mod machine;
+
+mod search;
+mod stream;
+mod trace;
+
+pub use base::{
+    CancelToken, Engine, FieldId, Found, Input, LimitError, LoadError, Memo, RuleId, SetupError,
+    Stats, SyntaxError,
 };
-pub use observe::{Replay, Trace, TraceEvent, TraceKind};
-pub use program::Program;
+pub use encoding::{DecodeError, DecodingReader, EncodeError, Encoding, UnknownEncoding};
+pub use machine::{Ambiguity, Count, Forest, Machine, Trees};
+pub use program::{
+    Children, FieldKey, Node, Nodes, ParseError, Program, Step, SyntaxErrors, Tree, Walk,
+};
+pub use runtime::host::{Cursor, Halt, Store};
 pub use search::{Bounds, Matches, Searcher, Template, TemplateError};
 pub use stream::{
     Event, HeldInput, SelectError, Stream, StreamError, StreamReader, Streamed, Subtree,
 };
-pub use tree::{Children, FieldKey, Node, Nodes, Step, Tree, Walk};
-
-use lines::{LineCounter, LineIndex};
+pub use trace::{Replay, Trace, TraceEvent, TraceKind};
+pub use util::LineColumn;
+// For the other crates of the same version.
+#[doc(hidden)]
+pub use util::is_hazard;

@@ -2,7 +2,7 @@
 
 use super::{Control, START};
 use crate::bytecode::{Expected, Label, NameSetId, ProcId, Tag, VariableId};
-use crate::run::{Allowance, Budget, Mark, ReusableVec, State, Version, bytes_of};
+use crate::runtime::{Allowance, Budget, Mark, ReusableVec, State, Version, bytes_of};
 
 /// The frames, and the place in the code. With a `State`, it is all that a paused run needs.
 pub(crate) struct Stack {

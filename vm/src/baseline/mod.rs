@@ -13,11 +13,11 @@ pub(crate) use frames::Stack;
 
 use frames::{Checkpoint, Frame, Rounds};
 
-use crate::LimitError;
+use crate::base::{InputEnd, LimitError};
 use crate::bytecode::{Expected, Instr, Label, ProcId, SetId, Shape, Tag};
-use crate::graph::{Edge, Ending, Rare};
-use crate::run::{Context, Entered, InputEnd, Memoizing, State, Stop};
-use crate::tape::Entry;
+use crate::cfg::SlowOp;
+use crate::runtime::tape::Entry;
+use crate::runtime::{Context, Ending, Entered, Memoizing, Outcome, State, Stop};
 
 /// One run of the baseline engine.
 pub(crate) struct Baseline<'a> {
@@ -32,14 +32,14 @@ enum Control {
     /// Runs this instruction of the current procedure.
     Execute(Label),
     /// Hands a return, a failure or an error to the top frame.
-    Unwind(Edge),
+    Unwind(Outcome),
     Halt(Ending),
 }
 
 const START: Control = Control::Execute(Label(0));
-const RETURN: Control = Control::Unwind(Edge::Next);
-const FAIL: Control = Control::Unwind(Edge::Exit);
-const RAISE: Control = Control::Unwind(Edge::Raise);
+const RETURN: Control = Control::Unwind(Outcome::Success);
+const FAIL: Control = Control::Unwind(Outcome::Fail);
+const RAISE: Control = Control::Unwind(Outcome::Raise);
 
 impl Baseline<'_> {
     /// Gets ready to run a procedure on an empty stack.
@@ -54,7 +54,7 @@ impl Baseline<'_> {
         while self.state.budget.fuel >= 0 {
             self.stack.control = match self.stack.control {
                 Control::Execute(at) => self.execute(at)?,
-                Control::Unwind(edge) => self.unwind(edge)?,
+                Control::Unwind(outcome) => self.unwind(outcome)?,
                 Control::Halt(ending) => return Ok(Some(ending)),
             };
             self.state.budget.charge(1);
@@ -100,16 +100,16 @@ impl Baseline<'_> {
                 let is_end = self.is_at_end()?;
                 self.consume(is_end.then_some(0), expected, next)?
             }
-            I::Class { class, expected } => self.terminal(Rare::Class(class), expected, next)?,
+            I::Class { class, expected } => self.terminal(SlowOp::Class(class), expected, next)?,
             I::Folded { folded, expected } => {
-                self.terminal(Rare::Folded(folded), expected, next)?
+                self.terminal(SlowOp::Folded(folded), expected, next)?
             }
             I::Match { automaton, expected } => {
-                self.terminal(Rare::Match(automaton), expected, next)?
+                self.terminal(SlowOp::Match(automaton), expected, next)?
             }
-            I::AtStart { expected } => self.terminal(Rare::AtStart, expected, next)?,
-            I::Behind { set, expected } => self.terminal(Rare::Behind(set), expected, next)?,
-            I::Host { host, expected } => self.terminal(Rare::Host(host), expected, next)?,
+            I::AtStart { expected } => self.terminal(SlowOp::AtStart, expected, next)?,
+            I::Behind { set, expected } => self.terminal(SlowOp::Behind(set), expected, next)?,
+            I::Host { host, expected } => self.terminal(SlowOp::Host(host), expected, next)?,
 
             // Branches that need no frame.
             I::Jump { to } => Control::Execute(to),
@@ -172,11 +172,11 @@ impl Baseline<'_> {
                 self.open_apart(Frame::Named { expected, start: mark }, next)?
             }
             I::Must => self.open_apart(Frame::Must, next)?,
-            I::Raise { template } => self.if_noting(Rare::Raise(template), RAISE)?,
+            I::Raise { template } => self.if_tracking(SlowOp::Raise(template), RAISE)?,
             I::Recover { handler, leaf, .. } => {
                 self.open_apart(Frame::Attempt { handler, leaf, back: self.checkpoint() }, next)?
             }
-            I::Settle => self.perform(Rare::Settle, &mut [], next)?,
+            I::Settle => self.perform(SlowOp::Settle, &mut [], next)?,
 
             // The store.
             I::Locals => self.open(Frame::Locals(self.state.store.current), next)?,
@@ -189,36 +189,36 @@ impl Baseline<'_> {
                 self.open(Frame::Declared { set, expected, start: mark }, next)?
             }
             I::Variable { variable, expected } => {
-                self.terminal(Rare::Variable(variable), expected, next)?
+                self.terminal(SlowOp::Variable(variable), expected, next)?
             }
-            I::Peek { expected } => self.terminal(Rare::Peek, expected, next)?,
+            I::Peek { expected } => self.terminal(SlowOp::Peek, expected, next)?,
             I::PeekRange { range, expected } => {
-                self.terminal(Rare::PeekRange(range), expected, next)?
+                self.terminal(SlowOp::PeekRange(range), expected, next)?
             }
-            I::Drop { expected } => self.terminal(Rare::Drop, expected, next)?,
-            I::PushText { literal } => self.perform(Rare::PushText(literal), &mut [], next)?,
-            I::DropAll => self.perform(Rare::DropAll, &mut [], next)?,
+            I::Drop { expected } => self.terminal(SlowOp::Drop, expected, next)?,
+            I::PushText { literal } => self.perform(SlowOp::PushText(literal), &mut [], next)?,
+            I::DropAll => self.perform(SlowOp::DropAll, &mut [], next)?,
 
             // Binary data.
-            I::Number { form, expected } => self.terminal(Rare::Number(form), expected, next)?,
-            I::Take { length, expected } => self.terminal(Rare::Take(length), expected, next)?,
+            I::Number { form, expected } => self.terminal(SlowOp::Number(form), expected, next)?,
+            I::Take { length, expected } => self.terminal(SlowOp::Take(length), expected, next)?,
             I::Within { length, expected, unread } => {
                 let mut saved = [0];
-                match self.holds(Rare::EnterWindow(length), &mut saved)? {
+                match self.holds(SlowOp::EnterWindow(length), &mut saved)? {
                     true => self.open(Frame::Within { unread, saved }, next)?,
                     false => self.note(expected, FAIL)?,
                 }
             }
             I::At { offset, expected } => {
                 let mut saved = [0; 2];
-                match self.holds(Rare::JumpTo(offset), &mut saved)? {
+                match self.holds(SlowOp::JumpTo(offset), &mut saved)? {
                     true => self.open_apart(Frame::At { expected, saved }, next)?,
                     false => self.note(expected, FAIL)?,
                 }
             }
             I::Watch { key } => {
                 let mut saved = [0; 2];
-                self.holds(Rare::Watch(key), &mut saved)?;
+                self.holds(SlowOp::Watch(key), &mut saved)?;
                 self.open(Frame::Watch { key, saved }, next)?
             }
 
@@ -231,8 +231,8 @@ impl Baseline<'_> {
             I::Below { level } if level < *self.stack.ceiling(&mut self.state.budget) => next,
             I::Below { .. } => FAIL,
             I::Auction => self.open(Frame::Auction { best: [0] }, next)?,
-            I::Bid { rank } => self.at_auction(Rare::Bid(rank), next)?,
-            I::Won { rank } => self.at_auction(Rare::Won(rank), next)?,
+            I::Bid { rank } => self.at_auction(SlowOp::Bid(rank), next)?,
+            I::Won { rank } => self.at_auction(SlowOp::Won(rank), next)?,
 
             // General rules.
             I::General { goal } => {
@@ -255,7 +255,7 @@ impl Baseline<'_> {
             self.state.collect_memo(self.stack.oldest_checkpoint(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
-            Entered::Done(edge) => Ok(Control::Unwind(edge)),
+            Entered::Done(outcome) => Ok(Control::Unwind(outcome)),
             Entered::Run => {
                 let grows = module.procedures[callee.index()].recursion.grows();
                 self.open(Frame::Managed { seed_start: grows.then(|| self.state.mark()) }, START)
@@ -270,7 +270,7 @@ impl Baseline<'_> {
 
     fn byte_at(&self, pos: usize) -> Result<Option<u8>, Stop> {
         match self.state.visible(&self.context).get(pos) {
-            None if self.state.end(&self.context) == InputEnd::Open => Err(Stop::Starved),
+            None if self.state.end(&self.context) == InputEnd::Open => Err(Stop::NeedsInput),
             byte => Ok(byte.copied()),
         }
     }
@@ -317,40 +317,49 @@ impl Baseline<'_> {
     }
 
     /// Runs a terminal whose code all engines share.
-    fn terminal(&mut self, rare: Rare, expected: Expected, next: Control) -> Result<Control, Stop> {
+    fn terminal(
+        &mut self,
+        rare: SlowOp,
+        expected: Expected,
+        next: Control,
+    ) -> Result<Control, Stop> {
         Ok(match self.state.rare(&self.context, rare, &mut [])? {
-            Edge::Next => next,
-            Edge::Exit => self.note(expected, FAIL)?,
-            Edge::Raise => RAISE,
+            Outcome::Success => next,
+            Outcome::Fail => self.note(expected, FAIL)?,
+            Outcome::Raise => RAISE,
         })
     }
 
     /// Runs a shared operation that reads or fills in what a frame has saved.
-    fn holds(&mut self, rare: Rare, saved: &mut [u64]) -> Result<bool, Stop> {
-        Ok(self.state.rare(&self.context, rare, saved)? == Edge::Next)
+    fn holds(&mut self, rare: SlowOp, saved: &mut [u64]) -> Result<bool, Stop> {
+        Ok(self.state.rare(&self.context, rare, saved)? == Outcome::Success)
     }
 
     /// As [`Self::holds`], for one that cannot fail.
-    fn perform(&mut self, rare: Rare, saved: &mut [u64], then: Control) -> Result<Control, Stop> {
+    fn perform(&mut self, rare: SlowOp, saved: &mut [u64], then: Control) -> Result<Control, Stop> {
         self.holds(rare, saved).map(|_| then)
     }
 
-    fn at_auction(&mut self, rare: Rare, next: Control) -> Result<Control, Stop> {
+    fn at_auction(&mut self, rare: SlowOp, next: Control) -> Result<Control, Stop> {
         let best = self.stack.best_bid(&mut self.state.budget);
-        Ok(if self.state.rare(&self.context, rare, best)? == Edge::Next { next } else { FAIL })
+        Ok(if self.state.rare(&self.context, rare, best)? == Outcome::Success {
+            next
+        } else {
+            FAIL
+        })
     }
 
     /// Records what was expected here, for the error message.
     fn note(&mut self, expected: Expected, then: Control) -> Result<Control, LimitError> {
-        if self.context.noting && expected != Expected::SILENT {
-            self.state.notes.add(self.state.pos, expected, &mut self.state.budget)?;
+        if self.context.tracks_errors && expected != Expected::SILENT {
+            self.state.failures.add(self.state.pos, expected, &mut self.state.budget)?;
         }
         Ok(then)
     }
 
     /// Runs an operation that only error messages need.
-    fn if_noting(&mut self, rare: Rare, then: Control) -> Result<Control, Stop> {
-        if self.context.noting { self.perform(rare, &mut [], then) } else { Ok(then) }
+    fn if_tracking(&mut self, rare: SlowOp, then: Control) -> Result<Control, Stop> {
+        if self.context.tracks_errors { self.perform(rare, &mut [], then) } else { Ok(then) }
     }
 
     fn append(&mut self, entry: Entry) -> Result<(), LimitError> {
@@ -372,7 +381,7 @@ impl Baseline<'_> {
     /// Opens a scope that keeps its notes apart from those around it.
     fn open_apart(&mut self, frame: Frame, then: Control) -> Result<Control, Stop> {
         self.push(frame)?;
-        self.if_noting(Rare::OpenNotes, then)
+        self.if_tracking(SlowOp::OpenNotes, then)
     }
 
     fn open_loop(

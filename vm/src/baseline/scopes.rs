@@ -3,9 +3,9 @@
 use super::frames::{Checkpoint, Frame};
 use super::{Baseline, Control, FAIL, RAISE, START};
 use crate::bytecode::{Expected, Label, Tag};
-use crate::graph::{Edge, Ending, Rare};
-use crate::run::general::Request;
-use crate::run::{Left, Mark, Stop};
+use crate::cfg::SlowOp;
+use crate::runtime::gll::Request;
+use crate::runtime::{Ending, Left, Mark, Outcome, Stop};
 
 impl Baseline<'_> {
     /// Closes the innermost scope after its contents have matched: `End` and `Commit`.
@@ -24,37 +24,37 @@ impl Baseline<'_> {
             Frame::Not { back, expected, .. } => self.end_lookahead(back, expected, FAIL),
             Frame::AfterSkip { after, .. } if self.state.pos != after.pos => Ok(next),
             Frame::AfterSkip { before, after } => {
-                self.perform(Rare::GiveBack, &mut [before.to_slot(), after.to_slot()], next)
+                self.perform(SlowOp::GiveBack, &mut [before.to_slot(), after.to_slot()], next)
             }
-            Frame::Quiet => self.if_noting(Rare::DropNotes, next),
+            Frame::Quiet => self.if_tracking(SlowOp::DropNotes, next),
             Frame::Named { expected, start } => self.name_notes(expected, start, next),
-            Frame::Must | Frame::Attempt { .. } => self.if_noting(Rare::MergeNotes, next),
+            Frame::Must | Frame::Attempt { .. } => self.if_tracking(SlowOp::MergeNotes, next),
             Frame::Recovery { leaf, mut saved } => {
-                self.if_noting(Rare::DropNotes, next)?;
-                self.perform(Rare::EndRecovery(leaf), &mut saved, next)
+                self.if_tracking(SlowOp::DropNotes, next)?;
+                self.perform(SlowOp::EndRecovery(leaf), &mut saved, next)
             }
-            Frame::Locals(store) => self.perform(Rare::EndLocals, &mut [store.0.into()], next),
+            Frame::Locals(store) => self.perform(SlowOp::EndLocals, &mut [store.0.into()], next),
             Frame::Bind { variable, numeric, start } => {
-                self.perform(Rare::Bind { variable, numeric }, &mut [start.to_slot()], next)
+                self.perform(SlowOp::Bind { variable, numeric }, &mut [start.to_slot()], next)
             }
-            Frame::Push { start } => self.perform(Rare::Push, &mut [start.to_slot()], next),
+            Frame::Push { start } => self.perform(SlowOp::Push, &mut [start.to_slot()], next),
             Frame::Declare { set, start } => {
-                self.perform(Rare::Declare(set), &mut [start.to_slot()], next)
+                self.perform(SlowOp::Declare(set), &mut [start.to_slot()], next)
             }
             Frame::Declared { set, expected, start } => {
-                let is_member = self.holds(Rare::Declared(set), &mut [start.to_slot()])?;
+                let is_member = self.holds(SlowOp::Declared(set), &mut [start.to_slot()])?;
                 Ok(self.consume(is_member.then_some(0), expected, next)?)
             }
             Frame::Within { unread, mut saved } => {
                 let is_end = self.is_at_end()?;
                 let then = self.consume(is_end.then_some(0), unread, next)?;
-                self.perform(Rare::LeaveWindow, &mut saved, then)
+                self.perform(SlowOp::LeaveWindow, &mut saved, then)
             }
             Frame::At { mut saved, .. } => {
-                self.if_noting(Rare::DropNotes, next)?;
-                self.perform(Rare::JumpBack, &mut saved, next)
+                self.if_tracking(SlowOp::DropNotes, next)?;
+                self.perform(SlowOp::JumpBack, &mut saved, next)
             }
-            Frame::Watch { key, mut saved } => self.perform(Rare::Unwatch(key), &mut saved, next),
+            Frame::Watch { key, mut saved } => self.perform(SlowOp::Unwatch(key), &mut saved, next),
             Frame::Skip { .. } | Frame::Call { .. } | Frame::Managed { .. } | Frame::General => {
                 unreachable!("the verifier has checked the scopes")
             }
@@ -62,21 +62,21 @@ impl Baseline<'_> {
     }
 
     /// Hands a return, a failure or an error to the top frame, which takes it or passes it on.
-    pub(super) fn unwind(&mut self, edge: Edge) -> Result<Control, Stop> {
+    pub(super) fn unwind(&mut self, outcome: Outcome) -> Result<Control, Stop> {
         let Some(&frame) = self.stack.frames.last() else {
-            return Ok(Control::Halt(Ending::Left(edge)));
+            return Ok(Control::Halt(Ending::Returned(outcome)));
         };
         // These two stay for as long as they have more to run.
         match frame {
-            Frame::Managed { .. } => return self.resume_managed(edge),
-            Frame::General => return self.resume_general(edge),
+            Frame::Managed { .. } => return self.resume_managed(outcome),
+            Frame::General => return self.resume_general(outcome),
             _ => self.stack.frames.pop(),
         };
-        let (onward, fails) = (Control::Unwind(edge), edge == Edge::Exit);
+        let (onward, fails) = (Control::Unwind(outcome), outcome == Outcome::Fail);
         match frame {
             Frame::Call { caller, resume } => {
                 self.stack.procedure = caller;
-                Ok(if edge == Edge::Next { Control::Execute(resume) } else { onward })
+                Ok(if outcome == Outcome::Success { Control::Execute(resume) } else { onward })
             }
             Frame::Choice { otherwise, back } if fails && !self.is_cut_off(back) => {
                 self.roll_back(back);
@@ -87,27 +87,34 @@ impl Baseline<'_> {
                 self.end_lookahead(back, Expected::SILENT, Control::Execute(otherwise))
             }
             Frame::Named { expected, start } if fails => self.name_notes(expected, start, FAIL),
-            Frame::Must if fails => self.if_noting(Rare::RaiseNotes, RAISE),
-            Frame::Attempt { .. } if fails => self.if_noting(Rare::MergeNotes, FAIL),
+            Frame::Must if fails => self.if_tracking(SlowOp::RaiseNotes, RAISE),
+            Frame::Attempt { .. } if fails => self.if_tracking(SlowOp::MergeNotes, FAIL),
             Frame::Attempt { handler, leaf, back } => self.recover(handler, leaf, back),
             Frame::Recovery { mut saved, .. } if fails => {
-                self.if_noting(Rare::DropNotes, RAISE)?;
-                self.perform(Rare::Reraise, &mut saved, RAISE)
+                self.if_tracking(SlowOp::DropNotes, RAISE)?;
+                self.perform(SlowOp::Reraise, &mut saved, RAISE)
             }
             Frame::Quiet | Frame::Named { .. } | Frame::Must | Frame::Recovery { .. } => {
-                self.if_noting(Rare::DropNotes, onward)
+                self.if_tracking(SlowOp::DropNotes, onward)
             }
             Frame::Locals(store) => {
                 self.state.store.current = store;
                 Ok(onward)
             }
-            Frame::Within { mut saved, .. } => self.perform(Rare::LeaveWindow, &mut saved, onward),
+            Frame::Within { mut saved, .. } => {
+                self.perform(SlowOp::LeaveWindow, &mut saved, onward)
+            }
             Frame::At { expected, mut saved } => {
-                self.if_noting(if fails { Rare::MergeNotes } else { Rare::DropNotes }, onward)?;
-                self.perform(Rare::JumpBack, &mut saved, onward)?;
+                self.if_tracking(
+                    if fails { SlowOp::MergeNotes } else { SlowOp::DropNotes },
+                    onward,
+                )?;
+                self.perform(SlowOp::JumpBack, &mut saved, onward)?;
                 Ok(if fails { self.note(expected, FAIL)? } else { RAISE })
             }
-            Frame::Watch { key, mut saved } => self.perform(Rare::Unwatch(key), &mut saved, onward),
+            Frame::Watch { key, mut saved } => {
+                self.perform(SlowOp::Unwatch(key), &mut saved, onward)
+            }
             _ => Ok(onward),
         }
     }
@@ -119,7 +126,7 @@ impl Baseline<'_> {
 
     /// Whether a `%commit` inside a choice keeps it from going back.
     fn is_cut_off(&self, back: Checkpoint) -> bool {
-        self.context.effects[self.stack.procedure.index()].settles
+        self.context.effects[self.stack.procedure.index()].can_cut
             && !self.state.is_inside_jump()
             && back.mark.pos < self.state.settled()
     }
@@ -130,14 +137,14 @@ impl Baseline<'_> {
         expected: Expected,
         then: Control,
     ) -> Result<Control, Stop> {
-        self.if_noting(Rare::DropNotes, then)?;
+        self.if_tracking(SlowOp::DropNotes, then)?;
         self.roll_back(back);
         Ok(self.note(expected, then)?)
     }
 
     fn name_notes(&mut self, name: Expected, start: Mark, then: Control) -> Result<Control, Stop> {
-        match self.context.noting {
-            true => self.perform(Rare::NameNotes(name), &mut [start.to_slot()], then),
+        match self.context.tracks_errors {
+            true => self.perform(SlowOp::NameNotes(name), &mut [start.to_slot()], then),
             false => Ok(then),
         }
     }
@@ -149,32 +156,34 @@ impl Baseline<'_> {
         leaf: Option<Tag>,
         back: Checkpoint,
     ) -> Result<Control, Stop> {
-        if !self.context.noting {
-            return Ok(Control::Halt(Ending::NeedsNotes));
+        if !self.context.tracks_errors {
+            return Ok(Control::Halt(Ending::NeedsErrorTracking));
         }
         let mut saved = [back.mark.to_slot(), back.store.0.into(), 0];
-        self.holds(Rare::DropNotes, &mut [])?;
-        self.holds(Rare::BeginRecovery, &mut saved)?;
+        self.holds(SlowOp::DropNotes, &mut [])?;
+        self.holds(SlowOp::BeginRecovery, &mut saved)?;
         self.open_apart(Frame::Recovery { leaf, saved }, Control::Execute(handler))
     }
 
     /// Stores a procedure's result in the memo, or runs it again with a longer seed.
-    fn resume_managed(&mut self, edge: Edge) -> Result<Control, Stop> {
-        let Left::Done(edge) = self.state.leave(&self.context, edge)? else { return Ok(START) };
+    fn resume_managed(&mut self, outcome: Outcome) -> Result<Control, Stop> {
+        let Left::Done(outcome) = self.state.leave(&self.context, outcome)? else {
+            return Ok(START);
+        };
         self.stack.frames.pop();
-        Ok(Control::Unwind(edge))
+        Ok(Control::Unwind(outcome))
     }
 
     /// Lets a general match go on until it ends, or needs the result of a plain procedure.
-    fn resume_general(&mut self, edge: Edge) -> Result<Control, Stop> {
-        match self.state.resume_general(&self.context, edge)? {
+    fn resume_general(&mut self, outcome: Outcome) -> Result<Control, Stop> {
+        match self.state.resume_general(&self.context, outcome)? {
             Request::Run(procedure) => {
                 self.stack.procedure = procedure;
                 Ok(START)
             }
-            Request::Done(edge) => {
+            Request::Done(outcome) => {
                 self.stack.frames.pop();
-                Ok(Control::Unwind(edge))
+                Ok(Control::Unwind(outcome))
             }
         }
     }

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter, Write};
 
 use super::{ByteSet, Instr, Memoize, Module, NumberForm, Operand, Piece, Recursion, Shape, Tag};
 use super::{GeneralRule, Guard, Move, Nesting, Symbol, When};
-use crate::RuleId;
+use crate::base::RuleId;
 
 /// Longer names and literals are cut, so that a listing stays linear in the module's size.
 const MAX_SHOWN: usize = 60;

@@ -2,7 +2,7 @@
 
 use super::wire::{Reader, Wire};
 use super::{MAX_FILE_SIZE, Module};
-use crate::LoadError;
+use crate::base::LoadError;
 
 /// The high bit and the line ends show up a transfer that took the file for text.
 pub const MAGIC: [u8; 8] = *b"\x89PEGC\r\n\n";

@@ -1,7 +1,7 @@
 //! General rules: a network of automata whose moves call one another or plain procedures.
 
 use super::{Expected, GeneralId, Label, ProcId, SetId, Tag};
-use crate::RuleId;
+use crate::base::RuleId;
 
 /// All of a module's general rules.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use super::{
     AutomatonId, ClassId, Expected, FoldedId, GoalId, HostId, Label, LiteralId, NameSetId, ProcId,
     SetId, Tag, TemplateId, VariableId,
 };
-use crate::{LoadError, RuleId};
+use crate::base::{LoadError, RuleId};
 
 /// Declares [`Instr`], with its encoding and a visitor of its operands.
 macro_rules! instructions {

@@ -5,16 +5,15 @@
 
 #![allow(missing_docs, reason = "docs/bytecode.md is the reference")]
 
-mod byte_set;
 mod disasm;
 mod file;
 mod general;
 mod instr;
 mod tables;
+mod tag;
 mod wire;
 
-pub use crate::tape::{Shape, Tag};
-pub use byte_set::ByteSet;
+pub use crate::util::ByteSet;
 pub(crate) use disasm::Listing;
 pub use file::{FORMAT_VERSION, MAGIC, repair_checksum};
 pub use general::{
@@ -23,8 +22,9 @@ pub use general::{
 pub(crate) use instr::Operand;
 pub use instr::{Arm, Instr, NumberForm, Site, StackRange};
 pub use tables::{Automaton, CharClass, Expectation, Piece};
+pub use tag::{Shape, Tag};
 
-use crate::{LoadError, Program, RuleId};
+use crate::base::RuleId;
 
 /// The most instructions in a module.
 pub const MAX_INSTRUCTIONS: usize = 1_000_000;
@@ -194,22 +194,6 @@ impl Recursion {
 }
 
 impl Module {
-    /// The only way to make a [`Program`].
-    pub fn verify(self) -> Result<Program, LoadError> {
-        self.verify_within(RemainingBudget { fuel: u64::MAX, memory: u64::MAX })
-    }
-
-    /// Makes a program that may spend this much more on faster code.
-    pub fn verify_within(self, remaining: RemainingBudget) -> Result<Program, LoadError> {
-        crate::verify::verify(&self)?;
-        Ok(Program::from_verified(self, remaining))
-    }
-
-    /// The module inside a program.
-    pub fn of(program: &Program) -> &Self {
-        program.module()
-    }
-
     pub fn instruction_count(&self) -> usize {
         let plain: usize = self.procedures.iter().map(|procedure| procedure.code.len()).sum();
         plain + self.general.size()

@@ -5,7 +5,7 @@ use super::{
     GeneralState, Goal, Guard, Memoize, Move, Nesting, Network, NumberForm, Piece, Procedure,
     Recursion, Site, StackRange, Symbol, Tag, When,
 };
-use crate::{LoadError, RuleId};
+use crate::base::{LoadError, RuleId};
 
 /// How much memory the lists of one file may take once read. A few bytes of file can stand for a
 /// much larger value, so the file's size alone is too loose a bound.
@@ -92,7 +92,7 @@ macro_rules! record {
             #[inline]
             fn read(
                 reader: &mut $crate::bytecode::wire::Reader<'_>,
-            ) -> Result<Self, $crate::LoadError> {
+            ) -> Result<Self, $crate::base::LoadError> {
                 Ok(Self { $($field: $crate::bytecode::wire::Wire::read(reader)?),* })
             }
         }

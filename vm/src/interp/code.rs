@@ -7,11 +7,11 @@
 use std::sync::Arc;
 
 use super::Driver;
-use super::scan::Table;
 use super::traces::Opcode;
 use crate::bytecode::ProcId;
-use crate::graph::{Edge, Graph, Pc, Rare, Slot};
-use crate::run::Memoizing;
+use crate::cfg::{Graph, Pc, Slot, SlowOp};
+use crate::runtime::{Memoizing, Outcome};
+use crate::util::scan::Table;
 
 #[derive(Default)]
 pub(crate) struct Code {
@@ -21,7 +21,7 @@ pub(crate) struct Code {
     /// Each switch's targets: the default, then the arms.
     pub(super) targets: Vec<StepId>,
     /// The operands of `Kind::Rare` steps.
-    pub(super) rares: Vec<Rare>,
+    pub(super) rares: Vec<SlowOp>,
     /// One for each literal of the module.
     pub(super) words: Vec<Word>,
     /// For each operation that something jumps to, its trace.
@@ -70,7 +70,7 @@ pub(super) enum Origin {
     /// Stands where a call would, under the activations that the driver starts.
     Caller,
     /// Where such an activation returns to by each edge.
-    Landing(Driver, Edge),
+    Landing(Driver, Outcome),
 }
 
 impl StepId {

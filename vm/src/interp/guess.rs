@@ -2,8 +2,10 @@
 //!
 //! Traces follow the guesses. A wrong one costs a dispatch, and changes nothing else.
 
-use crate::bytecode::{ByteSet, Module, SetId};
-use crate::graph::{Action, Edge, Graph, Op, Pc, Rare, first_bytes};
+use crate::bytecode::{Module, SetId};
+use crate::cfg::{Action, Graph, Op, Pc, SlowOp, first_bytes};
+use crate::runtime::Outcome;
+use crate::util::ByteSet;
 
 /// An optional test of at least this many bytes is taken to pass.
 const BROAD: usize = 8;
@@ -11,24 +13,25 @@ const BROAD: usize = 8;
 /// How far to look for a failure. In a stream, the notes that were put off come before it.
 const SIGHT: usize = 24;
 
-/// For each operation. Only a test of a byte or a literal may get [`Edge::Exit`].
-pub(super) fn likely_edges(module: &Module, graph: &Graph) -> Vec<Edge> {
+/// For each operation. Only a test of a byte or a literal may get [`Outcome::Fail`].
+pub(super) fn likely_edges(module: &Module, graph: &Graph) -> Vec<Outcome> {
     // `set* (rest set*)*` has two spans that lead to the test for `rest`.
     let mut spans_before: Vec<(Option<SetId>, bool)> = vec![(None, false); graph.ops.len()];
     for op in &graph.ops {
         if let Action::Span(set) = op.action {
-            let (earlier, repeated) = &mut spans_before[op.to(Edge::Next).0 as usize];
+            let (earlier, repeated) = &mut spans_before[op.to(Outcome::Success).0 as usize];
             *repeated |= earlier.replace(set) == Some(set);
         }
     }
     let guesser = Guesser { module, graph };
     let guess = |(op, (_, ends_span)): (&Op, (_, bool))| match op.action {
         Action::Byte(_) | Action::Set(_) | Action::Test(_) | Action::Literal(_)
-            if op.to(Edge::Next) != op.to(Edge::Exit) && !guesser.passes(op, ends_span) =>
+            if op.to(Outcome::Success) != op.to(Outcome::Fail)
+                && !guesser.passes(op, ends_span) =>
         {
-            Edge::Exit
+            Outcome::Fail
         }
-        _ => Edge::Next,
+        _ => Outcome::Success,
     };
     graph.ops.iter().zip(spans_before).map(guess).collect()
 }
@@ -43,8 +46,8 @@ impl Guesser<'_> {
         let is_broad = || first_bytes(self.module, test.action).len() >= BROAD;
         match test.action {
             _ if self.is_beyond_ascii(test) => false,
-            Action::Test(_) if self.gives_up(test.to(Edge::Next)) => false,
-            _ if self.gives_up(test.to(Edge::Exit)) => true,
+            Action::Test(_) if self.gives_up(test.to(Outcome::Success)) => false,
+            _ if self.gives_up(test.to(Outcome::Fail)) => true,
             Action::Byte(_) => true,
             Action::Test(_) => !ends_span && is_broad(),
             Action::Set(_) => is_broad(),
@@ -57,7 +60,7 @@ impl Guesser<'_> {
     }
 
     fn opens_notes(&self, pc: Pc) -> bool {
-        matches!(self.graph.op(pc).action, Action::Rare(_, Rare::OpenNotes))
+        matches!(self.graph.op(pc).action, Action::SlowOp(_, SlowOp::OpenNotes))
     }
 
     /// Whether the way from here is to fail, raise an error or go back.
@@ -65,16 +68,18 @@ impl Guesser<'_> {
         for _ in 0..SIGHT {
             let op = self.graph.op(pc);
             pc = match op.action {
-                Action::Leave(edge) => return edge != Edge::Next,
+                Action::Leave(edge) => return edge != Outcome::Success,
                 Action::Restore(_) | Action::End(_) => return true,
-                Action::RestoreStore(_) | Action::Note(_) => op.to(Edge::Next),
-                Action::Rare(_, Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes)
-                | Action::Rare(_, Rare::NameNotes(_)) => op.to(Edge::Next),
-                Action::Save(_) | Action::Assign(..) if self.opens_notes(op.to(Edge::Next)) => {
-                    op.to(Edge::Next)
+                Action::RestoreStore(_) | Action::Note(_) => op.to(Outcome::Success),
+                Action::SlowOp(_, SlowOp::OpenNotes | SlowOp::MergeNotes | SlowOp::DropNotes)
+                | Action::SlowOp(_, SlowOp::NameNotes(_)) => op.to(Outcome::Success),
+                Action::Save(_) | Action::Assign(..)
+                    if self.opens_notes(op.to(Outcome::Success)) =>
+                {
+                    op.to(Outcome::Success)
                 }
-                Action::Rare(_, Rare::RaiseNotes | Rare::Raise(_)) => return true,
-                _ if self.is_beyond_ascii(op) => op.to(Edge::Exit),
+                Action::SlowOp(_, SlowOp::RaiseNotes | SlowOp::Raise(_)) => return true,
+                _ if self.is_beyond_ascii(op) => op.to(Outcome::Fail),
                 _ => return false,
             };
         }

@@ -4,16 +4,16 @@
 
 use super::Stack;
 use super::code::{Code, Step, StepId};
-use super::scan::Scanner;
 use super::steps::{self, Flow, Registers};
 use super::traces::{MAX_TRACE, Opcode, with_traces};
-use crate::run::{Context, State};
+use crate::runtime::{Context, State};
+use crate::util::scan::Scanner;
 
 /// Why the loop stopped, before the step at `Stack::step`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Pause {
     OutOfFuel,
-    Starved,
+    NeedsInput,
     /// The step is one for the driver, or needs memory.
     Slow,
     /// The step gave `Stack::stop`.
@@ -28,10 +28,10 @@ pub(super) fn run(
     stack: &mut Stack,
 ) -> Pause {
     #[cfg(target_arch = "x86_64")]
-    if let Some(scanner) = super::scan::Vector::detect() {
+    if let Some(scanner) = crate::util::scan::Vector::detect() {
         #[target_feature(enable = "ssse3")]
         fn with_ssse3(
-            scanner: super::scan::Vector,
+            scanner: crate::util::scan::Vector,
             code: &Code,
             context: &Context<'_>,
             state: &mut State,
@@ -43,7 +43,7 @@ pub(super) fn run(
         return unsafe { with_ssse3(scanner, code, context, state, stack) };
     }
     #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
-    if let Some(scanner) = super::scan::Vector::detect() {
+    if let Some(scanner) = crate::util::scan::Vector::detect() {
         return run_fused(scanner, code, context, state, stack);
     }
     run_scalar(code, context, state, stack)
@@ -51,7 +51,7 @@ pub(super) fn run(
 
 #[inline(never)]
 fn run_scalar(code: &Code, context: &Context<'_>, state: &mut State, stack: &mut Stack) -> Pause {
-    run_singly(super::scan::Scalar, code, context, state, stack)
+    run_singly(crate::util::scan::Scalar, code, context, state, stack)
 }
 
 /// Defines a loop that dispatches on the opcode, and runs the given steps for each.

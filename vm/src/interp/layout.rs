@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::Driver;
 use super::code::{Code, Origin, Step, StepId, Turn, Word};
 use super::guess::likely_edges;
-use super::scan::Table;
 use super::steps::Kind;
 use super::traces::{MAX_TRACE, Opcode};
-use crate::bytecode::{ByteSet, Module};
-use crate::graph::{
-    Abandoned, Action, Edge, Effects, Graph, Op, Pc, Quota, Rare, Slot, first_bytes,
-};
-use crate::run::Memoizing;
+use crate::analysis::Effects;
+use crate::bytecode::Module;
+use crate::cfg::{Abandoned, Action, Graph, Op, Pc, Quota, Slot, SlowOp, first_bytes};
+use crate::runtime::{Memoizing, Outcome};
+use crate::util::ByteSet;
+use crate::util::scan::Table;
 
 /// What these come to in a [`Quota`]: three times what the code keeps of them, or more.
 const OP_BYTES: usize = 32;
@@ -47,8 +47,8 @@ impl Code {
         };
         for &driver in Driver::ALL {
             let caller = layout.add(Opcode::Slow, Origin::Caller);
-            caller.exit = StepId(driver.caller().0 + 1 + Edge::Exit as u32);
-            for edge in [Edge::Next, Edge::Exit, Edge::Raise] {
+            caller.exit = StepId(driver.caller().0 + 1 + Outcome::Fail as u32);
+            for edge in [Outcome::Success, Outcome::Fail, Outcome::Raise] {
                 layout.add(Opcode::Slow, Origin::Landing(driver, edge));
             }
         }
@@ -71,7 +71,7 @@ struct Layout<'a> {
     effects: &'a [Effects],
     graph: &'a Graph,
     /// For each operation, the edge that its traces follow.
-    likely: Vec<Edge>,
+    likely: Vec<Outcome>,
     code: Code,
     wanted: Vec<Target>,
     /// Fields of steps that must lead somewhere.
@@ -132,7 +132,7 @@ impl Layout<'_> {
         self.calls[pc.0 as usize] = Some(StepId(self.code.steps.len() as u32));
         self.add_op(Opcode::Slow, Kind::Slow, pc);
         self.want(Field::Operand, Target::Trace(self.onward(pc)));
-        self.place_trace(op.to(Edge::Next));
+        self.place_trace(op.to(Outcome::Success));
     }
 
     /// Where a trace goes from an operation.
@@ -149,7 +149,7 @@ impl Layout<'_> {
 
     fn add_op(&mut self, opcode: Opcode, kind: Kind, pc: Pc) {
         let op = self.graph.op(pc);
-        let is_inverted = self.likely[pc.0 as usize] == Edge::Exit;
+        let is_inverted = self.likely[pc.0 as usize] == Outcome::Fail;
         let consumes = matches!(op.action, Action::Byte(_) | Action::Set(_));
         let turn = Turn {
             is_inverted,
@@ -161,7 +161,9 @@ impl Layout<'_> {
             Action::Set(set) | Action::Test(set) | Action::Span(set) => {
                 Some((self.set_table(256 + set.index(), op, is_inverted), 0))
             }
-            Action::Switch(switch) => Some(self.switch_table(switch as usize, op.to(Edge::Exit))),
+            Action::Switch(switch) => {
+                Some(self.switch_table(switch as usize, op.to(Outcome::Fail)))
+            }
             _ => None,
         };
         let (slot, operand) = self.operands(op.action);
@@ -178,12 +180,12 @@ impl Layout<'_> {
             _ if kind == Kind::Enter => self.want(Field::Exit, Target::Call(pc)),
             Action::Leave(_) | Action::End(_) => {}
             _ => {
-                let exit = op.to(if is_inverted { Edge::Next } else { Edge::Exit });
+                let exit = op.to(if is_inverted { Outcome::Success } else { Outcome::Fail });
                 if kind.can_exit() {
                     self.want(Field::Exit, Target::Trace(exit));
                 }
                 if kind == Kind::Slow {
-                    self.wanted.push(Target::Trace(op.to(Edge::Raise)));
+                    self.wanted.push(Target::Trace(op.to(Outcome::Raise)));
                 }
             }
         }
@@ -199,8 +201,8 @@ impl Layout<'_> {
             Action::Save(slot) | Action::Restore(slot) | Action::Moved(slot) => (slot, 0),
             Action::SaveStore(slot) | Action::RestoreStore(slot) | Action::Close(slot) => (slot, 0),
             Action::Countdown(slot) | Action::Call(_, slot) => (slot, 0),
-            Action::Rare(_, Rare::Match(automaton)) => (Slot(0), automaton.0),
-            Action::Rare(slot, rare) => {
+            Action::SlowOp(_, SlowOp::Match(automaton)) => (Slot(0), automaton.0),
+            Action::SlowOp(slot, rare) => {
                 self.code.rares.push(rare);
                 (slot, self.code.rares.len() as u32 - 1)
             }
@@ -273,7 +275,9 @@ impl Layout<'_> {
 fn kind_of(op: &Op) -> Kind {
     match op.action {
         Action::Goto => Kind::Jump,
-        Action::Byte(_) | Action::Set(_) if op.to(Edge::Next) == op.to(Edge::Exit) => Kind::Maybe,
+        Action::Byte(_) | Action::Set(_) if op.to(Outcome::Success) == op.to(Outcome::Fail) => {
+            Kind::Maybe
+        }
         Action::Byte(_) | Action::Set(_) | Action::Test(_) => Kind::Check,
         Action::Literal(_) => Kind::Literal,
         Action::Span(_) => Kind::Span,
@@ -292,20 +296,33 @@ fn kind_of(op: &Op) -> Kind {
         Action::Exceeds(..) => Kind::Exceeds,
         Action::Note(_) => Kind::Note,
         Action::Call(..) => Kind::Enter,
-        Action::Leave(Edge::Next) => Kind::Return,
-        Action::Leave(Edge::Exit) => Kind::Fail,
-        Action::Rare(_, Rare::Match(_)) => Kind::Match,
-        Action::Rare(_, Rare::OpenNotes) => Kind::OpenNotes,
-        Action::Rare(_, Rare::MergeNotes | Rare::DropNotes | Rare::NameNotes(_)) => {
+        Action::Leave(Outcome::Success) => Kind::Return,
+        Action::Leave(Outcome::Fail) => Kind::Fail,
+        Action::SlowOp(_, SlowOp::Match(_)) => Kind::Match,
+        Action::SlowOp(_, SlowOp::OpenNotes) => Kind::OpenNotes,
+        Action::SlowOp(_, SlowOp::MergeNotes | SlowOp::DropNotes | SlowOp::NameNotes(_)) => {
             Kind::CloseNotes
         }
-        Action::Rare(_, Rare::Class(_) | Rare::Folded(_) | Rare::Variable(_) | Rare::Peek)
-        | Action::Rare(_, Rare::Bind { .. } | Rare::EndLocals | Rare::Push | Rare::Drop)
-        | Action::Rare(_, Rare::Declare(_) | Rare::Declared(_) | Rare::Number(_) | Rare::Take(_))
-        | Action::Rare(_, Rare::AtStart | Rare::PushText(_) | Rare::PeekRange(_) | Rare::DropAll)
-        | Action::Rare(_, Rare::Behind(_) | Rare::GiveBack | Rare::Bid(_) | Rare::Won(_)) => {
-            Kind::Rare
-        }
-        Action::Leave(Edge::Raise) | Action::End(_) | Action::Rare(..) => Kind::Slow,
+        Action::SlowOp(
+            _,
+            SlowOp::Class(_) | SlowOp::Folded(_) | SlowOp::Variable(_) | SlowOp::Peek,
+        )
+        | Action::SlowOp(
+            _,
+            SlowOp::Bind { .. } | SlowOp::EndLocals | SlowOp::Push | SlowOp::Drop,
+        )
+        | Action::SlowOp(
+            _,
+            SlowOp::Declare(_) | SlowOp::Declared(_) | SlowOp::Number(_) | SlowOp::Take(_),
+        )
+        | Action::SlowOp(
+            _,
+            SlowOp::AtStart | SlowOp::PushText(_) | SlowOp::PeekRange(_) | SlowOp::DropAll,
+        )
+        | Action::SlowOp(
+            _,
+            SlowOp::Behind(_) | SlowOp::GiveBack | SlowOp::Bid(_) | SlowOp::Won(_),
+        ) => Kind::SlowOp,
+        Action::Leave(Outcome::Raise) | Action::End(_) | Action::SlowOp(..) => Kind::Slow,
     }
 }

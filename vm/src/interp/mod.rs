@@ -4,23 +4,33 @@
 
 mod code;
 mod guess;
-pub(crate) mod held;
 mod hot;
 mod layout;
-pub(crate) mod scan;
+pub(crate) mod retained;
 mod steps;
+mod stream_image;
 mod traces;
 
 pub(crate) use code::Code;
+pub(crate) use stream_image::StreamImage;
 
 use code::{Origin, StepId};
 use hot::Pause;
 
-use crate::LimitError;
+use crate::base::LimitError;
 use crate::bytecode::ProcId;
-use crate::graph::{Action, Edge, Ending, Graph, Op, Rare, Slot};
-use crate::run::general::Request;
-use crate::run::{Allowance, Context, Entered, Left, Mark, ReusableVec, State, Stop};
+use crate::cfg::{Action, Graph, Op, Slot, SlowOp};
+use crate::runtime::gll::Request;
+use crate::runtime::{
+    Allowance, Context, Ending, Entered, Left, Mark, Outcome, ReusableVec, State, Stop,
+};
+
+/// One layout, ready to run.
+#[derive(Clone, Copy)]
+pub(crate) struct Image<'p> {
+    pub graph: &'p Graph,
+    pub code: &'p Code,
+}
 
 /// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
 #[derive(Default)]
@@ -32,7 +42,7 @@ pub(crate) struct Stack {
     headroom: usize,
     step: StepId,
     stop: Option<Stop>,
-    gate: held::Gate,
+    gate: retained::Gate,
 }
 
 /// The step after the call in its low 32 bits, then 16 for how far back the caller's frame is.
@@ -72,7 +82,7 @@ enum Driver {
 impl Driver {
     const ALL: &[Self] = &[Self::Root, Self::Managed, Self::General];
 
-    /// The step that stands for its call. The landings follow in the order of [`Edge`].
+    /// The step that stands for its call. The landings follow in the order of [`Outcome`].
     fn caller(self) -> StepId {
         StepId(self as u32 * 4)
     }
@@ -85,7 +95,7 @@ impl Stack {
 
     /// The memory that the run has paid for.
     pub fn bytes(&self) -> usize {
-        crate::run::bytes_of(&self.words)
+        crate::runtime::bytes_of(&self.words)
     }
 }
 
@@ -122,12 +132,12 @@ impl Interpreter<'_> {
     #[inline]
     fn attend(&mut self, pause: Pause) -> Result<Option<Ending>, Stop> {
         match pause {
-            Pause::Starved => return Err(Stop::Starved),
+            Pause::NeedsInput => return Err(Stop::NeedsInput),
             Pause::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
             Pause::OutOfFuel => {}
             Pause::Slow => match self.code.origins[self.stack.step.index()] {
                 Origin::Op(pc) => return self.slow_step(self.graph.op(pc)),
-                Origin::Landing(Driver::Root, edge) => return Ok(Some(Ending::Left(edge))),
+                Origin::Landing(Driver::Root, edge) => return Ok(Some(Ending::Returned(edge))),
                 Origin::Landing(Driver::Managed, edge) => self.leave_managed(edge)?,
                 Origin::Landing(Driver::General, edge) => self.resume_general(edge)?,
                 Origin::Caller => unreachable!("nothing jumps to it"),
@@ -145,11 +155,11 @@ impl Interpreter<'_> {
                 return Ok(state.reserve_tape(1).map(|()| None)?);
             }
             Action::Note(expected) => {
-                state.notes.add(state.pos, expected, &mut state.budget)?;
+                state.failures.add(state.pos, expected, &mut state.budget)?;
                 self.stack.step = step.next;
             }
             // Like a managed call, it has an activation with no slots.
-            Action::Rare(slots, Rare::General(goal)) => {
+            Action::SlowOp(slots, SlowOp::General(goal)) => {
                 if !state.general.is_active() && self.stack.gate.stops() {
                     return Err(Stop::Suspended);
                 }
@@ -157,12 +167,12 @@ impl Interpreter<'_> {
                 self.push(at, slots)?;
                 self.stack.step = StepId(Driver::General.caller().0 + 1);
             }
-            Action::Rare(slot, rare) => {
+            Action::SlowOp(slot, rare) => {
                 let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
                 self.stack.step = match state.rare(&self.context, rare, slots)? {
-                    Edge::Next => step.next,
-                    Edge::Exit => step.exit,
-                    Edge::Raise => self.code.head(op.to(Edge::Raise)),
+                    Outcome::Success => step.next,
+                    Outcome::Fail => step.exit,
+                    Outcome::Raise => self.code.head(op.to(Outcome::Raise)),
                 };
             }
             Action::Call(callee, slots) => {
@@ -192,7 +202,7 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn leave_managed(&mut self, edge: Edge) -> Result<(), LimitError> {
+    fn leave_managed(&mut self, edge: Outcome) -> Result<(), LimitError> {
         match self.state.leave(&self.context, edge)? {
             Left::Done(edge) => self.leave(edge),
             Left::RunAgain => {
@@ -204,7 +214,7 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn resume_general(&mut self, edge: Edge) -> Result<(), Stop> {
+    fn resume_general(&mut self, edge: Outcome) -> Result<(), Stop> {
         match self.state.resume_general(&self.context, edge)? {
             Request::Run(procedure) => {
                 self.push(Driver::General.caller(), Slot(0))?;
@@ -213,7 +223,7 @@ impl Interpreter<'_> {
             Request::Done(edge) => {
                 let call = ReturnWord(self.stack.words[self.stack.frame - 1]).call();
                 self.leave(edge);
-                if edge == Edge::Next {
+                if edge == Outcome::Success {
                     self.stack.step = self.code.steps[call.index()].next;
                 }
             }
@@ -238,14 +248,14 @@ impl Interpreter<'_> {
     }
 
     /// Ends the current activation, and takes this edge of its call.
-    fn leave(&mut self, edge: Edge) {
+    fn leave(&mut self, edge: Outcome) {
         let word = ReturnWord(self.stack.words[self.stack.frame - 1]);
         self.stack.frame -= word.distance();
         self.stack.step = match (edge, self.code.origins[word.call().index()]) {
-            (Edge::Next, _) => word.after_call(),
-            (Edge::Exit, _) => self.code.steps[word.call().index()].exit,
-            (Edge::Raise, Origin::Op(pc)) => self.code.head(self.graph.op(pc).to(edge)),
-            (Edge::Raise, _) => StepId(word.after_call().0 + edge as u32),
+            (Outcome::Success, _) => word.after_call(),
+            (Outcome::Fail, _) => self.code.steps[word.call().index()].exit,
+            (Outcome::Raise, Origin::Op(pc)) => self.code.head(self.graph.op(pc).to(edge)),
+            (Outcome::Raise, _) => StepId(word.after_call().0 + edge as u32),
         };
     }
 

@@ -4,12 +4,12 @@ use std::mem::ManuallyDrop;
 
 use super::code::{Code, Step, StepId, Word};
 use super::hot::Pause;
-use super::scan::Scanner;
 use super::{ReturnWord, Stack};
+use crate::base::InputEnd;
 use crate::bytecode::{Automaton, Expected, Shape, Tag};
-use crate::graph::Edge;
-use crate::run::{Context, InputEnd, Mark, ReusableVec, State, Stop, Version};
-use crate::tape::Entry;
+use crate::runtime::tape::Entry;
+use crate::runtime::{Context, Mark, Outcome, ReusableVec, State, Stop, Version};
+use crate::util::scan::Scanner;
 
 pub(super) enum Flow {
     Next,
@@ -61,13 +61,13 @@ kinds! { |r, step|
         exit_unless(*counter != 0, step)
     },
     Exceeds => exit_unless(*r.slot(step) > step.operand.into(), step),
-    Note => match r.state.notes.try_add(r.pos as u32, Expected(step.operand)) {
+    Note => match r.state.failures.try_add(r.pos as u32, Expected(step.operand)) {
         true => Flow::Next,
         false => Flow::Pause(Pause::Slow),
     },
-    OpenNotes => if r.state.notes.try_open() { Flow::Next } else { r.rare(step) },
-    CloseNotes => if r.state.notes.try_close() { Flow::Next } else { r.rare(step) },
-    Rare => r.rare(step),
+    OpenNotes => if r.state.failures.try_open() { Flow::Next } else { r.rare(step) },
+    CloseNotes => if r.state.failures.try_close() { Flow::Next } else { r.rare(step) },
+    SlowOp => r.rare(step),
     Enter => r.enter(step),
     Return => Flow::Jump(r.pop()),
     Fail => Flow::Jump(r.code.steps[r.pop().index() - 1].exit),
@@ -80,7 +80,7 @@ impl Kind {
     pub fn can_exit(self) -> bool {
         use Kind as K;
         matches!(self, K::Check | K::Literal | K::Match | K::AtEnd | K::Moved | K::Countdown)
-            || matches!(self, K::Exceeds | K::Rare | K::Slow)
+            || matches!(self, K::Exceeds | K::SlowOp | K::Slow)
     }
 }
 
@@ -204,7 +204,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     #[inline(always)]
     fn at_end(&self, otherwise: Flow) -> Flow {
         std::hint::cold_path();
-        if self.end == InputEnd::Open { Flow::Pause(Pause::Starved) } else { otherwise }
+        if self.end == InputEnd::Open { Flow::Pause(Pause::NeedsInput) } else { otherwise }
     }
 
     #[inline(always)]
@@ -260,7 +260,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
         let edge = run_rare(state, self.context, self.code, step.operand, slots, self.stop);
         std::mem::swap(&mut state.tape, &mut self.tape);
         (self.pos, self.fuel) = (state.pos as usize, state.budget.fuel);
-        edge.map_or(Flow::Pause(Pause::Stopped), |edge| exit_unless(edge == Edge::Next, step))
+        edge.map_or(Flow::Pause(Pause::Stopped), |edge| exit_unless(edge == Outcome::Success, step))
     }
 
     #[inline(always)]
@@ -369,6 +369,6 @@ fn run_rare(
     rare: u32,
     slots: &mut [u64],
     stop: &mut Option<Stop>,
-) -> Option<Edge> {
+) -> Option<Outcome> {
     state.rare(context, code.rares[rare as usize], slots).map_err(|why| *stop = Some(why)).ok()
 }

@@ -5,8 +5,10 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Range;
 
-use crate::run::general::{Packed, Scripts};
-use crate::{Input, LimitError, Machine, ParseError, Program, Tree};
+use crate::base::{Input, LimitError};
+use crate::machine::Machine;
+use crate::program::{ParseError, Program, Tree};
+use crate::runtime::gll::{Packed, Scripts};
 
 /// Counting the lines in this many bytes takes about as long as a step of the machine.
 const COUNTED_BYTES_PER_FUEL: usize = 64;

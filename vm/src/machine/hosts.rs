@@ -4,15 +4,12 @@ use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
-pub use crate::run::host::{Cursor, Halt, Store};
-
-use super::valid::Valid;
 use super::{Machine, Settings};
+use crate::base::{InputEnd, SetupError, ValidPrefix};
 use crate::bytecode::Module;
-use crate::graph::Ending;
-use crate::run::host::{Bindings, Function, Options};
-use crate::run::{InputEnd, State};
-use crate::{ParseError, Program, SetupError};
+use crate::program::{ParseError, Program};
+use crate::runtime::host::{Bindings, Cursor, Function, Halt, Options, Store};
+use crate::runtime::{Ending, State};
 
 /// Empty until the first function is bound.
 #[derive(Clone, Default)]
@@ -66,8 +63,8 @@ impl Machine {
     #[inline]
     pub(super) fn with_hosts<T: From<Ending>>(
         &mut self,
-        valid: &mut Valid<'_>,
-        run: impl FnOnce(&mut Self, &mut Valid<'_>) -> Result<T, ParseError>,
+        valid: &mut ValidPrefix<'_>,
+        run: impl FnOnce(&mut Self, &mut ValidPrefix<'_>) -> Result<T, ParseError>,
     ) -> Result<T, ParseError> {
         // A function cannot pause while more of the input is checked.
         while self.settings.hosts.has_parsers() && valid.end == InputEnd::Open {
@@ -93,7 +90,7 @@ impl Settings {
     }
 
     /// A function with a cursor could read input that a stream has dropped.
-    pub(super) fn check_stream_hosts(&self, module: &Module) -> Result<(), SetupError> {
+    pub(crate) fn check_stream_hosts(&self, module: &Module) -> Result<(), SetupError> {
         let parser = self.hosts.0.as_deref().and_then(Bindings::first_parser);
         parser.map_or(Ok(()), |index| Err(SetupError::HostInStream(module.hosts[index].clone())))
     }

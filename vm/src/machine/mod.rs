@@ -2,24 +2,20 @@
 
 mod forest;
 mod hosts;
-mod options;
 mod parse;
-mod streams;
-mod valid;
 
 use std::borrow::Cow;
 use std::fmt;
 
 pub use forest::{Ambiguity, Count, Forest, Trees};
-pub use hosts::{Cursor, Halt, Store};
-pub use options::{CancelToken, Engine, Memo, Stats};
-pub(crate) use parse::{Compactor, Traced};
+pub(crate) use parse::{Attempt, Traced};
 
+use crate::analysis::Columns;
+use crate::base::{CancelToken, Engine, Input, Limits, Memo, SetupError, Stats};
 use crate::bytecode::{NameSetId, VariableId};
-use crate::graph::Columns;
-use crate::run::{Limits, Preset, State};
-use crate::runner::Stacks;
-use crate::{Input, ParseError, Program, SetupError, Tree};
+use crate::program::runner::Stacks;
+use crate::program::{ParseError, Program, Tree};
+use crate::runtime::{Preset, State};
 
 /// Parses with one program, under options and limits that last until they are changed.
 ///
@@ -27,26 +23,26 @@ use crate::{Input, ParseError, Program, SetupError, Tree};
 /// nothing but for large sets, pushed literals, `%error` messages and host functions. Nothing else
 /// carries over from one input to the next: it reaches a limit exactly when a fresh machine would.
 pub struct Machine {
-    program: Program,
-    settings: Settings,
-    state: State,
+    pub(crate) program: Program,
+    pub(crate) settings: Settings,
+    pub(crate) state: State,
     stacks: Stacks,
     engine_used: Engine,
     /// Of the run that stands for the latest parse, if that was not its last.
     earlier_stats: Option<Stats>,
     /// The native code that this parse or search has decided to run.
     #[cfg(feature = "native")]
-    chosen_code: Option<crate::native::Flavor>,
+    chosen_code: Option<crate::program::native_cache::CodeKey>,
 }
 
 #[derive(Clone, Debug, Default)]
-struct Settings {
+pub(crate) struct Settings {
     /// An index into the program's entries.
-    entry: usize,
+    pub entry: usize,
     prefix: bool,
     memo: Memo,
     engine: Engine,
-    limits: Limits,
+    pub limits: Limits,
     presets: Vec<Preset>,
     hosts: hosts::Bound,
     /// For the length of one `parse_all`.
@@ -192,6 +188,14 @@ impl Machine {
         let (mut tape, numbers) = (self.state.tape.take(), self.state.numbers.take());
         tape.shrink_to_fit();
         Tree::new(Cow::Owned(self.program.clone()), input, Cow::Owned(tape), Cow::Owned(numbers))
+    }
+}
+
+impl Program {
+    /// Parses a whole input from the start rule, with the default limits. A [`Machine`] has
+    /// options, and saves allocations over many parses.
+    pub fn parse<'a>(&self, input: impl Into<Input<'a>>) -> Result<Tree<'a>, ParseError> {
+        Machine::new(self).parse_once(input.into())
     }
 }
 

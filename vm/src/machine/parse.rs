@@ -1,24 +1,24 @@
 //! One parse of an input held in memory: a fast run, and after a failure a second that takes notes.
 
 mod attempt;
-mod compact;
 #[cfg(feature = "native")]
 mod engines;
 mod traced;
 
-pub(crate) use compact::Compactor;
+pub(crate) use attempt::Attempt;
 pub(crate) use traced::Traced;
 
-use super::valid::Valid;
 use super::{Engine, Machine, Memo, Settings};
+use crate::base::{Input, LimitError, SetupError, ValidPrefix};
 use crate::bytecode::{Alphabet, Module, ProcId, Shape, Tag};
-use crate::graph::{Edge, Ending, Variant};
-use crate::run::{Allowance, BrokenByte, Descriptions, Memoizing, Place, State, Stop, bytes_of};
-use crate::runner::Runner;
-use crate::tape::Entry;
-use crate::{
-    Input, LimitError, LineCounter, LineIndex, ParseError, Program, SetupError, SyntaxErrors,
+use crate::cfg::Variant;
+use crate::program::runner::Runner;
+use crate::program::{ParseError, Program, SyntaxErrors};
+use crate::runtime::tape::Entry;
+use crate::runtime::{
+    Allowance, BrokenByte, Descriptions, Ending, Memoizing, Outcome, Place, State, Stop, bytes_of,
 };
+use crate::util::{LineCounter, LineIndex};
 
 /// Positions are 32 bits, and a few past the end must fit.
 const MAX_INPUT: u64 = u32::MAX as u64 - 255;
@@ -26,7 +26,7 @@ const MAX_INPUT: u64 = u32::MAX as u64 - 255;
 /// The most that the tape and the stack may take up in a run that counts as small.
 const SMALL_RUN_BYTES: usize = 4 << 10;
 
-const MATCHED: Ending = Ending::Left(Edge::Next);
+const MATCHED: Ending = Ending::Returned(Outcome::Success);
 
 impl Machine {
     /// Leaves the finished tree on the tape, and hands the input back.
@@ -46,10 +46,11 @@ impl Machine {
         &mut self,
         input: &Input<'_>,
         offset: usize,
-        fast_run: impl FnOnce(&mut Self, &mut Valid<'_>) -> Result<Option<Ending>, ParseError>,
+        fast_run: impl FnOnce(&mut Self, &mut ValidPrefix<'_>) -> Result<Option<Ending>, ParseError>,
     ) -> Result<bool, ParseError> {
         self.prepare(input, offset)?;
-        let mut valid = Valid::new(input, self.program.module().alphabet, offset);
+        let mut valid =
+            ValidPrefix::new(input, self.program.module().alphabet == Alphabet::Text, offset);
         let start = offset as u32;
         let Some(mut ending) = self.with_hosts(&mut valid, fast_run)? else { return Ok(false) };
         if ending != MATCHED {
@@ -110,7 +111,7 @@ impl Machine {
     #[inline(always)]
     fn decide(
         &mut self,
-        valid: &mut Valid<'_>,
+        valid: &mut ValidPrefix<'_>,
         start: u32,
         length: usize,
     ) -> Result<Ending, ParseError> {
@@ -120,7 +121,7 @@ impl Machine {
     #[cfg(not(feature = "native"))]
     fn run_best_engine(
         &mut self,
-        valid: &mut Valid<'_>,
+        valid: &mut ValidPrefix<'_>,
         _start: u32,
         _length: usize,
     ) -> Result<Ending, ParseError> {
@@ -131,7 +132,7 @@ impl Machine {
         Ok(self.interpret_to_end(valid, false)?)
     }
 
-    pub(super) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
+    pub(crate) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
         (self.engine_used, self.earlier_stats) = (Engine::Interpreter, None);
         (self.state.memoizing, self.state.has_memoized) = (self.settings.first_memoizing(), false);
         self.state.broken = BrokenByte::default();
@@ -207,32 +208,37 @@ impl Machine {
         state.reserve_tape(1)
     }
 
-    fn interpret(&mut self, valid: &mut Valid<'_>, noting: bool) -> Result<Ending, ParseError> {
-        self.with_hosts(valid, |machine, valid| Ok(machine.interpret_to_end(valid, noting)?))
+    fn interpret(
+        &mut self,
+        valid: &mut ValidPrefix<'_>,
+        tracks_errors: bool,
+    ) -> Result<Ending, ParseError> {
+        self.with_hosts(valid, |machine, valid| Ok(machine.interpret_to_end(valid, tracks_errors)?))
     }
 
     fn interpret_to_end(
         &mut self,
-        valid: &mut Valid<'_>,
-        noting: bool,
+        valid: &mut ValidPrefix<'_>,
+        tracks_errors: bool,
     ) -> Result<Ending, LimitError> {
-        let ending = self.interpret_in_slices(valid, noting, |_, _, _| true)?;
+        let ending = self.interpret_in_slices(valid, tracks_errors, |_, _, _| true)?;
         Ok(ending.expect("it was never told to stop"))
     }
 
     /// Gives up unless `goes_on` holds after each slice of fuel.
     fn interpret_in_slices(
         &mut self,
-        valid: &mut Valid<'_>,
-        noting: bool,
+        valid: &mut ValidPrefix<'_>,
+        tracks_errors: bool,
         mut goes_on: impl FnMut(&Program, &Settings, &State) -> bool,
     ) -> Result<Option<Ending>, LimitError> {
         let (program, settings) = (&self.program, &self.settings);
-        let variant = Variant { main: settings.is_main(program.module()), noting };
+        let variant =
+            Variant { elides_choices: settings.elides_choices(program.module()), tracks_errors };
         self.state.budget.refill()?;
         let mut runner = Runner {
             image: program.image(variant, settings.limits.cancel.as_ref())?,
-            context: program.context(valid.bytes(), valid.end, noting),
+            context: program.context(valid.bytes(), valid.end, tracks_errors),
             state: &mut self.state,
             stacks: &mut self.stacks,
         };
@@ -245,7 +251,7 @@ impl Machine {
                     Ok(ending) => return Ok(ending),
                     Err(Stop::Limit(limit)) => return Err(limit),
                     Err(Stop::Suspended) => unreachable!("this is no trace or stream"),
-                    Err(Stop::Starved) => {
+                    Err(Stop::NeedsInput) => {
                         valid.extend();
                         (runner.context.input, runner.context.end) = (valid.bytes(), valid.end);
                     }
@@ -275,7 +281,7 @@ impl Machine {
     }
 
     fn fatal_error(&mut self, ending: Ending, input: &[u8]) -> Result<SyntaxErrors, LimitError> {
-        if ending == Ending::Left(Edge::Exit) {
+        if ending == Ending::Returned(Outcome::Fail) {
             self.state.raise_notes()?;
         }
         let report = self.state.fatal_report();
@@ -326,7 +332,7 @@ impl Settings {
         }
     }
 
-    pub(super) fn is_main(&self, module: &Module) -> bool {
+    pub(crate) fn elides_choices(&self, module: &Module) -> bool {
         // A function that calls a rule may go on with anything after it.
         self.entry == 0 && self.is_usual(module) && !self.hosts.has_parsers()
     }
@@ -337,7 +343,7 @@ impl Settings {
     }
 
     /// What a parse runs, one after the other.
-    pub(super) fn procedures(&self, module: &Module) -> impl Iterator<Item = ProcId> + use<> {
+    pub(crate) fn procedures(&self, module: &Module) -> impl Iterator<Item = ProcId> + use<> {
         let count = if self.prefix { 1 } else { 2 };
         [module.entries[self.entry].procedure, module.trailer].into_iter().take(count)
     }

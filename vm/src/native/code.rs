@@ -10,7 +10,7 @@ use cranelift_module::{Module, ModuleError, default_libcall_names};
 use super::runtime::Gate;
 use super::{Interruption, Run, Unavailable};
 use crate::bytecode::ProcId;
-use crate::graph::Ending;
+use crate::runtime::Ending;
 
 const ALIGNMENT: u64 = 64;
 

@@ -14,7 +14,7 @@ use super::emit::{self, Assembler, Constants};
 use super::glue::{self, Symbol, Symbols};
 use super::plan::Plan;
 use super::{Code, Unavailable};
-use crate::CancelToken;
+use crate::base::CancelToken;
 
 /// The largest frame of one function, which a deep parse may put past its share of the stack.
 const MAX_FRAME_BYTES: u32 = 8 << 10;
@@ -23,7 +23,7 @@ const COMPILER_STACK_BYTES: usize = 16 << 20;
 const FUNCTION_ALIGNMENT: u32 = 32;
 
 /// Works on a thread of its own, since Cranelift needs more stack than the caller's may have.
-pub(super) fn compile(plan: &Plan<'_>, cancel: Option<&CancelToken>) -> Result<Code, Unavailable> {
+pub(crate) fn compile(plan: &Plan<'_>, cancel: Option<&CancelToken>) -> Result<Code, Unavailable> {
     let work = || {
         let isa = host()?;
         let text = compile_text(&*isa, plan, cancel)?;

@@ -3,7 +3,6 @@
 //! Native code cannot pause. Where the interpreter would change course in place, it gives up with
 //! an [`Interruption`], and the machine starts the parse again.
 
-mod cache;
 mod code;
 mod compile;
 mod emit;
@@ -11,8 +10,9 @@ mod glue;
 mod plan;
 mod runtime;
 
-pub(crate) use cache::{Cache, Flavor, Work};
 pub(crate) use code::Code;
+pub(crate) use compile::compile;
+pub(crate) use plan::Plan;
 pub(crate) use runtime::{Interruption, Run};
 
 use thiserror::Error;

@@ -1,10 +1,10 @@
 //! What to compile, in which order, and whether it is within the limits.
 
-use super::{Flavor, Unavailable};
-use crate::Program;
+use super::Unavailable;
+use crate::analysis::Effects;
 use crate::bytecode::{Module, ProcId, RemainingBudget, Tag};
-use crate::graph::{Action, Edge, Graph, Op, Pc, Rare};
-use crate::run::{Limits, Memoizing};
+use crate::cfg::{Action, Graph, Op, Pc, SlowOp};
+use crate::runtime::{Memoizing, Outcome};
 
 /// Limits on weight, which is about one for each operation. They bound the time and memory that
 /// compiling takes.
@@ -21,10 +21,10 @@ const DOUBLING_WEIGHT: u64 = 4_000;
 /// Longer literals are compared by a helper.
 pub(super) const MAX_INLINE_LITERAL: usize = 32;
 
-pub(super) struct Plan<'a> {
+pub(crate) struct Plan<'a> {
     pub module: &'a Module,
     pub graph: &'a Graph,
-    pub procedures: Vec<Procedure>,
+    pub(super) procedures: Vec<Procedure>,
     /// By [`ProcId`]: whether calls go through `State::enter` and `State::leave`.
     pub managed: Vec<bool>,
     /// By [`ProcId`]: whether it, or any that it calls, uses the tape.
@@ -32,9 +32,9 @@ pub(super) struct Plan<'a> {
     /// Whether any call is managed, so that the memo needs to know the oldest frame.
     pub tracks_frames: bool,
     /// By [`Pc`].
-    pub places: Vec<Place>,
+    pub(super) places: Vec<Place>,
     /// By scope.
-    pub traits: Vec<Traits>,
+    pub(super) traits: Vec<Traits>,
     /// In proportion to the time that compiling will take.
     pub effort: u64,
     remaining: RemainingBudget,
@@ -69,10 +69,12 @@ pub(super) struct Traits {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(program: &'a Program, flavor: Flavor, limits: &Limits) -> Result<Self, Unavailable> {
-        let image = program.image(flavor.variant(), limits.cancel.as_ref());
-        let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
-        let (module, graph) = (program.module(), image.graph);
+    pub fn new(
+        (module, effects): (&'a Module, &[Effects]),
+        graph: &'a Graph,
+        memoizing: Memoizing,
+        remaining: RemainingBudget,
+    ) -> Result<Self, Unavailable> {
         if graph.has_general_rules {
             return Err(Unavailable::GeneralRules);
         }
@@ -82,7 +84,7 @@ impl<'a> Plan<'a> {
         let ids = (0..module.procedures.len() as u32).map(ProcId);
         let is_managed = |id: ProcId| {
             graph.starts[id.index()].is_some()
-                && flavor.memoizing >= Memoizing::needed_for(module, program.effects(), id)
+                && memoizing >= Memoizing::needed_for(module, effects, id)
         };
         let managed: Vec<_> = ids.clone().map(is_managed).collect();
         let mut plan = Self {
@@ -95,7 +97,7 @@ impl<'a> Plan<'a> {
             places: vec![Place::default(); graph.ops.len()],
             traits: vec![Traits::default(); graph.scopes.len()],
             effort: 0,
-            remaining: program.layouts().remaining,
+            remaining,
         };
         for id in ids {
             graph.starts[id.index()].map_or(Ok(()), |start| plan.add(id, start))?;
@@ -109,11 +111,11 @@ impl<'a> Plan<'a> {
         Ok(plan)
     }
 
-    pub fn place(&self, pc: Pc) -> Place {
+    pub(super) fn place(&self, pc: Pc) -> Place {
         self.places[pc.0 as usize]
     }
 
-    pub fn traits_at(&self, op: &Op) -> Traits {
+    pub(super) fn traits_at(&self, op: &Op) -> Traits {
         self.traits[op.scope.0 as usize]
     }
 
@@ -132,7 +134,7 @@ impl<'a> Plan<'a> {
         for &pc in order.iter().rev() {
             let (op, rank) = (graph.op(pc), self.place(pc).rank);
             let mut traits = self.own_traits(op.action);
-            let mut doomed = op.action != Action::Leave(Edge::Next);
+            let mut doomed = op.action != Action::Leave(Outcome::Success);
             for to in graph.successors(op) {
                 let target = &mut self.places[to.0 as usize];
                 let goes_back = target.rank <= rank;
@@ -184,7 +186,7 @@ impl<'a> Plan<'a> {
     fn own_traits(&self, action: Action) -> Traits {
         let (uses_tape, scans) = match action {
             Action::Call(callee, _) => (self.uses_tape[callee.index()], true),
-            Action::Rare(_, rare) => (!leaves_tape_alone(rare), true),
+            Action::SlowOp(_, rare) => (!leaves_tape_alone(rare), true),
             Action::Wrap(_) => (true, false),
             Action::Span(_) => (false, true),
             Action::Literal(id) => {
@@ -198,8 +200,8 @@ impl<'a> Plan<'a> {
     fn weight(&self, op: &Op) -> u64 {
         let own = match op.action {
             Action::Switch(switch) => 1 + self.graph.switches[switch as usize].len(),
-            Action::Span(_) | Action::Rare(_, Rare::Match(_) | Rare::GiveBack) => 4,
-            Action::Call(..) | Action::Rare(..) | Action::Literal(_) => 2,
+            Action::Span(_) | Action::SlowOp(_, SlowOp::Match(_) | SlowOp::GiveBack) => 4,
+            Action::Call(..) | Action::SlowOp(..) | Action::Literal(_) => 2,
             _ => 1,
         };
         // Each live slot is a value for the register allocator to carry through the operation.
@@ -228,7 +230,7 @@ fn users_of_tape(module: &Module, graph: &Graph) -> Vec<bool> {
             match graph.op(pc).action {
                 Action::Call(callee, _) => callers[callee.index()].push(id),
                 Action::Open(..) | Action::Wrap(_) => found.push(id),
-                Action::Rare(_, rare) if !leaves_tape_alone(rare) => found.push(id),
+                Action::SlowOp(_, rare) if !leaves_tape_alone(rare) => found.push(id),
                 _ => {}
             }
             pending.extend(graph.successors(graph.op(pc)));
@@ -243,13 +245,13 @@ fn users_of_tape(module: &Module, graph: &Graph) -> Vec<bool> {
 }
 
 /// Whether an operation is known to touch neither the tape nor any slot.
-pub(super) fn is_terminal(rare: Rare) -> bool {
-    use Rare::*;
+pub(super) fn is_terminal(rare: SlowOp) -> bool {
+    use SlowOp::*;
     matches!(rare, Class(_) | Folded(_) | Match(_) | Variable(_) | Peek | Drop | Take(_))
 }
 
-fn leaves_tape_alone(rare: Rare) -> bool {
-    use Rare::*;
+fn leaves_tape_alone(rare: SlowOp) -> bool {
+    use SlowOp::*;
     is_terminal(rare)
         || matches!(rare, EndLocals | Bind { numeric: false, .. } | Push | Declare(_) | Declared(_))
 }

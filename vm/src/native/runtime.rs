@@ -3,11 +3,11 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use crate::LimitError;
+use crate::base::{InputEnd, LimitError};
 use crate::bytecode::ProcId;
-use crate::graph::{Edge, Ending, Rare};
-use crate::run::{Context, Entered, InputEnd, Left, Memoizing, State, Stop, Version};
-use crate::tape::Entry;
+use crate::cfg::SlowOp;
+use crate::runtime::tape::Entry;
+use crate::runtime::{Context, Ending, Entered, Left, Memoizing, Outcome, State, Stop, Version};
 
 /// How much of the thread's stack native frames may take, besides the last two.
 const STACK_BYTES: usize = 96 << 10;
@@ -35,7 +35,7 @@ pub(crate) struct Run<'a> {
 pub(crate) enum Interruption {
     Limit(LimitError),
     /// It needed input that it had not been shown.
-    Starved,
+    NeedsInput,
     /// It repeats so much work that everything should be memoized.
     Wasteful,
     /// It used up its share of the stack.
@@ -77,15 +77,15 @@ pub(super) struct Shared {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u64)]
 pub(super) enum Status {
-    Next,
-    Exit,
+    Success,
+    Fail,
     Raise,
     /// From `enter` and `leave` only: run the procedure.
     Run,
     // These pass through every caller.
     Interrupted,
     TooDeep,
-    NeedsNotes,
+    NeedsErrorTracking,
 }
 
 /// Takes the run, and a word whose meaning is the helper's own.
@@ -94,12 +94,12 @@ pub(super) type Helper = unsafe extern "C" fn(*mut Run<'_>, usize) -> Status;
 /// Takes the run, and the address of the function to call.
 pub(super) type Gate = unsafe extern "C" fn(*mut Run<'_>, usize) -> Status;
 
-impl From<Edge> for Status {
-    fn from(edge: Edge) -> Self {
+impl From<Outcome> for Status {
+    fn from(edge: Outcome) -> Self {
         match edge {
-            Edge::Next => Self::Next,
-            Edge::Exit => Self::Exit,
-            Edge::Raise => Self::Raise,
+            Outcome::Success => Self::Success,
+            Outcome::Fail => Self::Fail,
+            Outcome::Raise => Self::Raise,
         }
     }
 }
@@ -114,7 +114,7 @@ impl From<Stop> for Interruption {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Limit(limit) => Self::Limit(limit),
-            Stop::Starved | Stop::Suspended => Self::Starved,
+            Stop::NeedsInput | Stop::Suspended => Self::NeedsInput,
         }
     }
 }
@@ -155,10 +155,10 @@ impl<'a> Run<'a> {
         self.check_sight()?;
         self.state.budget.spend(0)?;
         Ok(match status {
-            Status::Next => Ending::Left(Edge::Next),
-            Status::Exit => Ending::Left(Edge::Exit),
-            Status::Raise => Ending::Left(Edge::Raise),
-            Status::NeedsNotes => Ending::NeedsNotes,
+            Status::Success => Ending::Returned(Outcome::Success),
+            Status::Fail => Ending::Returned(Outcome::Fail),
+            Status::Raise => Ending::Returned(Outcome::Raise),
+            Status::NeedsErrorTracking => Ending::NeedsErrorTracking,
             Status::TooDeep => return Err(Interruption::TooDeep),
             Status::Run | Status::Interrupted => unreachable!("no procedure ends in {status:?}"),
         })
@@ -202,7 +202,7 @@ impl<'a> Run<'a> {
     #[inline(always)]
     fn check_sight(&self) -> Result<(), Interruption> {
         match self.shared.saw_end != 0 && self.state.input_end(&self.context) == InputEnd::Open {
-            true => Err(Interruption::Starved),
+            true => Err(Interruption::NeedsInput),
             false => Ok(()),
         }
     }
@@ -264,18 +264,18 @@ macro_rules! helpers {
 helpers! {
     /// Every helper starts by refilling.
     fn refuel(_, _) {
-        Ok(Status::Next)
+        Ok(Status::Success)
     }
 
     fn grow_tape(run, _) {
         run.state.reserve_tape(1)?;
-        Ok(Status::Next)
+        Ok(Status::Success)
     }
 
     /// Takes the address of the operation.
     fn rare(run, address) {
         // SAFETY: the code's own constants hold the operation, and live as long as it does.
-        let rare = unsafe { *std::ptr::with_exposed_provenance::<Rare>(address) };
+        let rare = unsafe { *std::ptr::with_exposed_provenance::<SlowOp>(address) };
         Ok(run.state.rare(&run.context, rare, &mut run.shared.slots)?.into())
     }
 
@@ -286,10 +286,10 @@ helpers! {
         run.state.budget.charge(same);
         if same < literal.len() {
             run.shared.saw_end |= u64::from(same == rest.len());
-            return Ok(Status::Exit);
+            return Ok(Status::Fail);
         }
         run.state.pos += same as u32;
-        Ok(Status::Next)
+        Ok(Status::Success)
     }
 
     fn enter(run, procedure) {
@@ -304,7 +304,7 @@ helpers! {
 
     /// Takes the status that the procedure left by.
     fn leave(run, status) {
-        let edge = [Edge::Next, Edge::Exit, Edge::Raise][status];
+        let edge = [Outcome::Success, Outcome::Fail, Outcome::Raise][status];
         Ok(match run.state.leave(&run.context, edge)? {
             Left::Done(edge) => edge.into(),
             Left::RunAgain => Status::Run,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::Input;
+use crate::base::Input;
 
 /// How much is validated at a time.
 const STRIDE: usize = 4 << 10;

@@ -5,19 +5,21 @@
 
 use std::collections::HashMap;
 
-use crate::bytecode::{Alphabet, Automaton, ByteSet, ClassId, Module, NumberForm, ProcId};
-use crate::graph::{Action, Edge, Graph, Op, Pc, Rare};
+use crate::bytecode::{Alphabet, Automaton, ClassId, Module, NumberForm, ProcId};
+use crate::cfg::{Action, Graph, Op, Pc, SlowOp};
+use crate::runtime::Outcome;
+use crate::util::ByteSet;
 
 /// Past these, every byte counts as a possible start.
 const MAX_STEPS: usize = 200_000;
 const MAX_CALL_DEPTH: usize = 100;
 
-const EDGES: [Edge; 3] = [Edge::Next, Edge::Exit, Edge::Raise];
+const EDGES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
 
 pub(super) fn first_bytes(module: &Module, graph: &Graph, entry: ProcId) -> ByteSet {
     let mut analysis = Analysis { module, graph, known: HashMap::new(), steps: 0, depth: 0 };
     let fates = analysis.procedure(entry);
-    fates.taken | fates.passed[Edge::Next as usize]
+    fates.taken | fates.passed[Outcome::Success as usize]
 }
 
 /// What can become of each first byte in a procedure or an operation.
@@ -25,7 +27,7 @@ pub(super) fn first_bytes(module: &Module, graph: &Graph, entry: ProcId) -> Byte
 struct Fates {
     /// It is consumed, or there is no telling.
     taken: ByteSet,
-    /// It is still next on leaving by each [`Edge`].
+    /// It is still next on leaving by each [`Outcome`].
     passed: [ByteSet; 3],
 }
 
@@ -80,7 +82,7 @@ impl Analysis<'_> {
                         pending.push((to, rest & self.module.sets[set.index()]));
                         rest = rest - self.module.sets[set.index()];
                     }
-                    pending.push((op.to(Edge::Exit), rest | bytes & self.unseen()));
+                    pending.push((op.to(Outcome::Fail), rest | bytes & self.unseen()));
                 }
                 _ => {
                     let Fates { taken, passed } = self.operation(op);
@@ -107,7 +109,7 @@ impl Analysis<'_> {
             Span(set) => Fates { taken: module.sets[set.index()], ..passing(ByteSet::ALL, none) },
             AtEnd => passing(none, ByteSet::ALL),
             Call(callee, _) => self.procedure(callee),
-            Rare(_, rare) => self.rare(rare).unwrap_or(passing(ByteSet::ALL, ByteSet::ALL)),
+            SlowOp(_, rare) => self.rare(rare).unwrap_or(passing(ByteSet::ALL, ByteSet::ALL)),
             Save(_) | Restore(_) | Moved(_) | SaveStore(_) | RestoreStore(_) | Open(..)
             | Close(_) | Wrap(_) | Assign(..) | Countdown(_) | Exceeds(..) => {
                 passing(ByteSet::ALL, ByteSet::ALL)
@@ -117,8 +119,8 @@ impl Analysis<'_> {
     }
 
     /// `None` for what neither moves nor looks at the input.
-    fn rare(&mut self, rare: Rare) -> Option<Fates> {
-        use Rare::*;
+    fn rare(&mut self, rare: SlowOp) -> Option<Fates> {
+        use SlowOp::*;
         let digits = ByteSet::range(b'0'..=b'9');
         Some(match rare {
             Class(class) => self.class(class),
@@ -129,7 +131,7 @@ impl Analysis<'_> {
                 let lives = |&byte: &u8| automaton.next(Automaton::START, byte) != Automaton::DEAD;
                 let mut fates = Fates::terminal((0..=u8::MAX).filter(lives).collect());
                 if automaton.can_be_empty() {
-                    fates.passed[Edge::Next as usize] = ByteSet::ALL;
+                    fates.passed[Outcome::Success as usize] = ByteSet::ALL;
                 }
                 self.steps += 256;
                 fates

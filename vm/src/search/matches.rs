@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use super::Searcher;
 use super::broken::BrokenBytes;
+use crate::base::{Input, Validated};
 use crate::bytecode::Alphabet;
-use crate::input::Checked;
-use crate::{Input, Machine, ParseError, Tree};
+use crate::machine::{Attempt, Machine};
+use crate::program::{ParseError, Tree};
 
 /// The matches in one input, from [`Searcher::matches`]. They do not overlap, and an empty match
 /// never touches the match before it.
@@ -16,7 +17,7 @@ use crate::{Input, Machine, ParseError, Tree};
 pub struct Matches<'a> {
     pub(super) searcher: &'a mut Searcher,
     pub(super) input: Input<'a>,
-    checked: Option<Checked>,
+    checked: Option<Validated>,
     /// `None` if there is no need to look, or no longer.
     broken: Option<BrokenBytes>,
     /// The memory that the latest run of the capturing code holds.
@@ -27,16 +28,6 @@ pub struct Matches<'a> {
     left: u64,
     /// What ended the search.
     pub(super) error: Option<ParseError>,
-}
-
-/// One try of a rule at an offset.
-#[derive(Clone, Copy)]
-pub(crate) struct Attempt {
-    /// An index into the program's entries.
-    pub entry: usize,
-    pub start: usize,
-    /// The memory that the search takes up outside the machine.
-    pub held: usize,
 }
 
 impl Matches<'_> {

@@ -2,7 +2,6 @@
 
 mod bounds;
 mod broken;
-mod captures;
 mod first;
 mod matches;
 mod opening;
@@ -14,13 +13,13 @@ mod template;
 use std::fmt;
 
 pub use bounds::Bounds;
-pub(crate) use captures::capturing_module;
-pub(crate) use matches::Attempt;
 pub use matches::Matches;
 pub use template::{Template, TemplateError};
 
-use crate::run::Budget;
-use crate::{Input, Machine, ParseError, Program, SetupError, Stats, Tree};
+use crate::base::{Input, SetupError, Stats};
+use crate::machine::Machine;
+use crate::program::{ParseError, Program, Tree};
+use crate::runtime::Budget;
 use starts::Starts;
 
 /// Finds where a rule matches, anywhere in an input.

@@ -1,7 +1,9 @@
 //! The one path that every match takes at its start, as far as there is only one.
 
-use crate::bytecode::{ByteSet, Module, ProcId, Recursion};
-use crate::graph::{Action, Edge, Graph, Pc};
+use crate::bytecode::{Module, ProcId, Recursion};
+use crate::cfg::{Action, Graph, Pc};
+use crate::runtime::Outcome;
+use crate::util::ByteSet;
 
 /// How far a path is followed, and how long a text is worth looking for.
 const MAX_STEPS: usize = 256;
@@ -63,7 +65,7 @@ pub(super) fn text(module: &Module, graph: &Graph, entry: ProcId) -> Vec<u8> {
     text
 }
 
-/// The actions along [`Edge::Next`], into calls and out of them.
+/// The actions along [`Outcome::Success`], into calls and out of them.
 struct Path<'a> {
     module: &'a Module,
     graph: &'a Graph,
@@ -96,7 +98,7 @@ impl<'a> Path<'a> {
                 }
                 Action::Leave(edge) => self.next = self.graph.op(self.calls.pop()?).to(edge),
                 action => {
-                    self.next = op.to(Edge::Next);
+                    self.next = op.to(Outcome::Success);
                     return Some(action);
                 }
             }
@@ -107,7 +109,8 @@ impl<'a> Path<'a> {
     /// Whether the attempt surely fails if the latest action does.
     fn cannot_go_another_way(&self) -> bool {
         let fails = |pc: &Pc| {
-            self.graph.op(self.graph.op(*pc).to(Edge::Exit)).action == Action::Leave(Edge::Exit)
+            self.graph.op(self.graph.op(*pc).to(Outcome::Fail)).action
+                == Action::Leave(Outcome::Fail)
         };
         fails(&self.latest) && self.calls.iter().all(fails)
     }

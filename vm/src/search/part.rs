@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::captures::SKIPPED;
-use crate::tape::Entry;
-use crate::{FieldId, RuleId};
+use crate::base::{FieldId, RuleId};
+use crate::program::capturing::SKIPPED;
+use crate::runtime::tape::Entry;
 
 /// One name in the path of a hole.
 #[derive(Clone, Copy, Debug)]

@@ -5,7 +5,7 @@ use std::string::FromUtf8Error;
 
 use super::template::append;
 use super::{Matches, Searcher, Template};
-use crate::ParseError;
+use crate::program::ParseError;
 
 impl Searcher {
     /// The text with every match replaced. It is borrowed if there is none.

@@ -4,10 +4,11 @@ use memchr::memmem::Finder;
 
 use super::first::first_bytes;
 use super::opening::{self, Run};
-use crate::LimitError;
-use crate::bytecode::{Alphabet, ByteSet, Module, ProcId};
-use crate::graph::Graph;
-use crate::run::Budget;
+use crate::base::LimitError;
+use crate::bytecode::{Alphabet, Module, ProcId};
+use crate::cfg::Graph;
+use crate::runtime::Budget;
+use crate::util::ByteSet;
 
 /// How many offsets are passed over between two looks at the limits.
 const BLOCK: usize = 64 << 10;

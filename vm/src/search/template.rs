@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::part::{self, Part};
-use crate::run::Budget;
-use crate::{LimitError, Program, Tree};
+use crate::base::LimitError;
+use crate::program::{Program, Tree};
+use crate::runtime::Budget;
 
 /// Replacement text with holes for parts of a match, checked against one program.
 ///

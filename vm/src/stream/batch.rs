@@ -2,9 +2,9 @@
 //! that depends on their shape.
 
 use super::cursor::Visit;
-use crate::LimitError;
-use crate::run::Budget;
-use crate::tape::Entry;
+use crate::base::LimitError;
+use crate::runtime::Budget;
+use crate::runtime::tape::Entry;
 
 /// The most entries in one batch, which then stays in the cache.
 const LONGEST: usize = 256;

@@ -2,9 +2,10 @@
 
 use std::io::{self, Read};
 
+use crate::base::{InputEnd, LimitError};
 use crate::bytecode::Alphabet;
-use crate::run::{Budget, InputEnd, Place};
-use crate::{LimitError, LineColumn, LineCounter};
+use crate::runtime::{Budget, Place};
+use crate::util::{LineColumn, LineCounter};
 
 /// Positions are 32 bits, and a few past the end must fit.
 const MAX_SHOWN: usize = u32::MAX as usize - 255;

@@ -1,9 +1,10 @@
 //! Reads the settled part of the tape as nodes that open and close.
 
 use super::batch::Batch;
-use crate::run::{Cut, InputCut, ReusableVec, State};
-use crate::tape::{Entry, Shape, Tag};
-use crate::{FieldId, LimitError};
+use crate::base::{FieldId, LimitError};
+use crate::bytecode::{Shape, Tag};
+use crate::runtime::tape::Entry;
+use crate::runtime::{Discard, InputDiscard, ReusableVec, State};
 
 #[derive(Clone, Copy)]
 pub(super) enum Visit {
@@ -153,8 +154,8 @@ impl Cursor {
     pub fn cut<'a>(
         &'a mut self,
         state: &mut State,
-        input: InputCut<'a>,
-    ) -> Result<Cut<'a>, LimitError> {
+        input: InputDiscard<'a>,
+    ) -> Result<Discard<'a>, LimitError> {
         self.batch.forget_tape();
         self.kept.clear();
         state.budget.reserve(&mut self.kept, self.open.len() + 1)?;
@@ -163,7 +164,7 @@ impl Cursor {
             state.tape[at as usize] = Entry::of_number(self.last_number);
             self.kept.insert(self.kept.partition_point(|&index| index < at), at);
         }
-        let cut = Cut { input, tape: self.next as u32, kept: &self.kept };
+        let cut = Discard { input, tape: self.next as u32, kept: &self.kept };
         self.open.iter_mut().for_each(|opened| opened.index = cut.index(opened.index));
         self.last_number_at = self.last_number_at.map(|at| cut.index(at));
         (self.next, self.limit) = (self.kept.len(), cut.index(self.limit as u32) as usize);

@@ -4,7 +4,8 @@ use std::{fmt, io};
 
 use thiserror::Error;
 
-use crate::{LimitError, LineColumn, SetupError, SyntaxError};
+use crate::base::{LimitError, SetupError, SyntaxError};
+use crate::util::LineColumn;
 
 /// What a [`Stream`](super::Stream) gives in place of a result.
 #[derive(Debug, Error)]

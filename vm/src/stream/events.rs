@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cursor::Visit;
 use super::sealed::Collect;
 use super::{Stream, StreamError, Streamed};
-use crate::{FieldId, RuleId};
+use crate::base::{FieldId, RuleId};
 
 /// The start or the end of a node. Offsets count bytes from the start of the stream.
 ///

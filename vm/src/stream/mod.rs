@@ -5,11 +5,10 @@ mod buffer;
 mod cursor;
 mod error;
 mod events;
-mod image;
-mod outlook;
 mod parser;
 mod reader;
 mod select;
+mod start;
 
 use std::fmt;
 
@@ -18,12 +17,9 @@ pub use events::Event;
 pub use reader::StreamReader;
 pub use select::Subtree;
 
-pub(crate) use image::StreamImage;
-pub(crate) use outlook::{Outlook, Role};
-pub(crate) use parser::{Parser, Setup};
-pub(crate) use select::Selector;
+use parser::Parser;
 
-use crate::Stats;
+use crate::base::Stats;
 
 /// A parse that is fed its input in chunks, and gives each result once nothing can undo it.
 ///

@@ -7,17 +7,19 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::StreamError;
 use super::buffer::Buffer;
 use super::cursor::{Cursor, Met, Visit};
-use super::{StreamError, StreamImage};
+use crate::base::{Engine, LimitError, RuleId, Stats, SyntaxError};
 use crate::bytecode::ProcId;
-use crate::graph::{Edge, Ending, Pc};
-use crate::interp::Stack;
-use crate::interp::held::{Held, Holds};
-use crate::layouts::Image;
-use crate::run::{Budget, Descriptions, Report, State, Stop};
-use crate::runner::{Runner, Stacks};
-use crate::{Engine, LimitError, LineColumn, Program, RuleId, Stats, SyntaxError};
+use crate::cfg::Pc;
+use crate::interp::StreamImage;
+use crate::interp::retained::{Held, Holds};
+use crate::interp::{Image, Stack};
+use crate::program::Program;
+use crate::program::runner::{Runner, Stacks};
+use crate::runtime::{Budget, Descriptions, Ending, Outcome, Report, State, Stop};
+use crate::util::LineColumn;
 
 /// A stack of the baseline engine with this many frames is searched at every pause.
 const SHALLOW: u64 = 256;
@@ -263,14 +265,14 @@ impl Parser {
                 runner.begin(procedures.pop().expect("one remains"))?;
             }
             self.phase = match runner.resume() {
-                Ok(Ending::Left(Edge::Next)) if procedures.is_empty() => Phase::Matched,
-                Ok(Ending::Left(Edge::Next)) => Phase::Starting,
-                Ok(Ending::Left(Edge::Exit)) => {
+                Ok(Ending::Returned(Outcome::Success)) if procedures.is_empty() => Phase::Matched,
+                Ok(Ending::Returned(Outcome::Success)) => Phase::Starting,
+                Ok(Ending::Returned(Outcome::Fail)) => {
                     runner.state.raise_notes()?;
                     Phase::Failed
                 }
                 Ok(_) => Phase::Failed,
-                Err(Stop::Starved | Stop::Suspended) => Phase::Delivering,
+                Err(Stop::NeedsInput | Stop::Suspended) => Phase::Delivering,
                 Err(Stop::Limit(limit)) => return Err(limit),
             };
         }

@@ -5,7 +5,7 @@ use std::io::{ErrorKind, Read};
 use std::iter::FusedIterator;
 
 use super::{Stream, StreamError, Streamed};
-use crate::Stats;
+use crate::base::Stats;
 
 /// The results of a [`Stream`] over a source of bytes, from [`Stream::read`].
 ///

@@ -7,8 +7,11 @@ use std::ops::Range;
 use super::cursor::Visit;
 use super::sealed::Collect;
 use super::{Parser, SelectError, Stream, StreamError, Streamed};
-use crate::tape::{Entry, NodeNumber, Tag};
-use crate::{LimitError, LineColumn, Node, Program, RuleId, Tree};
+use crate::base::{LimitError, RuleId};
+use crate::bytecode::Tag;
+use crate::program::{Node, Program, Tree};
+use crate::runtime::tape::{Entry, NodeNumber};
+use crate::util::LineColumn;
 
 /// Comparing this many steps of a path costs a unit of fuel.
 const STEPS_PER_FUEL: usize = 8;

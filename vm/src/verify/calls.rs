@@ -1,7 +1,7 @@
 //! Properties that pass from a procedure to its callers.
 
 use super::{Flow, invalid};
-use crate::LoadError;
+use crate::base::LoadError;
 use crate::bytecode::{Instr, Label, Module, ProcId};
 
 pub(crate) struct CallGraph {
@@ -81,12 +81,12 @@ impl CallGraph {
 /// Which procedures can reach a `Settle`; empty if none can.
 pub(super) fn settling(module: &Module) -> Vec<bool> {
     let procedures = module.procedures.iter();
-    let mut settles: Vec<_> = procedures.map(|it| it.code.contains(&Instr::Settle)).collect();
-    if !settles.contains(&true) {
+    let mut can_cut: Vec<_> = procedures.map(|it| it.code.contains(&Instr::Settle)).collect();
+    if !can_cut.contains(&true) {
         return Vec::new();
     }
-    CallGraph::new(module).spread(&mut settles, |a, b| a || b);
-    settles
+    CallGraph::new(module).spread(&mut can_cut, |a, b| a || b);
+    can_cut
 }
 
 /// A stream drops the input before a `Settle`, so nothing may come back to it after a match.
@@ -94,16 +94,16 @@ pub(super) fn check_settling(
     module: &Module,
     id: ProcId,
     flow: &Flow,
-    settles: &[bool],
+    can_cut: &[bool],
 ) -> Result<(), LoadError> {
-    if settles.is_empty() {
+    if can_cut.is_empty() {
         return Ok(());
     }
     for (index, instr) in module.procedures[id.index()].code.iter().enumerate() {
         let at = Label(index as u32);
         let settling = match instr {
             Instr::Settle => true,
-            Instr::Call { procedure } => settles[procedure.index()],
+            Instr::Call { procedure } => can_cut[procedure.index()],
             _ => false,
         };
         if settling && flow.scope_at(at).is_some_and(|scope| flow.scope(scope).speculative) {

@@ -4,7 +4,7 @@
 //! Jumps go forward, but for `Again`, so one pass in order sees every way into an instruction.
 
 use super::invalid;
-use crate::LoadError;
+use crate::base::LoadError;
 use crate::bytecode::{Instr, Label, MAX_SCOPE_DEPTH, Module, ProcId};
 
 /// The result for one procedure. Reusing it saves its allocations.

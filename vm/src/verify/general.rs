@@ -2,7 +2,7 @@
 //! any network, and itself refuses a goal that calls itself without consuming.
 
 use super::ranges::{each, is_openable};
-use crate::LoadError;
+use crate::base::LoadError;
 use crate::bytecode::{GeneralId, GeneralRule, Guard, Module, Move, Network, Shape, Symbol};
 
 pub(super) fn check_ranges(module: &Module) -> Result<(), LoadError> {
@@ -17,8 +17,8 @@ pub(super) fn check_ranges(module: &Module) -> Result<(), LoadError> {
 }
 
 /// The driver goes back to the start of a general match, so nothing in one may settle.
-pub(super) fn check_settling(module: &Module, settles: &[bool]) -> Result<(), LoadError> {
-    let settling = module.general.procedures().find(|id| settles.get(id.index()) == Some(&true));
+pub(super) fn check_settling(module: &Module, can_cut: &[bool]) -> Result<(), LoadError> {
+    let settling = module.general.procedures().find(|id| can_cut.get(id.index()) == Some(&true));
     settling.map_or(Ok(()), |id| {
         Err(super::invalid(id, GeneralRule::END, "it settles input inside a general rule"))
     })

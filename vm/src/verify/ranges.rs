@@ -1,7 +1,7 @@
 //! Sizes are within limits, tables are well formed, and every index points into its table.
 
 use super::invalid;
-use crate::LoadError;
+use crate::base::LoadError;
 use crate::bytecode::{
     Automaton, Expectation, Instr, Label, MAX_COLUMNS, MAX_INSTRUCTIONS, MAX_REPEAT, MAX_TABLES,
     Module, NumberForm, Operand, Piece, ProcId, Shape, Tag,

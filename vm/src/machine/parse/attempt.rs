@@ -3,15 +3,25 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{MATCHED, Valid};
-use crate::bytecode::{ProcId, Shape, Tag};
-use crate::graph::{Ending, Graph, Variant};
-use crate::input::Checked;
-use crate::run::{Allowance, Budget, InputEnd, Stop};
-use crate::runner::Runner;
-use crate::search::Attempt;
-use crate::tape::Entry;
-use crate::{Input, Machine, ParseError, Program, Tree};
+use super::{MATCHED, ValidPrefix};
+use crate::base::{Input, InputEnd, Validated};
+use crate::bytecode::{Alphabet, ProcId, Shape, Tag};
+use crate::cfg::{Graph, Variant};
+use crate::machine::Machine;
+use crate::program::runner::Runner;
+use crate::program::{ParseError, Program, Tree};
+use crate::runtime::tape::Entry;
+use crate::runtime::{Allowance, Budget, Ending, Stop};
+
+/// One try of a rule at an offset.
+#[derive(Clone, Copy)]
+pub(crate) struct Attempt {
+    /// An index into the program's entries.
+    pub entry: usize,
+    pub start: usize,
+    /// The memory that the search takes up outside the machine.
+    pub held: usize,
+}
 
 impl Machine {
     /// The index of the entry that it starts from.
@@ -27,7 +37,8 @@ impl Machine {
         look: impl FnOnce(Option<(&Graph, ProcId)>) -> T,
     ) -> T {
         let (module, cancel) = (self.program.module(), self.settings.limits.cancel.as_ref());
-        let variant = Variant { main: self.settings.is_main(module), noting: false };
+        let variant =
+            Variant { elides_choices: self.settings.elides_choices(module), tracks_errors: false };
         let entry = module.entries[self.settings.entry];
         let laid_out = self.program.image(variant, cancel).ok().flatten().map(|image| image.graph);
         let own =
@@ -51,7 +62,7 @@ impl Machine {
     pub(crate) fn attempt(
         &mut self,
         input: &Input<'_>,
-        checked: &mut Option<Checked>,
+        checked: &mut Option<Validated>,
         attempt: Attempt,
     ) -> Result<Option<Range<usize>>, ParseError> {
         if !self.matches_at(input, checked, attempt)? {
@@ -66,7 +77,7 @@ impl Machine {
     pub(crate) fn capture(
         &mut self,
         input: &Input<'_>,
-        mut checked: Option<Checked>,
+        mut checked: Option<Validated>,
         attempt: Attempt,
         end: usize,
     ) -> Result<bool, ParseError> {
@@ -92,7 +103,10 @@ impl Machine {
         }
         self.begin(attempt)?;
         let Self { program, settings, state, stacks, .. } = self;
-        let variant = Variant { main: settings.is_main(program.module()), noting: true };
+        let variant = Variant {
+            elides_choices: settings.elides_choices(program.module()),
+            tracks_errors: true,
+        };
         let image = program.image(variant, settings.limits.cancel.as_ref())?;
         let context = program.context(text, InputEnd::Open, true);
         state.budget.refill()?;
@@ -100,7 +114,7 @@ impl Machine {
         runner.begin(program.module().entries[attempt.entry].procedure)?;
         match runner.resume() {
             Ok(_) => Ok(false),
-            Err(Stop::Starved | Stop::Suspended) => Ok(true),
+            Err(Stop::NeedsInput | Stop::Suspended) => Ok(true),
             Err(Stop::Limit(limit)) => Ok(state.hosts.conclude().ok_or(limit)?.map(|_| false)?),
         }
     }
@@ -149,15 +163,16 @@ impl Machine {
     fn matches_at(
         &mut self,
         input: &Input<'_>,
-        checked: &mut Option<Checked>,
+        checked: &mut Option<Validated>,
         attempt: Attempt,
     ) -> Result<bool, ParseError> {
         let alphabet = self.program.module().alphabet;
-        let mut valid = Valid::resume(input, alphabet, attempt.start, *checked);
+        let mut valid =
+            ValidPrefix::resume(input, alphabet == Alphabet::Text, attempt.start, *checked);
         self.begin(attempt)?;
         let mut ending = self.decide(&mut valid, attempt.start as u32, input.bytes().len())?;
         // The error that is recovered from may yet be undone by backtracking.
-        if ending == Ending::NeedsNotes {
+        if ending == Ending::NeedsErrorTracking {
             self.begin(attempt)?;
             ending = self.interpret(&mut valid, true)?;
         }

@@ -8,12 +8,13 @@
 //! - A search cannot start again once it has given a match. If it has limits, its own work alone
 //!   decides when it turns to native code.
 
-use super::{MATCHED, Valid};
-use crate::graph::Ending;
-use crate::machine::Settings;
-use crate::native::{Flavor, Interruption, Run, Unavailable, Work};
-use crate::run::{InputEnd, Memoizing, State};
-use crate::{Engine, Input, LimitError, Machine, ParseError, Program, SetupError};
+use super::{MATCHED, ValidPrefix};
+use crate::base::{Engine, Input, InputEnd, LimitError, SetupError};
+use crate::machine::{Machine, Settings};
+use crate::native::{Interruption, Run, Unavailable};
+use crate::program::native_cache::{CodeKey, Work};
+use crate::program::{ParseError, Program};
+use crate::runtime::{Ending, Memoizing, State};
 
 /// `Engine::Auto` weighs compiling from this many bytes into a long input, while at least three
 /// quarters of it are left.
@@ -48,9 +49,9 @@ impl Machine {
         }
         // Whether native code has been tried to no avail.
         let mut is_spent = false;
-        let flavor = self.settings.first_flavor(&self.program);
-        let is_ready = self.settings.has_code(&self.program, flavor, Work::default());
-        self.chosen_code = is_ready.then_some(flavor);
+        let key = self.settings.first_key(&self.program);
+        let is_ready = self.settings.has_code(&self.program, key, Work::default());
+        self.chosen_code = is_ready.then_some(key);
         let mut result =
             if is_ready { Ok(false) } else { self.parse_interpreted(input, offset, true) };
         if let Ok(false) = result {
@@ -72,7 +73,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn run_best_engine(
         &mut self,
-        valid: &mut Valid<'_>,
+        valid: &mut ValidPrefix<'_>,
         start: u32,
         length: usize,
     ) -> Result<Ending, ParseError> {
@@ -144,32 +145,32 @@ impl Machine {
     /// Whether to run native code. Compiles it, if the policy calls for that.
     #[inline(always)]
     fn wants_code(&mut self, policy: Policy) -> Result<bool, ParseError> {
-        let flavor = self.settings.flavor(&self.program, &self.state);
-        if self.chosen_code == Some(flavor) {
+        let key = self.settings.key(&self.program, &self.state);
+        if self.chosen_code == Some(key) {
             return Ok(true);
         }
-        let is_wanted = self.weigh_code(policy, flavor)?;
+        let is_wanted = self.weigh_code(policy, key)?;
         if is_wanted {
-            self.chosen_code = Some(flavor);
+            self.chosen_code = Some(key);
         }
         Ok(is_wanted)
     }
 
     /// Within one parse or search, a policy that has called for some code goes on doing so.
-    fn weigh_code(&self, policy: Policy, flavor: Flavor) -> Result<bool, ParseError> {
+    fn weigh_code(&self, policy: Policy, key: CodeKey) -> Result<bool, ParseError> {
         let (program, limits) = (&self.program, &self.settings.limits);
         let cache = program.native();
         let is_wanted = match policy {
             Policy::Always => true,
-            Policy::IfAffordable => cache.is_affordable(program, flavor, u64::MAX, limits),
+            Policy::IfAffordable => cache.is_affordable(program, key, u64::MAX, limits),
             Policy::IfRepaid => {
-                return Ok(self.settings.has_code(program, flavor, Work::default()));
+                return Ok(self.settings.has_code(program, key, Work::default()));
             }
             Policy::IfEarned => {
-                cache.is_affordable(program, flavor, self.state.budget.spent(), limits)
+                cache.is_affordable(program, key, self.state.budget.spent(), limits)
             }
         };
-        match is_wanted.then(|| cache.demand(program, flavor, limits)) {
+        match is_wanted.then(|| cache.demand(program, key, limits)) {
             Some(Ok(_)) => Ok(true),
             Some(Err(Unavailable::Cancelled)) => Err(LimitError::Cancelled.into()),
             Some(Err(reason)) if policy == Policy::Always => {
@@ -183,7 +184,7 @@ impl Machine {
     /// worth starting again with. Weighing that between slices of fuel leaves the run as it is.
     fn interpret_for_credit(
         &mut self,
-        valid: &mut Valid<'_>,
+        valid: &mut ValidPrefix<'_>,
         start: u32,
         length: usize,
         may_give_up: bool,
@@ -200,8 +201,8 @@ impl Machine {
             let times = if reads_on { (size / covered - 2) as u64 } else { 0 };
             let done = state.budget.spent_in_this_run();
             let work = Work { uncounted: done, ahead: done.saturating_mul(times) };
-            let flavors = [settings.flavor(program, state), settings.first_flavor(program)];
-            !flavors.into_iter().all(|flavor| settings.has_code(program, flavor, work))
+            let keys = [settings.key(program, state), settings.first_key(program)];
+            !keys.into_iter().all(|key| settings.has_code(program, key, work))
         });
         if !matches!(ending, Ok(None)) {
             self.program.native().add_work(self.state.budget.spent_in_this_run());
@@ -213,7 +214,7 @@ impl Machine {
     #[inline(always)]
     fn run_natively(
         &mut self,
-        valid: &mut Valid<'_>,
+        valid: &mut ValidPrefix<'_>,
         start: u32,
         policy: Policy,
     ) -> Result<Option<Ending>, ParseError> {
@@ -224,10 +225,10 @@ impl Machine {
                 Ok(ending) => return Ok(Some(ending)),
                 Err(Interruption::Limit(limit)) => return Err(limit.into()),
                 // Only the interpreter can tell exactly whether the broken byte is asked for.
-                Err(Interruption::Starved) if valid.end == InputEnd::Broken => {
-                    return Ok(Some(Ending::NeedsNotes));
+                Err(Interruption::NeedsInput) if valid.end == InputEnd::Broken => {
+                    return Ok(Some(Ending::NeedsErrorTracking));
                 }
-                Err(Interruption::Starved) => sight = sight.saturating_mul(SIGHT_GROWTH),
+                Err(Interruption::NeedsInput) => sight = sight.saturating_mul(SIGHT_GROWTH),
                 Err(Interruption::Wasteful) => self.state.memoizing = Memoizing::All,
                 Err(Interruption::TooDeep) => break,
             }
@@ -245,14 +246,18 @@ impl Machine {
 
     /// Native code cannot wait for more input, so it is first checked up to `sight`.
     #[inline(always)]
-    fn run_code(&mut self, valid: &mut Valid<'_>, sight: usize) -> Result<Ending, Interruption> {
+    fn run_code(
+        &mut self,
+        valid: &mut ValidPrefix<'_>,
+        sight: usize,
+    ) -> Result<Ending, Interruption> {
         self.state.budget.refill()?;
         while valid.end == InputEnd::Open && valid.bytes().len() < sight {
             valid.extend();
             self.state.budget.refill()?;
         }
         let (program, settings) = (&self.program, &self.settings);
-        let Some(Ok(code)) = program.native().get(program, settings.flavor(program, &self.state))
+        let Some(Ok(code)) = program.native().get(program, settings.key(program, &self.state))
         else {
             unreachable!("`wants_code` found it")
         };
@@ -269,21 +274,27 @@ impl Machine {
 }
 
 impl Settings {
-    fn flavor(&self, program: &Program, state: &State) -> Flavor {
-        Flavor { main: self.is_main(program.module()), memoizing: state.memoizing }
+    fn key(&self, program: &Program, state: &State) -> CodeKey {
+        CodeKey {
+            elides_choices: self.elides_choices(program.module()),
+            memoizing: state.memoizing,
+        }
     }
 
-    fn first_flavor(&self, program: &Program) -> Flavor {
-        Flavor { main: self.is_main(program.module()), memoizing: self.first_memoizing() }
+    fn first_key(&self, program: &Program) -> CodeKey {
+        CodeKey {
+            elides_choices: self.elides_choices(program.module()),
+            memoizing: self.first_memoizing(),
+        }
     }
 
     /// [`Policy::IfRepaid`], which never waits for another thread.
     #[inline]
-    fn has_code(&self, program: &Program, flavor: Flavor, work: Work) -> bool {
+    fn has_code(&self, program: &Program, key: CodeKey, work: Work) -> bool {
         let (cache, limits) = (program.native(), &self.limits);
-        match cache.get(program, flavor) {
-            Some(made) => made.is_ok() && cache.is_affordable(program, flavor, u64::MAX, limits),
-            None => cache.if_repaid(program, flavor, work, limits).is_some(),
+        match cache.get(program, key) {
+            Some(made) => made.is_ok() && cache.is_affordable(program, key, u64::MAX, limits),
+            None => cache.if_repaid(program, key, work, limits).is_some(),
         }
     }
 }

@@ -1,19 +1,19 @@
 //! A parse that pauses at each probe: one run of the interpreter, taking notes.
 
-use super::{MATCHED, Valid};
+use super::{MATCHED, ValidPrefix};
+use crate::base::{Input, InputEnd, LimitError, Validated};
 use crate::bytecode::ProcId;
-use crate::graph::{Abandoned, Ending, Graph, Quota, Variant};
-use crate::input::Checked;
-use crate::interp::Code;
-use crate::layouts::Image;
-use crate::run::{InputEnd, State, Stop};
-use crate::runner::Runner;
-use crate::{Input, LimitError, Machine, ParseError, Tree};
+use crate::cfg::{Abandoned, Graph, Quota, Variant};
+use crate::interp::{Code, Image};
+use crate::machine::Machine;
+use crate::program::runner::Runner;
+use crate::program::{ParseError, Tree};
+use crate::runtime::{Ending, State, Stop};
 
 pub(crate) struct Traced<'a> {
     machine: &'a mut Machine,
     pub input: Input<'a>,
-    checked: Checked,
+    checked: Validated,
     graph: Graph,
     code: Code,
     /// What has yet to begin, the last first.
@@ -30,13 +30,17 @@ impl<'a> Traced<'a> {
         machine.prepare(&input, 0)?;
         machine.state.sighting.probe = None;
         let (module, effects) = (machine.program.module(), machine.program.effects());
-        let mut valid = Valid::new(&input, module.alphabet, 0);
+        let mut valid =
+            ValidPrefix::new(&input, module.alphabet == crate::bytecode::Alphabet::Text, 0);
         while valid.end == InputEnd::Open {
             valid.extend();
         }
         let checked = valid.checked();
         machine.state.budget.refill()?;
-        let variant = Variant { main: machine.settings.is_main(module), noting: true };
+        let variant = Variant {
+            elides_choices: machine.settings.elides_choices(module),
+            tracks_errors: true,
+        };
         // This layout lasts only as long as the parse, so the parse's own limit may cover it too.
         let budget = &machine.state.budget;
         let bytes = machine.program.layouts().bytes().max(budget.memory_limit());
@@ -72,7 +76,7 @@ impl<'a> Traced<'a> {
                 Ok(MATCHED) => self.is_paused = false,
                 Ok(ending) => return Ok(Some(ending)),
                 Err(Stop::Suspended) => return Ok(None),
-                Err(Stop::Starved) => unreachable!("all the input has been checked"),
+                Err(Stop::NeedsInput) => unreachable!("all the input has been checked"),
                 Err(Stop::Limit(limit)) => {
                     return Ok(Some(state.hosts.conclude().ok_or(limit)??));
                 }

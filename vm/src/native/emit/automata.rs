@@ -7,7 +7,8 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 use super::assembler::{ACCESS, Condition};
 use super::{Emitter, word};
 use crate::bytecode::Automaton;
-use crate::graph::{Edge, Op};
+use crate::cfg::Op;
+use crate::runtime::Outcome;
 
 /// Stands for the end of the match while there is none.
 const UNMATCHED: i64 = -1;
@@ -50,7 +51,7 @@ impl Emitter<'_, '_> {
         self.go_back(stop);
         let has_matched = Condition(IntCC::Equal, stop, end);
         let (next, exit) =
-            (self.edge(op.to(Edge::Next), None), self.edge(op.to(Edge::Exit), self.ahead));
+            (self.edge(op.to(Outcome::Success), None), self.edge(op.to(Outcome::Fail), self.ahead));
         self.asm.branch(has_matched, next, exit);
 
         self.asm.switch_to(at_end);

@@ -7,9 +7,10 @@ use super::assembler::Condition;
 use super::sets::{Ahead, BYTE_VALUES};
 use super::{Emitter, word};
 use crate::bytecode::LiteralId;
-use crate::graph::{Action, Edge, Op, Pc};
+use crate::cfg::{Action, Op, Pc};
 use crate::native::plan::MAX_INLINE_LITERAL;
 use crate::native::runtime;
+use crate::runtime::Outcome;
 
 /// A switch with more cases than this jumps through a table.
 const MOST_CHAINED_CASES: usize = 8;
@@ -19,17 +20,17 @@ impl Emitter<'_, '_> {
         let (ahead, set) = (self.loaded(), self.accepted(op.action).expect("it is a test"));
         let (yes, no) = (ahead.within(set), ahead.without(set));
         if yes.is_empty() {
-            return self.go_to(op.to(Edge::Exit), Some(no));
+            return self.go_to(op.to(Outcome::Fail), Some(no));
         }
         if !no.is_empty() {
-            let (holds, exit) = (self.byte_is(yes, no), self.edge(op.to(Edge::Exit), Some(no)));
+            let (holds, exit) = (self.byte_is(yes, no), self.edge(op.to(Outcome::Fail), Some(no)));
             self.asm.require(holds, exit);
         }
         match op.action {
-            Action::Test(_) => self.go_to(op.to(Edge::Next), Some(yes)),
+            Action::Test(_) => self.go_to(op.to(Outcome::Success), Some(yes)),
             _ => {
                 self.asm.add_to(self.asm.pos, 1);
-                self.go_to(op.to(Edge::Next), None);
+                self.go_to(op.to(Outcome::Success), None);
             }
         }
     }
@@ -57,7 +58,7 @@ impl Emitter<'_, '_> {
             cases.push((to, ahead.within(set)));
             ahead = ahead.without(set);
         }
-        cases.push((op.to(Edge::Exit), ahead));
+        cases.push((op.to(Outcome::Fail), ahead));
         cases.retain(|(_, values)| !values.is_empty());
         cases
     }
@@ -69,7 +70,7 @@ impl Emitter<'_, '_> {
             let status = self.asm.call_helper(runtime::long_literal, index);
             return self.follow(op, status);
         }
-        let (exit, short) = (self.edge(op.to(Edge::Exit), self.ahead), self.asm.cold_block());
+        let (exit, short) = (self.edge(op.to(Outcome::Fail), self.ahead), self.asm.cold_block());
         let pos = self.asm.get(self.asm.pos);
         let after = self.asm.ins().iadd_imm_s(pos, literal.len() as i64);
         let end = self.asm.read(word!(end));
@@ -85,7 +86,7 @@ impl Emitter<'_, '_> {
             self.asm.require(same, exit);
         }
         self.asm.add_to(self.asm.pos, literal.len() as i64);
-        self.jump_to(op.to(Edge::Next), None);
+        self.jump_to(op.to(Outcome::Success), None);
 
         self.asm.switch_to(short);
         self.note_end();
@@ -94,7 +95,7 @@ impl Emitter<'_, '_> {
 
     pub(super) fn at_end(&mut self, op: &Op) {
         let inside = self.asm.below(self.asm.pos, word!(end));
-        let exit = self.edge(op.to(Edge::Exit), self.ahead);
+        let exit = self.edge(op.to(Outcome::Fail), self.ahead);
         self.asm.require(!inside, exit);
         self.note_end();
         let closed = self.asm.read(word!(closed));

@@ -6,10 +6,11 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 use super::assembler::{Condition, Word};
 use super::{Emitter, word};
 use crate::bytecode::ProcId;
-use crate::graph::{Action, Content, Edge, Op, Rare, Slot};
+use crate::cfg::{Action, Content, Op, Slot, SlowOp};
 use crate::native::glue::Symbol;
 use crate::native::plan::is_terminal;
 use crate::native::runtime::{self, SCOPE_SLOTS, Status};
+use crate::runtime::Outcome;
 
 impl Emitter<'_, '_> {
     pub(super) fn call(&mut self, op: &Op, callee: ProcId) {
@@ -32,9 +33,9 @@ impl Emitter<'_, '_> {
 
     /// Takes the edge that a status names, or returns a status that names none.
     pub(super) fn follow(&mut self, op: &Op, status: Value) {
-        for edge in [Edge::Next, Edge::Exit, Edge::Raise] {
+        for edge in [Outcome::Success, Outcome::Fail, Outcome::Raise] {
             let passes_on = self.plan.graph.op(op.to(edge)).action == Action::Leave(edge);
-            if edge == Edge::Next || !passes_on {
+            if edge == Outcome::Success || !passes_on {
                 let taken = self.asm.equals(status, Status::from(edge) as i64);
                 let (to, rest) = (self.edge(op.to(edge), None), self.asm.sibling_block());
                 self.asm.branch(taken, to, rest);
@@ -45,21 +46,21 @@ impl Emitter<'_, '_> {
     }
 
     /// Gives `None` if its scope has more slots than a helper can be handed.
-    pub(super) fn rare(&mut self, op: &Op, slot: Slot, rare: Rare) -> Option<()> {
+    pub(super) fn rare(&mut self, op: &Op, slot: Slot, rare: SlowOp) -> Option<()> {
         match rare {
-            Rare::Bid(rank) => self.bid(op, slot, rank),
-            Rare::Won(rank) => self.won(op, slot, rank),
-            Rare::EndLocals => {
+            SlowOp::Bid(rank) => self.bid(op, slot, rank),
+            SlowOp::Won(rank) => self.won(op, slot, rank),
+            SlowOp::EndLocals => {
                 let (outer, current) = (self.value(slot), self.asm.read(word!(store)));
-                let next = self.edge(op.to(Edge::Next), self.ahead);
+                let next = self.edge(op.to(Outcome::Success), self.ahead);
                 self.asm.require(Condition(IntCC::NotEqual, outer, current), next);
                 self.rare_by_helper(op, slot, rare)?;
             }
-            Rare::Match(automaton) => {
+            SlowOp::Match(automaton) => {
                 self.match_if_inside(op, &self.plan.module.automata[automaton.index()]);
                 self.rare_by_helper(op, slot, rare)?;
             }
-            Rare::GiveBack => {
+            SlowOp::GiveBack => {
                 self.give_back_if_bare(op, slot);
                 self.rare_by_helper(op, slot, rare)?;
             }
@@ -68,7 +69,7 @@ impl Emitter<'_, '_> {
         Some(())
     }
 
-    fn rare_by_helper(&mut self, op: &Op, first: Slot, rare: Rare) -> Option<()> {
+    fn rare_by_helper(&mut self, op: &Op, first: Slot, rare: SlowOp) -> Option<()> {
         let scope = self.plan.graph.scope(op.scope);
         let skipped = first.index().checked_sub(scope.first.index()).filter(|_| !is_terminal(rare));
         let contents = skipped.and_then(|it| scope.slots.get(it..)).unwrap_or_default();
@@ -107,7 +108,7 @@ impl Emitter<'_, '_> {
         let is_bare = self.asm.equals(either, 0);
         self.asm.require(is_bare, has_nodes);
         self.go_back(to);
-        self.jump_to(op.to(Edge::Next), None);
+        self.jump_to(op.to(Outcome::Success), None);
         self.asm.switch_to(has_nodes);
     }
 
@@ -125,7 +126,8 @@ impl Emitter<'_, '_> {
 
     fn won(&mut self, op: &Op, slot: Slot, rank: u32) {
         let best = self.value(slot);
-        let (is_empty, exit) = (self.asm.equals(best, 0), self.edge(op.to(Edge::Exit), self.ahead));
+        let (is_empty, exit) =
+            (self.asm.equals(best, 0), self.edge(op.to(Outcome::Fail), self.ahead));
         self.asm.require(!is_empty, exit);
         let winner = self.asm.ins().band_imm_u(best, i64::from(u32::MAX));
         let has_won = self.asm.equals(winner, rank.into());

@@ -9,8 +9,9 @@ use cranelift_codegen::ir::{Block, InstBuilder};
 use super::assembler::{ACCESS, Condition};
 use super::sets::{Ahead, END};
 use super::{Emitter, word};
-use crate::bytecode::ByteSet;
-use crate::graph::{Action, Edge, Op, Pc};
+use crate::cfg::{Action, Op, Pc};
+use crate::runtime::Outcome;
+use crate::util::ByteSet;
 
 /// How many decided tests one edge may skip, and how many arms each may have. This keeps
 /// emitting linear.
@@ -20,7 +21,7 @@ const MOST_SKIPPED: usize = 32;
 pub(super) struct Entrance {
     /// Loads the next byte for an operation that tests it, and goes on to `main`.
     load: Option<Block>,
-    main: Option<Block>,
+    elides_choices: Option<Block>,
     /// What the next byte can be on the edges that have loaded it.
     ahead: Ahead,
     /// Some edge has not.
@@ -47,7 +48,7 @@ impl Emitter<'_, '_> {
     /// Starts an operation's code, unless nothing leads to it.
     pub(super) fn begin_operation(&mut self, pc: Pc) -> bool {
         let (place, action) = (self.plan.place(pc), self.plan.graph.op(pc).action);
-        let reached = self.entrances[place.rank as usize].main.is_some();
+        let reached = self.entrances[place.rank as usize].elides_choices.is_some();
         // A span loops back to its own load near the end of the input.
         let spans = reached && matches!(action, Action::Span(_));
         if place.heads_loop || spans {
@@ -56,20 +57,24 @@ impl Emitter<'_, '_> {
         let entrance = self.entrances[place.rank as usize];
         if std::mem::take(&mut self.falls_through) {
             if entrance.unloaded && tests_byte(action) {
-                let main = self.asm.sibling_block();
-                self.load_byte(main);
-                self.asm.switch_to(main);
+                let elides_choices = self.asm.sibling_block();
+                self.load_byte(elides_choices);
+                self.asm.switch_to(elides_choices);
             }
         } else {
-            let Some(main) = entrance.main else { return false };
+            let Some(elides_choices) = entrance.elides_choices else { return false };
             if let Some(load) = entrance.load {
                 self.asm.switch_to_loop(load);
                 if !place.heads_loop && !spans {
                     self.asm.builder.seal_block(load);
                 }
-                self.load_byte(main);
+                self.load_byte(elides_choices);
             }
-            if place.heads_loop { self.asm.switch_to_loop(main) } else { self.asm.switch_to(main) }
+            if place.heads_loop {
+                self.asm.switch_to_loop(elides_choices)
+            } else {
+                self.asm.switch_to(elides_choices)
+            }
         }
         (self.rank, self.debt) = (place.rank, entrance.debt);
         self.ahead = match entrance.unloaded {
@@ -133,7 +138,7 @@ impl Emitter<'_, '_> {
 
     /// Takes the operation's `Next` edge, with the position where it was.
     pub(super) fn go_on(&mut self, op: &Op) {
-        self.go_to(op.to(Edge::Next), self.ahead);
+        self.go_to(op.to(Outcome::Success), self.ahead);
     }
 
     /// Ends the operation in hand. If it alone leads to the next, the two share a block.
@@ -142,7 +147,7 @@ impl Emitter<'_, '_> {
         let place = self.plan.place(to);
         let entrance = &mut self.entrances[place.rank as usize];
         self.falls_through = place.rank == self.rank + 1
-            && entrance.main.is_none()
+            && entrance.elides_choices.is_none()
             && self.back_edges.is_empty()
             && !place.heads_loop
             && place.doomed == self.asm.is_cold()
@@ -161,7 +166,8 @@ impl Emitter<'_, '_> {
 
     /// Takes `Next` or `Exit`, with the position where it was.
     pub(super) fn go_on_if(&mut self, op: &Op, condition: Condition) {
-        let [next, exit] = [Edge::Next, Edge::Exit].map(|edge| self.edge(op.to(edge), self.ahead));
+        let [next, exit] =
+            [Outcome::Success, Outcome::Fail].map(|edge| self.edge(op.to(edge), self.ahead));
         self.asm.branch(condition, next, exit);
     }
 
@@ -188,11 +194,11 @@ impl Emitter<'_, '_> {
         let place = self.plan.place(to);
         let (entrance, asm) = (&mut self.entrances[place.rank as usize], &mut *self.asm);
         let mut new = || if place.doomed { asm.cold_block() } else { asm.block() };
-        let main = *entrance.main.get_or_insert_with(&mut new);
+        let elides_choices = *entrance.elides_choices.get_or_insert_with(&mut new);
         entrance.admit(ahead, self.debt);
         match ahead.is_none() && tests_byte(self.plan.graph.op(to).action) {
             true => *entrance.load.get_or_insert_with(new),
-            false => main,
+            false => elides_choices,
         }
     }
 
@@ -208,12 +214,14 @@ impl Emitter<'_, '_> {
             }
             Action::Literal(literal) => {
                 let first = *self.plan.module.literals[literal.index()].first()?;
-                none_of(ByteSet::single(first)).then_some(Edge::Exit)?
+                none_of(ByteSet::single(first)).then_some(Outcome::Fail)?
             }
-            Action::AtEnd => (!ahead.end).then_some(Edge::Exit)?,
-            Action::Span(_) => none_of(self.accepted(op.action)?).then_some(Edge::Next)?,
-            Action::Test(_) if ahead.without(self.accepted(op.action)?).is_empty() => Edge::Next,
-            action => none_of(self.accepted(action)?).then_some(Edge::Exit)?,
+            Action::AtEnd => (!ahead.end).then_some(Outcome::Fail)?,
+            Action::Span(_) => none_of(self.accepted(op.action)?).then_some(Outcome::Success)?,
+            Action::Test(_) if ahead.without(self.accepted(op.action)?).is_empty() => {
+                Outcome::Success
+            }
+            action => none_of(self.accepted(action)?).then_some(Outcome::Fail)?,
         };
         Some(op.to(edge))
     }

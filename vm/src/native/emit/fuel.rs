@@ -10,7 +10,7 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::assembler::Condition;
 use super::{Emitter, word};
-use crate::graph::{Action, Pc};
+use crate::cfg::{Action, Pc};
 use crate::native::glue::Symbol;
 use crate::native::runtime::Status;
 

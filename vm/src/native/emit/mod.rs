@@ -25,7 +25,8 @@ pub(super) use assembler::Assembler;
 use super::Unavailable;
 use super::plan::{Plan, Procedure};
 use super::runtime::Status;
-use crate::graph::{Action, Edge, Ending, Op, Pc, Slot};
+use crate::cfg::{Action, Op, Pc, Slot};
+use crate::runtime::{Ending, Outcome};
 use edges::{BackEdge, Entrance};
 use sets::{Ahead, BYTE_VALUES};
 
@@ -144,13 +145,13 @@ impl Emitter<'_, '_> {
             Action::Countdown(slot) => self.countdown(op, slot),
             Action::Exceeds(slot, value) => self.exceeds(op, slot, value),
             Action::Call(callee, _) => self.call(op, callee),
-            Action::Rare(slot, rare) => self.rare(op, slot, rare)?,
-            Action::Leave(Edge::Next) => {
-                let status = self.asm.constant(Status::Next as i64);
+            Action::SlowOp(slot, rare) => self.rare(op, slot, rare)?,
+            Action::Leave(Outcome::Success) => {
+                let status = self.asm.constant(Status::Success as i64);
                 self.asm.leave(status);
             }
             Action::Leave(edge) => self.leave_with(edge.into()),
-            Action::End(Ending::NeedsNotes) => self.leave_with(Status::NeedsNotes),
+            Action::End(Ending::NeedsErrorTracking) => self.leave_with(Status::NeedsErrorTracking),
             _ => return None,
         }
         Some(())

@@ -7,7 +7,7 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::Emitter;
 use super::assembler::{ACCESS, Condition};
-use crate::bytecode::ByteSet;
+use crate::util::ByteSet;
 
 /// Stands for the next byte where there is none, so that tests need no case for it.
 pub(super) const END: usize = 256;

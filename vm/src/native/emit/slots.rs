@@ -9,10 +9,12 @@ use cranelift_frontend::Variable;
 
 use super::assembler::{ACCESS, Assembler, Condition};
 use super::{Emitter, word};
-use crate::graph::{Content, Edge, Op, Slot};
+use crate::bytecode::{Shape, Tag};
+use crate::cfg::{Content, Op, Slot};
 use crate::native::glue::Symbol;
 use crate::native::runtime::ENTRY_BYTES;
-use crate::tape::{Entry, Shape, Tag};
+use crate::runtime::Outcome;
+use crate::runtime::tape::Entry;
 
 const ENTRY_SHIFT: i64 = ENTRY_BYTES.ilog2() as i64;
 
@@ -57,7 +59,7 @@ impl Emitter<'_, '_> {
         } else {
             self.asm.set(self.asm.pos, mark)
         }
-        self.go_to(op.to(Edge::Next), None);
+        self.go_to(op.to(Outcome::Success), None);
     }
 
     pub(super) fn moved(&mut self, op: &Op, slot: Slot) {

@@ -8,10 +8,11 @@ use cranelift_codegen::ir::{Block, ConstantData, Endianness, InstBuilder, MemFla
 
 use super::sets::Ahead;
 use super::{Emitter, word};
-use crate::bytecode::ByteSet;
-use crate::graph::{Edge, Op, Pc};
-use crate::interp::scan::{BITS, Table};
+use crate::cfg::{Op, Pc};
 use crate::native::runtime::VECTOR_BYTES;
+use crate::runtime::Outcome;
+use crate::util::ByteSet;
+use crate::util::scan::{BITS, Table};
 
 /// Runs from a set this small, such as white space or digits, are often one byte long. A second test of one
 /// byte finds that sooner than a vector does.
@@ -98,7 +99,7 @@ impl Emitter<'_, '_> {
             return self.go_on(op);
         }
         let (done, bytewise) =
-            (self.edge(op.to(Edge::Next), Some(outside)), self.entrance(pc, None));
+            (self.edge(op.to(Outcome::Success), Some(outside)), self.entrance(pc, None));
         let holds = self.byte_is(inside, outside);
         self.asm.require(holds, done);
         self.asm.add_to(self.asm.pos, 1);

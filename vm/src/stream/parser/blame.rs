@@ -1,12 +1,16 @@
 //! Says what held the input when a stream runs out of memory.
 
 use super::Parser;
-use crate::graph::{Action, Graph, Rare, ScopeRef};
-use crate::interp::held::{Hold, Holder};
+use crate::base::{LimitError, RuleId};
+use crate::bytecode::{Shape, Tag};
+use crate::cfg::liveness::Role;
+use crate::cfg::{Action, Graph, ScopeRef, SlowOp};
+use crate::interp::StreamImage;
+use crate::interp::retained::{Hold, Holder};
+use crate::runtime::tape::Entry;
 use crate::stream::error::Reason;
-use crate::stream::{HeldInput, Role, StreamError, StreamImage};
-use crate::tape::{Entry, Shape, Tag};
-use crate::{LimitError, LineColumn, RuleId};
+use crate::stream::{HeldInput, StreamError};
+use crate::util::LineColumn;
 
 struct Culprit {
     reason: Reason,
@@ -50,7 +54,7 @@ impl Parser {
             return unplaced(Reason::Jump, self.rule_of(graph, scope)?);
         }
         if !state.is_divisible()
-            && let Action::Rare(_, Rare::General(goal)) = graph.op(self.paused_at).action
+            && let Action::SlowOp(_, SlowOp::General(goal)) = graph.op(self.paused_at).action
         {
             let matched = module.general.goals[goal.index()].rule;
             return unplaced(Reason::General, module.general.rules[matched.index()].rule);

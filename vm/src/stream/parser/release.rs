@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use super::{Parser, Setup};
-use crate::LimitError;
-use crate::graph::{Action, Edge, Graph, Pc, Rare};
-use crate::interp::held::Holder;
-use crate::run::InputCut;
-use crate::tape::Entry;
+use crate::base::LimitError;
+use crate::cfg::{Action, Graph, Pc, SlowOp};
+use crate::interp::retained::Holder;
+use crate::runtime::tape::Entry;
+use crate::runtime::{InputDiscard, Outcome};
 
 /// Fewer bytes than this are not worth a compaction, or a gap.
 const WORTHWHILE: usize = 1 << 10;
@@ -42,8 +42,8 @@ impl Parser {
         if let Some(missing) = self.buffer.missing() {
             let (shown, held) = (self.buffer.shown().len(), self.buffer.input().len());
             if missing == 0 && held - shown >= self.after_gap as usize {
-                let noted = self.setup.state.notes.positions();
-                self.compact(InputCut { floor: u32::MAX, noted: &noted })?;
+                let noted = self.setup.state.failures.positions();
+                self.compact(InputDiscard { floor: u32::MAX, noted: &noted })?;
                 self.buffer.close_gap();
                 self.setup.state.resume_take(self.after_gap);
             } else if !self.buffer.finished {
@@ -66,20 +66,20 @@ impl Parser {
     }
 
     fn drop_before(&mut self, floor: u32) -> Result<(), LimitError> {
-        let mut noted = self.setup.state.notes.positions();
+        let mut noted = self.setup.state.failures.positions();
         let unknown = noted.iter().find(|&&pos| pos < floor && !self.buffer.knows(pos));
         let floor = unknown.copied().unwrap_or(floor);
         noted.retain(|&pos| pos < floor);
-        let cut = InputCut { floor, noted: &noted };
+        let cut = InputDiscard { floor, noted: &noted };
         if cut.new_floor() == floor {
-            return self.compact(InputCut::default());
+            return self.compact(InputDiscard::default());
         }
         self.compact(cut)?;
         self.buffer.drop_before((floor - cut.new_floor()) as usize);
         Ok(())
     }
 
-    fn compact(&mut self, input: InputCut<'_>) -> Result<(), LimitError> {
+    fn compact(&mut self, input: InputDiscard<'_>) -> Result<(), LimitError> {
         let Setup { image, state, .. } = &mut self.setup;
         let image = image.as_deref().expect("only the interpreter's stack is compacted");
         if input.floor > 0 {
@@ -103,7 +103,7 @@ impl Parser {
         let (Setup { program, image, state, .. }, held) = (&self.setup, self.held?);
         let image = image.as_deref()?;
         let op = image.graph.op(self.stacks.interpreter.waiting_at(&image.code));
-        let Action::Rare(_, Rare::Take(variable)) = op.action else { return None };
+        let Action::SlowOp(_, SlowOp::Take(variable)) = op.action else { return None };
         let missing =
             state.missing_for_take(program.module(), variable, self.buffer.shown().len())?;
         let is_alone = matches!(held.undo.holder, Holder::Waiting(_))
@@ -116,12 +116,12 @@ impl Parser {
         if !(is_alone
             && is_worthwhile
             && is_possible
-            && only_unwinds(&image.graph, op.to(Edge::Exit)))
+            && only_unwinds(&image.graph, op.to(Outcome::Fail)))
         {
             return None;
         }
         // The last bytes are kept, as room for the positions that stand for the past.
-        let noted = state.notes.positions();
+        let noted = state.failures.positions();
         self.after_gap = noted.len() as u32 + 1;
         let keeps_places = noted.iter().chain([&state.pos]).all(|&pos| self.buffer.knows(pos));
         missing.checked_sub(self.after_gap.into()).filter(|_| keeps_places)
@@ -135,14 +135,16 @@ fn only_unwinds(graph: &Graph, from: Pc) -> bool {
         let op = graph.op(pc);
         match op.action {
             _ if !seen.insert(pc.0) => {}
-            Action::Leave(Edge::Exit | Edge::Raise) => {}
-            Action::Rare(_, Rare::Unsettled) => pending.push(op.to(Edge::Exit)),
+            Action::Leave(Outcome::Fail | Outcome::Raise) => {}
+            Action::SlowOp(_, SlowOp::Unsettled) => pending.push(op.to(Outcome::Fail)),
             Action::Note(_)
             | Action::Save(_)
             | Action::Assign(..)
             | Action::RestoreStore(_)
-            | Action::Rare(_, Rare::OpenNotes | Rare::MergeNotes | Rare::DropNotes)
-            | Action::Rare(_, Rare::NameNotes(_) | Rare::RaiseNotes) => pending.extend(op.edges),
+            | Action::SlowOp(_, SlowOp::OpenNotes | SlowOp::MergeNotes | SlowOp::DropNotes)
+            | Action::SlowOp(_, SlowOp::NameNotes(_) | SlowOp::RaiseNotes) => {
+                pending.extend(op.edges)
+            }
             _ => return false,
         }
     }

@@ -1,0 +1,17 @@
+//! The plain types that every layer uses: ids, errors, options, limits and the input.
+
+mod error;
+mod ids;
+mod input;
+mod limits;
+mod options;
+mod valid_prefix;
+
+pub use error::{Found, LimitError, LoadError, SetupError, SyntaxError};
+pub use ids::{FieldId, RuleId};
+pub use input::Input;
+pub(crate) use input::InputEnd;
+pub use limits::CancelToken;
+pub(crate) use limits::{Limits, take_turn};
+pub use options::{Engine, Memo, Stats};
+pub(crate) use valid_prefix::{ValidPrefix, Validated};

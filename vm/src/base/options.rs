@@ -1,0 +1,66 @@
+//! What a host can choose about a parse, and learn about it afterwards.
+
+/// Which rules' results are remembered. It changes the time and memory of a parse, never its result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Memo {
+    /// Those marked `@memo`; and all, from when a parse turns out to repeat much of its work.
+    #[default]
+    Auto,
+    /// None.
+    None,
+    /// Those marked `@memo`.
+    Marked,
+    /// All that the compiler has not inlined: a packrat parser.
+    All,
+}
+
+/// What runs the bytecode. It changes the speed of a parse, never its result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Native code where it is available and will repay compiling it, else the interpreter.
+    #[default]
+    Auto,
+    /// The interpreter.
+    Interpreter,
+    /// Native code, or an error that says why there is none.
+    Native,
+}
+
+/// What a parse cost. The figures may differ between engines and releases.
+#[derive(Clone, Copy, Debug)]
+pub struct Stats {
+    pub(crate) fuel: u64,
+    pub(crate) memory: u64,
+    pub(crate) engine: Engine,
+    pub(crate) memo: Memo,
+}
+
+impl Stats {
+    /// The fuel that it used.
+    pub fn fuel(&self) -> u64 {
+        self.fuel
+    }
+
+    /// The most bytes that it held at once. A reused machine gives the same figure as a fresh one.
+    pub fn memory(&self) -> u64 {
+        self.memory
+    }
+
+    /// The engine that decided whether the input matches. Never [`Engine::Auto`].
+    pub fn engine(&self) -> Engine {
+        self.engine
+    }
+
+    /// Whether it ended up memoizing all rules.
+    pub fn memoized(&self) -> bool {
+        self.memo == Memo::All
+    }
+
+    /// Which rules it ended up memoizing: [`Memo::Marked`] if it called any `@memo` rule and did
+    /// not go on to [`Memo::All`]. Never [`Memo::Auto`].
+    pub fn memo(&self) -> Memo {
+        self.memo
+    }
+}

@@ -1,0 +1,97 @@
+//! What an instruction says about the node that it makes.
+
+use crate::base::{FieldId, RuleId};
+
+/// What an entry is: 16 bits of rule, 12 of field and 4 of shape.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct Tag(u32);
+
+/// How an entry takes part in the tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shape {
+    /// A node.
+    Node,
+    /// A node that gives way to an only child of the same span.
+    Collapse,
+    /// A root that gives way to an only child of the same span and rule.
+    Absorb,
+    /// No node: its field goes to the top nodes inside that have none.
+    Label,
+    /// A label, or a leaf if there are no nodes inside.
+    LabelOrLeaf,
+    /// No node: bounds what its [`Shape::Wrap`] children enclose.
+    Group,
+    /// Encloses all that precedes it in its group. The real tag is in `start`.
+    Wrap,
+    /// Stands for a run of entries in the arena, whose number is in `start`.
+    Chunk,
+    /// A number that was read, with its low half in `start` and its high half in `end`.
+    Number,
+    /// A recovered error, whose number is in `start`.
+    Error,
+}
+
+const SHAPES: [Shape; 10] = {
+    use Shape::*;
+    [Node, Collapse, Absorb, Label, LabelOrLeaf, Group, Wrap, Chunk, Number, Error]
+};
+
+impl Tag {
+    /// The most fields that a program can name.
+    pub const MAX_FIELDS: usize = 0xfff;
+    /// The most rules that a program can name.
+    pub const MAX_RULES: usize = 0xffff;
+
+    /// Packs a tag. The field must be below [`Tag::MAX_FIELDS`].
+    pub const fn new(shape: Shape, rule: RuleId, field: Option<FieldId>) -> Self {
+        let field = match field {
+            Some(field) => (field.0 as u32 + 1) & 0xfff,
+            None => 0,
+        };
+        Self((shape as u32) << 28 | field << 16 | rule.0 as u32)
+    }
+
+    /// A tag with no rule or field of its own.
+    pub const fn bare(shape: Shape) -> Self {
+        Self::new(shape, RuleId(0), None)
+    }
+
+    /// The entry's rule, where its shape makes a node.
+    #[inline]
+    pub const fn rule(self) -> RuleId {
+        RuleId(self.0 as u16)
+    }
+
+    /// The entry's label.
+    #[inline]
+    pub const fn field(self) -> Option<FieldId> {
+        match (self.0 >> 16) as u16 & 0xfff {
+            0 => None,
+            field => Some(FieldId(field - 1)),
+        }
+    }
+
+    /// The entry's shape.
+    pub const fn shape(self) -> Shape {
+        SHAPES[(self.0 >> 28) as usize]
+    }
+
+    #[inline]
+    pub(crate) const fn is_plain(self) -> bool {
+        self.0 >> 28 == Shape::Node as u32
+    }
+
+    pub(crate) const fn bits(self) -> u32 {
+        self.0
+    }
+
+    /// For bits that came from [`Tag::bits`].
+    pub(crate) const fn from_verified_bits(bits: u32) -> Self {
+        Self(bits)
+    }
+
+    pub(crate) const fn from_bits(bits: u32) -> Option<Self> {
+        if ((bits >> 28) as usize) < SHAPES.len() { Some(Self(bits)) } else { None }
+    }
+}

@@ -1,0 +1,139 @@
+//! The code that a program has laid out for the interpreter: one layout for each kind of parse.
+//!
+//! Each is made when it is first needed, out of a fixed share of what compiling left of its budget.
+//! One that does not fit is never made, and that kind of parse runs in the baseline engine. Fixed
+//! shares keep this from depending on which parses came first.
+
+use std::sync::{Arc, Mutex, OnceLock};
+
+use crate::base::take_turn;
+use crate::base::{CancelToken, LimitError};
+use crate::bytecode::{EntryPoint, RemainingBudget};
+use crate::cfg::{Abandoned, Graph, Quota, Variant};
+use crate::interp::{Code, Image, StreamImage};
+use crate::program::Program;
+
+/// The fuel of [`RemainingBudget`] that is set against each byte of a [`Quota`]. It is about four times
+/// the real cost, since the shares add up to more than the whole.
+const FUEL_PER_BYTE: u64 = 8;
+
+/// Twelfths of the budget. The shares add up to more than the whole, because layouts are made one at
+/// a time, and each keeps at most a third of what it has counted.
+#[derive(Clone, Copy)]
+enum Share {
+    /// For a whole parse from the start rule, until it fails.
+    Usual = 9,
+    /// For each of the other five layouts.
+    Other = 4,
+    /// For all the layouts of a search's capturing code.
+    Capturing = 6,
+}
+
+impl Share {
+    fn of(self, amount: u64) -> u64 {
+        amount / 12 * self as u64
+    }
+}
+
+pub(crate) struct Layouts {
+    pub remaining: RemainingBudget,
+    /// By the fields of [`Variant`].
+    whole: [[Slot<(Graph, Code)>; 2]; 2],
+    /// By [`Variant::elides_choices`].
+    streamed: [Slot<Arc<StreamImage>>; 2],
+    making: Mutex<()>,
+}
+
+/// Holds `None` once the layout has turned out not to fit.
+type Slot<T> = OnceLock<Option<T>>;
+
+impl Layouts {
+    pub fn new(remaining: RemainingBudget) -> Self {
+        let (whole, streamed, making) = Default::default();
+        Self { remaining, whole, streamed, making }
+    }
+
+    pub fn capturing_budget(&self) -> RemainingBudget {
+        let RemainingBudget { fuel, memory } = self.remaining;
+        RemainingBudget { fuel: Share::Capturing.of(fuel), memory: Share::Capturing.of(memory) }
+    }
+
+    /// The whole budget, in the bytes of a [`Quota`].
+    pub fn bytes(&self) -> u64 {
+        self.remaining.memory.min(self.remaining.fuel / FUEL_PER_BYTE)
+    }
+
+    #[cold]
+    fn fill<'s, T>(
+        &self,
+        slot: &'s Slot<T>,
+        share: Share,
+        cancel: Option<&CancelToken>,
+        make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
+    ) -> Result<&'s Option<T>, LimitError> {
+        let _turn = take_turn(&self.making, cancel)?;
+        if let Some(made) = slot.get() {
+            return Ok(made);
+        }
+        match make(Quota::new(share.of(self.bytes()), cancel)) {
+            Err(Abandoned::Cancelled) => Err(LimitError::Cancelled),
+            made => Ok(slot.get_or_init(|| made.ok())),
+        }
+    }
+}
+
+impl Program {
+    /// The layout for a parse of an input in memory, if the budget covers it.
+    #[inline]
+    pub(crate) fn image(
+        &self,
+        variant: Variant,
+        cancel: Option<&CancelToken>,
+    ) -> Result<Option<Image<'_>>, LimitError> {
+        let layouts = self.layouts();
+        let slot =
+            &layouts.whole[usize::from(variant.elides_choices)][usize::from(variant.tracks_errors)];
+        let share = if variant.elides_choices && !variant.tracks_errors {
+            Share::Usual
+        } else {
+            Share::Other
+        };
+        let make = |mut quota: Quota<'_>| {
+            let (module, effects) = (self.module(), self.effects());
+            let graph = Graph::new(module, effects, variant, &mut quota)?;
+            Code::new(module, effects, &graph, &mut quota).map(|code| (graph, code))
+        };
+        let made = slot.get().map_or_else(|| layouts.fill(slot, share, cancel, make), Ok)?;
+        Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))
+    }
+
+    /// The graph of one entry, which the program does not keep. `spent` is what the caller's earlier
+    /// ones have counted, so that together they keep to one share.
+    pub(crate) fn entry_graph(
+        &self,
+        entry: EntryPoint,
+        spent: &mut u64,
+        cancel: Option<&CancelToken>,
+    ) -> Option<Graph> {
+        let _turn = take_turn(&self.layouts().making, cancel).ok()?;
+        let share = Share::Other.of(self.layouts().bytes());
+        let quota = &mut Quota::new(share - *spent, cancel);
+        let graph = Graph::of_entry(self.module(), self.effects(), entry, quota);
+        *spent = share - quota.left();
+        graph.ok()
+    }
+
+    /// The layout for a stream, if the budget covers it.
+    pub(crate) fn stream_image(
+        &self,
+        elides_choices: bool,
+        cancel: Option<&CancelToken>,
+    ) -> Result<Option<Arc<StreamImage>>, LimitError> {
+        let layouts = self.layouts();
+        let slot = &layouts.streamed[usize::from(elides_choices)];
+        let make = |quota: Quota<'_>| {
+            StreamImage::new(self.module(), self.effects(), elides_choices, quota).map(Arc::new)
+        };
+        slot.get().map_or_else(|| layouts.fill(slot, Share::Other, cancel, make), Ok).cloned()
+    }
+}

@@ -1,0 +1,187 @@
+//! The native code of one program, and whether it is worth making.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, OnceLock, TryLockError};
+
+use crate::base::{Limits, take_turn};
+use crate::bytecode::ProcId;
+use crate::cfg::Variant;
+use crate::native::{Code, Plan, Unavailable, compile};
+use crate::program::Program;
+use crate::runtime::Memoizing;
+
+/// Compiling is repaid once native code has done the work that would cost the interpreter this
+/// much fuel: so much to start with, and so much for each unit of [`Plan::effort`].
+const BASE_PRICE: u64 = 1 << 20;
+const PRICE_PER_EFFORT: u64 = 25_000;
+
+/// The most that a price may be, in multiples of the work done and of the parse's fuel limit.
+const MOST_ADVANCE: u64 = 16;
+const MOST_PER_FUEL_LIMIT: u64 = 4;
+
+/// What compiling is taken to need of memory: so much to start with, and so much for each unit of
+/// [`Plan::effort`].
+const BASE_BYTES: u64 = 1 << 20;
+const BYTES_PER_EFFORT: u64 = 256;
+
+/// What one piece of code is compiled for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct CodeKey {
+    /// As in [`Variant`].
+    pub elides_choices: bool,
+    pub memoizing: Memoizing,
+}
+
+/// The interpreter's fuel for a parse that is under way.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Work {
+    /// Spent, and not yet added to the cache's count.
+    pub uncounted: u64,
+    /// Expected for the rest.
+    pub ahead: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Cache {
+    /// By `main`, then by level of memoizing.
+    entries: [[Entry; 3]; 2],
+    /// For each level, the lowest that manages the same calls, and so can share its code.
+    levels: OnceLock<[Memoizing; 3]>,
+    /// The fuel that the interpreter has spent, less the price of what has been compiled.
+    credit: AtomicU64,
+    /// Held while compiling.
+    workshop: Mutex<()>,
+}
+
+#[derive(Default)]
+struct Entry {
+    code: OnceLock<Result<Code, Unavailable>>,
+    effort: OnceLock<u64>,
+}
+
+impl CodeKey {
+    pub(super) fn variant(self) -> Variant {
+        Variant { elides_choices: self.elides_choices, tracks_errors: false }
+    }
+}
+
+impl Cache {
+    /// What compiling came to, if it has been tried.
+    #[inline]
+    pub fn get(&self, program: &Program, key: CodeKey) -> Option<&Result<Code, Unavailable>> {
+        self.entry(program, key).code.get()
+    }
+
+    /// The code, whatever it costs. Waits for a thread that is compiling.
+    #[inline]
+    pub fn demand(
+        &self,
+        program: &Program,
+        key: CodeKey,
+        limits: &Limits,
+    ) -> Result<&Code, Unavailable> {
+        if let Some(made) = self.get(program, key) {
+            return made.as_ref().map_err(Unavailable::clone);
+        }
+        let _compiling = take_turn(&self.workshop, limits.cancel.as_ref())
+            .map_err(|_| Unavailable::Cancelled)?;
+        self.make(program, key, limits)
+    }
+
+    /// Whether compiling costs no more than `fuel`, and is in proportion to the limits. The answer
+    /// does not depend on what has been compiled.
+    #[inline]
+    pub fn is_affordable(
+        &self,
+        program: &Program,
+        key: CodeKey,
+        fuel: u64,
+        limits: &Limits,
+    ) -> bool {
+        let fuel = fuel.min(limits.fuel.saturating_mul(MOST_PER_FUEL_LIMIT));
+        fuel >= BASE_PRICE && limits.memory >= BASE_BYTES && {
+            let effort = self.effort(program, key, limits);
+            fuel >= price(effort) && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
+        }
+    }
+
+    /// Counts fuel that the interpreter has spent.
+    pub fn add_work(&self, fuel: u64) {
+        self.credit.fetch_add(fuel, Ordering::Relaxed);
+    }
+
+    /// The code, if the work done and the work ahead repay it. Never waits for another thread.
+    pub fn if_repaid(
+        &self,
+        program: &Program,
+        key: CodeKey,
+        work: Work,
+        limits: &Limits,
+    ) -> Option<&Code> {
+        let done = self.credit.load(Ordering::Relaxed).saturating_add(work.uncounted);
+        let repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
+        if !self.is_affordable(program, key, repaid, limits) {
+            return None;
+        }
+        let _compiling = match self.workshop.try_lock() {
+            Err(TryLockError::WouldBlock) => return None,
+            held => held,
+        };
+        let left = done.saturating_sub(price(self.effort(program, key, limits)));
+        self.credit.store(left, Ordering::Relaxed);
+        self.make(program, key, limits).ok()
+    }
+
+    #[inline]
+    fn effort(&self, program: &Program, key: CodeKey, limits: &Limits) -> u64 {
+        let effort = &self.entry(program, key).effort;
+        effort.get().copied().unwrap_or_else(|| match plan(program, key, limits) {
+            Err(Unavailable::Cancelled) => 0,
+            // A refusal is free, and ends the counting.
+            plan => *effort.get_or_init(|| plan.map_or(0, |plan| plan.effort)),
+        })
+    }
+
+    fn make(&self, program: &Program, key: CodeKey, limits: &Limits) -> Result<&Code, Unavailable> {
+        let entry = &self.entry(program, key).code;
+        let made = match entry.get() {
+            Some(made) => made,
+            None => match plan(program, key, limits)
+                .and_then(|plan| compile(&plan, limits.cancel.as_ref()))
+            {
+                Err(Unavailable::Cancelled) => return Err(Unavailable::Cancelled),
+                made => entry.get_or_init(|| made),
+            },
+        };
+        made.as_ref().map_err(Unavailable::clone)
+    }
+
+    #[inline]
+    fn entry(&self, program: &Program, key: CodeKey) -> &Entry {
+        let level = self.levels.get_or_init(|| shared_levels(program))[key.memoizing as usize];
+        &self.entries[usize::from(key.elides_choices)][level as usize]
+    }
+}
+
+fn plan<'p>(program: &'p Program, key: CodeKey, limits: &Limits) -> Result<Plan<'p>, Unavailable> {
+    let image = program.image(key.variant(), limits.cancel.as_ref());
+    let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
+    let code = (program.module(), program.effects());
+    Plan::new(code, image.graph, key.memoizing, program.layouts().remaining)
+}
+
+fn price(effort: u64) -> u64 {
+    BASE_PRICE + PRICE_PER_EFFORT * effort
+}
+
+fn shared_levels(program: &Program) -> [Memoizing; 3] {
+    let (module, effects) = (program.module(), program.effects());
+    let needed = |id| Memoizing::needed_for(module, effects, ProcId(id as u32));
+    let mut lowest = Memoizing::Nothing;
+    [Memoizing::Nothing, Memoizing::Marked, Memoizing::All].map(|level| {
+        if (0..module.procedures.len()).any(|id| needed(id) == level) {
+            lowest = level;
+        }
+        lowest
+    })
+}

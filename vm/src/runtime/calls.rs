@@ -1,0 +1,368 @@
+//! Managed calls: those that are memoized, or that grow a left-recursive seed.
+//!
+//! An engine brackets one with `enter` and `leave`, and runs the procedure in between as often as
+//! it is told to.
+
+use super::arena::ChunkId;
+use super::discard::Discard;
+use super::failures::Summary;
+use super::memo::{CallResult, Identity, Record};
+use super::store::Version;
+use super::{Allowance, Context, Mark, ReusableVec, State};
+use crate::analysis::Effects;
+use crate::base::LimitError;
+use crate::bytecode::{Expected, Memoize, Module, ProcId};
+use crate::runtime::Outcome;
+use crate::runtime::tape::Entry;
+
+/// `Memo::Auto` starts memoizing once a parse has spent this much fuel for each byte that it has
+/// reached, on top of a fixed allowance. Grammars that do not backtrack much stay far below it.
+const FUEL_PER_BYTE: u64 = 128;
+const FUEL_ALLOWANCE: u64 = 1 << 16;
+
+/// The memo is not searched for garbage until it holds this many bytes.
+const FIRST_COLLECTION: usize = 256 << 10;
+
+/// Which calls are managed. A call is, from the level that `Memoizing::needed_for` gives it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Memoizing {
+    #[default]
+    Nothing,
+    Marked,
+    All,
+    /// No parse runs at this level.
+    Never,
+}
+
+impl Memoizing {
+    pub fn needed_for(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
+        match module.procedures[procedure.index()].recursion.grows() {
+            true => Self::Nothing,
+            false => Self::to_memoize(module, effects, procedure),
+        }
+    }
+
+    fn to_memoize(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
+        match module.procedures[procedure.index()].memoize {
+            _ if effects[procedure.index()].unrepeatable => Self::Never,
+            Memoize::Marked => Self::Marked,
+            Memoize::Allowed => Self::All,
+            Memoize::Never => Self::Never,
+        }
+    }
+}
+
+pub(crate) enum Entered {
+    /// The result was known, and has been replayed.
+    Done(Outcome),
+    Run,
+}
+
+pub(crate) enum Left {
+    Done(Outcome),
+    /// The seed has grown, and the state is back at the call's start.
+    RunAgain,
+}
+
+#[derive(Default)]
+pub(super) struct Calls {
+    active: ReusableVec<Active>,
+    /// How many of them a stream has let go of the start of. Their results cannot be remembered.
+    released: usize,
+    /// The bytes that the parse has got through, up to the farthest position.
+    reached: u64,
+    farthest: u32,
+    next_collection: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Active {
+    call: Identity,
+    tape: u32,
+    store: Version,
+    memoize: bool,
+    /// For a procedure that grows.
+    seed: Option<CallResult>,
+    seed_was_read: bool,
+}
+
+impl Calls {
+    pub fn recycle(&mut self, start: u32, allowance: &mut Allowance) {
+        self.active.recycle(allowance);
+        (self.released, self.reached) = (0, 0);
+        (self.farthest, self.next_collection) = (start, FIRST_COLLECTION);
+    }
+
+    /// The versions of the store that the calls in progress may return to.
+    pub fn versions_mut(&mut self) -> impl Iterator<Item = &mut Version> {
+        self.active.iter_mut().flat_map(|Active { store, seed, .. }| {
+            let of_seed =
+                if let Some(CallResult::Matched { store, .. }) = seed { Some(store) } else { None };
+            [store].into_iter().chain(of_seed)
+        })
+    }
+
+    fn reach(&mut self, pos: u32) {
+        self.reached += u64::from(pos.saturating_sub(self.farthest));
+        self.farthest = self.farthest.max(pos);
+    }
+}
+
+impl State {
+    /// Whether the work so far is out of proportion to the input, so that memoizing would pay.
+    /// Engines ask after each slice of fuel.
+    pub fn is_wasteful(&mut self) -> bool {
+        self.calls.reach(self.pos);
+        self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * self.calls.reached
+    }
+
+    /// For the engines that can start to memoize in the middle of a run.
+    pub fn memoize_if_wasteful(&mut self) {
+        if self.auto_memo && self.is_wasteful() {
+            self.memoizing = Memoizing::All;
+        }
+    }
+
+    pub fn enter(
+        &mut self,
+        context: &Context<'_>,
+        procedure: ProcId,
+    ) -> Result<Entered, LimitError> {
+        let Context { module, effects, .. } = *context;
+        let call = Identity { procedure, start: self.pos, window: self.window };
+        let recursion = module.procedures[procedure.index()].recursion;
+        let mut memoize = self.memoizing >= Memoizing::to_memoize(module, effects, procedure);
+        if let Some(group) = recursion.group() {
+            for active in
+                self.calls.active.iter_mut().rev().take_while(|it| it.call.start == call.start)
+            {
+                self.budget.charge(1);
+                let Some(seed) = active.seed else { continue };
+                if active.call == call {
+                    active.seed_was_read = true;
+                    return self.read_seed(context, seed).map(Entered::Done);
+                }
+                // The result may depend on a seed that is still growing.
+                memoize &= module.procedures[active.call.procedure.index()].recursion.group()
+                    != Some(group);
+            }
+        }
+        if memoize {
+            self.has_memoized = true;
+            let (store, uses) = (&self.store, effects[procedure.index()].uses);
+            let applies =
+                |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
+            if let Some(record) = self.memo.find(call, &mut self.budget, applies) {
+                self.failures.replay(record.notes, &mut self.budget)?;
+                return self.replay(record.outcome, Some(uses)).map(Entered::Done);
+            }
+            if context.tracks_errors {
+                self.failures.open(&mut self.budget)?;
+            }
+        }
+        let tape = self.mark().tape;
+        let seed = recursion.grows().then_some(CallResult::Failed);
+        let active =
+            Active { call, tape, store: self.store.current, memoize, seed, seed_was_read: false };
+        self.budget.push(&mut self.calls.active, active)?;
+        Ok(Entered::Run)
+    }
+
+    pub fn leave(
+        &mut self,
+        context: &Context<'_>,
+        mut outcome: Outcome,
+    ) -> Result<Left, LimitError> {
+        let active = self.calls.active.pop().expect("`enter` pushed it");
+        if self.calls.released > self.calls.active.len() {
+            self.calls.released -= 1;
+            if active.memoize {
+                self.failures.merge(&mut self.budget);
+            }
+            return Ok(Left::Done(outcome));
+        }
+        match (active.seed, outcome) {
+            (None, _) | (_, Outcome::Raise) | (Some(CallResult::Failed), Outcome::Fail) => {}
+            (Some(seed), _) => {
+                let stalled = matches!(seed, CallResult::Matched { end, .. } if self.pos <= end);
+                if outcome == Outcome::Fail || stalled {
+                    self.rewind(&active);
+                    outcome = self.replay(seed, None)?;
+                } else if active.seed_was_read {
+                    let seed = Some(self.keep_match(context, &active)?);
+                    self.rewind(&active);
+                    self.calls.active.push(Active { seed, seed_was_read: false, ..active });
+                    return Ok(Left::RunAgain);
+                }
+                // A round that never read its seed would give the same result again.
+            }
+        }
+        if active.memoize {
+            self.remember(context, &active, outcome)?;
+        }
+        Ok(Left::Done(outcome))
+    }
+
+    /// Keeps the calls that follow from reading the seeds of those in progress. The compiler cannot
+    /// see left recursion through a host function, so it may or may not have left a seed for it.
+    pub(super) fn hide_seeds(&mut self) -> Result<(), LimitError> {
+        let call = Identity { procedure: ProcId(0), start: u32::MAX, window: None };
+        let (tape, store) = (self.mark().tape, self.store.current);
+        let barrier =
+            Active { call, tape, store, memoize: false, seed: None, seed_was_read: false };
+        self.budget.push(&mut self.calls.active, barrier)
+    }
+
+    pub(super) fn show_seeds(&mut self) {
+        self.calls.active.pop();
+    }
+
+    /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
+    #[inline]
+    pub fn memo_wants_collection(&self) -> bool {
+        self.memo.bytes_in_use() + self.arena.bytes_in_use() >= self.calls.next_collection
+            && !self.hosts.is_calling()
+            && !self.general.pins_arena()
+    }
+
+    /// Drops what no backtracking can reach. `oldest_frame` is the position that the oldest open
+    /// frame goes back to, and `stack` the bytes that were searched for it.
+    pub fn collect_memo(
+        &mut self,
+        oldest_frame: Option<u32>,
+        stack: usize,
+    ) -> Result<(), LimitError> {
+        let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
+        let reachable = [oldest_frame, growing, self.general.oldest_position()];
+        self.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
+        self.collect_arena(|entry| entry)?;
+        // Waiting for as much again as was just searched keeps the total cost linear.
+        let live = self.memo.bytes_in_use() + self.arena.bytes_in_use();
+        self.calls.next_collection =
+            2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
+        Ok(())
+    }
+
+    /// The procedure and start of one of the calls in progress, if it grows a seed.
+    pub fn growing_call(&self, index: usize) -> Option<(ProcId, Mark)> {
+        let Active { call, tape, seed, .. } = self.calls.active[index];
+        seed.map(|_| (call.procedure, Mark { pos: call.start, tape }))
+    }
+
+    /// Gives up remembering the calls that started before an entry of the tape, or before a
+    /// position. None of them may be growing a seed.
+    pub fn release_calls(&mut self, tape: u32, pos: u32) {
+        let Calls { active, released, .. } = &mut self.calls;
+        let is_older = |it: &&Active| it.tape < tape || it.call.start < pos;
+        *released += active[*released..].iter().take_while(is_older).count();
+    }
+
+    pub(super) fn rebase_calls(&mut self, cut: &Discard<'_>) {
+        self.release_calls(cut.tape, cut.input.floor);
+        self.calls.reach(self.pos);
+        self.calls.farthest = cut.pos(self.calls.farthest);
+        for active in self.calls.active.iter_mut() {
+            (active.call.start, active.tape) = (cut.pos(active.call.start), cut.index(active.tape));
+            if let Some(CallResult::Matched { end, .. }) = &mut active.seed {
+                *end = cut.pos(*end);
+            }
+        }
+    }
+
+    pub(super) fn collect_arena(
+        &mut self,
+        edit: impl FnMut(Entry) -> Entry,
+    ) -> Result<(), LimitError> {
+        self.arena.collect(&mut self.budget, edit, |new| {
+            self.memo.records_mut().for_each(|record| record.outcome.renumber(new));
+            self.calls
+                .active
+                .iter_mut()
+                .flat_map(|it| &mut it.seed)
+                .for_each(|seed| seed.renumber(new));
+            for entry in self.tape.iter_mut() {
+                *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
+            }
+        })
+    }
+
+    fn read_seed(
+        &mut self,
+        context: &Context<'_>,
+        seed: CallResult,
+    ) -> Result<Outcome, LimitError> {
+        if context.tracks_errors && matches!(seed, CallResult::Failed) {
+            self.failures.add(self.pos, Expected::SILENT, &mut self.budget)?;
+        }
+        self.replay(seed, None)
+    }
+
+    fn remember(
+        &mut self,
+        context: &Context<'_>,
+        active: &Active,
+        outcome: Outcome,
+    ) -> Result<(), LimitError> {
+        let outcome = match outcome {
+            Outcome::Success => self.keep_match(context, active)?,
+            Outcome::Fail => CallResult::Failed,
+            Outcome::Raise if context.tracks_errors => CallResult::Raised(self.keep_raised()?),
+            Outcome::Raise => CallResult::Raised(u32::MAX),
+        };
+        let mut notes = Summary::default();
+        if context.tracks_errors {
+            notes = self.failures.summarize(&mut self.budget)?;
+            self.failures.merge(&mut self.budget);
+        }
+        let mut store = Version::default();
+        if context.effects[active.call.procedure.index()].uses != Default::default() {
+            store = self.store.pin(active.store);
+        }
+        self.memo.insert(Record { call: active.call, store, outcome, notes }, &mut self.budget)
+    }
+
+    /// Moves the call's nodes to the arena.
+    fn keep_match(
+        &mut self,
+        context: &Context<'_>,
+        active: &Active,
+    ) -> Result<CallResult, LimitError> {
+        let nodes = self.arena.keep(&self.tape[active.tape as usize..], &mut self.budget)?;
+        if let Some(chunk) = nodes {
+            self.tape.truncate(active.tape as usize);
+            self.push_special(chunk.entry())?;
+        }
+        let grows = active.seed.is_some();
+        let store = match grows
+            || context.effects[active.call.procedure.index()].uses != Default::default()
+        {
+            true => self.store.pin(self.store.current),
+            false => Version::default(),
+        };
+        Ok(CallResult::Matched { end: self.pos, nodes, store })
+    }
+
+    fn replay(
+        &mut self,
+        outcome: CallResult,
+        only: Option<crate::analysis::Columns>,
+    ) -> Result<Outcome, LimitError> {
+        match outcome {
+            CallResult::Matched { end, nodes, store } => {
+                self.pos = end;
+                nodes.map_or(Ok(()), |chunk| self.push_special(chunk.entry()))?;
+                self.store.replay(store, only, &mut self.budget)?;
+            }
+            CallResult::Raised(error) => {
+                self.raised = self.errors.get(error as usize).cloned().unwrap_or_default();
+            }
+            CallResult::Failed => {}
+        }
+        Ok(outcome.outcome())
+    }
+
+    fn rewind(&mut self, active: &Active) {
+        (self.pos, self.store.current) = (active.call.start, active.store);
+        self.tape.truncate(active.tape as usize);
+    }
+}

@@ -1,0 +1,209 @@
+//! The farthest failure and what was expected there, in nested scopes.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::budget::Budget;
+use super::discard::Discard;
+use super::{Allowance, ReusableVec};
+use crate::base::LimitError;
+use crate::bytecode::Expected;
+
+#[derive(Default)]
+pub(crate) struct FailureTracker {
+    innermost: Scope,
+    outer: ReusableVec<Scope>,
+    /// What each scope expected, one after another.
+    items: ReusableVec<Expected>,
+    /// The distinct lists that errors and memo entries refer to.
+    lists: Vec<Arc<[Expected]>>,
+    list_ids: HashMap<Arc<[Expected]>, ListId>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Scope {
+    /// The farthest position plus one; zero before the first note.
+    reach: u32,
+    first_item: u32,
+}
+
+/// One more than an index into `Notes::lists`. Zero is the empty list.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct ListId(u32);
+
+/// The notes of one scope, to keep.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Summary {
+    pub pos: Option<u32>,
+    pub expected: ListId,
+}
+
+impl FailureTracker {
+    /// Takes a note unless that needs memory; then `add` must.
+    #[inline(always)]
+    pub fn try_add(&mut self, pos: u32, expected: Expected) -> bool {
+        if pos >= self.innermost.reach {
+            self.innermost.reach = pos + 1;
+            self.items.truncate(self.innermost.first_item as usize);
+        } else if pos + 1 < self.innermost.reach {
+            return true;
+        }
+        self.items.try_push(expected)
+    }
+
+    pub fn add(
+        &mut self,
+        pos: u32,
+        expected: Expected,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        if !self.try_add(pos, expected) {
+            // Not charged: when it runs depends on the buffer, and the notes have paid for it.
+            self.remove_repeats();
+            let own = self.own_items().len();
+            budget.reserve(&mut self.items, own + 1)?;
+            self.items.push(expected);
+        }
+        Ok(())
+    }
+
+    /// Opens a scope unless that needs memory; then `open` must.
+    #[inline(always)]
+    pub fn try_open(&mut self) -> bool {
+        if !self.outer.try_push(self.innermost) {
+            return false;
+        }
+        self.innermost = Scope { reach: 0, first_item: self.items.len() as u32 };
+        true
+    }
+
+    pub(super) fn open(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        budget.reserve(&mut self.outer, 1)?;
+        self.try_open();
+        Ok(())
+    }
+
+    /// Closes the innermost scope if it has no notes, when merging, naming and dropping are alike.
+    #[inline(always)]
+    pub fn try_close(&mut self) -> bool {
+        let is_empty = self.innermost.reach == 0;
+        self.outer.pop_if(|_| is_empty).map(|outer| self.innermost = outer).is_some()
+    }
+
+    pub(super) fn drop_innermost(&mut self) {
+        self.items.truncate(self.innermost.first_item as usize);
+        self.innermost = self.outer.pop().expect("scopes are balanced");
+    }
+
+    pub(super) fn merge(&mut self, budget: &mut Budget) {
+        if self.try_close() {
+            return;
+        }
+        let (inner, outer) = (self.innermost, self.outer.pop().expect("scopes are balanced"));
+        budget.charge(self.own_items().len());
+        if inner.reach < outer.reach {
+            self.items.truncate(inner.first_item as usize);
+        } else if inner.reach > outer.reach {
+            self.items.drain(outer.first_item as usize..inner.first_item as usize);
+        }
+        self.innermost = Scope { reach: inner.reach.max(outer.reach), ..outer };
+    }
+
+    /// Merges; if the scope got no farther than `start`, it expected `name` alone.
+    pub(super) fn merge_as(
+        &mut self,
+        name: Expected,
+        start: u32,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        if self.innermost.reach == start + 1 {
+            self.drop_innermost();
+            return self.add(start, name, budget);
+        }
+        self.merge(budget);
+        Ok(())
+    }
+
+    pub(super) fn summarize(&mut self, budget: &mut Budget) -> Result<Summary, LimitError> {
+        budget.charge(self.own_items().len());
+        self.remove_repeats();
+        let pos = self.innermost.reach.checked_sub(1);
+        let items = &self.items[self.innermost.first_item as usize..];
+        if items.is_empty() {
+            return Ok(Summary { pos, expected: ListId(0) });
+        }
+        if let Some(&expected) = self.list_ids.get(items) {
+            return Ok(Summary { pos, expected });
+        }
+        budget.take(size_of_val(items) + 96)?;
+        self.list_ids.try_reserve(1).map_err(|_| budget.out_of_memory())?;
+        let (list, expected) = (Arc::from(items), ListId(self.lists.len() as u32 + 1));
+        budget.push(&mut self.lists, Arc::clone(&list))?;
+        self.list_ids.insert(list, expected);
+        Ok(Summary { pos, expected })
+    }
+
+    pub(super) fn replay(
+        &mut self,
+        summary: Summary,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        let Some(pos) = summary.pos else { return Ok(()) };
+        for index in 0..self.list(summary.expected).len() {
+            budget.charge(1);
+            self.add(pos, self.list(summary.expected)[index], budget)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn list(&self, id: ListId) -> &[Expected] {
+        id.0.checked_sub(1).map_or(&[], |index| &self.lists[index as usize])
+    }
+
+    #[inline]
+    pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
+        self.innermost = Scope::default();
+        self.outer.recycle(allowance);
+        self.items.recycle(allowance);
+        if !self.lists.is_empty() {
+            (self.lists, self.list_ids) = Default::default();
+        }
+    }
+
+    pub(super) fn bytes_in_use(&self) -> usize {
+        size_of_val(&self.outer[..])
+    }
+
+    /// The positions of all scopes, sorted and without repeats.
+    pub fn positions(&self) -> Vec<u32> {
+        let scopes = self.outer.iter().chain([&self.innermost]);
+        let mut positions: Vec<_> = scopes.filter_map(|it| it.reach.checked_sub(1)).collect();
+        positions.sort_unstable();
+        positions.dedup();
+        positions
+    }
+
+    pub(super) fn rebase(&mut self, cut: &Discard<'_>) {
+        for scope in self.outer.iter_mut().chain([&mut self.innermost]) {
+            scope.reach = cut.reach(scope.reach);
+        }
+    }
+
+    fn own_items(&self) -> &[Expected] {
+        &self.items[self.innermost.first_item as usize..]
+    }
+
+    fn remove_repeats(&mut self) {
+        let first = self.innermost.first_item as usize;
+        let items = &mut self.items[first..];
+        items.sort_unstable();
+        let mut kept = 0;
+        for index in 0..items.len() {
+            if kept == 0 || items[kept - 1] != items[index] {
+                items[kept] = items[index];
+                kept += 1;
+            }
+        }
+        self.items.truncate(first + kept);
+    }
+}

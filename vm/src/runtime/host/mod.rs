@@ -1,0 +1,220 @@
+//! Functions that the embedding program supplies.
+
+mod cursor;
+mod rules;
+mod store;
+mod terminals;
+
+use std::any::Any;
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub use cursor::{Cursor, Halt};
+pub use store::Store;
+
+use super::{Budget, Context, State, Stop};
+use crate::base::{LimitError, SetupError};
+use crate::bytecode::{Expected, HostId, Module};
+use crate::program::Program;
+use crate::program::runner::Stacks;
+use crate::runtime::{Ending, Outcome};
+use rules::Names;
+
+/// What a description is taken to spend in its tables, besides its text.
+const DESCRIPTION_OVERHEAD: usize = 96;
+
+type PredicateFn = dyn Fn(&mut Store<'_>) -> bool + Send + Sync;
+type ParserFn = dyn Fn(&mut Cursor<'_>) -> Result<(), Halt> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) enum Function {
+    Predicate(Arc<PredicateFn>),
+    Parser(Arc<ParserFn>),
+}
+
+/// The functions bound to a machine.
+#[derive(Clone)]
+pub(crate) struct Bindings {
+    program: Program,
+    /// By [`HostId`].
+    functions: Vec<Option<Function>>,
+    names: Arc<Names>,
+    has_parsers: bool,
+}
+
+/// What the functions need of a machine's settings.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Options {
+    pub prefix: bool,
+    pub keeps_forest: bool,
+}
+
+/// The host functions' part of the state of a parse.
+#[derive(Default)]
+pub(crate) struct Hosts {
+    bindings: Option<Arc<Bindings>>,
+    options: Options,
+    /// How many functions are waiting for a rule.
+    depth: u32,
+    spare_stacks: Vec<Stacks>,
+    /// Once set, every function and rule in progress is on its way out.
+    interruption: Option<Interruption>,
+    /// What functions expected, numbered after the module's own expectations.
+    descriptions: Vec<Arc<str>>,
+    described: HashMap<Arc<str>, Expected>,
+}
+
+/// Why a run ends inside a host function. The engines know only limits, so they are stopped with
+/// one, and [`Hosts::conclude`] gives the real reason.
+enum Interruption {
+    Limit(LimitError),
+    Fault(SetupError),
+    /// A rule must recover from an error, in a run that takes no notes.
+    NeedsErrorTracking,
+    /// The lock only keeps a machine `Sync`.
+    Panic(Mutex<Box<dyn Any + Send>>),
+}
+
+impl From<LimitError> for Interruption {
+    fn from(limit: LimitError) -> Self {
+        Self::Limit(limit)
+    }
+}
+
+impl From<SetupError> for Interruption {
+    fn from(fault: SetupError) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl Bindings {
+    pub fn new(program: &Program) -> Self {
+        let module = program.module();
+        Self {
+            program: program.clone(),
+            functions: vec![None; module.hosts.len()],
+            names: Arc::new(Names::of(module)),
+            has_parsers: false,
+        }
+    }
+
+    pub fn bind(&mut self, name: &str, function: &Function) {
+        let places = self.functions.iter_mut().zip(&self.program.module().hosts);
+        places.filter(|(_, it)| *it == name).for_each(|(it, _)| *it = Some(function.clone()));
+        self.has_parsers = self.first_parser().is_some();
+    }
+
+    /// Whether any function has a cursor, and so may read all of the input and call any rule.
+    pub fn has_parsers(&self) -> bool {
+        self.has_parsers
+    }
+
+    pub fn first_parser(&self) -> Option<usize> {
+        self.functions.iter().position(|it| matches!(it, Some(Function::Parser(_))))
+    }
+
+    pub fn first_unbound(&self) -> Option<usize> {
+        self.functions.iter().position(Option::is_none)
+    }
+}
+
+impl Hosts {
+    pub fn reset(&mut self, bindings: &Arc<Bindings>, options: Options) {
+        *self = Self { bindings: Some(Arc::clone(bindings)), options, ..Self::default() };
+    }
+
+    /// How a run really ended that a host function stopped. Goes on with the function's panic.
+    pub fn conclude(&mut self) -> Option<Result<Ending, SetupError>> {
+        match self.interruption.take()? {
+            Interruption::Limit(_) => None,
+            Interruption::Fault(fault) => Some(Err(fault)),
+            Interruption::NeedsErrorTracking => Some(Ok(Ending::NeedsErrorTracking)),
+            Interruption::Panic(payload) => {
+                resume_unwind(payload.into_inner().unwrap_or_else(PoisonError::into_inner))
+            }
+        }
+    }
+
+    pub fn has_panicked(&self) -> bool {
+        matches!(self.interruption, Some(Interruption::Panic(_)))
+    }
+
+    /// Whether the engine runs a rule for a function, and so cannot see all open frames.
+    pub(super) fn is_calling(&self) -> bool {
+        self.depth > 0
+    }
+
+    /// The text of an expectation that is not the module's.
+    pub(super) fn description(&self, module: &Module, expected: Expected) -> &str {
+        &self.descriptions[expected.index() - first_description(module)]
+    }
+
+    fn describe(
+        &mut self,
+        module: &Module,
+        text: &str,
+        budget: &mut Budget,
+    ) -> Result<Expected, LimitError> {
+        budget.spend(text.len())?;
+        if let Some(&known) = self.described.get(text) {
+            return Ok(known);
+        }
+        budget.take(text.len() + DESCRIPTION_OVERHEAD)?;
+        let expected = Expected((first_description(module) + self.descriptions.len()) as u32);
+        let text = Arc::from(text);
+        budget.push(&mut self.descriptions, Arc::clone(&text))?;
+        self.described.insert(text, expected);
+        Ok(expected)
+    }
+
+    /// The first reason stands, unless a function panics on being told to halt.
+    fn interrupt(&mut self, reason: Interruption) {
+        let outranks = matches!(reason, Interruption::Panic(_)) && !self.has_panicked();
+        if outranks || self.interruption.is_none() {
+            self.interruption = Some(reason);
+        }
+    }
+
+    fn keep_panic(&mut self, payload: Box<dyn Any + Send>) {
+        self.interrupt(Interruption::Panic(Mutex::new(payload)));
+    }
+
+    fn check(&self) -> Result<(), LimitError> {
+        match &self.interruption {
+            None => Ok(()),
+            Some(Interruption::Limit(limit)) => Err(limit.clone()),
+            Some(_) => Err(LimitError::Cancelled),
+        }
+    }
+}
+
+impl State {
+    /// A panic is kept until the engines have stopped, so that it crosses no native frame and no
+    /// outer function can catch it and go on with a state that is half changed.
+    pub(super) fn call_host(
+        &mut self,
+        context: &Context<'_>,
+        host: HostId,
+    ) -> Result<Outcome, Stop> {
+        let bindings = self.hosts.bindings.clone().expect("a parse starts with all of them bound");
+        let function = bindings.functions[host.index()].as_ref().expect("as is this one");
+        let mut store = Store::new(self, *context);
+        let outcome = catch_unwind(AssertUnwindSafe(|| match function {
+            Function::Predicate(holds) if holds(&mut store) => Outcome::Success,
+            Function::Predicate(_) => Outcome::Fail,
+            Function::Parser(parser) => {
+                let in_token = context.module.token_hosts.binary_search(&host).is_ok();
+                Cursor::new(store, &bindings).run(&**parser, in_token)
+            }
+        }));
+        let outcome = outcome.map_err(|payload| self.hosts.keep_panic(payload));
+        self.hosts.check()?;
+        Ok(outcome.unwrap_or(Outcome::Fail))
+    }
+}
+
+/// [`Expected::SILENT`] is taken even where the module's table is empty.
+fn first_description(module: &Module) -> usize {
+    module.expectations.len().max(1)
+}

@@ -1,0 +1,137 @@
+//! How a host function calls the grammar's rules: in an interpreter of their own, on the same state.
+
+use std::collections::HashMap;
+
+use super::{Cursor, Halt, Interruption, Options, Store};
+use crate::base::{LimitError, RuleId, SetupError};
+use crate::bytecode::{EntryPoint, Module, ProcId, Shape, Tag};
+use crate::cfg::Variant;
+use crate::program::Program;
+use crate::program::runner::Runner;
+use crate::runtime::{Ending, Outcome, State, Stop};
+
+/// How many functions may be waiting for a rule at once. Each holds some of the thread's stack:
+/// about 8 KiB in an unoptimized build, where the default thread has 2 MiB.
+const MAX_DEPTH: u32 = 128;
+
+/// What a function may name.
+pub(super) struct Names {
+    nodes: HashMap<String, RuleId>,
+    entries: HashMap<String, EntryPoint>,
+    roots: HashMap<RuleId, Tag>,
+}
+
+impl Names {
+    pub fn of(module: &Module) -> Self {
+        let named = |entry: &EntryPoint| (module.rules[entry.rule.index()].clone(), *entry);
+        Self {
+            nodes: module.rules.iter().cloned().zip((0..=u16::MAX).map(RuleId)).collect(),
+            entries: module.entries.iter().rev().map(named).collect(),
+            roots: module.called_roots.iter().map(|&tag| (tag.rule(), tag)).collect(),
+        }
+    }
+
+    pub fn node(&self, name: &str) -> Result<RuleId, SetupError> {
+        self.nodes.get(name).copied().ok_or_else(|| SetupError::UnknownNode(name.to_owned()))
+    }
+
+    fn entry(&self, name: &str) -> Result<EntryPoint, SetupError> {
+        self.entries.get(name).copied().ok_or_else(|| SetupError::UnknownRule(name.to_owned()))
+    }
+}
+
+impl<'a> Cursor<'a> {
+    /// Matches one of [`Program::entries`], and gives its text without what was skipped before it.
+    ///
+    /// It makes the nodes that a call in the grammar would, and skips as the start rule does,
+    /// wherever the `%host` stands. One that can reach `%commit` ends the parse with a
+    /// [`SetupError`].
+    pub fn call(&mut self, rule: &str) -> Result<&'a [u8], Halt> {
+        let (start, bindings) = (self.checkpoint(), self.bindings);
+        let outcome = self.step(|store| {
+            let entry = bindings.names.entry(rule)?;
+            if store.context.effects[entry.procedure.index()].can_cut {
+                return Err(SetupError::HostCallsCommit(rule.to_owned()).into());
+            }
+            let root = bindings.names.roots.get(&entry.rule).copied();
+            Ok(match store.run_entry(&bindings.program, entry.procedure)? {
+                Outcome::Success => Ok(store.state.adopt(start.mark.tape, root)?),
+                outcome => Err(outcome),
+            })
+        })?;
+        match outcome {
+            Ok(root_start) => {
+                let end = self.offset();
+                let from = root_start.unwrap_or(start.mark.pos) as usize;
+                self.floor = end as u32;
+                Ok(&self.input()[from.min(end)..end])
+            }
+            Err(outcome) => {
+                self.go_back(start);
+                self.has_raised = outcome == Outcome::Raise;
+                Err(Halt(()))
+            }
+        }
+    }
+}
+
+impl Store<'_> {
+    /// Only an interruption leaves early, and nothing looks at the state after one.
+    fn run_entry(&mut self, program: &Program, procedure: ProcId) -> Result<Outcome, Interruption> {
+        let (state, context) = (&mut *self.state, self.context);
+        if state.hosts.depth == MAX_DEPTH {
+            return Err(LimitError::HostDepth { limit: MAX_DEPTH }.into());
+        }
+        let Options { prefix, keeps_forest } = state.hosts.options;
+        let jumps = state.jumps;
+        state.hosts.depth += 1;
+        state.general.aim(true, false);
+        state.hide_seeds()?;
+        let variant = Variant { elides_choices: false, tracks_errors: context.tracks_errors };
+        let image = program.image(variant, state.budget.cancel_token())?;
+        let stacks = &mut state.hosts.spare_stacks.pop().unwrap_or_default();
+        let mut runner = Runner { image, context, state, stacks };
+        runner.begin(procedure)?;
+        let outcome = match runner.resume() {
+            Ok(Ending::Returned(outcome)) => outcome,
+            Ok(Ending::NeedsErrorTracking) => return Err(Interruption::NeedsErrorTracking),
+            // With no `%at` since this call, it is the function that closed the circle.
+            Err(Stop::Limit(LimitError::Cycle { offset })) if state.jumps == jumps => {
+                return Err(LimitError::HostCycle { offset }.into());
+            }
+            Err(Stop::Limit(limit)) => return Err(limit.into()),
+            Err(Stop::NeedsInput | Stop::Suspended) => {
+                unreachable!("a function with a cursor is shown all the input")
+            }
+        };
+        state.budget.push(&mut state.hosts.spare_stacks, std::mem::take(stacks))?;
+        state.show_seeds();
+        state.hosts.depth -= 1;
+        if state.hosts.depth == 0 {
+            state.general.aim(prefix, keeps_forest);
+        }
+        Ok(outcome)
+    }
+}
+
+impl State {
+    /// Finds the root that an entry made from `first` on, retags it, and gives its start.
+    fn adopt(&mut self, first: u32, tag: Option<Tag>) -> Result<Option<u32>, LimitError> {
+        // A skip may have left numbers and errors before it.
+        let root = |state: &Self| {
+            (first as usize..state.tape.len())
+                .find(|&at| !matches!(state.tape[at].tag.shape(), Shape::Number | Shape::Error))
+        };
+        if root(self).is_some_and(|at| self.tape[at].tag.shape() == Shape::Chunk) {
+            self.expand_chunks(first as usize)?;
+        }
+        let Some(root) = root(self).map(|at| &mut self.tape[at]) else { return Ok(None) };
+        if let Some(tag) = tag
+            && matches!(root.tag.shape(), Shape::Node | Shape::Absorb)
+        {
+            root.tag = tag;
+            self.needs_flattening = true;
+        }
+        Ok(Some(root.start))
+    }
+}

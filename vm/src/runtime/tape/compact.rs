@@ -1,0 +1,213 @@
+//! A quicker way to finish the usual tape, whose special entries all only shape the tree.
+//!
+//! `State::flatten` gives the same result for any tape. This pass goes backwards, in place, so an
+//! entry's descendants are finished before it is met, and a plain node needs only a new size.
+
+use crate::base::LimitError;
+use crate::bytecode::{Shape, Tag};
+use crate::runtime::tape::Entry;
+use crate::runtime::{Allowance, Budget, ReusableVec};
+
+/// Buffers that are kept from one parse to the next.
+#[derive(Default)]
+pub(crate) struct Compactor {
+    /// For each old index, where the finished nodes from there on start.
+    places: ReusableVec<u32>,
+    /// The wraps whose parent has not been met, with their old indices. The earliest is last.
+    wraps: ReusableVec<(u32, Entry)>,
+    /// Ranges of finished siblings that all have a field, which an outer label can step over. The
+    /// earliest is last.
+    labelled: ReusableVec<(u32, u32)>,
+}
+
+impl Compactor {
+    pub fn recycle(&mut self, allowance: &mut Allowance) {
+        self.places.recycle(allowance);
+        self.wraps.recycle(allowance);
+        self.labelled.recycle(allowance);
+    }
+
+    /// Leaves only plain nodes on the tape. Gives `false`, and does nothing, if it has a chunk, a
+    /// number or an error, or does not start with a node.
+    pub fn compact(
+        &mut self,
+        tape: &mut Vec<Entry>,
+        budget: &mut Budget,
+    ) -> Result<bool, LimitError> {
+        let highest = tape.iter().map(|entry| entry.tag.bits()).max().unwrap_or(0);
+        match Tag::from_verified_bits(highest).shape() {
+            Shape::Node => return Ok(true),
+            Shape::Collapse | Shape::Absorb | Shape::Label | Shape::LabelOrLeaf => {}
+            Shape::Group | Shape::Wrap => {}
+            _ => return Ok(false),
+        }
+        match tape[0].tag.shape() {
+            // The root never collapses.
+            Shape::Collapse => tape[0].tag = plain(tape[0].tag),
+            Shape::Node | Shape::Absorb => {}
+            _ => return Ok(false),
+        }
+        budget.spend(tape.len())?;
+        let missing = (tape.len() + 1).saturating_sub(self.places.len());
+        budget.reserve(&mut self.places, missing)?;
+        self.places.extend(std::iter::repeat_n(0, missing));
+        self.wraps.clear();
+        self.labelled.clear();
+        let first = self.finish_all(tape, budget)?;
+        tape.drain(..first as usize);
+        Ok(true)
+    }
+
+    /// Gives where the finished nodes start.
+    fn finish_all(&mut self, tape: &mut [Entry], budget: &mut Budget) -> Result<u32, LimitError> {
+        let (mut first, mut first_wrap) = (tape.len() as u32, u32::MAX);
+        self.places[tape.len()] = first;
+        for index in (0..tape.len() as u32).rev() {
+            let entry = tape[index as usize];
+            let after = index + entry.size;
+            let end = self.places[after as usize];
+            if entry.tag.is_plain() && after <= first_wrap {
+                first -= 1;
+                tape[first as usize] = Entry { size: end - first, ..entry };
+            } else {
+                let shape = entry.tag.shape();
+                while let Some((at, wrap)) = self.wraps.pop_if(|(at, _)| *at < after) {
+                    if shape == Shape::Group {
+                        let tag = Tag::from_verified_bits(wrap.start);
+                        let node = Entry::leaf(tag, entry.start, wrap.end);
+                        first = self.finish(node, tape, first, self.places[at as usize], budget)?;
+                    }
+                }
+                match shape {
+                    Shape::Wrap => budget.push(&mut self.wraps, (index, entry))?,
+                    Shape::Group => {}
+                    _ => first = self.finish(entry, tape, first, end, budget)?,
+                }
+                first_wrap = self.wraps.last().map_or(u32::MAX, |&(at, _)| at);
+            }
+            self.places[index as usize] = first;
+        }
+        Ok(first)
+    }
+
+    /// Applies an entry to the finished nodes in `first..end`, and gives the new `first`.
+    #[inline(always)]
+    fn finish(
+        &mut self,
+        entry: Entry,
+        tape: &mut [Entry],
+        first: u32,
+        end: u32,
+        budget: &mut Budget,
+    ) -> Result<u32, LimitError> {
+        let gives_way = |child: &Entry| {
+            (child.size, child.start, child.end) == (end - first, entry.start, entry.end)
+        };
+        let child = tape[first as usize..end as usize].first();
+        let makes_node = match entry.tag.shape() {
+            Shape::Node => true,
+            Shape::Collapse => !child.is_some_and(gives_way),
+            Shape::Absorb => {
+                !child.is_some_and(|it| gives_way(it) && it.tag.rule() == entry.tag.rule())
+            }
+            shape => shape == Shape::LabelOrLeaf && child.is_none(),
+        };
+        if makes_node {
+            tape[first as usize - 1] =
+                Entry { tag: plain(entry.tag), size: end - first + 1, ..entry };
+            return Ok(first - 1);
+        }
+        if entry.tag.field().is_some() {
+            self.label(entry.tag, tape, first, end, budget)?;
+        }
+        Ok(first)
+    }
+
+    #[inline(always)]
+    fn label(
+        &mut self,
+        label: Tag,
+        tape: &mut [Entry],
+        first: u32,
+        end: u32,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        let mut at = first;
+        while at < end {
+            if let Some((_, to)) = self.labelled.pop_if(|(from, _)| *from <= at) {
+                at = at.max(to);
+                continue;
+            }
+            let node = &mut tape[at as usize];
+            node.tag = Tag::new(Shape::Node, node.tag.rule(), node.tag.field().or(label.field()));
+            at += node.size;
+        }
+        if first == end || first + tape[first as usize].size == end {
+            return Ok(());
+        }
+        while self.labelled.pop_if(|(from, _)| *from < end).is_some() {}
+        budget.push(&mut self.labelled, (first, end))
+    }
+}
+
+fn plain(tag: Tag) -> Tag {
+    Tag::new(Shape::Node, tag.rule(), tag.field())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::{FieldId, Limits, RuleId};
+    use crate::runtime::State;
+
+    struct Random(u64);
+
+    impl Random {
+        fn below(&mut self, bound: u16) -> u16 {
+            self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+            (self.0 >> 40) as u16 % bound
+        }
+
+        fn tag(&mut self) -> Tag {
+            use Shape::*;
+            let shape = [Node, Collapse, Absorb, Label, LabelOrLeaf, Group][self.below(6) as usize];
+            Tag::new(shape, RuleId(self.below(2)), self.below(4).checked_sub(2).map(FieldId))
+        }
+
+        fn subtree(&mut self, tape: &mut Vec<Entry>, pos: &mut u32, depth: u16) {
+            let index = tape.len();
+            tape.push(Entry::leaf(self.tag(), *pos, 0));
+            for _ in 0..self.below(depth + 1) {
+                match self.below(6) {
+                    0 => *pos += 1,
+                    1 => tape.push(Entry::leaf(Tag::bare(Shape::Wrap), self.tag().bits(), *pos)),
+                    _ => self.subtree(tape, pos, depth - 1),
+                }
+            }
+            (tape[index].end, tape[index].size) = (*pos, (tape.len() - index) as u32);
+        }
+    }
+
+    #[test]
+    fn it_gives_what_flattening_gives() {
+        let (mut random, mut state, mut compacted) = (Random(1), State::default(), 0);
+        state.budget.reset(&Limits::default());
+        for round in 0..20_000 {
+            let mut tape = Vec::new();
+            random.subtree(&mut tape, &mut 0, round % 7);
+            let original = tape.clone();
+            if state.compactor.compact(&mut tape, &mut state.budget).unwrap() {
+                state.tape.clear();
+                state.reserve_tape(original.len()).unwrap();
+                state.tape.extend(&original);
+                state.needs_flattening = true;
+                state.flatten().unwrap();
+                assert_eq!(tape, *state.tape, "{original:?}");
+                compacted += 1;
+            } else {
+                assert_eq!(tape, original);
+            }
+        }
+        assert!(compacted > 5000);
+    }
+}

@@ -1,0 +1,11 @@
+//! Data structures that know nothing of grammars.
+
+mod byte_set;
+mod hazard;
+mod lines;
+pub(crate) mod scan;
+
+pub use byte_set::ByteSet;
+pub use hazard::is_hazard;
+pub use lines::LineColumn;
+pub(crate) use lines::{LineCounter, LineIndex};
