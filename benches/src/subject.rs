@@ -1,16 +1,31 @@
 //! treenail as a contestant.
 
 use std::hint::black_box;
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use treenail::{Attribute, Engine, Expr, ExprKind, Grammar, Machine, ParseError, Program, Rule};
 
-use crate::harness::throughput::{Contestant, Entry, Job, Parser};
+use crate::harness::throughput::{Contestant, Job, Parser};
 use crate::nodes::{Kind, Node};
 use crate::peers::pest;
 
 pub const ENGINES: [(&str, Engine); 2] =
     [("interpreter", Engine::Interpreter), ("native", Engine::Native)];
+
+/// Why there is no native code in this build or on this machine, if there is none.
+pub static NO_NATIVE_CODE: LazyLock<Option<String>> = LazyLock::new(|| {
+    let program = treenail::compile("start <- 'a'").expect("the grammar is valid");
+    match Subject::new(&program, Engine::Native).machine.parse("a") {
+        Err(ParseError::Setup(error)) => Some(error.to_string()),
+        _ => None,
+    }
+});
+
+/// Those of [`ENGINES`] that can run here.
+pub fn engines() -> impl Iterator<Item = (&'static str, Engine)> {
+    ENGINES.into_iter().filter(|&(_, engine)| engine != Engine::Native || NO_NATIVE_CODE.is_none())
+}
 
 /// A machine that is reused, and held to one engine.
 pub struct Subject {
@@ -28,16 +43,16 @@ pub fn program(grammar: &str, job: Job) -> Result<Program> {
     Ok(if job == Job::Recognise { recogniser(&grammar)? } else { grammar }.compile()?)
 }
 
-pub fn contestants(grammar: &'static str, job: Job) -> [Contestant; 2] {
-    ENGINES.map(|(name, engine)| {
-        Contestant::new(job, name, move || {
-            let mut subject = Subject::new(&program(grammar, job)?, engine);
-            match subject.obstacle() {
-                Some(reason) => Ok(Entry::Skipped(reason)),
-                None => Entry::ready(subject),
-            }
-        })
-    })
+pub fn contestants(grammar: &'static str, job: Job) -> Vec<Contestant> {
+    engines().map(|engine| contestant(grammar, job, engine)).collect()
+}
+
+pub fn contestant(
+    grammar: &'static str,
+    job: Job,
+    (name, engine): (&'static str, Engine),
+) -> Contestant {
+    Contestant::new(job, name, move || Ok(Subject::new(&program(grammar, job)?, engine)))
 }
 
 pub const ON_PEST_GRAMMAR: &str = "interpreter-pest-grammar";
@@ -48,7 +63,7 @@ pub fn on_pest_grammar(grammar: pest::Grammar) -> Contestant {
         let program = Grammar::from_pest(grammar.source)?.compile()?;
         let mut subject = Subject::new(&program, Engine::Interpreter);
         subject.machine.set_rule(grammar.start)?;
-        Entry::ready(subject)
+        Ok(subject)
     })
 }
 
@@ -57,14 +72,6 @@ impl Subject {
         let mut machine = Machine::new(program);
         machine.set_engine(engine);
         Self { machine, engine }
-    }
-
-    /// Why the engine cannot run here, if it cannot.
-    pub fn obstacle(&mut self) -> Option<String> {
-        match self.machine.parse("") {
-            Err(ParseError::Setup(error)) => Some(error.to_string()),
-            _ => None,
-        }
     }
 }
 

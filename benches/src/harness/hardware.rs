@@ -3,13 +3,13 @@
 use std::env::consts::{ARCH, OS};
 use std::process::Command;
 
-use super::Mode;
+use super::Sampling;
 
-pub fn describe(mode: Mode) -> String {
+pub fn describe(sampling: Sampling) -> String {
     let processor = processor().unwrap_or_else(|| "an unknown processor".into());
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let compiler = output("rustc", &["--version"]).unwrap_or_else(|| "an unknown rustc".into());
-    let run = if mode == Mode::Quick { "quick" } else { "full" };
+    let run = if sampling == Sampling::Quick { "quick" } else { "full" };
     format!("One {run} run on {processor}, {threads} hardware threads, {ARCH} {OS}, {compiler}.")
 }
 

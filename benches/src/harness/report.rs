@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::chart::{self, Panel};
 use super::{Page, Table, figure};
+use crate::inputs::Input;
 
 #[derive(Default)]
 pub struct Report(Vec<(&'static str, Section)>);
@@ -13,7 +14,10 @@ pub struct Report(Vec<(&'static str, Section)>);
 /// One suite's part of the report.
 #[derive(Default)]
 pub struct Section {
+    /// Tables and paragraphs for the manual.
     blocks: Vec<String>,
+    /// Tables that are only printed.
+    details: Vec<String>,
     targets: Vec<Target>,
     panels: Vec<Panel>,
 }
@@ -30,17 +34,25 @@ pub fn ratio(a: Option<f64>, b: Option<f64>) -> Option<f64> {
 }
 
 impl Section {
+    /// Adds a table that is printed, and that `--write` puts in the manual.
     pub fn table(&mut self, table: &Table) {
         if !table.is_empty() {
             self.blocks.push(table.to_string().trim_end().to_owned());
         }
     }
 
-    /// Adds a paragraph, once however often it is given.
-    pub fn note(&mut self, text: impl Into<String>) {
-        let text = text.into();
-        if !self.blocks.contains(&text) {
-            self.blocks.push(text);
+    /// Adds a table that is printed, but is too detailed for the manual.
+    pub fn detail(&mut self, table: &Table) {
+        if !table.is_empty() {
+            self.details.push(table.to_string().trim_end().to_owned());
+        }
+    }
+
+    /// Says where the inputs of the tables so far came from.
+    pub fn inputs(&mut self, inputs: &[Input]) {
+        if !self.is_empty() {
+            let origins: Vec<_> = inputs.iter().map(Input::describe).collect();
+            self.blocks.push(format!("Input: {}.", origins.join("; ")));
         }
     }
 
@@ -54,8 +66,8 @@ impl Section {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.blocks.is_empty()
+    fn is_empty(&self) -> bool {
+        self.blocks.is_empty() && self.details.is_empty()
     }
 }
 
@@ -73,7 +85,7 @@ impl Report {
         for (name, section) in &self.0 {
             page.replace(name, &section.blocks.join("\n\n"))?;
         }
-        page.replace("targets", self.targets().to_string().trim_end())
+        Ok(())
     }
 
     fn ran(&self) -> impl Iterator<Item = &(&'static str, Section)> {
@@ -97,7 +109,10 @@ impl Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (name, section) in self.ran() {
-            writeln!(f, "### {name}\n\n{}\n", section.blocks.join("\n\n"))?;
+            writeln!(f, "### {name}\n")?;
+            for block in section.blocks.iter().chain(&section.details) {
+                writeln!(f, "{block}\n")?;
+            }
         }
         write!(f, "### targets\n\n{}", self.targets())
     }

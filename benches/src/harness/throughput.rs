@@ -27,17 +27,11 @@ pub trait Parser {
     }
 }
 
-/// A parser, or why it cannot run here.
-pub enum Entry {
-    Ready(Box<dyn Parser>),
-    Skipped(String),
-}
-
 /// A row of a table. It makes a parser for each file, so that no file warms up another's.
 pub struct Contestant {
     pub job: Job,
     pub name: &'static str,
-    pub make: Box<dyn Fn() -> Result<Entry>>,
+    pub make: Box<dyn Fn() -> Result<Box<dyn Parser>>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,7 +46,6 @@ pub enum Job {
 pub struct Speeds {
     inputs: Vec<&'static str>,
     rows: Vec<Row>,
-    notes: Vec<String>,
 }
 
 /// Times every contestant on every input as `SUITE/JOB/CONTESTANT/INPUT`, after it passed `check`.
@@ -63,26 +56,18 @@ pub fn measure(
     contestants: &[Contestant],
     check: impl Fn(Job, &mut dyn Parser, &str) -> Result<()>,
 ) -> Result<Speeds> {
-    let mut notes = Vec::new();
     let mut rows: Vec<_> =
         contestants.iter().map(|c| Row { job: c.job, name: c.name, speeds: Vec::new() }).collect();
     for input in inputs {
         let case = |c: &Contestant| format!("{suite}/{}/{}/{}", c.job.name(), c.name, input.name);
         let mut race = bench.race();
         for contestant in contestants {
-            race.add(&case(contestant), || match (contestant.make)()? {
-                Entry::Ready(mut parser) => {
-                    if bench.mode().measures() {
-                        check(contestant.job, &mut *parser, input.text())?;
-                    }
-                    Ok(Some(routine(parser, input.text())))
+            race.add(&case(contestant), input.text().len(), || {
+                let mut parser = (contestant.make)()?;
+                if bench.checks_results() {
+                    check(contestant.job, &mut *parser, input.text())?;
                 }
-                Entry::Skipped(reason) => {
-                    let note = format!("Skipped {}: {reason}.", contestant.name);
-                    ensure!(bench.mode().measures(), "{note}");
-                    notes.push(note);
-                    Ok(None)
-                }
+                Ok(routine(parser, input.text()))
             })?;
         }
         let times = race.run()?;
@@ -91,11 +76,7 @@ pub fn measure(
             row.speeds.push(seconds.map(|seconds| input.megabytes() / seconds));
         }
     }
-    if rows.iter().any(|row| row.speeds.iter().any(Option::is_some)) {
-        let origins: Vec<_> = inputs.iter().map(Input::describe).collect();
-        notes.insert(0, format!("Input: {}.", origins.join("; ")));
-    }
-    Ok(Speeds { inputs: inputs.iter().map(|input| input.name).collect(), rows, notes })
+    Ok(Speeds { inputs: inputs.iter().map(|input| input.name).collect(), rows })
 }
 
 pub fn routine(mut parser: Box<dyn Parser>, text: &str) -> Routine<'_> {
@@ -108,15 +89,13 @@ pub fn geometric_mean(values: &[Option<f64>]) -> Option<f64> {
     Some((logs? / values.len() as f64).exp())
 }
 
-impl Entry {
-    pub fn ready(parser: impl Parser + 'static) -> Result<Self> {
-        Ok(Self::Ready(Box::new(parser)))
-    }
-}
-
 impl Contestant {
-    pub fn new(job: Job, name: &'static str, make: impl Fn() -> Result<Entry> + 'static) -> Self {
-        Self { job, name, make: Box::new(make) }
+    pub fn new<P: Parser + 'static>(
+        job: Job,
+        name: &'static str,
+        make: impl Fn() -> Result<P> + 'static,
+    ) -> Self {
+        Self { job, name, make: Box::new(move || Ok(Box::new(make()?))) }
     }
 }
 
@@ -136,9 +115,9 @@ impl Speeds {
         self.rows.iter().find(|row| row.job == job && row.name == name)?.mean()
     }
 
-    /// Adds a table and a chart panel of these jobs. Each of treenail's engines gets a column of
-    /// its speed, at the first job, over that of each row.
-    pub fn show(&self, section: &mut Section, title: &str, jobs: &[Job]) {
+    /// Adds a chart panel of these jobs to the section, and returns their table. The interpreter
+    /// and native code each get a column of their speed, at the first job, over that of each row.
+    pub fn chart(&self, section: &mut Section, title: &str, jobs: &[Job]) -> Table {
         let title = format!("{title}, MB/s");
         let engines: Vec<_> = ENGINES
             .into_iter()
@@ -163,13 +142,8 @@ impl Speeds {
             table.row(&label, cells.into_iter().map(|cell| cell.map(figure)));
             bars.extend(row.mean().map(|value| Bar { label, value, is_treenail }));
         }
-        section.table(&table);
         section.panel(Panel { title, bars });
-    }
-
-    /// Adds where the inputs came from and who was skipped.
-    pub fn show_notes(&self, section: &mut Section) {
-        self.notes.iter().for_each(|note| section.note(note));
+        table
     }
 }
 

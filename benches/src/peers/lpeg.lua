@@ -1,9 +1,5 @@
 -- Serves one LPeg pattern over standard input and output. A request is a line, `COMMAND COUNT`;
 -- an answer is a line. The host puts the function `grammar` and the string `job` before this text.
-if not pcall(require, "lpeg") then
-  print("missing")
-  return
-end
 local lpeg = require "lpeg"
 lpeg.setmaxstack(1000000)
 local pattern, match = grammar()[job], lpeg.match
@@ -31,7 +27,6 @@ function commands.time(count)
   return os.clock() - start
 end
 
-print("ready")
 for line in io.lines() do
   local command, count = line:match "(%a+) (%d+)"
   print(commands[command](tonumber(count)))

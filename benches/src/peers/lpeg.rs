@@ -1,45 +1,43 @@
 //! LPeg, in a Lua process that times itself.
 
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::harness::throughput::{Contestant, Entry, Job, Parser};
+use crate::harness::throughput::{Contestant, Job, Parser};
 use crate::nodes::{Kind, Node, Sink};
 
-/// `grammar` is Lua that returns a table of patterns, one for each job.
-pub fn contestant(job: Job, grammar: &'static str) -> Contestant {
-    Contestant::new(job, "lpeg", move || start(job, grammar))
+/// Whether `lua5.4` runs here and has the `lpeg` module.
+pub static IS_INSTALLED: LazyLock<bool> = LazyLock::new(|| {
+    let probe = Command::new("lua5.4").args(["-e", "require 'lpeg'"]).output();
+    probe.is_ok_and(|output| output.status.success())
+});
+
+/// LPeg, if it is installed. `grammar` is Lua that returns a table of patterns, one for each job.
+pub fn contestant(job: Job, grammar: &'static str) -> Option<Contestant> {
+    IS_INSTALLED.then(|| Contestant::new(job, "lpeg", move || start(job, grammar)))
 }
 
-fn start(job: Job, grammar: &str) -> Result<Entry> {
+fn start(job: Job, grammar: &str) -> Result<Lua> {
     let (job, server) = (job.name(), include_str!("lpeg.lua"));
     let script = format!("local job, grammar = '{job}', function() {grammar} end {server}");
-    let spawned = Command::new("lua5.4")
+    let mut child = Command::new("lua5.4")
         .args(["-e", &script])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
-        .spawn();
-    let mut child = match spawned {
-        Err(error) if error.kind() == ErrorKind::NotFound => {
-            return Ok(Entry::Skipped("lua5.4 is not installed".into()));
-        }
-        spawned => spawned.context("cannot start lua5.4")?,
-    };
+        .spawn()
+        .context("cannot start lua5.4")?;
     let answers = BufReader::new(child.stdout.take().expect("standard output is piped"));
-    let mut lua = Lua { child, answers, text: String::new() };
-    match lua.answer()?.as_str() {
-        "missing" => Ok(Entry::Skipped("lua5.4 has no lpeg module (Debian: lua-lpeg)".into())),
-        _ => Entry::ready(lua),
-    }
+    Ok(Lua { child, answers, text: String::new() })
 }
 
 struct Lua {
     child: Child,
     answers: BufReader<ChildStdout>,
-    /// What the process holds.
+    /// The input that the process has been sent.
     text: String,
 }
 

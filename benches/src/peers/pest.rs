@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow};
 use pest::iterators::Pairs;
 use pest::{RuleType, Token};
 
-use crate::harness::throughput::{Contestant, Entry, Job, Parser};
+use crate::harness::throughput::{Contestant, Job, Parser};
 use crate::nodes::{Kind, Node, Sink};
 
 #[derive(Clone, Copy)]
@@ -43,8 +43,8 @@ grammar!(LUA, lua, lua, "grammars/lua.pest");
 impl Grammar {
     pub fn contestants(self, job: Job) -> [Contestant; 2] {
         [
-            Contestant::new(job, "pest", move || Ok(Entry::Ready((self.derived)()))),
-            Contestant::new(job, "pest_vm", move || Entry::ready(self.interpreted()?)),
+            Contestant { job, name: "pest", make: Box::new(move || Ok((self.derived)())) },
+            Contestant::new(job, "pest_vm", move || self.interpreted()),
         ]
     }
 

@@ -4,9 +4,10 @@ use std::fs;
 
 use anyhow::{Result, bail};
 
-use super::{csv, json, lua, toml, xml};
-use crate::harness::throughput::{Contestant, Entry, Job};
+use super::{formats, json};
+use crate::harness::throughput::{Contestant, Job};
 use crate::inputs::{self, generate};
+use crate::peers::lpeg;
 
 #[test]
 fn json_trees_are_equal() -> Result<()> {
@@ -16,7 +17,7 @@ fn json_trees_are_equal() -> Result<()> {
         [" 0 ", "\"\"", "{ }", r#"[ {"a" : [ ] , "é\"" : null } , -0.1E+2 ]"#].map(Into::into),
     );
     for contestant in json::contestants() {
-        let Entry::Ready(mut parser) = (contestant.make)()? else { continue };
+        let mut parser = (contestant.make)()?;
         for text in &texts {
             json::check(contestant.job, &mut *parser, text)
                 .map_err(|e| e.context(contestant.name))?;
@@ -41,7 +42,7 @@ fn toml_verdicts() -> Result<()> {
     let valid =
         "a.'b' = { c = 1979-05-27T07:32:00Z, d = [0xf_f, -1e3, # x\n] }\r\ne = \"\"\"\\\n \"\"\"\"";
     let invalid = ["a", "a = 01", "a = 1 b = 2", "a = \"\\q\"", "[a", "a = {b = 1,}", "a = '\n'"];
-    judge(&toml::FORMAT.contestants(), &[&generate::toml(3000), valid, ""], &invalid)
+    judge(&formats::TOML.contestants(), &[&generate::toml(3000), valid, ""], &invalid)
 }
 
 #[test]
@@ -63,13 +64,13 @@ fn xml_verdicts() -> Result<()> {
         "<×/>",
         "<a><!-- -- --></a>",
     ];
-    judge(&xml::FORMAT.contestants(), &[&generate::xml(3000), valid], &invalid)
+    judge(&formats::XML.contestants(), &[&generate::xml(3000), valid], &invalid)
 }
 
 #[test]
 fn csv_verdicts() -> Result<()> {
     let valid = [&generate::csv(3000), "", "a,\"b\r\n\"\"\",\r\n,"];
-    judge(&csv::FORMAT.contestants(), &valid, &["\"a", "a\"b", "\"a\"b", "a\rb"])
+    judge(&formats::CSV.contestants(), &valid, &["\"a", "a\"b", "\"a\"b", "a\rb"])
 }
 
 #[test]
@@ -96,23 +97,22 @@ fn lua_verdicts() -> Result<()> {
         "x = a +",
         "x = '\n'",
     ];
-    judge(&lua::FORMAT.contestants(), &valid, &invalid)
+    judge(&formats::LUA.contestants(), &valid, &invalid)
 }
 
 #[test]
 #[ignore = "needs the corpus and LPeg"]
 fn corpus_verdicts() -> Result<()> {
+    assert!(*lpeg::IS_INSTALLED, "LPeg is missing");
     // The peers recurse, and some files are nothing but brackets.
     let work = || {
         // These break constraints that only treenail's grammar checks.
         let beyond_syntax = ["xml/reject/038.xml", "xml/reject/072.xml", "xml/reject/076.xml"];
         for (format, contestants) in [
             ("json", json::contestants()),
-            ("toml", toml::FORMAT.contestants()),
-            ("xml", xml::FORMAT.contestants()),
+            ("toml", formats::TOML.contestants()),
+            ("xml", formats::XML.contestants()),
         ] {
-            let lpeg = contestants.iter().find(|contestant| contestant.name == "lpeg");
-            assert!(matches!((lpeg.unwrap().make)()?, Entry::Ready(_)), "LPeg is missing");
             let accept = read(&format!("{format}/accept"), &[])?;
             judge(&contestants, &accept, &read(&format!("{format}/reject"), &beyond_syntax)?)?;
         }
@@ -141,7 +141,7 @@ fn read(directory: &str, except: &[&str]) -> Result<Vec<String>> {
 fn judge<T: AsRef<str>>(contestants: &[Contestant], valid: &[T], invalid: &[T]) -> Result<()> {
     let mut wrong = Vec::new();
     for contestant in contestants.iter().filter(|contestant| contestant.job != Job::Other) {
-        let Entry::Ready(mut parser) = (contestant.make)()? else { continue };
+        let mut parser = (contestant.make)()?;
         for (texts, expected, fault) in [(valid, true, "rejects"), (invalid, false, "accepts")] {
             for text in texts.iter().map(T::as_ref) {
                 if parser.accepts(text)? != expected {

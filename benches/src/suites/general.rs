@@ -41,20 +41,20 @@ fn beside_pest(
     let case = |name: &str, input: &Input| format!("general/{name}/{}", input.name);
     let (mut race, mut memory) = (bench.race(), [None; 3]);
     for (input, memory) in inputs.iter().zip(&mut memory) {
-        race.add(&case("abnf", input), || {
+        race.add(&case("abnf", input), input.text().len(), || {
             let mut subject = Subject::new(program, Engine::Interpreter);
-            if bench.mode().measures() {
+            if bench.checks_results() {
                 check(&mut subject, input.text())?;
                 *memory = Some(subject.machine.stats().memory() as f64 / input.text().len() as f64);
             }
             Ok(routine(Box::new(subject), input.text()))
         })?;
-        race.add(&case("pest_vm", input), || {
+        race.add(&case("pest_vm", input), input.text().len(), || {
             Ok(routine(Box::new(pest::JSON.interpreted()?), input.text()))
         })?;
     }
     let twitter = &inputs[2];
-    race.add(&case("forest", twitter), || {
+    race.add(&case("forest", twitter), twitter.text().len(), || {
         let mut machine = Subject::new(program, Engine::Interpreter).machine;
         Ok(timed(move || Ok(machine.parse_all(twitter.text()).map(drop)?)))
     })?;
@@ -102,7 +102,7 @@ fn beside_earley(
     ];
     let mut race = bench.race();
     for (case, mut parser) in cases.into_iter().zip(parsers) {
-        race.add(case, || {
+        race.add(case, text.len(), || {
             ensure!(!parser.accepts("[1, 02]")? && parser.accepts("[ [] ]")?, "another language");
             Ok(routine(parser, &text))
         })?;
@@ -141,7 +141,7 @@ fn growth(
     let (texts, cases) = (sizes.map(generator), sizes.map(|size| format!("general/{name}/{size}")));
     let (mut race, mut memory) = (bench.race(), [None; 2]);
     for index in 0..2 {
-        race.add(&cases[index], || {
+        race.add(&cases[index], texts[index].len(), || {
             let mut subject = Subject::new(program, Engine::Interpreter);
             subject.machine.parse(&texts[index])?;
             memory[index] = Some(subject.machine.stats().memory() as f64);
@@ -155,7 +155,7 @@ fn growth(
         let cells = [times[index].map(duration), memory[index].map(|bytes| figure(bytes / 1e6))];
         table.row(&format!("{} bytes", texts[index].len()), cells);
     }
-    section.table(&table);
+    section.detail(&table);
     let allowed = (texts[1].len() as f64 / texts[0].len() as f64).powi(power);
     let per = if power == 1 { "byte".into() } else { format!("length^{power}") };
     // Lists grow by doubling, so memory is known only to within a factor of two.
@@ -170,11 +170,11 @@ fn long_sum(bench: &Bench, section: &mut Section) -> Result<()> {
     let program = treenail::compile("@general E <- E '+' E | n   n <- [0-9]+")?;
     let (text, mut race) = (&["1"; 200].join("+"), bench.race());
     let machine = || Subject::new(&program, Engine::Interpreter).machine;
-    race.add("general/sum/first", || {
+    race.add("general/sum/first", None, || {
         let mut machine = machine();
         Ok(timed(move || Ok(machine.parse_all(text)?.trees().next().transpose()?.is_some())))
     })?;
-    race.add("general/sum/count", || {
+    race.add("general/sum/count", None, || {
         let mut machine = machine();
         Ok(timed(move || Ok(machine.parse_all(text)?.count()?)))
     })?;
@@ -182,6 +182,6 @@ fn long_sum(bench: &Bench, section: &mut Section) -> Result<()> {
     let mut table = Table::new(["An ambiguous sum of 200 terms", "time"]);
     table.row("the first tree", [times.get("general/sum/first").map(duration)]);
     table.row("the exact count", [times.get("general/sum/count").map(duration)]);
-    section.table(&table);
+    section.detail(&table);
     Ok(())
 }

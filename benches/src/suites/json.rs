@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use treenail::Engine;
 
-use crate::harness::throughput::{self, Contestant, Entry, Job, Parser};
+use crate::harness::throughput::{self, Contestant, Job, Parser};
 use crate::harness::{Bench, Goal, Section, Table, allocations, figure, ratio};
 use crate::inputs::{self, Input};
 use crate::nodes::{Node, Sink};
@@ -15,8 +15,10 @@ pub fn run(bench: &Bench) -> Result<Section> {
     let inputs = inputs::json()?;
     let speeds = throughput::measure(bench, "json", &inputs, &contestants(), check)?;
     let mut section = Section::default();
-    speeds.show(&mut section, "JSON, building the tree", &[Job::Tree]);
-    speeds.show(&mut section, "JSON, recognising", &[Job::Recognise]);
+    let trees = speeds.chart(&mut section, "JSON, building the tree", &[Job::Tree]);
+    section.table(&trees);
+    let verdicts = speeds.chart(&mut section, "JSON, recognising", &[Job::Recognise]);
+    section.detail(&verdicts);
     for (engine, peer, goal) in [
         ("interpreter", "rust-peg", 1.2),
         ("interpreter", "pest", 10.0),
@@ -29,7 +31,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
     if bench.selects("json/memory") {
         memory(&mut section, &inputs)?;
     }
-    speeds.show_notes(&mut section);
+    section.inputs(&inputs);
     Ok(section)
 }
 
@@ -37,9 +39,7 @@ pub fn contestants() -> Vec<Contestant> {
     let mut all = for_job::<Vec<Node>>(Job::Tree, pest::JSON);
     all.extend(for_job::<()>(Job::Recognise, pest::JSON_SILENT));
     let serde_json = |text: &str| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
-    all.push(Contestant::new(Job::Recognise, "serde_json", move || {
-        Entry::ready(Function(serde_json))
-    }));
+    all.push(Contestant::new(Job::Recognise, "serde_json", move || Ok(Function(serde_json))));
     all
 }
 
@@ -59,13 +59,13 @@ pub fn check(job: Job, parser: &mut dyn Parser, text: &str) -> Result<()> {
 }
 
 fn for_job<S: Sink + Default + 'static>(job: Job, pest: pest::Grammar) -> Vec<Contestant> {
-    let mut all = Vec::from(subject::contestants("json", job));
+    let mut all = subject::contestants("json", job);
     all.extend([
-        Contestant::new(job, "hand-written", || Entry::ready(Flat::new(hand::parse::<S>))),
-        Contestant::new(job, "winnow", || Entry::ready(Flat::new(winnow::parse::<S>))),
-        Contestant::new(job, "rust-peg", || Entry::ready(Flat::new(rust_peg::parse::<S>))),
-        lpeg::contestant(job, include_str!("../../grammars/json.lua")),
+        Contestant::new(job, "hand-written", || Ok(Flat::new(hand::parse::<S>))),
+        Contestant::new(job, "winnow", || Ok(Flat::new(winnow::parse::<S>))),
+        Contestant::new(job, "rust-peg", || Ok(Flat::new(rust_peg::parse::<S>))),
     ]);
+    all.extend(lpeg::contestant(job, include_str!("../../grammars/json.lua")));
     all.extend(pest.contestants(job));
     all
 }

@@ -33,7 +33,7 @@ fn overheads(bench: &Bench, section: &mut Section) -> Result<()> {
             ("memo-none", Memo::None, None),
             ("fuel-limit", Memo::Auto, Some(1 << 40)),
         ] {
-            race.add(&case(name, input), || {
+            race.add(&case(name, input), input.text().len(), || {
                 let program = subject::program("json", Job::Tree)?;
                 let mut subject = Subject::new(&program, Engine::Interpreter);
                 subject.machine.set_memo(memo).set_fuel(fuel);
@@ -41,7 +41,7 @@ fn overheads(bench: &Bench, section: &mut Section) -> Result<()> {
             })?;
         }
     }
-    let times = race.run_closely()?;
+    let times = race.run_longer(3)?;
 
     let speed = |name| {
         let on = |input: &Input| Some(input.megabytes() / times.get(&case(name, input))?);
@@ -74,7 +74,8 @@ fn growth(
     let mut per_byte = [None; 2];
     let mut race = bench.race();
     for index in 0..2 {
-        race.add(&cases[index], || {
+        // The text is made only if the case runs. It is longer than its nominal size by under 0.1%.
+        race.add(&cases[index], sizes[index], || {
             let text = texts[index].as_str();
             let mut subject = Subject::new(&treenail::compile(grammar)?, Engine::Interpreter);
             subject.machine.set_memo(memo).parse(text)?;
@@ -94,7 +95,7 @@ fn growth(
         let cells = [time(index).map(duration), fuel(index).map(figure), memory(index).map(figure)];
         table.row(&format!("{} kB, generated", size / 1000), cells);
     }
-    section.table(&table);
+    section.detail(&table);
     for (what, value) in
         [("time", ratio(time(1), time(0))), ("memory", ratio(memory(1), memory(0)))]
     {

@@ -2,33 +2,29 @@
 
 #[cfg(test)]
 mod agreement;
-mod csv;
-mod format;
+mod formats;
 mod general;
 mod json;
-mod lua;
 mod memo;
 mod published;
 mod scale;
 mod startup;
 mod streams;
-mod toml;
 mod typed;
-mod xml;
 
 use anyhow::Result;
 
 use crate::harness::{Bench, Section};
+use crate::peers::lpeg;
+use crate::subject;
 
 pub type Suite = fn(&Bench) -> Result<Section>;
 
-/// A suite's name is also the first part of its cases' names.
+/// A suite's name is also the first part of its cases' names, except that `formats` uses the
+/// name of each format.
 pub const ALL: &[(&str, Suite)] = &[
     ("json", json::run),
-    ("toml", toml::run),
-    ("xml", xml::run),
-    ("csv", csv::run),
-    ("lua", lua::run),
+    ("formats", formats::run),
     ("published", published::run),
     ("typed", typed::run),
     ("streams", streams::run),
@@ -37,3 +33,10 @@ pub const ALL: &[(&str, Suite)] = &[
     ("memo", memo::run),
     ("scale", scale::run),
 ];
+
+/// A sentence for each parser that cannot run here, and whose cases are therefore left out.
+pub fn skipped() -> impl Iterator<Item = String> {
+    let native = subject::NO_NATIVE_CODE.as_ref().map(|why| format!("Skipped native: {why}."));
+    let lpeg = "Skipped lpeg: it needs lua5.4 and its lpeg module (Debian: lua-lpeg).";
+    native.into_iter().chain((!*lpeg::IS_INSTALLED).then(|| lpeg.into()))
+}

@@ -9,7 +9,7 @@ use treenail::{Machine, PestLoader};
 
 use crate::harness::throughput::geometric_mean;
 use crate::harness::{Bench, Goal, Routine, Section, Table, figure, ratio, timed};
-use crate::subject::{ENGINES, Subject};
+use crate::subject::{self, ENGINES, Subject};
 
 /// Each peer, and how many times as fast the interpreter should be.
 const PEERS: [(&str, f64); 2] = [("pest_vm", 20.0), ("pest", 4.0)];
@@ -65,7 +65,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
         let gain = [speeds[2], speeds[3]].map(|peer| ratio(speeds[0], peer));
         gains.push(gain);
         if speeds.iter().any(Option::is_some) {
-            let sizes = [inputs.len().to_string(), figure(bytes(&inputs) / 1e3)].map(Some);
+            let sizes = [inputs.len().to_string(), figure(bytes(&inputs) as f64 / 1e3)].map(Some);
             let figures = speeds.into_iter().chain(gain).map(|cell| cell.map(figure));
             table.row(published.name, sizes.into_iter().chain(figures));
         }
@@ -92,29 +92,27 @@ impl Published {
         inputs.retain(|text| program.parse(*text).is_ok());
         let case = |contestant: &str| format!("published/{contestant}/{}", self.name);
         let mut race = bench.race();
-        for (name, engine) in ENGINES {
-            race.add(&case(name), || {
+        let size = bytes(&inputs);
+        for (name, engine) in subject::engines() {
+            race.add(&case(name), size, || {
                 let mut subject = Subject::new(&program, engine);
-                if subject.obstacle().is_some() {
-                    return Ok(None);
-                }
-                if bench.mode().measures() {
+                if bench.checks_results() {
                     inputs.iter().try_for_each(|text| self.check(&mut subject.machine, text))?;
                 }
-                Ok(Some(each(&inputs, move |text| black_box(subject.machine.parse(text)).is_ok())))
+                Ok(each(&inputs, move |text| black_box(subject.machine.parse(text)).is_ok()))
             })?;
         }
-        race.add(&case("pest_vm"), || {
+        race.add(&case("pest_vm"), size, || {
             let (_, rules) =
                 pest_meta::parse_and_optimize(self.grammar).map_err(|it| anyhow!("{it:?}"))?;
             let vm = pest_vm::Vm::new(rules);
             Ok(each(&inputs, move |text| vm.parse(self.start, text).is_ok()))
         })?;
-        race.add(&case("pest"), || {
+        race.add(&case("pest"), size, || {
             Ok(each(&inputs, |text| (self.derived)(text, Look::Away).is_some()))
         })?;
         let times = race.run()?;
-        let speed = |name| Some(bytes(&inputs) / 1e6 / times.get(&case(name))?);
+        let speed = |name| Some(size as f64 / 1e6 / times.get(&case(name))?);
         let speeds = [ENGINES[0].0, ENGINES[1].0, PEERS[0].0, PEERS[1].0].map(speed);
         Ok((inputs, speeds))
     }
@@ -140,8 +138,8 @@ fn each<'a>(inputs: &'a [&str], mut accepts: impl FnMut(&str) -> bool + 'a) -> R
     })
 }
 
-fn bytes(inputs: &[&str]) -> f64 {
-    inputs.iter().map(|text| text.len() as f64).sum()
+fn bytes(inputs: &[&str]) -> usize {
+    inputs.iter().map(|text| text.len()).sum()
 }
 
 fn spans<R: RuleType>(pairs: Pairs<'_, R>, look: Look) -> Spans {

@@ -14,12 +14,10 @@ use crate::nodes::Node;
 use crate::peers::json::{Flat, hand};
 use crate::subject::{self, ENGINES, Subject};
 
-/// The hand-written parser shows what the machine itself allows.
-const PARSERS: [(&str, Option<Engine>); 3] = [
-    (ENGINES[0].0, Some(ENGINES[0].1)),
-    (ENGINES[1].0, Some(ENGINES[1].1)),
-    ("hand-written", None),
-];
+/// The engines, and the hand-written parser, which shows what the hardware allows.
+fn parsers() -> impl Iterator<Item = (&'static str, Option<Engine>)> {
+    subject::engines().map(|(name, engine)| (name, Some(engine))).chain([("hand-written", None)])
+}
 
 pub fn run(bench: &Bench) -> Result<Section> {
     let [.., input] = inputs::json()?;
@@ -30,7 +28,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
 
     let title = format!("JSON tree of {}", input.name);
     let mut table = Table::new([&title, "time per byte, 10× ÷ 1×", "speed, two threads ÷ one"]);
-    for (name, _) in PARSERS {
+    for (name, _) in parsers() {
         table.row(name, [growth(name).map(figure), gain(name).map(figure)]);
     }
     let mut section = Section::default();
@@ -45,30 +43,31 @@ pub fn run(bench: &Bench) -> Result<Section> {
 
 fn measure(bench: &Bench, input: &Input) -> Result<Times> {
     let tenfold = LazyCell::new(|| format!("[{}]", [input.text(); 10].join(",")));
-    let mut race = bench.race();
-    for (name, engine) in PARSERS {
+    let (mut race, size) = (bench.race(), input.text().len());
+    for (name, engine) in parsers() {
         let program = || subject::program("json", Job::Tree);
-        race.add(&format!("scale/1x/{name}"), || {
-            Ok(parser(&program()?, engine).map(|parser| routine(parser, input.text())))
+        race.add(&format!("scale/1x/{name}"), size, || {
+            Ok(routine(parser(&program()?, engine), input.text()))
         })?;
-        race.add(&format!("scale/10x/{name}"), || {
-            Ok(parser(&program()?, engine).map(|parser| routine(parser, &tenfold)))
+        race.add(&format!("scale/10x/{name}"), 10 * size, || {
+            Ok(routine(parser(&program()?, engine), &tenfold))
         })?;
         for (case, threads) in [("1-thread", 1), ("2-threads", 2)] {
-            race.add(&format!("scale/{case}/{name}"), || {
+            race.add(&format!("scale/{case}/{name}"), threads * size, || {
                 let program = program()?;
-                let parsers: Option<_> = (0..threads).map(|_| parser(&program, engine)).collect();
-                Ok(parsers.map(|parsers| in_threads(parsers, input.text())))
+                let parsers = (0..threads).map(|_| parser(&program, engine)).collect();
+                Ok(in_threads(parsers, input.text()))
             })?;
         }
     }
     race.run()
 }
 
-fn parser(program: &Program, engine: Option<Engine>) -> Option<Box<dyn Parser + Send>> {
-    let Some(engine) = engine else { return Some(Box::new(Flat::new(hand::parse::<Vec<Node>>))) };
-    let mut subject = Subject::new(program, engine);
-    subject.obstacle().is_none().then(|| Box::new(subject) as _)
+fn parser(program: &Program, engine: Option<Engine>) -> Box<dyn Parser + Send> {
+    match engine {
+        Some(engine) => Box::new(Subject::new(program, engine)),
+        None => Box::new(Flat::new(hand::parse::<Vec<Node>>)),
+    }
 }
 
 /// Every thread does the whole count. The wall clock runs from the first start to the last finish.

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use anyhow::{Result, ensure};
-use treenail::{Engine, Program};
+use treenail::{Machine, Program};
 
 use crate::harness::throughput::{Job, Parser, routine};
 use crate::harness::{Bench, Goal, Section, Table, allocations, duration, figure, ratio, timed};
@@ -35,17 +35,15 @@ fn grammar_to_program(bench: &Bench, section: &mut Section) -> Result<()> {
         Ok(move || Ok(Program::from_bytes(black_box(&bytes))?))
     };
     let mut race = bench.race();
-    race.add("startup/compile/alone", || Ok(timed(compile)))?;
-    race.add("startup/compile/first-parse", || {
-        Ok(timed(move || first_parse(&compile()?, Engine::Auto, TINY)))
-    })?;
-    race.add("startup/load/alone", || Ok(timed(load()?)))?;
-    race.add("startup/load/first-parse", || {
+    race.add("startup/compile/alone", None, || Ok(timed(compile)))?;
+    race.add("startup/compile/first-parse", None, || Ok(timed(move || first_parse(&compile()?))))?;
+    race.add("startup/load/alone", None, || Ok(timed(load()?)))?;
+    race.add("startup/load/first-parse", None, || {
         let load = load()?;
-        Ok(timed(move || first_parse(&load()?, Engine::Auto, TINY)))
+        Ok(timed(move || first_parse(&load()?)))
     })?;
-    race.add("startup/pest_meta/alone", || Ok(timed(|| pest::JSON.optimize())))?;
-    race.add("startup/pest_meta/first-parse", || {
+    race.add("startup/pest_meta/alone", None, || Ok(timed(|| pest::JSON.optimize())))?;
+    race.add("startup/pest_meta/first-parse", None, || {
         Ok(timed(|| {
             ensure!(pest::JSON.interpreted()?.accepts(TINY)?, "the input was rejected");
             Ok(())
@@ -81,13 +79,12 @@ fn tiny_input(bench: &Bench, section: &mut Section) -> Result<()> {
         counts.push((name, usage.calls));
         Ok(routine(parser, TINY))
     };
-    for (name, engine) in ENGINES {
-        race.add(&format!("startup/tiny/{name}"), || {
-            let mut subject = Subject::new(&subject::program("json", Job::Tree)?, engine);
-            subject.obstacle().is_none().then(|| enter(name, Box::new(subject))).transpose()
+    for (name, engine) in subject::engines() {
+        race.add(&format!("startup/tiny/{name}"), TINY.len(), || {
+            enter(name, Box::new(Subject::new(&subject::program("json", Job::Tree)?, engine)))
         })?;
     }
-    race.add("startup/tiny/pest", || enter("pest", (pest::JSON.derived)()))?;
+    race.add("startup/tiny/pest", TINY.len(), || enter("pest", (pest::JSON.derived)()))?;
     let times = race.run()?;
 
     let time = |name: &str| times.get(&format!("startup/tiny/{name}"));
@@ -105,8 +102,9 @@ fn tiny_input(bench: &Bench, section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// Compiling costs what a first parse takes longer natively. It is repaid by the input on which
-/// native code saves as much.
+/// The compile time is how much longer a freshly loaded program takes over a tiny input in native
+/// code than in the interpreter. It is repaid by the amount of input on which native code saves as
+/// much time.
 fn native_code(
     bench: &Bench,
     table: &mut Table,
@@ -116,21 +114,18 @@ fn native_code(
 ) -> Result<()> {
     let case = |stage: &str, engine: &str| format!("startup/{stage}-{grammar}/{engine}");
     let mut race = bench.race();
-    for (name, engine) in ENGINES {
-        let usable = || -> Result<Option<Program>> {
-            let program = subject::program(grammar, Job::Tree)?;
-            Ok(Subject::new(&program, Engine::Native).obstacle().is_none().then_some(program))
-        };
-        race.add(&case("cold", name), || {
-            let bytes = usable()?.map(|program| program.to_bytes());
-            let cold = |bytes: Vec<u8>| {
-                timed(move || first_parse(&Program::from_bytes(&bytes)?, engine, tiny))
-            };
-            Ok(bytes.map(cold))
+    for (name, engine) in subject::engines() {
+        race.add(&case("cold", name), None, || {
+            let bytes = subject::program(grammar, Job::Tree)?.to_bytes();
+            Ok(timed(move || {
+                let mut subject = Subject::new(&Program::from_bytes(&bytes)?, engine);
+                ensure!(subject.accepts(tiny)?, "the input was rejected");
+                Ok(())
+            }))
         })?;
-        race.add(&case("warm", name), || {
-            let subject = usable()?.map(|program| Subject::new(&program, engine));
-            Ok(subject.map(|subject| routine(Box::new(subject), input.text())))
+        race.add(&case("warm", name), input.text().len(), || {
+            let subject = Subject::new(&subject::program(grammar, Job::Tree)?, engine);
+            Ok(routine(Box::new(subject), input.text()))
         })?;
     }
     let times = race.run()?;
@@ -146,7 +141,8 @@ fn native_code(
     Ok(())
 }
 
-fn first_parse(program: &Program, engine: Engine, text: &str) -> Result<()> {
-    black_box(Subject::new(program, engine).machine.parse(text)?);
+/// Parses with default options, so that treenail chooses the engine as it would for a user.
+fn first_parse(program: &Program) -> Result<()> {
+    black_box(Machine::new(program).parse(TINY)?);
     Ok(())
 }

@@ -11,41 +11,42 @@ use anyhow::{Result, ensure};
 use bumpalo::Bump;
 use treenail::Engine;
 
-use crate::harness::throughput::{self, Contestant, Entry, Job, Parser};
+use crate::harness::throughput::{self, Contestant, Job, Parser};
 use crate::harness::{Bench, Goal, Section, ratio};
-use crate::inputs;
+use crate::{inputs, subject};
 use json::Json;
 
 pub fn run(bench: &Bench) -> Result<Section> {
-    let contestants = [
-        Contestant::new(Job::Other, "interpreter", || treenail(Engine::Interpreter)),
-        Contestant::new(Job::Other, "native", || treenail(Engine::Native)),
-        Contestant::new(Job::Other, "winnow", || Builder::entry(winnow::parse)),
-        Contestant::new(Job::Other, "chumsky", || Builder::entry(chumsky::parse)),
-    ];
+    let mut contestants = Vec::from_iter(
+        subject::engines()
+            .map(|(name, engine)| Contestant::new(Job::Other, name, move || treenail(engine))),
+    );
+    contestants.extend([
+        Contestant::new(Job::Other, "winnow", || Ok(Builder::new(winnow::parse))),
+        Contestant::new(Job::Other, "chumsky", || Ok(Builder::new(chumsky::parse))),
+    ]);
     let check = |_, parser: &mut dyn Parser, text: &str| {
         ensure!(parser.accepts(text)?, "the input was rejected");
         Ok(())
     };
-    let speeds = throughput::measure(bench, "typed", &inputs::json()?, &contestants, check)?;
+    let inputs = inputs::json()?;
+    let speeds = throughput::measure(bench, "typed", &inputs, &contestants, check)?;
     let mut section = Section::default();
-    speeds.show(&mut section, "JSON into an arena value", &[Job::Other]);
+    let table = speeds.chart(&mut section, "JSON into an arena value", &[Job::Other]);
+    section.table(&table);
     for (engine, peer) in [("interpreter", "chumsky"), ("native", "winnow")] {
         let value = ratio(speeds.mean(Job::Other, engine), speeds.mean(Job::Other, peer));
         section.target(format!("JSON value: {engine} ÷ {peer}"), value, Goal::AtLeast(1.0));
     }
-    speeds.show_notes(&mut section);
+    section.inputs(&inputs);
     Ok(section)
 }
 
 /// The program is compiled once. The combinators are built for each parse, as chumsky's are.
-fn treenail(engine: Engine) -> Result<Entry> {
-    if engine == Engine::Native && !cfg!(feature = "native") {
-        return Ok(Entry::Skipped("built without the `native` feature".into()));
-    }
+fn treenail(engine: Engine) -> Result<impl Parser> {
     let mut runner = json::json(&Bump::new()).compile()?;
     runner.machine().set_engine(engine);
-    Builder::entry(move |text, arena| runner.parse(&json::json(arena), text).ok())
+    Ok(Builder::new(move |text, arena| runner.parse(&json::json(arena), text).ok()))
 }
 
 /// Keeps its arena from one parse to the next.
@@ -56,8 +57,8 @@ struct Builder<F> {
 }
 
 impl<F: for<'a> FnMut(&'a str, &'a Bump) -> Option<Json<'a>> + 'static> Builder<F> {
-    fn entry(parse: F) -> Result<Entry> {
-        Entry::ready(Self { parse, arena: Bump::new(), is_checked: false })
+    fn new(parse: F) -> Self {
+        Self { parse, arena: Bump::new(), is_checked: false }
     }
 }
 
@@ -79,7 +80,7 @@ impl<F: for<'a> FnMut(&'a str, &'a Bump) -> Option<Json<'a>>> Parser for Builder
 
 /// Moves a finished list from the top of its stack to the arena.
 #[inline(always)]
-fn settle<'a, T: Copy>(stack: &mut Vec<T>, start: usize, arena: &'a Bump) -> &'a [T] {
+fn move_to_arena<'a, T: Copy>(stack: &mut Vec<T>, start: usize, arena: &'a Bump) -> &'a [T] {
     let list = arena.alloc_slice_copy(&stack[start..]);
     stack.truncate(start);
     list

@@ -31,15 +31,15 @@ pub fn large(bench: &Bench, section: &mut Section) -> Result<()> {
         let name = |way: &str| format!("streams/chunks/{way}/{}", input.name);
         let machine = || anyhow::Ok(interpreter(&subject::program(grammar, Job::Tree)?));
         let mut race = bench.race();
-        race.add(&name("parse"), || {
+        race.add(&name("parse"), input.text().len(), || {
             let mut machine = machine()?;
             Ok(timed(move || Ok(machine.parse(input.text())?.root().span())))
         })?;
-        race.add(&name("walk"), || {
+        race.add(&name("walk"), input.text().len(), || {
             let mut machine = machine()?;
             Ok(timed(move || walked(&mut machine, input.text())))
         })?;
-        race.add(&name("events"), || {
+        race.add(&name("events"), input.text().len(), || {
             let mut machine = machine()?;
             check(bench, &mut machine, input.text(), CHUNK)?;
             Ok(timed(move || streamed(&machine, input.text(), CHUNK)))
@@ -70,7 +70,7 @@ pub fn single_bytes(bench: &Bench, section: &mut Section) -> Result<()> {
         let name = |text: &str| format!("streams/bytes/{shape}/{}", text.len());
         let mut race = bench.race();
         for text in &texts {
-            race.add(&name(text), || {
+            race.add(&name(text), text.len(), || {
                 let mut machine = interpreter(&subject::program("json", Job::Tree)?);
                 check(bench, &mut machine, text, 1)?;
                 Ok(timed(move || streamed(&machine, text, 1)))
@@ -83,12 +83,12 @@ pub fn single_bytes(bench: &Bench, section: &mut Section) -> Result<()> {
         let target = format!("One-byte chunks, time per byte, 10× ÷ 1×: {shape}");
         section.target(target, ratio(large, small), Goal::AtMost(1.3));
     }
-    section.table(&table);
+    section.detail(&table);
     Ok(())
 }
 
 fn check(bench: &Bench, machine: &mut Machine, text: &str, chunk: usize) -> Result<()> {
-    if bench.mode().measures() {
+    if bench.checks_results() {
         ensure!(streamed(machine, text, chunk)? == walked(machine, text)?, "the events differ");
     }
     Ok(())

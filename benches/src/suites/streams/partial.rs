@@ -42,7 +42,8 @@ const TASKS: [(Task, &str, &str); 4] = [
 pub fn run(bench: &Bench, section: &mut Section) -> Result<()> {
     let program = subject::program("xml", Job::Tree)?;
     let heading = ["XML", "n", "strict", "memory", "read", "lazy", "memory", "read"];
-    let mut table = Table::new(heading);
+    // The manual shows only the largest size.
+    let [mut largest, mut smaller] = [Table::new(heading), Table::new(heading)];
     for (task, name, label) in TASKS {
         let mut lazy_results = Vec::new();
         for n in SIZES {
@@ -51,6 +52,7 @@ pub fn run(bench: &Bench, section: &mut Section) -> Result<()> {
                 let time = result.map(|(time, _)| duration(time));
                 [time, result.map(|it| bytes(it.1.memory)), result.map(|it| bytes(it.1.read))]
             });
+            let table = if SIZES.last() == Some(&n) { &mut largest } else { &mut smaller };
             table.row(label, [strict.or(lazy).map(|_| n.to_string())].into_iter().chain(cells));
             lazy_results.push(lazy);
         }
@@ -65,12 +67,12 @@ pub fn run(bench: &Bench, section: &mut Section) -> Result<()> {
             target("memory", growth(|it| it.1.memory as f64), 1.1);
         }
     }
-    section.table(&table);
+    section.table(&largest);
+    section.detail(&smaller);
     Ok(())
 }
 
-/// The seconds and the cost of the strict way and of the lazy. Criterion's ten samples of a million
-/// elements would take minutes, so this takes the best of three.
+/// The seconds and the cost of the strict parse, and then of the lazy one.
 fn measure(
     bench: &Bench,
     program: &Program,
@@ -78,23 +80,21 @@ fn measure(
     name: &str,
     n: usize,
 ) -> Result<[Option<(f64, Cost)>; 2]> {
-    let (document, mut results) = (LazyCell::new(|| task.document(n)), [None; 2]);
-    let ways = [("strict", strict as Way), ("lazy", lazy)];
-    for ((way, take), result) in ways.into_iter().zip(&mut results) {
-        if !bench.selects(&format!("streams/partial/{name}/{way}/{n}")) {
-            continue;
-        }
-        let (text, cost) = take(program, task, n, &document)?;
-        ensure!(text == "<it>wanted</it>", "the {way} way took {text}");
-        let mut routine = timed(|| take(program, task, n, &document));
-        let (mut best, mut count) = (f64::INFINITY, 1);
-        for _ in 0..3 {
-            best = best.min(routine(count)?.as_secs_f64() / count as f64);
-            count = (0.05 / best.max(1e-6)).ceil() as u64;
-        }
-        *result = Some((best, cost));
+    let document = &LazyCell::new(|| task.document(n));
+    let case = |way: &str| format!("streams/partial/{name}/{way}/{n}");
+    let (mut race, mut costs) = (bench.race(), [None; 2]);
+    for ((way, take), cost) in
+        [("strict", strict as Way), ("lazy", lazy)].into_iter().zip(&mut costs)
+    {
+        race.add(&case(way), None, || {
+            let (text, measured) = take(program, task, n, document)?;
+            ensure!(text == "<it>wanted</it>", "the {way} parse took {text}");
+            *cost = Some(measured);
+            Ok(timed(move || take(program, task, n, document)))
+        })?;
     }
-    Ok(results)
+    let times = race.run()?;
+    Ok([times.get(&case("strict")).zip(costs[0]), times.get(&case("lazy")).zip(costs[1])])
 }
 
 impl Task {

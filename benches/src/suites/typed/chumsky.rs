@@ -7,7 +7,7 @@ use bumpalo::Bump;
 use chumsky::prelude::*;
 
 use super::json::{Json, unescape};
-use super::settle;
+use super::move_to_arena;
 
 pub fn parse<'a>(text: &'a str, arena: &'a Bump) -> Option<Json<'a>> {
     let stacks = (RefCell::new(Vec::new()), RefCell::new(Vec::new()));
@@ -58,10 +58,10 @@ pub fn parse<'a>(text: &'a str, arena: &'a Bump) -> Option<Json<'a>> {
             number.map(Json::Number),
             object
                 .then_ignore(just(b'}'))
-                .map(|start| Json::Object(settle(&mut members.borrow_mut(), start, arena))),
+                .map(|start| Json::Object(move_to_arena(&mut members.borrow_mut(), start, arena))),
             array
                 .then_ignore(just(b']'))
-                .map(|start| Json::Array(settle(&mut items.borrow_mut(), start, arena))),
+                .map(|start| Json::Array(move_to_arena(&mut items.borrow_mut(), start, arena))),
             just(b"true").to(Json::Bool(true)),
             just(b"false").to(Json::Bool(false)),
             just(b"null").to(Json::Null),

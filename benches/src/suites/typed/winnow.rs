@@ -8,7 +8,7 @@ use winnow::prelude::*;
 use winnow::token::any;
 
 use super::json::{Json, unescape};
-use super::settle;
+use super::move_to_arena;
 use crate::peers::json::winnow::{escape, number, skip, space};
 
 type Result<T = ()> = winnow::Result<T, EmptyError>;
@@ -53,7 +53,7 @@ impl<'a> Builder<'a> {
         };
         let members = separated::<_, _, (), _, _, _, _>(0.., member, (b',', space));
         (b'{', space, members, b'}').parse_next(input)?;
-        Ok(Json::Object(settle(&mut self.members, start, self.arena)))
+        Ok(Json::Object(move_to_arena(&mut self.members, start, self.arena)))
     }
 
     fn array(&mut self, input: &mut &[u8]) -> Result<Json<'a>> {
@@ -61,7 +61,7 @@ impl<'a> Builder<'a> {
         let item = |input: &mut &[u8]| self.value(input).map(|value| self.items.push(value));
         let items = separated::<_, _, (), _, _, _, _>(0.., item, (b',', space));
         (b'[', space, items, b']').parse_next(input)?;
-        Ok(Json::Array(settle(&mut self.items, start, self.arena)))
+        Ok(Json::Array(move_to_arena(&mut self.items, start, self.arena)))
     }
 
     #[inline(always)]
