@@ -48,9 +48,9 @@ fn each_structural_fault_is_refused_at_its_place() {
         (&[choice(3), OPEN, Commit { to: Label(3) }, Return], 2, "wrong scope"),
         (&[choice(2), A, Return], 1, "another scope"),
         (&[Instr::Below { level: 0 }, Return], 0, "wrong scope"),
-        (&[And { expected: SILENT, site: SITE }, Settle, End, Return], 1, "settles"),
-        (&[RECURSE, A, Return], 0, "consumes nothing"),
-        (&[And { expected: SILENT, site: SITE }, A, End, RECURSE, Return], 0, "consumes nothing"),
+        (&[And { expected: SILENT, site: SITE }, Settle, End, Return], 1, "cut"),
+        (&[RECURSE, A, Return], 0, "left recursion"),
+        (&[And { expected: SILENT, site: SITE }, A, End, RECURSE, Return], 0, "left recursion"),
     ];
     for &(code, place, cause) in faults {
         match module(code, false).verify() {

@@ -2,7 +2,7 @@
 
 use crate::bytecode::{Instr, Label, Module, NameSetId, Piece, ProcId, Procedure, VariableId};
 use crate::util::ByteSet;
-use crate::verify::{CallGraph, Flow};
+use crate::verify::{CallGraph, ProcedureFlow};
 
 /// Columns of the store: the stack, then the sets, then the variables.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,7 +42,7 @@ pub(crate) struct Effects {
 
 impl Effects {
     pub fn of(module: &Module) -> Vec<Self> {
-        let mut flow = Flow::default();
+        let mut flow = ProcedureFlow::default();
         let own = |(id, procedure): (u32, &Procedure)| {
             let mut effects = Self::default();
             procedure.code.iter().for_each(|instr| effects.add(module, instr));
@@ -56,7 +56,7 @@ impl Effects {
         };
         let mut all: Vec<_> = (0..).zip(&module.procedures).map(own).collect();
         if all.iter().any(|effects| *effects != Self::default()) {
-            CallGraph::new(module).spread(&mut all, |a, b| Self {
+            CallGraph::new(module).propagate(&mut all, |a, b| Self {
                 uses: Columns(a.uses.0 | b.uses.0),
                 writes_store: a.writes_store || b.writes_store,
                 can_cut: a.can_cut || b.can_cut,
@@ -103,7 +103,7 @@ impl Effects {
 
 /// For each scope: whether it may leave the store changed. A `Locals` scope hides its bindings.
 pub(crate) fn store_writes(
-    flow: &Flow,
+    flow: &ProcedureFlow,
     code: &[Instr],
     callee_writes: impl Fn(ProcId) -> bool,
 ) -> Vec<bool> {

@@ -7,7 +7,7 @@ use super::{
     Abandoned, Action, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
 };
 use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId};
-use crate::verify::{Flow, ScopeId};
+use crate::verify::{ProcedureFlow, ScopeId};
 
 /// What each part of a draft comes to in a [`Quota`], with the tables that tidying keeps for it.
 pub(super) const OP_BYTES: usize = size_of::<Op>() + 76;
@@ -83,7 +83,7 @@ fn lower_then(
         all_effects: effects,
         effects: Effects::default(),
         writes_store: Vec::new(),
-        flow: Flow::default(),
+        flow: ProcedureFlow::default(),
         base: Pc(0),
         open: Vec::new(),
         clean: Vec::new(),
@@ -110,7 +110,7 @@ pub(super) struct Lowering<'m> {
     pub all_effects: &'m [Effects],
     // The rest is about the procedure in hand.
     pub effects: Effects,
-    pub flow: Flow,
+    pub flow: ProcedureFlow,
     /// By [`ScopeId`]: something inside may write the store.
     pub writes_store: Vec<bool>,
     /// Each instruction has a `Goto` at this offset, which leads to its operations.

@@ -1,6 +1,7 @@
 //! Data structures that know nothing of grammars.
 
 mod byte_set;
+pub(crate) mod graph;
 mod hazard;
 mod lines;
 pub(crate) mod scan;

@@ -1,11 +1,12 @@
-//! Properties that pass from a procedure to its callers.
+//! The call graph, and the checks that span procedures: cuts and left recursion.
 
-use super::{Flow, invalid};
+use super::{ProcedureFlow, invalid};
 use crate::base::LoadError;
 use crate::bytecode::{Instr, Label, Module, ProcId};
+use crate::util::graph::reachable_from_cycle;
 
+/// Which procedures call which, as adjacency lists indexed by procedure.
 pub(crate) struct CallGraph {
-    /// For each procedure.
     callers: Vec<Vec<usize>>,
     callees: Vec<Vec<usize>>,
 }
@@ -14,7 +15,9 @@ impl CallGraph {
     pub fn new(module: &Module) -> Self {
         let lists = vec![Vec::new(); module.procedures.len()];
         let mut graph = Self { callers: lists.clone(), callees: lists };
-        // The first procedure to use general rules stands for all that they run, to keep this linear.
+        // A `General` instruction may run any procedure that the general rules use. An edge for
+        // each such pair would be quadratic, so the edges go through a hub: the first procedure
+        // that has a `General` instruction.
         let mut hub = None;
         for (caller, procedure) in module.procedures.iter().enumerate() {
             for instr in &procedure.code {
@@ -38,28 +41,30 @@ impl CallGraph {
         }
     }
 
-    /// Joins into each procedure's value those of all that it can reach.
+    /// Joins into each procedure's value the values of all the procedures that it can reach.
     ///
-    /// Kosaraju's algorithm finds the cycles of calls, callees first, so each call is followed once.
-    pub fn spread<T: Copy>(&self, values: &mut [T], join: impl Fn(T, T) -> T) {
-        let (mut is_taken, mut cycle) = (vec![false; values.len()], Vec::new());
+    /// Kosaraju's algorithm gives the strongly connected components, callees first, so each edge
+    /// is followed once.
+    pub fn propagate<T: Copy>(&self, values: &mut [T], join: impl Fn(T, T) -> T) {
+        let (mut is_taken, mut component) = (vec![false; values.len()], Vec::new());
         for root in self.postorder_of_callers().into_iter().rev() {
-            cycle.extend((!std::mem::replace(&mut is_taken[root], true)).then_some(root));
+            component.extend((!std::mem::replace(&mut is_taken[root], true)).then_some(root));
             let (mut joined, mut next) = (values[root], 0);
-            while let Some(&member) = cycle.get(next) {
+            while let Some(&member) = component.get(next) {
                 next += 1;
                 for &callee in &self.callees[member] {
                     joined = join(joined, values[callee]);
-                    cycle.extend(
+                    component.extend(
                         (!std::mem::replace(&mut is_taken[callee], true)).then_some(callee),
                     );
                 }
             }
-            cycle.drain(..).for_each(|member| values[member] = joined);
+            component.drain(..).for_each(|member| values[member] = joined);
         }
     }
 
-    /// Each procedure after its callers, but for those on a cycle with it.
+    /// A depth-first postorder of the reversed graph: each procedure comes after its callers,
+    /// except for callers that are on a cycle with it.
     fn postorder_of_callers(&self) -> Vec<usize> {
         let mut is_seen = vec![false; self.callers.len()];
         let (mut order, mut path) = (Vec::new(), Vec::new());
@@ -78,22 +83,23 @@ impl CallGraph {
     }
 }
 
-/// Which procedures can reach a `Settle`; empty if none can.
-pub(super) fn settling(module: &Module) -> Vec<bool> {
+/// For each procedure, whether it can reach a cut. Empty if the module has no cut.
+pub(super) fn procedures_that_can_cut(module: &Module) -> Vec<bool> {
     let procedures = module.procedures.iter();
     let mut can_cut: Vec<_> = procedures.map(|it| it.code.contains(&Instr::Settle)).collect();
     if !can_cut.contains(&true) {
         return Vec::new();
     }
-    CallGraph::new(module).spread(&mut can_cut, |a, b| a || b);
+    CallGraph::new(module).propagate(&mut can_cut, |a, b| a || b);
     can_cut
 }
 
-/// A stream drops the input before a `Settle`, so nothing may come back to it after a match.
-pub(super) fn check_settling(
+/// Refuses a cut inside a speculative scope, such as a lookahead. Such a scope rewinds even after
+/// a match, and a stream may have dropped the input before the cut.
+pub(super) fn check_cuts(
     module: &Module,
     id: ProcId,
-    flow: &Flow,
+    flow: &ProcedureFlow,
     can_cut: &[bool],
 ) -> Result<(), LoadError> {
     if can_cut.is_empty() {
@@ -101,46 +107,45 @@ pub(super) fn check_settling(
     }
     for (index, instr) in module.procedures[id.index()].code.iter().enumerate() {
         let at = Label(index as u32);
-        let settling = match instr {
+        let cuts = match instr {
             Instr::Settle => true,
             Instr::Call { procedure } => can_cut[procedure.index()],
             _ => false,
         };
-        if settling && flow.scope_at(at).is_some_and(|scope| flow.scope(scope).speculative) {
-            return Err(invalid(id, at, "it settles input that an enclosing scope goes back to"));
+        if cuts && flow.scope_at(at).is_some_and(|scope| flow.scope(scope).speculative) {
+            return Err(invalid(id, at, "it can cut inside a scope that rewinds the input"));
         }
     }
     Ok(())
 }
 
-/// Every cycle of calls that consume nothing must pass through a procedure that grows a seed.
-/// `left_calls` holds (caller, callee), sorted by caller.
+/// Refuses left recursion that would never end: every cycle of left calls must pass through a
+/// procedure that grows a seed. A *left call*, given as `(caller, callee)`, is one that may happen
+/// before the caller has consumed input.
 pub(super) fn check_left_recursion(
     module: &Module,
     left_calls: &[(ProcId, ProcId)],
 ) -> Result<(), LoadError> {
-    let unguarded = |id: ProcId| !module.procedures[id.index()].recursion.grows();
-    let mut waiting_callers = vec![0u32; module.procedures.len()];
-    for &(_, callee) in left_calls.iter().filter(|&&(_, callee)| unguarded(callee)) {
-        waiting_callers[callee.index()] += 1;
-    }
-    let mut first_call = vec![left_calls.len(); module.procedures.len()];
-    for (index, (caller, _)) in left_calls.iter().enumerate().rev() {
-        first_call[caller.index()] = index;
-    }
-    let ids = (0..module.procedures.len() as u32).map(ProcId);
-    let mut ready: Vec<_> = ids.clone().filter(|id| waiting_callers[id.index()] == 0).collect();
-    while let Some(id) = ready.pop() {
-        let calls = left_calls[first_call[id.index()]..].iter().take_while(|call| call.0 == id);
-        for &(_, callee) in calls.filter(|call| unguarded(call.1)) {
-            waiting_callers[callee.index()] -= 1;
-            if waiting_callers[callee.index()] == 0 {
-                ready.push(callee);
-            }
+    let edges = left_calls.iter().map(|(caller, callee)| (caller.index(), callee.index()));
+    let edges = edges.filter(|&(_, callee)| !module.procedures[callee].recursion.grows());
+    let endless = reachable_from_cycle(module.procedures.len(), edges).iter().position(|&it| it);
+    let fault = "the procedure is reached by left recursion that grows no seed";
+    endless.map_or(Ok(()), |id| Err(invalid(ProcId(id as u32), Label(0), fault)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_reach_every_caller_and_go_round_cycles() {
+        let lists = vec![Vec::new(); 5];
+        let mut graph = CallGraph { callers: lists.clone(), callees: lists };
+        for (caller, callee) in [(0, 1), (1, 2), (2, 1), (2, 3), (4, 3)] {
+            graph.add(caller, callee);
         }
-    }
-    match ids.into_iter().find(|id| waiting_callers[id.index()] > 0) {
-        Some(id) => Err(invalid(id, Label(0), "it is reached by recursion that consumes nothing")),
-        None => Ok(()),
+        let mut values = [0b1, 0b10, 0b100, 0b1000, 0b1_0000];
+        graph.propagate(&mut values, |a, b| a | b);
+        assert_eq!(values, [0b1111, 0b1110, 0b1110, 0b1000, 0b1_1000]);
     }
 }

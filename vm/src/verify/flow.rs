@@ -1,50 +1,70 @@
-//! The structure of one procedure: which scopes are open at each instruction, and since which of
-//! them input has surely been consumed.
+//! Data-flow analysis of one procedure: which scopes are open at each instruction, and whether
+//! input has certainly been consumed since each of them was opened.
 //!
-//! Jumps go forward, but for `Again`, so one pass in order sees every way into an instruction.
+//! A *scope* runs from an opening instruction, such as `Choice` or `Open`, to the `Commit` or `End`
+//! that closes it. All paths to an instruction must have the same scopes open, as all paths must
+//! agree on the operand stack in WebAssembly or the JVM. For `'a' / R`:
+//!
+//! ```text
+//!                innermost scope   input consumed
+//! 0  Choice 3    procedure         no
+//! 1  Char 'a'    choice            no
+//! 2  Commit 4    choice            yes
+//! 3  Call R      procedure         no, so this is a left call
+//! 4  Return      procedure         only if R promises to consume
+//! ```
+//!
+//! Every jump goes forward, except for `Again`, which returns to the start of its own scope. So one
+//! pass in order sees every way into an instruction, and no fixpoint is needed.
 
 use super::invalid;
 use crate::base::LoadError;
 use crate::bytecode::{Instr, Label, MAX_SCOPE_DEPTH, Module, ProcId};
 
-/// The result for one procedure. Reusing it saves its allocations.
+/// The analysis of one procedure. Reusing it for the next saves allocations.
 #[derive(Default)]
-pub(crate) struct Flow {
-    /// The state before each instruction; `None` where nothing leads to it.
+pub(crate) struct ProcedureFlow {
+    /// The state before each instruction; `None` for unreachable code.
     points: Vec<Option<Point>>,
-    /// The first is the procedure itself, and each comes after its parent.
-    pub scopes: Vec<Scope>,
-    /// The callees that may start where this procedure did.
+    /// Indexed by [`ScopeId`]. The first is the procedure itself, and each comes after its parent.
+    pub scopes: Vec<ScopeInfo>,
+    /// The procedures that this one may call before it has consumed input.
     pub left_calls: Vec<ProcId>,
 }
 
+/// An index into [`ProcedureFlow::scopes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ScopeId(pub u32);
 
+/// The state at a program point: what holds on every path to an instruction.
 #[derive(Clone, Copy)]
 struct Point {
+    /// The innermost open scope.
     scope: ScopeId,
-    /// Input has been consumed since each scope down to this depth was opened.
+    /// Input has been consumed inside this many of the open scopes, counted from the outermost.
     progress: u32,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Scope {
+pub(crate) struct ScopeInfo {
     pub kind: ScopeKind,
     pub parent: ScopeId,
+    /// The instruction that opens the scope.
     pub opener: Label,
-    /// For a loop: some round may consume nothing.
+    /// For a loop: some iteration may consume nothing.
     pub may_stall: bool,
-    /// This scope or one around it goes back even after a match, so nothing in it may settle.
+    /// This scope or one around it rewinds the input even after a match, so it may hold no cut.
     pub speculative: bool,
     /// The innermost `Climb` and `Auction`, this scope included.
     pub climb: Option<ScopeId>,
     pub auction: Option<ScopeId>,
+    /// 1 for the procedure itself.
     depth: u32,
+    /// The `progress` at the opener, which holds again if the scope rewinds.
     progress_before: u32,
 }
 
-/// The differences between scopes that the structure depends on. The opener tells the rest.
+/// The kinds of scope that the analysis must tell apart. The opening instruction has the details.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ScopeKind {
     Procedure,
@@ -64,9 +84,10 @@ pub(crate) enum ScopeKind {
     Other,
 }
 
+/// The text of a [`LoadError::Code`].
 type Fault = &'static str;
 
-impl Flow {
+impl ProcedureFlow {
     /// Analyzes a procedure whose operands are known to be in range.
     pub fn analyze(&mut self, module: &Module, id: ProcId) -> Result<(), LoadError> {
         let procedure = &module.procedures[id.index()];
@@ -75,7 +96,7 @@ impl Flow {
         self.points[0] = Some(Point { scope: ScopeId(0), progress: 0 });
         self.left_calls.clear();
         self.scopes.clear();
-        self.scopes.push(Scope {
+        self.scopes.push(ScopeInfo {
             kind: ScopeKind::Procedure,
             parent: ScopeId(0),
             opener: Label(0),
@@ -89,22 +110,23 @@ impl Flow {
         for (index, instr) in procedure.code.iter().enumerate() {
             let (at, Some(point)) = (Label(index as u32), self.points[index]) else { continue };
             if matches!(instr, Instr::Return) && procedure.consumes && point.progress == 0 {
-                return Err(invalid(id, at, "it may return without the input it promises"));
+                return Err(invalid(id, at, "the procedure promises to consume input but may not"));
             }
             self.step(module, instr, at, point).map_err(|fault| invalid(id, at, fault))?;
         }
         Ok(())
     }
 
-    /// The innermost scope before an instruction, unless nothing leads to it.
+    /// The innermost scope before an instruction, unless the instruction is unreachable.
     pub fn scope_at(&self, at: Label) -> Option<ScopeId> {
         self.points[at.index()].map(|point| point.scope)
     }
 
-    pub fn scope(&self, id: ScopeId) -> &Scope {
+    pub fn scope(&self, id: ScopeId) -> &ScopeInfo {
         &self.scopes[id.0 as usize]
     }
 
+    /// The transfer function: passes the state before an instruction on to its successors.
     fn step(
         &mut self,
         module: &Module,
@@ -116,8 +138,9 @@ impl Flow {
         let scope = *self.scope(here.scope);
         let consumed = Point { progress: scope.depth, ..here };
         let consumed_if = |surely: bool| if surely { consumed } else { here };
+        // The state after the innermost scope ends, keeping its input or rewinding it.
         let closed = Point { scope: scope.parent, progress: here.progress.min(scope.depth - 1) };
-        let undone = Point { scope: scope.parent, progress: scope.progress_before };
+        let rewound = Point { scope: scope.parent, progress: scope.progress_before };
         let require = |holds: bool| holds.then_some(()).ok_or("it is in the wrong scope");
         let next = match *instr {
             I::Char { .. } | I::Set { .. } | I::Literal { .. } => consumed,
@@ -139,39 +162,40 @@ impl Flow {
             }
             I::Fail { .. } | I::Raise { .. } => return Ok(()),
             I::Return => return require(scope.kind == K::Procedure),
-            I::Jump { to } => return self.reach(to, here),
+            I::Jump { to } => return self.flow_to(to, here),
             I::Test { otherwise, .. } => {
-                self.reach(otherwise, here)?;
+                self.flow_to(otherwise, here)?;
                 here
             }
             I::Switch { ref arms, .. } => {
-                arms.iter().try_for_each(|arm| self.reach(arm.to, here))?;
+                arms.iter().try_for_each(|arm| self.flow_to(arm.to, here))?;
                 here
             }
             I::Choice { otherwise, .. } | I::SpareChoice { otherwise, .. } => {
-                self.reach(otherwise, here)?;
+                self.flow_to(otherwise, here)?;
                 self.open(K::Choice, at, here)?
             }
             I::Commit { to } => {
                 require(matches!(scope.kind, K::Choice | K::Attempt))?;
-                return self.reach(to, closed);
+                return self.flow_to(to, closed);
             }
             I::Not { otherwise, .. } => {
-                self.reach(otherwise, here)?;
+                self.flow_to(otherwise, here)?;
                 self.open(K::Not, at, here)?
             }
             I::Recover { handler, .. } => {
                 let recovery = self.open(K::Recovery, at, here)?;
-                self.reach(handler, recovery)?;
+                self.flow_to(handler, recovery)?;
                 self.open(K::Attempt, at, here)?
             }
             I::And { .. } => self.open(K::And, at, here)?,
-            // Recursion through a jump is not left recursion; `Watch` and the memory limit end it.
+            // `At` moves to another position, so a call inside it is no left call. `Watch` and the
+            // memory limit end such recursion.
             I::At { .. } => Point { progress: scope.depth, ..self.open(K::At, at, here)? },
             I::Loop | I::Repeat { .. } => self.open(K::Loop, at, here)?,
             I::RepeatBy { done, .. } => {
                 let inside = self.open(K::Loop, at, here)?;
-                self.reach(done, inside)?;
+                self.flow_to(done, inside)?;
                 inside
             }
             I::Again => {
@@ -182,7 +206,7 @@ impl Flow {
             I::Lead => self.open(K::Skip, at, here)?,
             I::Skipped => {
                 require(scope.kind == K::Skip)?;
-                self.open(K::Other, at, undone)?
+                self.open(K::Other, at, rewound)?
             }
             I::Climb => self.open(K::Climb, at, here)?,
             I::Auction => self.open(K::Auction, at, here)?,
@@ -201,13 +225,14 @@ impl Flow {
             I::End => match scope.kind {
                 K::Procedure | K::Choice | K::Attempt | K::Skip => return require(false),
                 K::Not => return Ok(()),
-                K::And | K::At => undone,
+                K::And | K::At => rewound,
                 _ => closed,
             },
         };
-        self.reach(Label(at.0 + 1), next)
+        self.flow_to(Label(at.0 + 1), next)
     }
 
+    /// Adds a scope, and returns the state at its start.
     fn open(&mut self, kind: ScopeKind, opener: Label, outside: Point) -> Result<Point, Fault> {
         use ScopeKind::{And, At, Attempt, Auction, Climb, Not, Recovery};
         let parent = *self.scope(outside.scope);
@@ -215,7 +240,7 @@ impl Flow {
             return Err("its scopes nest too deep");
         }
         let id = ScopeId(self.scopes.len() as u32);
-        self.scopes.push(Scope {
+        self.scopes.push(ScopeInfo {
             kind,
             parent: outside.scope,
             opener,
@@ -229,7 +254,8 @@ impl Flow {
         Ok(Point { scope: id, ..outside })
     }
 
-    fn reach(&mut self, to: Label, arriving: Point) -> Result<(), Fault> {
+    /// Joins a state into the state before the instruction `to`.
+    fn flow_to(&mut self, to: Label, arriving: Point) -> Result<(), Fault> {
         let point =
             self.points.get_mut(to.index()).ok_or("it runs off the end of its procedure")?;
         let point = point.get_or_insert(arriving);
@@ -238,5 +264,34 @@ impl Flow {
         }
         point.progress = point.progress.min(arriving.progress);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::RuleId;
+    use crate::bytecode::{Expected, Memoize, Procedure, Recursion, Site};
+
+    #[test]
+    fn a_call_is_a_left_call_only_before_input_is_consumed() {
+        let (rule, call) = (RuleId(0), |id| Instr::Call { procedure: ProcId(id) });
+        // 'a' P1 / P2
+        let code = vec![
+            Instr::Choice { otherwise: Label(4), site: Site { rule, line: 0, column: 0 } },
+            Instr::Char { byte: b'a', expected: Expected::SILENT },
+            call(1),
+            Instr::Commit { to: Label(5) },
+            call(2),
+            Instr::Return,
+        ];
+        let (memoize, recursion) = (Memoize::Allowed, Recursion::None);
+        let procedure = Procedure { rule, consumes: false, memoize, recursion, code };
+        let module = Module { procedures: vec![procedure; 3], ..Module::default() };
+        let mut flow = ProcedureFlow::default();
+        flow.analyze(&module, ProcId(0)).unwrap();
+        assert_eq!(flow.left_calls, [ProcId(2)]);
+        let scopes = [0, 1, 2, 3, 4, 5].map(|at| flow.scope_at(Label(at)).unwrap().0);
+        assert_eq!(scopes, [0, 1, 1, 1, 0, 0]);
     }
 }

@@ -1,4 +1,18 @@
-//! The verifier: in time linear in a module, establishes everything that the engines rely on.
+//! The verifier, which checks everything that the engines assume about a module, in linear time.
+//!
+//! A module may come from an untrusted file, and only a verified one becomes a `Program`. So the
+//! engines can index tables and pop frames without checks of their own. `docs/bytecode.md` lists
+//! the rules.
+//!
+//! | file | checks |
+//! | --- | --- |
+//! | `ranges.rs` | size limits, the form of each table, and that every operand is in range |
+//! | `general.rs` | the same for the automata of general rules, and that they reach no cut |
+//! | `flow.rs` | within one procedure: that scopes nest, and that it consumes input if it says so |
+//! | `calls.rs` | across procedures: where a cut can be reached, and left recursion |
+//!
+//! A *cut* is the `Settle` instruction, written `%commit` in a grammar. The parse never backtracks
+//! to before a cut, so a stream can drop the input there.
 
 mod calls;
 mod flow;
@@ -6,26 +20,28 @@ mod general;
 mod ranges;
 
 pub(crate) use calls::CallGraph;
-pub(crate) use flow::{Flow, ScopeId, ScopeKind};
+pub(crate) use flow::{ProcedureFlow, ScopeId, ScopeKind};
 
 use crate::base::LoadError;
 use crate::bytecode::{Label, Module, ProcId};
 
+/// Checks a module. The range checks come first, because the others index tables freely.
 pub(crate) fn verify(module: &Module) -> Result<(), LoadError> {
     ranges::check(module)?;
     general::check_ranges(module)?;
-    let mut flow = Flow::default();
+    let mut flow = ProcedureFlow::default();
     let mut left_calls = Vec::new();
-    let can_cut = calls::settling(module);
-    general::check_settling(module, &can_cut)?;
+    let can_cut = calls::procedures_that_can_cut(module);
+    general::check_cuts(module, &can_cut)?;
     for id in (0..module.procedures.len() as u32).map(ProcId) {
         flow.analyze(module, id)?;
-        calls::check_settling(module, id, &flow, &can_cut)?;
+        calls::check_cuts(module, id, &flow, &can_cut)?;
         left_calls.extend(flow.left_calls.iter().map(|&callee| (id, callee)));
     }
     calls::check_left_recursion(module, &left_calls)
 }
 
+/// The error for a faulty instruction.
 #[cold]
 fn invalid(procedure: ProcId, at: Label, fault: &'static str) -> LoadError {
     LoadError::Code { procedure: procedure.0, instruction: at.0, fault }

@@ -1,4 +1,4 @@
-//! Sizes are within limits, tables are well formed, and every index points into its table.
+//! Checks that sizes are within limits, tables are well formed, and every index is in range.
 
 use super::invalid;
 use crate::base::LoadError;
@@ -45,38 +45,38 @@ fn check_tables(module: &Module) -> Result<(), LoadError> {
     if module.entries.is_empty() {
         return Err(LoadError::Table { table: "entries", index: 0 });
     }
-    each("trailer", &[module.trailer], |_, trailer| trailer.index() < procedures)?;
-    each("entries", &module.entries, |_, entry| {
+    check_each("trailer", &[module.trailer], |_, trailer| trailer.index() < procedures)?;
+    check_each("entries", &module.entries, |_, entry| {
         entry.rule.index() < module.rules.len() && entry.procedure.index() < procedures
     })?;
-    each("procedures", &module.procedures, |_, procedure| {
+    check_each("procedures", &module.procedures, |_, procedure| {
         procedure.rule.index() < module.rules.len() && !procedure.code.is_empty()
     })?;
-    each("token hosts", &module.token_hosts, |index, host| {
+    check_each("token hosts", &module.token_hosts, |index, host| {
         host.index() < module.hosts.len() && (index == 0 || module.token_hosts[index - 1] < *host)
     })?;
-    each("parts", &module.parts, |index, part| {
+    check_each("parts", &module.parts, |index, part| {
         part.index() < procedures && (index == 0 || module.parts[index - 1] < *part)
     })?;
-    each("called roots", &module.called_roots, |_, tag| {
+    check_each("called roots", &module.called_roots, |_, tag| {
         matches!(tag.shape(), Shape::Label | Shape::Collapse)
             && tag.field().is_none()
             && tag.rule().index() < module.rules.len()
     })?;
-    each("expectations", &module.expectations, |index, expectation| match expectation {
+    check_each("expectations", &module.expectations, |index, expectation| match expectation {
         Expectation::One(_) => true,
         Expectation::All(members) => members.iter().all(|member| member.index() < index),
     })?;
-    each("literals", &module.literals, |_, literal| !literal.is_empty())?;
-    each("classes", &module.classes, |_, class| {
+    check_each("literals", &module.literals, |_, literal| !literal.is_empty())?;
+    check_each("classes", &module.classes, |_, class| {
         class.0.iter().all(|(low, high)| low <= high)
             && class.0.windows(2).all(|pair| pair[0].1 < pair[1].0)
     })?;
-    each("folded literals", &module.folded, |_, classes| {
+    check_each("folded literals", &module.folded, |_, classes| {
         !classes.is_empty() && classes.iter().all(|class| class.index() < module.classes.len())
     })?;
-    each("automata", &module.automata, |_, automaton| is_sound(automaton))?;
-    each("templates", &module.templates, |_, pieces| {
+    check_each("automata", &module.automata, |_, automaton| is_valid_dfa(automaton))?;
+    check_each("templates", &module.templates, |_, pieces| {
         pieces.iter().all(|piece| match piece {
             Piece::Text(_) => true,
             Piece::Variable(variable) => variable.index() < module.variables.len(),
@@ -84,18 +84,19 @@ fn check_tables(module: &Module) -> Result<(), LoadError> {
     })
 }
 
-pub(super) fn each<T>(
+/// Reports the first item of a table that `is_valid`, given its index and value, refuses.
+pub(super) fn check_each<T>(
     table: &'static str,
     items: &[T],
-    is_sound: impl Fn(usize, &T) -> bool,
+    is_valid: impl Fn(usize, &T) -> bool,
 ) -> Result<(), LoadError> {
-    match items.iter().enumerate().position(|(index, item)| !is_sound(index, item)) {
+    match items.iter().enumerate().position(|(index, item)| !is_valid(index, item)) {
         Some(index) => Err(LoadError::Table { table, index }),
         None => Ok(()),
     }
 }
 
-fn is_sound(automaton: &Automaton) -> bool {
+fn is_valid_dfa(automaton: &Automaton) -> bool {
     let Automaton { columns, width, transitions, accepts } = automaton;
     let states = accepts.len();
     columns.len() == 256
@@ -108,12 +109,15 @@ fn is_sound(automaton: &Automaton) -> bool {
         && accepts[usize::from(Automaton::DEAD)] == 0
 }
 
+/// Whether code may open a tape entry with this tag. The runtime alone makes entries of the other
+/// shapes, and gives their fields other meanings.
 pub(super) fn is_openable(module: &Module, tag: Tag) -> bool {
     tag.rule().index() < module.rules.len()
         && tag.field().is_none_or(|field| field.index() < module.fields.len())
         && !matches!(tag.shape(), Shape::Wrap | Shape::Chunk | Shape::Number | Shape::Error)
 }
 
+/// What is wrong with an operand of the instruction `at`, in a procedure of `length` instructions.
 fn operand_fault(
     module: &Module,
     at: Label,
