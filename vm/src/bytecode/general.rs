@@ -1,4 +1,7 @@
-//! General rules: a network of automata whose moves call one another or plain procedures.
+//! General (context-free) rules as a recursive transition network: one finite automaton for each
+//! rule, whose transitions, or *moves*, call other general rules or plain procedures.
+//!
+//! Each path through an automaton is one parse. `runtime/gll` runs the network.
 
 use super::{Expected, GeneralId, Label, ProcId, SetId, Tag};
 use crate::base::RuleId;
@@ -6,114 +9,135 @@ use crate::base::RuleId;
 /// All of a module's general rules.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Network {
+    /// Indexed by the operand of a `General` instruction.
     pub goals: Vec<Goal>,
+    /// Indexed by [`GeneralId`].
     pub rules: Vec<GeneralRule>,
-    /// Runs before a move that is led.
+    /// The procedure that skips white space and comments before a move with a leading skip.
     pub skip: Option<ProcId>,
     /// The bytes that [`Guard::after_blanks`] looks past.
     pub blanks: Option<SetId>,
-    /// Whether [`Move::captures`] go on the tape. Only a search sets it, and no file holds it.
+    /// Whether [`Move::captures`] go on the tape. Only a search sets it; it is not stored in files.
     pub records_captures: bool,
 }
 
 /// What a `General` instruction matches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Goal {
+    /// The rule whose longest match is wanted.
     pub rule: GeneralId,
-    /// Marks the goal of an entry point, and stands in for `rule` when the parse is a whole one.
+    /// Present in the goal of an entry point. It replaces `rule` when the whole input must match.
     pub whole: Option<GeneralId>,
-    /// Stands in for `whole` when only the preferred parse is wanted, and may lack the others.
+    /// Replaces `whole` when only the preferred parse is wanted. It may lack the other parses.
     pub preferred: Option<GeneralId>,
-    /// An empty match does not count.
+    /// Whether an empty match counts as a failure.
     pub consumes: bool,
     /// Whether [`Network::skip`] is in force.
     pub skips: bool,
 }
 
+/// The automaton of one general rule, or of part of one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GeneralRule {
-    /// The rule that it was made from.
+    /// The grammar rule that the automaton was compiled from.
     pub rule: RuleId,
-    /// Replaces what was expected at its start.
+    /// In an error at the rule's start, this is reported in place of what its body expected.
     pub name: Option<Expected>,
-    /// Its match starts after any skipped text.
+    /// Whether the rule has a leading skip: its node starts after any skipped text.
     pub led: bool,
-    /// It is only a piece of its rule's body, so its ambiguities are its caller's.
+    /// Whether this is only part of a rule's body. Its ambiguities are reported as its caller's.
     pub is_part: bool,
+    /// How the rule can recur.
     pub nesting: Nesting,
-    /// A match goes from the last to the first, which has no moves.
+    /// The last is the start state. The first is the accepting state, and has no moves.
     pub states: Vec<GeneralState>,
 }
 
 /// Where a rule can occur inside itself. It decides which parse is preferred.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Nesting {
-    /// Only after some input.
+    /// Only after input has been consumed, or not at all.
     #[default]
     Guarded,
-    /// At its own start.
+    /// At its own start: the rule is left-recursive.
     Left,
-    /// Over the whole of its own span.
+    /// Over the whole of its own span: the rule derives itself.
     Cyclic,
 }
 
+/// A state of an automaton, which the GLL literature calls a grammar slot.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct GeneralState {
+    /// The lookahead with which a parse can continue from this state.
     pub guard: Option<Guard>,
-    /// The most preferred first.
+    /// The outgoing transitions, the most preferred first.
     pub moves: Vec<Move>,
 }
 
+/// A transition of an automaton.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Move {
+    /// The lookahead with which the move can succeed.
     pub guard: Option<Guard>,
+    /// Whether the move applies before its rule has consumed input, after, or both.
     pub when: When,
+    /// What the move matches.
     pub symbol: Symbol,
+    /// The target, as an index into [`GeneralRule::states`].
     pub to: Label,
-    /// `None` outside them all.
+    /// `None` if the move is inside no capture.
     pub captures: Option<Box<Captures>>,
 }
 
-/// The labels around a move that cover more text than their nodes do. They are no states or moves
-/// of their own, so they bear neither on the search nor on which parse is preferred.
+/// The captures around a move: labels that cover more text than their nodes do. They annotate moves
+/// and add no states, so they affect neither recognition nor which parse is preferred.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Captures {
-    /// How many of those that are open in its rule stay open. The others end before it.
+    /// How many of the rule's open captures stay open. The others end before the move.
     pub continued: u8,
-    /// Those that start with it, the outermost first.
+    /// The captures that start at the move, the outermost first.
     pub opened: Vec<Tag>,
 }
 
-/// The next bytes with which a parse can go on. The end of the input always passes.
+/// A lookahead test that prunes parses which are sure to fail. The end of the input always passes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Guard {
+    /// The test passes if the next byte is in this set.
     pub here: SetId,
-    /// Another way to pass: the byte after skipping is one of these.
+    /// Otherwise it passes if the byte after the skipped text is in this set.
     pub after_skip: Option<SetId>,
-    /// Where `here` holds a blank, the first byte that is not one must also be one of these.
+    /// If the next byte is a blank in `here`, the first non-blank byte must also be in this set.
     pub after_blanks: Option<SetId>,
 }
 
 /// Whether a move depends on its rule having consumed anything yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum When {
+    /// The move applies either way.
     Always,
+    /// Only while the rule has consumed nothing.
     AtStart,
+    /// Only once the rule has consumed input.
     Later,
 }
 
 /// What a move matches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Symbol {
+    /// Nothing: an ε-transition.
     Empty,
-    /// The one result of a procedure.
+    /// The one result of a plain (PEG) procedure.
     Plain {
+        /// The procedure to run.
         procedure: ProcId,
+        /// Whether the move has a leading skip: [`Network::skip`] runs first.
         led: bool,
     },
-    /// Every match of a general rule, each inside an entry with this tag.
+    /// Every match of a general rule.
     Rule {
+        /// The rule to call.
         rule: GeneralId,
+        /// The tag of the tape entry, if any, that encloses the match.
         tag: Option<Tag>,
     },
 }
@@ -124,7 +148,7 @@ impl GeneralRule {
 }
 
 impl Network {
-    /// The procedures that it may run, with repeats.
+    /// The plain procedures that the general rules may run, with repeats.
     pub fn procedures(&self) -> impl Iterator<Item = ProcId> {
         let called = self.moves().filter_map(|it| match it.symbol {
             Symbol::Plain { procedure, .. } => Some(procedure),
@@ -133,7 +157,7 @@ impl Network {
         called.chain(self.skip)
     }
 
-    /// The same network, for a module whose procedures have moved.
+    /// The same network, for a module in which procedure `i` has become `numbers[i]`.
     pub fn renumbered(mut self, numbers: &[ProcId]) -> Self {
         let states = self.rules.iter_mut().flat_map(|rule| &mut rule.states);
         for step in states.flat_map(|state| &mut state.moves) {
@@ -144,7 +168,7 @@ impl Network {
         Self { skip: self.skip.map(|skip| numbers[skip.index()]), ..self }
     }
 
-    /// Its goals, states and moves, each of which counts as an instruction.
+    /// The number of goals, states and moves. Each counts as an instruction against the limit.
     pub fn size(&self) -> usize {
         let states: usize = self.rules.iter().map(|rule| rule.states.len()).sum();
         self.goals.len() + states + self.moves().count()

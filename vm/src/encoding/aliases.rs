@@ -1,6 +1,7 @@
 //! Names that Windows, Python, Java and iconv give to encodings, and the Encoding Standard lacks.
 
-/// The usual label for a name in lower case with no `-` or `_`. That of a UTF has none either.
+/// The standard label for an alias, which must be in lower case and without `-` or `_`. The labels
+/// of UTF-8, UTF-16 and UTF-32 are returned in that form too.
 pub(super) fn standard_label(name: &str) -> Option<&'static str> {
     Some(match name {
         "utf8sig" | "utf8bom" => "utf8",
@@ -23,8 +24,8 @@ pub(super) fn standard_label(name: &str) -> Option<&'static str> {
     })
 }
 
-/// By Windows' code page identifiers. The Standard's East Asian encodings include Windows'
-/// extensions, so its EUC-KR is code page 949.
+/// The standard label for a Windows code page. The Standard's East Asian encodings include
+/// Windows' extensions, so its EUC-KR is code page 949.
 fn code_page(number: u16) -> Option<&'static str> {
     Some(match number {
         866 => "ibm866",

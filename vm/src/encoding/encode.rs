@@ -1,4 +1,4 @@
-//! From edited text back to the form in which its file was saved.
+//! Encodes edited text as its original file was, and refuses if that would lose or change anything.
 
 use super::{Encoding, Endian, Scheme};
 
@@ -44,17 +44,19 @@ impl Encoding {
     /// # Ok::<(), treenail_vm::EncodeError>(())
     /// ```
     pub fn encode_like(self, original: &[u8], text: &[u8]) -> Result<Vec<u8>, EncodeError> {
-        let (scheme, mark) = self.sniff(original);
-        let (encoding, mark) = (Self(Some(scheme)), &original[..mark]);
-        // Some encodings have two spellings of one character.
-        let is_kept = |old: &[u8]| scheme.encode(mark, old).is_ok_and(|bytes| bytes == original);
-        if scheme != Scheme::Utf8 && !self.transcode(original).is_ok_and(|old| is_kept(&old)) {
+        let (scheme, bom) = self.sniff(original);
+        let (encoding, bom) = (Self(Some(scheme)), &original[..bom]);
+        // The original must survive a round trip. It may not, because some encodings have two byte
+        // sequences for one character.
+        let round_trips = |old: &[u8]| scheme.encode(bom, old).is_ok_and(|bytes| bytes == original);
+        if scheme != Scheme::Utf8 && !self.transcode(original).is_ok_and(|old| round_trips(&old)) {
             return Err(EncodeError::Original { encoding });
         }
-        // Some write a look-alike for what they lack, and the text's start can pass for a mark.
-        let bytes = scheme.encode(mark, text)?;
-        let is_marked_alike = self.sniff(&bytes) == (scheme, mark.len());
-        let read = self.transcode(&bytes).ok().filter(|_| is_marked_alike);
+        // So must the new text. Some encoders substitute a similar character for one that they lack,
+        // and the first bytes of the text could be mistaken for a byte order mark.
+        let bytes = scheme.encode(bom, text)?;
+        let has_same_bom = self.sniff(&bytes) == (scheme, bom.len());
+        let read = self.transcode(&bytes).ok().filter(|_| has_same_bom);
         if read.as_deref() == Some(text) {
             return Ok(bytes);
         }
@@ -69,9 +71,9 @@ impl Encoding {
 }
 
 impl Scheme {
-    /// Stops early at a character that the encoding lacks.
-    fn encode(self, mark: &[u8], text: &[u8]) -> Result<Vec<u8>, EncodeError> {
-        let mut bytes = mark.to_vec();
+    /// Encodes `text` after `bom`. The result ends early at a character that the encoding lacks.
+    fn encode(self, bom: &[u8], text: &[u8]) -> Result<Vec<u8>, EncodeError> {
+        let mut bytes = bom.to_vec();
         let checked = || {
             str::from_utf8(text)
                 .map_err(|error| EncodeError::Broken { offset: error.valid_up_to() })

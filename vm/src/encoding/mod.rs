@@ -1,4 +1,12 @@
-//! From files as people save them to the UTF-8 that grammars match.
+//! Converts files in other encodings to the UTF-8 that grammars match, and edited text back again.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `mod.rs` | [`Encoding`]: names, byte order marks (BOMs), and decoding a whole input |
+//! | `aliases.rs` | names of encodings that the WHATWG Encoding Standard lacks |
+//! | `transcoder.rs` | incremental conversion to UTF-8, with the position of any error |
+//! | `reader.rs` | [`DecodingReader`], which decodes an `io::Read` as its bytes arrive |
+//! | `encode.rs` | writing edited text in the encoding of its original |
 
 mod aliases;
 mod encode;
@@ -21,8 +29,8 @@ use crate::util::{LineColumn, LineCounter};
 /// How text is stored as bytes.
 ///
 /// Decoding drops a byte order mark and changes nothing else; line ends stay as they are. The mark
-/// overrules the encoding, except that [`UTF_8`](Self::UTF_8) knows only its own. Do not decode
-/// the input of a `%bytes` grammar.
+/// overrules the encoding, except that [`UTF_8`](Self::UTF_8) recognizes only the UTF-8 mark. Do
+/// not decode the input of a `%bytes` grammar.
 ///
 /// ```
 /// use treenail_vm::Encoding;
@@ -86,14 +94,14 @@ impl Encoding {
 
     /// Decodes `bytes`, borrowing them if they are UTF-8 already.
     pub fn decode(self, bytes: &[u8]) -> Result<Cow<'_, str>, DecodeError> {
-        let (scheme, mark) = self.sniff(bytes);
-        let body = &bytes[mark..];
-        let Some(transcoder) = Transcoder::new(scheme, mark) else {
+        let (scheme, bom) = self.sniff(bytes);
+        let body = &bytes[bom..];
+        let Some(transcoder) = Transcoder::new(scheme, bom) else {
             return simdutf8::compat::from_utf8(body).map(Cow::Borrowed).map_err(|error| {
                 let valid = error.valid_up_to();
                 let mut lines = LineCounter::new(false);
                 lines.advance(&body[..valid]);
-                DecodeError::new(scheme, (mark + valid) as u64, body[valid], &lines)
+                DecodeError::new(scheme, (bom + valid) as u64, body[valid], &lines)
             });
         };
         transcoder.convert_all(body).map(Cow::Owned)
@@ -104,9 +112,9 @@ impl Encoding {
     /// No character matches a broken sequence, so the parse fails there and says what it expected.
     /// A prefix parse may succeed before it.
     pub fn transcode(self, bytes: &[u8]) -> Result<Cow<'_, [u8]>, DecodeError> {
-        let (scheme, mark) = self.sniff(bytes);
-        let body = &bytes[mark..];
-        match Transcoder::new(scheme, mark) {
+        let (scheme, bom) = self.sniff(bytes);
+        let body = &bytes[bom..];
+        match Transcoder::new(scheme, bom) {
             Some(transcoder) => Ok(Cow::Owned(transcoder.convert_all(body)?.into_bytes())),
             None => Ok(Cow::Borrowed(body)),
         }
@@ -117,7 +125,7 @@ impl Encoding {
         DecodingReader::new(self, source)
     }
 
-    /// The UTF-16 that `bytes` seem to be in, going by where their first zero bytes lie.
+    /// The UTF-16 that `bytes` seem to be in, judged by where the zero bytes near the start lie.
     ///
     /// This is a guess, for the message when a file without a byte order mark fails to parse.
     pub fn guess_utf16(bytes: &[u8]) -> Option<Self> {
@@ -130,19 +138,21 @@ impl Encoding {
         candidates.into_iter().find(|&(high, _)| mostly_high_zero(high)).map(|(_, guess)| guess)
     }
 
-    /// The scheme of input that starts with `head`, and the length of its byte order mark.
-    fn sniff(self, head: &[u8]) -> (Scheme, usize) {
-        let marked = self.marks().find(|(mark, _)| head.starts_with(mark));
-        marked.map_or((self.0.unwrap_or(Scheme::Utf8), 0), |(mark, scheme)| (scheme, mark.len()))
+    /// The scheme of input that starts with `prefix`, and the length of its byte order mark.
+    fn sniff(self, prefix: &[u8]) -> (Scheme, usize) {
+        let marked = self.boms().find(|(bom, _)| prefix.starts_with(bom));
+        marked.map_or((self.0.unwrap_or(Scheme::Utf8), 0), |(bom, scheme)| (scheme, bom.len()))
     }
 
-    /// Whether bytes after `head` could change what [`sniff`](Self::sniff) says.
-    fn is_undecided(self, head: &[u8]) -> bool {
-        self.marks().any(|(mark, _)| mark.len() > head.len() && mark.starts_with(head))
+    /// Whether bytes after `prefix` could change what [`sniff`](Self::sniff) says.
+    fn is_undecided(self, prefix: &[u8]) -> bool {
+        self.boms().any(|(bom, _)| bom.len() > prefix.len() && bom.starts_with(prefix))
     }
 
-    fn marks(self) -> impl Iterator<Item = (&'static [u8], Scheme)> {
-        MARKS.into_iter().filter(move |&(_, marked)| match (self.0, marked) {
+    /// The byte order marks that this encoding recognizes. In UTF-16, what looks like the mark of
+    /// UTF-32LE is its own mark followed by U+0000.
+    fn boms(self) -> impl Iterator<Item = (&'static [u8], Scheme)> {
+        BOMS.into_iter().filter(move |&(_, marked)| match (self.0, marked) {
             (Some(Scheme::Utf8), _) => marked == Scheme::Utf8,
             (Some(Scheme::Utf16(_)), Scheme::Utf32(_)) => false,
             _ => true,
@@ -150,7 +160,7 @@ impl Encoding {
     }
 }
 
-/// The encoding's name, which [`Encoding::for_label`] takes back.
+/// The encoding's name, in a form that [`Encoding::for_label`] accepts.
 impl fmt::Display for Encoding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.0 {
@@ -190,7 +200,7 @@ impl DecodeError {
         self.byte
     }
 
-    /// Where the bad sequence stands in the text.
+    /// The line and column of the bad sequence in the decoded text.
     pub fn line_column(&self) -> LineColumn {
         self.place
     }
@@ -200,6 +210,7 @@ impl DecodeError {
     }
 }
 
+/// A definite encoding, as opposed to [`Encoding::AUTO`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Scheme {
     Utf8,
@@ -215,8 +226,8 @@ enum Endian {
     Big,
 }
 
-/// The mark of UTF-32LE begins with that of UTF-16LE, so it comes first.
-const MARKS: [(&[u8], Scheme); 5] = [
+/// The byte order marks. UTF-32LE comes before UTF-16LE, whose mark is a prefix of its own.
+const BOMS: [(&[u8], Scheme); 5] = [
     (b"\xef\xbb\xbf", Scheme::Utf8),
     (b"\xff\xfe\0\0", Scheme::Utf32(Endian::Little)),
     (b"\0\0\xfe\xff", Scheme::Utf32(Endian::Big)),

@@ -1,4 +1,4 @@
-//! Decoding as input arrives.
+//! An `io::Read` adapter that decodes input as it arrives.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -19,11 +19,14 @@ pub struct DecodingReader<R> {
     ready: VecDeque<u8>,
     /// Read and not yet decoded.
     raw: Vec<u8>,
+    /// The output of the latest conversion. Its length sets the size of the next read.
     text: String,
 }
 
 enum Phase {
+    /// Waiting for enough bytes to tell whether there is a byte order mark.
     Sniffing(Encoding),
+    /// The input is UTF-8, and is passed through.
     Passing,
     Converting(Box<Transcoder>),
     Ended,
@@ -36,23 +39,23 @@ impl<R: Read> DecodingReader<R> {
         Self { source, phase, ready: VecDeque::new(), raw: Vec::new(), text: String::new() }
     }
 
-    /// Reads from the source once, and decodes what can be.
+    /// Reads from the source once, and decodes the characters that are complete.
     fn refill(&mut self) -> io::Result<()> {
-        let held = self.raw.len();
-        // Short reads must not each pay for clearing a whole chunk.
+        let buffered = self.raw.len();
+        // The buffer must be zeroed before each read, so it stays small while reads are short.
         let room = (4 * self.text.len()).clamp(256, CHUNK);
-        self.raw.resize(held + room, 0);
-        let outcome = self.source.read(&mut self.raw[held..]);
-        self.raw.truncate(held + outcome.as_ref().unwrap_or(&0));
+        self.raw.resize(buffered + room, 0);
+        let outcome = self.source.read(&mut self.raw[buffered..]);
+        self.raw.truncate(buffered + outcome.as_ref().unwrap_or(&0));
         let is_end = outcome? == 0;
 
         if let Phase::Sniffing(encoding) = self.phase {
             if !is_end && encoding.is_undecided(&self.raw) {
                 return Ok(());
             }
-            let (scheme, mark) = encoding.sniff(&self.raw);
-            self.raw.drain(..mark);
-            self.phase = Transcoder::new(scheme, mark)
+            let (scheme, bom) = encoding.sniff(&self.raw);
+            self.raw.drain(..bom);
+            self.phase = Transcoder::new(scheme, bom)
                 .map(Box::new)
                 .map_or(Phase::Passing, Phase::Converting);
         }

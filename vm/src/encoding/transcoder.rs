@@ -1,4 +1,4 @@
-//! Conversion to UTF-8 of input that may be cut anywhere.
+//! Incremental conversion to UTF-8. A chunk may end anywhere, even inside a character.
 
 use super::{DecodeError, Endian, Scheme};
 use crate::util::LineCounter;
@@ -6,20 +6,23 @@ use crate::util::LineCounter;
 /// How many bytes to convert at a time.
 pub(super) const CHUNK: usize = 32 << 10;
 
-/// No character, nor any bad sequence that a decoder reports late, is longer than this.
-const HISTORY: usize = 8;
+/// How many bytes of earlier chunks are kept. That is enough for a character that straddles two
+/// chunks, and for a bad sequence that `encoding_rs` reports only after reading past it.
+const LOOKBEHIND: usize = 8;
 
+/// Converts one input, and keeps count of offsets and lines for error messages.
 pub(super) struct Transcoder {
     scheme: Scheme,
-    state: State,
-    /// The last [`HISTORY`] bytes of earlier chunks, then the current one.
+    decoder: Decoder,
+    /// The last [`LOOKBEHIND`] bytes of earlier chunks, then the current one.
     window: Vec<u8>,
     /// The offset of the window in the input.
     base: u64,
+    /// Counts the text decoded so far.
     lines: LineCounter,
 }
 
-enum State {
+enum Decoder {
     /// UTF-16 or UTF-32, with the length of the unfinished character that ends the window.
     Wide { width: usize, endian: Endian, unfinished: usize },
     #[cfg(feature = "encoding")]
@@ -30,17 +33,19 @@ enum State {
 struct Malformed(usize);
 
 impl Transcoder {
-    /// A transcoder for what follows a byte order mark of length `mark`. UTF-8 needs none.
-    pub fn new(scheme: Scheme, mark: usize) -> Option<Self> {
-        let state = match scheme {
+    /// A transcoder for what follows a byte order mark of `bom` bytes. UTF-8 needs none.
+    pub fn new(scheme: Scheme, bom: usize) -> Option<Self> {
+        let decoder = match scheme {
             Scheme::Utf8 => return None,
-            Scheme::Utf16(endian) => State::Wide { width: 2, endian, unfinished: 0 },
-            Scheme::Utf32(endian) => State::Wide { width: 4, endian, unfinished: 0 },
+            Scheme::Utf16(endian) => Decoder::Wide { width: 2, endian, unfinished: 0 },
+            Scheme::Utf32(endian) => Decoder::Wide { width: 4, endian, unfinished: 0 },
             #[cfg(feature = "encoding")]
-            Scheme::Legacy(encoding) => State::Legacy(encoding.new_decoder_without_bom_handling()),
+            Scheme::Legacy(encoding) => {
+                Decoder::Legacy(encoding.new_decoder_without_bom_handling())
+            }
         };
         let lines = LineCounter::new(false);
-        Some(Self { scheme, state, window: Vec::new(), base: mark as u64, lines })
+        Some(Self { scheme, decoder, window: Vec::new(), base: bom as u64, lines })
     }
 
     pub fn convert_all(mut self, bytes: &[u8]) -> Result<String, DecodeError> {
@@ -56,14 +61,14 @@ impl Transcoder {
     ///
     /// An empty chunk is the end of the input. Nothing may follow that or an error.
     pub fn convert(&mut self, chunk: &[u8], text: &mut String) -> Result<(), DecodeError> {
-        let stale = self.window.len().saturating_sub(HISTORY);
+        let stale = self.window.len().saturating_sub(LOOKBEHIND);
         self.window.drain(..stale);
         self.base += stale as u64;
-        let fresh = self.window.len();
+        let chunk_start = self.window.len();
         self.window.extend_from_slice(chunk);
 
         text.clear();
-        let outcome = self.state.convert(&self.window, fresh, text);
+        let outcome = self.decoder.convert(&self.window, chunk_start, text);
         self.lines.advance(text.as_bytes());
         outcome.map_err(|Malformed(at)| {
             let byte = self.window.get(at).copied().unwrap_or_default();
@@ -72,12 +77,18 @@ impl Transcoder {
     }
 }
 
-impl State {
-    fn convert(&mut self, window: &[u8], fresh: usize, text: &mut String) -> Result<(), Malformed> {
-        let is_end = fresh == window.len();
+impl Decoder {
+    /// Appends to `text` the characters that end in `window[chunk_start..]`.
+    fn convert(
+        &mut self,
+        window: &[u8],
+        chunk_start: usize,
+        text: &mut String,
+    ) -> Result<(), Malformed> {
+        let is_end = chunk_start == window.len();
         match self {
             Self::Wide { width, endian, unfinished } => {
-                let mut at = fresh - *unfinished;
+                let mut at = chunk_start - *unfinished;
                 while let Some((code, length)) = wide_character(&window[at..], *width, *endian) {
                     text.push(char::from_u32(code).ok_or(Malformed(at))?);
                     at += length;
@@ -88,9 +99,9 @@ impl State {
             #[cfg(feature = "encoding")]
             Self::Legacy(decoder) => {
                 use encoding_rs::DecoderResult;
-                let mut at = fresh;
+                let mut at = chunk_start;
                 loop {
-                    text.reserve(2 * (window.len() - at) + HISTORY);
+                    text.reserve(2 * (window.len() - at) + LOOKBEHIND);
                     let (result, read) =
                         decoder.decode_to_string_without_replacement(&window[at..], text, is_end);
                     at += read;
@@ -107,7 +118,8 @@ impl State {
     }
 }
 
-/// The first code point of `bytes`, perhaps an invalid one, and its length, if all of it is there.
+/// The first code point of UTF-16 or UTF-32, whose code units have `width` bytes, and its length in
+/// bytes. It may be an invalid one. `None` if it is incomplete.
 #[inline]
 fn wide_character(bytes: &[u8], width: usize, endian: Endian) -> Option<(u32, usize)> {
     let unit = |index: usize| {

@@ -1,19 +1,20 @@
-//! The program that records what each label covered.
+//! Derives the variant of a program that records the text that each label covers, as a regex engine
+//! records capture groups. Search templates need it.
 //!
-//! A tree has labels only on its nodes, so in `args:(string / [^)])*` the text outside the strings
-//! is lost, and recording it would slow every parse. The compiler marks such a label with a
-//! `Capture` scope, which a parse passes over. As regex engines do for captures, a search finds a
-//! match with the ordinary code, and then repeats that one match with *capturing* code, in which
-//! each `Capture` puts a [`Shape::Label`] entry on the tape.
+//! A tree has labels only on its nodes. So in `args:(string / [^)])*` it does not tell that the text
+//! between the strings belongs to `args`, and recording that would slow every parse. The compiler
+//! wraps such a label in a `Capture` scope, which an ordinary parse ignores. A search finds a match
+//! with the ordinary code, and then repeats that one match with the *capturing* code, in which each
+//! `Capture` puts a [`Shape::Label`] entry on the tape.
 
 use crate::base::RuleId;
 use crate::bytecode::{Instr, Module, Shape, Tag};
 
-/// The label of what the `@skip` rules took. No rule has this id.
+/// The tag of a capture of text that the `@skip` rules consumed. No rule has this id.
 pub(crate) const SKIPPED: Tag = Tag::new(Shape::Label, RuleId(u16::MAX), None);
 
-/// The capturing code of an ordinary module, unless its nodes tell all that its labels cover.
-/// It needs no verifying, since the verifier treats the two scopes alike.
+/// A copy of the module with each `Capture` turned into an `Open`. `None` if it has no `Capture`.
+/// The copy need not be verified, since the verifier treats the two instructions alike.
 pub(crate) fn capturing_module(ordinary: &Module) -> Option<Module> {
     let mut code = ordinary.procedures.iter().flat_map(|it| &it.code);
     code.find(|instr| matches!(instr, Instr::Capture { .. }))?;
