@@ -63,6 +63,7 @@ enum MemoArg {
 #[derive(Clone, Copy, ValueEnum)]
 enum EngineArg {
     Auto,
+    Baseline,
     #[value(alias = "interpreter")]
     Interp,
     Native,
@@ -106,6 +107,7 @@ impl SetupArgs {
         });
         machine.set_engine(match self.engine {
             EngineArg::Auto => Engine::Auto,
+            EngineArg::Baseline => Engine::Baseline,
             EngineArg::Interp => Engine::Interpreter,
             EngineArg::Native => Engine::Native,
         });

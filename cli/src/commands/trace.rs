@@ -24,7 +24,8 @@ use subject::SubjectArgs;
 Examples:
   treenail trace my.peg input.txt
   treenail trace my.peg input.txt --only list --depth 2
-  echo '[1]' | treenail trace json --steps --optimize")]
+  echo '[1]' | treenail trace json --steps --optimize
+  echo '[1]' | treenail trace json --stack")]
 pub struct Trace {
     /// Show only the calls of this rule, and what happens inside them [repeatable]
     #[arg(long, value_name = "RULE")]
@@ -42,6 +43,10 @@ pub struct Trace {
     #[arg(long)]
     steps: bool,
 
+    /// Show every instruction, with the call, backtrack and scope frames on the machine's stack
+    #[arg(long)]
+    stack: bool,
+
     /// Trace the code that `parse` runs, in which small rules are inlined
     #[arg(long)]
     optimize: bool,
@@ -58,12 +63,16 @@ impl Trace {
         let only = self.only.iter().map(|name| rule(&program, name)).collect::<Result<_, _>>()?;
         let filter = Filter::new(only, self.depth, self.skips);
         self.subject.with_text(machine, |machine, text| {
-            let events = if self.steps { machine.trace_steps(text) } else { machine.trace(text) };
+            let events = if self.steps || self.stack {
+                machine.trace_steps(text)
+            } else {
+                machine.trace(text)
+            };
             let mut events = match events {
                 Ok(events) => events,
                 Err(error) => return Ok(Err(error)),
             };
-            let lines = Lines { program: &program, text };
+            let lines = Lines { program: &program, text, shows_stack: self.stack };
             if !print(&mut events, filter, &lines, self.subject.fuel()).map_err(Failure::Output)? {
                 let hint = self.optimize.then_some("`--optimize` leaves out inlined rules");
                 Report::note("the parse made no call to show").hints(hint).print();

@@ -7,8 +7,12 @@ use serde_json::Value;
 use crate::sandbox::Sandbox;
 
 /// The grammar argument and flags under which every result must hold.
-const MODES: [&str; 3] =
-    ["SOURCE", "SOURCE --no-optimize --memo none", "g.pegc --memo all --engine interp"];
+const MODES: [&str; 4] = [
+    "SOURCE",
+    "SOURCE --engine baseline",
+    "SOURCE --no-optimize --memo none",
+    "g.pegc --memo all --engine interp",
+];
 
 #[test]
 fn core() {

@@ -24,7 +24,7 @@ impl Default for Limits {
 
 impl Limits {
     /// Whether the host has left fuel unlimited, and has not lowered the memory limit.
-    #[cfg(feature = "native")]
+    #[inline]
     pub fn are_default(&self) -> bool {
         self.fuel == u64::MAX && self.memory >= DEFAULT_MEMORY
     }

@@ -19,13 +19,18 @@ pub enum Memo {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
-    /// Native code where it is available and will repay compiling it, else the interpreter.
+    /// Whichever is fastest, counting the time to prepare its code: the baseline engine for the
+    /// first short parses with a program, then the interpreter, and then native code where that is
+    /// available. With a fuel limit or a lowered memory limit it skips the baseline engine.
     #[default]
     Auto,
-    /// The interpreter.
+    /// The interpreter, which runs a control-flow graph made from the bytecode.
     Interpreter,
     /// Native code, or an error that says why there is none.
     Native,
+    /// The plain interpreter of the bytecode. It prepares nothing and is the slowest. A stream that
+    /// it runs keeps all of its input.
+    Baseline,
 }
 
 /// What a parse cost. The figures may differ between engines and releases.

@@ -50,6 +50,19 @@ impl<'a> ValidPrefix<'a> {
         }
     }
 
+    /// Forgets what has been validated, so that another run pauses where a first one would.
+    pub fn rewind(&mut self, start: usize) {
+        if self.stride > FIRST_STRIDE {
+            (self.length, self.stride) = (start, FIRST_STRIDE);
+            self.extend();
+        }
+    }
+
+    /// The length of the input, validated or not.
+    pub fn whole_length(&self) -> usize {
+        self.all.len()
+    }
+
     pub fn checked(&self) -> Validated {
         Validated { length: self.length, end: self.end }
     }

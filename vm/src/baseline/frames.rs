@@ -2,126 +2,68 @@
 
 use super::{Control, START};
 use crate::bytecode::{Expected, Label, NameSetId, ProcId, Tag, VariableId};
-use crate::runtime::{Allowance, Budget, Mark, ReusableVec, State, Version, bytes_of};
+use crate::runtime::{
+    Allowance, Budget, Checkpoint, ErrorId, JumpOrigin, LongestMatch, Mark, ReusableVec, State,
+    Version, bytes_of,
+};
 
-/// The frames, and the place in the code. With a `State`, it is all that a paused run needs.
+/// The frames, and the place in the code. With a [`State`], it is all that a paused run needs.
 pub(crate) struct Stack {
-    pub(super) frames: ReusableVec<Frame>,
-    pub(super) procedure: ProcId,
-    pub(super) control: Control,
+    pub frames: ReusableVec<Frame>,
+    pub procedure: ProcId,
+    pub control: Control,
 }
 
-/// What backtracking restores.
+/// A frame is named after the instruction that pushes it. Each `start` is the state at that time.
 #[derive(Clone, Copy)]
-pub(super) struct Checkpoint {
-    pub mark: Mark,
-    pub store: Version,
-}
-
-/// Most are named after the instruction that pushes them. `saved` is filled in and read back by
-/// `State::rare`, and starts with a mark in `Recovery` and `At`.
-#[derive(Clone, Copy)]
-pub(super) enum Frame {
-    Call {
-        caller: ProcId,
-        resume: Label,
-    },
+#[rustfmt::skip]
+pub(crate) enum Frame {
+    /// The backtrack frame.
+    Choice { otherwise: Label, start: Checkpoint },
+    Call(ReturnAddress),
     /// Lies on the `Call` of a procedure that is memoized, or that grows a left-recursive seed.
-    Managed {
-        seed_start: Option<Mark>,
-    },
-    /// Lies on the `Call` of a general match.
-    General,
-    Choice {
-        otherwise: Label,
-        back: Checkpoint,
-    },
-    And {
-        expected: Expected,
-        back: Checkpoint,
-    },
-    Not {
-        otherwise: Label,
-        expected: Expected,
-        back: Checkpoint,
-    },
-    /// From `Open`, with the index of its entry on the tape.
-    Node {
-        index: u32,
-    },
+    Memo { seed_start: Option<Mark> },
+    General(ReturnAddress),
+    /// A node, with the index of its entry on the tape.
+    Open { entry: u32 },
     Capture,
-    Loop {
-        body: Label,
-        round_start: u32,
-        left: Rounds,
-    },
-    /// From `Lead` to `Skipped`.
-    Skip {
-        start: Mark,
-    },
-    /// From `Skipped` to its `End`, with the two ends of the skip.
-    AfterSkip {
-        before: Mark,
-        after: Mark,
-    },
+    /// From `Loop`, `Repeat` or `RepeatBy`.
+    Loop { body: Label, round_start: u32, left: Rounds },
+    And { expected: Expected, start: Checkpoint },
+    Not { otherwise: Label, expected: Expected, start: Checkpoint },
+    /// A leading skip in progress.
+    Lead { start: Mark },
+    /// The match after a leading skip, with the two ends of that skip.
+    Skipped { before: Mark, after: Mark },
     Quiet,
-    Named {
-        expected: Expected,
-        start: Mark,
-    },
+    Named { expected: Expected, start: u32 },
     Must,
-    /// The first part of a `Recover`.
-    Attempt {
-        handler: Label,
-        leaf: Option<Tag>,
-        back: Checkpoint,
-    },
-    /// Its second part, which runs after an error.
-    Recovery {
-        leaf: Option<Tag>,
-        saved: [u64; 3],
-    },
-    Locals(Version),
-    Bind {
-        variable: VariableId,
-        numeric: bool,
-        start: Mark,
-    },
-    Push {
-        start: Mark,
-    },
-    Declare {
-        set: NameSetId,
-        start: Mark,
-    },
-    Declared {
-        set: NameSetId,
-        expected: Expected,
-        start: Mark,
-    },
-    Within {
-        unread: Expected,
-        saved: [u64; 1],
-    },
-    At {
-        expected: Expected,
-        saved: [u64; 2],
-    },
-    Watch {
-        key: u32,
-        saved: [u64; 2],
-    },
-    Climb {
-        ceiling: u32,
-    },
-    Auction {
-        best: [u64; 1],
-    },
+    Recover { handler: Label, leaf: Option<Tag>, start: Checkpoint },
+    /// Replaces a `Recover` frame that has caught an error, while its handler runs.
+    Recovering { leaf: Option<Tag>, start: Mark, error: ErrorId },
+    Locals { outer: Version },
+    Bind { variable: VariableId, numeric: bool, start: Mark },
+    Push { start: Mark },
+    Declare { set: NameSetId, start: Mark },
+    Declared { set: NameSetId, expected: Expected, start: Mark },
+    /// `outer` is the end of the enclosing window.
+    Within { unread: Expected, outer: Option<u32> },
+    At { expected: Expected, origin: JumpOrigin },
+    Watch { key: u32, start: u32, is_first: bool },
+    Climb { ceiling: u32 },
+    Auction { best: LongestMatch },
+}
+
+/// Where a caller goes on.
+#[derive(Clone, Copy)]
+pub(crate) struct ReturnAddress {
+    pub procedure: ProcId,
+    pub label: Label,
 }
 
 /// How many rounds a loop has left, the current one included.
 #[derive(Clone, Copy)]
-pub(super) enum Rounds {
+pub(crate) enum Rounds {
     /// Until one consumes nothing.
     WhileMoving,
     /// This many, or until one consumes nothing.
@@ -153,28 +95,38 @@ impl Stack {
         self.frames.len()
     }
 
-    /// How many entries of the tape nothing can undo any more.
-    pub fn settled_entries(&self, state: &State) -> u32 {
-        // A `%commit` has cut off the choices that opened before this. Inside an `%at`, any may be alive.
-        let mut commit = if state.is_inside_jump() { 0 } else { state.settled() };
+    /// How many entries of the tape no backtracking can undo any more, so that a stream can deliver
+    /// them.
+    pub fn committed_entries(&self, state: &State) -> u32 {
+        // A choice that opened before the cut is dead. Inside an `%at`, any choice may be alive.
+        let mut cut = if state.jumps.depth > 0 { 0 } else { state.cut };
         let mut oldest = state.mark();
         for frame in self.frames.iter().rev() {
             oldest = match *frame {
-                Frame::Choice { back, .. } if back.mark.pos < commit => oldest,
-                Frame::Managed { seed_start: Some(start) } | Frame::Skip { start } => start,
-                // A match that ends where it began gives back its skip, and its `%commit` with it.
-                Frame::AfterSkip { before, after } if oldest.pos <= after.pos => before,
-                Frame::At { saved, .. } => Mark { pos: Mark::from_slot(saved[0]).pos, ..oldest },
+                Frame::Choice { start, .. } if start.mark.pos < cut => oldest,
+                Frame::Memo { seed_start: Some(start) } | Frame::Lead { start } => start,
+                // If the match ends up empty, its leading skip is undone, and any cut moves back.
+                Frame::Skipped { before, after } if oldest.pos <= after.pos => before,
+                Frame::At { origin, .. } => Mark { pos: origin.mark.pos, ..oldest },
                 _ => frame.backtrack_mark().unwrap_or(oldest),
             };
-            commit = commit.min(oldest.pos);
+            cut = cut.min(oldest.pos);
         }
         oldest.tape
     }
 
     /// The position that the oldest backtrack frame goes back to.
-    pub(super) fn oldest_checkpoint(&self) -> Option<u32> {
+    pub(super) fn oldest_backtrack(&self) -> Option<u32> {
         self.frames.iter().find_map(Frame::backtrack_mark).map(|mark| mark.pos)
+    }
+
+    pub(super) fn return_address(&self, label: Label) -> ReturnAddress {
+        ReturnAddress { procedure: self.procedure, label }
+    }
+
+    #[inline]
+    pub(super) fn pop(&mut self) -> Frame {
+        self.frames.pop().expect("the verifier has checked the scopes")
     }
 
     /// Ends a round of the innermost loop at `pos`, and gives the start of the next, if any.
@@ -202,7 +154,7 @@ impl Stack {
         })
     }
 
-    pub(super) fn best_bid(&mut self, budget: &mut Budget) -> &mut [u64; 1] {
+    pub(super) fn longest_match(&mut self, budget: &mut Budget) -> &mut LongestMatch {
         self.innermost(budget, |frame| match frame {
             Frame::Auction { best } => Some(best),
             _ => None,
@@ -220,11 +172,12 @@ impl Stack {
 }
 
 impl Frame {
-    fn backtrack_mark(&self) -> Option<Mark> {
+    /// Where the parse may go back to because of this frame.
+    pub fn backtrack_mark(&self) -> Option<Mark> {
         match *self {
-            Self::Choice { back, .. } | Self::Attempt { back, .. } => Some(back.mark),
-            Self::And { back, .. } | Self::Not { back, .. } => Some(back.mark),
-            Self::Recovery { saved, .. } => Some(Mark::from_slot(saved[0])),
+            Self::Choice { start, .. } | Self::Recover { start, .. } => Some(start.mark),
+            Self::And { start, .. } | Self::Not { start, .. } => Some(start.mark),
+            Self::Recovering { start, .. } => Some(start),
             _ => None,
         }
     }

@@ -1,23 +1,50 @@
-//! The baseline engine: it executes the bytecode as it stands, one instruction at a time.
+//! The baseline engine: a backtracking machine that executes the bytecode as it stands.
 //!
-//! `Call` and `Choice` push a [`Frame`], and `Return` and `Commit` pop it. A failure pops frames
-//! until one takes it, as a `Choice` does by rolling the state back and trying its next alternative.
+//! **Start reading here.** The other two engines must give the results that this one does.
 //!
-//! It is ten to twenty times slower than the interpreter, but needs nothing prepared. So it runs the
-//! programs whose layout the compiler's budget does not cover.
+//! The machine has a position in the input, a tape of nodes and one stack of [`Frame`]s. Five
+//! instructions are enough for any PEG:
+//!
+//! | instruction | effect |
+//! | --- | --- |
+//! | `Char` | consumes one byte, or fails |
+//! | `Choice` | pushes a backtrack frame: the next alternative, and a checkpoint of the state |
+//! | `Commit` | pops that frame, since its alternative has matched |
+//! | `Fail` | pops frames down to a backtrack frame, rolls back, and tries its alternative |
+//! | `Call` | pushes a call frame, which `Return` pops, unless the memo has the result |
+//!
+//! Here is `'a' 'b' / 'a'`, and its run on the input `ac`:
+//!
+//! ```text
+//! 0 Choice 4        at 0   pushes (alternative 4, position 0)
+//! 1 Char 'a'        at 0   consumes
+//! 2 Char 'b'        at 1   fails: pops the frame, and goes back to position 0
+//! 3 Commit 5
+//! 4 Char 'a'        at 0   consumes
+//! 5 Return          at 1
+//! ```
+//!
+//! The other instructions are faster terminals, or open a *scope*: they push a frame that acts when
+//! `End` closes it or when a failure passes through it (see `scopes`). Each is documented on
+//! [`Instr`].
+//!
+//! The engine needs nothing prepared and can stop after any step. So it also runs short first
+//! parses, traces, and programs too large to lay out for the interpreter.
 
 mod frames;
 mod scopes;
+mod terminals;
 
-pub(crate) use frames::Stack;
+pub(crate) use frames::{Frame, Stack};
 
-use frames::{Checkpoint, Frame, Rounds};
+use frames::{ReturnAddress, Rounds};
 
-use crate::base::{InputEnd, LimitError};
-use crate::bytecode::{Expected, Instr, Label, ProcId, SetId, Shape, Tag};
-use crate::cfg::SlowOp;
+use crate::base::LimitError;
+use crate::bytecode::{Expected, Instr, Label, ProcId, Shape, Tag};
+use crate::runtime::gll::Request;
+use crate::runtime::host::call_host;
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Entered, Memoizing, Outcome, State, Stop};
+use crate::runtime::{Context, Ending, Entered, Left, Memoizing, Outcome, State, Stop};
 
 /// One run of the baseline engine.
 pub(crate) struct Baseline<'a> {
@@ -26,10 +53,10 @@ pub(crate) struct Baseline<'a> {
     pub stack: &'a mut Stack,
 }
 
-/// What the machine does next.
-#[derive(Clone, Copy)]
-enum Control {
-    /// Runs this instruction of the current procedure.
+/// What the machine does in its next step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Control {
+    /// Executes this instruction of the current procedure.
     Execute(Label),
     /// Hands a return, a failure or an error to the top frame.
     Unwind(Outcome),
@@ -48,348 +75,347 @@ impl Baseline<'_> {
         (self.stack.procedure, self.stack.control) = (procedure, START);
     }
 
-    /// Runs until the procedure ends, or gives `None` when the slice of fuel is used up. A step that
-    /// stops for want of input is run again by the next call.
+    /// Runs until the procedure ends, or gives `None` when the slice of fuel is used up.
     pub fn run(&mut self) -> Result<Option<Ending>, Stop> {
         while self.state.budget.fuel >= 0 {
-            self.stack.control = match self.stack.control {
-                Control::Execute(at) => self.execute(at)?,
-                Control::Unwind(outcome) => self.unwind(outcome)?,
-                Control::Halt(ending) => return Ok(Some(ending)),
-            };
-            self.state.budget.charge(1);
+            if let Some(ending) = self.step()? {
+                return Ok(Some(ending));
+            }
         }
+        Ok(None)
+    }
+
+    /// Takes one step. If it stops for want of input, the next call takes the same step again.
+    #[inline(always)]
+    pub fn step(&mut self) -> Result<Option<Ending>, Stop> {
+        self.stack.control = match self.stack.control {
+            Control::Execute(at) => self.execute(at)?,
+            Control::Unwind(outcome) => self.unwind(outcome)?,
+            Control::Halt(ending) => return Ok(Some(ending)),
+        };
+        self.state.budget.charge(1);
         Ok(None)
     }
 
     #[inline(always)]
     fn execute(&mut self, at: Label) -> Result<Control, Stop> {
         use Instr as I;
-        let module = self.context.module;
+        let context = &{ self.context };
+        let module = context.module;
         let after = Label(at.0 + 1);
         let next = Control::Execute(after);
         let (mark, pos) = (self.state.mark(), self.state.pos);
         Ok(match module.procedures[self.stack.procedure.index()].code[at.index()] {
-            // The plain machine.
+            // The core machine.
             I::Char { byte, expected } => {
-                let length = (self.peek()? == Some(byte)).then_some(1);
-                self.consume(length, expected, next)?
+                let matches = self.peek()? == Some(byte);
+                self.state.pos += u32::from(matches);
+                self.require(matches, expected, next)?
             }
             I::Choice { otherwise, .. } | I::SpareChoice { otherwise, .. } => {
-                self.open(Frame::Choice { otherwise, back: self.checkpoint() }, next)?
+                self.push(Frame::Choice { otherwise, start: self.state.checkpoint() })?;
+                next
             }
-            I::Commit { to } => self.close(Control::Execute(to))?,
-            I::Fail { expected } => self.note(expected, FAIL)?,
+            I::Commit { to } => self.close_scope(Control::Execute(to))?,
+            I::Fail { expected } => self.expect(expected, FAIL)?,
             I::Call { procedure } => self.call(procedure, after)?,
             I::Return => RETURN,
 
             // Terminals.
             I::Set { set, expected } => {
-                let length = self.next_is_in(set)?.then_some(1);
-                self.consume(length, expected, next)?
+                let matches = self.next_is_in(set)?;
+                self.state.pos += u32::from(matches);
+                self.require(matches, expected, next)?
             }
             I::Literal { literal, expected } => {
-                let length = self.literal(&module.literals[literal.index()])?;
-                self.consume(length, expected, next)?
+                let matches = self.match_literal(&module.literals[literal.index()])?;
+                self.require(matches, expected, next)?
             }
             I::Span { set, expected } => {
-                self.span(set)?;
-                self.note(expected, next)?
+                self.consume_all(set)?;
+                self.expect(expected, next)?
             }
-            I::AtEnd { expected } => {
-                let is_end = self.is_at_end()?;
-                self.consume(is_end.then_some(0), expected, next)?
+            I::Class { class, expected } => {
+                let matches = self.state.match_class(context, class)?;
+                self.require(matches, expected, next)?
             }
-            I::Class { class, expected } => self.terminal(SlowOp::Class(class), expected, next)?,
             I::Folded { folded, expected } => {
-                self.terminal(SlowOp::Folded(folded), expected, next)?
+                let matches = self.state.match_folded(context, folded)?;
+                self.require(matches, expected, next)?
             }
             I::Match { automaton, expected } => {
-                self.terminal(SlowOp::Match(automaton), expected, next)?
+                let matches = self.state.match_automaton(context, automaton)?;
+                self.require(matches, expected, next)?
             }
-            I::AtStart { expected } => self.terminal(SlowOp::AtStart, expected, next)?,
-            I::Behind { set, expected } => self.terminal(SlowOp::Behind(set), expected, next)?,
-            I::Host { host, expected } => self.terminal(SlowOp::Host(host), expected, next)?,
+            I::AtStart { expected } => self.require(pos == 0, expected, next)?,
+            I::AtEnd { expected } => self.require(self.is_at_end()?, expected, next)?,
+            I::Behind { set, expected } => {
+                self.require(self.state.is_behind(context, set), expected, next)?
+            }
+            I::Host { host, expected } => match call_host(self.state, context, host)? {
+                Outcome::Raise => RAISE,
+                outcome => self.require(outcome == Outcome::Success, expected, next)?,
+            },
 
             // Branches that need no frame.
             I::Jump { to } => Control::Execute(to),
-            I::Test { set, otherwise, expected } => match self.next_is_in(set)? {
-                true => next,
-                false => self.note(expected, Control::Execute(otherwise))?,
-            },
-            I::Switch { ref arms, expected } => {
-                let holds = |set: SetId, byte| module.sets[set.index()].contains(byte);
-                self.state.budget.charge(arms.len() / 8);
-                match self.peek()?.and_then(|byte| arms.iter().find(|arm| holds(arm.set, byte))) {
-                    Some(arm) => Control::Execute(arm.to),
-                    None => self.note(expected, next)?,
-                }
+            I::Test { set, .. } if self.next_is_in(set)? => next,
+            I::Test { otherwise, expected, .. } => {
+                self.expect(expected, Control::Execute(otherwise))?
             }
-            I::Note { expected } => self.note(expected, next)?,
+            I::Switch { ref arms, expected } => match self.find_arm(arms)? {
+                Some(to) => Control::Execute(to),
+                None => self.expect(expected, next)?,
+            },
+            I::Note { expected } => self.expect(expected, next)?,
 
             // Nodes.
-            I::End => self.close(next)?,
             I::Open { tag } => {
                 self.append(Entry { tag, start: pos, end: 0, size: 0 })?;
-                self.open(Frame::Node { index: mark.tape }, next)?
+                self.open_scope(Frame::Open { entry: mark.tape }, next)?
             }
             I::Wrap { tag } => {
                 self.append(Entry::leaf(Tag::bare(Shape::Wrap), tag.bits(), pos))?;
                 next
             }
-            I::Capture { .. } => self.open(Frame::Capture, next)?,
+            I::Capture { .. } => self.open_scope(Frame::Capture, next)?,
+            I::End => self.close_scope(next)?,
 
             // Loops.
             I::Loop => self.open_loop(Rounds::WhileMoving, after, next)?,
             I::Repeat { count } => self.open_loop(Rounds::Exactly(count.into()), after, next)?,
-            I::RepeatBy { count, done, expected } => {
-                match self.state.number_in(&self.context, count) {
-                    Some(0) => self.open_loop(Rounds::AtMost(0), after, Control::Execute(done))?,
-                    Some(count) => self.open_loop(Rounds::AtMost(count), after, next)?,
-                    None => self.note(expected, FAIL)?,
-                }
-            }
+            I::RepeatBy { count, done, expected } => match self.state.number_in(context, count) {
+                Some(0) => self.open_loop(Rounds::AtMost(0), after, Control::Execute(done))?,
+                Some(count) => self.open_loop(Rounds::AtMost(count), after, next)?,
+                None => self.expect(expected, FAIL)?,
+            },
             I::Again => self.stack.next_round(pos).map_or(next, Control::Execute),
 
             // Lookahead and skipping.
             I::And { expected, .. } => {
-                self.open_apart(Frame::And { expected, back: self.checkpoint() }, next)?
+                let start = self.state.checkpoint();
+                self.open_isolated(Frame::And { expected, start }, next)?
             }
             I::Not { otherwise, expected, .. } => {
-                self.open_apart(Frame::Not { otherwise, expected, back: self.checkpoint() }, next)?
+                let start = self.state.checkpoint();
+                self.open_isolated(Frame::Not { otherwise, expected, start }, next)?
             }
-            I::Lead => self.open(Frame::Skip { start: mark }, next)?,
+            I::Lead => self.open_scope(Frame::Lead { start: mark }, next)?,
             I::Skipped => {
-                let Some(Frame::Skip { start }) = self.stack.frames.pop() else {
+                let Frame::Lead { start } = self.stack.pop() else {
                     unreachable!("the verifier has checked the scopes")
                 };
-                self.open(Frame::AfterSkip { before: start, after: mark }, next)?
+                self.open_scope(Frame::Skipped { before: start, after: mark }, next)?
             }
 
             // Errors.
-            I::Quiet => self.open_apart(Frame::Quiet, next)?,
+            I::Quiet => self.open_isolated(Frame::Quiet, next)?,
             I::Named { expected } => {
-                self.open_apart(Frame::Named { expected, start: mark }, next)?
+                self.open_isolated(Frame::Named { expected, start: pos }, next)?
             }
-            I::Must => self.open_apart(Frame::Must, next)?,
-            I::Raise { template } => self.if_tracking(SlowOp::Raise(template), RAISE)?,
+            I::Must => self.open_isolated(Frame::Must, next)?,
+            I::Raise { template } => {
+                if context.tracks_errors {
+                    self.state.raise_message(context, template);
+                }
+                RAISE
+            }
             I::Recover { handler, leaf, .. } => {
-                self.open_apart(Frame::Attempt { handler, leaf, back: self.checkpoint() }, next)?
+                let start = self.state.checkpoint();
+                self.open_isolated(Frame::Recover { handler, leaf, start }, next)?
             }
-            I::Settle => self.perform(SlowOp::Settle, &mut [], next)?,
+            I::Settle => {
+                self.state.cut_here();
+                next
+            }
 
             // The store.
-            I::Locals => self.open(Frame::Locals(self.state.store.current), next)?,
-            I::Bind { variable, numeric } => {
-                self.open(Frame::Bind { variable, numeric, start: mark }, next)?
+            I::Locals => {
+                self.open_scope(Frame::Locals { outer: self.state.store.current }, next)?
             }
-            I::Push => self.open(Frame::Push { start: mark }, next)?,
-            I::Declare { set } => self.open(Frame::Declare { set, start: mark }, next)?,
-            I::Declared { set, expected } => {
-                self.open(Frame::Declared { set, expected, start: mark }, next)?
+            I::Bind { variable, numeric } => {
+                self.open_scope(Frame::Bind { variable, numeric, start: mark }, next)?
             }
             I::Variable { variable, expected } => {
-                self.terminal(SlowOp::Variable(variable), expected, next)?
+                let matches = self.state.match_variable(context, variable)?;
+                self.require(matches, expected, next)?
             }
-            I::Peek { expected } => self.terminal(SlowOp::Peek, expected, next)?,
+            I::Push => self.open_scope(Frame::Push { start: mark }, next)?,
+            I::PushText { literal } => {
+                self.state.store.push_literal(module, literal, &mut self.state.budget)?;
+                next
+            }
+            I::Peek { expected } => {
+                let matches = self.state.match_stack_top(context)?;
+                self.require(matches, expected, next)?
+            }
             I::PeekRange { range, expected } => {
-                self.terminal(SlowOp::PeekRange(range), expected, next)?
+                let matches = self.state.match_stack_range(context, range)?;
+                self.require(matches, expected, next)?
             }
-            I::Drop { expected } => self.terminal(SlowOp::Drop, expected, next)?,
-            I::PushText { literal } => self.perform(SlowOp::PushText(literal), &mut [], next)?,
-            I::DropAll => self.perform(SlowOp::DropAll, &mut [], next)?,
+            I::Drop { expected } => {
+                let had_one = self.state.store.pop(&mut self.state.budget)?;
+                self.require(had_one, expected, next)?
+            }
+            I::DropAll => {
+                self.state.store.clear_stack(&mut self.state.budget)?;
+                next
+            }
+            I::Declare { set } => self.open_scope(Frame::Declare { set, start: mark }, next)?,
+            I::Declared { set, expected } => {
+                self.open_scope(Frame::Declared { set, expected, start: mark }, next)?
+            }
 
             // Binary data.
-            I::Number { form, expected } => self.terminal(SlowOp::Number(form), expected, next)?,
-            I::Take { length, expected } => self.terminal(SlowOp::Take(length), expected, next)?,
+            I::Number { form, expected } => {
+                let matches = self.state.match_number(context, form)?;
+                self.require(matches, expected, next)?
+            }
+            I::Take { length, expected } => {
+                let matches = self.state.take(context, length)?;
+                self.require(matches, expected, next)?
+            }
             I::Within { length, expected, unread } => {
-                let mut saved = [0];
-                match self.holds(SlowOp::EnterWindow(length), &mut saved)? {
-                    true => self.open(Frame::Within { unread, saved }, next)?,
-                    false => self.note(expected, FAIL)?,
+                match self.state.window_end(context, length)? {
+                    Some(end) => {
+                        let outer = self.state.window.replace(end);
+                        self.open_scope(Frame::Within { unread, outer }, next)?
+                    }
+                    None => self.expect(expected, FAIL)?,
                 }
             }
-            I::At { offset, expected } => {
-                let mut saved = [0; 2];
-                match self.holds(SlowOp::JumpTo(offset), &mut saved)? {
-                    true => self.open_apart(Frame::At { expected, saved }, next)?,
-                    false => self.note(expected, FAIL)?,
-                }
-            }
+            I::At { offset, expected } => match self.state.jump(context, offset)? {
+                Some(origin) => self.open_isolated(Frame::At { expected, origin }, next)?,
+                None => self.expect(expected, FAIL)?,
+            },
             I::Watch { key } => {
-                let mut saved = [0; 2];
-                self.holds(SlowOp::Watch(key), &mut saved)?;
-                self.open(Frame::Watch { key, saved }, next)?
+                let is_first = self.state.jumps.watch(key, pos, &mut self.state.budget)?;
+                self.open_scope(Frame::Watch { key, start: pos, is_first }, next)?
             }
 
             // Operators.
-            I::Climb => self.open(Frame::Climb { ceiling: u32::MAX }, next)?,
+            I::Climb => self.open_scope(Frame::Climb { ceiling: u32::MAX }, next)?,
             I::Ceiling { level } => {
                 *self.stack.ceiling(&mut self.state.budget) = level;
                 next
             }
             I::Below { level } if level < *self.stack.ceiling(&mut self.state.budget) => next,
             I::Below { .. } => FAIL,
-            I::Auction => self.open(Frame::Auction { best: [0] }, next)?,
-            I::Bid { rank } => self.at_auction(SlowOp::Bid(rank), next)?,
-            I::Won { rank } => self.at_auction(SlowOp::Won(rank), next)?,
+            I::Auction => self.open_scope(Frame::Auction { best: Default::default() }, next)?,
+            I::Bid { rank } => {
+                self.stack.longest_match(&mut self.state.budget).offer(pos, rank);
+                next
+            }
+            I::Won { rank } if self.stack.longest_match(&mut self.state.budget).has_rank(rank) => {
+                next
+            }
+            I::Won { .. } => FAIL,
 
-            // General rules.
+            // General rules. Unwinding to the new frame starts the GLL parser.
             I::General { goal } => {
-                self.state.begin_general(&self.context, goal)?;
-                self.push(Frame::Call { caller: self.stack.procedure, resume: after })?;
-                self.open(Frame::General, RETURN)?
+                self.state.begin_general(context, goal)?;
+                self.open_scope(Frame::General(self.stack.return_address(after)), RETURN)?
             }
         })
     }
 
-    /// Enters a procedure, unless the memo or a left-recursive seed has its result.
-    fn call(&mut self, callee: ProcId, resume: Label) -> Result<Control, LimitError> {
-        let caller = std::mem::replace(&mut self.stack.procedure, callee);
-        self.push(Frame::Call { caller, resume })?;
+    /// Enters a procedure, unless the memo or a left-recursive seed already has its result.
+    fn call(&mut self, callee: ProcId, after: Label) -> Result<Control, LimitError> {
+        self.push(Frame::Call(self.stack.return_address(after)))?;
+        self.stack.procedure = callee;
         let Context { module, effects, .. } = self.context;
-        if self.state.memoizing < Memoizing::needed_for(module, effects, callee) {
+        if self.state.calls.memoizing < Memoizing::needed_for(module, effects, callee) {
             return Ok(START);
         }
         if self.state.memo_wants_collection() {
-            self.state.collect_memo(self.stack.oldest_checkpoint(), self.stack.bytes_in_use())?;
+            self.state.collect_memo(self.stack.oldest_backtrack(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
             Entered::Done(outcome) => Ok(Control::Unwind(outcome)),
             Entered::Run => {
                 let grows = module.procedures[callee.index()].recursion.grows();
-                self.open(Frame::Managed { seed_start: grows.then(|| self.state.mark()) }, START)
+                self.push(Frame::Memo { seed_start: grows.then(|| self.state.mark()) })?;
+                Ok(START)
             }
         }
     }
 
-    /// The next byte, or `None` at the end of what the code may read.
-    fn peek(&self) -> Result<Option<u8>, Stop> {
-        self.byte_at(self.state.pos as usize)
-    }
-
-    fn byte_at(&self, pos: usize) -> Result<Option<u8>, Stop> {
-        match self.state.visible(&self.context).get(pos) {
-            None if self.state.end(&self.context) == InputEnd::Open => Err(Stop::NeedsInput),
-            byte => Ok(byte.copied()),
-        }
-    }
-
-    fn next_is_in(&self, set: SetId) -> Result<bool, Stop> {
-        Ok(self.peek()?.is_some_and(|byte| self.context.module.sets[set.index()].contains(byte)))
-    }
-
-    fn is_at_end(&self) -> Result<bool, Stop> {
-        Ok(self.peek()?.is_none() && self.state.end(&self.context) == InputEnd::Closed)
-    }
-
-    /// What it has consumed stays so if it has to wait for more input.
-    fn span(&mut self, set: SetId) -> Result<(), Stop> {
-        let (set, input) =
-            (&self.context.module.sets[set.index()], self.state.visible(&self.context));
-        let length =
-            input[self.state.pos as usize..].iter().take_while(|&&it| set.contains(it)).count();
-        self.state.pos += length as u32;
-        self.state.budget.charge(length);
-        self.peek().map(drop)
-    }
-
-    fn literal(&mut self, text: &[u8]) -> Result<Option<usize>, Stop> {
-        for (pos, &byte) in (self.state.pos as usize..).zip(text) {
-            self.state.budget.charge(1);
-            if self.byte_at(pos)? != Some(byte) {
-                return Ok(None);
+    /// Hands a return, a failure or an error to the top frame, which takes it or passes it on.
+    #[inline(always)]
+    fn unwind(&mut self, outcome: Outcome) -> Result<Control, Stop> {
+        let Some(&frame) = self.stack.frames.last() else {
+            return Ok(Control::Halt(Ending::Returned(outcome)));
+        };
+        let control = match frame {
+            // Backtracking.
+            Frame::Choice { otherwise, start }
+                if outcome == Outcome::Fail && !self.is_cut_off(start.mark.pos) =>
+            {
+                self.state.roll_back(start);
+                Control::Execute(otherwise)
             }
-        }
-        Ok(Some(text.len()))
+            Frame::Call(address) => self.return_to(address, outcome),
+            // Packrat stores the result. Left recursion may first run the procedure again.
+            Frame::Memo { .. } => match self.state.leave(&self.context, outcome)? {
+                Left::RunAgain => return Ok(START),
+                Left::Done(outcome) => Control::Unwind(outcome),
+            },
+            // The GLL parser goes on until it ends, or needs the result of a plain procedure.
+            Frame::General(address) => match self.state.resume_general(&self.context, outcome)? {
+                Request::Run(procedure) => {
+                    self.stack.procedure = procedure;
+                    return Ok(START);
+                }
+                Request::Done(outcome) => self.return_to(address, outcome),
+            },
+            _ => return Ok(self.abandon_scope(outcome)?),
+        };
+        self.stack.pop();
+        Ok(control)
     }
 
-    /// Ends a terminal, given the length of its match.
-    fn consume(
+    fn return_to(&mut self, address: ReturnAddress, outcome: Outcome) -> Control {
+        self.stack.procedure = address.procedure;
+        match outcome {
+            Outcome::Success => Control::Execute(address.label),
+            Outcome::Fail | Outcome::Raise => Control::Unwind(outcome),
+        }
+    }
+
+    /// Whether a `%commit` inside a choice that opened at `start` keeps it from backtracking.
+    fn is_cut_off(&self, start: u32) -> bool {
+        start < self.state.cut
+            && self.state.jumps.depth == 0
+            && self.context.effects[self.stack.procedure.index()].can_cut
+    }
+
+    /// Goes on to `next` if a test holds, and otherwise fails.
+    #[inline(always)]
+    fn require(
         &mut self,
-        length: Option<usize>,
+        holds: bool,
         expected: Expected,
         next: Control,
     ) -> Result<Control, LimitError> {
-        let Some(length) = length else { return self.note(expected, FAIL) };
-        self.state.pos += length as u32;
-        Ok(next)
+        if holds { Ok(next) } else { self.expect(expected, FAIL) }
     }
 
-    /// Runs a terminal whose code all engines share.
-    fn terminal(
-        &mut self,
-        rare: SlowOp,
-        expected: Expected,
-        next: Control,
-    ) -> Result<Control, Stop> {
-        Ok(match self.state.rare(&self.context, rare, &mut [])? {
-            Outcome::Success => next,
-            Outcome::Fail => self.note(expected, FAIL)?,
-            Outcome::Raise => RAISE,
-        })
-    }
-
-    /// Runs a shared operation that reads or fills in what a frame has saved.
-    fn holds(&mut self, rare: SlowOp, saved: &mut [u64]) -> Result<bool, Stop> {
-        Ok(self.state.rare(&self.context, rare, saved)? == Outcome::Success)
-    }
-
-    /// As [`Self::holds`], for one that cannot fail.
-    fn perform(&mut self, rare: SlowOp, saved: &mut [u64], then: Control) -> Result<Control, Stop> {
-        self.holds(rare, saved).map(|_| then)
-    }
-
-    fn at_auction(&mut self, rare: SlowOp, next: Control) -> Result<Control, Stop> {
-        let best = self.stack.best_bid(&mut self.state.budget);
-        Ok(if self.state.rare(&self.context, rare, best)? == Outcome::Success {
-            next
-        } else {
-            FAIL
-        })
-    }
-
-    /// Records what was expected here, for the error message.
-    fn note(&mut self, expected: Expected, then: Control) -> Result<Control, LimitError> {
+    /// Records what was expected at this position, for the error message, and goes on to `then`.
+    #[inline(always)]
+    fn expect(&mut self, expected: Expected, then: Control) -> Result<Control, LimitError> {
         if self.context.tracks_errors && expected != Expected::SILENT {
             self.state.failures.add(self.state.pos, expected, &mut self.state.budget)?;
         }
         Ok(then)
     }
 
-    /// Runs an operation that only error messages need.
-    fn if_tracking(&mut self, rare: SlowOp, then: Control) -> Result<Control, Stop> {
-        if self.context.tracks_errors { self.perform(rare, &mut [], then) } else { Ok(then) }
-    }
-
+    #[inline(always)]
     fn append(&mut self, entry: Entry) -> Result<(), LimitError> {
-        self.state.budget.push(&mut self.state.tape, entry)
+        self.state.budget.push(&mut self.state.tape.entries, entry)
     }
 
-    fn checkpoint(&self) -> Checkpoint {
-        Checkpoint { mark: self.state.mark(), store: self.state.store.current }
-    }
-
+    #[inline(always)]
     fn push(&mut self, frame: Frame) -> Result<(), LimitError> {
         self.state.budget.push(&mut self.stack.frames, frame)
-    }
-
-    fn open(&mut self, frame: Frame, then: Control) -> Result<Control, LimitError> {
-        self.push(frame).map(|()| then)
-    }
-
-    /// Opens a scope that keeps its notes apart from those around it.
-    fn open_apart(&mut self, frame: Frame, then: Control) -> Result<Control, Stop> {
-        self.push(frame)?;
-        self.if_tracking(SlowOp::OpenNotes, then)
-    }
-
-    fn open_loop(
-        &mut self,
-        left: Rounds,
-        body: Label,
-        then: Control,
-    ) -> Result<Control, LimitError> {
-        self.open(Frame::Loop { body, round_start: self.state.pos, left }, then)
     }
 }

@@ -1,7 +1,5 @@
 //! From instructions to operations. `scopes` handles the instructions that open and close a scope.
 
-mod probes;
-
 use super::scopes::OpenScope;
 use super::{
     Abandoned, Action, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
@@ -35,7 +33,7 @@ pub(super) fn lower(
     variant: Variant,
     quota: &mut Quota<'_>,
 ) -> Result<Draft, Abandoned> {
-    lower_then(module, effects, (variant, variant.entries(module)), quota, |_, _, _| {})
+    lower_from(module, effects, (variant, variant.entries(module)), quota)
 }
 
 impl Variant {
@@ -53,18 +51,17 @@ impl Graph {
         quota: &mut Quota<'_>,
     ) -> Result<Self, Abandoned> {
         let variant = Variant { elides_choices: false, tracks_errors: false };
-        let draft = lower_then(module, effects, (variant, &[entry]), quota, |_, _, _| {})?;
+        let draft = lower_from(module, effects, (variant, &[entry]), quota)?;
         super::tidy::tidy(module, draft, quota)
     }
 }
 
-/// Hands each procedure to `amend` once it is lowered, with its first operation.
-fn lower_then(
+/// Lowers the procedures that the entries can reach.
+fn lower_from(
     module: &Module,
     effects: &[Effects],
     (variant, entries): (Variant, &[EntryPoint]),
     quota: &mut Quota<'_>,
-    mut amend: impl FnMut(&mut Lowering<'_>, ProcId, Pc),
 ) -> Result<Draft, Abandoned> {
     quota.take(module.procedures.len(), PROCEDURE_BYTES)?;
     let graph = Graph {
@@ -92,11 +89,7 @@ fn lower_then(
     while let Some(id) = lowering.wanted.pop() {
         if lowering.draft.graph.starts[id.index()].is_none() {
             lowering.effects = effects[id.index()];
-            let first = lowering.next_pc();
             lowering.procedure(id, quota)?;
-            let lowered = lowering.draft.graph.ops.len();
-            amend(&mut lowering, id, first);
-            quota.take(lowering.draft.graph.ops.len() - lowered, OP_BYTES)?;
         }
     }
     Ok(lowering.draft)

@@ -10,6 +10,7 @@ mod lower;
 mod quota;
 mod scopes;
 mod sink;
+mod slow_path;
 mod tidy;
 
 pub(crate) use foresee::first_bytes;
@@ -103,7 +104,7 @@ pub(crate) enum Action {
     /// Leaves the procedure by this edge of the call.
     Leave(Outcome),
     End(Ending),
-    /// What every engine leaves to `State::rare`, with the first slot of its scope.
+    /// What every engine leaves to [`SlowOp::run`], with the first slot of its scope.
     SlowOp(Slot, SlowOp),
 }
 
@@ -119,7 +120,7 @@ pub(crate) enum SlowOp {
     Take(VariableId),
     /// Only this and `General` can take [`Outcome::Raise`].
     Host(HostId),
-    /// Not for `State::rare`: only the driver of the interpreter can run it.
+    /// Not for [`SlowOp::run`]: only the driver of the interpreter can run it.
     General(GoalId),
     AtStart,
     /// Exits unless the byte before the position is in the set.
@@ -161,29 +162,6 @@ pub(crate) enum SlowOp {
     BeginRecovery,
     EndRecovery(Option<Tag>),
     Reraise,
-    /// Only in a graph made for a trace. It pauses the interpreter once.
-    Probe(Probe),
-}
-
-/// What is about to happen, or has just happened.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Probe {
-    Call(ProcId),
-    /// The latest call has taken this edge, whether or not its procedure ran.
-    Called(Outcome),
-    Start(ProcId),
-    Leave(Outcome),
-    /// Before a frame goes back to its mark, which is the probe's slot.
-    Restore {
-        frame: ScopeRef,
-        is_lookahead: bool,
-    },
-    /// Before an instruction, where the activation has this many slots in use.
-    Instruction {
-        label: u32,
-        scope: ScopeRef,
-        slots: u16,
-    },
 }
 
 /// What the slots of a scope hold, for code that walks the stack.

@@ -169,7 +169,7 @@ impl Interpreter<'_> {
             }
             Action::SlowOp(slot, rare) => {
                 let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
-                self.stack.step = match state.rare(&self.context, rare, slots)? {
+                self.stack.step = match rare.run(state, &self.context, slots)? {
                     Outcome::Success => step.next,
                     Outcome::Fail => step.exit,
                     Outcome::Raise => self.code.head(op.to(Outcome::Raise)),
@@ -178,7 +178,7 @@ impl Interpreter<'_> {
             Action::Call(callee, slots) => {
                 self.push(at, slots)?;
                 self.stack.step = StepId(step.operand);
-                if self.state.memoizing >= step.managed {
+                if self.state.calls.memoizing >= step.managed {
                     self.enter_managed(callee)?;
                 }
             }

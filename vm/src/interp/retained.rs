@@ -94,8 +94,7 @@ impl Holds {
         stack: &mut Stack,
         state: &mut State,
     ) -> Result<Held, LimitError> {
-        let has_committed =
-            std::mem::replace(&mut self.settled, state.settled()) != state.settled();
+        let has_committed = std::mem::replace(&mut self.settled, state.cut) != state.cut;
         if has_committed {
             self.trusted = self.guarded.map_or(self.trusted, |frame| self.trusted.min(frame - 1));
         }

@@ -118,7 +118,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
             input: state.visible(context),
             pos: state.pos as usize,
             fuel: state.budget.fuel,
-            tape: ManuallyDrop::new(std::mem::take(&mut state.tape)),
+            tape: ManuallyDrop::new(std::mem::take(&mut state.tape.entries)),
             words,
             frame,
             headroom,
@@ -137,7 +137,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
         (self.state.pos, self.state.budget.fuel) = (self.pos as u32, self.fuel);
         // What is there is the empty list that `load` left.
         std::mem::forget(std::mem::replace(
-            &mut self.state.tape,
+            &mut self.state.tape.entries,
             ManuallyDrop::into_inner(self.tape),
         ));
         self.frame
@@ -255,10 +255,10 @@ impl<'a, S: Scanner> Registers<'a, S> {
     fn rare(&mut self, step: &Step) -> Flow {
         let state = &mut *self.state;
         (state.pos, state.budget.fuel) = (self.pos as u32, self.fuel);
-        std::mem::swap(&mut state.tape, &mut self.tape);
+        std::mem::swap(&mut state.tape.entries, &mut self.tape);
         let slots = &mut self.words[self.frame + step.slot.index()..];
         let edge = run_rare(state, self.context, self.code, step.operand, slots, self.stop);
-        std::mem::swap(&mut state.tape, &mut self.tape);
+        std::mem::swap(&mut state.tape.entries, &mut self.tape);
         (self.pos, self.fuel) = (state.pos as usize, state.budget.fuel);
         edge.map_or(Flow::Pause(Pause::Stopped), |edge| exit_unless(edge == Outcome::Success, step))
     }
@@ -320,7 +320,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     #[inline(always)]
     fn enter(&mut self, step: &Step) -> Flow {
         let word = self.frame + step.slot.index();
-        if word + self.headroom >= self.words.len() || self.state.memoizing >= step.managed {
+        if word + self.headroom >= self.words.len() || self.state.calls.memoizing >= step.managed {
             std::hint::cold_path();
             // The driver pays.
             self.fuel += 1;
@@ -370,5 +370,5 @@ fn run_rare(
     slots: &mut [u64],
     stop: &mut Option<Stop>,
 ) -> Option<Outcome> {
-    state.rare(context, code.rares[rare as usize], slots).map_err(|why| *stop = Some(why)).ok()
+    code.rares[rare as usize].run(state, context, slots).map_err(|why| *stop = Some(why)).ok()
 }

@@ -128,7 +128,7 @@ impl<'f> Trees<'f> {
             machine.state.write_next_parse(module, automata, packed, &mut self.scripts)?;
             machine.finish_tree(0)?;
         }
-        if machine.state.has_recovered() {
+        if !machine.state.tape.recovered().is_empty() {
             let (room, tree) = (machine.state.budget.available(), machine.state.tree_bytes());
             let errors = machine.recovered_errors(self.input.clone())?;
             // The error and its tree are the caller's now.
@@ -140,7 +140,7 @@ impl<'f> Trees<'f> {
             return Err(errors.into());
         }
         self.stage = Stage::Later;
-        let (tape, numbers) = (machine.state.tape.clone(), machine.state.numbers.clone());
+        let (tape, numbers) = (machine.state.tape.clone(), machine.state.tape.numbers.clone());
         Ok(Some(Tree::new(
             Cow::Borrowed(self.program),
             self.input.clone(),

@@ -1,52 +1,54 @@
-//! Options and reusable buffers for the parses of one thread.
+//! [`Machine`]: options and reusable buffers for the parses of one thread.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `settings` | the options |
+//! | `parse` | one parse, from resetting the state to the tree or the error |
+//! | `strategy`, `native` | choosing an engine, and starting again with another |
+//! | `attempt` | the many short parses of a search |
+//! | `forest` | all the parses of an ambiguous grammar |
 
+mod attempt;
 mod forest;
-mod hosts;
+#[cfg_attr(not(feature = "native"), path = "no_native.rs")]
+mod native;
 mod parse;
+mod settings;
+mod strategy;
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
+pub(crate) use attempt::Attempt;
 pub use forest::{Ambiguity, Count, Forest, Trees};
-pub(crate) use parse::{Attempt, Traced};
 
 use crate::analysis::Columns;
-use crate::base::{CancelToken, Engine, Input, Limits, Memo, SetupError, Stats};
+use crate::base::{CancelToken, Engine, Input, Memo, SetupError, Stats};
 use crate::bytecode::{NameSetId, VariableId};
 use crate::program::runner::Stacks;
 use crate::program::{ParseError, Program, Tree};
+use crate::runtime::host::{Cursor, Function, Halt, Store};
+use crate::runtime::tape::Tape;
 use crate::runtime::{Preset, State};
+use settings::Settings;
 
 /// Parses with one program, under options and limits that last until they are changed.
 ///
 /// A machine keeps its buffers, so that once they have grown to fit, parsing a valid input allocates
-/// nothing but for large sets, pushed literals, `%error` messages and host functions. Nothing else
-/// carries over from one input to the next: it reaches a limit exactly when a fresh machine would.
+/// nothing but for large sets, pushed literals, `%error` messages, host functions, and the faster
+/// code that [`Engine::Auto`] makes along the way. Nothing else carries over from one input to the
+/// next: it reaches a limit exactly when a fresh machine would.
 pub struct Machine {
     pub(crate) program: Program,
     pub(crate) settings: Settings,
     pub(crate) state: State,
-    stacks: Stacks,
-    engine_used: Engine,
-    /// Of the run that stands for the latest parse, if that was not its last.
+    pub(crate) stacks: Stacks,
+    /// The engine that decided whether the latest input matches.
+    pub(crate) engine_used: Engine,
+    /// The figures to report for the latest parse, if they are not those of its last run.
     earlier_stats: Option<Stats>,
-    /// The native code that this parse or search has decided to run.
-    #[cfg(feature = "native")]
-    chosen_code: Option<crate::program::native_cache::CodeKey>,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Settings {
-    /// An index into the program's entries.
-    pub entry: usize,
-    prefix: bool,
-    memo: Memo,
-    engine: Engine,
-    pub limits: Limits,
-    presets: Vec<Preset>,
-    hosts: hosts::Bound,
-    /// For the length of one `parse_all`.
-    keeps_forest: bool,
+    native: native::Chosen,
 }
 
 impl Machine {
@@ -60,8 +62,7 @@ impl Machine {
             stacks: Stacks::default(),
             engine_used: Engine::Interpreter,
             earlier_stats: None,
-            #[cfg(feature = "native")]
-            chosen_code: None,
+            native: None,
         }
     }
 
@@ -90,7 +91,7 @@ impl Machine {
     ///
     /// It is always `None` for a grammar with binary forms, where any byte may be data.
     pub fn cut_short_at(&self) -> Option<usize> {
-        self.state.broken.reached().map(|pos| pos as usize)
+        self.state.errors.broken.reached().map(|pos| pos as usize)
     }
 
     /// The program that it runs.
@@ -173,19 +174,54 @@ impl Machine {
         self
     }
 
-    pub(crate) fn parse_once<'a>(mut self, input: Input<'a>) -> Result<Tree<'a>, ParseError> {
+    /// Binds `%host(name)` to a test of the store, which matches nothing or fails.
+    ///
+    /// It may run any number of times for one place, so its answer must depend only on the store
+    /// and on data that stays the same during a parse. It works in streams too.
+    pub fn set_predicate(
+        &mut self,
+        name: &str,
+        predicate: impl Fn(&mut Store<'_>) -> bool + Send + Sync + 'static,
+    ) -> Result<&mut Self, SetupError> {
+        self.settings.bind_host(
+            self.program.module(),
+            name,
+            &Function::Predicate(Arc::new(predicate)),
+        )?;
+        Ok(self)
+    }
+
+    /// Binds `%host(name)` to a parser written over a [`Cursor`].
+    ///
+    /// It may run any number of times for one place, and backtracking undoes only what it did
+    /// through the cursor. So it must depend only on the cursor and on data that stays the same
+    /// during a parse. A stream refuses it, since it cannot wait for input.
+    pub fn set_host(
+        &mut self,
+        name: &str,
+        parser: impl Fn(&mut Cursor<'_>) -> Result<(), Halt> + Send + Sync + 'static,
+    ) -> Result<&mut Self, SetupError> {
+        self.settings.bind_host(
+            self.program.module(),
+            name,
+            &Function::Parser(Arc::new(parser)),
+        )?;
+        Ok(self)
+    }
+
+    fn parse_once<'a>(mut self, input: Input<'a>) -> Result<Tree<'a>, ParseError> {
         let input = self.fill_tape(input, 0)?;
         Ok(self.take_tree(input))
     }
 
     #[inline]
-    fn lend_tree<'a>(&'a self, input: Input<'a>) -> Tree<'a> {
-        let State { tape, numbers, .. } = &self.state;
+    pub(crate) fn lend_tree<'a>(&'a self, input: Input<'a>) -> Tree<'a> {
+        let Tape { entries: tape, numbers, .. } = &self.state.tape;
         Tree::new(Cow::Borrowed(&self.program), input, Cow::Borrowed(tape), Cow::Borrowed(numbers))
     }
 
     fn take_tree<'a>(&mut self, input: Input<'a>) -> Tree<'a> {
-        let (mut tape, numbers) = (self.state.tape.take(), self.state.numbers.take());
+        let (mut tape, numbers) = (self.state.tape.take(), self.state.tape.numbers.take());
         tape.shrink_to_fit();
         Tree::new(Cow::Owned(self.program.clone()), input, Cow::Owned(tape), Cow::Owned(numbers))
     }

@@ -40,6 +40,8 @@ pub(crate) enum Interruption {
     Wasteful,
     /// It used up its share of the stack.
     TooDeep,
+    /// As [`Stop::Host`].
+    Host,
 }
 
 /// The words that native code reads and writes. It measures the tape in bytes, not entries.
@@ -115,6 +117,7 @@ impl From<Stop> for Interruption {
         match stop {
             Stop::Limit(limit) => Self::Limit(limit),
             Stop::NeedsInput | Stop::Suspended => Self::NeedsInput,
+            Stop::Host => Self::Host,
         }
     }
 }
@@ -125,7 +128,7 @@ impl<'a> Run<'a> {
         let input = context.input.as_ptr().expose_provenance();
         let shared = Shared { input, oldest_frame: u64::MAX, ..Shared::default() };
         // Settled here, since a rule that a host function calls may raise the level for itself.
-        let auto_memo = state.auto_memo && state.memoizing < Memoizing::All;
+        let auto_memo = state.calls.is_auto && state.calls.memoizing < Memoizing::All;
         Self { shared, state, context, auto_memo, interruption: None, panic: None }
     }
 
@@ -276,7 +279,7 @@ helpers! {
     fn rare(run, address) {
         // SAFETY: the code's own constants hold the operation, and live as long as it does.
         let rare = unsafe { *std::ptr::with_exposed_provenance::<SlowOp>(address) };
-        Ok(run.state.rare(&run.context, rare, &mut run.shared.slots)?.into())
+        Ok(rare.run(run.state, &run.context, &mut run.shared.slots)?.into())
     }
 
     fn long_literal(run, index) {

@@ -4,10 +4,11 @@
 //! One that does not fit is never made, and that kind of parse runs in the baseline engine. Fixed
 //! shares keep this from depending on which parses came first.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::base::take_turn;
-use crate::base::{CancelToken, LimitError};
+use super::runner::Backend;
+use crate::base::{CancelToken, Engine, LimitError, take_turn};
 use crate::bytecode::{EntryPoint, RemainingBudget};
 use crate::cfg::{Abandoned, Graph, Quota, Variant};
 use crate::interp::{Code, Image, StreamImage};
@@ -16,6 +17,12 @@ use crate::program::Program;
 /// The fuel of [`RemainingBudget`] that is set against each byte of a [`Quota`]. It is about four times
 /// the real cost, since the shares add up to more than the whole.
 const FUEL_PER_BYTE: u64 = 8;
+
+/// Laying out one instruction takes about as long as this much fuel does in the baseline engine.
+const BASELINE_FUEL_PER_INSTRUCTION: u64 = 64;
+
+/// What the baseline engine is expected to spend on a byte of input, before it has run.
+const BASELINE_FUEL_PER_BYTE: u64 = 4;
 
 /// Twelfths of the budget. The shares add up to more than the whole, because layouts are made one at
 /// a time, and each keeps at most a third of what it has counted.
@@ -42,6 +49,8 @@ pub(crate) struct Layouts {
     /// By [`Variant::elides_choices`].
     streamed: [Slot<Arc<StreamImage>>; 2],
     making: Mutex<()>,
+    /// As `whole`: the fuel that `Engine::Auto` has spent in the baseline engine instead.
+    baseline_work: [[AtomicU64; 2]; 2],
 }
 
 /// Holds `None` once the layout has turned out not to fit.
@@ -49,8 +58,8 @@ type Slot<T> = OnceLock<Option<T>>;
 
 impl Layouts {
     pub fn new(remaining: RemainingBudget) -> Self {
-        let (whole, streamed, making) = Default::default();
-        Self { remaining, whole, streamed, making }
+        let (whole, streamed, making, baseline_work) = Default::default();
+        Self { remaining, whole, streamed, making, baseline_work }
     }
 
     pub fn capturing_budget(&self) -> RemainingBudget {
@@ -83,6 +92,35 @@ impl Layouts {
 }
 
 impl Program {
+    /// The interpreter, unless the baseline engine is asked for or the layout does not fit.
+    #[inline]
+    pub(crate) fn backend(
+        &self,
+        engine: Engine,
+        variant: Variant,
+        cancel: Option<&CancelToken>,
+    ) -> Result<Backend<'_>, LimitError> {
+        let image = if engine == Engine::Baseline { None } else { self.image(variant, cancel)? };
+        Ok(image.map_or(Backend::Baseline, Backend::Interpreter))
+    }
+
+    /// Whether a layout has yet to be made, and would take longer than the baseline engine has worked
+    /// in its place so far and will on this many more bytes. Like renting until the rent adds up to
+    /// the price, this never costs more than twice what the best choice would have.
+    #[inline]
+    pub(crate) fn layout_can_wait(&self, variant: Variant, bytes: usize) -> bool {
+        let layouts = self.layouts();
+        pick(&layouts.whole, variant).get().is_none() && {
+            let done = pick(&layouts.baseline_work, variant).load(Ordering::Relaxed);
+            let cost = self.module().instruction_count() as u64 * BASELINE_FUEL_PER_INSTRUCTION;
+            done + bytes as u64 * BASELINE_FUEL_PER_BYTE < cost
+        }
+    }
+
+    pub(crate) fn count_baseline_work(&self, variant: Variant, fuel: u64) {
+        pick(&self.layouts().baseline_work, variant).fetch_add(fuel, Ordering::Relaxed);
+    }
+
     /// The layout for a parse of an input in memory, if the budget covers it.
     #[inline]
     pub(crate) fn image(
@@ -91,8 +129,7 @@ impl Program {
         cancel: Option<&CancelToken>,
     ) -> Result<Option<Image<'_>>, LimitError> {
         let layouts = self.layouts();
-        let slot =
-            &layouts.whole[usize::from(variant.elides_choices)][usize::from(variant.tracks_errors)];
+        let slot = pick(&layouts.whole, variant);
         let share = if variant.elides_choices && !variant.tracks_errors {
             Share::Usual
         } else {
@@ -136,4 +173,9 @@ impl Program {
         };
         slot.get().map_or_else(|| layouts.fill(slot, Share::Other, cancel, make), Ok).cloned()
     }
+}
+
+#[inline]
+fn pick<T>(by_variant: &[[T; 2]; 2], variant: Variant) -> &T {
+    &by_variant[usize::from(variant.elides_choices)][usize::from(variant.tracks_errors)]
 }

@@ -8,6 +8,7 @@ pub(crate) mod native_cache;
 pub(crate) mod runner;
 mod tree;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -94,6 +95,12 @@ impl Program {
         module.entries.iter().map(|entry| module.rules[entry.rule.index()].as_str())
     }
 
+    /// The names of the `%host` functions, which a [`Machine`](crate::Machine) must bind before it can parse.
+    pub fn hosts(&self) -> impl Iterator<Item = &str> {
+        let mut seen = HashSet::new();
+        self.module().hosts.iter().map(String::as_str).filter(move |&name| seen.insert(name))
+    }
+
     /// Whether the grammar is `%bytes`, so that its input must not be decoded.
     pub fn is_over_bytes(&self) -> bool {
         self.module().alphabet == Alphabet::Bytes
@@ -170,7 +177,7 @@ impl Program {
         tracks_errors: bool,
     ) -> Context<'a> {
         let (module, effects, automata) = (self.module(), self.effects(), &self.0.automata);
-        Context { module, effects, automata, input, end, tracks_errors }
+        Context { module, effects, automata, nested: self, input, end, tracks_errors }
     }
 
     #[cfg(feature = "native")]

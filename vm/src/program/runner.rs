@@ -1,17 +1,148 @@
-//! Runs a procedure without native code: in the interpreter if the program has a layout for it, and
-//! else in the baseline engine. Both can pause for input and go on.
+//! The one loop that drives the baseline engine and the interpreter, for parses, searches, streams,
+//! traces and host functions. Both engines can pause, for fuel or for input, and go on.
 
-use crate::base::{InputEnd, LimitError};
+use super::Program;
+use crate::base::{Engine, InputEnd, LimitError};
 use crate::baseline::{self, Baseline};
 use crate::bytecode::ProcId;
+use crate::cfg::Variant;
 use crate::interp::{self, Image, Interpreter};
-use crate::runtime::{Allowance, Context, Ending, State, Stop};
+use crate::runtime::{Allowance, Context, Ending, RunNested, State, Stop};
 
-/// The stack of each engine. A run uses one of them.
+/// Clearing this many bytes of a nested run's stack costs a unit of fuel.
+const STACK_BYTES_PER_FUEL: usize = 256;
+
+/// What a run matches: an entry and then, unless a prefix is enough, the module's trailer.
+#[derive(Clone, Copy)]
+pub(crate) struct Procedures {
+    pub first: ProcId,
+    pub then: Option<ProcId>,
+}
+
+/// Which engine a [`Runner`] drives.
+#[derive(Clone, Copy)]
+pub(crate) enum Backend<'a> {
+    Baseline,
+    /// The baseline engine, which stops with [`Stop::Suspended`] after each step.
+    SingleStep,
+    Interpreter(Image<'a>),
+}
+
+/// What a paused run keeps besides its [`State`]. It uses one of the two stacks.
 #[derive(Default)]
 pub(crate) struct Stacks {
     pub interpreter: interp::Stack,
     pub baseline: baseline::Stack,
+    /// The procedure to start once the current one has matched.
+    pub then: Option<ProcId>,
+}
+
+pub(crate) struct Runner<'a> {
+    pub backend: Backend<'a>,
+    pub context: Context<'a>,
+    pub state: &'a mut State,
+    pub stacks: &'a mut Stacks,
+}
+
+impl Runner<'_> {
+    /// Gets ready for a new run.
+    #[inline]
+    pub fn begin(&mut self, procedures: Procedures) -> Result<(), LimitError> {
+        self.stacks.then = procedures.then;
+        match self.backend {
+            Backend::Interpreter(image) => self.interpreter(image).begin(procedures.first)?,
+            _ => self.baseline().begin(procedures.first),
+        }
+        Ok(())
+    }
+
+    /// Runs to the end. It can be called again after `NeedsInput` or `Suspended`.
+    pub fn resume(&mut self) -> Result<Ending, Stop> {
+        loop {
+            if let Some(ending) = self.resume_slice()? {
+                return Ok(ending);
+            }
+        }
+    }
+
+    /// As `resume`, but gives `None` each time that a slice of fuel is used up.
+    #[inline]
+    pub fn resume_slice(&mut self) -> Result<Option<Ending>, Stop> {
+        loop {
+            let progress = match self.backend {
+                Backend::Interpreter(image) => self.interpreter(image).run(),
+                Backend::Baseline => self.baseline().run(),
+                Backend::SingleStep => self.single_step(),
+            };
+            match (progress, self.stacks.then) {
+                (Ok(Some(Ending::MATCHED)), Some(first)) => {
+                    self.begin(Procedures { first, then: None })?;
+                    if matches!(self.backend, Backend::SingleStep) {
+                        return Err(Stop::Suspended);
+                    }
+                }
+                (Ok(None), _) => {
+                    self.state.budget.refill()?;
+                    self.state.memoize_if_wasteful();
+                    return Ok(None);
+                }
+                // Invalid UTF-8 is shown as missing input at first, to learn whether it matters.
+                (Err(Stop::NeedsInput), _) if self.context.end == InputEnd::Broken => {
+                    self.state.errors.broken.reach(self.context.input.len() as u32);
+                }
+                (progress, _) => return progress,
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn single_step(&mut self) -> Result<Option<Ending>, Stop> {
+        if self.state.budget.fuel < 0 {
+            return Ok(None);
+        }
+        self.baseline().step()?.ok_or(Stop::Suspended).map(Some)
+    }
+
+    #[inline]
+    fn interpreter<'r>(&'r mut self, image: Image<'r>) -> Interpreter<'r> {
+        let Self { context, state, stacks, .. } = self;
+        let (Image { graph, code }, stack) = (image, &mut stacks.interpreter);
+        Interpreter { graph, code, context: *context, state, stack }
+    }
+
+    fn baseline(&mut self) -> Baseline<'_> {
+        let Self { context, state, stacks, .. } = self;
+        Baseline { context: *context, state, stack: &mut stacks.baseline }
+    }
+}
+
+impl RunNested for Program {
+    fn run_nested(
+        &self,
+        procedure: ProcId,
+        engine: Engine,
+        context: Context<'_>,
+        state: &mut State,
+    ) -> Result<Ending, Stop> {
+        let variant = Variant { elides_choices: false, tracks_errors: context.tracks_errors };
+        let backend = self.backend(engine, variant, state.budget.cancel_token())?;
+        let stacks = &mut Stacks::default();
+        let mut runner = Runner { backend, context, state, stacks };
+        runner.begin(Procedures { first: procedure, then: None })?;
+        let ending = runner.resume();
+        state.budget.charge(stacks.bytes() / STACK_BYTES_PER_FUEL);
+        state.budget.give_back(stacks.bytes());
+        ending
+    }
+}
+
+impl Backend<'_> {
+    pub fn engine(&self) -> Engine {
+        match self {
+            Self::Baseline | Self::SingleStep => Engine::Baseline,
+            Self::Interpreter(_) => Engine::Interpreter,
+        }
+    }
 }
 
 impl Stacks {
@@ -25,67 +156,5 @@ impl Stacks {
     #[inline]
     pub fn bytes(&self) -> usize {
         self.interpreter.bytes() + self.baseline.bytes()
-    }
-}
-
-pub(crate) struct Runner<'a> {
-    pub image: Option<Image<'a>>,
-    pub context: Context<'a>,
-    pub state: &'a mut State,
-    pub stacks: &'a mut Stacks,
-}
-
-impl Runner<'_> {
-    /// Gets ready to run a procedure on an empty stack.
-    #[inline]
-    pub fn begin(&mut self, procedure: ProcId) -> Result<(), LimitError> {
-        match self.image {
-            Some(image) => return self.interpreter(image).begin(procedure),
-            None => self.baseline().begin(procedure),
-        }
-        Ok(())
-    }
-
-    /// Runs until the procedure ends. It can be called again after any [`Stop`] but a limit.
-    pub fn resume(&mut self) -> Result<Ending, Stop> {
-        loop {
-            if let Some(ending) = self.resume_slice()? {
-                return Ok(ending);
-            }
-        }
-    }
-
-    /// As `resume`, but gives `None` each time that a slice of fuel is used up.
-    #[inline]
-    pub fn resume_slice(&mut self) -> Result<Option<Ending>, Stop> {
-        loop {
-            let ending = match self.image {
-                Some(image) => self.interpreter(image).run(),
-                None => self.baseline().run(),
-            };
-            match ending {
-                Ok(None) => {
-                    self.state.budget.refill()?;
-                    self.state.memoize_if_wasteful();
-                    return Ok(None);
-                }
-                Err(Stop::NeedsInput) if self.context.end == InputEnd::Broken => {
-                    self.state.broken.reach(self.context.input.len() as u32);
-                }
-                ending => return ending,
-            }
-        }
-    }
-
-    #[inline]
-    fn interpreter<'r>(&'r mut self, image: Image<'r>) -> Interpreter<'r> {
-        let Self { context, state, stacks, .. } = self;
-        let (Image { graph, code }, stack) = (image, &mut stacks.interpreter);
-        Interpreter { graph, code, context: *context, state, stack }
-    }
-
-    fn baseline(&mut self) -> Baseline<'_> {
-        let Self { context, state, stacks, .. } = self;
-        Baseline { context: *context, state, stack: &mut stacks.baseline }
     }
 }

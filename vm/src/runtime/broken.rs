@@ -25,7 +25,7 @@ impl BrokenByte {
         self.reached = Some(pos);
     }
 
-    pub(super) fn note_recovery(&mut self, error_pos: u32) {
+    pub(super) fn record_recovery(&mut self, error_pos: u32) {
         if self.reached.is_none() {
             self.unaffected_until = self.unaffected_until.max(error_pos + 1);
         }

@@ -3,14 +3,14 @@
 //! An engine brackets one with `enter` and `leave`, and runs the procedure in between as often as
 //! it is told to.
 
-use super::arena::ChunkId;
 use super::discard::Discard;
 use super::failures::Summary;
-use super::memo::{CallResult, Identity, Record};
+use super::memo::{CallResult, Identity, MemoTable, Record};
 use super::store::Version;
+use super::tape::arena::ChunkId;
 use super::{Allowance, Context, Mark, ReusableVec, State};
 use crate::analysis::Effects;
-use crate::base::LimitError;
+use crate::base::{LimitError, Memo};
 use crate::bytecode::{Expected, Memoize, Module, ProcId};
 use crate::runtime::Outcome;
 use crate::runtime::tape::Entry;
@@ -35,6 +35,15 @@ pub(crate) enum Memoizing {
 }
 
 impl Memoizing {
+    #[inline]
+    pub fn at_first(memo: Memo) -> Self {
+        match memo {
+            Memo::None => Self::Nothing,
+            Memo::Auto | Memo::Marked => Self::Marked,
+            Memo::All => Self::All,
+        }
+    }
+
     pub fn needed_for(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
         match module.procedures[procedure.index()].recursion.grows() {
             true => Self::Nothing,
@@ -65,7 +74,14 @@ pub(crate) enum Left {
 }
 
 #[derive(Default)]
-pub(super) struct Calls {
+pub(crate) struct Calls {
+    /// Which procedures are memoized at present.
+    pub memoizing: Memoizing,
+    /// `Memo::Auto`: start memoizing everything if the parse turns out to repeat much of its work.
+    pub is_auto: bool,
+    /// Some call of this parse or search has been memoized.
+    has_memoized: bool,
+    pub(super) memo: MemoTable,
     active: ReusableVec<Active>,
     /// How many of them a stream has let go of the start of. Their results cannot be remembered.
     released: usize,
@@ -87,14 +103,35 @@ struct Active {
 }
 
 impl Calls {
-    pub fn recycle(&mut self, start: u32, allowance: &mut Allowance) {
+    /// Sets the level at which a parse or search starts. A restart keeps the level that it reached.
+    #[inline]
+    pub fn set_mode(&mut self, memo: Memo) {
+        (self.memoizing, self.is_auto) = (Memoizing::at_first(memo), memo == Memo::Auto);
+        self.has_memoized = false;
+    }
+
+    /// What `Stats::memo` reports.
+    pub(super) fn memo_in_use(&self) -> Memo {
+        match self.memoizing {
+            Memoizing::All => Memo::All,
+            _ if self.has_memoized => Memo::Marked,
+            _ => Memo::None,
+        }
+    }
+
+    pub(super) fn recycle_memo(&mut self, allowance: &mut Allowance) {
+        self.memo.recycle(allowance);
+    }
+
+    #[inline]
+    pub(super) fn recycle(&mut self, start: u32, allowance: &mut Allowance) {
         self.active.recycle(allowance);
         (self.released, self.reached) = (0, 0);
         (self.farthest, self.next_collection) = (start, FIRST_COLLECTION);
     }
 
     /// The versions of the store that the calls in progress may return to.
-    pub fn versions_mut(&mut self) -> impl Iterator<Item = &mut Version> {
+    pub(super) fn versions_mut(&mut self) -> impl Iterator<Item = &mut Version> {
         self.active.iter_mut().flat_map(|Active { store, seed, .. }| {
             let of_seed =
                 if let Some(CallResult::Matched { store, .. }) = seed { Some(store) } else { None };
@@ -118,8 +155,8 @@ impl State {
 
     /// For the engines that can start to memoize in the middle of a run.
     pub fn memoize_if_wasteful(&mut self) {
-        if self.auto_memo && self.is_wasteful() {
-            self.memoizing = Memoizing::All;
+        if self.calls.is_auto && self.is_wasteful() {
+            self.calls.memoizing = Memoizing::All;
         }
     }
 
@@ -131,7 +168,7 @@ impl State {
         let Context { module, effects, .. } = *context;
         let call = Identity { procedure, start: self.pos, window: self.window };
         let recursion = module.procedures[procedure.index()].recursion;
-        let mut memoize = self.memoizing >= Memoizing::to_memoize(module, effects, procedure);
+        let mut memoize = self.calls.memoizing >= Memoizing::to_memoize(module, effects, procedure);
         if let Some(group) = recursion.group() {
             for active in
                 self.calls.active.iter_mut().rev().take_while(|it| it.call.start == call.start)
@@ -148,11 +185,11 @@ impl State {
             }
         }
         if memoize {
-            self.has_memoized = true;
+            self.calls.has_memoized = true;
             let (store, uses) = (&self.store, effects[procedure.index()].uses);
             let applies =
                 |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
-            if let Some(record) = self.memo.find(call, &mut self.budget, applies) {
+            if let Some(record) = self.calls.memo.find(call, &mut self.budget, applies) {
                 self.failures.replay(record.notes, &mut self.budget)?;
                 return self.replay(record.outcome, Some(uses)).map(Entered::Done);
             }
@@ -220,7 +257,8 @@ impl State {
     /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
     #[inline]
     pub fn memo_wants_collection(&self) -> bool {
-        self.memo.bytes_in_use() + self.arena.bytes_in_use() >= self.calls.next_collection
+        self.calls.memo.bytes_in_use() + self.tape.arena.bytes_in_use()
+            >= self.calls.next_collection
             && !self.hosts.is_calling()
             && !self.general.pins_arena()
     }
@@ -234,10 +272,10 @@ impl State {
     ) -> Result<(), LimitError> {
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
         let reachable = [oldest_frame, growing, self.general.oldest_position()];
-        self.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
+        self.calls.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
         self.collect_arena(|entry| entry)?;
         // Waiting for as much again as was just searched keeps the total cost linear.
-        let live = self.memo.bytes_in_use() + self.arena.bytes_in_use();
+        let live = self.calls.memo.bytes_in_use() + self.tape.arena.bytes_in_use();
         self.calls.next_collection =
             2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
         Ok(())
@@ -273,14 +311,14 @@ impl State {
         &mut self,
         edit: impl FnMut(Entry) -> Entry,
     ) -> Result<(), LimitError> {
-        self.arena.collect(&mut self.budget, edit, |new| {
-            self.memo.records_mut().for_each(|record| record.outcome.renumber(new));
+        self.tape.arena.collect(&mut self.budget, edit, |new| {
+            self.calls.memo.records_mut().for_each(|record| record.outcome.renumber(new));
             self.calls
                 .active
                 .iter_mut()
                 .flat_map(|it| &mut it.seed)
                 .for_each(|seed| seed.renumber(new));
-            for entry in self.tape.iter_mut() {
+            for entry in self.tape.entries.iter_mut() {
                 *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
             }
         })
@@ -306,8 +344,10 @@ impl State {
         let outcome = match outcome {
             Outcome::Success => self.keep_match(context, active)?,
             Outcome::Fail => CallResult::Failed,
-            Outcome::Raise if context.tracks_errors => CallResult::Raised(self.keep_raised()?),
-            Outcome::Raise => CallResult::Raised(u32::MAX),
+            Outcome::Raise if context.tracks_errors => {
+                CallResult::Raised(Some(self.errors.keep_raised(&mut self.budget)?))
+            }
+            Outcome::Raise => CallResult::Raised(None),
         };
         let mut notes = Summary::default();
         if context.tracks_errors {
@@ -318,7 +358,9 @@ impl State {
         if context.effects[active.call.procedure.index()].uses != Default::default() {
             store = self.store.pin(active.store);
         }
-        self.memo.insert(Record { call: active.call, store, outcome, notes }, &mut self.budget)
+        self.calls
+            .memo
+            .insert(Record { call: active.call, store, outcome, notes }, &mut self.budget)
     }
 
     /// Moves the call's nodes to the arena.
@@ -327,11 +369,7 @@ impl State {
         context: &Context<'_>,
         active: &Active,
     ) -> Result<CallResult, LimitError> {
-        let nodes = self.arena.keep(&self.tape[active.tape as usize..], &mut self.budget)?;
-        if let Some(chunk) = nodes {
-            self.tape.truncate(active.tape as usize);
-            self.push_special(chunk.entry())?;
-        }
+        let nodes = self.tape.move_to_arena(active.tape as usize, &mut self.budget)?;
         let grows = active.seed.is_some();
         let store = match grows
             || context.effects[active.call.procedure.index()].uses != Default::default()
@@ -350,13 +388,13 @@ impl State {
         match outcome {
             CallResult::Matched { end, nodes, store } => {
                 self.pos = end;
-                nodes.map_or(Ok(()), |chunk| self.push_special(chunk.entry()))?;
+                nodes.map_or(Ok(()), |chunk| {
+                    self.tape.push_special(chunk.entry(), &mut self.budget)
+                })?;
                 self.store.replay(store, only, &mut self.budget)?;
             }
-            CallResult::Raised(error) => {
-                self.raised = self.errors.get(error as usize).cloned().unwrap_or_default();
-            }
-            CallResult::Failed => {}
+            CallResult::Raised(Some(error)) => self.errors.raise_again(error),
+            CallResult::Raised(None) | CallResult::Failed => {}
         }
         Ok(outcome.outcome())
     }

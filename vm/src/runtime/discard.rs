@@ -105,7 +105,7 @@ impl State {
         input: &[u8],
         words: &mut Words<'_>,
     ) -> Result<usize, LimitError> {
-        let mut errors = Survivors { numbers: vec![None; self.errors.len()], count: 0 };
+        let mut errors = Survivors { numbers: vec![None; self.errors.kept.len()], count: 0 };
         words(&mut |word, slot| {
             *slot = match word {
                 Word::Mark => cut.mark(Mark::from_slot(*slot)).to_slot(),
@@ -126,7 +126,7 @@ impl State {
         }
         self.tape.drain(cut.kept.len()..cut.tape as usize);
         self.tape.iter_mut().for_each(|entry| *entry = rebase(*entry));
-        self.memo.forget_before(u32::MAX);
+        self.calls.memo.forget_before(u32::MAX);
         self.rebase_calls(cut);
         self.collect_arena(&mut rebase)?;
         self.keep_errors(cut, &errors);
@@ -141,21 +141,23 @@ impl State {
             });
         })?;
         self.failures.rebase(cut);
-        self.broken.rebase(cut);
+        self.errors.broken.rebase(cut);
         self.pos = cut.pos(self.pos);
         // A frame that `%commit` killed must stay before it.
-        self.settled = cut.pos(self.settled).max(cut.input.new_floor());
-        Ok(self.store.bytes_in_use() + self.arena.bytes_in_use() + self.failures.bytes_in_use())
+        self.cut = cut.pos(self.cut).max(cut.input.new_floor());
+        Ok(self.store.bytes_in_use()
+            + self.tape.arena.bytes_in_use()
+            + self.failures.bytes_in_use())
     }
 
     fn keep_errors(&mut self, cut: &Discard<'_>, survivors: &Survivors) {
         let mut kept = vec![Raised::default(); survivors.count as usize];
-        for (error, number) in self.errors.drain(..).zip(&survivors.numbers) {
+        for (error, number) in self.errors.kept.drain(..).zip(&survivors.numbers) {
             match *number {
                 Some(number) => kept[number as usize] = Raised { pos: cut.pos(error.pos), ..error },
                 None => self.budget.give_back(error.message.map_or(0, |message| message.len())),
             }
         }
-        self.errors.extend(kept);
+        self.errors.kept.extend(kept);
     }
 }

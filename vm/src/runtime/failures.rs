@@ -77,7 +77,7 @@ impl FailureTracker {
         true
     }
 
-    pub(super) fn open(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn open(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
         budget.reserve(&mut self.outer, 1)?;
         self.try_open();
         Ok(())
@@ -90,12 +90,12 @@ impl FailureTracker {
         self.outer.pop_if(|_| is_empty).map(|outer| self.innermost = outer).is_some()
     }
 
-    pub(super) fn drop_innermost(&mut self) {
+    pub fn drop_innermost(&mut self) {
         self.items.truncate(self.innermost.first_item as usize);
         self.innermost = self.outer.pop().expect("scopes are balanced");
     }
 
-    pub(super) fn merge(&mut self, budget: &mut Budget) {
+    pub fn merge(&mut self, budget: &mut Budget) {
         if self.try_close() {
             return;
         }
@@ -110,7 +110,7 @@ impl FailureTracker {
     }
 
     /// Merges; if the scope got no farther than `start`, it expected `name` alone.
-    pub(super) fn merge_as(
+    pub fn merge_as(
         &mut self,
         name: Expected,
         start: u32,

@@ -1,22 +1,22 @@
 //! The packrat table: the results of calls, by procedure and position.
 
-use super::arena::ChunkId;
 use super::budget::Budget;
 use super::failures::Summary;
 use super::store::Version;
-use super::{Allowance, ReusableVec};
+use super::tape::arena::ChunkId;
+use super::{Allowance, ErrorId, ReusableVec};
 use crate::base::LimitError;
 use crate::bytecode::ProcId;
 use crate::runtime::Outcome;
 
 #[derive(Default)]
-pub(super) struct Memo {
+pub(super) struct MemoTable {
     /// Each links to the newest record in it. The length is a power of two.
     buckets: ReusableVec<Link>,
     records: ReusableVec<(Record, Link)>,
 }
 
-/// One more than an index into `Memo::records`, or zero.
+/// One more than an index into `MemoTable::records`, or zero.
 type Link = u32;
 
 #[derive(Clone, Copy)]
@@ -43,8 +43,8 @@ pub(super) enum CallResult {
         store: Version,
     },
     Failed,
-    /// An index into `State::errors`.
-    Raised(u32),
+    /// Only a run that tracks errors knows which.
+    Raised(Option<ErrorId>),
 }
 
 impl CallResult {
@@ -63,7 +63,7 @@ impl CallResult {
     }
 }
 
-impl Memo {
+impl MemoTable {
     /// The newest record of this call that `applies`.
     pub fn find(
         &self,

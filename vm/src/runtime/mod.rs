@@ -1,98 +1,103 @@
-//! The state of a parse, and all the work on it that the engines share.
+//! The state of a parse, and the work on it that all three engines share.
+//!
+//! An engine keeps its own stack and its place in the code. Everything else is in a [`State`]:
+//!
+//! | file | part |
+//! | --- | --- |
+//! | `tape/` | the nodes made so far, and the arena for those that must survive a rollback |
+//! | `failures` | the farthest failure and its expected set |
+//! | `errors`, `report`, `broken` | raised errors, their wording, and invalid UTF-8 as their cause |
+//! | `store` | variables, the stack and sets of names |
+//! | `calls`, `memo` | packrat memoization and left recursion |
+//! | `terminals`, `operations`, `jumps` | the instructions that no engine implements for itself |
+//! | `budget`, `reusable` | fuel and memory, and the lists that are counted against them |
+//! | `gll/` | general rules |
+//! | `host/` | functions of the embedding program |
+//! | `discard` | dropping the input that a stream no longer needs |
 
-mod arena;
 mod broken;
 mod budget;
 mod calls;
 mod discard;
+mod errors;
 mod failures;
 pub(crate) mod gll;
 pub(crate) mod host;
+mod jumps;
 mod memo;
-mod probe;
-mod rare;
+mod operations;
 mod report;
 mod reusable;
 mod store;
 pub(crate) mod tape;
 mod terminals;
 
-use std::collections::HashMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 pub(crate) use broken::BrokenByte;
 pub(crate) use budget::{Budget, bytes_of};
 pub(crate) use calls::{Entered, Left, Memoizing};
 pub(crate) use discard::{Discard, InputDiscard, Word};
-pub(crate) use report::{Descriptions, Place, Report};
+pub(crate) use errors::ErrorId;
+use errors::Raised;
+pub(crate) use operations::{JumpOrigin, LongestMatch};
+pub(crate) use report::{Place, Report, Reporter};
 pub(crate) use reusable::{Allowance, ReusableVec};
 pub(crate) use store::{Preset, Version};
 
 use crate::analysis::Effects;
-use crate::base::{Engine, InputEnd, LimitError, Memo, Stats};
-use crate::bytecode::Module;
-use crate::runtime::gll::automata::Automata;
-use crate::runtime::tape::{Entry, NodeNumber};
+use crate::base::{Engine, InputEnd, LimitError, Stats};
+use crate::bytecode::{Module, ProcId};
+use gll::automata::Automata;
 
-/// Everything that changes during a parse, but for an engine's own stack.
+/// Everything that changes during a parse, except an engine's own stack.
 #[derive(Default)]
 pub(crate) struct State {
+    /// The offset of the next byte to match.
     pub pos: u32,
     /// Where the innermost `%within` ends.
     pub window: Option<u32>,
-    pub tape: ReusableVec<Entry>,
-    /// The tape may hold entries that are not plain nodes.
-    pub needs_flattening: bool,
-    pub compactor: tape::Compactor,
-    /// The numbers of the finished tree.
-    pub numbers: ReusableVec<NodeNumber>,
+    /// The position of the latest `%commit`. No choice backtracks to before it.
+    pub cut: u32,
+    pub tape: tape::Tape,
     pub store: store::Store,
     pub budget: Budget,
     pub failures: failures::FailureTracker,
-    /// Outlasts a restart, so that it covers all the attempts of a search.
-    pub broken: BrokenByte,
-    pub memoizing: Memoizing,
-    /// Start memoizing everything if the parse turns out wasteful.
-    pub auto_memo: bool,
-    /// Some call of this parse or search has been memoized.
-    pub has_memoized: bool,
+    pub errors: errors::Errors,
+    pub calls: calls::Calls,
+    pub jumps: jumps::Jumps,
     pub hosts: host::Hosts,
     pub general: gll::General,
-    pub sighting: probe::Sighting,
-    /// The position of the latest `%commit`.
-    settled: u32,
-    /// The error on its way out.
-    raised: Raised,
-    /// Errors that the tape or the memo refers to.
-    errors: Vec<Raised>,
-    calls: calls::Calls,
-    memo: memo::Memo,
-    arena: arena::Arena,
-    /// The watched calls in progress, by key and position, with how many jumps each is inside.
-    watched: HashMap<(u32, u32), u32>,
-    jumps: u32,
     /// How far a terminal had got when the input ran out.
     partial: Option<terminals::Partial>,
-    scratch: tape::flatten::Scratch,
 }
 
 /// Everything that stays the same while an engine runs.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub module: &'a Module,
+    /// By [`ProcId`].
     pub effects: &'a [Effects],
     pub automata: &'a OnceLock<Automata>,
+    pub nested: &'a dyn RunNested,
     /// The input that the code may read.
     pub input: &'a [u8],
     pub end: InputEnd,
+    /// Whether failures are recorded for an error message. The first run of a parse saves that work.
     pub tracks_errors: bool,
 }
 
-impl<'a> Context<'a> {
-    /// The general rules, which are prepared when the first is matched.
-    pub fn automata(&self) -> &'a Automata {
-        self.automata.get_or_init(|| Automata::new(self.module))
-    }
+/// Starts an engine from inside another, for a host function that calls a rule. The layers above
+/// supply it, so that the runtime depends on no engine.
+pub(crate) trait RunNested: Sync + std::panic::RefUnwindSafe {
+    /// Runs a procedure to its end on a new stack, with the same state.
+    fn run_nested(
+        &self,
+        procedure: ProcId,
+        engine: Engine,
+        context: Context<'_>,
+        state: &mut State,
+    ) -> Result<Ending, Stop>;
 }
 
 /// How a call, an instruction or an operation ends.
@@ -114,83 +119,58 @@ pub(crate) enum Ending {
     NeedsErrorTracking,
 }
 
-/// Why an engine cannot go on.
+/// Why an engine has stopped before the end of its run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Stop {
     Limit(LimitError),
-    /// The operation in hand needs more input. It has done nothing that running it again repeats.
+    /// The current operation needs more input. It can be run again once there is some.
     NeedsInput,
-    /// A trace or a stream wants to look at the state before the operation in hand runs.
+    /// A trace or a stream asked for a pause here, to look at the state.
     Suspended,
+    /// A host function was misused or panicked, or the rule that it called needs error tracking.
+    /// [`host::Hosts::conclude`] tells which.
+    Host,
 }
 
-impl From<LimitError> for Stop {
-    fn from(limit: LimitError) -> Self {
-        Self::Limit(limit)
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-struct Raised {
-    pos: u32,
-    expected: failures::ListId,
-    /// From `%error`.
-    message: Option<Arc<str>>,
-}
-
-/// A position and the tape's length, as a slot holds them.
+/// A position and the tape's length at that time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Mark {
     pub pos: u32,
     pub tape: u32,
 }
 
-impl Mark {
-    #[inline(always)]
-    pub fn from_slot(slot: u64) -> Self {
-        Self { pos: slot as u32, tape: (slot >> 32) as u32 }
-    }
-
-    #[inline(always)]
-    pub fn to_slot(self) -> u64 {
-        u64::from(self.pos) | u64::from(self.tape) << 32
-    }
+/// All that backtracking restores.
+#[derive(Clone, Copy)]
+pub(crate) struct Checkpoint {
+    pub mark: Mark,
+    pub store: Version,
 }
 
 impl State {
-    /// Gets ready for a run from `start`, but for the store and the budget. Its time does not depend
-    /// on the program, since a search may do it for each attempt.
+    /// Gets ready for a run from `start`. The store and the budget are the caller's to reset.
     pub fn reset(&mut self, start: u32, allowance: &mut Allowance) {
-        self.scratch.recycle(&mut self.tape, allowance);
-        self.numbers.recycle(allowance);
-        self.compactor.recycle(allowance);
-        self.memo.recycle(allowance);
-        self.arena.recycle(allowance);
+        self.tape.recycle(allowance);
+        self.calls.recycle_memo(allowance);
         self.reset_cheaply(start, allowance);
     }
 
-    /// The part of [`State::reset`] that is enough after a run in which only the tape grew.
+    /// The part of [`State::reset`] that is enough after a run in which only the tape grew. Its time
+    /// does not depend on the program, since a search does it for each attempt.
     #[inline]
     pub fn reset_cheaply(&mut self, start: u32, allowance: &mut Allowance) {
-        (self.pos, self.window, self.settled, self.jumps) = (start, None, 0, 0);
-        (self.needs_flattening, self.partial) = (false, None);
+        (self.pos, self.window, self.cut, self.partial) = (start, None, 0, None);
         self.tape.clear();
         self.failures.recycle(allowance);
+        self.errors.clear();
         self.calls.recycle(start, allowance);
-        if !self.errors.is_empty() || !self.watched.is_empty() {
-            (self.errors, self.watched) = Default::default();
-        }
+        self.jumps.clear();
         self.general.recycle(allowance);
     }
 
     /// What has been spent so far, given the engine that ran.
     pub fn stats(&self, engine: Engine) -> Stats {
-        let memo = match self.memoizing {
-            Memoizing::All => Memo::All,
-            _ if self.has_memoized => Memo::Marked,
-            _ => Memo::None,
-        };
-        Stats { fuel: self.budget.spent(), memory: self.budget.peak(), engine, memo }
+        let (fuel, memory) = (self.budget.spent(), self.budget.peak());
+        Stats { fuel, memory, engine, memo: self.calls.memo_in_use() }
     }
 
     /// The input up to the end of the window.
@@ -209,32 +189,67 @@ impl State {
     #[inline]
     pub fn input_end(&self, context: &Context<'_>) -> InputEnd {
         match context.end {
-            InputEnd::Broken if self.broken.reached().is_none() => InputEnd::Open,
+            InputEnd::Broken if self.errors.broken.reached().is_none() => InputEnd::Open,
             end => end,
         }
     }
 
-    /// Makes room for more entries, whose indices must fit a [`Mark`].
+    /// Makes room for more entries on the tape.
     pub fn reserve_tape(&mut self, entries: usize) -> Result<(), LimitError> {
-        self.budget.reserve(&mut self.tape, entries)
+        self.budget.reserve(&mut self.tape.entries, entries)
     }
 
-    /// The position of the latest `%commit`.
-    pub fn settled(&self) -> u32 {
-        self.settled
-    }
-
-    /// Whether an `%at` is in progress.
-    pub fn is_inside_jump(&self) -> bool {
-        self.jumps > 0
-    }
-
+    #[inline]
     pub fn mark(&self) -> Mark {
         Mark { pos: self.pos, tape: self.tape.len() as u32 }
     }
 
-    fn push_special(&mut self, entry: Entry) -> Result<(), LimitError> {
-        self.needs_flattening = true;
-        self.budget.push(&mut self.tape, entry)
+    #[inline]
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { mark: self.mark(), store: self.store.current }
+    }
+
+    /// Backtracks: gives back the input, and undoes the nodes and the writes to the store.
+    #[inline]
+    pub fn roll_back(&mut self, to: Checkpoint) {
+        (self.pos, self.store.current) = (to.mark.pos, to.store);
+        self.tape.truncate(to.mark.tape as usize);
+    }
+}
+
+impl<'a> Context<'a> {
+    /// The general rules, which are prepared when the first is matched.
+    pub fn automata(&self) -> &'a Automata {
+        self.automata.get_or_init(|| Automata::new(self.module))
+    }
+}
+
+impl Outcome {
+    #[inline]
+    pub fn success_if(holds: bool) -> Self {
+        if holds { Self::Success } else { Self::Fail }
+    }
+}
+
+impl Ending {
+    pub const MATCHED: Self = Self::Returned(Outcome::Success);
+}
+
+impl From<LimitError> for Stop {
+    fn from(limit: LimitError) -> Self {
+        Self::Limit(limit)
+    }
+}
+
+impl Mark {
+    /// Unpacks a word of the interpreter's or native code's stack.
+    #[inline(always)]
+    pub fn from_slot(slot: u64) -> Self {
+        Self { pos: slot as u32, tape: (slot >> 32) as u32 }
+    }
+
+    #[inline(always)]
+    pub fn to_slot(self) -> u64 {
+        u64::from(self.pos) | u64::from(self.tape) << 32
     }
 }

@@ -1,11 +1,12 @@
-//! From raised errors to what the caller sees.
+//! Turns raised errors into the `SyntaxError`s that the caller sees.
 
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::errors::Errors;
 use super::failures::ListId;
-use super::{Raised, State};
+use super::{ErrorId, Raised, State};
 use crate::base::{Found, LimitError, SyntaxError};
 use crate::bytecode::{Alphabet, Expectation, Expected, Module};
 use crate::util::LineColumn;
@@ -13,7 +14,7 @@ use crate::util::LineColumn;
 /// A message lists this many of the things expected, and counts the rest.
 const MAX_LISTED: usize = 8;
 
-/// Where an error is reported, and with which of the parse's own words.
+/// An error to report, and the position to report it at.
 #[derive(Clone, Copy)]
 pub(crate) struct Report {
     pub pos: u32,
@@ -23,53 +24,59 @@ pub(crate) struct Report {
 #[derive(Clone, Copy)]
 enum Cause {
     Fatal,
-    /// An index into `State::errors`.
-    Recovered(u32),
-    /// It takes the place of an error before it.
+    Recovered(ErrorId),
+    /// Invalid UTF-8, which is reported in place of the error that it led to.
     BrokenByte,
 }
 
-impl State {
+/// Words the errors of one parse.
+#[derive(Default)]
+pub(crate) struct Reporter {
+    /// The expected sets that have been spelled out, for later errors to share.
+    lists: HashMap<ListId, Arc<[String]>>,
+    /// The invalid UTF-8 has been reported, or will be by the error that ends the parse.
+    pub has_broken_byte: bool,
+}
+
+impl Report {
     /// The error that ended the parse.
-    pub fn fatal_report(&self) -> Report {
-        self.report_at_broken_byte(Report { pos: self.raised.pos, cause: Cause::Fatal })
+    pub fn fatal(errors: &Errors) -> Self {
+        Self { pos: errors.raised.pos, cause: Cause::Fatal }.or_broken_byte(errors)
     }
 
-    /// An error that was recovered from. Those that a broken byte may have caused are reported as
-    /// one, so this gives none of them once `descriptions` has had the first.
-    pub fn recovered_report(&self, index: u32, descriptions: &Descriptions) -> Option<Report> {
-        let own = Report { pos: self.errors[index as usize].pos, cause: Cause::Recovered(index) };
-        match self.broken.may_have_caused(own.pos) {
-            true => (!descriptions.has_broken_byte).then(|| self.report_at_broken_byte(own)),
-            false => Some(own),
+    fn or_broken_byte(self, errors: &Errors) -> Self {
+        let elsewhere = errors.broken.reached().filter(|&pos| pos != self.pos);
+        elsewhere.map_or(self, |pos| Self { pos, cause: Cause::BrokenByte })
+    }
+}
+
+impl Reporter {
+    /// An error that was recovered from. All those that invalid UTF-8 may have caused are reported
+    /// as one, so only the first of them gives a report.
+    pub fn recovered(&self, errors: &Errors, error: ErrorId) -> Option<Report> {
+        let report = Report { pos: errors.get(error).pos, cause: Cause::Recovered(error) };
+        match errors.broken.may_have_caused(report.pos) {
+            true => (!self.has_broken_byte).then(|| report.or_broken_byte(errors)),
+            false => Some(report),
         }
     }
 
-    fn report_at_broken_byte(&self, own: Report) -> Report {
-        let elsewhere = self.broken.reached().filter(|&pos| pos != own.pos);
-        elsewhere.map_or(own, |pos| Report { pos, cause: Cause::BrokenByte })
-    }
-
-    /// Whether flattening met errors that were recovered from.
-    pub fn has_recovered(&self) -> bool {
-        !self.scratch.errors.is_empty()
-    }
-
-    /// `place` gives a position's offset, line, column and the input from there on.
-    pub fn recovered_errors<'a>(
+    /// All the errors that the finished tree recovered from. `place` locates a position.
+    pub fn all_recovered<'a>(
         &mut self,
+        state: &mut State,
         module: &Module,
         mut place: impl FnMut(u32) -> Place<'a>,
     ) -> Result<Vec<SyntaxError>, LimitError> {
-        let (mut errors, mut descriptions) = (Vec::new(), Descriptions::default());
-        for at in 0..self.scratch.errors.len() {
-            let Some(report) = self.recovered_report(self.scratch.errors[at], &descriptions) else {
+        let mut errors = Vec::new();
+        for index in 0..state.tape.recovered().len() {
+            let Some(report) = self.recovered(&state.errors, state.tape.recovered()[index]) else {
                 continue;
             };
-            let error = self.describe(module, report, place(report.pos), &mut descriptions)?;
-            self.budget.spend(error.message.len())?;
-            self.budget.take(error.message.len())?;
-            self.budget.push(&mut errors, error)?;
+            let error = self.describe(state, module, report, place(report.pos))?;
+            state.budget.spend(error.message.len())?;
+            state.budget.take(error.message.len())?;
+            state.budget.push(&mut errors, error)?;
         }
         Ok(errors)
     }
@@ -77,55 +84,51 @@ impl State {
     /// Puts an error into words. `place` is that of its position.
     pub fn describe(
         &mut self,
+        state: &mut State,
         module: &Module,
         report: Report,
         place: Place<'_>,
-        descriptions: &mut Descriptions,
     ) -> Result<SyntaxError, LimitError> {
-        descriptions.has_broken_byte |= self.broken.reached() == Some(report.pos);
+        self.has_broken_byte |= state.errors.broken.reached() == Some(report.pos);
         let raised = match report.cause {
-            Cause::Fatal => self.raised.clone(),
-            Cause::Recovered(index) => self.errors[index as usize].clone(),
+            Cause::Fatal => state.errors.raised.clone(),
+            Cause::Recovered(error) => state.errors.get(error).clone(),
             Cause::BrokenByte => Raised::default(),
         };
-        let expected = match descriptions.lists.entry(raised.expected) {
+        let expected = match self.lists.entry(raised.expected) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => new.insert(self.expected(module, raised.expected)?),
+            Entry::Vacant(new) => new.insert(spell_out(state, module, raised.expected)?),
         };
         Ok(error(module, &raised, Arc::clone(expected), place))
     }
-
-    fn expected(&mut self, module: &Module, list: ListId) -> Result<Arc<[String]>, LimitError> {
-        let mut pending = self.failures.list(list).to_vec();
-        let (mut seen, mut texts) = (HashSet::from([Expected::SILENT]), Vec::new());
-        while let Some(expected) = pending.pop() {
-            self.budget.spend(1)?;
-            let text = match module.expectations.get(expected.index()) {
-                _ if !seen.insert(expected) => continue,
-                Some(Expectation::All(members)) => {
-                    pending.extend(members);
-                    continue;
-                }
-                Some(Expectation::One(text)) => text,
-                None => self.hosts.description(module, expected),
-            };
-            self.budget.spend(text.len())?;
-            self.budget.take(text.len() + size_of::<String>())?;
-            texts.push(text.to_owned());
-        }
-        texts.sort_unstable();
-        texts.dedup();
-        Ok(texts.into())
-    }
 }
 
-/// What the errors of one parse have put into words so far.
-#[derive(Default)]
-pub(crate) struct Descriptions {
-    /// What was expected, for errors to share.
-    lists: HashMap<ListId, Arc<[String]>>,
-    /// No recovered error needs to name the broken byte any more.
-    pub has_broken_byte: bool,
+/// The texts of an expected set, sorted and without repeats.
+fn spell_out(
+    state: &mut State,
+    module: &Module,
+    list: ListId,
+) -> Result<Arc<[String]>, LimitError> {
+    let mut pending = state.failures.list(list).to_vec();
+    let (mut seen, mut texts) = (HashSet::from([Expected::SILENT]), Vec::new());
+    while let Some(expected) = pending.pop() {
+        state.budget.spend(1)?;
+        let text = match module.expectations.get(expected.index()) {
+            _ if !seen.insert(expected) => continue,
+            Some(Expectation::All(members)) => {
+                pending.extend(members);
+                continue;
+            }
+            Some(Expectation::One(text)) => text,
+            None => state.hosts.description(module, expected),
+        };
+        state.budget.spend(text.len())?;
+        state.budget.take(text.len() + size_of::<String>())?;
+        texts.push(text.to_owned());
+    }
+    texts.sort_unstable();
+    texts.dedup();
+    Ok(texts.into())
 }
 
 /// A position as the caller knows it.

@@ -174,7 +174,7 @@ impl Store {
         Ok(())
     }
 
-    pub(super) fn push_literal(
+    pub fn push_literal(
         &mut self,
         module: &Module,
         literal: LiteralId,
@@ -188,7 +188,7 @@ impl Store {
         self.push(Columns::STACK, text, budget)
     }
 
-    pub(super) fn clear_stack(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn clear_stack(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
         self.copy_columns(NOTHING, [Columns::STACK].into_iter(), budget)
     }
 
@@ -208,7 +208,7 @@ impl Store {
     }
 
     /// Takes the top off the stack, if there is one.
-    pub(super) fn pop(&mut self, budget: &mut Budget) -> Result<bool, LimitError> {
+    pub fn pop(&mut self, budget: &mut Budget) -> Result<bool, LimitError> {
         let Some(&top) = self.cell(self.head(self.current, Columns::STACK)) else {
             return Ok(false);
         };
@@ -260,7 +260,7 @@ impl Store {
     }
 
     /// Gives the variables the values they had in `outer`, and keeps the rest.
-    pub(super) fn restore_variables(
+    pub fn restore_variables(
         &mut self,
         outer: Version,
         budget: &mut Budget,

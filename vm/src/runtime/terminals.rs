@@ -1,8 +1,14 @@
-//! The terminals that no engine inlines. Each gives the length of its match.
+//! The terminals that every engine leaves to the runtime.
+//!
+//! One that comes to the end of the input so far stops with `NeedsInput`, and is run again later.
 
+use super::tape::Entry;
 use super::{Context, InputEnd, State, Stop};
 use crate::analysis::Columns;
-use crate::bytecode::{Alphabet, Automaton, ClassId, Module, NumberForm, StackRange, VariableId};
+use crate::bytecode::{
+    Alphabet, Automaton, AutomatonId, ClassId, FoldedId, Module, NumberForm, SetId, StackRange,
+    VariableId,
+};
 
 /// Where a terminal of unbounded length had got to, so that small chunks do not restart it.
 #[derive(Clone, Copy, Default)]
@@ -79,6 +85,80 @@ impl Rest<'_> {
     }
 }
 
+/// Each consumes its match, if there is one, and tells whether there was.
+impl State {
+    pub fn match_class(&mut self, context: &Context<'_>, class: ClassId) -> Result<bool, Stop> {
+        let length = self.rest(context).classes(context, &[class])?;
+        Ok(self.consume(length))
+    }
+
+    pub fn match_folded(&mut self, context: &Context<'_>, folded: FoldedId) -> Result<bool, Stop> {
+        let classes = &context.module.folded[folded.index()];
+        self.budget.charge(classes.len());
+        let length = self.rest(context).classes(context, classes)?;
+        Ok(self.consume(length))
+    }
+
+    pub fn match_automaton(
+        &mut self,
+        context: &Context<'_>,
+        id: AutomatonId,
+    ) -> Result<bool, Stop> {
+        let length = self.automaton(context, &context.module.automata[id.index()])?;
+        Ok(self.consume(length))
+    }
+
+    pub fn match_variable(&mut self, context: &Context<'_>, id: VariableId) -> Result<bool, Stop> {
+        let length = self.stored_text(context, Columns::of_variable(context.module, id))?;
+        Ok(self.consume(length))
+    }
+
+    pub fn match_stack_top(&mut self, context: &Context<'_>) -> Result<bool, Stop> {
+        let length = self.stored_text(context, Columns::STACK)?;
+        Ok(self.consume(length))
+    }
+
+    pub fn match_stack_range(
+        &mut self,
+        context: &Context<'_>,
+        range: StackRange,
+    ) -> Result<bool, Stop> {
+        let length = self.stack_range(context, range)?;
+        Ok(self.consume(length))
+    }
+
+    /// Also puts the number on the tape, so that backtracking undoes it.
+    pub fn match_number(&mut self, context: &Context<'_>, form: NumberForm) -> Result<bool, Stop> {
+        let Some((length, value)) = self.number(context, form)? else { return Ok(false) };
+        self.tape.push_special(Entry::of_number(value), &mut self.budget)?;
+        Ok(self.consume(Some(length)))
+    }
+
+    /// Matches as many bytes as a variable's number says.
+    pub fn take(&mut self, context: &Context<'_>, length: VariableId) -> Result<bool, Stop> {
+        let length = match self.partial {
+            // A stream has dropped the first part; see `resume_take`.
+            Some(partial) => self.rest(context).take(partial.value)?,
+            None => self.available(context, length)?,
+        };
+        self.partial = None;
+        Ok(self.consume(length))
+    }
+
+    /// Whether the byte before the position is in the set.
+    pub fn is_behind(&self, context: &Context<'_>, set: SetId) -> bool {
+        // A stream keeps at least one byte before any position that it may go back to.
+        let before = context.input[..self.pos as usize].last();
+        before.is_some_and(|&byte| context.module.sets[set.index()].contains(byte))
+    }
+
+    fn consume(&mut self, length: Option<usize>) -> bool {
+        self.pos += length.unwrap_or(0) as u32;
+        length.is_some()
+    }
+}
+
+/// The lengths of matches, and pausing in the middle of one.
 impl State {
     /// Whether a terminal ran out of input half way, and has not been run again since.
     #[inline]
@@ -103,11 +183,9 @@ impl State {
             (0, Some(Partial { value: length.into(), ..Partial::default() }));
     }
 
-    /// The length that is left of a `%take` that `resume_take` was called for.
-    pub(super) fn rest_of_take(&mut self, context: &Context<'_>) -> Matched {
-        let length = self.rest(context).take(self.partial.unwrap_or_default().value)?;
-        self.partial = None;
-        Ok(length)
+    /// A variable's number, if that much input is left.
+    pub(super) fn available(&self, context: &Context<'_>, length: VariableId) -> Matched {
+        self.number_in(context, length).map_or(Ok(None), |length| self.rest(context).take(length))
     }
 
     pub(super) fn rest<'a>(&self, context: &Context<'a>) -> Rest<'a> {
@@ -115,7 +193,7 @@ impl State {
     }
 
     /// The text of a variable, or of the top of the stack.
-    pub(super) fn stored_text(&mut self, context: &Context<'_>, column: usize) -> Matched {
+    fn stored_text(&mut self, context: &Context<'_>, column: usize) -> Matched {
         let Some(value) = self.store.top(column) else { return Ok(None) };
         let (text, rest) = (self.store.text(value.text, context.input), self.rest(context));
         let (from, to) =
@@ -133,7 +211,7 @@ impl State {
     }
 
     /// Several of the stack's texts, one after another. Fails if an index is past the stack.
-    pub(super) fn stack_range(&mut self, context: &Context<'_>, range: StackRange) -> Matched {
+    fn stack_range(&mut self, context: &Context<'_>, range: StackRange) -> Matched {
         let rest = self.rest(context);
         // Each attempt walks the stack, so small chunks must add up before the next.
         if let Some(Partial { scanned, value: total, .. }) = self.partial
@@ -175,7 +253,7 @@ impl State {
         self.pause(rest, partial).map(|()| None)
     }
 
-    pub(super) fn automaton(&mut self, context: &Context<'_>, automaton: &Automaton) -> Matched {
+    fn automaton(&mut self, context: &Context<'_>, automaton: &Automaton) -> Matched {
         let rest = self.rest(context);
         let accepts = |state: u16, how: u8| automaton.accepts[usize::from(state)] & how != 0;
         let Partial { scanned: from, value, mut accepted } =
@@ -209,11 +287,7 @@ impl State {
     }
 
     /// A number's length and value.
-    pub(super) fn number(
-        &mut self,
-        context: &Context<'_>,
-        form: NumberForm,
-    ) -> Matched<(usize, u64)> {
+    fn number(&mut self, context: &Context<'_>, form: NumberForm) -> Matched<(usize, u64)> {
         let rest = self.rest(context);
         let radix = match form {
             NumberForm::Decimal => 10,

@@ -85,7 +85,7 @@ impl Cursor {
         loop {
             let (entries, floor) = match self.detour {
                 Some(detour) => (&self.flattened, detour.depth),
-                None => (&state.tape, 0),
+                None => (&state.tape.entries, 0),
             };
             if let Some(&parent) = self.open[floor..].last()
                 && let entry = entries[parent.index as usize]
@@ -190,7 +190,7 @@ impl Cursor {
 
     fn flatten(&mut self, state: &mut State, entry: Entry) -> Result<(), LimitError> {
         let (from, next) = (self.next, self.next + entry.size as usize);
-        state.flatten_stretch(from..next, &mut self.flattened)?;
+        state.tape.flatten_stretch(from..next, &mut self.flattened, &mut state.budget)?;
         let depth = self.open.len();
         self.detour = Some(Detour { from: from as u32, next, limit: self.limit, depth });
         (self.next, self.limit) = (0, self.flattened.len());

@@ -11,14 +11,12 @@ use super::StreamError;
 use super::buffer::Buffer;
 use super::cursor::{Cursor, Met, Visit};
 use crate::base::{Engine, LimitError, RuleId, Stats, SyntaxError};
-use crate::bytecode::ProcId;
 use crate::cfg::Pc;
-use crate::interp::StreamImage;
 use crate::interp::retained::{Held, Holds};
-use crate::interp::{Image, Stack};
+use crate::interp::{Image, Stack, StreamImage};
 use crate::program::Program;
-use crate::program::runner::{Runner, Stacks};
-use crate::runtime::{Budget, Descriptions, Ending, Outcome, Report, State, Stop};
+use crate::program::runner::{Backend, Procedures, Runner, Stacks};
+use crate::runtime::{Budget, Ending, ErrorId, Outcome, Report, Reporter, State, Stop};
 use crate::util::LineColumn;
 
 /// A stack of the baseline engine with this many frames is searched at every pause.
@@ -30,8 +28,7 @@ pub(crate) struct Setup {
     /// Without one the baseline engine runs, and no input is let go.
     pub image: Option<Arc<StreamImage>>,
     pub state: State,
-    /// What remains to be run, the last first.
-    pub procedures: Vec<ProcId>,
+    pub procedures: Procedures,
 }
 
 pub(crate) struct Parser {
@@ -52,7 +49,7 @@ pub(crate) struct Parser {
     /// Why no more input is taken. It is reported when the parse needs some.
     refused: Option<LimitError>,
     error: Option<StreamError>,
-    descriptions: Descriptions,
+    reporter: Reporter,
     /// The bytes of store and arena that the latest compaction had to keep.
     survivors: usize,
     /// How many bytes of a `%take` come after the gap in the buffer.
@@ -62,7 +59,7 @@ pub(crate) struct Parser {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
-    /// The next procedure has yet to begin.
+    /// The run has yet to begin.
     Starting,
     /// The interpreter has paused, and what that settles is being read.
     Delivering,
@@ -76,9 +73,9 @@ enum Phase {
 impl Parser {
     pub fn new(setup: Setup, error: Option<StreamError>) -> Self {
         let module = setup.program.module();
-        let mut descriptions = Descriptions::default();
+        let mut reporter = Reporter::default();
         // A parse that must reach the end of the input will fail at the byte, and name it then.
-        descriptions.has_broken_byte = setup.procedures.contains(&module.trailer);
+        reporter.has_broken_byte = setup.procedures.then.is_some();
         Self {
             stacks: Stacks { interpreter: Stack::for_stream(), ..Stacks::default() },
             searched_at: 0,
@@ -91,7 +88,7 @@ impl Parser {
             wanted: None,
             refused: None,
             error,
-            descriptions,
+            reporter,
             survivors: 0,
             after_gap: 0,
             eager: false,
@@ -145,11 +142,8 @@ impl Parser {
 
     /// Ends the stream with a limit.
     pub(super) fn stop(&mut self, limit: LimitError) {
-        let error = self.blame(limit);
+        self.error = Some(self.blame(limit));
         self.abandon();
-        // A host function's fault or panic travels as a limit.
-        let fault = self.setup.state.hosts.conclude().and_then(Result::err);
-        self.error = Some(fault.map_or(error, StreamError::Setup));
     }
 
     pub(super) fn abandon(&mut self) {
@@ -184,7 +178,7 @@ impl Parser {
     }
 
     pub(super) fn cut_short_at(&self) -> Option<u64> {
-        self.setup.state.broken.reached().map(|pos| self.buffer.base + u64::from(pos))
+        self.setup.state.errors.broken.reached().map(|pos| self.buffer.base + u64::from(pos))
     }
 
     pub(super) fn program(&self) -> &Program {
@@ -197,7 +191,11 @@ impl Parser {
     }
 
     pub(super) fn stats(&self) -> Stats {
-        self.setup.state.stats(Engine::Interpreter)
+        self.setup.state.stats(if self.setup.image.is_some() {
+            Engine::Interpreter
+        } else {
+            Engine::Baseline
+        })
     }
 
     #[cold]
@@ -211,7 +209,8 @@ impl Parser {
             match self.cursor.next(&mut self.setup.state, self.buffer.base)? {
                 Met::Visit(visit) => return Ok(Some(visit)),
                 Met::Error(index) => {
-                    let Some(report) = self.setup.state.recovered_report(index, &self.descriptions)
+                    let Some(report) =
+                        self.reporter.recovered(&self.setup.state.errors, ErrorId(index))
                     else {
                         self.cursor.pass();
                         continue;
@@ -235,7 +234,7 @@ impl Parser {
                     false => return self.wait().map(|()| None),
                 },
                 Phase::Failed => {
-                    if let Some(error) = self.describe(self.setup.state.fatal_report())? {
+                    if let Some(error) = self.describe(Report::fatal(&self.setup.state.errors))? {
                         self.abandon();
                         self.error = Some(StreamError::Syntax(error));
                     }
@@ -255,28 +254,29 @@ impl Parser {
     fn run(&mut self) -> Result<(), LimitError> {
         let Setup { program, image, state, procedures } = &mut self.setup;
         let mut runner = Runner {
-            image: image.as_deref().map(|it| Image { graph: &it.graph, code: &it.code }),
+            backend: image.as_deref().map_or(Backend::Baseline, |it| {
+                Backend::Interpreter(Image { graph: &it.graph, code: &it.code })
+            }),
             context: program.context(self.buffer.shown(), self.buffer.end, true),
             state,
             stacks: &mut self.stacks,
         };
-        while matches!(self.phase, Phase::Starting | Phase::Hungry) {
-            if self.phase == Phase::Starting {
-                runner.begin(procedures.pop().expect("one remains"))?;
-            }
-            self.phase = match runner.resume() {
-                Ok(Ending::Returned(Outcome::Success)) if procedures.is_empty() => Phase::Matched,
-                Ok(Ending::Returned(Outcome::Success)) => Phase::Starting,
-                Ok(Ending::Returned(Outcome::Fail)) => {
-                    runner.state.raise_notes()?;
-                    Phase::Failed
-                }
-                Ok(_) => Phase::Failed,
-                Err(Stop::NeedsInput | Stop::Suspended) => Phase::Delivering,
-                Err(Stop::Limit(limit)) => return Err(limit),
-            };
+        if self.phase == Phase::Starting {
+            runner.begin(*procedures)?;
         }
-        let Stacks { interpreter: stack, baseline } = &mut self.stacks;
+        self.phase = match runner.resume() {
+            Ok(Ending::MATCHED) => Phase::Matched,
+            Ok(Ending::Returned(Outcome::Fail)) => state.raise_failure().map(|()| Phase::Failed)?,
+            Ok(_) => Phase::Failed,
+            Err(Stop::NeedsInput | Stop::Suspended) => Phase::Delivering,
+            Err(Stop::Limit(limit)) => return Err(limit),
+            Err(Stop::Host) => {
+                self.abandon();
+                self.error = self.setup.state.hosts.conclude().err().map(StreamError::Setup);
+                return Ok(());
+            }
+        };
+        let Stacks { interpreter: stack, baseline, .. } = &mut self.stacks;
         match image {
             // Nothing will be undone now, so the nodes before an error are delivered too.
             _ if self.phase != Phase::Delivering => self.cursor.settle(state.tape.len()),
@@ -292,7 +292,7 @@ impl Parser {
                 // The memo may have shortened the tape, so an earlier limit cannot stand.
                 let mut settled = self.cursor.delivered();
                 if state.is_divisible() && baseline.depth() as u64 <= affordable {
-                    settled = baseline.settled_entries(state);
+                    settled = baseline.committed_entries(state);
                     state.budget.spend(baseline.depth())?;
                     self.searched_at = state.budget.spent();
                 }
@@ -310,7 +310,7 @@ impl Parser {
         }
         let Setup { program, state, .. } = &mut self.setup;
         let place = self.buffer.place(report.pos);
-        let error = state.describe(program.module(), report, place, &mut self.descriptions)?;
+        let error = self.reporter.describe(state, program.module(), report, place)?;
         state.budget.hand_over(error.message().len())?;
         Ok(Some(error))
     }

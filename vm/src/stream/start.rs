@@ -3,7 +3,7 @@
 use super::parser::{Parser, Setup};
 use super::select::Selector;
 use super::{Event, SelectError, Stream, StreamError, Subtree};
-use crate::base::Input;
+use crate::base::{Engine, Input};
 use crate::machine::Machine;
 use crate::program::ParseError;
 
@@ -11,7 +11,7 @@ impl Machine {
     /// Starts a stream of the opening and closing of every node.
     ///
     /// The stream has its own copy of this machine's settings, and its limits are for all of its
-    /// input. It runs in the interpreter, whatever engine is set.
+    /// input. It runs in the interpreter, unless [`Engine::Baseline`] is set.
     pub fn events(&self) -> Stream<Event> {
         Stream::new(self.clone().into_parser(), Default::default())
     }
@@ -37,10 +37,12 @@ impl Machine {
         let Self { program, settings, state, .. } = self;
         let module = program.module();
         let error = error.or(settings.check_stream_hosts(module).err().map(StreamError::Setup));
-        let mut procedures: Vec<_> = settings.procedures(module).collect();
-        procedures.reverse();
-        let image =
-            program.stream_image(settings.elides_choices(module), settings.limits.cancel.as_ref());
+        let procedures = settings.procedures(module);
+        let image = match settings.engine {
+            Engine::Baseline => Ok(None),
+            _ => program
+                .stream_image(settings.elides_choices(module), settings.limits.cancel.as_ref()),
+        };
         let error = error.or(image.clone().err().map(StreamError::Limit));
         let image = image.unwrap_or_default();
         Parser::new(Setup { program, image, state, procedures }, error)

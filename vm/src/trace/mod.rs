@@ -1,7 +1,9 @@
-//! Watching a parse. It runs on a layout of its own, so other parses pay nothing for this.
+//! Watching a parse. The baseline engine takes one step at a time, and `observer` compares the
+//! machine before and after each. So no engine has code for it, and other parses pay nothing.
 
-mod calls;
 mod event;
+mod frames;
+mod observer;
 
 use std::cell::OnceCell;
 use std::fmt;
@@ -9,12 +11,13 @@ use std::iter::FusedIterator;
 
 pub use event::{Replay, TraceEvent, TraceKind};
 
-use crate::base::Input;
-use crate::machine::{Machine, Traced};
-use crate::program::{ParseError, Program, Tree};
-use crate::runtime::Ending;
+use crate::base::{Engine, Input, InputEnd, ValidPrefix, Validated};
+use crate::machine::Machine;
+use crate::program::runner::{Backend, Runner};
+use crate::program::{ParseError, Tree};
+use crate::runtime::{Ending, Stop};
 use crate::util::{LineColumn, LineIndex};
-use calls::Calls;
+use observer::{Observer, Snapshot};
 
 /// A parse that runs only as far as its next [`TraceEvent`]. [`Trace::finish`] gives its result.
 ///
@@ -22,16 +25,17 @@ use calls::Calls;
 /// see them all. Nor does it show the inside of a general match, but for the plain rules that it
 /// tries, or the rules that a host function calls.
 pub struct Trace<'a> {
-    program: Program,
-    parse: Traced<'a>,
-    calls: Calls,
+    machine: &'a mut Machine,
+    input: Input<'a>,
+    validated: Validated,
+    observer: Observer,
     ending: Option<Result<Ending, ParseError>>,
     lines: OnceCell<LineIndex>,
 }
 
 impl Machine {
     /// Starts a parse that reports its calls and backtracks. It keeps to this machine's options
-    /// and limits, but always runs in the interpreter, and only once.
+    /// and limits, but always runs in the baseline engine, and only once.
     pub fn trace<'a>(&'a mut self, input: impl Into<Input<'a>>) -> Result<Trace<'a>, ParseError> {
         Trace::new(self, input.into(), false)
     }
@@ -49,29 +53,74 @@ impl<'a> Trace<'a> {
     /// Runs what is left of the parse, and gives what [`Machine::parse`] would.
     pub fn finish(mut self) -> Result<Tree<'a>, ParseError> {
         self.by_ref().for_each(drop);
-        self.parse.finish(self.ending.expect("the events end with the parse")?)
+        let ending = self.ending.expect("the events end with the parse")?;
+        self.machine.finish_parse(ending, self.input.borrowed(), 0)?;
+        Ok(self.machine.lend_tree(self.input))
+    }
+
+    /// The frames on the machine's stack, from the top down, in words for people to read. After a
+    /// [`TraceKind::Step`] they are those that its instruction will find.
+    ///
+    /// Each starts with the name of the instruction that pushed it. `p2.7` is instruction 7 of
+    /// procedure 2, and `@3` is an offset that backtracking goes back to. The wording may change
+    /// between releases.
+    pub fn stack(&self) -> impl ExactSizeIterator<Item = String> {
+        frames::describe(
+            self.machine.program.module(),
+            &self.machine.stacks.baseline,
+            &self.machine.state.tape,
+        )
     }
 
     /// The line and column of an offset. One past the input stands for its end.
     pub fn line_column(&self, offset: usize) -> LineColumn {
-        let input = self.parse.input.bytes();
-        let lines = self.lines.get_or_init(|| LineIndex::new(input, self.program.is_over_bytes()));
+        let input = self.input.bytes();
+        let lines =
+            self.lines.get_or_init(|| LineIndex::new(input, self.machine.program.is_over_bytes()));
         lines.locate(input, offset)
     }
 
     fn new(machine: &'a mut Machine, input: Input<'a>, steps: bool) -> Result<Self, ParseError> {
-        let program = machine.program().clone();
-        let (parse, calls) = (Traced::new(machine, input, steps)?, Calls::new(program.module()));
-        Ok(Self { program, parse, calls, ending: None, lines: OnceCell::new() })
+        machine.prepare(&input, 0)?;
+        machine.engine_used = Engine::Baseline;
+        machine.state.budget.refill()?;
+        let mut valid = ValidPrefix::new(&input, machine.needs_valid_utf8(), 0);
+        while valid.end == InputEnd::Open {
+            valid.extend();
+        }
+        let module = machine.program.module();
+        let (validated, observer) = (valid.checked(), Observer::new(module, steps));
+        let procedures = machine.settings.procedures(module);
+        let mut trace =
+            Self { machine, input, validated, observer, ending: None, lines: OnceCell::new() };
+        trace.runner().begin(procedures)?;
+        trace.observe(None)?;
+        Ok(trace)
     }
 
-    fn step(&mut self) -> Result<Option<TraceEvent>, ParseError> {
-        if let Some(ending) = self.parse.advance()? {
-            self.ending = Some(Ok(ending));
-            return Ok(None);
-        }
-        let (graph, state) = self.parse.paused();
-        Ok(self.calls.observe(self.program.module(), graph, state)?)
+    fn step(&mut self) -> Result<(), ParseError> {
+        let before = Snapshot::of(&self.machine.stacks.baseline, &self.machine.state);
+        let ending = match self.runner().resume() {
+            Err(Stop::Suspended) => return self.observe(Some(before)),
+            Ok(ending) => ending,
+            Err(Stop::Host) => self.machine.conclude_hosts()?,
+            Err(Stop::Limit(limit)) => return Err(limit.into()),
+            Err(Stop::NeedsInput) => unreachable!("all the input has been validated"),
+        };
+        self.ending = Some(Ok(ending));
+        Ok(())
+    }
+
+    fn observe(&mut self, before: Option<Snapshot>) -> Result<(), ParseError> {
+        let Machine { program, state, stacks, .. } = &mut *self.machine;
+        Ok(self.observer.observe(program.module(), before, &stacks.baseline, state)?)
+    }
+
+    fn runner(&mut self) -> Runner<'_> {
+        let Machine { program, state, stacks, .. } = &mut *self.machine;
+        let Validated { length, end } = self.validated;
+        let context = program.context(&self.input.bytes()[..length], end, true);
+        Runner { backend: Backend::SingleStep, context, state, stacks }
     }
 }
 
@@ -79,14 +128,12 @@ impl Iterator for Trace<'_> {
     type Item = TraceEvent;
 
     fn next(&mut self) -> Option<TraceEvent> {
-        while self.ending.is_none() {
-            match self.step() {
-                Ok(None) => {}
-                Ok(event) => return event,
-                Err(error) => self.ending = Some(Err(error)),
+        while self.observer.events.is_empty() && self.ending.is_none() {
+            if let Err(error) = self.step() {
+                self.ending = Some(Err(error));
             }
         }
-        None
+        self.observer.events.pop_front()
     }
 }
 
@@ -94,6 +141,6 @@ impl FusedIterator for Trace<'_> {}
 
 impl fmt::Debug for Trace<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Trace").field("program", &self.program).finish_non_exhaustive()
+        f.debug_struct("Trace").field("program", &self.machine.program).finish_non_exhaustive()
     }
 }

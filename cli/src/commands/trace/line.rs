@@ -14,10 +14,12 @@ const MAX_NAME: usize = 40;
 const MAX_INSTRUCTION: usize = 60;
 const MAX_QUOTED: usize = 24;
 const MAX_FRAMES: usize = 4;
+const MAX_STACK_FRAMES: usize = 8;
 
 pub struct Lines<'a> {
     pub program: &'a Program,
     pub text: &'a [u8],
+    pub shows_stack: bool,
 }
 
 impl Lines<'_> {
@@ -45,7 +47,9 @@ impl Lines<'_> {
             ),
             TraceKind::Step { procedure, label, instruction, frames, .. } => {
                 let instruction = shortened(instruction, MAX_INSTRUCTION);
-                format!("p{procedure}.{label} {instruction}{}", frame_list(trace, frames))
+                let frames =
+                    if self.shows_stack { stack(trace) } else { frame_list(trace, frames) };
+                format!("p{procedure}.{label} {instruction}{frames}")
             }
             _ => return Ok(()),
         };
@@ -82,6 +86,16 @@ fn frame_list(trace: &Trace<'_>, frames: &[usize]) -> String {
     let places = shown.iter().map(|&offset| trace.line_column(offset).to_string());
     let items: Vec<_> = more.into_iter().chain(places).collect();
     if items.is_empty() { String::new() } else { format!("   frames: {}", items.join(", ")) }
+}
+
+/// The top of the stack, with the newest frame last.
+fn stack(trace: &Trace<'_>) -> String {
+    let frames = trace.stack();
+    let unshown = frames.len().saturating_sub(MAX_STACK_FRAMES);
+    let shown = frames.take(MAX_STACK_FRAMES).map(|frame| shortened(&frame, MAX_INSTRUCTION));
+    let mut items: Vec<_> = shown.chain((unshown > 0).then(|| format!("{unshown} more"))).collect();
+    items.reverse();
+    format!("   [{}]", items.join(", "))
 }
 
 fn shortened(text: &str, most: usize) -> String {

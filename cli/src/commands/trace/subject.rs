@@ -40,8 +40,10 @@ impl SubjectArgs {
                 .print();
         }
         if self.machine.demands_native() {
-            Report::warning("`--engine native` is ignored: only the interpreter can be watched")
-                .print();
+            Report::warning(
+                "`--engine native` is ignored: only the baseline engine can be watched",
+            )
+            .print();
         }
         Ok(loaded)
     }

@@ -164,13 +164,13 @@ impl State {
         scripts: &mut Scripts,
     ) -> Result<(), LimitError> {
         self.tape.clear();
-        self.numbers.clear();
-        self.needs_flattening = forest.needs_flattening;
+        self.tape.numbers.clear();
+        self.tape.needs_flattening = forest.needs_flattening;
         self.write_parse(module, automata, forest, &mut scripts.script)
     }
 
     pub fn tree_bytes(&self) -> usize {
-        bytes_of(&self.tape) + bytes_of(&self.numbers)
+        bytes_of(&self.tape.entries) + bytes_of(&self.tape.numbers)
     }
 
     /// Gives back the memory of a listing that is over.

@@ -288,7 +288,7 @@ impl State {
             run.skipped = match outcome {
                 Outcome::Success => Skipped::To(self.pos),
                 Outcome::Fail => Skipped::To(errand.pos),
-                Outcome::Raise => Skipped::Raised(self.raised.clone()),
+                Outcome::Raise => Skipped::Raised(self.errors.raised.clone()),
             };
             let is_new = forest.skips.last().is_none_or(|last| last.0 < errand.pos);
             if run.origin.is_kept && outcome == Outcome::Success && self.pos > errand.pos && is_new
@@ -299,14 +299,14 @@ impl State {
         };
         let mut id = NONE;
         if outcome == Outcome::Raise {
-            run.raise(self.raised.clone(), errand.procedure);
+            run.raise(self.errors.raised.clone(), errand.procedure);
         } else if outcome == Outcome::Success || context.tracks_errors {
             let end = if outcome == Outcome::Success { self.pos } else { NONE };
             let nodes = (errand.tape - run.origin.tape, self.tape.len() as u32 - run.origin.tape);
             let mut kept = NONE;
             if run.origin.method == Method::Pike && outcome == Outcome::Success {
                 let leaf = Kept { pos: run.agenda.pos, start: errand.pos, end, nodes };
-                let tape = (&mut *self.tape, run.origin.tape as usize);
+                let tape = (&mut **self.tape, run.origin.tape as usize);
                 kept = self.general.pikes[self.general.depth - 1].keep_leaf(leaf, tape, budget)?;
             }
             id = forest.chart.leaves.len() as u32;
@@ -341,7 +341,7 @@ impl State {
         }
         let outcome = match raised {
             Some((error, _)) => {
-                self.raised = error;
+                self.errors.raised = error;
                 Outcome::Raise
             }
             None if end.is_none() => Outcome::Fail,
@@ -370,7 +370,7 @@ impl State {
             self.share_nodes(base)?;
         }
         if outcome == Outcome::Success && origin.is_kept {
-            forest.needs_flattening = self.needs_flattening;
+            forest.needs_flattening = self.tape.needs_flattening;
             self.general.kept = Some(Box::new(forest));
         } else {
             forest.chart.truncate(origin.chart);
@@ -382,12 +382,8 @@ impl State {
     /// Each outer match would copy an inner one's nodes again, so they move to the arena.
     fn share_nodes(&mut self, base: usize) -> Result<(), LimitError> {
         const FEW: usize = 16;
-        if self.general.is_active()
-            && self.tape.len() - base > FEW
-            && let Some(chunk) = self.arena.keep(&self.tape[base..], &mut self.budget)?
-        {
-            self.tape.truncate(base);
-            self.push_special(chunk.entry())?;
+        if self.general.is_active() && self.tape.len() - base > FEW {
+            self.tape.move_to_arena(base, &mut self.budget)?;
         }
         Ok(())
     }

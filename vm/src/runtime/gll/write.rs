@@ -7,10 +7,10 @@ use super::pike::Kept;
 use super::script::Script;
 use crate::base::LimitError;
 use crate::bytecode::{GeneralId, Module, Shape, Tag};
-use crate::runtime::arena::ChunkId;
 use crate::runtime::budget::Budget;
 use crate::runtime::gll::automata::{Automata, MoveId, Work};
 use crate::runtime::tape::Entry;
+use crate::runtime::tape::arena::ChunkId;
 use crate::runtime::{ReusableVec, State};
 
 /// Appends a parse move by move, from the state's position on.
@@ -155,8 +155,8 @@ impl<'a> Writer<'a> {
         let entry = tag.map(|_| state.tape.len() as u32);
         state.budget.push(self.open, Scope { entry, captures })?;
         let Some(tag) = tag else { return Ok(()) };
-        state.needs_flattening |= !tag.is_plain();
-        state.budget.push(&mut state.tape, Entry::leaf(tag, state.pos, state.pos))
+        state.tape.needs_flattening |= !tag.is_plain();
+        state.budget.push(&mut state.tape.entries, Entry::leaf(tag, state.pos, state.pos))
     }
 
     #[inline]
@@ -204,7 +204,7 @@ impl<'a> Writer<'a> {
         }
         // Empty nodes may have to move back over skipped text, and chunks are shared.
         if nodes.iter().any(|entry| ChunkId::of(entry).is_some()) {
-            state.expand_chunks(first)?;
+            state.tape.expand_chunks(first, &mut state.budget)?;
         }
         move_empty(&mut state.tape[first..], start, state.pos);
         Ok(())

@@ -7,7 +7,7 @@ use super::{Bindings, Interruption, ParserFn, Store};
 use crate::base::LimitError;
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::Entry;
-use crate::runtime::{Mark, Outcome, Raised, State, Version};
+use crate::runtime::{Mark, Outcome, State, Version};
 
 /// The parse in progress, for a function given to [`Machine::set_host`](crate::Machine::set_host).
 ///
@@ -29,7 +29,7 @@ pub struct Halt(pub(super) ());
 
 /// All that a transaction can undo.
 #[derive(Clone, Copy)]
-pub(super) struct Checkpoint {
+pub(super) struct Savepoint {
     pub mark: Mark,
     store: Version,
     floor: u32,
@@ -78,7 +78,7 @@ impl<'a> Cursor<'a> {
         self.step(|Store { state, .. }| {
             let tag = Tag::new(Shape::Node, names.node(name)?, None);
             let open = Entry { tag, start: state.pos, end: 0, size: 0 };
-            Ok(state.budget.push(&mut state.tape, open)?)
+            Ok(state.budget.push(&mut state.tape.entries, open)?)
         })?;
         self.floor = start.mark.pos;
         let Some(value) = self.guarded(body) else {
@@ -94,7 +94,9 @@ impl<'a> Cursor<'a> {
 
     /// Counts as reading this number, for `$n=%host(name)` and [`Node::number`](crate::Node::number).
     pub fn record_number(&mut self, number: u64) -> Result<(), Halt> {
-        self.step(|it| Ok(it.state.push_special(Entry::of_number(number))?))
+        self.step(|it| {
+            Ok(it.state.tape.push_special(Entry::of_number(number), &mut it.state.budget)?)
+        })
     }
 
     /// Pays fuel for the function's own work, and looks for cancellation when that is due.
@@ -126,8 +128,7 @@ impl<'a> Cursor<'a> {
     pub fn error(&mut self, message: &str) -> Halt {
         let raised = self.step(|Store { state, .. }| {
             state.budget.spend(message.len())?;
-            state.raised =
-                Raised { pos: state.pos, message: Some(message.into()), ..Raised::default() };
+            state.errors.raise_message(state.pos, message);
             Ok(())
         });
         self.has_raised |= raised.is_ok();
@@ -144,7 +145,7 @@ impl<'a> Cursor<'a> {
         let finished = self.guarded(function).and_then(|()| {
             self.store.step(|Store { state, .. }| {
                 if in_token {
-                    state.drop_nodes(start.mark.tape as usize)?;
+                    drop_nodes(state, start.mark.tape as usize)?;
                 }
                 Ok(state.store.restore_variables(start.store, &mut state.budget)?)
             })
@@ -164,12 +165,12 @@ impl<'a> Cursor<'a> {
         if self.has_raised { None } else { self.store.step(work) }.ok_or(Halt(()))
     }
 
-    pub(super) fn checkpoint(&self) -> Checkpoint {
+    pub(super) fn checkpoint(&self) -> Savepoint {
         let state = &self.store.state;
-        Checkpoint { mark: state.mark(), store: state.store.current, floor: self.floor }
+        Savepoint { mark: state.mark(), store: state.store.current, floor: self.floor }
     }
 
-    pub(super) fn go_back(&mut self, to: Checkpoint) {
+    pub(super) fn go_back(&mut self, to: Savepoint) {
         let state = &mut *self.store.state;
         (state.pos, state.store.current, self.floor) = (to.mark.pos, to.store, to.floor);
         state.tape.truncate(to.mark.tape as usize);
@@ -184,14 +185,12 @@ impl<'a> Cursor<'a> {
     }
 }
 
-impl State {
-    /// Leaves only numbers and errors on the tape from here on, as in a token.
-    fn drop_nodes(&mut self, from: usize) -> Result<(), LimitError> {
-        self.expand_chunks(from)?;
-        let is_node = |it: &mut Entry| !matches!(it.tag.shape(), Shape::Number | Shape::Error);
-        self.tape.extract_if(from.., is_node).for_each(drop);
-        Ok(())
-    }
+/// Leaves only numbers and errors on the tape from here on, as in a token.
+fn drop_nodes(state: &mut State, from: usize) -> Result<(), LimitError> {
+    state.tape.expand_chunks(from, &mut state.budget)?;
+    let is_node = |it: &mut Entry| !matches!(it.tag.shape(), Shape::Number | Shape::Error);
+    state.tape.extract_if(from.., is_node).for_each(drop);
+    Ok(())
 }
 
 impl fmt::Debug for Cursor<'_> {

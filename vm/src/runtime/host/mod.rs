@@ -14,10 +14,8 @@ pub use cursor::{Cursor, Halt};
 pub use store::Store;
 
 use super::{Budget, Context, State, Stop};
-use crate::base::{LimitError, SetupError};
+use crate::base::{Engine, LimitError, SetupError};
 use crate::bytecode::{Expected, HostId, Module};
-use crate::program::Program;
-use crate::program::runner::Stacks;
 use crate::runtime::{Ending, Outcome};
 use rules::Names;
 
@@ -36,7 +34,6 @@ pub(crate) enum Function {
 /// The functions bound to a machine.
 #[derive(Clone)]
 pub(crate) struct Bindings {
-    program: Program,
     /// By [`HostId`].
     functions: Vec<Option<Function>>,
     names: Arc<Names>,
@@ -48,6 +45,7 @@ pub(crate) struct Bindings {
 pub(crate) struct Options {
     pub prefix: bool,
     pub keeps_forest: bool,
+    pub engine: Engine,
 }
 
 /// The host functions' part of the state of a parse.
@@ -57,7 +55,6 @@ pub(crate) struct Hosts {
     options: Options,
     /// How many functions are waiting for a rule.
     depth: u32,
-    spare_stacks: Vec<Stacks>,
     /// Once set, every function and rule in progress is on its way out.
     interruption: Option<Interruption>,
     /// What functions expected, numbered after the module's own expectations.
@@ -65,12 +62,11 @@ pub(crate) struct Hosts {
     described: HashMap<Arc<str>, Expected>,
 }
 
-/// Why a run ends inside a host function. The engines know only limits, so they are stopped with
-/// one, and [`Hosts::conclude`] gives the real reason.
+/// Why a run ends inside a host function.
 enum Interruption {
     Limit(LimitError),
     Fault(SetupError),
-    /// A rule must recover from an error, in a run that takes no notes.
+    /// A rule must recover from an error, in a run that does not track errors.
     NeedsErrorTracking,
     /// The lock only keeps a machine `Sync`.
     Panic(Mutex<Box<dyn Any + Send>>),
@@ -89,18 +85,16 @@ impl From<SetupError> for Interruption {
 }
 
 impl Bindings {
-    pub fn new(program: &Program) -> Self {
-        let module = program.module();
+    pub fn new(module: &Module) -> Self {
         Self {
-            program: program.clone(),
             functions: vec![None; module.hosts.len()],
             names: Arc::new(Names::of(module)),
             has_parsers: false,
         }
     }
 
-    pub fn bind(&mut self, name: &str, function: &Function) {
-        let places = self.functions.iter_mut().zip(&self.program.module().hosts);
+    pub fn bind(&mut self, module: &Module, name: &str, function: &Function) {
+        let places = self.functions.iter_mut().zip(&module.hosts);
         places.filter(|(_, it)| *it == name).for_each(|(it, _)| *it = Some(function.clone()));
         self.has_parsers = self.first_parser().is_some();
     }
@@ -124,15 +118,16 @@ impl Hosts {
         *self = Self { bindings: Some(Arc::clone(bindings)), options, ..Self::default() };
     }
 
-    /// How a run really ended that a host function stopped. Goes on with the function's panic.
-    pub fn conclude(&mut self) -> Option<Result<Ending, SetupError>> {
-        match self.interruption.take()? {
-            Interruption::Limit(_) => None,
-            Interruption::Fault(fault) => Some(Err(fault)),
-            Interruption::NeedsErrorTracking => Some(Ok(Ending::NeedsErrorTracking)),
-            Interruption::Panic(payload) => {
+    /// How a run ended that stopped with [`Stop::Host`]. If a function panicked, this resumes the
+    /// panic, now that no engine is running.
+    pub fn conclude(&mut self) -> Result<Ending, SetupError> {
+        match self.interruption.take() {
+            Some(Interruption::Fault(fault)) => Err(fault),
+            Some(Interruption::NeedsErrorTracking) => Ok(Ending::NeedsErrorTracking),
+            Some(Interruption::Panic(payload)) => {
                 resume_unwind(payload.into_inner().unwrap_or_else(PoisonError::into_inner))
             }
+            Some(Interruption::Limit(_)) | None => unreachable!("that is no `Stop::Host`"),
         }
     }
 
@@ -180,38 +175,37 @@ impl Hosts {
         self.interrupt(Interruption::Panic(Mutex::new(payload)));
     }
 
-    fn check(&self) -> Result<(), LimitError> {
+    fn check(&self) -> Result<(), Stop> {
         match &self.interruption {
             None => Ok(()),
-            Some(Interruption::Limit(limit)) => Err(limit.clone()),
-            Some(_) => Err(LimitError::Cancelled),
+            Some(Interruption::Limit(limit)) => Err(limit.clone().into()),
+            Some(_) => Err(Stop::Host),
         }
     }
 }
 
-impl State {
-    /// A panic is kept until the engines have stopped, so that it crosses no native frame and no
-    /// outer function can catch it and go on with a state that is half changed.
-    pub(super) fn call_host(
-        &mut self,
-        context: &Context<'_>,
-        host: HostId,
-    ) -> Result<Outcome, Stop> {
-        let bindings = self.hosts.bindings.clone().expect("a parse starts with all of them bound");
-        let function = bindings.functions[host.index()].as_ref().expect("as is this one");
-        let mut store = Store::new(self, *context);
-        let outcome = catch_unwind(AssertUnwindSafe(|| match function {
-            Function::Predicate(holds) if holds(&mut store) => Outcome::Success,
-            Function::Predicate(_) => Outcome::Fail,
-            Function::Parser(parser) => {
-                let in_token = context.module.token_hosts.binary_search(&host).is_ok();
-                Cursor::new(store, &bindings).run(&**parser, in_token)
-            }
-        }));
-        let outcome = outcome.map_err(|payload| self.hosts.keep_panic(payload));
-        self.hosts.check()?;
-        Ok(outcome.unwrap_or(Outcome::Fail))
-    }
+/// Executes a `Host` instruction.
+///
+/// A panic is kept until the engines have stopped, so that it crosses no native frame, and no outer
+/// function can catch it and go on with a state that is half changed.
+pub(crate) fn call_host(
+    state: &mut State,
+    context: &Context<'_>,
+    host: HostId,
+) -> Result<Outcome, Stop> {
+    let bindings = state.hosts.bindings.clone().expect("a parse starts with every function bound");
+    let function = bindings.functions[host.index()].as_ref().expect("every function is bound");
+    let mut store = Store::new(state, *context);
+    let outcome = catch_unwind(AssertUnwindSafe(|| match function {
+        Function::Predicate(holds) => Outcome::success_if(holds(&mut store)),
+        Function::Parser(parser) => {
+            let in_token = context.module.token_hosts.binary_search(&host).is_ok();
+            Cursor::new(store, &bindings).run(&**parser, in_token)
+        }
+    }));
+    let outcome = outcome.map_err(|payload| state.hosts.keep_panic(payload));
+    state.hosts.check()?;
+    Ok(outcome.unwrap_or(Outcome::Fail))
 }
 
 /// [`Expected::SILENT`] is taken even where the module's table is empty.

@@ -1,13 +1,10 @@
-//! How a host function calls the grammar's rules: in an interpreter of their own, on the same state.
+//! How a host function calls the grammar's rules: in a nested engine, on the same state.
 
 use std::collections::HashMap;
 
 use super::{Cursor, Halt, Interruption, Options, Store};
 use crate::base::{LimitError, RuleId, SetupError};
 use crate::bytecode::{EntryPoint, Module, ProcId, Shape, Tag};
-use crate::cfg::Variant;
-use crate::program::Program;
-use crate::program::runner::Runner;
 use crate::runtime::{Ending, Outcome, State, Stop};
 
 /// How many functions may be waiting for a rule at once. Each holds some of the thread's stack:
@@ -41,7 +38,7 @@ impl Names {
 }
 
 impl<'a> Cursor<'a> {
-    /// Matches one of [`Program::entries`], and gives its text without what was skipped before it.
+    /// Matches one of [`Program::entries`](crate::Program::entries), and gives its text without what was skipped before it.
     ///
     /// It makes the nodes that a call in the grammar would, and skips as the start rule does,
     /// wherever the `%host` stands. One that can reach `%commit` ends the parse with a
@@ -54,8 +51,8 @@ impl<'a> Cursor<'a> {
                 return Err(SetupError::HostCallsCommit(rule.to_owned()).into());
             }
             let root = bindings.names.roots.get(&entry.rule).copied();
-            Ok(match store.run_entry(&bindings.program, entry.procedure)? {
-                Outcome::Success => Ok(store.state.adopt(start.mark.tape, root)?),
+            Ok(match store.run_entry(entry.procedure)? {
+                Outcome::Success => Ok(adopt_root(store.state, start.mark.tape, root)?),
                 outcome => Err(outcome),
             })
         })?;
@@ -77,34 +74,29 @@ impl<'a> Cursor<'a> {
 
 impl Store<'_> {
     /// Only an interruption leaves early, and nothing looks at the state after one.
-    fn run_entry(&mut self, program: &Program, procedure: ProcId) -> Result<Outcome, Interruption> {
+    fn run_entry(&mut self, procedure: ProcId) -> Result<Outcome, Interruption> {
         let (state, context) = (&mut *self.state, self.context);
         if state.hosts.depth == MAX_DEPTH {
             return Err(LimitError::HostDepth { limit: MAX_DEPTH }.into());
         }
-        let Options { prefix, keeps_forest } = state.hosts.options;
-        let jumps = state.jumps;
+        let Options { prefix, keeps_forest, engine } = state.hosts.options;
+        let jumps = state.jumps.depth;
         state.hosts.depth += 1;
         state.general.aim(true, false);
         state.hide_seeds()?;
-        let variant = Variant { elides_choices: false, tracks_errors: context.tracks_errors };
-        let image = program.image(variant, state.budget.cancel_token())?;
-        let stacks = &mut state.hosts.spare_stacks.pop().unwrap_or_default();
-        let mut runner = Runner { image, context, state, stacks };
-        runner.begin(procedure)?;
-        let outcome = match runner.resume() {
+        let outcome = match context.nested.run_nested(procedure, engine, context, state) {
             Ok(Ending::Returned(outcome)) => outcome,
             Ok(Ending::NeedsErrorTracking) => return Err(Interruption::NeedsErrorTracking),
             // With no `%at` since this call, it is the function that closed the circle.
-            Err(Stop::Limit(LimitError::Cycle { offset })) if state.jumps == jumps => {
+            Err(Stop::Limit(LimitError::Cycle { offset })) if state.jumps.depth == jumps => {
                 return Err(LimitError::HostCycle { offset }.into());
             }
             Err(Stop::Limit(limit)) => return Err(limit.into()),
+            Err(Stop::Host) => return Err(state.hosts.interruption.take().expect("it set one")),
             Err(Stop::NeedsInput | Stop::Suspended) => {
                 unreachable!("a function with a cursor is shown all the input")
             }
         };
-        state.budget.push(&mut state.hosts.spare_stacks, std::mem::take(stacks))?;
         state.show_seeds();
         state.hosts.depth -= 1;
         if state.hosts.depth == 0 {
@@ -114,24 +106,22 @@ impl Store<'_> {
     }
 }
 
-impl State {
-    /// Finds the root that an entry made from `first` on, retags it, and gives its start.
-    fn adopt(&mut self, first: u32, tag: Option<Tag>) -> Result<Option<u32>, LimitError> {
-        // A skip may have left numbers and errors before it.
-        let root = |state: &Self| {
-            (first as usize..state.tape.len())
-                .find(|&at| !matches!(state.tape[at].tag.shape(), Shape::Number | Shape::Error))
-        };
-        if root(self).is_some_and(|at| self.tape[at].tag.shape() == Shape::Chunk) {
-            self.expand_chunks(first as usize)?;
-        }
-        let Some(root) = root(self).map(|at| &mut self.tape[at]) else { return Ok(None) };
-        if let Some(tag) = tag
-            && matches!(root.tag.shape(), Shape::Node | Shape::Absorb)
-        {
-            root.tag = tag;
-            self.needs_flattening = true;
-        }
-        Ok(Some(root.start))
+/// Finds the root that an entry made from `first` on, retags it, and gives its start.
+fn adopt_root(state: &mut State, first: u32, tag: Option<Tag>) -> Result<Option<u32>, LimitError> {
+    // A skip may have left numbers and errors before it.
+    let root = |state: &State| {
+        (first as usize..state.tape.len())
+            .find(|&at| !matches!(state.tape[at].tag.shape(), Shape::Number | Shape::Error))
+    };
+    if root(state).is_some_and(|at| state.tape[at].tag.shape() == Shape::Chunk) {
+        state.tape.expand_chunks(first as usize, &mut state.budget)?;
     }
+    let Some(root) = root(state).map(|at| &mut state.tape.entries[at]) else { return Ok(None) };
+    if let Some(tag) = tag
+        && matches!(root.tag.shape(), Shape::Node | Shape::Absorb)
+    {
+        root.tag = tag;
+        state.tape.needs_flattening = true;
+    }
+    Ok(Some(root.start))
 }

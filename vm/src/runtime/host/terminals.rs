@@ -111,7 +111,7 @@ impl<'a> Cursor<'a> {
     fn ask_for(&mut self, offset: usize) {
         let Store { state, context, .. } = &mut self.store;
         if offset >= context.input.len() && state.end(context) == InputEnd::Open {
-            state.broken.reach(context.input.len() as u32);
+            state.errors.broken.reach(context.input.len() as u32);
         }
     }
 }

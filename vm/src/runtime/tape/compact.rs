@@ -1,6 +1,6 @@
 //! A quicker way to finish the usual tape, whose special entries all only shape the tree.
 //!
-//! `State::flatten` gives the same result for any tape. This pass goes backwards, in place, so an
+//! `Tape::flatten` gives the same result for any tape. This pass goes backwards, in place, so an
 //! entry's descendants are finished before it is met, and a plain node needs only a new size.
 
 use crate::base::LimitError;
@@ -10,7 +10,7 @@ use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
-pub(crate) struct Compactor {
+pub(super) struct Compactor {
     /// For each old index, where the finished nodes from there on start.
     places: ReusableVec<u32>,
     /// The wraps whose parent has not been met, with their old indices. The earliest is last.
@@ -196,13 +196,13 @@ mod tests {
             let mut tape = Vec::new();
             random.subtree(&mut tape, &mut 0, round % 7);
             let original = tape.clone();
-            if state.compactor.compact(&mut tape, &mut state.budget).unwrap() {
+            if state.tape.compactor.compact(&mut tape, &mut state.budget).unwrap() {
                 state.tape.clear();
                 state.reserve_tape(original.len()).unwrap();
                 state.tape.extend(&original);
-                state.needs_flattening = true;
-                state.flatten().unwrap();
-                assert_eq!(tape, *state.tape, "{original:?}");
+                state.tape.needs_flattening = true;
+                state.tape.flatten(&mut state.budget).unwrap();
+                assert_eq!(tape, **state.tape, "{original:?}");
                 compacted += 1;
             } else {
                 assert_eq!(tape, original);

@@ -4,19 +4,19 @@ use std::ops::Range;
 
 use crate::base::{FieldId, LimitError, RuleId};
 use crate::bytecode::{Shape, Tag};
-use crate::runtime::arena::{Arena, ChunkId};
-use crate::runtime::tape::{Entry, NodeNumber};
-use crate::runtime::{Allowance, Budget, ReusableVec, State};
+use crate::runtime::tape::arena::{Arena, ChunkId};
+use crate::runtime::tape::{Entry, NodeNumber, Tape};
+use crate::runtime::{Allowance, Budget, ErrorId, ReusableVec};
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
-pub(crate) struct Scratch {
+pub(super) struct Scratch {
     out: ReusableVec<Entry>,
     runs: ReusableVec<Run>,
     open: ReusableVec<Open>,
     wraps: ReusableVec<Entry>,
-    /// The errors met, as indices into `State::errors`.
-    pub errors: ReusableVec<u32>,
+    /// The recovered errors that were met.
+    pub errors: ReusableVec<ErrorId>,
     /// `out` and the tape have changed places.
     is_swapped: bool,
 }
@@ -98,28 +98,28 @@ impl Scratch {
     }
 }
 
-impl State {
-    /// Leaves only plain nodes on the tape, and lists the numbers and errors that were among them.
-    pub fn flatten(&mut self) -> Result<(), LimitError> {
-        self.flatten_tape(false)
+impl Tape {
+    /// The general form of [`Tape::finish`].
+    #[inline]
+    pub(super) fn flatten(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        self.flatten_tape(false, budget)
     }
 
-    /// As [`State::flatten`], but each [`Shape::Label`] entry stays, to tell what it covered.
-    pub fn flatten_keeping_labels(&mut self) -> Result<(), LimitError> {
-        self.flatten_tape(true)
+    /// As [`Tape::finish`], but each [`Shape::Label`] entry stays, to tell what it covered.
+    pub fn flatten_keeping_labels(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        self.flatten_tape(true, budget)
     }
 
-    fn flatten_tape(&mut self, keeps_labels: bool) -> Result<(), LimitError> {
+    fn flatten_tape(&mut self, keeps_labels: bool, budget: &mut Budget) -> Result<(), LimitError> {
         self.scratch.errors.clear();
-        if !self.needs_flattening || self.tape.iter().all(|entry| entry.tag.is_plain()) {
+        if !self.needs_flattening || self.entries.iter().all(|entry| entry.tag.is_plain()) {
             return Ok(());
         }
-        self.scratch.start(0, self.tape.len(), &mut self.budget)?;
-        self.budget.reserve(&mut self.scratch.out, self.tape.len())?;
-        let flattener =
-            Flattener::new(&mut self.scratch, Some(&mut self.numbers), &mut self.budget);
-        Flattener { keeps_labels, ..flattener }.run(&self.tape, &self.arena)?;
-        std::mem::swap(&mut self.tape, &mut self.scratch.out);
+        self.scratch.start(0, self.entries.len(), budget)?;
+        budget.reserve(&mut self.scratch.out, self.entries.len())?;
+        let flattener = Flattener::new(&mut self.scratch, Some(&mut self.numbers), budget);
+        Flattener { keeps_labels, ..flattener }.run(&self.entries, &self.arena)?;
+        std::mem::swap(&mut self.entries, &mut self.scratch.out);
         self.scratch.is_swapped ^= true;
         Ok(())
     }
@@ -129,20 +129,25 @@ impl State {
         &mut self,
         stretch: Range<usize>,
         out: &mut ReusableVec<Entry>,
+        budget: &mut Budget,
     ) -> Result<(), LimitError> {
-        self.scratch.start(stretch.start, stretch.end, &mut self.budget)?;
-        Flattener::new(&mut self.scratch, None, &mut self.budget).run(&self.tape, &self.arena)?;
+        self.scratch.start(stretch.start, stretch.end, budget)?;
+        Flattener::new(&mut self.scratch, None, budget).run(&self.entries, &self.arena)?;
         std::mem::swap(out, &mut self.scratch.out);
         Ok(())
     }
 
     /// Replaces each chunk from `from` on by its entries, and changes nothing else.
-    pub(crate) fn expand_chunks(&mut self, from: usize) -> Result<(), LimitError> {
-        let (scratch, budget) = (&mut self.scratch, &mut self.budget);
-        scratch.start(from, self.tape.len(), budget)?;
+    pub(crate) fn expand_chunks(
+        &mut self,
+        from: usize,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        let scratch = &mut self.scratch;
+        scratch.start(from, self.entries.len(), budget)?;
         while let Some(run) = scratch.runs.last_mut() {
             budget.spend(1)?;
-            let Some((entry, inside)) = run.advance(&self.tape, &self.arena) else {
+            let Some((entry, inside)) = run.advance(&self.entries, &self.arena) else {
                 if scratch.runs.pop().is_some_and(|run| run.kind == RunKind::Children) {
                     let index = scratch.open.pop().expect("opened with its run").index;
                     scratch.out[index as usize].size = scratch.out.len() as u32 - index;
@@ -157,9 +162,9 @@ impl State {
             }
             budget.push(&mut scratch.runs, inside)?;
         }
-        self.tape.truncate(from);
-        budget.reserve(&mut self.tape, scratch.out.len())?;
-        self.tape.extend(scratch.out.iter());
+        self.entries.truncate(from);
+        budget.reserve(&mut self.entries, scratch.out.len())?;
+        self.entries.extend(scratch.out.iter());
         Ok(())
     }
 }
@@ -238,7 +243,7 @@ impl<'a> Flattener<'a> {
                     continue;
                 }
                 Shape::Error => {
-                    self.budget.push(&mut self.scratch.errors, entry.start)?;
+                    self.budget.push(&mut self.scratch.errors, ErrorId(entry.start))?;
                     continue;
                 }
                 Shape::Wrap => {

@@ -1,14 +1,121 @@
-//! The tape: nodes in one flat list, each before its descendants.
+//! The tape: the nodes of a parse in one flat list, each before its descendants.
 //!
 //! A parse appends to it and backtracking shortens it. A tape of [`Shape::Node`] entries alone is
-//! a finished tree as it stands; any other shape calls for one flattening pass first.
+//! a finished tree as it stands. Any other shape calls for one pass at the end: `compact` for the
+//! usual ones, and `flatten` for all. `arena` holds the entries that must survive a rollback.
 
+pub(super) mod arena;
 mod compact;
-pub(super) mod flatten;
+mod flatten;
 
-pub(crate) use compact::Compactor;
+use std::ops::{Deref, DerefMut};
 
+use super::{Allowance, Budget, ErrorId, ReusableVec};
+use crate::base::LimitError;
 use crate::bytecode::{Shape, Tag};
+use arena::{Arena, ChunkId};
+
+#[derive(Default)]
+pub(crate) struct Tape {
+    pub entries: ReusableVec<Entry>,
+    /// Some entries may not be plain nodes.
+    pub needs_flattening: bool,
+    /// The numbers of the finished tree.
+    pub numbers: ReusableVec<NodeNumber>,
+    pub(super) arena: Arena,
+    compactor: compact::Compactor,
+    scratch: flatten::Scratch,
+}
+
+impl Tape {
+    pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
+        self.scratch.recycle(&mut self.entries, allowance);
+        self.numbers.recycle(allowance);
+        self.compactor.recycle(allowance);
+        self.arena.recycle(allowance);
+    }
+
+    /// Leaves only plain nodes, and lists the numbers and errors that were among them.
+    #[inline]
+    pub fn finish(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+        if self.needs_flattening {
+            self.needs_flattening = !self.compactor.compact(&mut self.entries, budget)?;
+        }
+        self.flatten(budget)
+    }
+
+    /// The errors that the finished tree recovered from.
+    pub fn recovered(&self) -> &[ErrorId] {
+        &self.scratch.errors
+    }
+
+    /// Appends an entry that is not a plain node.
+    pub(super) fn push_special(
+        &mut self,
+        entry: Entry,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        self.needs_flattening = true;
+        budget.push(&mut self.entries, entry)
+    }
+
+    /// Moves the entries from `from` on to the arena, and leaves one that refers to them.
+    pub(super) fn move_to_arena(
+        &mut self,
+        from: usize,
+        budget: &mut Budget,
+    ) -> Result<Option<ChunkId>, LimitError> {
+        let chunk = self.arena.keep(&self.entries[from..], budget)?;
+        if let Some(chunk) = chunk {
+            self.entries.truncate(from);
+            self.push_special(chunk.entry(), budget)?;
+        }
+        Ok(chunk)
+    }
+
+    /// Makes the entries that `moves` picks empty, at position `to`. It looks at those from `from`
+    /// on, except the last `spared`, which must hold no chunk.
+    pub(super) fn move_entries(
+        &mut self,
+        from: u32,
+        spared: usize,
+        moves: impl Fn(&Entry) -> bool,
+        to: u32,
+        budget: &mut Budget,
+    ) -> Result<(), LimitError> {
+        let from = from as usize;
+        // Chunks are shared, so they cannot be changed where they are.
+        if self[from..self.len() - spared].iter().any(|entry| ChunkId::of(entry).is_some()) {
+            self.expand_chunks(from, budget)?;
+        }
+        let end = self.len() - spared;
+        budget.charge(end - from);
+        for entry in self[from..end].iter_mut().filter(|entry| moves(entry)) {
+            match entry.tag.shape() {
+                Shape::Number | Shape::Error => {}
+                Shape::Wrap => entry.end = to,
+                _ => (entry.start, entry.end) = (to, to),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Deref for Tape {
+    type Target = ReusableVec<Entry>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.entries
+    }
+}
+
+impl DerefMut for Tape {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.entries
+    }
+}
 
 /// One node, or an instruction to the flattening pass.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,10 +4,10 @@
 //! thread's sake would take several times the memory of the finished tree.
 
 use crate::base::LimitError;
-use crate::runtime::arena::ChunkId;
 use crate::runtime::budget::Budget;
 use crate::runtime::gll::table::{Table, mix, pair};
 use crate::runtime::tape::Entry;
+use crate::runtime::tape::arena::ChunkId;
 use crate::runtime::{Allowance, ReusableVec};
 
 /// A match with more entries than this is unlikely to recur.

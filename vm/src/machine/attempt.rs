@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{MATCHED, ValidPrefix};
-use crate::base::{Input, InputEnd, Validated};
-use crate::bytecode::{Alphabet, ProcId, Shape, Tag};
+use super::Machine;
+use super::strategy::{Job, NativePolicy, Purpose};
+use crate::base::{Input, InputEnd, ValidPrefix, Validated};
+use crate::bytecode::{ProcId, Shape, Tag};
 use crate::cfg::{Graph, Variant};
-use crate::machine::Machine;
-use crate::program::runner::Runner;
+use crate::program::runner::{Backend, Runner};
 use crate::program::{ParseError, Program, Tree};
 use crate::runtime::tape::Entry;
 use crate::runtime::{Allowance, Budget, Ending, Stop};
@@ -40,7 +40,10 @@ impl Machine {
         let variant =
             Variant { elides_choices: self.settings.elides_choices(module), tracks_errors: false };
         let entry = module.entries[self.settings.entry];
-        let laid_out = self.program.image(variant, cancel).ok().flatten().map(|image| image.graph);
+        let laid_out = match self.program.backend(self.settings.engine, variant, cancel) {
+            Ok(Backend::Interpreter(image)) => Some(image.graph),
+            _ => None,
+        };
         let own =
             laid_out.is_none().then(|| self.program.entry_graph(entry, spent, cancel)).flatten();
         look(laid_out.or(own.as_ref()).map(|graph| (graph, entry.procedure)))
@@ -53,7 +56,6 @@ impl Machine {
 
     /// Opens the budget that the attempts on this input share.
     pub(crate) fn begin_attempts(&mut self, input: &Input<'_>) -> Result<(), ParseError> {
-        self.forget_chosen_code();
         self.prepare(input, 0)
     }
 
@@ -70,7 +72,8 @@ impl Machine {
         }
         self.finish_tree(attempt.start as u32)?;
         let root = self.state.tape[0];
-        Ok((!self.state.has_recovered()).then_some(root.start as usize..root.end as usize))
+        Ok((self.state.tape.recovered().is_empty())
+            .then_some(root.start as usize..root.end as usize))
     }
 
     /// Repeats a match that ended at `end` with capturing code, for [`Machine::captures`].
@@ -84,7 +87,7 @@ impl Machine {
         if !self.matches_at(input, &mut checked, attempt)? {
             return Ok(false);
         }
-        self.state.flatten_keeping_labels()?;
+        self.state.tape.flatten_keeping_labels(&mut self.state.budget)?;
         // The mark of a leading skip comes before the root.
         let root = self.state.tape.iter().find(|entry| entry.tag.is_plain());
         Ok(root.is_some_and(|root| root.end as usize == end))
@@ -98,7 +101,7 @@ impl Machine {
     /// Whether an attempt looks at the byte after `text`. It is run as if more text might come.
     pub(crate) fn reads_past(&mut self, text: &[u8], attempt: Attempt) -> Result<bool, ParseError> {
         // A host's parser cannot wait for input, so there is no telling.
-        if self.settings.hosts.has_parsers() {
+        if self.settings.has_host_parsers() {
             return Ok(true);
         }
         self.begin(attempt)?;
@@ -107,15 +110,16 @@ impl Machine {
             elides_choices: settings.elides_choices(program.module()),
             tracks_errors: true,
         };
-        let image = program.image(variant, settings.limits.cancel.as_ref())?;
+        let backend = program.backend(settings.engine, variant, settings.limits.cancel.as_ref())?;
         let context = program.context(text, InputEnd::Open, true);
         state.budget.refill()?;
-        let mut runner = Runner { image, context, state, stacks };
-        runner.begin(program.module().entries[attempt.entry].procedure)?;
+        let mut runner = Runner { backend, context, state, stacks };
+        runner.begin(settings.procedures(program.module()))?;
         match runner.resume() {
             Ok(_) => Ok(false),
             Err(Stop::NeedsInput | Stop::Suspended) => Ok(true),
-            Err(Stop::Limit(limit)) => Ok(state.hosts.conclude().ok_or(limit)?.map(|_| false)?),
+            Err(Stop::Limit(limit)) => Err(limit.into()),
+            Err(Stop::Host) => Ok(self.conclude_hosts().map(|_| false)?),
         }
     }
 
@@ -126,7 +130,7 @@ impl Machine {
         work: impl FnOnce(&mut Self) -> T,
     ) -> T {
         other.catch_up(self);
-        other.state.memoizing = self.state.memoizing;
+        other.state.calls.memoizing = self.state.calls.memoizing;
         let result = work(other);
         self.catch_up(other);
         result
@@ -166,24 +170,21 @@ impl Machine {
         checked: &mut Option<Validated>,
         attempt: Attempt,
     ) -> Result<bool, ParseError> {
-        let alphabet = self.program.module().alphabet;
         let mut valid =
-            ValidPrefix::resume(input, alphabet == Alphabet::Text, attempt.start, *checked);
+            ValidPrefix::resume(input, self.needs_valid_utf8(), attempt.start, *checked);
         self.begin(attempt)?;
-        let mut ending = self.decide(&mut valid, attempt.start as u32, input.bytes().len())?;
-        // The error that is recovered from may yet be undone by backtracking.
-        if ending == Ending::NeedsErrorTracking {
-            self.begin(attempt)?;
-            ending = self.interpret(&mut valid, true)?;
-        }
+        let purpose = Purpose::Attempt { held: attempt.held };
+        let policy = NativePolicy::new(self, purpose);
+        let ending = Job::new(self, &mut valid, attempt.start as u32, purpose, policy).run()?;
         *checked = Some(valid.checked());
-        Ok(ending == MATCHED)
+        Ok(ending == Ending::MATCHED)
     }
 
     /// The tree of the attempt that has just matched, and the budget for work on it.
     pub(crate) fn attempted<'a>(&'a mut self, input: Input<'a>) -> (Tree<'a>, &'a mut Budget) {
         let (program, state) = (Cow::Borrowed(&self.program), &mut self.state);
-        let (tape, numbers) = (Cow::Borrowed(&state.tape[..]), Cow::Borrowed(&state.numbers[..]));
+        let (tape, numbers) =
+            (Cow::Borrowed(&state.tape[..]), Cow::Borrowed(&state.tape.numbers[..]));
         (Tree::new(program, input, tape, numbers), &mut state.budget)
     }
 

@@ -8,11 +8,10 @@ use std::ptr::NonNull;
 
 use bumpalo::Bump;
 
-use super::budget::Budget;
-use super::{Allowance, ReusableVec};
+use super::Entry;
 use crate::base::LimitError;
 use crate::bytecode::{Shape, Tag};
-use crate::runtime::tape::Entry;
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// The first block of a space, which is all that a small input needs.
 const FIRST_BLOCK_BYTES: usize = 16 << 10;
@@ -21,10 +20,10 @@ const FIRST_BLOCK_BYTES: usize = 16 << 10;
 const BLOCK_OVERHEAD: usize = 8 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct ChunkId(pub u32);
+pub(in crate::runtime) struct ChunkId(pub u32);
 
 #[derive(Default)]
-pub(super) struct Arena {
+pub(in crate::runtime) struct Arena {
     live: Space,
     /// Empty between collections, which move the survivors to it.
     spare: Space,
