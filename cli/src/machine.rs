@@ -61,12 +61,23 @@ enum MemoArg {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum EngineArg {
+pub enum EngineArg {
     Auto,
     Baseline,
     #[value(alias = "interpreter")]
     Interp,
     Native,
+}
+
+impl From<EngineArg> for Engine {
+    fn from(engine: EngineArg) -> Self {
+        match engine {
+            EngineArg::Auto => Self::Auto,
+            EngineArg::Baseline => Self::Baseline,
+            EngineArg::Interp => Self::Interpreter,
+            EngineArg::Native => Self::Native,
+        }
+    }
 }
 
 impl MachineArgs {
@@ -105,12 +116,7 @@ impl SetupArgs {
             MemoArg::Marked => Memo::Marked,
             MemoArg::All => Memo::All,
         });
-        machine.set_engine(match self.engine {
-            EngineArg::Auto => Engine::Auto,
-            EngineArg::Baseline => Engine::Baseline,
-            EngineArg::Interp => Engine::Interpreter,
-            EngineArg::Native => Engine::Native,
-        });
+        machine.set_engine(self.engine.into());
         if let Some(bytes) = self.max_memory {
             machine.set_max_memory(bytes);
         }

@@ -9,6 +9,7 @@ use treenail::grammars;
 
 use crate::cases::EXAMPLE;
 use crate::grammar::{self, SourceArgs};
+use crate::machine::EngineArg;
 use crate::outcome::{Failure, Outcome, Status};
 use crate::report::Report;
 use suite::Suite;
@@ -48,6 +49,10 @@ pub struct Test {
     /// Exit with status 1 if a rule or alternative never matches
     #[arg(long, conflicts_with_all = ["no_coverage", "filter"])]
     deny_uncovered: bool,
+
+    /// Run every case in this engine, whatever its `args` say
+    #[arg(long)]
+    engine: Option<EngineArg>,
 
     #[command(flatten)]
     source: SourceArgs,

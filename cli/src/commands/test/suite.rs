@@ -142,6 +142,9 @@ impl<'a> Suite<'a> {
         let mut machine = args.machine(&program).map_err(|report| {
             report.hint(format_args!("this is in the `args` of {}", heading(spanned.span().start)))
         })?;
+        if let Some(engine) = self.options.engine {
+            machine.set_engine(engine.into());
+        }
         let shared = self.shared.as_ref().filter(|_| case.grammar.is_none());
         let coverage = shared.and_then(|shared| shared.coverage.as_ref());
         let mut probed = coverage.map(|it| args.machine(it.program())).transpose()?;
