@@ -5,12 +5,11 @@
 //! The answers may overstate, never understate.
 
 use crate::bytecode::{Module, ProcId, Recursion};
-use crate::cfg::{Abandoned, Action, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp};
+use crate::cfg::{Abandoned, Action, Construct, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp};
 use crate::runtime::Outcome;
 
 pub(crate) struct Outlook {
     prospects: Vec<Prospect>,
-    roles: Vec<Role>,
     /// A scope with an `%at`, if there is one. It may go anywhere, so no input can be dropped.
     pub jump: Option<ScopeRef>,
 }
@@ -23,62 +22,20 @@ pub(crate) struct Prospect {
     endings: u8,
 }
 
-/// What the slots of a scope are for, where their contents do not tell.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
-    Other,
-    /// A frame that `%commit` can kill.
-    Guarded,
-    /// The text from its mark on is used when it closes.
-    Capture,
-    /// Goes back to its first mark if it closes at its second.
-    Led,
-    /// Its third slot is the index of the error that it recovers from.
-    Recovery,
-    /// Nothing goes back to its mark, which may be set late or never.
-    Naming,
-}
-
 /// A prospect, and what solving keeps for an operation.
 const OP_BYTES: usize = size_of::<Prospect>() + 32;
 
 const EDGES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
 
 impl Outlook {
-    pub fn new(
-        module: &Module,
-        graph: &Graph,
-        naming: &[ScopeRef],
-        quota: &mut Quota<'_>,
-    ) -> Result<Self, Abandoned> {
+    pub fn new(module: &Module, graph: &Graph, quota: &mut Quota<'_>) -> Result<Self, Abandoned> {
         quota.take(graph.ops.len(), OP_BYTES)?;
-        let mut outlook = Self {
-            prospects: vec![Prospect::default(); graph.ops.len()],
-            roles: vec![Role::Other; graph.scopes.len()],
-            jump: None,
-        };
-        naming.iter().for_each(|scope| outlook.roles[scope.0 as usize] = Role::Naming);
-        for op in &graph.ops {
-            let Action::SlowOp(_, rare) = op.action else { continue };
-            let role = match rare {
-                SlowOp::Unsettled => Role::Guarded,
-                SlowOp::Bind { .. } | SlowOp::Push | SlowOp::Declare(_) | SlowOp::Declared(_) => {
-                    Role::Capture
-                }
-                SlowOp::GiveBack => Role::Led,
-                SlowOp::BeginRecovery => Role::Recovery,
-                SlowOp::JumpTo(_) => {
-                    outlook.jump = Some(op.scope);
-                    continue;
-                }
-                SlowOp::Watch(_) => {
-                    outlook.jump.get_or_insert(op.scope);
-                    continue;
-                }
-                _ => continue,
-            };
-            outlook.roles[op.scope.0 as usize] = role;
-        }
+        let jump = graph.ops.iter().fold(None, |found, op| match op.action {
+            Action::SlowOp(_, SlowOp::JumpTo(_)) => Some(op.scope),
+            Action::SlowOp(_, SlowOp::Watch(_)) => found.or(Some(op.scope)),
+            _ => found,
+        });
+        let mut outlook = Self { prospects: vec![Prospect::default(); graph.ops.len()], jump };
         outlook.solve(module, graph, quota)?;
         Ok(outlook)
     }
@@ -86,10 +43,6 @@ impl Outlook {
     /// From just before an operation.
     pub fn at(&self, pc: Pc) -> Prospect {
         self.prospects[pc.0 as usize]
-    }
-
-    pub fn role(&self, scope: ScopeRef) -> Role {
-        self.roles[scope.0 as usize]
     }
 
     /// Prospects only gain bits, so each operation is looked at a bounded number of times.
@@ -144,9 +97,9 @@ impl Outlook {
             _ => graph.successors(op).fold(Prospect::default(), join),
         };
         match op.action {
-            Action::Save(_) if self.role(op.scope) == Role::Naming => after,
+            Action::Save(_) if graph.scope(op.scope).kind == Construct::Named => after,
             // While it skips, nothing is known of whether a led match will be empty.
-            Action::Save(slot) if self.role(op.scope) == Role::Led => {
+            Action::Save(slot) if graph.scope(op.scope).kind == Construct::AfterSkip => {
                 after.without(slot).with(graph.scope(op.scope).first)
             }
             Action::Save(slot) | Action::SlowOp(slot, SlowOp::JumpTo(_)) => after.without(slot),

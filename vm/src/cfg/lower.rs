@@ -2,7 +2,8 @@
 
 use super::scopes::OpenScope;
 use super::{
-    Abandoned, Action, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
+    Abandoned, Action, Construct, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp,
+    Variant,
 };
 use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId};
 use crate::verify::{ProcedureFlow, ScopeId};
@@ -81,6 +82,7 @@ fn lower_from(
         effects: Effects::default(),
         writes_store: Vec::new(),
         flow: ProcedureFlow::default(),
+        kinds: Vec::new(),
         base: Pc(0),
         open: Vec::new(),
         clean: Vec::new(),
@@ -106,6 +108,8 @@ pub(super) struct Lowering<'m> {
     pub flow: ProcedureFlow,
     /// By [`ScopeId`]: something inside may write the store.
     pub writes_store: Vec<bool>,
+    /// By [`ScopeId`].
+    pub kinds: Vec<Construct>,
     /// Each instruction has a `Goto` at this offset, which leads to its operations.
     base: Pc,
     /// By [`ScopeId`].

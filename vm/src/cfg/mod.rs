@@ -167,6 +167,7 @@ pub(crate) enum SlowOp {
 /// What the slots of a scope hold, for code that walks the stack.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scope {
+    pub kind: Construct,
     pub parent: Option<ScopeRef>,
     pub first: Slot,
     pub slots: &'static [Content],
@@ -174,6 +175,29 @@ pub(crate) struct Scope {
     pub frame: Option<Site>,
     /// The mark of the outermost frame of this procedure that is open here.
     pub oldest_frame: Option<Slot>,
+}
+
+/// The kind of a scope: the construct that opened it, as far as later passes tell them apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Construct {
+    /// A choice whose backtrack frame a `%commit` can cut.
+    CuttableChoice,
+    /// `And` or `Not`.
+    Lookahead,
+    /// The first operand of `%recover`.
+    Attempt,
+    /// The second operand of `%recover`. Its third slot is the index of the error that it handles.
+    Recovery,
+    /// The match after a leading skip. Its slots are the marks before and after the skip, and if
+    /// the match is empty it goes back to the first.
+    AfterSkip,
+    /// `Bind`, `Push`, `Declare` or `Declared`, which read the text from their mark when they close.
+    TextCapture,
+    /// `Named`. Its mark only tells whether a failure was at its start, and is never restored.
+    Named,
+    /// `Must`, which turns a failure into an error.
+    Must,
+    Other,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

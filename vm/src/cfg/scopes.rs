@@ -3,10 +3,10 @@
 //! Operations are built last first, since each names its successor.
 
 use super::lower::{DraftFrame, Lowering};
-use super::{Action, Content, Ending, Outcome, Pc, Scope, ScopeRef, Slot, SlowOp};
+use super::{Action, Construct, Content, Ending, Outcome, Pc, Scope, ScopeRef, Slot, SlowOp};
 use crate::analysis::store_writes;
 use crate::bytecode::{Expected, Instr, Label, Site};
-use crate::verify::ScopeId;
+use crate::verify::{ScopeId, ScopeKind};
 
 #[derive(Clone, Copy)]
 pub(super) struct OpenScope {
@@ -26,11 +26,12 @@ impl Lowering<'_> {
     pub fn open_procedure(&mut self, code: &[Instr]) {
         self.writes_store =
             store_writes(&self.flow, code, |id| self.all_effects[id.index()].writes_store);
+        self.kinds = (0..self.flow.scopes.len()).map(|scope| self.kind(scope, code)).collect();
+        self.open.clear();
         let id = self.describe(None, Slot(0), &[], None);
         let on_fail = self.step(Action::Leave(Outcome::Fail), self.next_pc());
         let on_raise = self.step(Action::Leave(Outcome::Raise), self.next_pc());
         let (first, free) = (Slot(0), Slot(0));
-        self.open.clear();
         self.open.push(OpenScope {
             id,
             first,
@@ -40,6 +41,28 @@ impl Lowering<'_> {
             shortcut: None,
             was_clean: true,
         });
+    }
+
+    fn kind(&self, scope: usize, code: &[Instr]) -> Construct {
+        use Instr as I;
+        let scope = &self.flow.scopes[scope];
+        match (scope.kind, &code[scope.opener.index()]) {
+            (ScopeKind::Procedure, _) => Construct::Other,
+            // Nothing cuts inside a speculative scope, and `%at` may start before an earlier cut.
+            (ScopeKind::Choice, _) if self.effects.can_cut && !scope.speculative => {
+                Construct::CuttableChoice
+            }
+            (ScopeKind::And | ScopeKind::Not, _) => Construct::Lookahead,
+            (ScopeKind::Attempt, _) => Construct::Attempt,
+            (ScopeKind::Recovery, _) => Construct::Recovery,
+            (_, I::Skipped) => Construct::AfterSkip,
+            (_, I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. }) => {
+                Construct::TextCapture
+            }
+            (_, I::Named { .. }) => Construct::Named,
+            (_, I::Must) => Construct::Must,
+            _ => Construct::Other,
+        }
     }
 
     /// Scopes are opened here in the order that the verifier numbered them.
@@ -60,9 +83,7 @@ impl Lowering<'_> {
                 let otherwise = self.label(otherwise, clean);
                 let id = self.enter(outer, self.frame_slots(), Some(site)).id;
                 let restore = self.restore(slot, otherwise);
-                // Nothing settles inside a speculative scope, and `%at` may start before what has.
-                let is_speculative = self.flow.scopes[self.open.len() - 1].speculative;
-                let on_fail = match self.effects.can_cut && !is_speculative {
+                let on_fail = match self.draft.graph.scope(id).kind == Construct::CuttableChoice {
                     true => self.branch(rare(SlowOp::Unsettled), restore, outer.on_fail),
                     false => restore,
                 };
@@ -199,7 +220,7 @@ impl Lowering<'_> {
         }
         let next = self.label(to, false);
         match *opener {
-            I::Recover { .. } if self.is_attempt(scope) => {
+            I::Recover { .. } if self.kinds[scope.0 as usize] == Construct::Attempt => {
                 self.tracks_errors(SlowOp::MergeNotes, next)
             }
             I::Recover { leaf, .. } => {
@@ -271,10 +292,6 @@ impl Lowering<'_> {
         let next = self.open_notes(on_fail, caught, after);
         let next = self.step(Action::SaveStore(slot.plus(1)), next);
         self.step(Action::Save(slot), next)
-    }
-
-    fn is_attempt(&self, scope: ScopeId) -> bool {
-        self.flow.scope(scope).kind == crate::verify::ScopeKind::Attempt
     }
 
     /// Takes the newest scope's notes apart. An error that passes out drops them.
@@ -379,7 +396,8 @@ impl Lowering<'_> {
     ) -> ScopeRef {
         let scopes = &mut self.draft.graph.scopes;
         self.current = ScopeRef(scopes.len() as u32);
-        scopes.push(Scope { parent, first, slots, frame, oldest_frame: None });
+        let kind = self.kinds[self.open.len()];
+        scopes.push(Scope { kind, parent, first, slots, frame, oldest_frame: None });
         self.current
     }
 

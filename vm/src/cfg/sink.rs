@@ -13,8 +13,8 @@ use std::collections::HashMap;
 use super::lower::{OP_BYTES, lower};
 use super::tidy::{fuse, tidy};
 use super::{
-    Abandoned, Action, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
-    first_bytes,
+    Abandoned, Action, Construct, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp,
+    Variant, first_bytes,
 };
 use crate::bytecode::{Expected, Module, SetId};
 use debt::{Debt, Owed};
@@ -35,25 +35,14 @@ const MAX_FORESIGHT: usize = 8;
 /// Follows the success of a terminal that reports its own failure. Lowering makes no such note.
 const PASSED: Action = Action::Note(Expected::SILENT);
 
-/// What a scope does with the notes taken inside it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Use {
-    Nothing,
-    Lookahead,
-    Apart,
-    Merging,
-    Named,
-}
-
 impl Graph {
-    /// A graph that takes notes, and is nearly as fast as one that does not. Also gives the scopes
-    /// whose marks may be unset or set late, and serve only to name what failed.
+    /// A graph that takes notes, and is nearly as fast as one that does not.
     pub fn with_late_notes(
         module: &Module,
         effects: &[Effects],
         elides_choices: bool,
         quota: &mut Quota<'_>,
-    ) -> Result<(Self, Vec<ScopeRef>), Abandoned> {
+    ) -> Result<Self, Abandoned> {
         let variant = Variant { elides_choices, tracks_errors: true };
         let mut draft = lower(module, effects, variant, quota)?;
         mark_passes(module, &mut draft.graph, quota)?;
@@ -64,10 +53,8 @@ impl Graph {
         let mut sinker = Sinker::new(module, &graph);
         let sink = |start: &Option<Pc>| start.map(|pc| sinker.procedure(pc, quota)).transpose();
         let starts = graph.starts.iter().map(sink).collect::<Result<_, _>>()?;
-        let named = (0..).map(ScopeRef).zip(&sinker.uses).filter(|(_, it)| **it == Use::Named);
-        let named = named.map(|(scope, _)| scope).collect();
         (graph.ops, graph.switches, graph.starts) = (sinker.ops, sinker.switches, starts);
-        Ok((fuse(module, graph), named))
+        Ok(fuse(module, graph))
     }
 }
 
@@ -94,28 +81,9 @@ fn mark_passes(module: &Module, graph: &mut Graph, quota: &mut Quota<'_>) -> Res
     Ok(())
 }
 
-/// By scope.
-fn uses(graph: &Graph) -> Vec<Use> {
-    let mut uses = vec![Use::Nothing; graph.scopes.len()];
-    for op in &graph.ops {
-        let (Action::SlowOp(_, rare), scope) = (op.action, graph.scope(op.scope)) else { continue };
-        let found = &mut uses[op.scope.0 as usize];
-        *found = match rare {
-            SlowOp::NameNotes(_) => Use::Named,
-            // The scopes of `%at` and `%recover` have slots, and merge only on some paths.
-            SlowOp::MergeNotes | SlowOp::RaiseNotes if scope.slots.is_empty() => Use::Merging,
-            SlowOp::OpenNotes if scope.frame.is_some() && scope.slots.len() <= 2 => Use::Lookahead,
-            SlowOp::OpenNotes if *found == Use::Nothing => Use::Apart,
-            _ => continue,
-        };
-    }
-    uses
-}
-
 struct Sinker<'a> {
     module: &'a Module,
     old: &'a Graph,
-    uses: Vec<Use>,
     ops: Vec<Op>,
     switches: Vec<Vec<(SetId, Pc)>>,
     /// How many arms those have in all.
@@ -135,7 +103,6 @@ impl<'a> Sinker<'a> {
         Self {
             module,
             old,
-            uses: uses(old),
             ops: Vec::new(),
             switches: Vec::new(),
             arms: 0,
@@ -181,16 +148,16 @@ impl<'a> Sinker<'a> {
     /// Where to go on, if changing the debt is all that an operation needs.
     fn put_off(&self, op: &Op, debt: &mut Debt, skipped: usize) -> Option<Pc> {
         let has_room = debt.len() < MAX_OWED && skipped < 2 * MAX_OWED && self.size() < self.most;
-        let (next, scope) = (op.to(Outcome::Success), self.uses[op.scope.0 as usize]);
+        let (next, scope) = (op.to(Outcome::Success), self.old.scope(op.scope).kind);
         match op.action {
             Action::Note(expected) if has_room => debt.add(Owed::Note(expected)),
-            Action::Save(_) if has_room && scope == Use::Named => {
+            Action::Save(_) if has_room && scope == Construct::Named => {
                 debt.add(Owed::NamedHere(op.scope.0));
                 // Its notes are opened next.
                 return Some(self.old.op(next).to(Outcome::Success));
             }
-            Action::SlowOp(_, SlowOp::OpenNotes) if has_room && scope != Use::Named => {
-                debt.add(if scope == Use::Merging {
+            Action::SlowOp(_, SlowOp::OpenNotes) if has_room && scope != Construct::Named => {
+                debt.add(if scope == Construct::Must {
                     Owed::Merging(op.scope.0)
                 } else {
                     Owed::Apart
@@ -262,7 +229,7 @@ impl<'a> Sinker<'a> {
             Action::Span(set) if debt.due_before_moving() > 0 => {
                 self.branch(Op { action: Action::Set(set), ..op }, (pc, debt.pass()), (next, debt))
             }
-            Action::Save(slot) if self.uses[op.scope.0 as usize] == Use::Lookahead => {
+            Action::Save(slot) if self.old.scope(op.scope).kind == Construct::Lookahead => {
                 debt.park(slot);
                 self.copy(op, &debt)
             }
@@ -286,7 +253,7 @@ impl<'a> Sinker<'a> {
             }
             // These leave the position and the notes alone.
             A::Test(_) | A::Switch(_) | A::AtEnd | A::Moved(_) => 0,
-            A::Save(_) if self.uses[op.scope.0 as usize] != Use::Named => 0,
+            A::Save(_) if self.old.scope(op.scope).kind != Construct::Named => 0,
             A::SaveStore(_) | A::RestoreStore(_) | A::Open(..) | A::Close(_) | A::Wrap(_) => 0,
             A::Assign(..) | A::Countdown(_) | A::Exceeds(..) => 0,
             A::SlowOp(_, R::EndLocals | R::Bind { .. } | R::Push | R::Drop | R::Unsettled) => 0,

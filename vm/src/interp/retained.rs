@@ -4,8 +4,7 @@ use super::code::{Code, Origin};
 use super::{Driver, ReturnWord, Stack};
 use crate::base::LimitError;
 use crate::bytecode::ProcId;
-use crate::cfg::liveness::Role;
-use crate::cfg::{Content, Graph, Pc, ScopeRef};
+use crate::cfg::{Construct, Content, Graph, Pc, ScopeRef};
 use crate::interp::StreamImage;
 use crate::runtime::{Mark, Outcome, State, Word};
 
@@ -159,27 +158,27 @@ impl Holds {
         self.scopes.extend(scopes_at(graph, pc).filter(has_mark));
         let mut counted_guarded = false;
         while let Some(id) = self.scopes.pop() {
-            let (first, role) = (graph.scope(id).first, outlook.role(id));
+            let (first, kind) = (graph.scope(id).first, graph.scope(id).kind);
             let mark = Mark::from_slot(slots[first.index()]);
             let own = Hold { mark, holder: Holder::Scope(id) };
             let hold = summary.through_leads(own);
-            match role {
-                Role::Capture => summary.capture = summary.capture.or(Some(own)),
-                Role::Led => {
+            match kind {
+                Construct::TextCapture => summary.capture = summary.capture.or(Some(own)),
+                Construct::AfterSkip => {
                     let killed = summary.killed.filter(|killed| killed.mark.pos == mark.pos);
                     let hold = older(killed, hold);
                     summary.lead = Some((Mark::from_slot(slots[first.index() + 1]).pos, hold));
                 }
-                Role::Naming => {}
-                Role::Guarded if mark.pos < self.settled => {
+                Construct::Named => {}
+                Construct::CuttableChoice if mark.pos < self.settled => {
                     let same_place = summary.killed.filter(|it| it.mark.pos >= hold.mark.pos);
                     summary.killed = Some(older(same_place, hold));
                 }
-                Role::Guarded | Role::Recovery | Role::Other => {
+                _ => {
                     for (after, prospect) in summary.after.iter_mut().zip(prospects) {
                         if prospect.may_restore(first) {
                             *after = Some(older(*after, hold));
-                            counted_guarded |= role == Role::Guarded;
+                            counted_guarded |= kind == Construct::CuttableChoice;
                         }
                     }
                 }
@@ -243,7 +242,7 @@ impl Stack {
     ///
     /// Windows are left out: no input is dropped inside one, nor under an `%at` that has left one.
     pub fn visit_words(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Word, &mut u64)) {
-        let StreamImage { graph, code, outlook } = image;
+        let StreamImage { graph, code, .. } = image;
         let (mut frame, mut origin) = (self.frame, code.origins[self.step.index()]);
         while frame > 0 {
             let pc = if let Origin::Op(pc) = origin { Some(pc) } else { None };
@@ -256,7 +255,7 @@ impl Stack {
                         Content::Entry => visit(Word::Entry, slot),
                         Content::StoreVersion => visit(Word::Version, slot),
                         Content::Bid => visit(Word::Bid, slot),
-                        Content::Plain if outlook.role(id) == Role::Recovery => {
+                        Content::Plain if scope.kind == Construct::Recovery => {
                             visit(Word::Error, slot);
                         }
                         Content::Plain | Content::Window => {}

@@ -3,7 +3,7 @@
 use crate::analysis::Effects;
 use crate::bytecode::Module;
 use crate::cfg::liveness::Outlook;
-use crate::cfg::{Abandoned, Graph, Quota, ScopeRef, Variant};
+use crate::cfg::{Abandoned, Graph, Quota, Variant};
 use crate::interp::Code;
 
 /// The input is gone by the time of an error, so there can be no second run: this code takes notes.
@@ -21,16 +21,16 @@ impl StreamImage {
         elides_choices: bool,
         quota: Quota<'_>,
     ) -> Result<Self, Abandoned> {
-        let finish = |graph: Graph, naming: &[ScopeRef], quota: &mut Quota<'_>| {
-            let outlook = Outlook::new(module, &graph, naming, quota)?;
+        let finish = |graph: Graph, quota: &mut Quota<'_>| {
+            let outlook = Outlook::new(module, &graph, quota)?;
             Ok(Self { code: Code::new(module, effects, &graph, quota)?, graph, outlook })
         };
         let [mut first, mut second] = [quota; 2];
         let late = Graph::with_late_notes(module, effects, elides_choices, &mut first);
-        match late.and_then(|(graph, naming)| finish(graph, &naming, &mut first)) {
+        match late.and_then(|graph| finish(graph, &mut first)) {
             Err(Abandoned::OverQuota) => {
                 let variant = Variant { elides_choices, tracks_errors: true };
-                finish(Graph::new(module, effects, variant, &mut second)?, &[], &mut second)
+                finish(Graph::new(module, effects, variant, &mut second)?, &mut second)
             }
             made => made,
         }

@@ -1,8 +1,8 @@
 //! Finds out whether a parse can fail without a note, as it does in a `@quiet` rule. An earlier note
 //! may then be the error, however much has been consumed since.
 
-use super::{PASSED, Use, uses};
-use crate::cfg::{Action, Graph, Pc, SlowOp};
+use super::PASSED;
+use crate::cfg::{Action, Construct, Graph, Pc, SlowOp};
 use crate::runtime::Outcome;
 
 /// How often the search may look at each operation, on average.
@@ -22,7 +22,7 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
     let starts =
         unnoted.map(|op| op.to(Outcome::Success)).chain(graph.starts.iter().flatten().copied());
     let mut pending: Vec<(Pc, u16)> = starts.map(|pc| (pc, u16::MAX)).collect();
-    let (uses, mut seen) = (uses(graph), vec![None; graph.ops.len()]);
+    let mut seen = vec![None; graph.ops.len()];
     for _ in 0..WORK_PER_OP * (graph.ops.len() + graph.switches.iter().flatten().count()) {
         let Some((pc, older)) = pending.pop() else { return false };
         if seen[pc.0 as usize] >= Some(older) {
@@ -30,7 +30,7 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
         }
         seen[pc.0 as usize] = Some(older);
         let op = graph.op(pc);
-        let is_lookahead = uses[op.scope.0 as usize] == Use::Lookahead;
+        let is_lookahead = graph.scope(op.scope).kind == Construct::Lookahead;
         match op.action {
             Action::Leave(Outcome::Fail) | Action::SlowOp(_, SlowOp::RaiseNotes) => return true,
             Action::Restore(slot) if slot.0 < older && !is_lookahead => return true,

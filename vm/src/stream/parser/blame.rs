@@ -3,8 +3,7 @@
 use super::Parser;
 use crate::base::{LimitError, RuleId};
 use crate::bytecode::{Shape, Tag};
-use crate::cfg::liveness::Role;
-use crate::cfg::{Action, Graph, ScopeRef, SlowOp};
+use crate::cfg::{Action, Construct, Graph, ScopeRef, SlowOp};
 use crate::interp::StreamImage;
 use crate::interp::retained::{Hold, Holder};
 use crate::runtime::tape::Entry;
@@ -89,13 +88,13 @@ impl Parser {
             Holder::Scope(id) => id,
         };
         let scope = graph.scope(id);
-        let Some(site) = scope.frame else {
-            let is_capture = outlook.role(id) == Role::Capture;
-            let reason = if is_capture { Reason::Capture } else { Reason::Skip };
-            return unplaced(reason, self.rule_of(graph, id)?);
+        let reason = match scope.kind {
+            Construct::Attempt | Construct::Recovery => Reason::Recovery,
+            Construct::TextCapture => Reason::Capture,
+            _ if scope.frame.is_some() => Reason::Choice,
+            _ => Reason::Skip,
         };
-        // Only a `%recover` has a slot for its error.
-        let reason = if scope.slots.len() > 2 { Reason::Recovery } else { Reason::Choice };
+        let Some(site) = scope.frame else { return unplaced(reason, self.rule_of(graph, id)?) };
         let place = LineColumn { line: site.line.into(), column: site.column.into() };
         Some(Culprit { reason, rule: site.rule, grammar_place: (site.line > 0).then_some(place) })
     }
