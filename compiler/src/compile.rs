@@ -64,7 +64,7 @@ impl Grammar {
 
     /// Checks this grammar and compiles it with options.
     pub fn compile_with(&self, options: &CompileOptions) -> Result<Program, GrammarErrors> {
-        compile_checked(&check::check(self)?.0, options)
+        compile_checked(&check::check(self)?, options)
     }
 
     /// Compiles it and also gives the warnings of [`Self::check`], within one budget.
@@ -72,10 +72,10 @@ impl Grammar {
         &self,
         options: &CompileOptions,
     ) -> Result<(Program, Vec<Diagnostic>), GrammarErrors> {
-        let (checked, found) = check::check(self)?;
+        let checked = check::check(self)?;
         let program = compile_checked(&checked, options)?;
         checked.budget.hold(tables::size_in_memory(Module::of(&program)));
-        Ok((program, check::warnings(&checked, &found)))
+        Ok((program, check::warnings(&checked)))
     }
 }
 

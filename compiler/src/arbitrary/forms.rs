@@ -71,7 +71,7 @@ impl Maker<'_, '_> {
         match self.below(8) {
             0..=1 => Expr::sequence([not(operand), self.expr(slot.inner())]),
             2 => not(operand),
-            3 => not(Expr::new(ExprKind::Any)),
+            3 => not(Expr::any()),
             4 => Expr::new(ExprKind::And(operand)),
             5 => Expr::sequence([Expr::new(ExprKind::And(operand)), self.expr(slot.inner())]),
             _ => Expr::sequence([Expr::new(ExprKind::And(operand.clone())), operand]),
@@ -86,7 +86,7 @@ impl Maker<'_, '_> {
             Topic::Errors => self.error_form(slot),
             Topic::Commit if slot.may_commit => {
                 let (before, after) = (self.expr(slot.inner()), self.expr(slot.inner()));
-                Expr::sequence([before, Expr::new(ExprKind::Commit), after])
+                Expr::sequence([before, Expr::commit(), after])
             }
             Topic::Store => self.store_form(slot),
             Topic::Binary => self.binary_form(slot),
@@ -107,7 +107,7 @@ impl Maker<'_, '_> {
                 let slot = slot.tentative();
                 let body = if self.one_in(3) { self.expr(slot) } else { self.must(slot) };
                 let recovery = match self.below(3) {
-                    0 => optional(Expr::new(ExprKind::Any)),
+                    0 => optional(Expr::any()),
                     1 => self.scan_until(slot),
                     _ => self.expr(slot),
                 };

@@ -1,7 +1,7 @@
 //! Shapes that an optimizer rewrites, and near misses of them.
 
 use super::{Maker, Slot, not, optional, star};
-use crate::ast::{Expr, ExprKind};
+use crate::ast::Expr;
 
 impl Maker<'_, '_> {
     pub(super) fn idiom(&mut self, slot: Slot) -> Expr {
@@ -25,7 +25,7 @@ impl Maker<'_, '_> {
     /// `(!end .)* end`
     pub(super) fn scan_until(&mut self, slot: Slot) -> Expr {
         let end = if self.one_in(4) { self.expr(slot.tentative()) } else { self.terminal() };
-        let step = if self.one_in(4) { self.class() } else { Expr::new(ExprKind::Any) };
+        let step = if self.one_in(4) { self.class() } else { Expr::any() };
         let scan = Expr::sequence([not(end.clone()), step]).repeat(self.pick(&[0, 0, 1]), None);
         if self.one_in(3) { scan } else { Expr::sequence([scan, end]) }
     }

@@ -110,7 +110,7 @@ impl Maker<'_, '_> {
 
     fn feature(&mut self, feature: Feature, body: Expr) -> Expr {
         use ExprKind as K;
-        let (commit, number) = (Expr::new(K::Commit), "n".into());
+        let (commit, number) = (Expr::commit(), "n".into());
         let consuming = Expr::sequence([self.word(1), body.clone()]);
         match feature {
             Feature::Commit if self.one_in(2) => Expr::sequence([self.helper(commit, None), body]),

@@ -200,7 +200,7 @@ impl Maker<'_, '_> {
 
     fn skip_rule(&mut self, name: &str) -> Rule {
         let (space, hash) = (Expr::literal(" "), Expr::literal("#"));
-        let any = Expr::new(ExprKind::Any);
+        let any = Expr::any();
         let body = match self.below(8) {
             0..=1 => space,
             2 => space.repeat(self.pick(&[0, 1]), None),
@@ -221,7 +221,7 @@ impl Maker<'_, '_> {
 /// A rule that binds each variable and declares in each set that `rules` read and never write.
 fn writer_of_what_is_read(rules: &[Rule]) -> Option<Rule> {
     use ExprKind::*;
-    let mut pending: Vec<&Expr> = rules.iter().map(crate::ast::Rule::body).collect();
+    let mut pending: Vec<&Expr> = rules.iter().map(|rule| &rule.body).collect();
     let (mut needed, mut present) = (Vec::new(), Vec::new());
     let body = || Expr::new(Number(crate::ast::Number::U8));
     let bind = |variable: &str| Bind { variable: variable.into(), body: body() };

@@ -10,7 +10,7 @@ impl Maker<'_, '_> {
             0..=3 => self.word(1),
             4..=6 => self.word(3),
             7..=10 => self.class(),
-            _ => Expr::new(ExprKind::Any),
+            _ => Expr::any(),
         }
     }
 

@@ -78,6 +78,31 @@ pub enum Attribute {
     Quiet,
 }
 
+/// How a rule's body treats the `@skip` rules and nodes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Mode {
+    /// The `@skip` rules run before each terminal and call.
+    Skipping,
+    /// Nothing is skipped, as under `@noskip`.
+    Tight,
+    /// Nothing is skipped and no node is made, as under `@token`. Every rule called stays in this mode.
+    Token,
+}
+
+impl Mode {
+    /// The mode inside a rule that asks for `wanted`, when it is called in this mode.
+    pub fn entering(self, wanted: Option<Self>) -> Self {
+        wanted.filter(|_| self != Self::Token).unwrap_or(self)
+    }
+}
+
+impl Source {
+    /// Drops any byte order mark.
+    pub fn new(name: &str, text: &str) -> Self {
+        Self { name: name.into(), text: text.strip_prefix('\u{feff}').unwrap_or(text).into() }
+    }
+}
+
 impl Grammar {
     /// A grammar over UTF-8 text, with no rules yet.
     pub fn new() -> Self {
@@ -228,6 +253,17 @@ impl Rule {
 
     pub(crate) fn has(&self, attribute: &Attribute) -> bool {
         self.attributes.contains(attribute)
+    }
+
+    /// The mode that the rule's attributes ask for. Without one, the body runs in its caller's mode.
+    pub(crate) fn mode(&self) -> Option<Mode> {
+        if self.has(&Attribute::Token) || self.has(&Attribute::Skip) {
+            Some(Mode::Token)
+        } else if self.has(&Attribute::NoSkip) {
+            Some(Mode::Tight)
+        } else {
+            self.has(&Attribute::DoSkip).then_some(Mode::Skipping)
+        }
     }
 
     pub(crate) fn can_start(&self) -> bool {

@@ -14,5 +14,5 @@ mod walk;
 pub use class::{Class, ClassItem};
 pub(crate) use expr::Place;
 pub use expr::{Case, Expr, ExprKind, Fixity, Name, Number};
-pub(crate) use grammar::Source;
 pub use grammar::{Attribute, Grammar, Rule};
+pub(crate) use grammar::{Mode, Source};

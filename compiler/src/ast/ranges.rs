@@ -6,6 +6,7 @@ use regex_syntax::hir::{self, ClassUnicode, ClassUnicodeRange, HirKind};
 use rustc_hash::FxHashSet;
 
 use super::{Case, Class, ClassItem};
+use crate::util::ranges::merge;
 
 const SURROGATES: (u32, u32) = (0xd800, 0xdfff);
 
@@ -52,6 +53,14 @@ pub(crate) fn class_ranges(class: &Class, over_bytes: bool) -> Vec<(u32, u32)> {
     }
     remove_surrogates(&mut ranges);
     ranges
+}
+
+/// The characters of a checked literal. In a grammar over bytes, each byte is one.
+pub(crate) fn characters(text: &[u8], over_bytes: bool) -> Vec<char> {
+    match over_bytes {
+        true => text.iter().copied().map(char::from).collect(),
+        false => String::from_utf8_lossy(text).chars().collect(),
+    }
 }
 
 /// The fuel that [`class_ranges`] takes.
@@ -107,18 +116,6 @@ pub(crate) fn property(name: &str) -> Option<ClassUnicode> {
         }
         _ => Some(ClassUnicode::empty()),
     }
-}
-
-/// Sorts ranges, and joins those that touch.
-fn merge(ranges: &mut Vec<(u32, u32)>) {
-    ranges.sort_unstable();
-    ranges.dedup_by(|next, kept| {
-        let touches = next.0 <= kept.1 + 1;
-        if touches {
-            kept.1 = kept.1.max(next.1);
-        }
-        touches
-    });
 }
 
 fn code_points(class: &ClassUnicode) -> impl Iterator<Item = (u32, u32)> {

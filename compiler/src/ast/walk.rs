@@ -1,6 +1,16 @@
 //! The parts of an expression, whatever its form.
 
-use super::{Expr, ExprKind, Fixity};
+use super::{Expr, ExprKind, Fixity, Name};
+
+impl Expr {
+    /// The alternatives of a choice. Any other expression is its own only alternative.
+    pub(crate) fn alternatives(&self) -> &[Expr] {
+        match self.kind() {
+            ExprKind::Choice(alternatives) | ExprKind::Unordered(alternatives) => alternatives,
+            _ => std::slice::from_ref(self),
+        }
+    }
+}
 
 impl ExprKind {
     /// The expressions directly inside this one, in the order of the notation.
@@ -70,6 +80,15 @@ impl ExprKind {
             _ => debug_assert!(self.children().next().is_none()),
         }
         kind
+    }
+
+    /// The variable that this form reads as a count, a length or an offset.
+    pub(crate) fn numeric_operand(&self) -> Option<&Name> {
+        match self {
+            Self::Counted { count: name, .. } | Self::Take(name) => Some(name),
+            Self::Within { length: name, .. } | Self::At { offset: name, .. } => Some(name),
+            _ => None,
+        }
     }
 
     /// One, and more for a long text, so that sharing cannot hide the cost of copying it.

@@ -1,10 +1,12 @@
 //! A grammar that has passed every check: what the back end starts from.
 
 use regex_syntax::hir::Hir;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use crate::ast::{Expr, Grammar, Name, Rule};
+use super::store::Store;
+use crate::ast::{Attribute, Expr, ExprKind, Grammar, Name, Rule};
 use crate::util::budget::Budget;
+use crate::util::digraph::Digraph;
 
 /// A grammar with no errors and no parameters left.
 pub(crate) struct Checked<'g> {
@@ -17,6 +19,14 @@ pub(crate) struct Checked<'g> {
     pub start: usize,
     /// The meaning of each `%regex` pattern.
     pub regexes: FxHashMap<&'g str, Hir>,
+    /// The patterns that can match the empty text.
+    pub(super) nullable_regexes: FxHashSet<&'g str>,
+    /// Every mention of a variable or set.
+    pub store: Store<'g>,
+    /// An edge for each call, from the calling instance to the instance called.
+    pub calls: Digraph,
+    /// See [`Self::bit_width`]. The keys are addresses within the bodies of `instances`.
+    pub(super) bit_widths: FxHashMap<*const ExprKind, u8>,
     pub budget: Budget,
 }
 
@@ -25,4 +35,48 @@ pub(crate) struct Instance<'g> {
     pub rule: &'g Rule,
     /// Its calls have no arguments, and name keys of [`Checked::by_key`].
     pub body: Expr,
+}
+
+impl<'g> Checked<'g> {
+    /// A grammar whose analyses have yet to run.
+    pub(super) fn new(
+        grammar: &'g Grammar,
+        instances: Vec<Instance<'g>>,
+        by_key: FxHashMap<Name, usize>,
+        budget: Budget,
+    ) -> Self {
+        let start = instances.iter().position(|instance| instance.rule.can_start()).unwrap_or(0);
+        let (regexes, nullable_regexes, store, calls, bit_widths) = Default::default();
+        Self {
+            grammar,
+            instances,
+            by_key,
+            start,
+            regexes,
+            nullable_regexes,
+            store,
+            calls,
+            bit_widths,
+            budget,
+        }
+    }
+
+    /// The instances whose rules have `attribute`.
+    pub fn having(&self, attribute: Attribute) -> impl Iterator<Item = usize> + Clone {
+        (0..self.instances.len()).filter(move |&index| self.instances[index].rule.has(&attribute))
+    }
+
+    /// The instances that a parse can start at, one for each public name. The start rule is first.
+    pub fn entries(&self) -> impl Iterator<Item = usize> {
+        let mut names = FxHashSet::with_capacity_and_hasher(self.instances.len(), FxBuildHasher);
+        [self.start].into_iter().chain(0..self.instances.len()).filter(move |&index| {
+            let rule = self.instances[index].rule;
+            rule.is_entry() && names.insert(rule.public_name())
+        })
+    }
+
+    /// If `expr`, a part of an instance, is nothing but bit fields: their total width modulo 8.
+    pub fn bit_width(&self, expr: &Expr) -> Option<u8> {
+        self.bit_widths.get(&std::ptr::from_ref(expr.kind())).copied()
+    }
 }

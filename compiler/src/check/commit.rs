@@ -1,16 +1,13 @@
 //! `%commit` may not stand where the parser has to be able to go back.
 
-use super::forms::Found;
 use super::graph::Graph;
-use super::nullable::{Unknown, at_left_edge, call_cycles, can_be_empty};
 use crate::ast::{Attribute, ExprKind};
 use crate::diagnostic::report::Report;
+use crate::util::digraph::traverse;
 
-pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
-    let empty = can_be_empty(graph, found, Unknown::MayBeEmpty);
-    let left_recursive = call_cycles(graph, &at_left_edge(graph, &empty)).on_cycle;
-    let mut reached = vec![false; empty.len()];
-    let mut pending = Vec::new();
+pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
+    let left_recursive = &graph.left_edge().cycles.on_cycle;
+    let mut reached = vec![false; graph.nodes().len()];
     for barrier in graph.nodes() {
         let instance = graph.instance(barrier);
         let (rule, is_body) = (graph.rule(instance), graph.body(instance) == barrier);
@@ -26,17 +23,13 @@ pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
             _ if left_recursive[instance] => "the left-recursive rule",
             _ => continue,
         };
-        pending.push(barrier);
-        while let Some(node) = pending.pop() {
-            if std::mem::replace(&mut reached[node], true) {
-                continue;
-            }
+        traverse(&mut reached, [barrier], |node, pending| {
             pending.extend(graph.inputs(node));
             if matches!(graph.kind(node), ExprKind::Commit) {
                 let message = format!("`%commit` can be reached from {what} `{}`", rule.name);
                 let hint = "the parser must be able to go back there; commit after it, or use `^`";
                 graph.report(report, node, message, hint);
             }
-        }
+        });
     }
 }

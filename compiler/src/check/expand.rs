@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::cycles::components;
 use super::rules::RuleIndex;
 use super::{Checked, Instance};
 use crate::ast::limits::{MAX_REPORTED, MAX_RULES, MAX_SIZE};
 use crate::ast::{Expr, ExprKind, Grammar, Name, Rule};
 use crate::diagnostic::report::Report;
+use crate::util::digraph::Digraph;
 
 /// What it takes to add an instance, to visit a part of its body, and to copy one that has parts.
 const INSTANCE_FUEL: usize = 800;
@@ -25,25 +25,18 @@ pub(super) fn expand<'g>(
     let plain = grammar.rules.iter().filter(|rule| rule.parameters.is_empty());
     let mut instances = Vec::with_capacity(grammar.rules.len());
     instances.extend(plain.map(|rule| Instance { rule, body: rule.body.clone() }));
-    let start = instances.iter().position(|instance| instance.rule.can_start()).unwrap_or(0);
-    let (regexes, budget) = (FxHashMap::default(), report.budget().clone());
+    let budget = report.budget().clone();
     if instances.len() == grammar.rules.len() {
-        return Some(Checked { grammar, instances, by_key: by_name, start, regexes, budget });
+        return Some(Checked::new(grammar, instances, by_name, budget));
     }
     check_finite(grammar, &by_name, report)?;
     let keys = instances.iter().enumerate().map(|(index, each)| (each.rule.name.clone(), index));
+    let by_key = keys.rev().collect();
     let mut expansion = Expansion {
         by_name,
         arguments: vec![Vec::new(); instances.len()],
         keys: FxHashMap::default(),
-        checked: Checked {
-            grammar,
-            by_key: keys.rev().collect(),
-            instances,
-            start,
-            regexes,
-            budget,
-        },
+        checked: Checked::new(grammar, instances, by_key, budget),
         size: 0,
         too_deep: false,
     };
@@ -166,7 +159,8 @@ fn check_finite(grammar: &Grammar, by_name: &RuleIndex, report: &mut Report) -> 
             flow.visit(index, &rule.body);
         }
     }
-    let component = components(&flow.edges).of;
+    let graph = Digraph::new(flow.edges.len(), |vertex, out| out.extend(&flow.edges[vertex]));
+    let component = graph.components().component;
     flow.growing.retain(|growth| component[growth.from] == component[growth.to]);
     for Growth { rule, call, .. } in flow.growing.iter().take(MAX_REPORTED + 1) {
         let message = format!("the parameters of `{}` expand for ever", rule.name);

@@ -3,10 +3,10 @@
 use regex_syntax::hir::Hir;
 use rustc_hash::FxHashMap;
 
+use super::Gaps;
 use super::rules::{RuleIndex, name_error};
 use super::store::{Store, Use};
 use super::terminals::{Fault, Terminals};
-use super::{Gaps, regex};
 use crate::ast::limits::{MAX_LEVELS, MAX_REPEAT};
 use crate::ast::template::TemplatePart;
 use crate::ast::{Expr, ExprKind, Grammar, Name, Number, Rule, template};
@@ -16,22 +16,21 @@ use crate::util::suggest::suggest;
 
 /// What the later checks need to know.
 #[derive(Default)]
-pub(crate) struct Found<'g> {
-    pub(super) store: Store<'g>,
-    /// For each pattern, whether it can match nothing.
-    pub regexes: FxHashMap<&'g str, bool>,
+pub(super) struct Found<'g> {
+    pub store: Store<'g>,
+    /// The meaning of each `%regex` pattern.
+    pub regexes: FxHashMap<&'g str, Hir>,
     pub has_commit: bool,
     pub has_bits: bool,
     pub has_bad_call: bool,
 }
 
-/// Also gives the meaning of each `%regex` pattern.
 pub(super) fn check<'g>(
     grammar: &'g Grammar,
     by_name: &RuleIndex,
     gaps: Gaps,
     report: &mut Report,
-) -> (Found<'g>, FxHashMap<&'g str, Hir>) {
+) -> Found<'g> {
     let Some(rule) = grammar.rules.first() else { return Default::default() };
     let (found, terminals) =
         (Found::default(), Terminals::new(grammar.over_bytes, report.budget()));
@@ -40,9 +39,7 @@ pub(super) fn check<'g>(
         walk.rule = rule;
         walk.visit(&rule.body);
     }
-    let regexes = walk.terminals.regexes;
-    let empty = regexes.iter().map(|(&pattern, hir)| (pattern, regex::can_be_empty(hir)));
-    (Found { regexes: empty.collect(), ..walk.found }, regexes)
+    Found { regexes: walk.terminals.regexes, ..walk.found }
 }
 
 struct Walk<'g, 'w> {
@@ -108,10 +105,7 @@ impl<'g> Walk<'g, '_> {
             Variable(name) => self.note(expr, name, Use::Text),
             Declare { set, .. } => self.note(expr, set, Use::Declare),
             Declared { set, .. } => self.note(expr, set, Use::Declared),
-            Counted { count: name, .. }
-            | Take(name)
-            | Within { length: name, .. }
-            | At { offset: name, .. } => self.note(expr, name, Use::Number),
+            kind if let Some(name) = kind.numeric_operand() => self.note(expr, name, Use::Number),
             Number(self::Number::Bits(1..=64)) => self.found.has_bits = true,
             Number(self::Number::Bits(_)) => {
                 self.refuse(

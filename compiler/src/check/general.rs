@@ -1,18 +1,17 @@
 //! What has no meaning in a general rule, or outside one.
 
-use super::forms::Found;
 use super::graph::{Graph, NodeId};
-use super::nullable::{Unknown, at_left_edge, call_cycles, can_be_empty};
 use crate::ast::{Attribute, ExprKind};
 use crate::diagnostic::report::Report;
+use crate::util::digraph::traverse;
 
-pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
+pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
     for node in graph.nodes() {
         check_form(graph, node, report);
     }
     if graph.instances().any(|instance| graph.is_general(instance)) {
         check_state(graph, report);
-        check_left_recursion(graph, found, report);
+        check_left_recursion(graph, report);
     }
 }
 
@@ -44,16 +43,12 @@ fn check_form(graph: &Graph<'_>, node: NodeId, report: &mut Report) {
 /// Parses share their parts, so none can leave anything behind for the rest of itself.
 fn check_state(graph: &Graph<'_>, report: &mut Report) {
     use ExprKind::*;
-    let general = graph.instances().filter(|&instance| graph.is_general(instance));
+    let general = graph.checked.having(Attribute::General);
     let Some(first) = general.clone().next() else { return };
-    let skips = graph.instances().filter(|&each| graph.rule(each).has(&Attribute::Skip));
+    let skips = graph.checked.having(Attribute::Skip);
     let mut reached = vec![false; graph.nodes().len()];
     for (root, general) in general.map(|it| (it, it)).chain(skips.map(|skip| (skip, first))) {
-        let mut pending = vec![graph.body(root)];
-        while let Some(node) = pending.pop() {
-            if std::mem::replace(&mut reached[node], true) {
-                continue;
-            }
+        traverse(&mut reached, [graph.body(root)], |node, pending| {
             pending.extend(graph.inputs(node));
             if matches!(
                 graph.kind(node),
@@ -66,13 +61,12 @@ fn check_state(graph: &Graph<'_>, report: &mut Report) {
                 let hint = "change them before the general rule, or bind a variable in a plain rule that it calls";
                 graph.report(report, node, message, hint);
             }
-        }
+        });
     }
 }
 
-fn check_left_recursion(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
-    let leftmost = at_left_edge(graph, &can_be_empty(graph, found, Unknown::MayBeEmpty));
-    let cycle = call_cycles(graph, &leftmost).of;
+fn check_left_recursion(graph: &Graph<'_>, report: &mut Report) {
+    let (leftmost, cycle) = (&graph.left_edge().leftmost, &graph.left_edge().cycles.component);
     // For each node, whether something depends on its having a match at all.
     let mut tested = vec![false; leftmost.len()];
     for node in

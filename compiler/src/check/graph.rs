@@ -1,11 +1,15 @@
 //! All expressions of an expanded grammar in one list, for analyses that take linear time and do
 //! not recurse through calls.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
 use super::Checked;
+use super::nullable::LeftEdge;
 use crate::ast::{Attribute, Expr, ExprKind, Rule};
 use crate::diagnostic::report::{Report, brief};
+use crate::util::digraph::Digraph;
+use crate::util::fixpoint::{Needs, membership, solve};
 
 /// What it takes to add a node, and again for each analysis to visit it.
 const FUEL_PER_NODE: usize = 15;
@@ -22,6 +26,7 @@ pub(super) struct Graph<'c> {
     bodies: Vec<NodeId>,
     /// For each instance, the head of the list of its calls.
     last_call: Vec<Option<u32>>,
+    left_edge: OnceCell<LeftEdge>,
 }
 
 struct Node<'c> {
@@ -35,23 +40,6 @@ struct Node<'c> {
     previous_call: Option<u32>,
 }
 
-/// Which of its inputs must have a property for an expression to have it. The inputs are its
-/// children or, for a call, the body called.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Needs {
-    Nothing,
-    Impossible,
-    Any,
-    All,
-    First,
-}
-
-impl Needs {
-    pub fn given(holds: bool) -> Self {
-        if holds { Self::Nothing } else { Self::Impossible }
-    }
-}
-
 impl<'c> Graph<'c> {
     /// `None` if the budget runs out.
     pub fn new(checked: &'c Checked<'c>, report: &mut Report) -> Option<Self> {
@@ -62,6 +50,7 @@ impl<'c> Graph<'c> {
             nodes: Vec::with_capacity(size),
             bodies: Vec::with_capacity(instances.len()),
             last_call: vec![None; instances.len()],
+            left_edge: OnceCell::new(),
         };
         for (index, instance) in instances.iter().enumerate() {
             graph.bodies.push(graph.nodes.len());
@@ -150,45 +139,35 @@ impl<'c> Graph<'c> {
     /// For each node, whether it has the property that `needs` defines. Recursion alone never
     /// gives it.
     pub fn solve(&self, needs: impl Fn(NodeId) -> Needs) -> Vec<bool> {
-        let mut holds = vec![false; self.nodes.len()];
-        self.solve_in_order(needs).into_iter().for_each(|node| holds[node] = true);
-        holds
+        membership(self.nodes.len(), self.solve_in_order(needs))
     }
 
     /// The nodes that have the property, each after the inputs that it needs.
     pub fn solve_in_order(&self, needs: impl Fn(NodeId) -> Needs) -> Vec<NodeId> {
         self.checked.budget.charge(self.nodes.len() * FUEL_PER_NODE);
-        let mut found = Vec::with_capacity(self.nodes.len() / 2);
-        let waiting = self.nodes().map(|node| {
-            let needs = needs(node);
-            let missing = match needs {
-                Needs::Nothing => 0,
-                Needs::All => self.inputs(node).count() as u32,
-                Needs::Any | Needs::First | Needs::Impossible => 1,
-            };
-            found.extend((missing == 0).then_some(node));
-            (needs, missing)
-        });
-        let mut waiting: Vec<_> = waiting.collect();
-        let mut next = 0;
-        while let Some(&input) = found.get(next) {
-            next += 1;
-            let Node { parent, instance, .. } = self.nodes[input];
-            let mut user = parent.or(self.last_call[instance as usize]);
-            while let Some(node) = user.map(|node| node as usize) {
-                let (needs, missing) = &mut waiting[node];
-                let counts = match needs {
-                    Needs::First => parent.is_none() || input == node + 1,
-                    needs => *needs != Needs::Impossible,
-                };
-                if counts && *missing > 0 {
-                    *missing -= 1;
-                    found.extend((*missing == 0).then_some(node));
-                }
-                user = self.nodes[node].previous_call.filter(|_| parent.is_none());
-            }
-        }
-        found
+        solve(self.nodes.len(), |node| self.inputs(node), |node| self.users(node), needs)
+    }
+
+    /// The inverse of [`Self::inputs`]: the parent of `node` or, for a body, the calls of its instance.
+    fn users(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let Node { parent, instance, .. } = self.nodes[node];
+        let next =
+            move |&call: &u32| self.nodes[call as usize].previous_call.filter(|_| parent.is_none());
+        std::iter::successors(parent.or(self.last_call[instance as usize]), next)
+            .map(|user| user as usize)
+    }
+
+    /// The call graph of the instances, with an edge for each call that `counts`.
+    pub fn calls(&self, counts: impl Fn(NodeId) -> bool) -> Digraph {
+        Digraph::new(self.bodies.len(), |instance, out| {
+            let nodes = self.subtree(self.body(instance)).filter(|&node| counts(node));
+            out.extend(nodes.filter_map(|node| self.callee(node)));
+        })
+    }
+
+    /// The nullable nodes and the left calls. Several checks need them, so they are found once.
+    pub fn left_edge(&self) -> &LeftEdge {
+        self.left_edge.get_or_init(|| LeftEdge::new(self))
     }
 
     /// A short form of `node` for a message.

@@ -3,7 +3,7 @@
 mod bits;
 mod checked;
 mod commit;
-mod cycles;
+
 mod expand;
 mod forms;
 mod general;
@@ -15,8 +15,10 @@ mod rules;
 mod store;
 mod terminals;
 
+use rustc_hash::FxHashMap;
+
 pub(crate) use checked::{Checked, Instance};
-use forms::Found;
+
 use graph::Graph;
 
 use crate::ast::Grammar;
@@ -35,10 +37,10 @@ pub(crate) enum Gaps {
 }
 
 /// The warnings about a grammar, as far as its budget reaches.
-pub(crate) fn warnings(checked: &Checked<'_>, found: &Found<'_>) -> Vec<Diagnostic> {
+pub(crate) fn warnings(checked: &Checked<'_>) -> Vec<Diagnostic> {
     let mut report = Report::within(Severity::Warning, checked.budget.clone());
     if let Some(graph) = Graph::new(checked, &mut report) {
-        lint::check(&graph, found, &mut report);
+        lint::check(&graph, &mut report);
     }
     report.into_diagnostics(checked.grammar)
 }
@@ -49,38 +51,40 @@ pub(crate) fn check_remains(grammar: &Grammar, gaps: Gaps, report: &mut Report) 
 }
 
 /// Everything that the back end relies on, and what [`warnings`] needs besides.
-pub(crate) fn check(grammar: &Grammar) -> Result<(Checked<'_>, Found<'_>), GrammarErrors> {
+pub(crate) fn check(grammar: &Grammar) -> Result<Checked<'_>, GrammarErrors> {
     let mut report = Report::within(Severity::Error, grammar.budget());
     match analyse(grammar, Gaps::None, &mut report) {
-        Some(both) if report.is_empty() => Ok(both),
+        Some(checked) if report.is_empty() => Ok(checked),
         _ => Err(report.into_errors(grammar)),
     }
 }
 
 /// Reports every error. The result is sound only if there is none, and `None` only if there is one.
-fn analyse<'g>(
-    grammar: &'g Grammar,
-    gaps: Gaps,
-    report: &mut Report,
-) -> Option<(Checked<'g>, Found<'g>)> {
+fn analyse<'g>(grammar: &'g Grammar, gaps: Gaps, report: &mut Report) -> Option<Checked<'g>> {
     let by_name = rules::check(grammar, gaps, report)?;
-    let (found, regexes) = forms::check(grammar, &by_name, gaps, report);
+    let found = forms::check(grammar, &by_name, gaps, report);
     found.store.check_names(grammar, gaps, report);
-    let checked = Checked { regexes, ..expand::expand(grammar, by_name, report)? };
+    let mut checked = expand::expand(grammar, by_name, report)?;
+    let nullable = found.regexes.iter().filter(|(_, hir)| regex::is_nullable(hir));
+    checked.nullable_regexes = nullable.map(|(&pattern, _)| pattern).collect();
+    (checked.regexes, checked.store) = (found.regexes, found.store);
     let before_graph = checked.budget.held();
     let graph = Graph::new(&checked, report)?;
-    nullable::check(&graph, &found, report);
-    general::check(&graph, &found, report);
+    nullable::check(&graph, report);
+    general::check(&graph, report);
     if found.has_commit {
-        commit::check(&graph, &found, report);
+        commit::check(&graph, report);
     }
+    let mut bit_widths = FxHashMap::default();
     if gaps == Gaps::None && !found.has_bad_call {
         if found.has_bits {
-            bits::check(&graph, report);
+            bit_widths = bits::check(&graph, report);
         }
-        found.store.check_numbers(&graph, report);
+        checked.store.check_numbers(&graph, report);
     }
     report.check_budget(None)?;
+    let calls = graph.calls(|_| true);
     checked.budget.release_to(before_graph);
-    Some((checked, found))
+    checked.budget.hold(2 * bit_widths.len() * size_of::<(usize, u8)>() + calls.size_in_memory());
+    Some(Checked { calls, bit_widths, ..checked })
 }

@@ -3,11 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::Gaps;
-use super::graph::{Graph, Needs};
+use super::graph::Graph;
 use super::rules::name_error;
 use crate::ast::limits::MAX_STORE_NAMES;
 use crate::ast::{Expr, ExprKind, Grammar, Name, Rule};
 use crate::diagnostic::report::Report;
+use crate::util::fixpoint::Needs;
 use crate::util::suggest::suggest;
 
 /// What an expression does with a variable or set.
@@ -22,7 +23,7 @@ pub(super) enum Use {
 
 /// Every mention of a variable or set, in the order of the rules.
 #[derive(Default)]
-pub(super) struct Store<'g> {
+pub(crate) struct Store<'g> {
     mentions: Vec<Mention<'g>>,
 }
 
@@ -34,7 +35,7 @@ struct Mention<'g> {
 }
 
 impl<'g> Store<'g> {
-    pub fn note(&mut self, name: &Name, usage: Use, rule: &'g Rule, expr: &'g Expr) {
+    pub(super) fn note(&mut self, name: &Name, usage: Use, rule: &'g Rule, expr: &'g Expr) {
         self.mentions.push(Mention { name: name.clone(), usage, rule, expr });
     }
 
@@ -47,15 +48,20 @@ impl<'g> Store<'g> {
         self.with(usage).map(|mention| &mention.name).chain(externs).map(|name| &**name).collect()
     }
 
+    /// The names of the grammar's variables, and those of its sets.
+    pub fn variables_and_sets<'s>(&'s self, grammar: &'s Grammar) -> [FxHashSet<&'s str>; 2] {
+        let mut sets = self.names(Use::Declare, &grammar.extern_sets);
+        sets.extend(self.names(Use::Declared, &[]));
+        [self.names(Use::Bind, &grammar.extern_variables), sets]
+    }
+
     /// There are not too many names, and each variable is bound somewhere.
-    pub fn check_names(&self, grammar: &Grammar, gaps: Gaps, report: &mut Report) {
+    pub(super) fn check_names(&self, grammar: &Grammar, gaps: Gaps, report: &mut Report) {
         let externs = grammar.extern_variables.iter().chain(&grammar.extern_sets);
         for (message, hint) in externs.filter_map(|name| name_error(name)) {
             report.add(None, message, hint);
         }
-        let variables = self.names(Use::Bind, &grammar.extern_variables);
-        let mut sets = self.names(Use::Declare, &grammar.extern_sets);
-        sets.extend(self.names(Use::Declared, &[]));
+        let [variables, sets] = self.variables_and_sets(grammar);
         if variables.len() + sets.len() > MAX_STORE_NAMES {
             let message = format!("the grammar has more than {MAX_STORE_NAMES} variables and sets");
             let hint = "a binding ends with its rule, so rules can use the same names";
@@ -75,7 +81,7 @@ impl<'g> Store<'g> {
     }
 
     /// Warns of sets that only the host could fill, unless the grammar says that it does.
-    pub fn lint_sets(&self, grammar: &Grammar, report: &mut Report) {
+    pub(super) fn lint_sets(&self, grammar: &Grammar, report: &mut Report) {
         let filled = self.names(Use::Declare, &grammar.extern_sets);
         for Mention { name, rule, expr, .. } in self.with(Use::Declared) {
             if !filled.contains(&**name) && !report.is_full() {
@@ -87,7 +93,7 @@ impl<'g> Store<'g> {
     }
 
     /// Each variable that is used as a number has a binding that can read one.
-    pub fn check_numbers(&self, graph: &Graph<'_>, report: &mut Report) {
+    pub(super) fn check_numbers(&self, graph: &Graph<'_>, report: &mut Report) {
         if self.with(Use::Number).next().is_none() {
             return;
         }
@@ -105,10 +111,7 @@ impl<'g> Store<'g> {
             }
         }
         for node in graph.nodes() {
-            if let ExprKind::Counted { count: name, .. }
-            | ExprKind::Take(name)
-            | ExprKind::Within { length: name, .. }
-            | ExprKind::At { offset: name, .. } = graph.kind(node)
+            if let Some(name) = graph.kind(node).numeric_operand()
                 && textual.contains(name)
                 && !numeric.contains(name)
             {

@@ -6,13 +6,12 @@ mod expr;
 mod follow;
 mod sites;
 
-use std::collections::VecDeque;
-
 use treenail_vm::bytecode::{self, ByteSet, EntryPoint, Instr, MAX_INSTRUCTIONS, Module, ProcId};
 
 use crate::ast::Grammar;
 use crate::ir::refusal::Refusal;
 use crate::ir::{Role, Unit};
+use crate::util::fixpoint::Worklist;
 use assembler::Assembler;
 use follow::{Follow, Next};
 
@@ -50,13 +49,13 @@ pub(crate) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
     let after_start = emitter.unit.follow(trailer_head, Follow::ANY).first;
     follows[start.index()] = Some((if grammar.prefix { ByteSet::ALL } else { after_start }, 0));
     follows[trailer.index()] = Some((ByteSet::ALL, 0));
-    let (mut pending, mut is_pending) = (VecDeque::from([start, trailer]), vec![false; count]);
+    let mut pending = Worklist::new(count, &[start.index(), trailer.index()]);
     // Anything may follow what general rules run.
     for id in emitter.unit.general.procedures() {
-        pending.extend(follows[id.index()].replace((ByteSet::ALL, 0)).is_none().then_some(id));
+        follows[id.index()] = Some((ByteSet::ALL, 0));
+        pending.add(&[id.index()]);
     }
-    while let Some(id) = pending.pop_front() {
-        is_pending[id.index()] = false;
+    while let Some(id) = pending.pop().map(|index| ProcId(index as u32)) {
         let first = follows[id.index()].map_or(ByteSet::ALL, |(first, _)| first);
         keep(&mut emitted[id.index()], emitter.procedure(id, first))?;
         for (callee, first) in emitter.calls.drain(..) {
@@ -66,9 +65,7 @@ pub(crate) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
                 Some((known, revisions)) => (known | first, revisions + 1),
                 None => (first, 0),
             });
-            if !std::mem::replace(&mut is_pending[callee.index()], true) {
-                pending.push_back(callee);
-            }
+            pending.add(&[callee.index()]);
         }
     }
     let mut pending = entries;

@@ -2,6 +2,8 @@
 
 use fastrand::Rng;
 
+use crate::util::ranges::covers;
+
 /// Sorted, disjoint ranges of characters, or of bytes.
 pub(super) struct Chars {
     ranges: Box<[(u32, u32)]>,
@@ -55,8 +57,7 @@ impl Chars {
     }
 
     fn contains(&self, c: u32) -> bool {
-        let index = self.ranges.partition_point(|&(_, last)| last < c);
-        self.ranges.get(index).is_some_and(|&(first, _)| first <= c)
+        covers(&self.ranges, c, c)
     }
 
     fn encode(&self, member: u32) -> Vec<u8> {

@@ -57,17 +57,9 @@ pub(super) struct Coverage {
 }
 
 impl Alternatives {
-    /// An operator level that is not a choice is its own only alternative.
-    pub fn of(choice: &Expr) -> &[Expr] {
-        match choice.kind() {
-            ExprKind::Choice(alternatives) | ExprKind::Unordered(alternatives) => alternatives,
-            _ => std::slice::from_ref(choice),
-        }
-    }
-
     pub fn add(&mut self, choice: &Expr, index: usize, instance: usize) -> usize {
         *self.numbers.entry((Identity::of(choice), index)).or_insert_with(|| {
-            self.found.push((Self::of(choice)[index].clone(), instance));
+            self.found.push((choice.alternatives()[index].clone(), instance));
             self.found.len() - 1
         })
     }
@@ -92,12 +84,14 @@ impl Coverage {
             ..instance.rule.clone()
         });
         let flat = Grammar { rules: rules.collect(), ..checked.grammar.clone() };
-        let mut variables = flat.extern_variables.iter().cloned().collect();
-        let mut sets = flat.extern_sets.iter().cloned().collect();
-        flat.rules.iter().for_each(|rule| store_names(&rule.body, &mut variables, &mut sets));
+        let [variables, sets] = checked.store.variables_and_sets(checked.grammar);
         let batch_size = MAX_STORE_NAMES.saturating_sub(variables.len() + sets.len()).max(1);
         let (by_key, copies) = (checked.by_key.clone(), FxHashMap::default());
-        let is_under_general = under_general_rules(checked);
+        let sets = sets.into_iter().map(Name::from).collect();
+        // A general rule runs the skip rules too.
+        let general = checked.having(General);
+        let skips = general.clone().next().map(|_| checked.having(Skip));
+        let is_under_general = checked.calls.reachable(general.chain(skips.into_iter().flatten()));
         Self { alternatives, flat, by_key, start, sets, is_under_general, batch_size, copies }
     }
 
@@ -200,7 +194,7 @@ impl Coverage {
                 _ => alternative,
             }
         };
-        Alternatives::of(choice).iter().enumerate().map(mark).collect()
+        choice.alternatives().iter().enumerate().map(mark).collect()
     }
 
     /// A hidden rule stays hidden, since that decides where a field makes a leaf.
@@ -213,36 +207,4 @@ impl Coverage {
         let mut names = (0..).map(|variant| format!("alternative{alternative}_{variant}"));
         names.find(|name| !self.sets.contains(name.as_str())).unwrap_or_default()
     }
-}
-
-/// Which instances a general rule can run, itself and the skip rules included.
-fn under_general_rules(checked: &Checked) -> Vec<bool> {
-    let instances = &checked.instances;
-    let having =
-        |attribute| (0..instances.len()).filter(move |&it| instances[it].rule.has(&attribute));
-    let mut callees: Vec<_> = having(General).collect();
-    if !callees.is_empty() {
-        callees.extend(having(Skip));
-    }
-    let mut is_under = vec![false; instances.len()];
-    while let Some(instance) = callees.pop() {
-        let is_new = !std::mem::replace(&mut is_under[instance], true);
-        let mut pending = Vec::from_iter(is_new.then_some(&instances[instance].body));
-        while let Some(expr) = pending.pop() {
-            if let ExprKind::Rule { name, .. } = expr.kind() {
-                callees.push(checked.by_key[name]);
-            }
-            pending.extend(expr.kind().children());
-        }
-    }
-    is_under
-}
-
-fn store_names(expr: &Expr, variables: &mut FxHashSet<Name>, sets: &mut FxHashSet<Name>) {
-    match expr.kind() {
-        ExprKind::Bind { variable, .. } => variables.extend([variable.clone()]),
-        ExprKind::Declare { set, .. } => sets.extend([set.clone()]),
-        _ => {}
-    }
-    expr.kind().children().for_each(|child| store_names(child, variables, sets));
 }

@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 
 use super::chars::Chars;
 use super::coverage::Alternatives;
-use super::plan::{Entries, Id, Mode, Node, Order, Plan, Repeat, Symbol};
-use crate::ast::ranges::class_ranges;
-use crate::ast::{Attribute, Case, Class, Expr, ExprKind, Fixity, Name, Rule};
+use super::plan::{Entries, Id, Node, Order, Plan, Repeat, Symbol};
+use crate::ast::ranges::{characters, class_ranges};
+use crate::ast::{Attribute, Case, Class, Expr, ExprKind, Fixity, Mode, Name};
 use crate::check::Checked;
 
 /// The plan for parses that start at instance `start`. Its first nodes are the instances.
@@ -15,7 +15,7 @@ pub(super) fn lower(checked: &Checked, start: usize) -> (Plan, Alternatives) {
     let mut lowering = Lowering {
         checked,
         over_bytes: checked.grammar.is_over_bytes(),
-        has_skip: checked.instances.iter().any(|it| it.rule.has(&Attribute::Skip)),
+        has_skip: checked.having(Attribute::Skip).next().is_some(),
         instance: 0,
         nodes: checked.instances.iter().map(|_| Node::Raise).collect(),
         alternatives: Alternatives::default(),
@@ -25,11 +25,11 @@ pub(super) fn lower(checked: &Checked, start: usize) -> (Plan, Alternatives) {
     let mut skips = Vec::new();
     for (index, instance) in checked.instances.iter().enumerate() {
         lowering.instance = index;
-        lowering.nodes[index] = Node::Rule(lowering.expr(&instance.body), mode(instance.rule));
+        lowering.nodes[index] = Node::Rule(lowering.expr(&instance.body), instance.rule.mode());
         skips.extend(instance.rule.has(&Attribute::Skip).then_some(Id(index)));
     }
     let skip = lowering.has_skip.then(|| lowering.add(Node::Choice(skips.into(), Order::Strict)));
-    let is_tight = mode(checked.instances[start].rule) == Some(Mode::Tight);
+    let is_tight = checked.instances[start].rule.mode() == Some(Mode::Tight);
     let start = if is_tight { Id(start) } else { lowering.call(start) };
     let nothing = lowering.add(Node::Sequence([].into()));
     let last_skip = lowering.led(nothing);
@@ -125,10 +125,7 @@ impl Lowering<'_> {
         let node = match expr.kind() {
             ExprKind::Literal { text, case: Case::Exact } => Node::Text(text[..].into()),
             ExprKind::Literal { text, .. } => {
-                let letters: Vec<char> = match over_bytes {
-                    true => text.iter().map(|&byte| byte.into()).collect(),
-                    false => String::from_utf8_lossy(text).chars().collect(),
-                };
+                let letters = characters(text, over_bytes);
                 let either_case = |c| Expr::class(Class::new().range(c..=c).folded());
                 Node::Sequence(letters.iter().map(|&c| self.terminal(&either_case(c))).collect())
             }
@@ -209,7 +206,7 @@ impl Lowering<'_> {
 
     fn alternatives(&mut self, choice: &Expr) -> Vec<Id> {
         let mut ids = Vec::new();
-        for (index, alternative) in Alternatives::of(choice).iter().enumerate() {
+        for (index, alternative) in choice.alternatives().iter().enumerate() {
             let number = self.alternatives.add(choice, index, self.instance);
             let body = self.expr(alternative);
             ids.push(self.add(Node::Alternative(body, number)));
@@ -219,7 +216,7 @@ impl Lowering<'_> {
 
     /// A rule that skips has its terminals led, so only the others need that at the call.
     fn call(&mut self, instance: usize) -> Id {
-        match mode(self.checked.instances[instance].rule) {
+        match self.checked.instances[instance].rule.mode() {
             Some(Mode::Token | Mode::Tight) => self.led(Id(instance)),
             Some(Mode::Skipping) | None => Id(instance),
         }
@@ -242,15 +239,5 @@ impl Lowering<'_> {
     fn add(&mut self, node: Node) -> Id {
         self.nodes.push(node);
         Id(self.nodes.len() - 1)
-    }
-}
-
-fn mode(rule: &Rule) -> Option<Mode> {
-    if rule.has(&Attribute::Token) || rule.has(&Attribute::Skip) {
-        Some(Mode::Token)
-    } else if rule.has(&Attribute::NoSkip) {
-        Some(Mode::Tight)
-    } else {
-        rule.has(&Attribute::DoSkip).then_some(Mode::Skipping)
     }
 }

@@ -5,8 +5,8 @@
 
 use super::cursor::{Cursor, Entry};
 use super::number::{Layout, Slot, count_digits};
-use super::plan::{Id, Mode, Node, Plan, Symbol};
-use crate::ast::Number;
+use super::plan::{Id, Node, Plan, Symbol};
+use crate::ast::{Mode, Number};
 
 /// The steps of one question, and the depth that they may recurse to.
 const MAX_STEPS: u64 = 3000;

@@ -5,12 +5,14 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use super::number::Layout;
 use super::plan::{Id, Node, Plan};
+use crate::util::digraph::{Digraph, traverse};
+use crate::util::fixpoint::{Needs, solve};
 
 /// The depth of a node that can grow through recursion.
 pub(super) const MAX_DEPTH: u8 = 4;
 
 pub(super) struct Measures {
-    parents: Vec<Vec<Id>>,
+    parents: Digraph,
     least: Vec<Option<Least>>,
     depths: Vec<u8>,
 }
@@ -29,10 +31,8 @@ pub(super) struct Distances(Vec<Option<u32>>);
 
 impl Measures {
     pub fn new(plan: &Plan) -> Self {
-        let mut parents = vec![Vec::new(); plan.nodes.len()];
-        for (parent, node) in plan.nodes.iter().enumerate() {
-            node.parts().iter().for_each(|part| parents[part.0].push(Id(parent)));
-        }
+        let parents =
+            Digraph::new(plan.nodes.len(), |index, out| out.extend(parts(plan, index))).reversed();
         Self { least: least(plan, &parents, None), depths: depths(plan, &parents), parents }
     }
 
@@ -54,19 +54,16 @@ impl Measures {
     /// leaves out those in lookahead, in unused rules, and those that only lead to `%error`.
     pub fn targets(&self, plan: &Plan) -> Vec<(usize, Id)> {
         let but_for_errors = least(plan, &self.parents, Some(0));
-        let mut seen = vec![false; plan.nodes.len()];
-        let mut pending: Vec<Id> = plan.skip.into_iter().chain([plan.start]).collect();
-        let mut targets = Vec::new();
-        while let Some(id) = pending.pop() {
-            let raises = self.least(id).is_none() && but_for_errors[id.0].is_some();
-            if std::mem::replace(&mut seen[id.0], true) || raises {
-                continue;
+        let (roots, mut targets) = (plan.skip.into_iter().chain([plan.start]), Vec::new());
+        traverse(&mut vec![false; plan.nodes.len()], roots.map(|id| id.0), |index, pending| {
+            let only_raises = self.least[index].is_none() && but_for_errors[index].is_some();
+            if !only_raises {
+                if let Node::Alternative(_, alternative) = plan.nodes[index] {
+                    targets.push((alternative, Id(index)));
+                }
+                pending.extend(parts(plan, index));
             }
-            if let Node::Alternative(_, alternative) = plan[id] {
-                targets.push((alternative, id));
-            }
-            pending.extend(plan[id].parts());
-        }
+        });
         targets.sort();
         targets
     }
@@ -77,7 +74,9 @@ impl Measures {
         while let Some((id, distance)) = queue.pop_front() {
             if distances[id.0].is_none() && self.least(id).is_some() {
                 distances[id.0] = Some(distance);
-                queue.extend(self.parents[id.0].iter().map(|&parent| (parent, distance + 1)));
+                queue.extend(
+                    self.parents.successors(id.0).iter().map(|&parent| (Id(parent), distance + 1)),
+                );
             }
         }
         Distances(distances)
@@ -91,7 +90,7 @@ impl Distances {
 }
 
 /// Settles nodes smallest first, as Dijkstra's algorithm does. `raise` is the size of `%error`.
-fn least(plan: &Plan, parents: &[Vec<Id>], raise: Option<usize>) -> Vec<Option<Least>> {
+fn least(plan: &Plan, parents: &Digraph, raise: Option<usize>) -> Vec<Option<Least>> {
     let mut queue = BinaryHeap::new();
     // For each node, how many more parts must settle, and the size of those that have.
     let mut waiting = vec![(0, 0usize); plan.nodes.len()];
@@ -117,7 +116,7 @@ fn least(plan: &Plan, parents: &[Vec<Id>], raise: Option<usize>) -> Vec<Option<L
     while let Some(Reverse((size, id))) = queue.pop() {
         least[id.0] = Some(Least { size, rank });
         rank += 1;
-        for &parent in &parents[id.0] {
+        for parent in parents.successors(id.0).iter().copied().map(Id) {
             let (parts, total) = &mut waiting[parent.0];
             if *parts == 0 {
                 continue;
@@ -136,11 +135,12 @@ fn least(plan: &Plan, parents: &[Vec<Id>], raise: Option<usize>) -> Vec<Option<L
 }
 
 /// Works up from the leaves. A node that is never reached leads to a cycle.
-fn depths(plan: &Plan, parents: &[Vec<Id>]) -> Vec<u8> {
-    let mut waiting: Vec<usize> = plan.nodes.iter().map(|node| node.parts().len()).collect();
-    let mut ready: Vec<Id> = (0..waiting.len()).filter(|&id| waiting[id] == 0).map(Id).collect();
-    let mut depths = vec![MAX_DEPTH; waiting.len()];
-    while let Some(id) = ready.pop() {
+fn depths(plan: &Plan, parents: &Digraph) -> Vec<u8> {
+    let mut depths = vec![MAX_DEPTH; plan.nodes.len()];
+    let users = |index| parents.successors(index).iter().copied();
+    for id in
+        solve(depths.len(), |index| parts(plan, index), users, |_| Needs::All).into_iter().map(Id)
+    {
         let grows = match plan[id] {
             Node::Repeat(repeat) => repeat.max.saturating_sub(repeat.min) > 4,
             Node::Counted(..) | Node::Take(_) => true,
@@ -148,12 +148,10 @@ fn depths(plan: &Plan, parents: &[Vec<Id>]) -> Vec<u8> {
         };
         let inner = plan[id].parts().iter().map(|part| depths[part.0]).max().unwrap_or(0);
         depths[id.0] = MAX_DEPTH.min(inner + u8::from(grows));
-        for &parent in &parents[id.0] {
-            waiting[parent.0] -= 1;
-            if waiting[parent.0] == 0 {
-                ready.push(parent);
-            }
-        }
     }
     depths
+}
+
+fn parts(plan: &Plan, index: usize) -> impl Iterator<Item = usize> {
+    plan.nodes[index].parts().iter().map(|part| part.0)
 }

@@ -172,7 +172,7 @@ impl Generator {
         if options.max_size > MAX_SIZE {
             return Err(GenerateError::MaxSize);
         }
-        let (checked, _) = check::check(grammar)?;
+        let checked = check::check(grammar)?;
         let program = compile_checked(&checked, &CompileOptions::new())?;
         let mut judge = Machine::new(&program);
         let mut start = checked.start;

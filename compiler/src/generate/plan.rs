@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::chars::Chars;
-use crate::ast::Number;
+use crate::ast::{Mode, Number};
 
 /// An index into [`Plan::nodes`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -77,26 +77,12 @@ pub(super) enum Order {
     Free,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mode {
-    Skipping,
-    Tight,
-    Token,
-}
-
 impl Plan {
     pub fn literals(&self) -> impl Iterator<Item = &[u8]> {
         self.nodes.iter().filter_map(|node| match node {
             Node::Text(text) => Some(&text[..]),
             _ => None,
         })
-    }
-}
-
-impl Mode {
-    /// The mode inside a rule that asks for `wanted`.
-    pub fn entering(self, wanted: Option<Mode>) -> Mode {
-        wanted.filter(|_| self != Mode::Token).unwrap_or(self)
     }
 }
 

@@ -327,6 +327,21 @@ impl Unit {
         }
     }
 
+    /// As [`Self::map_children`], for a pass that moves [`Self::origin`] as it goes. The expressions
+    /// made after each child get the origin of `id`.
+    pub fn rewrite_children(
+        &mut self,
+        id: Id,
+        mut change: impl FnMut(&mut Self, Id) -> Option<Id>,
+    ) -> Option<Id> {
+        let origin = self.origin_of(id);
+        self.map_children(id, &mut |unit, child| {
+            let child = change(unit, child);
+            unit.origin = origin;
+            child
+        })
+    }
+
     /// The same expression around other children. `None` if `change` refuses one.
     pub fn map_children(
         &mut self,

@@ -5,6 +5,7 @@ use treenail_vm::bytecode::{Instr, Shape};
 use super::{Id, Ir, Rounds, Unit};
 use crate::util::budget::Exhausted;
 use crate::util::digraph::Digraph;
+use crate::util::fixpoint::Worklist;
 
 /// For each expression of a body, each time that the fixpoint looks at it.
 const EVALUATION_FUEL: usize = 15;
@@ -63,21 +64,18 @@ impl Unit {
     /// Finds the least traits of every procedure that agree with its body. A procedure on a cycle
     /// of calls is taken to be fallible, since a left-recursive seed starts as a failure.
     pub fn find_traits(&mut self, calls: &Digraph) -> Result<(), Exhausted> {
-        let (search, callers) = (calls.search(), calls.reversed());
-        let mut pending: std::collections::VecDeque<_> = search.postorder.into();
-        let mut is_pending = vec![true; pending.len()];
-        for (procedure, on_cycle) in self.procedures.iter_mut().zip(search.on_cycle) {
+        let (components, callers) = (calls.components(), calls.reversed());
+        let mut pending = Worklist::new(calls.len(), &components.postorder);
+        for (procedure, on_cycle) in self.procedures.iter_mut().zip(components.on_cycle) {
             procedure.traits.fallible = on_cycle;
         }
-        while let Some(index) = pending.pop_front() {
-            is_pending[index] = false;
+        while let Some(index) = pending.pop() {
             self.budget.spend(EVALUATION_FUEL * self.size(self.procedures[index].body) as usize)?;
             let known = self.procedures[index].traits;
             let found = self.evaluate(self.procedures[index].body, false).union(known);
             if found != known {
                 self.procedures[index].traits = found;
-                let stale = callers.successors(index).iter();
-                pending.extend(stale.filter(|&&it| !std::mem::replace(&mut is_pending[it], true)));
+                pending.add(callers.successors(index));
             }
         }
         Ok(())

@@ -11,6 +11,7 @@ use treenail_vm::bytecode::{
 use treenail_vm::{FieldId, RuleId};
 
 use crate::util::budget::Budget;
+use crate::util::ranges::merge;
 
 /// Merging classes is only for speed, so it stops before it could make a grammar too large.
 const MAX_MERGED_RANGES: usize = 100_000;
@@ -146,12 +147,7 @@ impl Tables {
         let mut ranges: Vec<(u32, u32)> =
             narrow.iter().map(|byte| (byte.into(), byte.into())).collect();
         classes.iter().for_each(|&class| ranges.extend(&self.class_of(class).0));
-        ranges.sort_unstable();
-        ranges.dedup_by(|next, kept| {
-            let touches = next.0 <= kept.1 + 1;
-            kept.1 = if touches { kept.1.max(next.1) } else { kept.1 };
-            touches
-        });
+        merge(&mut ranges);
         Some(self.class(&CharClass(ranges)))
     }
 

@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{Instr, Shape, Tag};
 use treenail_vm::{FieldId, RuleId};
 
-use super::{Context, Lowering, Mode};
-use crate::ast::{Attribute, Expr, ExprKind};
+use super::{Context, Lowering};
+use crate::ast::{Attribute, Expr, ExprKind, Mode};
 use crate::ir::Id;
 use crate::ir::refusal::Refusal;
 
@@ -171,22 +171,13 @@ impl Lowering<'_> {
     fn is_part_of_skipping(&mut self, instance: usize) -> bool {
         let (checked, skips) = (self.checked, &mut self.labels.skips);
         if skips.is_empty() {
-            skips.extend(checked.instances.iter().map(|it| it.rule.has(&Attribute::Skip)));
-            let marked = checked.instances.iter().zip(&*skips).filter(|it| *it.1);
-            let mut pending: Vec<_> = marked.map(|it| &it.0.body).collect();
-            while let Some(expr) = pending.pop() {
-                pending.extend(expr.kind().children());
-                if let ExprKind::Rule { name, .. } = expr.kind()
-                    && !std::mem::replace(&mut skips[checked.by_key[name]], true)
-                {
-                    pending.push(&checked.instances[checked.by_key[name]].body);
-                }
-            }
+            *skips = checked.calls.reachable(checked.having(Attribute::Skip));
         }
         skips[instance]
     }
 }
 
-fn label_tag(field: Option<FieldId>) -> Tag {
+/// The tag of a scope that only labels the nodes inside it.
+pub(super) fn label_tag(field: Option<FieldId>) -> Tag {
     Tag::new(Shape::Label, RuleId::new(0), field)
 }

@@ -2,9 +2,9 @@
 
 use treenail_vm::bytecode::{Expected, Instr, Piece, Shape, Tag};
 
-use super::{Context, Lowering, Mode};
+use super::{Context, Lowering};
 use crate::ast::template::{TemplatePart, template};
-use crate::ast::{Expr, ExprKind};
+use crate::ast::{Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
 use crate::ir::tables::Tables;
 use crate::ir::{Id, Ir, Role, Rounds};
@@ -29,23 +29,17 @@ impl Lowering<'_> {
     fn form(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
         use ExprKind as K;
         let later = Context { skipped: false, ..context };
-        let is_bits = self.survey.bit_width(expr).is_some();
+        let is_bits = self.checked.bit_width(expr).is_some();
         let tables = &mut self.unit.tables;
         let (opener, body) = match expr.kind() {
             K::Rule { name, .. } => {
                 return Ok(self.call(self.checked.by_key[name], context, is_bits));
             }
             K::Sequence(items) => return self.sequence(items, context),
-            K::Choice(alternatives) => {
-                let lowered: Result<Vec<_>, _> =
-                    alternatives.iter().map(|it| self.expr(it, context)).collect();
-                return Ok(self.unit.choice(&lowered?));
-            }
-            // Only one that the next byte decides gets here.
+            K::Choice(alternatives) => return self.choice(alternatives, context),
+            // A `|` gets here only if the next byte decides between its alternatives.
             K::Unordered(alternatives) => {
-                let ordered = self.in_order(alternatives, context.mode).into_iter();
-                let lowered: Result<Vec<_>, _> = ordered.map(|it| self.expr(it, context)).collect();
-                return Ok(self.unit.choice(&lowered?));
+                return self.choice(self.in_order(alternatives, context.mode), context);
             }
             K::Repeat { body, min, max } => return self.repeat(body, *min, *max, context),
             K::Counted { body, count } => {
@@ -106,12 +100,22 @@ impl Lowering<'_> {
         Ok(self.unit.scope(opener, body))
     }
 
+    fn choice<'e>(
+        &mut self,
+        alternatives: impl IntoIterator<Item = &'e Expr>,
+        context: Context,
+    ) -> Result<Id, Refusal> {
+        let lowered: Result<Vec<_>, _> =
+            alternatives.into_iter().map(|it| self.expr(it, context)).collect();
+        Ok(self.unit.choice(&lowered?))
+    }
+
     pub(super) fn sequence(&mut self, items: &[Expr], mut context: Context) -> Result<Id, Refusal> {
         let mut lowered = Vec::with_capacity(items.len());
         for item in items {
             lowered.push(self.expr(item, context)?);
             context.skipped &= matches!(item.kind(), ExprKind::And(_) | ExprKind::Not(_));
-            context.bit = (context.bit + self.survey.bit_width(item).unwrap_or(0) as u8) % 8;
+            context.bit = (context.bit + self.checked.bit_width(item).unwrap_or(0)) % 8;
         }
         Ok(self.unit.sequence(&lowered))
     }
@@ -169,7 +173,7 @@ impl Lowering<'_> {
         }
         let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
         let leaf = self.scope(Instr::Open { tag }, body, self.led(context))?;
-        Ok(self.lead_bits(context, leaf, self.survey.bit_width(body).is_some()))
+        Ok(self.lead_bits(context, leaf, self.checked.bit_width(body).is_some()))
     }
 
     fn raise(&mut self, text: &str) -> Id {

@@ -8,23 +8,23 @@ use crate::util::digraph::Digraph;
 
 pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted> {
     unit.find_traits(&unit.call_graph())?;
-    let mut search = left_call_graph(unit).search();
-    if make_loops && search.on_cycle.contains(&true) {
+    let mut components = left_call_graph(unit).components();
+    if make_loops && components.on_cycle.contains(&true) {
         let mut members = vec![0; unit.procedures.len()];
-        search.component.iter().for_each(|&component| members[component] += 1);
+        components.component.iter().for_each(|&component| members[component] += 1);
         for id in unit
             .procedure_ids()
-            .filter(|id| search.on_cycle[id.index()] && members[id.index()] == 1)
+            .filter(|id| components.on_cycle[id.index()] && members[id.index()] == 1)
         {
             if let Some(body) = as_loop(unit, id) {
                 unit.procedures[id.index()].body = body;
             }
         }
-        search = left_call_graph(unit).search();
+        components = left_call_graph(unit).components();
     }
-    for index in search.postorder {
-        let group = Group(search.component[index] as u32);
-        match (search.on_cycle[index], unit.procedures[index].role) {
+    for index in components.postorder {
+        let group = Group(components.component[index] as u32);
+        match (components.on_cycle[index], unit.procedures[index].role) {
             (true, Role::Rule) => unit.procedures[index].recursion = Recursion::Grows(group),
             (true, _) => unit.procedures[index].recursion = Recursion::Member(group),
             (false, _) => unit.procedures[index].head = unit.head(unit.procedures[index].body),

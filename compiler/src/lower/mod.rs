@@ -15,18 +15,18 @@ mod ties;
 
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
 use treenail_vm::{FieldId, RuleId};
 
-use crate::ast::{Attribute, Class, ExprKind, Rule};
+use crate::ast::{Attribute, Class, ExprKind, Mode, Rule};
 use crate::check::Checked;
 use crate::ir::first::Head;
 use crate::ir::properties::Traits;
 use crate::ir::refusal::Refusal;
 use crate::ir::tables::Tables;
 use crate::ir::{Id, Ir, Origin, Procedure, Role, Rounds, Unit};
-use properties::{Survey, is_visible};
+use properties::Survey;
 
 /// What all the passes take for a procedure, besides its expressions.
 const PROCEDURE_FUEL: usize = 600;
@@ -46,7 +46,7 @@ pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
         procedures: FxHashMap::default(),
         pending: Vec::new(),
         optimize,
-        has_skip: checked.instances.iter().any(|it| is_skip_rule(it.rule)),
+        has_skip: checked.having(Attribute::Skip).next().is_some(),
         skip: None,
         skip_procedure: None,
         analysis: Default::default(),
@@ -59,14 +59,7 @@ pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
     };
     lowering.analyze_general()?;
     lowering.skip_and_trailer();
-    let mut names = FxHashSet::default();
-    let is_entry = |&index: &usize| {
-        let rule = checked.instances[index].rule;
-        rule.is_entry() && names.insert(rule.public_name())
-    };
-    for instance in [checked.start].into_iter().chain(0..checked.instances.len()).filter(is_entry) {
-        lowering.entry(instance);
-    }
+    checked.entries().for_each(|instance| lowering.entry(instance));
     loop {
         if let Some((id, key)) = lowering.pending.pop() {
             lowering.unit.procedures[id.index()].body = lowering.body(key)?;
@@ -120,13 +113,6 @@ enum Piece {
     Atom,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Mode {
-    Skipping,
-    Tight,
-    Token,
-}
-
 /// Where an expression stands.
 #[derive(Clone, Copy)]
 struct Context {
@@ -150,8 +136,7 @@ impl<'g> Lowering<'g> {
 
     fn skip_and_trailer(&mut self) {
         let start = self.checked.start;
-        let rules = (0..self.checked.instances.len()).filter(|&it| is_skip_rule(self.rule(it)));
-        let rules: Vec<_> = rules.collect();
+        let rules = Vec::from_iter(self.checked.having(Attribute::Skip));
         if let Some(&first) = rules.first() {
             let context =
                 Context { instance: first, mode: Mode::Token, label: None, skipped: false, bit: 0 };
@@ -178,7 +163,7 @@ impl<'g> Lowering<'g> {
         // These must see the start of their input.
         let skipped = rule.has(&Attribute::Skip) || rule.has(&Attribute::NoSkip);
         let context = Context { instance, mode: self.skipping(), label: None, skipped, bit: 0 };
-        let shape = if is_visible(rule) && self.makes_own_nodes(instance, context) {
+        let shape = if rule.is_visible() && self.makes_own_nodes(instance, context) {
             Shape::Absorb
         } else {
             Shape::Node
@@ -236,11 +221,11 @@ impl<'g> Lowering<'g> {
     fn call_tag(&mut self, callee: usize, context: Context) -> Option<Tag> {
         match context.label {
             _ if context.mode == Mode::Token => None,
-            _ if is_visible(self.rule(callee)) && !self.makes_own_nodes(callee, context) => {
+            _ if self.rule(callee).is_visible() && !self.makes_own_nodes(callee, context) => {
                 Some(self.node_tag(callee, context.label))
             }
             Some(_) if self.survey.call_makes_nodes(callee) => {
-                Some(Tag::new(Shape::Label, RuleId::new(0), context.label))
+                Some(captures::label_tag(context.label))
             }
             _ => None,
         }
@@ -303,13 +288,9 @@ impl<'g> Lowering<'g> {
     }
 
     fn callee_mode(&self, callee: usize, caller: Mode) -> Mode {
-        let has = |attribute| self.rule(callee).has(&attribute);
-        match caller {
-            _ if has(Attribute::Token) || has(Attribute::Skip) => Mode::Token,
-            Mode::Token => Mode::Token,
-            _ if has(Attribute::NoSkip) => Mode::Tight,
-            _ if has(Attribute::DoSkip) => self.skipping(),
-            _ => caller,
+        match caller.entering(self.rule(callee).mode()) {
+            Mode::Skipping => self.skipping(),
+            mode => mode,
         }
     }
 
@@ -369,10 +350,6 @@ impl<'g> Lowering<'g> {
         });
         ProcId(self.unit.procedures.len() as u32 - 1)
     }
-}
-
-fn is_skip_rule(rule: &Rule) -> bool {
-    rule.has(&Attribute::Skip) && rule.parameters.is_empty()
 }
 
 /// Whether errors name it in place of its parts.

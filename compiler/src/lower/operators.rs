@@ -7,10 +7,9 @@ use std::rc::Rc;
 
 use treenail_vm::bytecode::{Expected, Instr, Shape, Tag};
 
-use super::properties::is_visible;
 use super::ties::Tie;
-use super::{Context, Key, Lowering, Mode, Piece};
-use crate::ast::{Expr, ExprKind, Fixity};
+use super::{Context, Key, Lowering, Piece};
+use crate::ast::{Expr, Fixity, Mode};
 use crate::ir::refusal::Refusal;
 use crate::ir::{Id, Ir, Operator, Pick, Rounds};
 
@@ -53,7 +52,7 @@ impl Lowering<'_> {
         context: Context,
     ) -> Result<Id, Refusal> {
         let makes_nodes = context.mode != Mode::Token;
-        let node = (makes_nodes && is_visible(self.rule(context.instance)))
+        let node = (makes_nodes && self.rule(context.instance).is_visible())
             .then(|| self.node_tag(context.instance, None));
         let has_leaves = node.is_some() && !self.survey.could_make_node(atom);
         let style = Style {
@@ -227,11 +226,7 @@ impl Lowering<'_> {
 
 fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
     (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
-        let alternatives = match expr.kind() {
-            ExprKind::Choice(alternatives) => alternatives,
-            _ => std::slice::from_ref(expr),
-        };
-        alternatives.iter().map(move |expr| Listed {
+        expr.alternatives().iter().map(move |expr| Listed {
             level,
             fixity: *fixity,
             expr,

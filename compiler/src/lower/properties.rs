@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::Alphabet;
 
-use crate::ast::{Attribute, Expr, ExprKind, Name, Number, Rule};
+use crate::ast::{Attribute, Expr, ExprKind, Mode, Name, Number};
 use crate::check::Checked;
 use crate::util::digraph::Digraph;
 
@@ -19,8 +19,6 @@ pub(super) struct Survey<'g> {
     pub skip_is_idempotent: bool,
     /// Whether a call could make a node.
     makes_nodes: Vec<bool>,
-    /// The width of a rule that is nothing but bit fields. Empty in a grammar without any.
-    bit_widths: Vec<Option<u32>>,
 }
 
 impl<'g> Survey<'g> {
@@ -34,36 +32,33 @@ impl<'g> Survey<'g> {
             reaches_at: vec![false; count],
             skip_is_idempotent: true,
             makes_nodes: vec![false; count],
-            bit_widths: Vec::new(),
         };
-        let (mut stateful, mut has_bits, mut has_hosts) = (vec![false; count], false, false);
-        let mut bound = Vec::new();
-        let calls = Digraph::new(count, |index, out| {
-            visit(&checked.instances[index].body, &mut |kind| {
-                survey.notice(index, kind);
+        let (mut stateful, mut has_hosts, mut bound) = (vec![false; count], false, Vec::new());
+        for (index, instance) in checked.instances.iter().enumerate() {
+            visit(&instance.body, &mut |kind| {
+                if let Some(variable) = kind.numeric_operand() {
+                    survey.numeric.insert(variable.clone());
+                }
+                if survey.alphabet == Alphabet::Text && reads_raw_bytes(kind) {
+                    survey.alphabet = Alphabet::MixedText;
+                }
                 stateful[index] |= is_stateful(kind);
-                has_bits |= matches!(kind, ExprKind::Number(Number::Bits(_)));
                 match kind {
-                    ExprKind::Rule { name, .. } => out.push(checked.by_key[name]),
-                    ExprKind::Bind { variable, .. } => bound.push(variable.clone()),
+                    ExprKind::Bind { variable, .. } => {
+                        survey.binds[index] = true;
+                        bound.push(variable.clone());
+                    }
+                    ExprKind::At { .. } => survey.reaches_at[index] = true,
                     _ => has_hosts |= matches!(kind, ExprKind::Host(_)),
                 }
             });
-        });
+        }
         if has_hosts {
             survey.numeric.extend(bound);
         }
-        calls.spread_backwards(&mut survey.reaches_at);
-        calls.spread_backwards(&mut stateful);
-        let mut instances = checked.instances.iter().zip(stateful);
-        survey.skip_is_idempotent =
-            !instances.any(|(it, stateful)| stateful && it.rule.has(&Attribute::Skip));
-        if has_bits {
-            survey.bit_widths = vec![None; count];
-            for index in calls.search().postorder {
-                survey.bit_widths[index] = survey.bit_width(&checked.instances[index].body);
-            }
-        }
+        checked.calls.propagate_to_callers(&mut survey.reaches_at);
+        checked.calls.propagate_to_callers(&mut stateful);
+        survey.skip_is_idempotent = !checked.having(Attribute::Skip).any(|rule| stateful[rule]);
         survey.find_node_makers();
         survey
     }
@@ -76,59 +71,20 @@ impl<'g> Survey<'g> {
         self.holds_node(expr, &mut |callee| self.makes_nodes[callee])
     }
 
-    /// How many bits an expression reads, if that is all it does. Only the remainder by 8 is kept.
-    pub fn bit_width(&self, expr: &Expr) -> Option<u32> {
-        if self.bit_widths.is_empty() {
-            return None;
-        }
-        self.checked.budget.charge(5);
-        match expr.kind() {
-            ExprKind::Number(Number::Bits(width)) => Some(u32::from(*width) % 8),
-            ExprKind::Bind { body, .. } | ExprKind::Field { body, .. } => self.bit_width(body),
-            ExprKind::Rule { name, .. } => self.bit_widths[self.checked.by_key[name]],
-            ExprKind::Sequence(items) if !items.is_empty() => items
-                .iter()
-                .map(|item| self.bit_width(item))
-                .sum::<Option<u32>>()
-                .map(|sum| sum % 8),
-            _ => None,
-        }
-    }
-
-    fn notice(&mut self, instance: usize, kind: &ExprKind) {
-        use ExprKind as K;
-        if let K::Counted { count: name, .. }
-        | K::Take(name)
-        | K::Within { length: name, .. }
-        | K::At { offset: name, .. } = kind
-        {
-            self.numeric.insert(name.clone());
-        }
-        let steps_over_bytes = match kind {
-            K::Number(number) => !matches!(number, Number::Dec | Number::Hex),
-            _ => matches!(kind, K::Take(_) | K::Within { .. } | K::At { .. }),
-        };
-        if steps_over_bytes && self.alphabet == Alphabet::Text {
-            self.alphabet = Alphabet::MixedText;
-        }
-        self.binds[instance] |= matches!(kind, K::Bind { .. });
-        self.reaches_at[instance] |= matches!(kind, K::At { .. });
-    }
-
     fn find_node_makers(&mut self) {
         let mut makes_nodes = std::mem::take(&mut self.makes_nodes);
         let passes_up = Digraph::new(makes_nodes.len(), |index, out| {
             let instance = &self.checked.instances[index];
             makes_nodes[index] = match instance.rule {
-                rule if is_visible(rule) => true,
-                rule if rule.has(&Attribute::Skip) || rule.has(&Attribute::Token) => false,
+                rule if rule.is_visible() => true,
+                rule if rule.mode() == Some(Mode::Token) => false,
                 _ => self.holds_node(&instance.body, &mut |callee| {
                     out.push(callee);
                     false
                 }),
             };
         });
-        passes_up.spread_backwards(&mut makes_nodes);
+        passes_up.propagate_to_callers(&mut makes_nodes);
         self.makes_nodes = makes_nodes;
     }
 
@@ -143,16 +99,20 @@ impl<'g> Survey<'g> {
     }
 }
 
-pub(super) fn is_visible(rule: &Rule) -> bool {
-    rule.is_visible()
-}
-
 /// Whether it leaves something behind besides nodes, even after its rule has returned.
 fn is_stateful(kind: &ExprKind) -> bool {
     use ExprKind as K;
     matches!(kind, K::Push(_) | K::Pop | K::Drop | K::Declare { .. })
         || matches!(kind, K::PushText(_) | K::DropAll)
         || matches!(kind, K::Number(_) | K::Recover { .. } | K::Host(_))
+}
+
+/// Whether the form can leave the position inside a UTF-8 sequence.
+fn reads_raw_bytes(kind: &ExprKind) -> bool {
+    match kind {
+        ExprKind::Number(number) => !matches!(number, Number::Dec | Number::Hex),
+        _ => matches!(kind, ExprKind::Take(_) | ExprKind::Within { .. } | ExprKind::At { .. }),
+    }
 }
 
 fn visit(expr: &Expr, visitor: &mut impl FnMut(&ExprKind)) {

@@ -1,14 +1,13 @@
 //! Lowers the expressions that read input, from characters to bytes.
 
-use rustc_hash::FxHashSet;
-use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
     Alphabet, ByteSet, CharClass, Expected, Instr, NumberForm, Shape, StackRange, Tag,
 };
 
-use super::{Context, Lowering, Mode};
-use crate::ast::ranges::{class_cost, class_ranges};
-use crate::ast::{Case, Class, Expr, ExprKind, Number};
+use super::captures::label_tag;
+use super::{Context, Lowering};
+use crate::ast::ranges::{characters, class_cost, class_ranges};
+use crate::ast::{Case, Class, Expr, ExprKind, Mode, Number};
 use crate::ir::refusal::Refusal;
 use crate::ir::{CharSet, Id, Ir, Wide};
 
@@ -107,31 +106,23 @@ impl Lowering<'_> {
         }
         let host = self.unit.tables.host(name, context.mode == Mode::Token);
         let call = self.unit.op(Instr::Host { host, expected });
-        let tag = Tag::new(Shape::Label, RuleId::new(0), context.label);
+        let tag = label_tag(context.label);
         context.label.map_or(call, |_| self.unit.scope(Instr::Open { tag }, call))
     }
 
     /// A host function runs a rule's entry, whose root must then become what a call would make.
     fn called_roots(&mut self, context: Context) -> Vec<Tag> {
         let context = Context { mode: self.skipping(), label: None, ..context };
-        let (mut roots, mut seen) = (Vec::new(), FxHashSet::default());
-        for instance in [self.checked.start].into_iter().chain(0..self.checked.instances.len()) {
-            let rule = self.rule_id(instance);
-            if self.rule(instance).is_entry() && seen.insert(rule) {
-                let tag = self.call_tag(instance, context);
-                let tag = tag.unwrap_or(Tag::new(Shape::Label, rule, None));
-                roots.extend((tag.shape() != Shape::Node).then_some(tag));
-            }
-        }
-        roots
+        let roots = self.checked.entries().map(|instance| {
+            let hidden = Tag::new(Shape::Label, self.rule_id(instance), None);
+            self.call_tag(instance, context).unwrap_or(hidden)
+        });
+        roots.filter(|tag| tag.shape() != Shape::Node).collect()
     }
 
     fn folded(&mut self, text: &[u8], expected: Expected) -> Result<Id, Refusal> {
         let over_bytes = self.checked.grammar.over_bytes;
-        let chars: Vec<char> = match over_bytes {
-            true => text.iter().copied().map(char::from).collect(),
-            false => String::from_utf8_lossy(text).chars().collect(),
-        };
+        let chars = characters(text, over_bytes);
         let either_case = |c: char| Class::new().range(c..=c).folded();
         if let [only] = chars[..] {
             return Ok(self.class(&either_case(only), expected));

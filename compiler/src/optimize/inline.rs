@@ -26,7 +26,7 @@ pub(super) struct Plan {
 impl Plan {
     pub fn new(unit: &Unit) -> Self {
         let calls = unit.call_graph();
-        let component = calls.search().component;
+        let component = calls.components().component;
         // A cycle is best cut at a rule that loops: its call is paid once for many rounds.
         let is_kept = |(index, procedure): (usize, &crate::ir::Procedure)| {
             procedure.memoize == Memoize::Marked
@@ -44,11 +44,11 @@ impl Plan {
             calls.successors(index).iter().for_each(|&callee| call_sites[callee] += 1);
             out.extend(calls.successors(index).iter().filter(|&&callee| !kept[callee]));
         });
-        let search = inlinable.search();
-        kept.iter_mut().zip(search.closes_cycle).for_each(|(kept, closes)| *kept |= closes);
+        let components = inlinable.components();
+        kept.iter_mut().zip(components.closes_cycle).for_each(|(kept, closes)| *kept |= closes);
         let limit = (MAX_GROWTH / call_count.max(1)).clamp(2, MAX_INLINED as usize) as u32;
         let room = unit.budget.optional_fuel() / EMITTED_FUEL;
-        Self { order: search.postorder, kept, call_sites, limit, room }
+        Self { order: components.postorder, kept, call_sites, limit, room }
     }
 
     pub fn inlines(&mut self, procedure: usize, size: u32) -> bool {

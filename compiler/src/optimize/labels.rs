@@ -34,7 +34,7 @@ impl Labels {
         if !unit.traits(id).labels {
             return id;
         }
-        let origin = unit.origin_of(id);
+
         match *unit.ir(id) {
             Ir::Scope(Instr::Open { tag }, body) if tag.shape() == Shape::Label => {
                 // A search must still see what the label covers.
@@ -44,11 +44,7 @@ impl Labels {
                 };
                 self.relabel(unit, body, tag.field(), MAX_DEPTH).map(|body| keep(unit, body))
             }
-            _ => unit.map_children(id, &mut |unit, child| {
-                let child = self.search(unit, child);
-                unit.origin = origin;
-                Some(child)
-            }),
+            _ => unit.rewrite_children(id, |unit, child| Some(self.search(unit, child))),
         }
         .unwrap_or(id)
     }
@@ -61,7 +57,6 @@ impl Labels {
         label: Option<FieldId>,
         depth: u32,
     ) -> Option<Id> {
-        let origin = unit.origin_of(id);
         match unit.ir(id).clone() {
             _ if !unit.traits(id).nodes => Some(id),
             Ir::Op(Instr::Call { procedure }) => {
@@ -73,11 +68,7 @@ impl Labels {
                 let tag = Tag::new(tag.shape(), tag.rule(), tag.field().or(label));
                 Some(unit.scope(Instr::Open { tag }, body))
             }
-            _ => unit.map_children(id, &mut |unit, child| {
-                let child = self.relabel(unit, child, label, depth);
-                unit.origin = origin;
-                child
-            }),
+            _ => unit.rewrite_children(id, |unit, child| self.relabel(unit, child, label, depth)),
         }
     }
 

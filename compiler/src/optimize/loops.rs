@@ -4,6 +4,7 @@ use treenail_vm::bytecode::{Alphabet, ByteSet, CharClass, Expected};
 
 use crate::ir::first::{CONTINUATION_BYTES, LEAD_BYTES, Miss};
 use crate::ir::{Id, Ir, Rounds, Unit, Wide};
+use crate::util::ranges::covers;
 
 const MAX_UNROLLED: u32 = 8;
 
@@ -105,8 +106,7 @@ fn whole_leads(class: &CharClass) -> ByteSet {
         } else {
             0x80
         });
-        let range = class.0.get(class.0.partition_point(|range| range.1 < low));
-        range.is_some_and(|range| range.0 <= low && high <= range.1)
+        covers(&class.0, low, high)
     };
     (0xc2..=0xf4).filter(is_whole).collect()
 }

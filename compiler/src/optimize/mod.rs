@@ -54,13 +54,8 @@ impl Optimizer {
         if let Some(&Some(done)) = self.done.get(id.index()) {
             return done;
         }
-        let origin = unit.origin_of(id);
-        let rebuilt = unit.map_children(id, &mut |unit, child| {
-            let child = self.rewrite(unit, child);
-            unit.origin = origin;
-            Some(child)
-        });
-        let rebuilt = rebuilt.unwrap_or(id);
+        let rebuilt =
+            unit.rewrite_children(id, |unit, child| Some(self.rewrite(unit, child))).unwrap_or(id);
         self.enabled &= unit.budget.can_optimize();
         let improved = self.improve(unit, rebuilt);
         // Inlining and factoring nest expressions deeper, and the later passes recurse on that.

@@ -1,6 +1,7 @@
 //! Directed graphs over rules or procedures. Nothing here recurses, as their chains can be long.
 
 /// Each vertex's successors.
+#[derive(Default)]
 pub(crate) struct Digraph {
     ends: Vec<usize>,
     targets: Vec<usize>,
@@ -22,40 +23,57 @@ impl Digraph {
         &self.targets[start..self.ends[vertex]]
     }
 
-    pub fn reversed(&self) -> Self {
-        let from = |vertex| self.successors(vertex).iter().map(move |&to| (to, vertex));
-        let mut edges: Vec<_> = (0..self.ends.len()).flat_map(from).collect();
-        edges.sort_unstable();
-        edges.dedup();
-        let mut edges = edges.into_iter().peekable();
-        Self::new(self.ends.len(), |vertex, out| {
-            out.extend(
-                std::iter::from_fn(|| edges.next_if(|edge| edge.0 == vertex)).map(|edge| edge.1),
-            );
-        })
+    /// The number of vertices.
+    pub fn len(&self) -> usize {
+        self.ends.len()
     }
 
-    /// Marks every vertex that can reach a marked one.
-    pub fn spread_backwards(&self, marked: &mut [bool]) {
-        let mut pending: Vec<_> = (0..marked.len()).filter(|&vertex| marked[vertex]).collect();
-        if pending.is_empty() {
-            return;
-        }
-        let reversed = self.reversed();
-        while let Some(vertex) = pending.pop() {
-            for &source in reversed.successors(vertex) {
-                if !std::mem::replace(&mut marked[source], true) {
-                    pending.push(source);
-                }
+    pub fn size_in_memory(&self) -> usize {
+        (self.ends.len() + self.targets.len()) * size_of::<usize>()
+    }
+
+    /// The graph with every edge turned round. Parallel edges are kept.
+    pub fn reversed(&self) -> Self {
+        // A counting sort by target: `ends` holds each list's start, and moves to its end as it fills.
+        let mut ends = vec![0; self.len()];
+        self.targets.iter().for_each(|&target| ends[target] += 1);
+        ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        let mut targets = vec![0; self.targets.len()];
+        for source in 0..self.len() {
+            for &target in self.successors(source) {
+                targets[ends[target]] = source;
+                ends[target] += 1;
             }
         }
+        Self { ends, targets }
     }
 
-    /// Tarjan's algorithm.
-    pub fn search(&self) -> Search {
+    /// For each vertex, whether it is one of `roots` or a path leads to it from one.
+    pub fn reachable(&self, roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        let mut seen = vec![false; self.len()];
+        traverse(&mut seen, roots, |vertex, next| next.extend(self.successors(vertex)));
+        seen
+    }
+
+    /// Marks every vertex that can reach a marked one. In a call graph, this gives a property of
+    /// some rules to all of their direct and indirect callers.
+    pub fn propagate_to_callers(&self, marked: &mut Vec<bool>) {
+        if marked.contains(&true) {
+            *marked = self.reversed().reachable((0..self.len()).filter(|&vertex| marked[vertex]));
+        }
+    }
+
+    /// The strongly connected components, by Tarjan's algorithm.
+    pub fn components(&self) -> Components {
+        self.components_and_cycles(|_| {})
+    }
+
+    /// As [`Self::components`], and calls `on_cycle` at each back edge of the depth-first search.
+    /// It is given the cycle's vertices, each with the number of its edges that have been followed.
+    pub fn components_and_cycles(&self, mut on_cycle: impl FnMut(&[(usize, usize)])) -> Components {
         const UNSEEN: usize = usize::MAX;
         let count = self.ends.len();
-        let mut search = Search {
+        let mut found = Components {
             postorder: Vec::with_capacity(count),
             component: vec![UNSEEN; count],
             on_cycle: vec![false; count],
@@ -78,14 +96,20 @@ impl Digraph {
                     path.push((vertex, edge + 1));
                     if number[target] == UNSEEN {
                         path.push((target, 0));
-                    } else if search.component[target] == UNSEEN {
+                    } else if found.component[target] == UNSEEN {
                         low[vertex] = low[vertex].min(number[target]);
-                        search.closes_cycle[target] |= on_path[target];
+                        if on_path[target] {
+                            found.closes_cycle[target] = true;
+                            on_cycle(
+                                &path[path
+                                    .partition_point(|step| number[step.0] < number[target])..],
+                            );
+                        }
                     }
                     continue;
                 }
                 on_path[vertex] = false;
-                search.postorder.push(vertex);
+                found.postorder.push(vertex);
                 if let Some(&(parent, _)) = path.last() {
                     low[parent] = low[parent].min(low[vertex]);
                 }
@@ -93,17 +117,33 @@ impl Digraph {
                     while let Some(member) =
                         unassigned.pop_if(|member| number[*member] >= number[vertex])
                     {
-                        search.component[member] = vertex;
-                        search.on_cycle[member] = search.closes_cycle[vertex];
+                        found.component[member] = vertex;
+                        found.on_cycle[member] = found.closes_cycle[vertex];
                     }
                 }
             }
         }
-        search
+        found
     }
 }
 
-pub(crate) struct Search {
+/// Calls `visit` once for each vertex that is reachable from `roots` and not yet `seen`.
+/// `visit` appends the vertex's successors, so the graph need not be stored.
+pub(crate) fn traverse(
+    seen: &mut [bool],
+    roots: impl IntoIterator<Item = usize>,
+    mut visit: impl FnMut(usize, &mut Vec<usize>),
+) {
+    let mut pending = Vec::from_iter(roots);
+    while let Some(vertex) = pending.pop() {
+        if !std::mem::replace(&mut seen[vertex], true) {
+            visit(vertex, &mut pending);
+        }
+    }
+}
+
+/// What one depth-first search tells about a graph. The lists after `postorder` are by vertex.
+pub(crate) struct Components {
     /// Each vertex comes after its successors, but for those that close a cycle.
     pub postorder: Vec<usize>,
     /// One member of each vertex's strongly connected component.
@@ -111,4 +151,33 @@ pub(crate) struct Search {
     pub on_cycle: Vec<bool>,
     /// Without these vertices there would be no cycle.
     pub closes_cycle: Vec<bool>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `0 -> 1 <-> 2 -> 3`, with the last edge twice, and `4 -> 4`.
+    fn example() -> Digraph {
+        let edges: [&[usize]; 5] = [&[1], &[2], &[1, 3, 3], &[], &[4]];
+        Digraph::new(edges.len(), |vertex, out| out.extend(edges[vertex]))
+    }
+
+    #[test]
+    fn components_find_the_cycles() {
+        let mut cycles = Vec::new();
+        let found = example().components_and_cycles(|cycle| cycles.push(cycle.to_vec()));
+        assert_eq!(found.postorder, [3, 2, 1, 0, 4]);
+        assert_eq!(found.component, [0, 1, 1, 3, 4]);
+        assert_eq!(found.on_cycle, [false, true, true, false, true]);
+        assert_eq!(cycles, [vec![(1, 1), (2, 1)], vec![(4, 1)]]);
+    }
+
+    #[test]
+    fn a_mark_reaches_every_caller() {
+        assert_eq!(example().reversed().successors(3), [2, 2]);
+        let mut marked = vec![false, false, true, false, false];
+        example().propagate_to_callers(&mut marked);
+        assert_eq!(marked, [true, true, true, false, false]);
+    }
 }

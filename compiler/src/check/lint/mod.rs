@@ -6,18 +6,18 @@ mod recursion;
 mod subsumption;
 mod unused;
 
-use super::cycles::Components;
-use super::forms::Found;
-use super::graph::{Graph, Needs, NodeId};
-use super::nullable::{Unknown, at_left_edge, call_cycles, can_be_empty};
-use crate::ast::{Attribute, ExprKind};
+use super::graph::{Graph, NodeId};
+use super::nullable::LeftEdge;
+use crate::ast::{Attribute, ExprKind, Mode, Rule};
 use crate::diagnostic::report::Report;
+use crate::util::digraph::traverse;
+use crate::util::fixpoint::Needs;
 
-pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
-    let facts = Facts::new(graph, found);
+pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
+    let facts = Facts::new(graph);
     let explained = recursion::check(&facts, report);
     order::check(&facts, &explained, report);
-    found.store.lint_sets(graph.checked.grammar, report);
+    graph.checked.store.lint_sets(graph.checked.grammar, report);
     // Last, so that a great many of these cannot crowd out the others.
     unused::check(graph.checked.grammar, report);
 }
@@ -25,30 +25,24 @@ pub(super) fn check(graph: &Graph<'_>, found: &Found<'_>, report: &mut Report) {
 /// What several warnings need to know.
 struct Facts<'f> {
     graph: &'f Graph<'f>,
-    /// For each node.
-    may_be_empty: Vec<bool>,
-    /// For each node, whether it can be tried where its rule was called.
-    leftmost: Vec<bool>,
+    left: &'f LeftEdge,
     /// For each node, whether it always succeeds or raises an error.
     never_fails: Vec<bool>,
-    /// The instances, joined by left recursion.
-    left: Components,
+
     /// For each instance, whether text can be skipped in its body.
     skips: Vec<bool>,
 }
 
 impl<'f> Facts<'f> {
-    fn new(graph: &'f Graph<'f>, found: &Found<'_>) -> Self {
+    fn new(graph: &'f Graph<'f>) -> Self {
         use ExprKind::*;
-        let may_be_empty = can_be_empty(graph, found, Unknown::MayBeEmpty);
-        let leftmost = at_left_edge(graph, &may_be_empty);
-        let left = call_cycles(graph, &leftmost);
+        let left = graph.left_edge();
         let never_fails = graph.solve(|node| match graph.kind(node) {
             Literal { text, .. } => Needs::given(text.is_empty()),
             Repeat { min: 0, .. } | Must(_) | Error(_) | Commit => Needs::Nothing,
             Sequence(_) => Needs::All,
             // The first call of a left-recursive rule from inside itself fails.
-            Rule { .. } if graph.callee(node).is_some_and(|to| left.on_cycle[to]) => {
+            Rule { .. } if graph.callee(node).is_some_and(|to| left.cycles.on_cycle[to]) => {
                 Needs::Impossible
             }
             Rule { .. } | Choice(_) | Unordered(_) | Repeat { .. } => Needs::Any,
@@ -56,31 +50,27 @@ impl<'f> Facts<'f> {
             Recover { .. } | Operators { .. } => Needs::First,
             _ => Needs::Impossible,
         });
-        Self { graph, may_be_empty, leftmost, never_fails, left, skips: skipping_instances(graph) }
+        Self { graph, never_fails, left, skips: skipping_instances(graph) }
     }
 
     /// Whether `node` is a call that is part of a left recursion.
     fn is_left_recursive_call(&self, node: NodeId) -> bool {
-        let caller = self.left.of[self.graph.instance(node)];
-        self.leftmost[node] && self.graph.callee(node).is_some_and(|to| self.left.of[to] == caller)
-    }
-
-    fn is_tight(&self, instance: usize) -> bool {
-        is_tight(self.graph, instance)
+        let caller = self.left.cycles.component[self.graph.instance(node)];
+        self.left.leftmost[node]
+            && self.graph.callee(node).is_some_and(|to| self.left.cycles.component[to] == caller)
     }
 }
 
-fn is_tight(graph: &Graph<'_>, instance: usize) -> bool {
-    let tight = [Attribute::Token, Attribute::Skip, Attribute::NoSkip];
-    tight.iter().any(|attribute| graph.rule(instance).has(attribute))
+/// Whether the rule's attributes turn skipping off in its body.
+fn is_tight(rule: &Rule) -> bool {
+    matches!(rule.mode(), Some(Mode::Tight | Mode::Token))
 }
 
 /// Errs towards `true`, which makes fewer things certain.
 fn skipping_instances(graph: &Graph<'_>) -> Vec<bool> {
-    let having =
-        |attribute| graph.instances().filter(move |&each| graph.rule(each).has(&attribute));
+    let checked = graph.checked;
     let mut skips = vec![false; graph.instances().len()];
-    if having(Attribute::Skip).next().is_none() {
+    if checked.having(Attribute::Skip).next().is_none() {
         return skips;
     }
     // A rule that nothing calls is there for parses to start at.
@@ -91,13 +81,12 @@ fn skipping_instances(graph: &Graph<'_>) -> Vec<bool> {
         }
     }
     let entries = graph.instances().filter(|&each| is_entry[each]);
-    let mut pending: Vec<_> = entries.chain(having(Attribute::DoSkip)).collect();
-    pending.push(graph.checked.start);
-    while let Some(instance) = pending.pop() {
-        if !is_tight(graph, instance) && !std::mem::replace(&mut skips[instance], true) {
-            pending
-                .extend(graph.subtree(graph.body(instance)).filter_map(|node| graph.callee(node)));
+    let roots = entries.chain(checked.having(Attribute::DoSkip)).chain([checked.start]);
+    traverse(&mut vec![false; skips.len()], roots, |instance, pending| {
+        if !is_tight(graph.rule(instance)) {
+            skips[instance] = true;
+            pending.extend(checked.calls.successors(instance));
         }
-    }
+    });
     skips
 }

@@ -126,7 +126,7 @@ impl Order<'_> {
         let graph = self.facts.graph;
         for _ in 0..MAX_STEPS {
             match graph.kind(node) {
-                Repeat { max: None, .. } if !self.facts.may_be_empty[node + 1] => {
+                Repeat { max: None, .. } if !self.facts.left.nullable[node + 1] => {
                     return Some((node, skips));
                 }
                 Sequence(items) if items.len() <= MAX_ITEMS => {

@@ -4,9 +4,9 @@ use rustc_hash::FxHashSet;
 
 use super::Facts;
 use crate::ast::ExprKind;
-use crate::check::graph::{Graph, Needs, NodeId};
-use crate::check::nullable::call_cycles;
+use crate::check::graph::{Graph, NodeId};
 use crate::diagnostic::report::Report;
+use crate::util::fixpoint::Needs;
 
 /// Returns the alternatives that have been reported as never matching.
 pub(super) fn check(facts: &Facts<'_>, report: &mut Report) -> FxHashSet<NodeId> {
@@ -14,7 +14,7 @@ pub(super) fn check(facts: &Facts<'_>, report: &mut Report) -> FxHashSet<NodeId>
     let can_match = check_ends(facts, report);
     let mut dead = FxHashSet::default();
     for instance in graph.instances() {
-        let grows = facts.left.on_cycle[instance] && !graph.is_general(instance);
+        let grows = facts.left.cycles.on_cycle[instance] && !graph.is_general(instance);
         if grows && can_match[graph.body(instance)] && !report.is_full() {
             check_growth(facts, instance, &mut dead, report);
             for node in graph.subtree(graph.body(instance)) {
@@ -43,12 +43,13 @@ fn check_ends(facts: &Facts<'_>, report: &mut Report) -> Vec<bool> {
             graph.children(node).for_each(|child| needed[child] = false);
         }
     }
-    let cycles = call_cycles(graph, &needed);
+    let cycles = graph.calls(|node| needed[node]).components();
     let mut reported = FxHashSet::default();
     for instance in graph.instances() {
-        if cycles.on_cycle[instance] && reported.insert(cycles.of[instance]) {
+        if cycles.on_cycle[instance] && reported.insert(cycles.component[instance]) {
             let rule = graph.rule(instance);
-            let kind = if facts.left.on_cycle[instance] { "left-recursive rule" } else { "rule" };
+            let kind =
+                if facts.left.cycles.on_cycle[instance] { "left-recursive rule" } else { "rule" };
             let message = format!("{kind} `{}` never matches: its recursion has no end", rule.name);
             report.add(
                 rule.place,

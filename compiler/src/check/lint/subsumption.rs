@@ -5,10 +5,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Facts;
-use crate::ast::ranges::{class_cost, class_ranges};
+use super::{Facts, is_tight};
+use crate::ast::ranges::{characters, class_cost, class_ranges};
 use crate::ast::{Attribute, Case, Class, Expr, ExprKind};
 use crate::check::graph::NodeId;
+use crate::util::ranges::covers;
 
 /// Expressions and characters looked at in one `add` or `find`.
 const BUDGET: u32 = 200;
@@ -83,11 +84,11 @@ impl<'f> Cover<'f> {
     pub fn look_into(&self, node: NodeId, skips: bool) -> Option<(NodeId, bool)> {
         let graph = self.facts.graph;
         let callee = graph.callee(node)?;
-        if self.facts.left.on_cycle[callee] || graph.is_general(callee) {
+        if self.facts.left.cycles.on_cycle[callee] || graph.is_general(callee) {
             return None;
         }
         let is_plain = skips || !graph.rule(callee).has(&Attribute::DoSkip);
-        is_plain.then(|| (graph.body(callee), skips && !self.facts.is_tight(callee)))
+        is_plain.then(|| (graph.body(callee), skips && !is_tight(graph.rule(callee))))
     }
 
     fn spend(&mut self, cost: usize) -> Option<()> {
@@ -169,10 +170,7 @@ impl<'f> Cover<'f> {
             ExprKind::Literal { text, .. } if text.is_empty() => steps.clear(),
             ExprKind::Literal { text, case } => {
                 self.spend(text.len())?;
-                let chars: Vec<char> = match self.facts.graph.checked.grammar.over_bytes {
-                    true => text.iter().map(|&byte| byte.into()).collect(),
-                    false => String::from_utf8_lossy(text).chars().collect(),
-                };
+                let chars = characters(text, self.facts.graph.checked.grammar.over_bytes);
                 steps.extend(chars.into_iter().map(|c| match case {
                     Case::Exact => Step::Char(c.into()),
                     Case::Folded => self.set_step(&Class::new().range(c..=c).folded()),
@@ -279,8 +277,7 @@ impl<'f> Cover<'f> {
         let ranges = &self.sets[set];
         let inside = |&(low, high): &(u32, u32)| {
             self.facts.graph.checked.budget.charge(FUEL_PER_STEP / 4);
-            let around = ranges.get(ranges.partition_point(|range| range.1 < low));
-            around.is_some_and(|range| range.0 <= low && high <= range.1)
+            covers(ranges, low, high)
         };
         match step {
             Step::Char(c) => inside(&(c, c)),

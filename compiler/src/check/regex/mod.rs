@@ -33,13 +33,13 @@ pub(super) fn parse(
 
 /// Whether a match can be empty. `Properties::minimum_len` gives up on a pattern of which some
 /// part never matches, as in `[^\s\S]|`.
-pub(super) fn can_be_empty(hir: &Hir) -> bool {
+pub(super) fn is_nullable(hir: &Hir) -> bool {
     match hir.kind() {
         HirKind::Empty | HirKind::Look(_) => true,
         HirKind::Literal(_) | HirKind::Class(_) => false,
-        HirKind::Repetition(repetition) => repetition.min == 0 || can_be_empty(&repetition.sub),
-        HirKind::Capture(capture) => can_be_empty(&capture.sub),
-        HirKind::Concat(parts) => parts.iter().all(can_be_empty),
-        HirKind::Alternation(parts) => parts.iter().any(can_be_empty),
+        HirKind::Repetition(repetition) => repetition.min == 0 || is_nullable(&repetition.sub),
+        HirKind::Capture(capture) => is_nullable(&capture.sub),
+        HirKind::Concat(parts) => parts.iter().all(is_nullable),
+        HirKind::Alternation(parts) => parts.iter().any(is_nullable),
     }
 }

@@ -2,9 +2,10 @@
 //! alternatives before a chosen one. A ban is tried again as the text grows, until it is decided.
 
 use super::{DeadEnd, Step, Tactic, Writer};
+use crate::ast::Mode;
 use crate::generate::cursor::Cursor;
 use crate::generate::matcher::{Ending, Matcher, Miss};
-use crate::generate::plan::{Id, Mode};
+use crate::generate::plan::Id;
 
 /// How many undecided bans are kept. The oldest are left to the real parser.
 const MAX_BANS: usize = 32;

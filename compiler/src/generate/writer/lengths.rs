@@ -3,11 +3,11 @@
 
 use super::ban::Banned;
 use super::{Aim, DeadEnd, Goal, Step, Writer, require};
-use crate::ast::Number;
+use crate::ast::{Mode, Number};
 use crate::generate::cursor::Cursor;
 use crate::generate::matcher::{Ending, Matcher};
 use crate::generate::number::{Layout, Slot, count_digits, digits};
-use crate::generate::plan::{Id, Mode, Order, Repeat, Symbol};
+use crate::generate::plan::{Id, Order, Repeat, Symbol};
 use crate::generate::{below, on_any_scale};
 
 /// How many offsets are tried in search of text that the body of `%at` already matches.

@@ -22,7 +22,8 @@ use super::list::List;
 use super::matcher::Ending;
 use super::measure::{Distances, Measures};
 use super::number::Slot;
-use super::plan::{Id, Mode, Node, Plan, Symbol};
+use super::plan::{Id, Node, Plan, Symbol};
+use crate::ast::Mode;
 
 /// The steps that each byte of progress pays for.
 pub(super) const STEPS_PER_BYTE: u64 = 4000;

@@ -2,9 +2,10 @@
 
 use super::ban::Banned;
 use super::{Aim, DeadEnd, Goal, Step, Writer, require};
+use crate::ast::Mode;
 use crate::generate::matcher::{Ending, Matcher, Miss};
 use crate::generate::measure::MAX_DEPTH;
-use crate::generate::plan::{Id, Mode, Node, Order, Repeat};
+use crate::generate::plan::{Id, Node, Order, Repeat};
 use crate::generate::{below, on_any_scale};
 
 /// Past this many free choices inside one another, each takes its shortest way out.

@@ -1,17 +1,16 @@
 //! Finds the facts and the FOLLOW set of every rule in every mode, and the kinds of left recursion.
 
-use std::collections::VecDeque;
-
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
 use super::Aim;
 use super::evaluate::{Evaluator, FACTS_FUEL};
 use super::properties::{Facts, First};
-use crate::ast::{Attribute, Expr, ExprKind};
+use crate::ast::{Attribute, Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
-use crate::lower::{Lowering, Mode, has_description};
+use crate::lower::{Lowering, has_description};
 use crate::util::digraph::Digraph;
+use crate::util::fixpoint::Worklist;
 
 const MODES: [Mode; 3] = [Mode::Skipping, Mode::Tight, Mode::Token];
 
@@ -66,31 +65,30 @@ impl Lowering<'_> {
     /// Needs to know whether the grammar has skip rules.
     pub(in crate::lower) fn analyze_general(&mut self) -> Result<(), Refusal> {
         let instances = &self.checked.instances;
-        if !(0..instances.len()).any(|instance| self.is_general(instance)) {
+        let general = Vec::from_iter(self.checked.having(Attribute::General));
+        if general.is_empty() {
             return Ok(());
         }
         let by_slot = size_of::<Facts>() + size_of::<First>() + 4 * size_of::<Vec<()>>();
         self.unit.budget.take(instances.len() * MODES.len() * by_slot)?;
-        let mut callees = vec![Vec::new(); instances.len()];
         for (index, instance) in instances.iter().enumerate() {
-            self.survey_terminals(&instance.body, index, &mut callees[index])?;
+            self.survey_terminals(&instance.body, index)?;
         }
-        let calls = Digraph::new(instances.len(), |index, out| out.extend(&callees[index]));
         self.analysis.facts = vec![Facts::NEVER; instances.len() * MODES.len()];
-        self.find_facts(&calls)?;
+        self.find_facts()?;
         // Neither of these depends on what is decided, which depends on them.
         self.find_nesting();
         self.unit.budget.check()?;
-        let skip_rules = (0..instances.len()).filter(|&it| self.rule(it).has(&Attribute::Skip));
+        let skip_rules = self.checked.having(Attribute::Skip);
         let firsts = skip_rules.map(|rule| self.analysis.of_rule(rule, Mode::Token).first.here);
         self.analysis.skippable = firsts.fold(ByteSet::EMPTY, |all, first| all | first);
         // Left recursion with no way out has no first byte to clash on, but is no plain code either.
         for (slot, facts) in self.analysis.facts.iter_mut().enumerate() {
             facts.is_decided &= self.analysis.nesting[slot / MODES.len()] == Nesting::Guarded;
         }
-        self.find_facts(&calls)?;
+        self.find_facts()?;
         self.find_follows()?;
-        let general: Vec<_> = (0..instances.len()).filter(|&it| self.is_general(it)).collect();
+
         self.analysis.may_be_infinite = self.analysis.nesting.contains(&Nesting::Cyclic)
             || general.iter().any(|&it| self.has_empty_loop(&instances[it].body));
         // Handing a byte back must not change which parse is preferred, or what an error names.
@@ -115,12 +113,12 @@ impl Lowering<'_> {
         &MODES[usize::from(!self.has_skip)..]
     }
 
-    fn find_facts(&mut self, calls: &Digraph) -> Result<(), Refusal> {
+    fn find_facts(&mut self) -> Result<(), Refusal> {
         self.analysis.evaluator.set_caching(false);
-        let (callers, mut pending) = (calls.reversed(), VecDeque::from(calls.search().postorder));
-        let mut is_pending = vec![true; pending.len()];
-        while let Some(instance) = pending.pop_front() {
-            is_pending[instance] = false;
+        let calls = &self.checked.calls;
+        let (callers, mut pending) =
+            (calls.reversed(), Worklist::new(calls.len(), &calls.components().postorder));
+        while let Some(instance) = pending.pop() {
             for &mode in self.modes() {
                 let known = self.analysis.of_rule(instance, mode);
                 let body = &self.checked.instances[instance].body;
@@ -129,9 +127,7 @@ impl Lowering<'_> {
                 paid.map_err(|exhausted| Refusal::from(exhausted).at(body.place()))?;
                 self.analysis.facts[slot(instance, mode)] = found;
                 if found != known {
-                    let stale = callers.successors(instance).iter();
-                    pending
-                        .extend(stale.filter(|&&it| !std::mem::replace(&mut is_pending[it], true)));
+                    pending.add(callers.successors(instance));
                 }
             }
         }
@@ -150,7 +146,7 @@ impl Lowering<'_> {
                     );
                 });
             });
-            calls.search().on_cycle
+            calls.components().on_cycle
         });
         let nesting = |instance: usize| match (left[instance], cyclic[instance]) {
             (_, true) => Nesting::Cyclic,
@@ -182,7 +178,7 @@ impl Lowering<'_> {
                 });
             }
         });
-        let mut pending = last_calls.search().postorder;
+        let mut pending = last_calls.components().postorder;
         while let Some(caller) = pending.pop() {
             self.unit.budget.spend(rests[caller].len() * FACTS_FUEL / 2)?;
             let calls = last_calls.successors(caller).iter().zip(&rests[caller]);

@@ -11,10 +11,10 @@ use treenail_vm::bytecode::{
 
 use super::properties::{Facts, First, blanks};
 use super::{Follow, Variant};
-use crate::ast::{Expr, ExprKind};
+use crate::ast::{Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
 use crate::ir::{AUTOMATON_BYTES, Id, Ir, LAYOUT_FUEL};
-use crate::lower::{Context, Lowering, Mode};
+use crate::lower::{Context, Lowering};
 
 /// A state with more moves is entered by an empty move, and not by copies of them.
 const MAX_COPIED: usize = 4;
@@ -128,7 +128,7 @@ impl Lowering<'_> {
     /// Whether it is plain code whatever follows it.
     pub(super) fn is_plain(&self, expr: &Expr) -> bool {
         use ExprKind as K;
-        self.survey.bit_width(expr).is_some()
+        self.checked.bit_width(expr).is_some()
             || match expr.kind() {
                 K::Rule { name, .. } => !self.is_general(self.checked.by_key[name]),
                 K::Sequence(_) | K::Choice(_) | K::Unordered(_) => false,
@@ -245,7 +245,7 @@ impl Lowering<'_> {
             let (mut joined, mut length) = (Facts::EMPTY, 0);
             for item in items.iter().rev() {
                 let facts = self.facts(item, context.mode);
-                let can_join = self.survey.bit_width(item).is_some()
+                let can_join = self.checked.bit_width(item).is_some()
                     || self.is_settled_in(automaton, facts, exit.follow.behind(joined))
                         && !self.rescans(item, exit.follow)
                         && self.may_be_led(item, context);

@@ -7,9 +7,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::ByteSet;
 
 use super::properties::{Facts, First, blanks};
-use crate::ast::{Expr, ExprKind};
+use crate::ast::{Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
-use crate::lower::{Context, Lowering, Mode};
+use crate::lower::{Context, Lowering};
 
 /// For working out an expression's facts from those of its parts, and for recalling them.
 pub(super) const FACTS_FUEL: usize = 60;
@@ -133,20 +133,14 @@ impl Lowering<'_> {
     }
 
     /// Lowering a terminal tells its first bytes.
-    pub(super) fn survey_terminals(
-        &mut self,
-        expr: &Expr,
-        instance: usize,
-        callees: &mut Vec<usize>,
-    ) -> Result<(), Refusal> {
+    pub(super) fn survey_terminals(&mut self, expr: &Expr, instance: usize) -> Result<(), Refusal> {
         use ExprKind as K;
         match expr.kind() {
-            K::Rule { name, .. } => callees.push(self.checked.by_key[name]),
-            K::Sequence(_) | K::Choice(_) | K::Unordered(_) => {}
+            K::Rule { .. } | K::Sequence(_) | K::Choice(_) | K::Unordered(_) => {}
             kind if kind.children().next().is_none() => self.survey_terminal(expr, instance)?,
             _ => {}
         }
-        expr.kind().children().try_for_each(|child| self.survey_terminals(child, instance, callees))
+        expr.kind().children().try_for_each(|child| self.survey_terminals(child, instance))
     }
 
     #[inline(never)]

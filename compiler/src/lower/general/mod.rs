@@ -16,8 +16,8 @@ use treenail_vm::bytecode::{
     GeneralId, GeneralRule, Goal, GoalId, Instr, Nesting, ProcId, Symbol, Tag,
 };
 
-use super::{Context, Lowering, Mode, has_description};
-use crate::ast::{Attribute, Expr};
+use super::{Context, Lowering, has_description};
+use crate::ast::{Attribute, Expr, Mode};
 use crate::ir::refusal::Refusal;
 use crate::ir::{Id, Origin, Role};
 use automaton::Automaton;

@@ -12,8 +12,8 @@ use std::collections::VecDeque;
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
 use super::properties::{Facts, blanks};
-use crate::ast::{Expr, ExprKind};
-use crate::lower::{Lowering, Mode};
+use crate::ast::{Expr, ExprKind, Mode};
+use crate::lower::Lowering;
 
 /// How an expression may be started.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

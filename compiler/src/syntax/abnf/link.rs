@@ -7,6 +7,7 @@ use super::scope::{File, Found, Scope};
 use super::values;
 use crate::ast::{Attribute, Expr, ExprKind, Place, Rule, Source};
 use crate::diagnostic::report::Report;
+use crate::util::digraph::Digraph;
 use crate::util::suggest::suggest;
 
 /// Each rule with its additions: the grammar's own, then the core rules.
@@ -53,7 +54,7 @@ pub(super) fn link<'t>(
         rules[index].file().is_some() && (is_vague[index] || !rules[index].is_stub())
     };
     let indices = 0..rules.len();
-    let is_needed = reached(&calls.all, indices.clone().filter(is_own).chain([start]));
+    let is_needed = calls.all.reachable(indices.clone().filter(is_own).chain([start]));
     let others = indices.filter(|&index| index != start && is_needed[index]);
     let order = Vec::from_iter([start].into_iter().chain(others));
     let identifiers = identifiers(rules, &order);
@@ -83,8 +84,9 @@ pub(super) fn link<'t>(
 struct Calls {
     /// In the order of its mentions. `None` for prose that names no rule.
     by_mention: Vec<Vec<Option<usize>>>,
-    all: Vec<Vec<usize>>,
-    live: Vec<Vec<usize>>,
+    all: Digraph,
+    /// Without the calls that are repeated zero times.
+    live: Digraph,
 }
 
 impl<'t> Linker<'t> {
@@ -107,20 +109,16 @@ impl<'t> Linker<'t> {
     }
 
     fn calls(&mut self, report: &mut Report) -> Calls {
-        let (mut by_mention, mut all, mut live) = (Vec::new(), Vec::new(), Vec::new());
-        for caller in 0..self.scope.rules.len() {
+        let by_mention = Vec::from_iter((0..self.scope.rules.len()).map(|caller| {
             let mentions = self.scope.rules[caller].mentions.clone();
-            let callees = Vec::from_iter(mentions.iter().map(|it| self.callee(caller, it, report)));
-            all.push(callees.iter().flatten().copied().collect());
-            live.push(
-                mentions
-                    .iter()
-                    .zip(&callees)
-                    .filter_map(|(it, to)| to.filter(|_| it.is_live))
-                    .collect(),
-            );
-            by_mention.push(callees);
-        }
+            Vec::from_iter(mentions.iter().map(|it| self.callee(caller, it, report)))
+        }));
+        let [all, live] = [true, false].map(|with_dead| {
+            Digraph::new(by_mention.len(), |caller, out| {
+                let calls = self.scope.rules[caller].mentions.iter().zip(&by_mention[caller]);
+                out.extend(calls.filter_map(|(it, to)| to.filter(|_| with_dead || it.is_live)));
+            })
+        });
         Calls { by_mention, all, live }
     }
 
@@ -182,7 +180,7 @@ impl<'t> Linker<'t> {
                 _ => None,
             })
         };
-        let (indices, is_used) = (0..rules.len(), reached(&calls.live, [start]));
+        let (indices, is_used) = (0..rules.len(), calls.live.reachable([start]));
         for index in indices.clone().filter(|&index| is_used[index]) {
             let (rule, start) = (rules[index].name, rules[start].name);
             let message =
@@ -195,11 +193,7 @@ impl<'t> Linker<'t> {
                 report.add(place, &message, format!("a parse from `{start}` can reach it; {cure}"));
             }
         }
-        let mut callers = vec![Vec::new(); rules.len()];
-        for (caller, callees) in calls.live.iter().enumerate() {
-            callees.iter().for_each(|&callee| callers[callee].push(caller));
-        }
-        reached(&callers, indices.filter(|&index| prose(index).next().is_some()))
+        calls.live.reversed().reachable(indices.filter(|&index| prose(index).next().is_some()))
     }
 }
 
@@ -232,14 +226,4 @@ fn resolved(expr: &Expr, callees: &FxHashMap<(Option<Place>, &str), &str>) -> Ex
         kind => Expr::new(kind.map_children(|child| resolved(child, callees))),
     };
     resolved.placed(expr.place())
-}
-
-fn reached(edges: &[Vec<usize>], roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
-    let (mut is_reached, mut pending) = (vec![false; edges.len()], Vec::from_iter(roots));
-    while let Some(index) = pending.pop() {
-        if !std::mem::replace(&mut is_reached[index], true) {
-            pending.extend(&edges[index]);
-        }
-    }
-    is_reached
 }

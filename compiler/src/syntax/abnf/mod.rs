@@ -8,13 +8,11 @@ mod read;
 mod scope;
 mod values;
 
+use super::load_foreign;
 use crate::ast::{Grammar, Rule, Source};
+use crate::diagnostic::GrammarErrors;
 use crate::diagnostic::report::Report;
-use crate::diagnostic::{GrammarErrors, Severity};
 use crate::util::limits::CompileLimits;
-
-/// Bytes of text in all files: some twenty times the grammar of the longest protocols.
-const MAX_SOURCE_BYTES: usize = 1 << 20;
 
 /// For passing over the text, apart from what is made of it.
 const FUEL_PER_BYTE: usize = 20;
@@ -56,8 +54,7 @@ impl AbnfLoader {
 
     /// Adds the rules of `text`, which may call those of the other files. Errors call it `name`.
     pub fn file(mut self, name: &str, text: &str) -> Self {
-        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
-        self.sources.push(Source { name: name.into(), text: text.into() });
+        self.sources.push(Source::new(name, text));
         self
     }
 
@@ -78,27 +75,12 @@ impl AbnfLoader {
 
     /// Reads the files. The grammar displays as a `.peg` file with the same trees.
     pub fn load(&self) -> Result<Grammar, GrammarErrors> {
-        let (sources, over_bytes) = (self.sources.clone(), self.over_bytes);
-        let grammar = Grammar { sources, over_bytes, starts_anywhere: true, ..Grammar::new() };
-        let grammar = grammar.with_limits(self.limits.clone());
-        let mut report = Report::within(Severity::Error, grammar.budget());
-        let rules = self.translate(&mut report);
-        match report.is_empty() {
-            true => Ok(Grammar { rules, spent: report.budget().spent(), ..grammar }),
-            false => Err(report.into_errors(&grammar)),
-        }
+        let (sources, limits) = (self.sources.clone(), self.limits.clone());
+        let grammar = Grammar { sources, limits, over_bytes: self.over_bytes, ..Grammar::new() };
+        load_foreign(grammar, (FUEL_PER_BYTE, 1), |report| Some(self.translate(report)))
     }
 
     fn translate(&self, report: &mut Report) -> Vec<Rule> {
-        let length: usize = self.sources.iter().map(|source| source.text.len()).sum();
-        if length > MAX_SOURCE_BYTES {
-            let message = format!("the grammar is longer than {} MiB", MAX_SOURCE_BYTES >> 20);
-            report.add(None, message, "the limit counts all of its files");
-            return Vec::new();
-        }
-        if report.spend(None, length * FUEL_PER_BYTE, length).is_none() {
-            return Vec::new();
-        }
         let mut definitions = Vec::new();
         let texts = Vec::from_iter(self.sources.iter().map(|it| pages::without_headers(&it.text)));
         for (source, text) in (0..).zip(&texts) {

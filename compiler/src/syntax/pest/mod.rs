@@ -12,15 +12,13 @@ mod sanitize;
 mod tree;
 mod validate;
 
+use super::load_foreign;
 use crate::ast::{Grammar, Source};
+use crate::diagnostic::GrammarErrors;
 use crate::diagnostic::report::Report;
-use crate::diagnostic::{GrammarErrors, Severity};
 use crate::util::limits::CompileLimits;
 use crate::util::suggest::suggest;
 use tree::{Form, Syntax};
-
-/// Bytes of text in all files.
-const MAX_SOURCE_BYTES: usize = 1 << 20;
 
 /// What `pest_meta` takes to read a byte.
 const FUEL_PER_BYTE: usize = 600;
@@ -63,8 +61,7 @@ impl PestLoader {
 
     /// Adds the rules of `text`, as one more `#[grammar]` attribute would. Errors call it `name`.
     pub fn file(mut self, name: &str, text: &str) -> Self {
-        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
-        self.sources.push(Source { name: name.into(), text: text.into() });
+        self.sources.push(Source::new(name, text));
         self
     }
 
@@ -88,26 +85,12 @@ impl PestLoader {
 
     /// Reads the files. The grammar displays as a `.peg` file with the same trees.
     pub fn load(&self) -> Result<Grammar, GrammarErrors> {
-        let sources = self.sources.clone();
-        let grammar = Grammar { sources, prefix: true, starts_anywhere: true, ..Grammar::new() };
-        let grammar = grammar.with_limits(self.limits.clone());
-        let mut report = Report::within(Severity::Error, grammar.budget());
-        match self.translate(&mut report) {
-            Some(rules) if report.is_empty() => {
-                Ok(Grammar { rules, spent: report.budget().spent(), ..grammar })
-            }
-            _ => Err(report.into_errors(&grammar)),
-        }
+        let (sources, limits) = (self.sources.clone(), self.limits.clone());
+        let grammar = Grammar { sources, limits, prefix: true, ..Grammar::new() };
+        load_foreign(grammar, (FUEL_PER_BYTE, MEMORY_PER_BYTE), |report| self.translate(report))
     }
 
     fn translate(&self, report: &mut Report) -> Option<Vec<crate::ast::Rule>> {
-        let length: usize = self.sources.iter().map(|source| source.text.len()).sum();
-        if length > MAX_SOURCE_BYTES {
-            let message = format!("the grammar is longer than {} MiB", MAX_SOURCE_BYTES >> 20);
-            report.add(None, message, "the limit counts all of its files");
-            return None;
-        }
-        report.spend(None, length * FUEL_PER_BYTE, length * MEMORY_PER_BYTE)?;
         let written = read::read(&self.sources, report)?;
         validate::validate(&written, report);
         let start = self.start_rule(&written, report).filter(|_| report.is_empty())?;

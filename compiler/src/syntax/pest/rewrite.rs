@@ -10,10 +10,11 @@
 use rustc_hash::FxHashMap;
 
 use super::builtin::Builtin;
-use super::tree::{Definition, Form, Holds, Id, Modifier, Needs, Syntax};
+use super::tree::{Definition, Form, Holds, Id, Modifier, Syntax};
 use crate::ast::{Case, Place};
 use crate::diagnostic::report::Report;
 use crate::util::budget::Budget;
+use crate::util::fixpoint::Needs;
 
 /// The parts and bytes that spelling out repetitions may add to a grammar.
 const MAX_GROWTH: usize = 1_000_000;

@@ -4,6 +4,8 @@ use std::ops::{Index, Range};
 
 use super::builtin::Builtin;
 use crate::ast::{Case, Name, Place};
+use crate::util::digraph::Digraph;
+use crate::util::fixpoint::{Needs, membership, solve};
 
 #[derive(Default)]
 pub(super) struct Syntax {
@@ -60,16 +62,6 @@ pub(super) enum Form {
     Scan(Id),
 }
 
-/// Which of its inputs must have a property for an expression to have it. The inputs are its
-/// parts or, for a call, the body called.
-#[derive(Clone, Copy)]
-pub(super) enum Needs {
-    Nothing,
-    Impossible,
-    Any,
-    All,
-}
-
 /// The expressions that have a property.
 pub(super) struct Holds(Vec<bool>);
 
@@ -100,34 +92,21 @@ impl Syntax {
     /// Finds what has the property that `needs` defines, in linear time. Recursion alone never
     /// gives it.
     pub fn solve(&self, needs: impl Fn(&Form) -> Needs) -> Holds {
-        let mut users = vec![Vec::new(); self.forms.len()];
-        let mut missing = Vec::with_capacity(self.forms.len());
-        for id in self.ids() {
-            let inputs = match &self[id] {
+        let inputs = |index: usize| {
+            let inputs = match &self.forms[index].0 {
                 Form::Call(rule) => std::slice::from_ref(&self.rules[*rule].body),
                 form => form.parts(),
             };
-            inputs.iter().for_each(|input| users[input.index()].push(id));
-            missing.push(match needs(&self[id]) {
-                Needs::Nothing => 0,
-                Needs::Impossible => usize::MAX,
-                Needs::Any => 1,
-                Needs::All => inputs.len(),
-            });
-        }
-        let mut found: Vec<_> = self.ids().filter(|id| missing[id.index()] == 0).collect();
-        while let Some(input) = found.pop() {
-            for &user in &users[input.index()] {
-                let missing = &mut missing[user.index()];
-                found.extend((*missing == 1).then_some(user));
-                *missing = missing.saturating_sub(1);
-            }
-        }
-        Holds(missing.into_iter().map(|missing| missing == 0).collect())
+            inputs.iter().map(|input| input.index())
+        };
+        let count = self.forms.len();
+        let users = Digraph::new(count, |index, out| out.extend(inputs(index))).reversed();
+        let users = |index| users.successors(index).iter().copied();
+        Holds(membership(count, solve(count, inputs, users, |index| needs(&self.forms[index].0))))
     }
 
     /// What can match without consuming, given which built-in rules and slices of the stack can.
-    pub fn can_be_empty(&self, stack_can: impl Fn(&Form) -> bool) -> Holds {
+    pub fn nullable(&self, stack_can: impl Fn(&Form) -> bool) -> Holds {
         use Form::*;
         self.solve(|form| match form {
             Text(text, _) => Needs::given(text.is_empty()),
@@ -193,12 +172,6 @@ impl Form {
 impl Id {
     pub fn index(self) -> usize {
         self.0 as usize
-    }
-}
-
-impl Needs {
-    pub fn given(holds: bool) -> Self {
-        if holds { Self::Nothing } else { Self::Impossible }
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::Mode;
 use crate::syntax::pest::builtin::Builtin;
-use crate::syntax::pest::tree::{Form, Holds, Id, Needs, Syntax};
+use crate::syntax::pest::tree::{Form, Holds, Id, Syntax};
+use crate::util::fixpoint::Needs;
 
 /// The weight of the largest expression that is written out more than once.
 const MAX_REPEATED: u32 = 16;
@@ -15,7 +16,7 @@ pub(super) struct Facts {
     pub may_pair: Holds,
     /// Whether every match makes a pair, in a mode without and with pairs.
     surely_pairs: [Holds; 2],
-    may_be_empty: Holds,
+    nullable: Holds,
     changes_stack: Holds,
     trivia_changes_stack: bool,
     shared: Vec<bool>,
@@ -67,7 +68,7 @@ impl Facts {
                 _ => Needs::Any,
             }),
             surely_pairs: [Mode::ATOMIC, Mode::NON_ATOMIC].map(surely_pairs),
-            may_be_empty: syntax.can_be_empty(|_| true),
+            nullable: syntax.nullable(|_| true),
             trivia_changes_stack: trivia.iter().any(|&rule| changes_stack[rules[rule].body]),
             changes_stack,
             shared: find_shared(syntax, !trivia.is_empty()),
@@ -80,7 +81,7 @@ impl Facts {
 
     /// Whether a round of it can consume nothing and yet let the next round go differently.
     pub fn stalls(&self, id: Id) -> bool {
-        self.may_be_empty[id] && (self.changes_stack[id] || self.trivia_changes_stack)
+        self.nullable[id] && (self.changes_stack[id] || self.trivia_changes_stack)
     }
 
     /// Whether it needs a rule of its own, for nested repetitions to stay linear in size.
