@@ -10,6 +10,7 @@ use crate::harness::throughput::{Contestant, Job, Parser};
 use crate::nodes::{Kind, Node};
 use crate::peers::pest;
 
+/// The engines that every suite compares. The baseline engine runs only in the JSON suite.
 pub const ENGINES: [(&str, Engine); 2] =
     [("interpreter", Engine::Interpreter), ("native", Engine::Native)];
 

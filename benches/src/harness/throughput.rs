@@ -132,7 +132,7 @@ impl Speeds {
         let mut table = Table::new(heading);
         let mut bars = Vec::new();
         for row in self.rows.iter().filter(|row| jobs.contains(&row.job)) {
-            let is_treenail = ENGINES.contains(&row.name);
+            let is_treenail = row.name == "baseline" || ENGINES.contains(&row.name);
             let owner = if is_treenail { "treenail " } else { "" };
             let job = if row.job == Job::Tree && jobs.len() > 1 { ", tree" } else { "" };
             let label = format!("{owner}{}{job}", row.name);
@@ -147,6 +147,7 @@ impl Speeds {
     }
 }
 
+/// The engines that get a column of ratios.
 const ENGINES: [&str; 2] = ["interpreter", "native"];
 
 struct Row {

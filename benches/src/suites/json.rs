@@ -36,7 +36,8 @@ pub fn run(bench: &Bench) -> Result<Section> {
 }
 
 pub fn contestants() -> Vec<Contestant> {
-    let mut all = for_job::<Vec<Node>>(Job::Tree, pest::JSON);
+    let mut all = vec![subject::contestant("json", Job::Tree, ("baseline", Engine::Baseline))];
+    all.extend(for_job::<Vec<Node>>(Job::Tree, pest::JSON));
     all.extend(for_job::<()>(Job::Recognise, pest::JSON_SILENT));
     let serde_json = |text: &str| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
     all.push(Contestant::new(Job::Recognise, "serde_json", move || Ok(Function(serde_json))));
