@@ -41,7 +41,7 @@ use frames::{ReturnAddress, Rounds};
 
 use crate::base::LimitError;
 use crate::bytecode::{Expected, Instr, Label, ProcId, Shape, Tag};
-use crate::runtime::gll::Request;
+use crate::runtime::gll::{self, Request};
 use crate::runtime::host::call_host;
 use crate::runtime::tape::Entry;
 use crate::runtime::{Context, Ending, Entered, Left, Memoizing, Outcome, State, Stop};
@@ -313,7 +313,7 @@ impl Baseline<'_> {
 
             // General rules. Unwinding to the new frame starts the GLL parser.
             I::General { goal } => {
-                self.state.begin_general(context, goal)?;
+                gll::begin(self.state, context, goal)?;
                 self.open_scope(Frame::General(self.stack.return_address(after)), RETURN)?
             }
         })
@@ -361,7 +361,7 @@ impl Baseline<'_> {
                 Left::Done(outcome) => Control::Unwind(outcome),
             },
             // The GLL parser goes on until it ends, or needs the result of a plain procedure.
-            Frame::General(address) => match self.state.resume_general(&self.context, outcome)? {
+            Frame::General(address) => match gll::resume(self.state, &self.context, outcome)? {
                 Request::Run(procedure) => {
                     self.stack.procedure = procedure;
                     return Ok(START);

@@ -20,7 +20,7 @@ use hot::Pause;
 use crate::base::LimitError;
 use crate::bytecode::ProcId;
 use crate::cfg::{Action, Graph, Op, Slot, SlowOp};
-use crate::runtime::gll::Request;
+use crate::runtime::gll::{self, Request};
 use crate::runtime::{
     Allowance, Context, Ending, Entered, Left, Mark, Outcome, ReusableVec, State, Stop,
 };
@@ -160,10 +160,10 @@ impl Interpreter<'_> {
             }
             // Like a managed call, it has an activation with no slots.
             Action::SlowOp(slots, SlowOp::General(goal)) => {
-                if !state.general.is_active() && self.stack.gate.stops() {
+                if !state.gll.is_active() && self.stack.gate.stops() {
                     return Err(Stop::Suspended);
                 }
-                state.begin_general(&self.context, goal)?;
+                gll::begin(state, &self.context, goal)?;
                 self.push(at, slots)?;
                 self.stack.step = StepId(Driver::General.caller().0 + 1);
             }
@@ -215,7 +215,7 @@ impl Interpreter<'_> {
     }
 
     fn resume_general(&mut self, edge: Outcome) -> Result<(), Stop> {
-        match self.state.resume_general(&self.context, edge)? {
+        match gll::resume(self.state, &self.context, edge)? {
             Request::Run(procedure) => {
                 self.push(Driver::General.caller(), Slot(0))?;
                 self.stack.step = self.code.start(self.graph, procedure);

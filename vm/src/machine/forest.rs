@@ -1,4 +1,7 @@
-//! All the parses of one input.
+//! The public interface to all the parses of one input: [`Machine::parse_all`] and its [`Forest`].
+//!
+//! The forest itself is in `runtime::gll`. This file adds the case of a plain start rule, which has
+//! one parse and no forest, and turns each listed parse into a [`Tree`].
 
 use std::borrow::Cow;
 use std::fmt;
@@ -8,31 +11,32 @@ use std::ops::Range;
 use crate::base::{Input, LimitError};
 use crate::machine::Machine;
 use crate::program::{ParseError, Program, Tree};
-use crate::runtime::gll::{Packed, Scripts};
+use crate::runtime::bytes_of;
+use crate::runtime::gll::{Enumerator, ParseForest};
 
 /// Counting the lines in this many bytes takes about as long as a step of the machine.
 const COUNTED_BYTES_PER_FUEL: usize = 64;
 
 /// Every parse of an input from the start rule, with the parts that they have in common shared.
 ///
-/// Only a general start rule can have more than one. What is asked of a forest counts against the
-/// fuel and memory of the parse that made it.
+/// Only a general start rule can have more than one. Counting and listing them counts against the
+/// fuel and memory limits of the parse that made the forest.
 pub struct Forest<'a> {
     machine: &'a mut Machine,
     program: Program,
     input: Input<'a>,
     /// `None` for a plain start rule, whose tree stays on the machine's tape.
-    packed: Option<Box<Packed>>,
+    forest: Option<Box<ParseForest>>,
 }
 
-/// The parses of a [`Forest`], each made when it is asked for. There may be no end to them.
+/// The parses of a [`Forest`], each made when it is asked for. There may be infinitely many.
 pub struct Trees<'f> {
     machine: &'f mut Machine,
     program: &'f Program,
     input: Input<'f>,
-    packed: Option<&'f mut Packed>,
-    scripts: Scripts,
-    stage: Stage,
+    forest: Option<&'f mut ParseForest>,
+    parses: Enumerator,
+    stage: ListingStage,
 }
 
 /// How many parses there are. It displays as decimal digits, or as `infinite`.
@@ -46,8 +50,9 @@ pub struct Ambiguity<'f> {
     span: Range<usize>,
 }
 
+/// Which tree [`Trees`] makes next. A reached limit ends the listing.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stage {
+enum ListingStage {
     First,
     Later,
     Over,
@@ -63,22 +68,23 @@ impl Machine {
         self.settings.keeps_forest = true;
         let input = self.fill_tape(input.into(), 0);
         self.settings.keeps_forest = false;
-        let packed = self.state.general.take_forest();
-        Ok(Forest { program: self.program.clone(), input: input?, packed, machine: self })
+        let forest = self.state.gll.take_forest();
+        Ok(Forest { program: self.program.clone(), input: input?, forest, machine: self })
     }
 }
 
 impl Forest<'_> {
     /// The exact number of parses, found without listing them.
     pub fn count(&mut self) -> Result<Count, LimitError> {
-        let Some(packed) = &mut self.packed else { return Ok(Count(Some("1".into()))) };
-        packed.count(self.program.automata(), &mut self.machine.state.budget).map(Count)
+        let Some(forest) = &mut self.forest else { return Ok(Count(Some("1".into()))) };
+        forest.count(self.program.automata(), &mut self.machine.state.budget).map(Count)
     }
 
     /// The parses, starting with the one that [`Machine::parse`] gives.
     ///
-    /// Finitely many come in order of preference. Infinitely many come in an order that reaches
-    /// each of them. Different parses can have equal trees. A reached limit is the last item.
+    /// If there are finitely many, they come in order of preference. Otherwise they come in an
+    /// order that reaches each of them. Different parses can have equal trees. If a limit is
+    /// reached, its error is the last item.
     pub fn trees(&mut self) -> Trees<'_> {
         let bytes = self.input.bytes();
         let text = self.input.is_text().then(|| simdutf8::basic::from_utf8(bytes).ok()).flatten();
@@ -86,21 +92,21 @@ impl Forest<'_> {
             machine: self.machine,
             program: &self.program,
             input: text.map_or(bytes.into(), Input::from),
-            packed: self.packed.as_deref_mut(),
-            scripts: Scripts::new(),
-            stage: Stage::First,
+            forest: self.forest.as_deref_mut(),
+            parses: Enumerator::new(),
+            stage: ListingStage::First,
         }
     }
 
-    /// Where the parses differ, by start and the longest first. A match is not listed merely for
-    /// holding one that is.
+    /// The matches in which the parses differ, by start and then the longest first. A match is not
+    /// listed merely because it contains an ambiguous one.
     pub fn ambiguities(&mut self) -> Result<Vec<Ambiguity<'_>>, LimitError> {
-        let Some(packed) = &mut self.packed else { return Ok(Vec::new()) };
+        let Some(forest) = &mut self.forest else { return Ok(Vec::new()) };
         let (module, automata) = (self.program.module(), self.program.automata());
-        let found = packed.ambiguities(module, automata, &mut self.machine.state.budget)?;
+        let found = forest.ambiguities(module, automata, &mut self.machine.state.budget)?;
         let found = found.into_iter().map(|(start, end, rule)| Ambiguity {
             rule: &module.rules[rule.index()],
-            span: start as usize..end.0 as usize,
+            span: start as usize..end as usize,
         });
         Ok(found.collect())
     }
@@ -109,37 +115,38 @@ impl Forest<'_> {
 impl<'f> Trees<'f> {
     fn make_next(&mut self) -> Result<Option<Tree<'f>>, ParseError> {
         let (machine, stage) =
-            (&mut *self.machine, std::mem::replace(&mut self.stage, Stage::Over));
-        let exists = match (&mut self.packed, stage) {
-            (Some(packed), Stage::Later) => packed.advance(
-                &mut self.scripts,
+            (&mut *self.machine, std::mem::replace(&mut self.stage, ListingStage::Over));
+        let exists = match (&mut self.forest, stage) {
+            (Some(forest), ListingStage::Later) => forest.advance(
+                &mut self.parses,
                 self.program.automata(),
                 &mut machine.state.budget,
             )?,
-            _ => stage == Stage::First,
+            _ => stage == ListingStage::First,
         };
         if !exists {
             return Ok(None);
         }
-        if let Some(packed) = &mut self.packed {
-            // Each tree counts the lines of the input anew when it is first asked for a place.
+        if let Some(forest) = &mut self.forest {
+            // Each tree indexes the lines of the input again, when it is first asked for a line number.
             machine.state.budget.spend(self.input.bytes().len() / COUNTED_BYTES_PER_FUEL)?;
-            let (module, automata) = (self.program.module(), self.program.automata());
-            machine.state.write_next_parse(module, automata, packed, &mut self.scripts)?;
+            let (code, state) =
+                ((self.program.module(), self.program.automata()), &mut machine.state);
+            state.pos =
+                forest.write_current(code, &mut self.parses, &mut state.tape, &mut state.budget)?;
             machine.finish_tree(0)?;
         }
         if !machine.state.tape.recovered().is_empty() {
-            let (room, tree) = (machine.state.budget.available(), machine.state.tree_bytes());
+            let (room, tape) = (machine.state.budget.available(), &machine.state.tape);
+            let tree = bytes_of(&tape.entries) + bytes_of(&tape.numbers);
             let errors = machine.recovered_errors(self.input.clone())?;
-            // The error and its tree are the caller's now.
-            machine
-                .state
-                .budget
-                .give_back(tree + room.saturating_sub(machine.state.budget.available()));
-            self.stage = Stage::Later;
+            // The caller owns the error and its tree from here on, so their memory is given back.
+            let budget = &mut machine.state.budget;
+            budget.give_back(tree + room.saturating_sub(budget.available()));
+            self.stage = ListingStage::Later;
             return Err(errors.into());
         }
-        self.stage = Stage::Later;
+        self.stage = ListingStage::Later;
         let (tape, numbers) = (machine.state.tape.clone(), machine.state.tape.numbers.clone());
         Ok(Some(Tree::new(
             Cow::Borrowed(self.program),
@@ -161,14 +168,14 @@ impl<'f> Iterator for Trees<'f> {
 
 impl Drop for Trees<'_> {
     fn drop(&mut self) {
-        self.machine.state.end_listing(&self.scripts);
+        self.machine.state.budget.give_back(self.parses.bytes());
     }
 }
 
 impl FusedIterator for Trees<'_> {}
 
 impl Count {
-    /// Whether a cycle or an empty round can be repeated without end.
+    /// Whether a cycle, or an empty iteration of a loop, can be repeated without end.
     pub fn is_infinite(&self) -> bool {
         self.0.is_none()
     }
@@ -180,12 +187,12 @@ impl Count {
 }
 
 impl<'f> Ambiguity<'f> {
-    /// The rule's name. It may be one that makes no node.
+    /// The rule's name. It may be a hidden rule, which makes no node.
     pub fn rule(&self) -> &'f str {
         self.rule
     }
 
-    /// The bytes that it matches.
+    /// The byte range that the rule matches.
     pub fn span(&self) -> Range<usize> {
         self.span.clone()
     }

@@ -33,7 +33,7 @@ impl Settings {
         if let Some(bindings) = &self.hosts {
             state.hosts.reset(bindings, Options { prefix, keeps_forest, engine });
         }
-        state.general.aim(prefix, keeps_forest);
+        state.gll.configure(prefix, keeps_forest);
     }
 
     #[inline]

@@ -260,7 +260,7 @@ impl State {
         self.calls.memo.bytes_in_use() + self.tape.arena.bytes_in_use()
             >= self.calls.next_collection
             && !self.hosts.is_calling()
-            && !self.general.pins_arena()
+            && !self.gll.pins_arena()
     }
 
     /// Drops what no backtracking can reach. `oldest_frame` is the position that the oldest open
@@ -271,7 +271,7 @@ impl State {
         stack: usize,
     ) -> Result<(), LimitError> {
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
-        let reachable = [oldest_frame, growing, self.general.oldest_position()];
+        let reachable = [oldest_frame, growing, self.gll.oldest_position()];
         self.calls.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
         self.collect_arena(|entry| entry)?;
         // Waiting for as much again as was just searched keeps the total cost linear.

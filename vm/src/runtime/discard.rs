@@ -91,7 +91,7 @@ impl Survivors {
 impl State {
     /// Whether the tape is that of one reading, so that its start can be settled and cut off.
     pub fn is_divisible(&self) -> bool {
-        !self.general.is_active()
+        !self.gll.is_active()
     }
 
     /// Makes all the state count from the cut, and frees what only the dropped part needed. Gives

@@ -67,7 +67,7 @@ pub(crate) struct State {
     pub calls: calls::Calls,
     pub jumps: jumps::Jumps,
     pub hosts: host::Hosts,
-    pub general: gll::General,
+    pub gll: gll::Gll,
     /// How far a terminal had got when the input ran out.
     partial: Option<terminals::Partial>,
 }
@@ -164,7 +164,7 @@ impl State {
         self.errors.clear();
         self.calls.recycle(start, allowance);
         self.jumps.clear();
-        self.general.recycle(allowance);
+        self.gll.recycle(allowance);
     }
 
     /// What has been spent so far, given the engine that ran.

@@ -1,4 +1,7 @@
-//! Just enough arithmetic on numbers of any size to count parses, paid for from a budget.
+//! Unsigned integers of any size, with just the operations that counting parses needs.
+//!
+//! A count can have as many digits as the input has bytes, so each operation spends fuel and memory
+//! from the budget. A general-purpose library could not be stopped in that way.
 
 use std::fmt::Write;
 
@@ -25,6 +28,7 @@ impl From<u64> for BigUint {
 }
 
 impl BigUint {
+    /// `self += a * b`, by schoolbook multiplication.
     pub fn add_product(
         &mut self,
         a: &Self,
@@ -62,6 +66,7 @@ impl BigUint {
         Ok(())
     }
 
+    /// Formats the number, by dividing it by 10¹⁹ again and again.
     pub fn into_decimal(self, budget: &mut Budget) -> Result<String, LimitError> {
         const GROUP: u128 = 10u128.pow(19);
         let (mut digits, mut groups) = (self.into_digits(1, budget)?, Vec::new());
@@ -81,6 +86,7 @@ impl BigUint {
         Ok(text)
     }
 
+    /// The heap memory that the budget has been charged for.
     pub fn bytes(&self) -> usize {
         if let Self::Large(digits) = self { bytes_of(digits) } else { 0 }
     }
@@ -92,6 +98,7 @@ impl BigUint {
         }
     }
 
+    /// The digits, in a vector with a capacity of at least `room`.
     fn into_digits(self, room: usize, budget: &mut Budget) -> Result<Vec<u64>, LimitError> {
         let (mut digits, small) = match self {
             Self::Small(value) => (Vec::new(), Some(value)),

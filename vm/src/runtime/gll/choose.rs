@@ -1,101 +1,125 @@
-//! Picks one parse out of the forest, from the root down and from left to right.
+//! Picks one parse out of the SPPF, and reports it as events from left to right.
 //!
-//! A *visit* goes through one frame towards any of some matches. It first works back from those,
-//! so that every option it then meets can be completed, and nothing is ever taken back.
+//! `docs/general.md` defines the preferred parse from the root down and from left to right. But
+//! packed nodes point backwards, from the end of a match to its start. So each call is *visited* in
+//! two phases. The first walks back from the symbol nodes in which the call may end, its *targets*,
+//! and reverses the packed nodes that it meets into a small graph of forward edges. The second
+//! walks forwards through that graph and takes the best edge at each fork. Every edge leads to a
+//! target, so no choice is ever undone.
+//!
+//! For `A <- B B` and `B <- 'x' | 'x' 'x'` on `xxx`, the visit of `A` has this graph:
+//!
+//! ```text
+//!            ┌─ B 0..1 ─> (B · B, 1) ─ B 1..3 ─┐
+//! (· B B, 0) ┤                                 ├─> (B B ·, 3)
+//!            └─ B 0..2 ─> (B · B, 2) ─ B 2..3 ─┘
+//! ```
+//!
+//! The two edges from the start are the same transition, so they have equal rank. Both matches of
+//! `B` become targets of the next visit, which prefers the first alternative and so ends at 1.
+//!
+//! In a rule that can derive itself, edges that cannot avoid a cycle rank last, which keeps the
+//! preferred parse finite. [`Decisions`] can overrule the ranking, to list the other parses.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::chart::{Chart, ItemId, Link, NONE};
-use super::script::Script;
+use super::automata::{Automata, Matcher, TransitionId};
+use super::enumerate::Decisions;
+use super::sppf::{NONE, PackedNode, Sppf, SppfId};
 use crate::base::LimitError;
 use crate::bytecode::{Module, Nesting};
 use crate::runtime::budget::Budget;
-use crate::runtime::gll::automata::{Automata, MoveId, Work};
 use crate::runtime::{Allowance, ReusableVec};
 
-/// Buffers that are kept from one parse to the next.
+/// The visits in progress and their graphs. The buffers are kept from one parse to the next.
 #[derive(Default)]
-pub(super) struct Trail {
+pub(super) struct VisitStack {
     visits: ReusableVec<Visit>,
-    /// The items that lead to each visit's matches, one visit after another.
-    stops: ReusableVec<Stop>,
-    ways: ReusableVec<Way>,
-    options: ReusableVec<(Rank, Way)>,
-    /// The matches that the next visit may end in.
-    pub targets: ReusableVec<ItemId>,
+    /// The vertices of each visit in turn, starting with its targets.
+    vertices: ReusableVec<Vertex>,
+    edges: ReusableVec<ForwardEdge>,
+    /// The edges of the fork that is being decided.
+    options: ReusableVec<(Rank, ForwardEdge)>,
+    /// The targets of the next visit. They are symbol nodes of one GSS node.
+    targets: ReusableVec<SppfId>,
+    /// The worklist of [`Chooser::mark_cycles`].
     pending: ReusableVec<u32>,
 }
 
+/// Walks one parse of a symbol node.
 pub(super) struct Chooser<'a> {
     pub module: &'a Module,
     pub automata: &'a Automata,
-    pub chart: &'a mut Chart,
-    pub trail: &'a mut Trail,
+    pub sppf: &'a mut Sppf,
+    pub stack: &'a mut VisitStack,
 }
 
-/// The next thing in the parse.
-pub(super) enum Event {
-    /// A move that is not to a rule, and the position after it.
-    Step(Link, u32),
-    /// A move to a rule, which is now being visited.
-    Enter(MoveId),
+/// The next step of the chosen parse.
+pub(super) enum ParseEvent {
+    /// A transition that calls no rule, and the position after it.
+    Advance(PackedNode, u32),
+    /// A transition that calls a rule. The callee's events follow, up to its `Leave`.
+    Enter(TransitionId),
     Leave,
 }
 
+/// The walk through one call.
 #[derive(Clone, Copy)]
 struct Visit {
-    first_stop: u32,
-    first_way: u32,
+    first_vertex: u32,
+    first_edge: u32,
+    /// The vertex that the forward walk has reached.
     at: u32,
-    /// The move that called it.
-    by: MoveId,
-    /// It closes a cycle on purpose, so the matches around it are not avoided.
+    /// The transition that made the call.
+    via: TransitionId,
+    /// The call closes a cycle on purpose, so it need not avoid the matches around it.
     is_repeat: bool,
-    /// How many more preferred moves it can take. Only faulty bytecode runs out.
-    moves_left: u32,
+    /// How many more preferred edges it may take in a row. Only faulty bytecode, which misstates
+    /// a rule's nesting, runs out.
+    steps_left: u32,
 }
 
+/// An SPPF node that leads to a target. The node's `mark` is the index of its vertex.
 #[derive(Clone, Copy)]
-struct Stop {
-    item: ItemId,
-    last_way: u32,
-    /// It can reach the match without a cycle.
-    is_clear: bool,
+struct Vertex {
+    node: SppfId,
+    /// The head of the linked list of its outgoing edges. A target has none.
+    last_edge: u32,
+    /// Whether it can reach the target without a cycle.
+    is_acyclic: bool,
 }
 
-/// A link, seen from the item that it comes from.
+/// A packed node reversed, so that it leads from its left child to its parent.
 #[derive(Clone, Copy)]
-struct Way {
+struct ForwardEdge {
     to: u32,
-    link: Link,
-    earlier: u32,
-    /// Its child has a parse that repeats no match around it.
-    is_clear: bool,
+    packed: PackedNode,
+    /// The previous edge from the same vertex.
+    previous: u32,
+    /// Whether its right child has a parse that repeats no match around it.
+    is_acyclic: bool,
 }
 
-/// Orders the ways on from one stop. Those of equal rank are left for the callee to decide.
-type Rank = (Class, MoveId, Reverse<u32>);
+/// Orders the edges from one vertex, the preferred first. The last field is where the edge ends if
+/// it calls a left-recursive rule, and otherwise 0. Edges of equal rank are matches of one call,
+/// and the visit of that call decides between them.
+type Rank = (Cyclicity, TransitionId, Reverse<u32>);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Class {
-    Clear,
+enum Cyclicity {
+    Acyclic,
+    /// Every parse through the edge has a rule that derives itself.
     Cycle,
-    EmptyRound,
+    /// The edge is an iteration of a loop that consumes nothing.
+    EmptyIteration,
 }
 
-impl Trail {
-    pub fn clear(&mut self) {
-        self.visits.clear();
-        self.stops.clear();
-        self.ways.clear();
-        self.targets.clear();
-    }
-
+impl VisitStack {
     pub fn recycle(&mut self, allowance: &mut Allowance) {
         self.visits.recycle(allowance);
-        self.stops.recycle(allowance);
-        self.ways.recycle(allowance);
+        self.vertices.recycle(allowance);
+        self.edges.recycle(allowance);
         self.options.recycle(allowance);
         self.targets.recycle(allowance);
         self.pending.recycle(allowance);
@@ -103,156 +127,167 @@ impl Trail {
 }
 
 impl Chooser<'_> {
-    /// Starts a visit towards [`Trail::targets`], which are matches of one frame.
-    pub fn enter(
+    /// Starts to walk a parse of the symbol node `root`.
+    pub fn begin(&mut self, root: SppfId, budget: &mut Budget) -> Result<(), LimitError> {
+        self.stack.visits.clear();
+        self.stack.vertices.clear();
+        self.stack.edges.clear();
+        self.stack.targets.clear();
+        budget.push(&mut self.stack.targets, root)?;
+        self.enter(TransitionId(NONE), false, budget)
+    }
+
+    /// Starts a visit, and builds its graph by walking back from [`VisitStack::targets`].
+    fn enter(
         &mut self,
-        by: MoveId,
+        via: TransitionId,
         is_repeat: bool,
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
-        let Trail { visits, stops, ways, targets, .. } = &mut *self.trail;
-        let (first_stop, first_way, target) = (stops.len() as u32, ways.len() as u32, targets[0]);
-        let stop = |item| Stop { item, last_way: NONE, is_clear: true };
-        budget.reserve(stops, targets.len())?;
-        stops.extend(targets.drain(..).map(stop));
-        let (mut to, mut at) = (first_stop, first_stop);
-        while let Some(&Stop { item, .. }) = stops.get(to as usize) {
-            let mut links = self.chart.links(item);
-            while let Some(link) = links.next(self.chart) {
+        let VisitStack { visits, vertices, edges, targets, .. } = &mut *self.stack;
+        let (first_vertex, first_edge) = (vertices.len() as u32, edges.len() as u32);
+        let vertex = |node| Vertex { node, last_edge: NONE, is_acyclic: true };
+        let (target, mut to, mut at) = (targets[0], first_vertex, first_vertex);
+        budget.reserve(vertices, targets.len())?;
+        vertices.extend(targets.drain(..).map(vertex));
+        while let Some(&Vertex { node, .. }) = vertices.get(to as usize) {
+            let mut cursor = self.sppf.packed(node);
+            while let Some(packed) = cursor.next(self.sppf) {
                 budget.spend(1)?;
-                let Some(from) = link.from() else {
+                let Some(left) = packed.left() else {
                     at = to;
                     continue;
                 };
-                let mark = &mut self.chart.items[from.index()].mark;
-                if *mark < first_stop || stops.get(*mark as usize).is_none_or(|it| it.item != from)
-                {
-                    *mark = stops.len() as u32;
-                    budget.push(stops, stop(from))?;
+                // Marks are never cleared, so one counts only if its vertex points back.
+                let mark = &mut self.sppf.nodes[left.index()].mark;
+                let known = vertices.get(*mark as usize);
+                if *mark < first_vertex || known.is_none_or(|it| it.node != left) {
+                    *mark = vertices.len() as u32;
+                    budget.push(vertices, vertex(left))?;
                 }
-                let last = &mut stops[*mark as usize].last_way;
-                let earlier = std::mem::replace(last, ways.len() as u32);
-                budget.push(ways, Way { to, link, earlier, is_clear: true })?;
+                let last = &mut vertices[*mark as usize].last_edge;
+                let previous = std::mem::replace(last, edges.len() as u32);
+                budget.push(edges, ForwardEdge { to, packed, previous, is_acyclic: true })?;
             }
             to += 1;
         }
-        let moves_left = to - first_stop;
-        budget.push(visits, Visit { first_stop, first_way, at, by, is_repeat, moves_left })?;
-        let rule = self.chart.frame(self.chart.item(target).frame).rule;
+        let steps_left = to - first_vertex;
+        budget.push(visits, Visit { first_vertex, first_edge, at, via, is_repeat, steps_left })?;
+        let rule = self.sppf.gss(self.sppf.node(target).gss).rule;
         match self.module.general.rules[rule.index()].nesting {
-            Nesting::Cyclic => self.find_cycles(target, budget),
+            Nesting::Cyclic => self.mark_cycles(target, budget),
             _ => Ok(()),
         }
     }
 
-    /// `None` once the first visit is over.
+    /// Takes one step forwards. `None` once the root has been left.
     pub fn next(
         &mut self,
-        script: &mut Script,
+        decisions: &mut Decisions,
         budget: &mut Budget,
-    ) -> Result<Option<Event>, LimitError> {
+    ) -> Result<Option<ParseEvent>, LimitError> {
         budget.spend(1)?;
-        let Some(&visit) = self.trail.visits.last() else { return Ok(None) };
-        let stop = self.trail.stops[visit.at as usize];
-        let Some(&last) = self.trail.ways.get(stop.last_way as usize) else {
-            self.leave(visit, stop.item);
-            return Ok(Some(Event::Leave));
+        let Some(&visit) = self.stack.visits.last() else { return Ok(None) };
+        let vertex = self.stack.vertices[visit.at as usize];
+        let Some(&last) = self.stack.edges.get(vertex.last_edge as usize) else {
+            self.leave(visit, vertex.node);
+            return Ok(Some(ParseEvent::Leave));
         };
-        let (way, is_preferred) = match last.earlier {
+        let (edge, is_preferred) = match last.previous {
             NONE => (last, true),
-            _ => self.decide(visit.at, script, budget)?,
+            _ => self.decide(visit.at, decisions, budget)?,
         };
-        let Trail { visits, stops, targets, .. } = &mut *self.trail;
-        let visit = visits.last_mut().expect("it was there above");
-        let offset = self.chart.item(stop.item).pos.into();
-        visit.moves_left = match is_preferred {
-            true => visit.moves_left.checked_sub(1).ok_or(LimitError::Cycle { offset })?,
-            false => stops.len() as u32 - visit.first_stop,
+        let VisitStack { visits, vertices, targets, .. } = &mut *self.stack;
+        let visit = visits.last_mut().expect("a visit is in progress");
+        let offset = self.sppf.node(vertex.node).pos.into();
+        visit.steps_left = match is_preferred {
+            true => visit.steps_left.checked_sub(1).ok_or(LimitError::Cycle { offset })?,
+            false => vertices.len() as u32 - visit.first_vertex,
         };
-        if !matches!(self.automata.transition(way.link.by).work, Work::Rule { .. }) {
+        if !matches!(self.automata.transition(edge.packed.via).matcher, Matcher::Rule { .. }) {
             targets.clear();
-            visit.at = way.to;
-            let end = self.chart.item(stops[way.to as usize].item).pos;
-            return Ok(Some(Event::Step(way.link, end)));
+            visit.at = edge.to;
+            let end = self.sppf.node(vertices[edge.to as usize].node).pos;
+            return Ok(Some(ParseEvent::Advance(edge.packed, end)));
         }
         if targets.is_empty() {
-            budget.push(targets, ItemId(way.link.child))?;
+            budget.push(targets, SppfId(edge.packed.right))?;
         }
-        self.enter(way.link.by, !way.is_clear, budget)?;
-        Ok(Some(Event::Enter(way.link.by)))
+        self.enter(edge.packed.via, !edge.is_acyclic, budget)?;
+        Ok(Some(ParseEvent::Enter(edge.packed.via)))
     }
 
-    /// Takes one of a stop's options, and makes the children of its ways the targets.
+    /// Picks a group of edges of equal rank at a fork, and makes their right children the targets.
+    /// Returns one of the edges, and whether the group is the preferred one.
     fn decide(
         &mut self,
         at: u32,
-        script: &mut Script,
+        decisions: &mut Decisions,
         budget: &mut Budget,
-    ) -> Result<(Way, bool), LimitError> {
-        let Trail { stops, ways, options, targets, .. } = &mut *self.trail;
+    ) -> Result<(ForwardEdge, bool), LimitError> {
+        let VisitStack { vertices, edges, options, targets, .. } = &mut *self.stack;
         options.clear();
-        let mut next = stops[at as usize].last_way;
-        while let Some(&way) = ways.get(next as usize) {
-            let target = stops[way.to as usize];
-            let class = match way.is_clear && target.is_clear {
-                _ if way.to == at => Class::EmptyRound,
-                true => Class::Clear,
-                false => Class::Cycle,
+        let mut next = vertices[at as usize].last_edge;
+        while let Some(&edge) = edges.get(next as usize) {
+            let to = vertices[edge.to as usize];
+            let cyclicity = match edge.is_acyclic && to.is_acyclic {
+                _ if edge.to == at => Cyclicity::EmptyIteration,
+                true => Cyclicity::Acyclic,
+                false => Cyclicity::Cycle,
             };
-            let takes_longest = match self.automata.transition(way.link.by).work {
-                Work::Rule { rule, .. } => {
-                    self.module.general.rules[rule.index()].nesting != Nesting::Guarded
-                }
-                _ => false,
-            };
-            let end = if takes_longest { self.chart.item(target.item).pos } else { 0 };
-            budget.push(options, ((class, way.link.by, Reverse(end)), way))?;
-            next = way.earlier;
+            let prefers_longest = matches!(self.automata.transition(edge.packed.via).matcher,
+                Matcher::Rule { rule, .. }
+                    if self.module.general.rules[rule.index()].nesting != Nesting::Guarded);
+            let end = if prefers_longest { self.sppf.node(to.node).pos } else { 0 };
+            budget.push(options, ((cyclicity, edge.packed.via, Reverse(end)), edge))?;
+            next = edge.previous;
         }
         budget.charge(options.len());
         options.sort_unstable_by_key(|option| option.0);
         let mut groups = options.chunk_by(|a, b| a.0 == b.0);
-        let taken = script.decide(groups.clone().count(), budget)?;
-        let group = groups.nth(taken).expect("a script fits the forest that made it");
+        let taken = decisions.decide(groups.clone().count(), budget)?;
+        let group = groups.nth(taken).expect("decisions fit the forest that they were made for");
         budget.reserve(targets, group.len())?;
-        targets.extend(group.iter().map(|(_, way)| ItemId(way.link.child)));
+        targets.extend(group.iter().map(|(_, edge)| SppfId(edge.packed.right)));
         Ok((group[0].1, taken == 0))
     }
 
-    /// Ends a visit at a match, and moves its caller past that.
-    fn leave(&mut self, visit: Visit, found: ItemId) {
-        let Trail { visits, stops, ways, .. } = &mut *self.trail;
+    /// Ends a visit at the target `found`, and moves the caller along the edge for that match.
+    fn leave(&mut self, visit: Visit, found: SppfId) {
+        let VisitStack { visits, vertices, edges, .. } = &mut *self.stack;
         visits.pop();
-        stops.truncate(visit.first_stop as usize);
-        ways.truncate(visit.first_way as usize);
+        vertices.truncate(visit.first_vertex as usize);
+        edges.truncate(visit.first_edge as usize);
         let Some(caller) = visits.last_mut() else { return };
-        let mut way = ways[stops[caller.at as usize].last_way as usize];
-        while (way.link.by, way.link.child) != (visit.by, found.0) {
-            way = ways[way.earlier as usize];
+        let mut edge = edges[vertices[caller.at as usize].last_edge as usize];
+        while (edge.packed.via, edge.packed.right) != (visit.via, found.0) {
+            edge = edges[edge.previous as usize];
         }
-        caller.at = way.to;
+        caller.at = edge.to;
     }
 
-    /// Marks the ways and stops of the newest visit that cannot avoid a cycle.
+    /// Sets `is_acyclic` on the edges and vertices of the newest visit. Its rule is cyclic, and so
+    /// left-recursive, which means that the caller has chosen a single target.
     #[cold]
-    fn find_cycles(&mut self, target: ItemId, budget: &mut Budget) -> Result<(), LimitError> {
-        let derivable = self.derivable_apart(target, budget)?;
-        let (automata, chart) = (self.automata, &*self.chart);
-        let is_clear =
-            |link| child(automata, link).is_none_or(|it| derivable.get(&it) != Some(&false));
-        let Trail { visits, stops, ways, pending, .. } = &mut *self.trail;
-        let visit = *visits.last().expect("it has just been entered");
-        ways[visit.first_way as usize..]
+    fn mark_cycles(&mut self, target: SppfId, budget: &mut Budget) -> Result<(), LimitError> {
+        let derivable = self.derivable_without_cycle(target, budget)?;
+        let (automata, sppf) = (self.automata, &*self.sppf);
+        let is_acyclic = |packed: &PackedNode| {
+            packed.callee(automata).is_none_or(|it| derivable.get(&it) != Some(&false))
+        };
+        let VisitStack { visits, vertices, edges, pending, .. } = &mut *self.stack;
+        let Visit { first_vertex, first_edge, .. } = *visits.last().expect("a visit has begun");
+        edges[first_edge as usize..]
             .iter_mut()
-            .for_each(|way| way.is_clear = is_clear(way.link));
-        stops[visit.first_stop as usize + 1..].iter_mut().for_each(|stop| stop.is_clear = false);
+            .for_each(|it| it.is_acyclic = is_acyclic(&it.packed));
+        vertices[first_vertex as usize + 1..].iter_mut().for_each(|it| it.is_acyclic = false);
         pending.clear();
-        budget.push(pending, visit.first_stop)?;
+        budget.push(pending, first_vertex)?;
         while let Some(index) = pending.pop() {
-            let links = chart.links(stops[index as usize].item).iter(chart);
-            for from in links.filter(|&link| is_clear(link)).filter_map(Link::from) {
-                let mark = chart.item(from).mark;
-                if !std::mem::replace(&mut stops[mark as usize].is_clear, true) {
+            let packed = sppf.packed(vertices[index as usize].node).iter(sppf);
+            for left in packed.filter(is_acyclic).filter_map(PackedNode::left) {
+                let mark = sppf.node(left).mark;
+                if !std::mem::replace(&mut vertices[mark as usize].is_acyclic, true) {
                     budget.push(pending, mark)?;
                 }
             }
@@ -260,47 +295,48 @@ impl Chooser<'_> {
         Ok(())
     }
 
-    /// For each item under a match that has its very span: whether it has a parse without that
-    /// match or those being visited around it. There is at most one such item for each state.
-    fn derivable_apart(
+    /// For each descendant of `target` that has the same span: whether it has a derivation that
+    /// uses neither `target` nor a match that is being visited around it. Only such nodes can lie
+    /// on a cycle with `target`, and there is at most one for each slot. This is a least fixpoint.
+    fn derivable_without_cycle(
         &self,
-        target: ItemId,
+        target: SppfId,
         budget: &mut Budget,
-    ) -> Result<HashMap<ItemId, bool>, LimitError> {
-        let (chart, span) = (&*self.chart, self.chart.span(target));
-        let parts = |link: Link| {
-            let parts = link.from().into_iter().chain(child(self.automata, link));
-            parts.filter(move |&part| chart.span(part) == span)
+    ) -> Result<HashMap<SppfId, bool>, LimitError> {
+        let (sppf, span) = (&*self.sppf, self.sppf.span(target));
+        let children = |packed: PackedNode| {
+            let children = packed.left().into_iter().chain(packed.callee(self.automata));
+            children.filter(move |&child| sppf.span(child) == span)
         };
         let (mut derivable, mut order) = (HashMap::from([(target, false)]), vec![target]);
-        for visit in self.trail.visits.iter().rev() {
-            let around = self.trail.stops[visit.first_stop as usize].item;
-            if chart.span(around) != span {
+        for visit in self.stack.visits.iter().rev() {
+            let ancestor = self.stack.vertices[visit.first_vertex as usize].node;
+            if sppf.span(ancestor) != span {
                 break;
             }
             budget.spend(1)?;
-            derivable.insert(around, false);
+            derivable.insert(ancestor, false);
             if visit.is_repeat {
                 break;
             }
         }
         let mut next = 0;
-        while let Some(&item) = order.get(next) {
+        while let Some(&node) = order.get(next) {
             next += 1;
-            for link in chart.links(item).iter(chart) {
+            for packed in sppf.packed(node).iter(sppf) {
                 budget.spend(1)?;
-                order.extend(parts(link).filter(|&part| derivable.insert(part, false).is_none()));
+                order.extend(children(packed).filter(|&it| derivable.insert(it, false).is_none()));
             }
         }
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
-            for &item in order[1..].iter().rev() {
-                let mut links = chart.links(item).iter(chart).inspect(|_| budget.charge(1));
-                if !derivable[&item] && links.any(|link| parts(link).all(|part| derivable[&part])) {
-                    derivable.insert(item, true);
+            for &node in order[1..].iter().rev() {
+                let mut packed = sppf.packed(node).iter(sppf).inspect(|_| budget.charge(1));
+                if !derivable[&node] && packed.any(|it| children(it).all(|it| derivable[&it])) {
+                    derivable.insert(node, true);
                     has_changed = true;
                 }
-                drop(links);
+                drop(packed);
                 budget.spend(1)?;
             }
         }
@@ -308,9 +344,27 @@ impl Chooser<'_> {
     }
 }
 
-/// The match that a link holds, if it is by a move to a rule.
-#[inline]
-pub(super) fn child(automata: &Automata, link: Link) -> Option<ItemId> {
-    link.from()?;
-    matches!(automata.transition(link.by).work, Work::Rule { .. }).then_some(ItemId(link.child))
+#[cfg(test)]
+mod tests {
+    use crate::runtime::gll::testing::{Algorithm, Fixture};
+
+    fn preferred(grammar: &str, input: &str) -> String {
+        Fixture::new(grammar).parse(Algorithm::Gll, input)
+    }
+
+    #[test]
+    fn the_earlier_alternative_wins_in_the_leftmost_call() {
+        assert_eq!(preferred("A=BB B=x|xx", "xxx"), "B0..1 B1..3");
+        assert_eq!(preferred("A=BB B=xx|x", "xxx"), "B0..2 B2..3");
+    }
+
+    #[test]
+    fn a_left_recursive_call_takes_its_longest_match() {
+        assert_eq!(preferred("A=n|A+A", "n+n+n"), "A0..3 A0..1 A2..3 A4..5");
+    }
+
+    #[test]
+    fn a_cycle_is_avoided_even_if_it_comes_first() {
+        assert_eq!(preferred("A=A|B B=x", "x"), "B0..1");
+    }
 }

@@ -82,7 +82,7 @@ impl Store<'_> {
         let Options { prefix, keeps_forest, engine } = state.hosts.options;
         let jumps = state.jumps.depth;
         state.hosts.depth += 1;
-        state.general.aim(true, false);
+        state.gll.configure(true, false);
         state.hide_seeds()?;
         let outcome = match context.nested.run_nested(procedure, engine, context, state) {
             Ok(Ending::Returned(outcome)) => outcome,
@@ -100,7 +100,7 @@ impl Store<'_> {
         state.show_seeds();
         state.hosts.depth -= 1;
         if state.hosts.depth == 0 {
-            state.general.aim(prefix, keeps_forest);
+            state.gll.configure(prefix, keeps_forest);
         }
         Ok(outcome)
     }

@@ -1,95 +1,123 @@
-//! The search for the preferred parse alone: a Pike VM whose threads have call stacks.
+//! The fast path for finding only the preferred parse: a Pike VM whose threads have call stacks.
 //!
-//! Threads step through the input together, in order of preference. Two that reach one state with
-//! one stack have the same future, so only the first goes on. A stack does not say where its calls
-//! began, as a GLL frame does, and that is what makes nested repetitions linear. No forest is built:
-//! a thread records its decisions, and the winner's are replayed to write the tree.
+//! As in a regex engine, threads step through the input together, in order of preference. Two
+//! threads that reach the same slot with the same stack have the same future, so only the first
+//! goes on. Unlike a GSS node, a stack does not record where its calls began. So threads merge
+//! where GLL keeps one call for each start position, and nested repetitions take linear time.
 //!
-//! Some calls are handed to GLL: see [`shared`]. The whole match starts again with GLL if the search
-//! runs out of credit, because many more stacks than states are in play.
+//! No forest is built. Each thread records which transition it took at each fork, and the winner's
+//! record is replayed to write the tree. For `A <- B B` and `B <- 'x' | 'x' 'x'` on `xxx`, these
+//! threads wait at each position, the preferred one first:
+//!
+//! ```text
+//! position   slot             returns to    alternatives of B taken
+//! 1          B <- 'x' ·       A <- B · B    0
+//!            B <- 'x' · 'x'   A <- B · B    1
+//! 2          B <- 'x' ·       A <- B B ·    0 0    a match of A, but not the longest
+//!            B <- 'x' · 'x'   A <- B B ·    0 1
+//!            B <- 'x' 'x' ·   A <- B · B    1
+//! 3          B <- 'x' 'x' ·   A <- B B ·    0 1    the winner
+//!            B <- 'x' ·       A <- B B ·    1 0    same slot and stack, so it is dropped
+//!            B <- 'x' · 'x'   A <- B B ·    1 1
+//! ```
+//!
+//! The number of stacks can grow without bound, so the VM gives way to GLL in two ways. It hands
+//! over single calls, such as left-recursive ones: see `delegate.rs`. And it earns *credit* for the
+//! work that GLL would have done, and spends it on its own. If the credit runs out, the whole match
+//! starts again with GLL.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `mod.rs` | the threads, and the replay of the winner |
+//! | `stacks.rs` | interned call stacks, so that comparing two stacks is comparing two numbers |
+//! | `history.rs` | each thread's decisions, as a bit string that shares its prefix with others |
+//! | `interner.rs` | the matches of plain procedures, with equal ones stored once |
+//! | `delegate.rs` | the calls that GLL runs on behalf of threads |
 
+mod delegate;
 mod history;
-mod leaves;
-mod shared;
+mod interner;
 mod stacks;
 
-pub(super) use leaves::Kept;
-
-use super::agenda::Key;
-use super::chart::{FrameId, ItemId, NONE};
+use super::automata::{Matcher, SlotId, TransitionId};
 use super::choose::Chooser;
-use super::misses::Miss;
-use super::script::Script;
-use super::search::{Pause, Search};
-use super::table::{Table, pair};
-use super::write::Writer;
+use super::enumerate::Decisions;
+use super::expected::Failure;
+use super::recognize::{Recognizer, Setup, Yield};
+use super::sppf::{GssId, NONE, SppfId};
+use super::stamped_map::{StampedMap, pair};
+use super::worklist::SeenKey;
+use super::write::TreeWriter;
 use crate::base::LimitError;
-use crate::bytecode::{Expected, GeneralId, GeneralRule, Module, Nesting, When};
+use crate::bytecode::{Expected, GeneralRule, Module, Nesting, When};
 use crate::runtime::budget::Budget;
-use crate::runtime::gll::automata::{MoveId, StateId, Work};
-use crate::runtime::tape::Entry;
 use crate::runtime::{Allowance, ReusableVec};
+use delegate::DelegatedCalls;
 use history::{Histories, History};
-use leaves::Leaves;
-use shared::SharedCalls;
-use stacks::{Stack, Stacks};
+use interner::MatchInterner;
+use stacks::{CallStacks, StackId};
 
-/// The search earns this many steps for each position, and for each state that it visits there.
-/// GLL would visit those states too, so the work stays within this factor of GLL's.
+/// The credit that is earned for each position, and for each distinct slot that is entered there.
+/// GLL would enter those slots too, so the work stays within this factor of GLL's.
 const STEPS_EARNED: u32 = 64;
 
-/// The states of a position are counted only after this many steps. Most positions take fewer.
+/// Distinct slots are counted only after this many steps at one position. Most take fewer.
 const UNCOUNTED_STEPS: u32 = 16;
 
-/// The steps that it starts with, and the most that it can save for one crowded position.
+/// The credit at the start of a match.
 const FIRST_CREDIT: u32 = 1 << 10;
+
+/// The most credit that can be carried over to the next position.
 const MAX_CREDIT: u32 = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct Pike {
-    /// The threads that have yet to run at this position or to pass it, the preferred one last.
+    /// The threads that have yet to be handled at this position, the preferred one last.
     waiting: ReusableVec<Thread>,
-    /// Those that go on later, the preferred one first.
+    /// The threads that continue at later positions, the preferred one first.
     later: ReusableVec<Thread>,
-    /// The thread in hand and its forks, the preferred one last.
+    /// The stack of the depth-first search through the ε-closure of one waiting thread.
     tasks: ReusableVec<Task>,
-    /// The first thread to end the longest match so far.
+    /// The first thread to finish the longest match so far.
     winner: Option<Thread>,
-    /// By state and stack, where the first thread that passes this position goes on.
-    passing: Table,
-    shared: SharedCalls,
-    stacks: Stacks,
+    /// For threads that are ahead of this position: by slot and stack, the `pos` of the first.
+    ahead: StampedMap,
+    delegated: DelegatedCalls,
+    stacks: CallStacks,
     histories: Histories,
-    leaves: Leaves,
-    /// The steps taken at this position, and how many more may be.
+    pub matches: MatchInterner,
+    /// The steps taken at this position.
     steps: u32,
+    /// How many more steps may be taken before the match is given up to GLL.
     credit: u32,
-    /// While a parse is written, the states to return to.
-    returns: ReusableVec<StateId>,
+    /// The return slots of the open calls, during the replay.
+    returns: ReusableVec<SlotId>,
 }
 
 #[derive(Clone, Copy)]
 struct Thread {
-    state: StateId,
-    stack: Stack,
-    /// Where it goes on. A plain procedure may take it far ahead of the others.
+    slot: SlotId,
+    stack: StackId,
+    /// Where the thread continues. A plain procedure may take it far ahead of the others.
     pos: u32,
-    /// The call that GLL runs for it, or [`NO_CALL`]. With one, `state` is where that returns to.
-    call: FrameId,
+    /// The delegated call that it waits for, or [`NO_CALL`]. While it waits, `slot` is the return
+    /// slot and `pos` is one of the two markers in `delegate.rs`.
+    call: GssId,
     history: History,
 }
 
-const NO_CALL: FrameId = FrameId(NONE);
+const NO_CALL: GssId = GssId(NONE);
 
+/// A thread that is running at the current position.
 #[derive(Clone, Copy)]
 struct Task {
     thread: Thread,
-    /// [`NONE`] until it has entered its state.
-    next_move: u32,
+    /// The transition to try next. [`NONE`] until the thread has entered its slot.
+    next_transition: u32,
 }
 
 impl Thread {
-    /// Whether it has nothing to do at a position.
+    /// Whether the thread has nothing to do at `pos`.
     #[inline]
     fn is_ahead_of(self, pos: u32) -> bool {
         self.pos > pos && self.call == NO_CALL
@@ -97,46 +125,44 @@ impl Thread {
 }
 
 impl Pike {
-    /// Starts to match a rule that is not left-recursive.
-    pub fn begin(&mut self, search: &mut Search<'_>, module: &Module) -> Result<(), LimitError> {
-        let origin = search.run.origin;
+    /// Starts the recognizer's current match, whose rule must satisfy [`can_run`].
+    pub fn begin(&mut self, gll: &mut Recognizer<'_>, module: &Module) -> Result<(), LimitError> {
+        let Setup { rule, pos, sppf, .. } = gll.current.setup;
         self.waiting.clear();
         self.later.clear();
         self.tasks.clear();
-        self.passing.clear();
-        self.shared.begin(origin.chart);
+        self.ahead.clear();
+        self.delegated.begin(sppf);
         self.histories.clear();
-        self.leaves.clear();
+        self.matches.clear();
         (self.winner, self.steps, self.credit) = (None, 0, FIRST_CREDIT);
-        let stack = self.stacks.begin(&module.general.rules[origin.rule.index()], search.budget)?;
-        let state = search.automata.start(origin.rule);
-        let thread =
-            Thread { state, stack, pos: origin.pos, call: NO_CALL, history: History::EMPTY };
-        search.budget.push(&mut self.waiting, thread)
+        let stack = self.stacks.begin(&module.general.rules[rule.index()], gll.budget)?;
+        let (slot, history) = (gll.automata.start(rule), History::EMPTY);
+        gll.budget.push(&mut self.waiting, Thread { slot, stack, pos, call: NO_CALL, history })
     }
 
-    /// Goes on until no thread is left. After a pause it can be called again.
-    pub fn resume(&mut self, search: &mut Search<'_>, module: &Module) -> Result<(), Pause> {
+    /// Runs until no thread is left, or an error is raised. After a yield it can be called again.
+    pub fn resume(&mut self, gll: &mut Recognizer<'_>, module: &Module) -> Result<(), Yield> {
         loop {
-            let pos = search.run.agenda.pos;
-            let next = search.byte_at(pos)?;
+            let pos = gll.pos();
+            let next = gll.byte_at(pos)?;
             loop {
                 if let Some(&task) = self.tasks.last() {
-                    self.run(task, search, module, next)?;
+                    self.run(task, gll, module, next)?;
                     continue;
                 }
                 match self.waiting.pop() {
-                    Some(thread) if thread.is_ahead_of(pos) => self.pass(thread, search.budget)?,
-                    Some(thread) => self.fork(thread, search.budget)?,
+                    Some(thread) if thread.is_ahead_of(pos) => self.carry(thread, gll.budget)?,
+                    Some(thread) => self.spawn(thread, gll.budget)?,
                     None => break,
                 }
             }
             let mut nearest = self.later.iter().map(|thread| thread.pos).min();
-            if self.shared.is_active() {
-                nearest = self.shared.end_position(nearest, search, module)?;
+            if self.delegated.is_active {
+                nearest = self.delegated.end_position(nearest, gll, module)?;
             }
             match nearest {
-                Some(pos) if search.run.raised.is_none() => self.advance(pos, search)?,
+                Some(pos) if gll.current.raised.is_none() => self.advance(pos, gll)?,
                 _ => return Ok(()),
             }
         }
@@ -147,57 +173,51 @@ impl Pike {
         self.winner.map(|winner| winner.pos)
     }
 
-    /// Numbers the match of a procedure, whose entries are the last on the tape.
-    pub fn keep_leaf(
-        &mut self,
-        leaf: Kept,
-        tape: (&mut Vec<Entry>, usize),
-        budget: &mut Budget,
-    ) -> Result<u32, LimitError> {
-        self.leaves.intern(leaf, tape, budget)
-    }
-
-    /// Replays the winner's decisions from the start of a rule.
+    /// Writes the winner's parse, by walking the automata again as its history dictates. This reads
+    /// exactly what [`Pike::follow`] recorded. `chooser` picks the parses of delegated calls.
     pub fn write(
         &mut self,
-        (rule, skips): (GeneralId, bool),
+        setup: &Setup,
         chooser: &mut Chooser<'_>,
-        writer: &mut Writer<'_>,
+        writer: &mut TreeWriter<'_>,
     ) -> Result<(), LimitError> {
         let (automata, rules) = (chooser.automata, &chooser.module.general.rules);
         let winner = self.winner.expect("the goal has matched");
-        let mut history = self.histories.read(winner.history, writer.budget())?;
-        let mut state = automata.start(rule);
+        let mut history = self.histories.read(winner.history, writer.budget)?;
+        let mut at = automata.start(setup.rule);
         self.returns.clear();
         loop {
-            writer.budget().spend(1)?;
-            let station = automata.state(state);
-            if station.is_end {
+            writer.budget.spend(1)?;
+            let slot = automata.slot(at);
+            if slot.is_accepting {
                 writer.leave();
-                let Some(caller) = self.returns.pop() else { return Ok(()) };
-                state = caller;
+                let Some(return_slot) = self.returns.pop() else { return Ok(()) };
+                at = return_slot;
                 continue;
             }
-            let index = station.moves.start + history.choice(station.moves.len() as u32);
-            let step = automata.transition(MoveId(index));
-            writer.capture(MoveId(index))?;
-            state = step.to;
-            match step.work {
-                Work::Empty => {}
-                Work::Byte { led, .. } => {
-                    let skipped = if led && skips { history.number() } else { 0 };
-                    writer.byte(writer.pos() + skipped);
+            let choice = history.choice(slot.transitions.len() as u32);
+            let via = TransitionId(slot.transitions.start + choice);
+            let transition = automata.transition(via);
+            writer.update_captures(via)?;
+            at = transition.to;
+            match transition.matcher {
+                Matcher::Empty => {}
+                Matcher::Byte { leading_skip, .. } => {
+                    let skips = leading_skip && setup.skip.is_some();
+                    writer.byte(writer.pos + if skips { history.number() } else { 0 });
                 }
-                Work::Plain { .. } => writer.leaf(self.leaves.get(history.leaf()))?,
-                Work::Rule { rule, tag, is_recursive } => {
+                Matcher::Plain { .. } => writer.plain(self.matches.get(history.plain_match()))?,
+                Matcher::Rule { rule, tag, is_recursive } => {
                     writer.enter(rule, tag)?;
                     if !can_run(&rules[rule.index()]) || is_recursive && history.choice(2) == 1 {
-                        let (found, script) = (ItemId(history.number()), &mut Script::preferred());
-                        writer
-                            .parse(found, chooser, script, |leaf, _| self.leaves.get(leaf.kept))?;
+                        let (root, preferred) =
+                            (SppfId(history.number()), &mut Decisions::default());
+                        writer.parse(root, chooser, preferred, |it, _| {
+                            self.matches.get(it.interned)
+                        })?;
                     } else {
-                        writer.budget().push(&mut self.returns, state)?;
-                        state = automata.start(rule);
+                        writer.budget.push(&mut self.returns, at)?;
+                        at = automata.start(rule);
                     }
                 }
             }
@@ -208,18 +228,19 @@ impl Pike {
         self.waiting.recycle(allowance);
         self.later.recycle(allowance);
         self.tasks.recycle(allowance);
-        self.shared.recycle(allowance);
+        self.delegated.recycle(allowance);
         self.returns.recycle(allowance);
-        self.passing.recycle(allowance);
+        self.ahead.recycle(allowance);
         self.stacks.recycle(allowance);
         self.histories.recycle(allowance);
-        self.leaves.recycle(allowance);
+        self.matches.recycle(allowance);
     }
 
+    /// Steps forward to `pos`, where the threads of `later` become the waiting ones.
     #[inline]
-    fn advance(&mut self, pos: u32, search: &mut Search<'_>) -> Result<(), LimitError> {
-        self.shared.advance(pos, &mut self.later, search)?;
-        self.passing.clear();
+    fn advance(&mut self, pos: u32, gll: &mut Recognizer<'_>) -> Result<(), LimitError> {
+        self.delegated.advance(pos, &mut self.later, gll)?;
+        self.ahead.clear();
         self.stacks.advance();
         (self.steps, self.credit) = (0, self.credit.saturating_add(STEPS_EARNED).min(MAX_CREDIT));
         std::mem::swap(&mut self.waiting, &mut self.later);
@@ -229,52 +250,53 @@ impl Pike {
             let each_live = |visit: &mut dyn FnMut(&mut History)| {
                 waiting.iter_mut().chain(&mut *winner).for_each(|it| visit(&mut it.history));
             };
-            histories.collect(each_live, search.budget);
+            histories.collect(each_live, gll.budget);
         }
         Ok(())
     }
 
-    /// Works on the top task until it ends or forks. A pause leaves it ready to go on.
+    /// Runs the top task until it ends, or spawns a thread at this position. That thread is
+    /// preferred to the task's other transitions, so it must run first.
     #[inline]
     fn run(
         &mut self,
-        Task { thread, next_move }: Task,
-        search: &mut Search<'_>,
+        Task { thread, next_transition }: Task,
+        gll: &mut Recognizer<'_>,
         module: &Module,
         next: Option<u8>,
-    ) -> Result<(), Pause> {
-        let (station, top) = (search.automata.state(thread.state), self.tasks.len() - 1);
+    ) -> Result<(), Yield> {
+        let (slot, top) = (gll.automata.slot(thread.slot), self.tasks.len() - 1);
         if thread.call != NO_CALL {
-            return self.await_call(thread, search, module, next);
+            return self.await_call(thread, gll, module, next);
         }
-        if next_move == NONE {
-            let passes = search.notes.is_some() || search.passes(station.guard, next)?;
-            search.budget.spend(1)?;
-            if !passes || !self.visit(thread, search)? {
+        if next_transition == NONE {
+            let passes = gll.failures.is_some() || gll.passes(slot.guard, next)?;
+            gll.budget.spend(1)?;
+            if !passes || !self.enter_slot(thread, gll)? {
                 self.tasks.pop();
                 return Ok(());
             }
-            if station.is_end {
+            if slot.is_accepting {
                 self.tasks.pop();
-                return Ok(self.complete(thread, search)?);
+                return Ok(self.pop(thread, gll)?);
             }
         }
-        let moves = station.moves.clone();
-        for index in if next_move == NONE { moves.start } else { next_move }..moves.end {
-            self.tasks[top].next_move = index;
-            let choice = (index - moves.start, moves.len() as u32);
-            let fork = self.take(thread, (MoveId(index), choice), search, module, next)?;
-            search.budget.charge(1);
+        let all = slot.transitions.clone();
+        for index in if next_transition == NONE { all.start } else { next_transition }..all.end {
+            self.tasks[top].next_transition = index;
+            let choice = (index - all.start, all.len() as u32);
+            let fork = self.follow(thread, (TransitionId(index), choice), gll, module, next)?;
+            gll.budget.charge(1);
             match fork {
                 None => {}
                 Some(fork) if fork.is_ahead_of(thread.pos) => {
                     let stack = self.stacks.after_input(fork.stack);
-                    search.budget.push(&mut self.later, Thread { stack, ..fork })?;
+                    gll.budget.push(&mut self.later, Thread { stack, ..fork })?;
                 }
                 Some(fork) => {
-                    self.tasks[top].next_move += 1;
-                    self.tasks.pop_if(|task| task.next_move == moves.end);
-                    return Ok(self.fork(fork, search.budget)?);
+                    self.tasks[top].next_transition += 1;
+                    self.tasks.pop_if(|task| task.next_transition == all.end);
+                    return Ok(self.spawn(fork, gll.budget)?);
                 }
             }
         }
@@ -282,134 +304,177 @@ impl Pike {
         Ok(())
     }
 
-    /// Whether a thread is the first in its state with its stack. That also ends a loop's empty
-    /// round, which comes back to the state and stack that it left.
+    /// Whether a thread is the first at this position with its slot and stack. This also ends an
+    /// empty iteration of a loop, which comes back to the slot and stack that it left.
     #[inline]
-    fn visit(&mut self, thread: Thread, search: &mut Search<'_>) -> Result<bool, Pause> {
-        let agenda = &mut search.run.agenda;
-        if !agenda.add_key(Key::thread(thread.state, thread.stack.0), search.budget)? {
+    fn enter_slot(&mut self, thread: Thread, gll: &mut Recognizer<'_>) -> Result<bool, Yield> {
+        let (worklist, slot) = (&mut gll.current.worklist, thread.slot);
+        if !worklist.mark_seen(SeenKey::thread(slot, thread.stack.0), gll.budget)? {
             return Ok(false);
         }
         self.steps += 1;
         if self.steps > UNCOUNTED_STEPS
-            && agenda.add_key(Key::state(thread.state), search.budget)?
+            && worklist.mark_seen(SeenKey::credited(slot), gll.budget)?
         {
             self.credit = self.credit.saturating_add(STEPS_EARNED);
         }
-        self.pay(1)?;
+        self.spend_credit(1)?;
         Ok(true)
     }
 
     #[inline]
-    fn pay(&mut self, steps: u32) -> Result<(), Pause> {
-        self.credit = self.credit.checked_sub(steps).ok_or(Pause::NeedsGll)?;
+    fn spend_credit(&mut self, steps: u32) -> Result<(), Yield> {
+        self.credit = self.credit.checked_sub(steps).ok_or(Yield::NeedsGll)?;
         Ok(())
     }
 
-    /// Returns from a rule.
+    /// Returns from a rule. A thread that returns from the goal has found a match.
     #[inline]
-    fn complete(&mut self, thread: Thread, search: &mut Search<'_>) -> Result<(), LimitError> {
-        if let Some((state, stack)) = self.stacks.back(thread.stack) {
-            return self.fork(Thread { state, stack, ..thread }, search.budget);
+    fn pop(&mut self, thread: Thread, gll: &mut Recognizer<'_>) -> Result<(), LimitError> {
+        if let Some((slot, stack)) = self.stacks.pop(thread.stack) {
+            return self.spawn(Thread { slot, stack, ..thread }, gll.budget);
         }
-        if thread.pos >= search.run.origin.least_end && self.end() != Some(thread.pos) {
+        if thread.pos >= gll.current.setup.least_end && self.end() != Some(thread.pos) {
             self.winner = Some(thread);
         }
         Ok(())
     }
 
-    /// The thread that one move leads to, if it matches. If it pauses, it has done nothing yet.
+    /// The thread that one transition leads to, if it matches. `choice` is the transition's index
+    /// in its slot, and how many the slot has. If this yields, it has changed nothing yet.
     #[inline]
-    fn take(
+    fn follow(
         &mut self,
         thread: Thread,
-        (by, choice): (MoveId, (u32, u32)),
-        search: &mut Search<'_>,
+        (via, choice): (TransitionId, (u32, u32)),
+        gll: &mut Recognizer<'_>,
         module: &Module,
         next: Option<u8>,
-    ) -> Result<Option<Thread>, Pause> {
-        let (automata, step) = (search.automata, search.automata.transition(by));
-        let applies =
-            step.when == When::Always || (step.when == When::AtStart) == thread.stack.is_fresh();
-        if !applies || search.notes.is_none() && !search.passes(step.guard, next)? {
+    ) -> Result<Option<Thread>, Yield> {
+        let (automata, transition) = (gll.automata, gll.automata.transition(via));
+        let applies = transition.when == When::Always
+            || (transition.when == When::AtStart) == thread.stack.is_fresh();
+        if !applies || gll.failures.is_none() && !gll.passes(transition.guard, next)? {
             return Ok(None);
         }
-        let mut fork = Thread { state: step.to, ..thread };
-        match step.work {
-            Work::Empty => self.histories.add_choice(&mut fork.history, choice, search.budget)?,
-            Work::Byte { set, expected, led } => {
-                let Some(start) = search.lead(led)? else { return Ok(None) };
-                if !search.byte_at(start)?.is_some_and(|byte| automata.contains(set, byte)) {
-                    if search.notes.is_some() && expected != Expected::SILENT {
-                        let miss = self.miss(thread, start, expected);
-                        search.run.misses.add(miss, start, search.budget)?;
-                    }
+        let mut fork = Thread { slot: transition.to, ..thread };
+        let history = &mut fork.history;
+        let failure = |at, expected| self.failure(thread, at, expected);
+        match transition.matcher {
+            Matcher::Empty => self.histories.add_choice(history, choice, gll.budget)?,
+            Matcher::Byte { set, expected, leading_skip } => {
+                let Some(start) = gll.start_of_text(leading_skip)? else { return Ok(None) };
+                if !gll.byte_at(start)?.is_some_and(|byte| automata.contains(set, byte)) {
+                    gll.record_failure(start, expected, failure)?;
                     return Ok(None);
                 }
-                self.histories.add_choice(&mut fork.history, choice, search.budget)?;
-                if led && search.run.origin.skip.is_some() {
-                    self.histories.add_number(
-                        &mut fork.history,
-                        start - thread.pos,
-                        search.budget,
-                    )?;
+                self.histories.add_choice(history, choice, gll.budget)?;
+                if leading_skip && gll.current.setup.skip.is_some() {
+                    self.histories.add_number(history, start - thread.pos, gll.budget)?;
                 }
                 fork.pos = start + 1;
             }
-            Work::Plain { procedure, led } => {
-                let miss = |at, expected| self.miss(thread, at, expected);
-                let Some((_, leaf)) = search.leaf(procedure, led, miss)? else { return Ok(None) };
-                self.histories.add_choice(&mut fork.history, choice, search.budget)?;
-                self.histories.add_leaf(&mut fork.history, leaf.kept, search.budget)?;
-                // An empty match gives back what was skipped before it.
-                fork.pos = if leaf.end == leaf.start { thread.pos } else { leaf.end };
+            Matcher::Plain { procedure, leading_skip } => {
+                let found = gll.match_plain(procedure, leading_skip, failure)?;
+                let Some((_, result)) = found else { return Ok(None) };
+                self.histories.add_choice(history, choice, gll.budget)?;
+                self.histories.add_plain_match(history, result.interned, gll.budget)?;
+                // An empty match undoes its leading skip.
+                fork.pos = if result.end == result.start { thread.pos } else { result.end };
             }
-            Work::Rule { rule, is_recursive, .. } => {
+            Matcher::Rule { rule, is_recursive, .. } => {
                 let callee = &module.general.rules[rule.index()];
-                self.histories.add_choice(&mut fork.history, choice, search.budget)?;
-                let mut is_shared = !can_run(callee);
-                if is_recursive && !is_shared {
-                    is_shared = self.shared.would_double(rule, step.to, search)?;
-                    let choice = (is_shared.into(), 2);
-                    self.histories.add_choice(&mut fork.history, choice, search.budget)?;
+                self.histories.add_choice(history, choice, gll.budget)?;
+                let mut delegates = !can_run(callee);
+                if is_recursive && !delegates {
+                    delegates = self.delegated.would_double(rule, transition.to, gll)?;
+                    self.histories.add_choice(history, (delegates.into(), 2), gll.budget)?;
                 }
-                if is_shared {
-                    return Ok(Some(self.share_call(rule, fork, search)?));
+                if delegates {
+                    return Ok(Some(self.delegate(rule, fork, gll)?));
                 }
-                let (back, is_tail) = ((step.to, thread.stack), automata.state(step.to).is_end);
-                fork.stack = self.stacks.call(callee, back, is_tail, search.budget)?;
-                fork.state = automata.start(rule);
+                let (caller, is_tail) =
+                    ((fork.slot, fork.stack), automata.slot(fork.slot).is_accepting);
+                fork.stack = self.stacks.push(callee, caller, is_tail, gll.budget)?;
+                fork.slot = automata.start(rule);
             }
         }
         Ok(Some(fork))
     }
 
+    /// Makes a thread the next to run at this position.
     #[inline]
-    fn fork(&mut self, thread: Thread, budget: &mut Budget) -> Result<(), LimitError> {
-        budget.push(&mut self.tasks, Task { thread, next_move: NONE })
+    fn spawn(&mut self, thread: Thread, budget: &mut Budget) -> Result<(), LimitError> {
+        budget.push(&mut self.tasks, Task { thread, next_transition: NONE })
     }
 
-    /// Keeps a thread that is ahead in its place among the others, unless one before it is its equal.
+    /// Carries a thread that is ahead over this position, keeping its place in the order of
+    /// preference. It is dropped if the first thread with its slot and stack has its position too.
     #[inline]
-    fn pass(&mut self, thread: Thread, budget: &mut Budget) -> Result<(), Pause> {
+    fn carry(&mut self, thread: Thread, budget: &mut Budget) -> Result<(), Yield> {
         budget.spend(1)?;
-        self.pay(1)?;
-        let key = pair(thread.state.0, thread.stack.0);
-        if self.passing.get_or_set(key, thread.pos, budget)? != Some(thread.pos) {
+        self.spend_credit(1)?;
+        let key = pair(thread.slot.0, thread.stack.0);
+        if self.ahead.get_or_set(key, thread.pos, budget)? != Some(thread.pos) {
             budget.push(&mut self.later, thread)?;
         }
         Ok(())
     }
 
+    /// A thread's failure at `at`. A thread has only one stack, so the name is known at once.
     #[inline]
-    fn miss(&self, thread: Thread, at: u32, expected: Expected) -> Miss {
+    fn failure(&self, thread: Thread, at: u32, expected: Expected) -> Failure {
         let name = self.stacks.name(thread.stack, at != thread.pos);
-        Miss { frame: None, from: thread.pos, expected: name.unwrap_or(expected) }
+        Failure { gss: None, from: thread.pos, expected: name.unwrap_or(expected) }
     }
 }
 
-/// Whether the order of threads says which of a rule's matches is preferred.
+/// Whether threads can run a rule. A left-recursive rule would push frames without end, and prefers
+/// its longest match, which the order of threads cannot express.
 #[inline]
 pub(super) fn can_run(rule: &GeneralRule) -> bool {
     rule.nesting == Nesting::Guarded
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::bytecode::{Label, Move, Symbol};
+    use crate::runtime::gll::testing::{Algorithm, Fixture};
+
+    #[test]
+    fn the_first_thread_to_finish_the_longest_match_wins() {
+        let mut fixture = Fixture::new("A=BB B=x|xx");
+        assert_eq!(fixture.parse(Algorithm::Pike, "xxx"), "B0..1 B1..3");
+        assert!(!fixture.has_fallen_back());
+    }
+
+    #[test]
+    fn nested_repetitions_take_linear_fuel_unlike_in_gll() {
+        // Loops on the start states make this `A <- B*` and `B <- 'x'+`.
+        let mut fixture = Fixture::new("A=B B=x");
+        for rule in &mut fixture.module.general.rules {
+            let moves = &mut rule.states[1].moves;
+            moves.insert(0, Move { to: Label(1), ..moves[0].clone() });
+        }
+        fixture.module.general.rules[0].states[1].moves[1].symbol = Symbol::Empty;
+        let mut growth = |algorithm| {
+            let [short, long] = [50, 200].map(|length| {
+                assert_eq!(fixture.parse(algorithm, &"x".repeat(length)), format!("B0..{length}"));
+                fixture.fuel()
+            });
+            long / short
+        };
+        assert!(growth(Algorithm::Pike) <= 4 && growth(Algorithm::Gll) > 12);
+    }
+
+    #[test]
+    fn the_match_starts_again_with_gll_when_stacks_multiply() {
+        // Each level calls the next from two places, so `L` runs with 2¹¹ different stacks.
+        let level = |name: u8| format!("{0}={1}a|{1}b ", name as char, (name + 1) as char);
+        let mut fixture = Fixture::new(&(String::from_iter((b'A'..b'L').map(level)) + "L=x"));
+        let input = format!("x{}", "b".repeat(11));
+        let tree = fixture.parse(Algorithm::Pike, &input);
+        assert!(fixture.has_fallen_back());
+        assert_eq!(tree, fixture.parse(Algorithm::Gll, &input));
+    }
 }
