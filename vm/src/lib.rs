@@ -43,6 +43,9 @@ mod search;
 mod stream;
 mod trace;
 
+#[cfg(test)]
+mod training;
+
 pub use base::{
     CancelToken, Engine, FieldId, Found, Input, LimitError, LoadError, Memo, RuleId, SetupError,
     Stats, SyntaxError,

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::Driver;
-use super::traces::Opcode;
+use super::superinstructions::Opcode;
 use crate::bytecode::ProcId;
 use crate::cfg::{Graph, Pc, Slot, SlowOp};
 use crate::runtime::{Memoizing, Outcome};

@@ -5,7 +5,7 @@
 use super::Stack;
 use super::code::{Code, Step, StepId};
 use super::steps::{self, Flow, Registers};
-use super::traces::{MAX_TRACE, Opcode, with_traces};
+use super::superinstructions::{MAX_LENGTH, Opcode, with_opcodes};
 use crate::runtime::{Context, State};
 use crate::util::scan::Scanner;
 
@@ -65,7 +65,7 @@ macro_rules! define_loop {
             let (all, mut at) = (&code.steps[..], stack.step);
             let mut registers = Registers::load(scanner, code, context, state, stack);
             let (pause, paused_at) = 'run: loop {
-                let trace: &[Step; MAX_TRACE] = all[at.index()..at.index() + MAX_TRACE].try_into().expect("it is that long");
+                let trace: &[Step; MAX_LENGTH] = all[at.index()..at.index() + MAX_LENGTH].try_into().expect("it is that long");
                 if registers.is_out_of_fuel() {
                     break (Pause::OutOfFuel, &trace[0]);
                 }
@@ -105,5 +105,5 @@ macro_rules! first_steps {
     ($($name:ident = $first:ident $($rest:ident)*,)*) => { define_loop!(run_singly, $($name = $first,)*); };
 }
 
-with_traces!(whole_traces);
-with_traces!(first_steps);
+with_opcodes!(whole_traces);
+with_opcodes!(first_steps);

@@ -6,7 +6,7 @@ use super::Driver;
 use super::code::{Code, Origin, Step, StepId, Turn, Word};
 use super::guess::likely_edges;
 use super::steps::Kind;
-use super::traces::{MAX_TRACE, Opcode};
+use super::superinstructions::{MAX_LENGTH, Opcode};
 use crate::analysis::Effects;
 use crate::bytecode::Module;
 use crate::cfg::{Abandoned, Action, Graph, Op, Pc, Quota, Slot, SlowOp, first_bytes};
@@ -255,7 +255,7 @@ impl Layout<'_> {
 
     fn link(mut self) -> Code {
         // The hot loop takes a whole trace's worth of steps with one bounds check.
-        for _ in 1..MAX_TRACE {
+        for _ in 1..MAX_LENGTH {
             self.add(Opcode::Slow, Origin::Caller);
         }
         for (step, field, target) in std::mem::take(&mut self.unlinked) {

@@ -9,7 +9,7 @@ mod layout;
 pub(crate) mod retained;
 mod steps;
 mod stream_image;
-mod traces;
+pub(crate) mod superinstructions;
 
 pub(crate) use code::Code;
 pub(crate) use stream_image::StreamImage;

@@ -21,13 +21,18 @@ pub(super) enum Flow {
 /// Declares [`Kind`], and for each kind a function of the same name.
 macro_rules! kinds {
     (|$r:ident, $step:ident| $($kind:ident => $run:expr,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub(super) enum Kind { $($kind),* }
 
         $(
             #[inline(always)]
             #[allow(non_snake_case, unused_variables)]
-            pub(super) fn $kind<S: Scanner>($r: &mut Registers<'_, S>, $step: &Step) -> Flow { $run }
+            pub(super) fn $kind<S: Scanner>($r: &mut Registers<'_, S>, $step: &Step) -> Flow {
+                let flow = $run;
+                #[cfg(test)]
+                super::superinstructions::profile::observe($r.code, $step, &flow);
+                flow
+            }
         )*
     };
 }

@@ -1,44 +1,7 @@
-//! The paths that the interpreter runs with one dispatch.
-//!
-//! They were chosen by counting the paths taken in several kinds of text, and adding whichever saved
-//! the most dispatches. Any path may be added or removed: results and fuel stay the same.
-
-use super::steps::Kind;
-
-pub(super) const MAX_TRACE: usize = 8;
-
-/// Hands the list of traces to another macro. It starts with each kind of step alone, in order.
-macro_rules! with_traces {
-    ($receiver:ident) => {
+macro_rules! with_chosen {
+    ($receiver:ident { $($single:tt)* }) => {
         $receiver! {
-            Check = Check,
-            Maybe = Maybe,
-            Literal = Literal,
-            Span = Span,
-            Switch = Switch,
-            Match = Match,
-            AtEnd = AtEnd,
-            Save = Save,
-            Restore = Restore,
-            Moved = Moved,
-            SaveStore = SaveStore,
-            RestoreStore = RestoreStore,
-            Open = Open,
-            Close = Close,
-            Wrap = Wrap,
-            Assign = Assign,
-            Countdown = Countdown,
-            Exceeds = Exceeds,
-            Note = Note,
-            OpenNotes = OpenNotes,
-            CloseNotes = CloseNotes,
-            SlowOp = SlowOp,
-            Enter = Enter,
-            Return = Return,
-            Fail = Fail,
-            Jump = Jump,
-            Slow = Slow,
-            // Fused.
+            $($single)*
             CheckCheck = Check Check,
             CheckCheckReturn = Check Check Return,
             CheckCheckSpanCheckCheckSwitch = Check Check Span Check Check Switch,
@@ -152,59 +115,4 @@ macro_rules! with_traces {
         }
     };
 }
-pub(super) use with_traces;
-
-macro_rules! declare_opcodes {
-    ($($name:ident = $($kind:ident)+,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(super) enum Opcode { $($name),* }
-
-        /// In the order of the opcodes.
-        const TRACES: &[(Opcode, &[Kind])] = &[$((Opcode::$name, &[$(Kind::$kind),+])),*];
-    };
-}
-
-with_traces!(declare_opcodes);
-
-/// Each trace's kinds as the bytes of a word, and a mask for its length.
-const PATTERNS: [(u64, u64); TRACES.len()] = {
-    let (mut patterns, mut index) = ([(0, 0); TRACES.len()], 0);
-    while index < TRACES.len() {
-        let kinds = TRACES[index].1;
-        patterns[index] = (packed(kinds), u64::MAX >> (8 * (MAX_TRACE - kinds.len())));
-        index += 1;
-    }
-    patterns
-};
-
-const fn packed(kinds: &[Kind]) -> u64 {
-    match kinds {
-        [] => 0,
-        [first, rest @ ..] => *first as u64 | packed(rest) << 8,
-    }
-}
-
-impl Opcode {
-    pub fn alone(kind: Kind) -> Self {
-        TRACES[kind as usize].0
-    }
-
-    /// The longest trace that a path starts with, and its length.
-    pub fn longest(path: [Kind; MAX_TRACE]) -> (Self, usize) {
-        let path = packed(&path);
-        let fitting =
-            TRACES.iter().zip(PATTERNS).filter(|(_, (kinds, mask))| path & mask == *kinds);
-        let ((opcode, kinds), _) =
-            fitting.max_by_key(|(_, (_, mask))| *mask).expect("every kind runs alone");
-        (*opcode, kinds.len())
-    }
-}
-
-#[test]
-fn the_kinds_come_first_and_in_order() {
-    let singles: Vec<_> = TRACES.iter().filter(|(_, kinds)| kinds.len() == 1).collect();
-    assert_eq!(singles.len(), Kind::Slow as usize + 1);
-    for (opcode, kinds) in singles {
-        assert_eq!(Opcode::alone(kinds[0]), *opcode);
-    }
-}
+pub(in crate::interp) use with_chosen;

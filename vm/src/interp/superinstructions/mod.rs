@@ -1,0 +1,134 @@
+//! Superinstructions: sequences of steps that the interpreter runs with one dispatch.
+//!
+//! A dispatch costs about as much as a simple step, so the hot loop has an opcode for each sequence
+//! of step kinds that grammars often run. Layout follows the predicted path from an operation, and
+//! gives the first step the opcode of the longest listed sequence that the path starts with. For
+//! `[a-z] [0-9]*` at the end of a rule, if `Check Span Return` is listed:
+//!
+//! ```text
+//! step           opcode before    opcode after
+//! Check [a-z]    Check            Check_Span_Return
+//! Span  [0-9]    Span             Span
+//! Return         Return           Return
+//! ```
+//!
+//! The later steps stay in place: they hold their own operands, and their own opcodes let a parse
+//! that paused in the middle resume there. The list affects speed only, never results or fuel.
+//!
+//! - `list.rs`: the sequences, a generated file.
+//! - `profile.rs`: records the paths that parses take, in test builds only.
+//! - `choose.rs`: picks the sequences that save the most dispatches in such profiles.
+//!
+//! `vm/src/training.rs` runs those two on the training set, and writes or checks the list.
+
+#[cfg(test)]
+pub(crate) mod choose;
+pub(super) mod list;
+#[cfg(test)]
+pub(crate) mod profile;
+
+use super::steps::Kind;
+
+/// The most steps in a superinstruction.
+pub(super) const MAX_LENGTH: usize = 8;
+
+/// Passes every opcode to another macro, as `Name = Kind Kind ...,`. Each kind of step comes first
+/// on its own, in the order of [`Kind`], and then the superinstructions.
+macro_rules! with_opcodes {
+    ($receiver:ident) => {
+        $crate::interp::superinstructions::list::with_chosen! { $receiver {
+            Check = Check,
+            Maybe = Maybe,
+            Literal = Literal,
+            Span = Span,
+            Switch = Switch,
+            Match = Match,
+            AtEnd = AtEnd,
+            Save = Save,
+            Restore = Restore,
+            Moved = Moved,
+            SaveStore = SaveStore,
+            RestoreStore = RestoreStore,
+            Open = Open,
+            Close = Close,
+            Wrap = Wrap,
+            Assign = Assign,
+            Countdown = Countdown,
+            Exceeds = Exceeds,
+            Note = Note,
+            OpenNotes = OpenNotes,
+            CloseNotes = CloseNotes,
+            SlowOp = SlowOp,
+            Enter = Enter,
+            Return = Return,
+            Fail = Fail,
+            Jump = Jump,
+            Slow = Slow,
+        } }
+    };
+}
+pub(super) use with_opcodes;
+
+macro_rules! declare_opcodes {
+    ($($name:ident = $($kind:ident)+,)*) => {
+        /// What the hot loop dispatches on: one kind of step, or a superinstruction.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[allow(non_camel_case_types, reason = "underscores separate the steps")]
+        pub(super) enum Opcode { $($name),* }
+
+        /// The kinds of step that each opcode runs, in the order of [`Opcode`].
+        const SEQUENCES: &[(Opcode, &[Kind])] = &[$((Opcode::$name, &[$(Kind::$kind),+])),*];
+    };
+}
+
+with_opcodes!(declare_opcodes);
+
+/// Each opcode's kinds as the bytes of a `u64`, and a mask for its length, so that matching a path
+/// against it is one comparison.
+const PATTERNS: [(u64, u64); SEQUENCES.len()] = {
+    let (mut patterns, mut index) = ([(0, 0); SEQUENCES.len()], 0);
+    while index < SEQUENCES.len() {
+        let kinds = SEQUENCES[index].1;
+        patterns[index] = (packed(kinds), u64::MAX >> (8 * (MAX_LENGTH - kinds.len())));
+        index += 1;
+    }
+    patterns
+};
+
+const fn packed(kinds: &[Kind]) -> u64 {
+    match kinds {
+        [] => 0,
+        [first, rest @ ..] => *first as u64 | packed(rest) << 8,
+    }
+}
+
+impl Opcode {
+    /// The opcode that runs one step of this kind and no more.
+    pub fn alone(kind: Kind) -> Self {
+        SEQUENCES[kind as usize].0
+    }
+
+    /// The opcode that runs the longest prefix of a path, and the length of that prefix.
+    pub fn longest(path: [Kind; MAX_LENGTH]) -> (Self, usize) {
+        let path = packed(&path);
+        let fitting =
+            SEQUENCES.iter().zip(PATTERNS).filter(|(_, (kinds, mask))| path & mask == *kinds);
+        let ((opcode, kinds), _) =
+            fitting.max_by_key(|(_, (_, mask))| *mask).expect("every kind runs alone");
+        (*opcode, kinds.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_single_kinds_come_first_and_in_order() {
+        let singles: Vec<_> = SEQUENCES.iter().filter(|(_, kinds)| kinds.len() == 1).collect();
+        assert_eq!(singles.len(), Kind::Slow as usize + 1);
+        for (opcode, kinds) in singles {
+            assert_eq!(Opcode::alone(kinds[0]), *opcode);
+        }
+    }
+}
