@@ -23,7 +23,7 @@ use crate::program::Program;
 
 /// How many superinstructions to choose. Each adds to the hot loop's size and build time, and an
 /// opcode must fit a byte.
-const COUNT: usize = 128;
+const COUNT: usize = 192;
 
 /// Each grammar and its input, as paths from `vm/training`.
 const TRAINING_SET: &[(&str, &str)] = &[

@@ -91,7 +91,7 @@ impl Outlook {
                 .map(|edge| op.to(edge))
                 .fold(Prospect::default(), join),
             // The frames around a dead one are older, and so dead too, unless `%at` came between.
-            Action::SlowOp(_, SlowOp::Unsettled) if self.jump.is_none() => {
+            Action::SlowOp(_, SlowOp::NotCut) if self.jump.is_none() => {
                 self.at(op.to(Outcome::Success))
             }
             _ => graph.successors(op).fold(Prospect::default(), join),

@@ -1,4 +1,35 @@
-//! From instructions to operations. `scopes` handles the instructions that open and close a scope.
+//! Lowering: translates each reachable procedure's instructions to operations.
+//!
+//! Its purpose is to remove the stack of backtrack frames. A `Choice` becomes a `Save` to a fixed
+//! slot, each failure inside it an edge to the `Restore` of that slot, and its `Commit` nothing at
+//! all. For `'a' 'b' / 'c'`, the bytecode
+//!
+//! ```text
+//! 0  Choice -> 4
+//! 1  Char 'a'
+//! 2  Char 'b'
+//! 3  Commit -> 5
+//! 4  Char 'c'
+//! 5  Return
+//! ```
+//!
+//! becomes this graph, shown without its `Goto`s:
+//!
+//! ```text
+//! 0  Save s0
+//! 1  Byte 'a', else 5
+//! 2  Byte 'b', else 4
+//! 3  Leave Success
+//! 4  Restore s0
+//! 5  Byte 'c' -> 3, else 6
+//! 6  Leave Fail
+//! ```
+//!
+//! A failure of `'a'` bypasses the `Restore`, because the parser's state is still *unchanged* since
+//! the choice was opened. Lowering tracks that for each instruction.
+//!
+//! This file handles single instructions, and `scopes.rs` those that open and close a scope. The
+//! operations of one instruction are built last first, since each must name its successor.
 
 use super::scopes::OpenScope;
 use super::{
@@ -8,76 +39,53 @@ use super::{
 use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId};
 use crate::verify::{ProcedureFlow, ScopeId};
 
-/// What each part of a draft comes to in a [`Quota`], with the tables that tidying keeps for it.
+/// What an operation, a scope, a switch arm and a procedure cost in a [`Quota`], including the
+/// tables that `simplify` keeps for them.
 pub(super) const OP_BYTES: usize = size_of::<Op>() + 76;
 const SCOPE_BYTES: usize = 200;
 const ARM_BYTES: usize = 24;
 const PROCEDURE_BYTES: usize = 16;
 
-/// A graph that still has `Goto`s and operations that nothing leads to.
+/// The result of lowering: a graph that still has `Goto`s and unreachable operations.
 pub(super) struct Draft {
     pub graph: Graph,
-    /// Saving is only needed where a failure can get as far as restoring.
+    /// The backtrack frames whose saves `simplify` removes if their restore is unreachable.
     pub frames: Vec<DraftFrame>,
 }
 
 pub(super) struct DraftFrame {
     pub scope: ScopeRef,
-    /// The operations that save, from the first to before the second.
+    /// The half-open range of the operations that save the frame.
     pub saves: (Pc, Pc),
     pub restore: Pc,
 }
 
+/// Lowers the procedures that the variant's entries can reach.
 pub(super) fn lower(
     module: &Module,
     effects: &[Effects],
     variant: Variant,
     quota: &mut Quota<'_>,
 ) -> Result<Draft, Abandoned> {
-    lower_from(module, effects, (variant, variant.entries(module)), quota)
+    let entries = if variant.elides_choices { &module.entries[..1] } else { &module.entries };
+    lower_from(module, effects, variant, entries, quota)
 }
 
-impl Variant {
-    fn entries(self, module: &Module) -> &[EntryPoint] {
-        if self.elides_choices { &module.entries[..1] } else { &module.entries }
-    }
-}
-
-impl Graph {
-    /// Has only what one entry can reach, which may be far less than its variant has.
-    pub fn of_entry(
-        module: &Module,
-        effects: &[Effects],
-        entry: EntryPoint,
-        quota: &mut Quota<'_>,
-    ) -> Result<Self, Abandoned> {
-        let variant = Variant { elides_choices: false, tracks_errors: false };
-        let draft = lower_from(module, effects, (variant, &[entry]), quota)?;
-        super::tidy::tidy(module, draft, quota)
-    }
-}
-
-/// Lowers the procedures that the entries can reach.
-fn lower_from(
+/// Lowers the procedures that these entries can reach.
+pub(super) fn lower_from(
     module: &Module,
     effects: &[Effects],
-    (variant, entries): (Variant, &[EntryPoint]),
+    variant: Variant,
+    entries: &[EntryPoint],
     quota: &mut Quota<'_>,
 ) -> Result<Draft, Abandoned> {
     quota.take(module.procedures.len(), PROCEDURE_BYTES)?;
-    let graph = Graph {
-        ops: Vec::new(),
-        starts: vec![None; module.procedures.len()],
-        switches: Vec::new(),
-        scopes: Vec::new(),
-        most_slots: 0,
-        has_general_rules: false,
-    };
+    let graph = Graph { starts: vec![None; module.procedures.len()], ..Graph::default() };
     let mut lowering = Lowering {
         module,
         variant,
         draft: Draft { graph, frames: Vec::new() },
-        wanted: entries.iter().map(|entry| entry.procedure).chain([module.trailer]).collect(),
+        worklist: entries.iter().map(|entry| entry.procedure).chain([module.trailer]).collect(),
         all_effects: effects,
         effects: Effects::default(),
         writes_store: Vec::new(),
@@ -85,10 +93,10 @@ fn lower_from(
         kinds: Vec::new(),
         base: Pc(0),
         open: Vec::new(),
-        clean: Vec::new(),
+        unchanged: Vec::new(),
         current: ScopeRef(0),
     };
-    while let Some(id) = lowering.wanted.pop() {
+    while let Some(id) = lowering.worklist.pop() {
         if lowering.draft.graph.starts[id.index()].is_none() {
             lowering.effects = effects[id.index()];
             lowering.procedure(id, quota)?;
@@ -101,22 +109,24 @@ pub(super) struct Lowering<'m> {
     pub module: &'m Module,
     pub variant: Variant,
     pub draft: Draft,
-    wanted: Vec<ProcId>,
+    /// Procedures that are called, and may not have been lowered yet.
+    worklist: Vec<ProcId>,
     pub all_effects: &'m [Effects],
-    // The rest is about the procedure in hand.
+    // The remaining fields describe the procedure that is being lowered.
     pub effects: Effects,
     pub flow: ProcedureFlow,
-    /// By [`ScopeId`]: something inside may write the store.
+    /// By [`ScopeId`]: whether code inside the scope may write the store.
     pub writes_store: Vec<bool>,
     /// By [`ScopeId`].
     pub kinds: Vec<Construct>,
-    /// Each instruction has a `Goto` at this offset, which leads to its operations.
+    /// Instruction `n` is reached through the `Goto` at `base + n`, so that a jump can be lowered
+    /// before its target.
     base: Pc,
     /// By [`ScopeId`].
     pub open: Vec<OpenScope>,
-    /// For each instruction: nothing has changed since the innermost choice was opened, so a
-    /// failure can go to its next alternative without restoring anything.
-    clean: Vec<bool>,
+    /// By instruction: whether the position, tape and store are unchanged, on every path, since the
+    /// innermost choice was opened. If so, a failure has nothing to restore.
+    unchanged: Vec<bool>,
     /// The scope given to new operations.
     pub current: ScopeRef,
 }
@@ -124,12 +134,12 @@ pub(super) struct Lowering<'m> {
 impl Lowering<'_> {
     fn procedure(&mut self, id: ProcId, quota: &mut Quota<'_>) -> Result<(), Abandoned> {
         let code = &self.module.procedures[id.index()].code;
-        // Each instruction has a `Goto`, and the procedure has its two ways to fail.
+        // A `Goto` for each instruction and for the end, and a `Leave` each for failure and error.
         quota.take(code.len() + 3, OP_BYTES)?;
         self.flow.analyze(self.module, id).expect("a program has passed the verifier");
         quota.take(self.flow.scopes.len(), SCOPE_BYTES)?;
-        self.clean.clear();
-        self.clean.resize(code.len() + 1, true);
+        self.unchanged.clear();
+        self.unchanged.resize(code.len() + 1, true);
         self.open_procedure(code);
         self.base = self.next_pc();
         self.draft.graph.starts[id.index()] = Some(self.base);
@@ -142,7 +152,7 @@ impl Lowering<'_> {
             self.current = self.inside(scope).id;
             let before = self.draft.graph.ops.len();
             let first = self.instruction(instr, at, scope, code);
-            self.draft.graph.ops[self.base.0 as usize + index].edges = [first; 3];
+            self.draft.graph.ops[self.base.index() + index].edges = [first; 3];
             quota.take(self.draft.graph.ops.len() - before, OP_BYTES)?;
             if let Instr::Switch { arms, .. } = instr {
                 quota.take(arms.len(), ARM_BYTES)?;
@@ -151,156 +161,167 @@ impl Lowering<'_> {
         Ok(())
     }
 
+    /// Lowers one instruction, whose innermost scope is `scope`, and returns its first operation.
     fn instruction(&mut self, instr: &Instr, at: Label, scope: ScopeId, code: &[Instr]) -> Pc {
         use Instr as I;
-        let (inside, clean) = (self.inside(scope), self.clean[at.index()]);
-        let fail = inside.shortcut.filter(|_| clean).unwrap_or(inside.on_fail);
+        let (inside, unchanged) = (self.inside(scope), self.unchanged[at.index()]);
+        let fail = inside.on_fail_unchanged.filter(|_| unchanged).unwrap_or(inside.on_fail);
         let after = Label(at.0 + 1);
-        let rare = |rare| Action::SlowOp(Slot(0), rare);
+        let slow = |slow| Action::SlowOp(Slot(0), slow);
         let (test, expected) = match *instr {
             I::Char { byte, expected } => (Action::Byte(byte), expected),
             I::Set { set, expected } => (Action::Set(set), expected),
             I::Literal { literal, expected } => (Action::Literal(literal), expected),
-            I::Class { class, expected } => (rare(SlowOp::Class(class)), expected),
-            I::Folded { folded, expected } => (rare(SlowOp::Folded(folded)), expected),
-            I::Match { automaton, expected } => (rare(SlowOp::Match(automaton)), expected),
-            I::Variable { variable, expected } => (rare(SlowOp::Variable(variable)), expected),
-            I::Peek { expected } => (rare(SlowOp::Peek), expected),
-            I::Drop { expected } => (rare(SlowOp::Drop), expected),
-            I::Number { form, expected } => (rare(SlowOp::Number(form)), expected),
-            I::Take { length, expected } => (rare(SlowOp::Take(length)), expected),
-            I::AtStart { expected } => (rare(SlowOp::AtStart), expected),
-            I::Behind { set, expected } => (rare(SlowOp::Behind(set)), expected),
-            I::PeekRange { range, expected } => (rare(SlowOp::PeekRange(range)), expected),
+            I::Class { class, expected } => (slow(SlowOp::Class(class)), expected),
+            I::Folded { folded, expected } => (slow(SlowOp::Folded(folded)), expected),
+            I::Match { automaton, expected } => (slow(SlowOp::Match(automaton)), expected),
+            I::Variable { variable, expected } => (slow(SlowOp::Variable(variable)), expected),
+            I::Peek { expected } => (slow(SlowOp::Peek), expected),
+            I::Drop { expected } => (slow(SlowOp::Drop), expected),
+            I::Number { form, expected } => (slow(SlowOp::Number(form)), expected),
+            I::Take { length, expected } => (slow(SlowOp::Take(length)), expected),
+            I::AtStart { expected } => (slow(SlowOp::AtStart), expected),
+            I::Behind { set, expected } => (slow(SlowOp::Behind(set)), expected),
+            I::PeekRange { range, expected } => (slow(SlowOp::PeekRange(range)), expected),
             I::Host { host, expected } => {
-                let edges = [
-                    self.label(after, false),
-                    self.note(expected, inside.on_fail),
-                    inside.on_raise,
-                ];
+                let fail = self.add_expected(expected, inside.on_fail);
+                let edges = [self.label(after, false), fail, inside.on_raise];
                 return self.push(Action::SlowOp(inside.free, SlowOp::Host(host)), edges);
             }
             I::General { goal } => {
                 if !std::mem::replace(&mut self.draft.graph.has_general_rules, true) {
-                    self.wanted.extend(self.module.general.procedures());
+                    self.worklist.extend(self.module.general.procedures());
                 }
                 let edges = [self.label(after, false), inside.on_fail, inside.on_raise];
                 return self.push(Action::SlowOp(inside.free, SlowOp::General(goal)), edges);
             }
             I::AtEnd { expected } => {
-                let (next, fail) = (self.label(after, clean), self.note(expected, fail));
+                let (next, fail) =
+                    (self.label(after, unchanged), self.add_expected(expected, fail));
                 return self.branch(Action::AtEnd, next, fail);
             }
             I::Span { set, expected } => {
                 let next = self.label(after, false);
-                let next = self.note(expected, next);
+                let next = self.add_expected(expected, next);
                 return self.step(Action::Span(set), next);
             }
-            I::Fail { expected } => return self.note(expected, fail),
+            I::Fail { expected } => return self.add_expected(expected, fail),
             I::Note { expected } => {
-                let next = self.label(after, clean);
-                return self.note(expected, next);
+                let next = self.label(after, unchanged);
+                return self.add_expected(expected, next);
             }
-            I::Jump { to } => return self.label(to, clean),
+            I::Jump { to } => return self.label(to, unchanged),
             I::Test { set, otherwise, expected } => {
-                let (next, otherwise) = (self.label(after, clean), self.label(otherwise, clean));
-                let otherwise = self.note(expected, otherwise);
+                let (next, otherwise) =
+                    (self.label(after, unchanged), self.label(otherwise, unchanged));
+                let otherwise = self.add_expected(expected, otherwise);
                 return self.branch(Action::Test(set), next, otherwise);
             }
             I::Switch { ref arms, expected } => {
-                let arms = arms.iter().map(|arm| (arm.set, self.label(arm.to, clean))).collect();
+                let arms =
+                    arms.iter().map(|arm| (arm.set, self.label(arm.to, unchanged))).collect();
                 let switch = self.draft.graph.switches.len() as u32;
                 self.draft.graph.switches.push(arms);
-                let otherwise = self.label(after, clean);
-                let otherwise = self.note(expected, otherwise);
+                let otherwise = self.label(after, unchanged);
+                let otherwise = self.add_expected(expected, otherwise);
                 return self.step(Action::Switch(switch), otherwise);
             }
             I::Call { procedure } => {
-                self.wanted.push(procedure);
+                self.worklist.push(procedure);
                 let edges = [self.label(after, false), inside.on_fail, inside.on_raise];
                 return self.push(Action::Call(procedure, inside.free), edges);
             }
             I::Return => return self.step(Action::Leave(Outcome::Success), self.base),
             I::Raise { template } => {
-                return self.tracks_errors(SlowOp::Raise(template), inside.on_raise);
+                return self.if_tracking(SlowOp::Raise(template), inside.on_raise);
             }
             I::Wrap { tag } => return self.change(Action::Wrap(tag), after),
-            I::Settle => return self.change(rare(SlowOp::Settle), after),
-            I::PushText { literal } => return self.change(rare(SlowOp::PushText(literal)), after),
-            I::DropAll => return self.change(rare(SlowOp::DropAll), after),
+            I::Settle => return self.change(slow(SlowOp::Cut), after),
+            I::PushText { literal } => return self.change(slow(SlowOp::PushText(literal)), after),
+            I::DropAll => return self.change(slow(SlowOp::DropAll), after),
             I::Ceiling { level } => {
-                let (slot, next) = (self.climb(scope), self.label(after, clean));
+                let (slot, next) = (self.ceiling_slot(scope), self.label(after, unchanged));
                 return self.step(Action::Assign(slot, level), next);
             }
             I::Below { level } => {
-                let (slot, next) = (self.climb(scope), self.label(after, clean));
+                let (slot, next) = (self.ceiling_slot(scope), self.label(after, unchanged));
                 return self.branch(Action::Exceeds(slot, level), next, fail);
             }
             I::Bid { rank } => {
-                let (slot, next) = (self.auction(scope), self.label(after, clean));
-                return self.step(Action::SlowOp(slot, SlowOp::Bid(rank)), next);
+                let (slot, next) = (self.longest_match_slot(scope), self.label(after, unchanged));
+                return self.step(Action::SlowOp(slot, SlowOp::OfferMatch(rank)), next);
             }
             I::Won { rank } => {
-                let (slot, next) = (self.auction(scope), self.label(after, clean));
-                return self.branch(Action::SlowOp(slot, SlowOp::Won(rank)), next, fail);
+                let (slot, next) = (self.longest_match_slot(scope), self.label(after, unchanged));
+                return self.branch(Action::SlowOp(slot, SlowOp::IsLongest(rank)), next, fail);
             }
             I::Again => return self.again(&code[self.opener(scope)], after, scope),
-            I::Commit { to } => return self.close(&code[self.opener(scope)], to, scope, clean),
-            I::End => return self.close(&code[self.opener(scope)], after, scope, clean),
-            _ => return self.open_scope(instr, after, scope, clean),
+            I::Commit { to } => return self.close(&code[self.opener(scope)], to, scope, unchanged),
+            I::End => return self.close(&code[self.opener(scope)], after, scope, unchanged),
+            _ => return self.open_scope(instr, after, scope, unchanged),
         };
-        let (next, fail) = (self.label(after, false), self.note(expected, fail));
+        let (next, fail) = (self.label(after, false), self.add_expected(expected, fail));
         self.branch(test, next, fail)
     }
 
-    /// An action that cannot fail, and that a frame would have to undo.
+    /// Adds an action that cannot fail, and that changes the state which a backtrack frame
+    /// restores.
     fn change(&mut self, action: Action, after: Label) -> Pc {
         let next = self.label(after, false);
         self.step(action, next)
     }
 
+    /// What lowering knows about an open scope.
     pub fn inside(&self, scope: ScopeId) -> OpenScope {
         self.open[scope.0 as usize]
     }
 
+    /// The index of the instruction that opened a scope.
     fn opener(&self, scope: ScopeId) -> usize {
         self.flow.scope(scope).opener.index()
     }
 
-    fn climb(&self, scope: ScopeId) -> Slot {
+    /// The slot of the innermost `Climb` scope, which holds the precedence ceiling.
+    fn ceiling_slot(&self, scope: ScopeId) -> Slot {
         self.inside(self.flow.scope(scope).climb.expect("verified")).first
     }
 
-    fn auction(&self, scope: ScopeId) -> Slot {
+    /// The slot of the innermost `Auction` scope, which holds the longest operator matched so far.
+    fn longest_match_slot(&self, scope: ScopeId) -> Slot {
         self.inside(self.flow.scope(scope).auction.expect("verified")).first
     }
 
-    /// The way to an instruction, from a state that is clean or not.
-    pub fn label(&mut self, label: Label, clean: bool) -> Pc {
-        self.clean[label.index()] &= clean;
+    /// The target for an edge to an instruction. Records whether the state is unchanged on that
+    /// edge.
+    pub fn label(&mut self, label: Label, unchanged: bool) -> Pc {
+        self.unchanged[label.index()] &= unchanged;
         Pc(self.base.0 + label.0)
     }
 
-    pub fn note(&mut self, expected: Expected, next: Pc) -> Pc {
-        let noted = self.variant.tracks_errors && expected != Expected::SILENT;
-        if noted { self.step(Action::Note(expected), next) } else { next }
+    /// Puts an `AddExpected` before `next`, if this variant tracks errors and the failure is not
+    /// silent.
+    pub fn add_expected(&mut self, expected: Expected, next: Pc) -> Pc {
+        let is_tracked = self.variant.tracks_errors && expected != Expected::SILENT;
+        if is_tracked { self.step(Action::AddExpected(expected), next) } else { next }
     }
 
-    /// An operation that only the noting variant needs.
-    pub fn tracks_errors(&mut self, rare: SlowOp, next: Pc) -> Pc {
+    /// Puts an operation before `next`, if this variant tracks errors.
+    pub fn if_tracking(&mut self, slow: SlowOp, next: Pc) -> Pc {
         if self.variant.tracks_errors {
-            self.step(Action::SlowOp(Slot(0), rare), next)
+            self.step(Action::SlowOp(Slot(0), slow), next)
         } else {
             next
         }
     }
 
+    /// Adds an operation with one successor.
     pub fn step(&mut self, action: Action, next: Pc) -> Pc {
         self.push(action, [next; 3])
     }
 
-    pub fn branch(&mut self, action: Action, next: Pc, exit: Pc) -> Pc {
-        self.push(action, [next, exit, next])
+    /// Adds an operation that succeeds or fails.
+    pub fn branch(&mut self, action: Action, next: Pc, fail: Pc) -> Pc {
+        self.push(action, [next, fail, next])
     }
 
     fn push(&mut self, action: Action, edges: [Pc; 3]) -> Pc {
@@ -311,5 +332,16 @@ impl Lowering<'_> {
 
     pub fn next_pc(&self) -> Pc {
         Pc(self.draft.graph.ops.len() as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::cfg::testing::{byte, choice, commit, draft, example, listing, module};
+
+    #[test]
+    fn a_choice_becomes_a_slot_and_edges() {
+        let module = module(&[choice(4), byte(b'a'), byte(b'b'), commit(5), byte(b'c')]);
+        assert_eq!(listing(&draft(&module).graph), example(include_str!("lower.rs"), 1));
     }
 }

@@ -1,44 +1,71 @@
-//! The form that the engines run: a control-flow graph with every failure edge explicit.
+//! The control-flow graph that the interpreter and native code run, and the passes that build it.
 //!
-//! The verifier knows the open scopes at each instruction, so a backtrack frame needs no run-time
-//! stack of its own. It becomes a few slots at fixed places in its procedure's activation, and a
-//! failure becomes a jump to the operation that restores them.
+//! The bytecode keeps a stack of backtrack frames, and a failure pops it to learn where to go. But
+//! the verifier knows which scopes are open at each instruction, so the graph settles all that in
+//! advance. A backtrack frame becomes a few *slots* at fixed places in its procedure's activation
+//! record, and each operation has explicit edges for success, failure and a raised error.
+//!
+//! This file defines the graph. [`Graph::new`] runs the passes, which are listed first:
+//!
+//! - `lower.rs`: translates instructions to operations.
+//! - `scopes.rs`: the part of lowering that turns scopes into slots and edges.
+//! - `jump_threading.rs`: sends edges past tests whose outcome is known.
+//! - `simplify.rs`: runs jump threading, removes dead saves and unreachable operations, and merges
+//!   pairs of operations.
+//! - `sink.rs`: for streams, defers error tracking to the paths that fail.
+//! - `liveness.rs`: for streams, finds which backtrack frames can still be restored.
+//! - `next_byte.rs`: what is known about the next input byte, and which tests that decides.
+//! - `order.rs`: reverse postorder and loop heads.
+//! - `quota.rs`: the memory budget and cancellation of the passes.
+//! - `slow_path.rs`: runs the operations that no engine implements itself.
+//! - `testing.rs`: builds and prints small graphs for the passes' tests, and explains the notation
+//!   of their examples.
 
-mod foresee;
+mod jump_threading;
 pub(crate) mod liveness;
 mod lower;
+mod next_byte;
+mod order;
 mod quota;
 mod scopes;
+mod simplify;
 mod sink;
 mod slow_path;
-mod tidy;
+#[cfg(test)]
+pub(crate) mod testing;
 
-pub(crate) use foresee::first_bytes;
+pub(crate) use next_byte::{NextByte, first_bytes};
+#[cfg(feature = "native")]
+pub(crate) use order::ReversePostorder;
 pub(crate) use quota::{Abandoned, Quota};
 
 use crate::analysis::Effects;
 use crate::bytecode::{
-    AutomatonId, ClassId, Expected, FoldedId, GoalId, HostId, LiteralId, Module, NameSetId,
-    NumberForm, ProcId, SetId, Site, StackRange, Tag, TemplateId, VariableId,
+    AutomatonId, ClassId, EntryPoint, Expected, FoldedId, GoalId, HostId, LiteralId, Module,
+    NameSetId, NumberForm, ProcId, SetId, Site, StackRange, Tag, TemplateId, VariableId,
 };
 use crate::runtime::{Ending, Outcome};
 
-/// One way to lower a module.
+/// Which of a module's graphs to build. Each kind of parse gets the fastest that is valid for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Variant {
-    /// Only for the start rule on whole input, where spare frames can go.
+    /// Leaves out the backtrack frame of each `SpareChoice`. That is valid only for a parse of the
+    /// whole input from the start rule.
     pub elides_choices: bool,
-    /// Takes notes for error messages. Without them a failure has no position, and recovery gives
-    /// up with [`Ending::NeedsErrorTracking`].
+    /// Records the farthest failure and its expected set. Without them a failure has no position,
+    /// and `%recover` ends the run with [`Ending::NeedsErrorTracking`].
     pub tracks_errors: bool,
 }
 
+/// The operations of all reachable procedures. No edge leads from one procedure into another.
+#[derive(Default)]
 pub(crate) struct Graph {
     pub ops: Vec<Op>,
-    /// The first operation of each procedure that this variant can reach.
+    /// By [`ProcId`]: the procedure's first operation, if this variant can reach it.
     pub starts: Vec<Option<Pc>>,
+    /// The arms of each [`Action::Switch`]. The first whose set holds the next byte is taken.
     pub switches: Vec<Vec<(SetId, Pc)>>,
-    pub scopes: Vec<Scope>,
+    pub scopes: Vec<ScopeLayout>,
     /// The most slots that any procedure uses.
     pub most_slots: u32,
     /// Whether this variant can reach a general rule.
@@ -49,7 +76,7 @@ pub(crate) struct Graph {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Pc(pub u32);
 
-/// A 64-bit word of the current activation.
+/// The index of a 64-bit word in the running procedure's activation record.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Slot(pub u16);
 
@@ -57,57 +84,75 @@ pub(crate) struct Slot(pub u16);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ScopeRef(pub u32);
 
+/// A node of the graph: what to do, and where to go for each outcome.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Op {
     pub action: Action,
-    /// Indexed by [`Outcome`]. An edge that the action never takes repeats `Next`.
+    /// Indexed by [`Outcome`]. An edge that the action never takes repeats the success edge.
     pub edges: [Pc; 3],
     /// The innermost scope whose slots are in use.
     pub scope: ScopeRef,
 }
 
-/// A *mark* in a slot is a position in its low half and the tape's length in its high half.
+/// What an operation does. A *mark* is a position and a length of the tape, which together fill one
+/// slot: see `runtime::Mark`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
-    /// Only while the graph is being built.
+    /// Does nothing. Lowering uses it as a placeholder, and `simplify` removes it.
     Goto,
+    /// Consumes this byte, or fails.
     Byte(u8),
+    /// Consumes one byte of the set, or fails.
     Set(SetId),
-    /// `Set` without consuming.
+    /// Fails unless the next byte is in the set. Consumes nothing.
     Test(SetId),
+    /// Consumes these bytes, or fails.
     Literal(LiteralId),
+    /// Consumes bytes for as long as they are in the set. Never fails.
     Span(SetId),
-    /// An index into [`Graph::switches`]. Exits when no arm holds the next byte.
+    /// Branches on the next byte, by these [`Graph::switches`]. Takes the fail edge if no arm holds
+    /// the byte.
     Switch(u32),
+    /// Fails unless the input or the window ends here.
     AtEnd,
-    /// Stores a mark.
+    /// Stores the current mark in the slot.
     Save(Slot),
-    /// Goes back to a mark.
+    /// Backtracks to the slot's mark: resets the position and truncates the tape.
     Restore(Slot),
-    /// Exits if the position is still the mark's.
+    /// Fails if the position equals that of the slot's mark, as after an empty round of a loop.
     Moved(Slot),
+    /// Stores the store's current version in the slot.
     SaveStore(Slot),
+    /// Rolls the store back to the slot's version.
     RestoreStore(Slot),
-    /// Starts an entry on the tape, and keeps its index.
+    /// Starts a tape entry, and stores its index in the slot.
     Open(Slot, Tag),
+    /// Ends the tape entry whose index is in the slot.
     Close(Slot),
-    /// Appends a `Shape::Wrap` entry.
+    /// Appends a `Shape::Wrap` entry, which becomes the parent of the nodes before it in its group.
     Wrap(Tag),
+    /// Stores a constant in the slot.
     Assign(Slot, u32),
-    /// Takes one off, and exits if that leaves zero.
+    /// Decrements the slot, and fails if that leaves zero.
     Countdown(Slot),
-    /// Exits unless the slot's value is greater.
+    /// Fails unless the slot's value is greater than the constant.
     Exceeds(Slot, u32),
-    Note(Expected),
-    /// The callee's slots start after this many of the caller's.
+    /// Records a failure at the current position, and what was expected there.
+    AddExpected(Expected),
+    /// Calls a procedure, and takes the edge of its outcome. The slot is the caller's first free
+    /// one, where the callee's activation starts.
     Call(ProcId, Slot),
-    /// Leaves the procedure by this edge of the call.
+    /// Returns from the procedure with this outcome.
     Leave(Outcome),
+    /// Ends the whole run.
     End(Ending),
-    /// What every engine leaves to [`SlowOp::run`], with the first slot of its scope.
+    /// An operation that the engines leave to [`SlowOp::run`], with the first slot that it uses.
     SlowOp(Slot, SlowOp),
 }
 
+/// The operations of the slow path: too uncommon or too long to be inlined in an engine. One with
+/// no comment does what the `Instr` of the same name does, or the `End` of that instruction's
+/// scope.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SlowOp {
     Class(ClassId),
@@ -118,20 +163,22 @@ pub(crate) enum SlowOp {
     Drop,
     Number(NumberForm),
     Take(VariableId),
-    /// Only this and `General` can take [`Outcome::Raise`].
+    /// Calls a host function. No other slow operation but `General` can raise an error.
     Host(HostId),
-    /// Not for [`SlowOp::run`]: only the driver of the interpreter can run it.
+    /// Matches a general rule. That calls procedures, so the interpreter's outer loop runs it, and
+    /// not [`SlowOp::run`].
     General(GoalId),
     AtStart,
-    /// Exits unless the byte before the position is in the set.
     Behind(SetId),
     PushText(LiteralId),
     PeekRange(StackRange),
     DropAll,
-    /// Undoes the skip before an empty match.
-    GiveBack,
-    /// Loads a loop's counter. Exits without a number.
+    /// Undoes the leading skip before a match that turned out empty. The slots are the marks before
+    /// and after the skip.
+    UndoSkip,
+    /// Stores the variable's number in the slot, as a loop's counter. Fails if it has no number.
     LoadCount(VariableId),
+    /// Gives the variables the values that they had in the slot's version of the store.
     EndLocals,
     Bind {
         variable: VariableId,
@@ -140,40 +187,61 @@ pub(crate) enum SlowOp {
     Push,
     Declare(NameSetId),
     Declared(NameSetId),
+    /// Starts a `%within`, and saves the enclosing window in the slot. Fails if the input is too
+    /// short.
     EnterWindow(VariableId),
+    /// Restores the slot's window.
     LeaveWindow,
+    /// Starts an `%at`, and saves the mark and the window in two slots. Fails if the offset is past
+    /// the input.
     JumpTo(VariableId),
+    /// Returns to the position and window that `JumpTo` saved.
     JumpBack,
+    /// Registers a call in progress under this key, to detect a cycle through `%at`.
     Watch(u32),
+    /// Undoes `Watch`.
     Unwatch(u32),
-    Bid(u32),
-    Won(u32),
-    Settle,
-    /// Exits if the frame's mark is before the settled position.
-    Unsettled,
-    OpenNotes,
-    MergeNotes,
-    DropNotes,
-    /// Merges, with this name for what was expected at the mark.
-    NameNotes(Expected),
-    /// Makes the innermost notes the raised error.
-    RaiseNotes,
+    /// Makes the operator of this rank the slot's longest match, if it ends after the longest so
+    /// far.
+    OfferMatch(u32),
+    /// Fails unless the slot's longest match is the operator of this rank.
+    IsLongest(u32),
+    /// `%commit`: cuts the backtrack frames that were opened before the current position.
+    Cut,
+    /// Fails if a cut has passed the slot's mark, so that its frame may not be restored.
+    NotCut,
+    /// Starts a nested expected set, which collects a scope's failures apart from earlier ones.
+    OpenExpected,
+    /// Merges the innermost expected set into the enclosing one.
+    MergeExpected,
+    /// Discards the innermost expected set.
+    DropExpected,
+    /// As `MergeExpected`, but a farthest failure at the slot's mark is reported by this name
+    /// alone.
+    NameExpected(Expected),
+    /// Closes the innermost expected set, and makes it the error that is being raised.
+    RaiseExpected,
     Raise(TemplateId),
+    /// Catches an error for `%recover`: backtracks, and moves to the error's position.
     BeginRecovery,
+    /// Records the caught error on the tape, with a leaf of this tag if there is one.
     EndRecovery(Option<Tag>),
+    /// Raises the caught error again, since the recovery expression failed.
     Reraise,
 }
 
-/// What the slots of a scope hold, for code that walks the stack.
+/// Where a scope keeps its saved values, for code that inspects a stack of activations.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Scope {
+pub(crate) struct ScopeLayout {
     pub kind: Construct,
     pub parent: Option<ScopeRef>,
+    /// The scope's slots are consecutive, from this one on.
     pub first: Slot,
-    pub slots: &'static [Content],
-    /// Where it is in the grammar, if it is a frame: a scope that can go back to its mark.
+    pub slots: &'static [SlotKind],
+    /// Its place in the grammar, if the scope is a backtrack frame: one that can restore its mark.
     pub frame: Option<Site>,
-    /// The mark of the outermost frame of this procedure that is open here.
+    /// The slot with the mark of the outermost backtrack frame that is open here, in this
+    /// procedure.
     pub oldest_frame: Option<Slot>,
 }
 
@@ -200,39 +268,56 @@ pub(crate) enum Construct {
     Other,
 }
 
+/// What a slot holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Content {
+pub(crate) enum SlotKind {
     Mark,
-    /// The index of an open entry.
+    /// The index of a tape entry that is still open.
     Entry,
     StoreVersion,
-    /// The end of the enclosing window, plus one; or zero.
+    /// The end of the enclosing window plus one, or zero outside any window.
     Window,
-    /// The end of the best bid plus one in the high half, and its rank in the low; or zero.
-    Bid,
-    /// Nothing that refers to the input, the tape or the store.
+    /// A `runtime::LongestMatch`.
+    LongestMatch,
+    /// A number that refers to neither the input, the tape nor the store.
     Plain,
 }
 
 impl Graph {
+    /// Lowers and simplifies all that the variant's entries can reach.
     pub fn new(
         module: &Module,
         effects: &[Effects],
         variant: Variant,
         quota: &mut Quota<'_>,
     ) -> Result<Self, Abandoned> {
-        tidy::tidy(module, lower::lower(module, effects, variant, quota)?, quota)
+        simplify::simplify(module, lower::lower(module, effects, variant, quota)?, quota)
+    }
+
+    /// The graph of what one entry can reach, which may be far smaller than that of a whole variant.
+    pub fn of_entry(
+        module: &Module,
+        effects: &[Effects],
+        entry: EntryPoint,
+        quota: &mut Quota<'_>,
+    ) -> Result<Self, Abandoned> {
+        let variant = Variant { elides_choices: false, tracks_errors: false };
+        simplify::simplify(
+            module,
+            lower::lower_from(module, effects, variant, &[entry], quota)?,
+            quota,
+        )
     }
 
     pub fn op(&self, pc: Pc) -> &Op {
-        &self.ops[pc.0 as usize]
+        &self.ops[pc.index()]
     }
 
-    pub fn scope(&self, scope: ScopeRef) -> &Scope {
+    pub fn scope(&self, scope: ScopeRef) -> &ScopeLayout {
         &self.scopes[scope.0 as usize]
     }
 
-    /// Where an operation can lead, with repeats.
+    /// The targets of an operation's edges and arms, perhaps with repeats.
     pub fn successors<'a>(&'a self, op: &Op) -> impl Iterator<Item = Pc> + use<'a> {
         let (edges, arms) = match op.action {
             Action::Leave(_) | Action::End(_) => (0, &[][..]),
@@ -244,8 +329,15 @@ impl Graph {
 }
 
 impl Op {
+    /// The operation that follows this outcome.
     pub fn to(&self, edge: Outcome) -> Pc {
         self.edges[edge as usize]
+    }
+}
+
+impl Pc {
+    pub fn index(self) -> usize {
+        self.0 as usize
     }
 }
 

@@ -1,18 +1,22 @@
-//! Counts what making one layout takes, and lets another thread stop it.
+//! The budget for building one graph and its interpreter code, and their cancellation.
+//!
+//! A hostile program could make the passes use far more memory than its own size. Each pass
+//! therefore counts what it allocates, and gives up when the quota is spent.
 
 use crate::base::CancelToken;
 
-/// What one layout may still allocate. Nothing is given back, so that the count bounds time too.
+/// How many bytes the passes may still allocate. Freed memory is not credited, so the count bounds
+/// time too.
 #[derive(Clone, Copy)]
 pub(crate) struct Quota<'a> {
     bytes: u64,
     cancel: Option<&'a CancelToken>,
 }
 
-/// Why a layout was not finished.
+/// Why a pass gave up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Abandoned {
-    /// This depends on the program and the quota alone, so it can be remembered.
+    /// Depends only on the program and the quota, so the caller may cache it.
     OverQuota,
     Cancelled,
 }
@@ -26,7 +30,7 @@ impl<'a> Quota<'a> {
         self.bytes
     }
 
-    /// Counts `count` things that each come to `size` bytes, over all the passes that handle them.
+    /// Spends `size` bytes on each of `count` items. The size covers the later passes' tables too.
     #[inline]
     pub fn take(&mut self, count: usize, size: usize) -> Result<(), Abandoned> {
         let bytes = count as u64 * size as u64;
@@ -34,7 +38,7 @@ impl<'a> Quota<'a> {
         self.check()
     }
 
-    /// For work that has been counted in advance.
+    /// Checks only for cancellation, in work whose memory was counted in advance.
     #[inline]
     pub fn check(&self) -> Result<(), Abandoned> {
         match self.cancel.is_some_and(CancelToken::is_cancelled) {

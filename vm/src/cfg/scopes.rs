@@ -1,34 +1,47 @@
-//! What opening and closing each kind of scope does, and where failures and errors inside it go.
+//! The part of lowering that turns scopes into slots and edges. `lower.rs` has an example.
 //!
-//! Operations are built last first, since each names its successor.
+//! Opening a scope assigns it the next free slots, and builds the operations that a failure or an
+//! error must pass on its way out of the scope: restoring a mark, leaving a window, closing an
+//! expected set. The instructions inside then only need an edge to those. Closing a scope builds
+//! the operations for leaving it after a match.
+//!
+//! Operations are built last first, since each must name its successor.
 
 use super::lower::{DraftFrame, Lowering};
-use super::{Action, Construct, Content, Ending, Outcome, Pc, Scope, ScopeRef, Slot, SlowOp};
+use super::{
+    Action, Construct, Ending, Outcome, Pc, ScopeLayout, ScopeRef, Slot, SlotKind, SlowOp,
+};
 use crate::analysis::store_writes;
 use crate::bytecode::{Expected, Instr, Label, Site};
 use crate::verify::{ScopeId, ScopeKind};
 
+/// What lowering the instructions inside a scope needs to know about it.
 #[derive(Clone, Copy)]
 pub(super) struct OpenScope {
     pub id: ScopeRef,
-    /// Its first slot, and the first that scopes inside it may use.
+    /// The scope's first slot.
     pub first: Slot,
+    /// The first slot that nested scopes and callees may use.
     pub free: Slot,
+    /// Where a failure inside the scope goes.
     pub on_fail: Pc,
+    /// Where an error raised inside the scope goes.
     pub on_raise: Pc,
-    /// Where a failure goes if nothing has changed since the innermost choice.
-    pub shortcut: Option<Pc>,
-    /// Whether the state was clean where it was opened.
-    was_clean: bool,
+    /// Where a failure may go instead of `on_fail` while the state is unchanged: straight to the
+    /// next alternative.
+    pub on_fail_unchanged: Option<Pc>,
+    /// Whether the state was unchanged when this scope was opened.
+    was_unchanged: bool,
 }
 
 impl Lowering<'_> {
+    /// Opens the outermost scope, in which a failure or an error returns from the procedure.
     pub fn open_procedure(&mut self, code: &[Instr]) {
         self.writes_store =
             store_writes(&self.flow, code, |id| self.all_effects[id.index()].writes_store);
         self.kinds = (0..self.flow.scopes.len()).map(|scope| self.kind(scope, code)).collect();
         self.open.clear();
-        let id = self.describe(None, Slot(0), &[], None);
+        let id = self.add_scope(None, Slot(0), &[], None);
         let on_fail = self.step(Action::Leave(Outcome::Fail), self.next_pc());
         let on_raise = self.step(Action::Leave(Outcome::Raise), self.next_pc());
         let (first, free) = (Slot(0), Slot(0));
@@ -38,11 +51,12 @@ impl Lowering<'_> {
             free,
             on_fail,
             on_raise,
-            shortcut: None,
-            was_clean: true,
+            on_fail_unchanged: None,
+            was_unchanged: true,
         });
     }
 
+    /// Which construct opened the scope with this id.
     fn kind(&self, scope: usize, code: &[Instr]) -> Construct {
         use Instr as I;
         let scope = &self.flow.scopes[scope];
@@ -65,50 +79,60 @@ impl Lowering<'_> {
         }
     }
 
-    /// Scopes are opened here in the order that the verifier numbered them.
-    pub fn open_scope(&mut self, instr: &Instr, after: Label, outer: ScopeId, clean: bool) -> Pc {
-        use Content::{Bid, Entry, Mark, Plain, StoreVersion, Window};
+    /// Opens the scope of `instr` inside `outer`, and returns its first operation. Scopes are
+    /// opened in the order in which the verifier numbered them, so the new one's id is
+    /// `self.open.len()`.
+    pub fn open_scope(
+        &mut self,
+        instr: &Instr,
+        after: Label,
+        outer: ScopeId,
+        unchanged: bool,
+    ) -> Pc {
         use Instr as I;
-        let outer = OpenScope { was_clean: clean, ..self.inside(outer) };
+        use SlotKind::{Entry, LongestMatch, Mark, Plain, StoreVersion, Window};
+        let outer = OpenScope { was_unchanged: unchanged, ..self.inside(outer) };
         let (slot, tracks_errors) = (outer.free, self.variant.tracks_errors);
-        let rare = |rare| Action::SlowOp(slot, rare);
+        let slow = |slow| Action::SlowOp(slot, slow);
         let may_stall = self.flow.scopes[self.open.len()].may_stall;
         match *instr {
             I::SpareChoice { otherwise, .. } if self.variant.elides_choices => {
-                let shortcut = Some(self.label(otherwise, clean));
-                self.enter(outer, &[], None).shortcut = shortcut;
+                let on_fail_unchanged = Some(self.label(otherwise, unchanged));
+                self.enter(outer, &[], None).on_fail_unchanged = on_fail_unchanged;
                 self.label(after, true)
             }
             I::Choice { otherwise, site } | I::SpareChoice { otherwise, site } => {
-                let otherwise = self.label(otherwise, clean);
+                let otherwise = self.label(otherwise, unchanged);
                 let id = self.enter(outer, self.frame_slots(), Some(site)).id;
                 let restore = self.restore(slot, otherwise);
                 let on_fail = match self.draft.graph.scope(id).kind == Construct::CuttableChoice {
-                    true => self.branch(rare(SlowOp::Unsettled), restore, outer.on_fail),
+                    true => self.branch(slow(SlowOp::NotCut), restore, outer.on_fail),
                     false => restore,
                 };
-                (self.newest().on_fail, self.newest().shortcut) = (on_fail, Some(otherwise));
+                (self.newest().on_fail, self.newest().on_fail_unchanged) =
+                    (on_fail, Some(otherwise));
                 let next = self.label(after, true);
                 self.save_if_restored(id, slot, restore, next)
             }
             I::And { expected, site } => {
                 self.enter(outer, self.frame_slots(), Some(site));
-                let failed = self.fail_lookahead(slot, expected, outer, clean);
+                let failed = self.fail_lookahead(slot, expected, outer, unchanged);
                 self.unwind_to(failed, failed);
                 let next = self.label(after, false);
-                let next = self.tracks_errors(SlowOp::OpenNotes, next);
+                let next = self.if_tracking(SlowOp::OpenExpected, next);
                 self.save(slot, next)
             }
             I::Not { otherwise, site, .. } => {
-                let otherwise = self.label(otherwise, clean);
+                let otherwise = self.label(otherwise, unchanged);
                 let id = self.enter(outer, self.frame_slots(), Some(site)).id;
                 let restore = self.restore(slot, otherwise);
-                let failed = self.tracks_errors(SlowOp::DropNotes, restore);
+                let failed = self.if_tracking(SlowOp::DropExpected, restore);
                 self.unwind_to(failed, failed);
-                self.newest().shortcut = (!tracks_errors).then_some(otherwise);
+                self.newest().on_fail_unchanged = (!tracks_errors).then_some(otherwise);
                 let next = self.label(after, true);
-                let next = self.tracks_errors(SlowOp::OpenNotes, next);
-                if tracks_errors || clean && outer.shortcut.is_some() {
+                let next = self.if_tracking(SlowOp::OpenExpected, next);
+                // If the operand matches, `fail_lookahead` restores the mark in these cases too.
+                if tracks_errors || unchanged && outer.on_fail_unchanged.is_some() {
                     self.save(slot, next)
                 } else {
                     self.save_if_restored(id, slot, restore, next)
@@ -122,7 +146,7 @@ impl Lowering<'_> {
                 self.enter_by(outer, &[Plain], Action::Assign(slot, count), after)
             }
             I::RepeatBy { count, done, expected } => {
-                let fail = self.note(expected, outer.on_fail);
+                let fail = self.add_expected(expected, outer.on_fail);
                 let round = self.enter_by(outer, &[Mark, Plain], Action::Save(slot), after);
                 let done = self.label(done, false);
                 let any = self.branch(Action::Exceeds(slot.plus(1), 0), round, done);
@@ -130,37 +154,38 @@ impl Lowering<'_> {
             }
             I::Lead => self.enter_by(outer, &[Mark], Action::Save(slot), after),
             I::Skipped => {
-                // Takes the place of the `Lead` scope, and keeps its mark.
+                // Replaces the scope of the leading skip, and keeps that scope's mark as its first
+                // slot.
                 let parent = self.flow.scopes[self.open.len()].parent;
                 self.enter_by(self.inside(parent), &[Mark, Mark], Action::Save(slot), after)
             }
             I::Quiet | I::Named { .. } if !tracks_errors => {
                 self.enter(outer, &[], None);
-                self.label(after, clean)
+                self.label(after, unchanged)
             }
             I::Capture { .. } => {
                 self.enter(outer, &[], None);
-                self.label(after, clean)
+                self.label(after, unchanged)
             }
             I::Quiet => {
                 self.enter(outer, &[], None);
-                let on_fail = self.tracks_errors(SlowOp::DropNotes, outer.on_fail);
-                self.open_notes(on_fail, outer.on_raise, after)
+                let on_fail = self.if_tracking(SlowOp::DropExpected, outer.on_fail);
+                self.open_expected(on_fail, outer.on_raise, after)
             }
             I::Named { expected } => {
                 self.enter(outer, &[Mark], None);
-                let on_fail = self.step(rare(SlowOp::NameNotes(expected)), outer.on_fail);
-                let next = self.open_notes(on_fail, outer.on_raise, after);
+                let on_fail = self.step(slow(SlowOp::NameExpected(expected)), outer.on_fail);
+                let next = self.open_expected(on_fail, outer.on_raise, after);
                 self.step(Action::Save(slot), next)
             }
             I::Must => {
                 self.enter(outer, &[], None);
-                let on_fail = self.tracks_errors(SlowOp::RaiseNotes, outer.on_raise);
-                self.open_notes(on_fail, outer.on_raise, after)
+                let on_fail = self.if_tracking(SlowOp::RaiseExpected, outer.on_raise);
+                self.open_expected(on_fail, outer.on_raise, after)
             }
             I::Locals => {
                 let first = self.enter_by(outer, &[StoreVersion], Action::SaveStore(slot), after);
-                // So that the frames around it need not save the store for its bindings.
+                // Undoing the bindings here spares the enclosing frames from saving the store.
                 self.unwind_through(Action::RestoreStore(slot));
                 first
             }
@@ -168,98 +193,99 @@ impl Lowering<'_> {
                 self.enter_by(outer, &[Mark], Action::Save(slot), after)
             }
             I::Within { length, expected, .. } => {
-                let fail = self.note(expected, outer.on_fail);
+                let fail = self.add_expected(expected, outer.on_fail);
                 self.enter(outer, &[Window], None);
-                self.unwind_through(rare(SlowOp::LeaveWindow));
+                self.unwind_through(slow(SlowOp::LeaveWindow));
                 let next = self.label(after, false);
-                self.branch(rare(SlowOp::EnterWindow(length)), next, fail)
+                self.branch(slow(SlowOp::EnterWindow(length)), next, fail)
             }
             I::At { offset, expected } => {
-                let fail = self.note(expected, outer.on_fail);
+                let fail = self.add_expected(expected, outer.on_fail);
                 self.enter(outer, &[Mark, Window], None);
                 self.unwind_to(fail, outer.on_raise);
-                self.unwind_through(rare(SlowOp::JumpBack));
+                self.unwind_through(slow(SlowOp::JumpBack));
                 let OpenScope { on_fail, on_raise, .. } = *self.newest();
-                let on_fail = self.tracks_errors(SlowOp::MergeNotes, on_fail);
-                let next = self.open_notes(on_fail, on_raise, after);
-                self.branch(rare(SlowOp::JumpTo(offset)), next, fail)
+                let on_fail = self.if_tracking(SlowOp::MergeExpected, on_fail);
+                let next = self.open_expected(on_fail, on_raise, after);
+                self.branch(slow(SlowOp::JumpTo(offset)), next, fail)
             }
             I::Watch { key } => {
-                let first = self.enter_by(outer, &[Mark, Plain], rare(SlowOp::Watch(key)), after);
-                self.unwind_through(rare(SlowOp::Unwatch(key)));
+                let first = self.enter_by(outer, &[Mark, Plain], slow(SlowOp::Watch(key)), after);
+                self.unwind_through(slow(SlowOp::Unwatch(key)));
                 first
             }
             I::Climb => self.enter_by(outer, &[Plain], Action::Assign(slot, u32::MAX), after),
-            I::Auction => self.enter_by(outer, &[Bid], Action::Assign(slot, 0), after),
+            I::Auction => self.enter_by(outer, &[LongestMatch], Action::Assign(slot, 0), after),
             _ => unreachable!("{instr:?} opens no scope"),
         }
     }
 
-    /// Closes the scope that `opener` opened, and goes on at `to`.
-    pub fn close(&mut self, opener: &Instr, to: Label, scope: ScopeId, clean: bool) -> Pc {
+    /// Closes the scope that `opener` opened, after a match, and continues at `to`.
+    pub fn close(&mut self, opener: &Instr, to: Label, scope: ScopeId, unchanged: bool) -> Pc {
         use Instr as I;
         let inside = self.inside(scope);
         let outer = self.inside(self.flow.scope(scope).parent);
         let (slot, tracks_errors) = (inside.first, self.variant.tracks_errors);
-        let rare = |rare| Action::SlowOp(slot, rare);
+        let slow = |slow| Action::SlowOp(slot, slow);
         match *opener {
             I::Choice { .. } | I::SpareChoice { .. } => {
-                return self.label(to, clean && inside.was_clean);
+                return self.label(to, unchanged && inside.was_unchanged);
             }
-            I::Quiet | I::Named { .. } if !tracks_errors => return self.label(to, clean),
-            I::Capture { .. } => return self.label(to, clean),
+            I::Quiet | I::Named { .. } if !tracks_errors => return self.label(to, unchanged),
+            I::Capture { .. } => return self.label(to, unchanged),
             I::Not { expected, .. } => {
-                return self.fail_lookahead(slot, expected, outer, inside.was_clean);
+                return self.fail_lookahead(slot, expected, outer, inside.was_unchanged);
             }
             I::And { .. } => {
-                let next = self.label(to, inside.was_clean);
+                let next = self.label(to, inside.was_unchanged);
                 let next = self.restore(slot, next);
-                return self.tracks_errors(SlowOp::DropNotes, next);
+                return self.if_tracking(SlowOp::DropExpected, next);
             }
             _ => {}
         }
         let next = self.label(to, false);
         match *opener {
             I::Recover { .. } if self.kinds[scope.0 as usize] == Construct::Attempt => {
-                self.tracks_errors(SlowOp::MergeNotes, next)
+                self.if_tracking(SlowOp::MergeExpected, next)
             }
             I::Recover { leaf, .. } => {
-                let next = self.step(rare(SlowOp::EndRecovery(leaf)), next);
-                self.tracks_errors(SlowOp::DropNotes, next)
+                let next = self.step(slow(SlowOp::EndRecovery(leaf)), next);
+                self.if_tracking(SlowOp::DropExpected, next)
             }
             I::Open { .. } => self.step(Action::Close(slot), next),
             I::Skipped => {
-                let give_back = self.step(rare(SlowOp::GiveBack), next);
-                self.branch(Action::Moved(slot.plus(1)), next, give_back)
+                let undo_skip = self.step(slow(SlowOp::UndoSkip), next);
+                self.branch(Action::Moved(slot.plus(1)), next, undo_skip)
             }
-            I::Quiet => self.tracks_errors(SlowOp::DropNotes, next),
-            I::Named { expected } => self.step(rare(SlowOp::NameNotes(expected)), next),
-            I::Must => self.tracks_errors(SlowOp::MergeNotes, next),
-            I::Locals => self.step(rare(SlowOp::EndLocals), next),
+            I::Quiet => self.if_tracking(SlowOp::DropExpected, next),
+            I::Named { expected } => self.step(slow(SlowOp::NameExpected(expected)), next),
+            I::Must => self.if_tracking(SlowOp::MergeExpected, next),
+            I::Locals => self.step(slow(SlowOp::EndLocals), next),
             I::Bind { variable, numeric } => {
-                self.step(rare(SlowOp::Bind { variable, numeric }), next)
+                self.step(slow(SlowOp::Bind { variable, numeric }), next)
             }
-            I::Push => self.step(rare(SlowOp::Push), next),
-            I::Declare { set } => self.step(rare(SlowOp::Declare(set)), next),
+            I::Push => self.step(slow(SlowOp::Push), next),
+            I::Declare { set } => self.step(slow(SlowOp::Declare(set)), next),
             I::Declared { set, expected } => {
-                let fail = self.note(expected, inside.on_fail);
-                self.branch(rare(SlowOp::Declared(set)), next, fail)
+                let fail = self.add_expected(expected, inside.on_fail);
+                self.branch(slow(SlowOp::Declared(set)), next, fail)
             }
             I::Within { unread, .. } => {
-                let next = self.step(rare(SlowOp::LeaveWindow), next);
-                let fail = self.note(unread, inside.on_fail);
+                let next = self.step(slow(SlowOp::LeaveWindow), next);
+                let fail = self.add_expected(unread, inside.on_fail);
                 self.branch(Action::AtEnd, next, fail)
             }
             I::At { .. } => {
-                let next = self.step(rare(SlowOp::JumpBack), next);
-                self.tracks_errors(SlowOp::DropNotes, next)
+                let next = self.step(slow(SlowOp::JumpBack), next);
+                self.if_tracking(SlowOp::DropExpected, next)
             }
-            I::Watch { key } => self.step(rare(SlowOp::Unwatch(key)), next),
+            I::Watch { key } => self.step(slow(SlowOp::Unwatch(key)), next),
             _ => next,
         }
     }
 
-    /// Starts another round of the loop that `opener` opened, or goes on at `after`.
+    /// Lowers `Again`: starts another round of the loop that `opener` opened, or continues at
+    /// `after` if the count is used up or the round consumed nothing.
     pub fn again(&mut self, opener: &Instr, after: Label, scope: ScopeId) -> Pc {
         let (slot, flow) = (self.inside(scope).first, *self.flow.scope(scope));
         let (round, done) = (self.label(Label(flow.opener.0 + 1), false), self.label(after, false));
@@ -276,54 +302,58 @@ impl Lowering<'_> {
         }
     }
 
+    /// Opens both scopes of a `%recover`, the handler's and then the attempt's. They share their
+    /// slots: the mark, the store's version and the caught error.
     fn open_recover(&mut self, outer: OpenScope, after: Label, handler: Label, site: Site) -> Pc {
-        const SLOTS: &[Content] = &[Content::Mark, Content::StoreVersion, Content::Plain];
+        const SLOTS: &[SlotKind] = &[SlotKind::Mark, SlotKind::StoreVersion, SlotKind::Plain];
         let slot = outer.free;
         self.enter(outer, SLOTS, Some(site));
         let reraise = self.step(Action::SlowOp(slot, SlowOp::Reraise), outer.on_raise);
-        let on_fail = self.tracks_errors(SlowOp::DropNotes, reraise);
-        let recovery = self.open_notes(on_fail, outer.on_raise, handler);
+        let on_fail = self.if_tracking(SlowOp::DropExpected, reraise);
+        let recovery = self.open_expected(on_fail, outer.on_raise, handler);
         let caught = match self.variant.tracks_errors {
             true => self.step(Action::SlowOp(slot, SlowOp::BeginRecovery), recovery),
             false => self.step(Action::End(Ending::NeedsErrorTracking), self.next_pc()),
         };
         self.enter(outer, SLOTS, Some(site));
-        let on_fail = self.tracks_errors(SlowOp::MergeNotes, outer.on_fail);
-        let next = self.open_notes(on_fail, caught, after);
+        let on_fail = self.if_tracking(SlowOp::MergeExpected, outer.on_fail);
+        let next = self.open_expected(on_fail, caught, after);
         let next = self.step(Action::SaveStore(slot.plus(1)), next);
         self.step(Action::Save(slot), next)
     }
 
-    /// Takes the newest scope's notes apart. An error that passes out drops them.
-    fn open_notes(&mut self, on_fail: Pc, on_raise: Pc, first: Label) -> Pc {
-        let on_raise = self.tracks_errors(SlowOp::DropNotes, on_raise);
+    /// Gives the newest scope an expected set of its own, and these ways out. An error that leaves
+    /// the scope discards the set.
+    fn open_expected(&mut self, on_fail: Pc, on_raise: Pc, first: Label) -> Pc {
+        let on_raise = self.if_tracking(SlowOp::DropExpected, on_raise);
         self.unwind_to(on_fail, on_raise);
         let next = self.label(first, false);
-        self.tracks_errors(SlowOp::OpenNotes, next)
+        self.if_tracking(SlowOp::OpenExpected, next)
     }
 
-    /// A lookahead fails at its own start. It need not go back there if nothing is noted and an
-    /// outer frame goes back anyway.
+    /// The operations by which a lookahead fails. Its mark is restored only if the failure is
+    /// reported at the lookahead's start, or bypasses the `Restore` of the enclosing frame.
     fn fail_lookahead(
         &mut self,
         slot: Slot,
         expected: Expected,
         outer: OpenScope,
-        was_clean: bool,
+        was_unchanged: bool,
     ) -> Pc {
-        let shortcut = outer.shortcut.filter(|_| was_clean);
-        if shortcut.is_none() && !self.variant.tracks_errors {
+        let on_fail_unchanged = outer.on_fail_unchanged.filter(|_| was_unchanged);
+        if on_fail_unchanged.is_none() && !self.variant.tracks_errors {
             return outer.on_fail;
         }
-        let next = self.note(expected, shortcut.unwrap_or(outer.on_fail));
+        let next = self.add_expected(expected, on_fail_unchanged.unwrap_or(outer.on_fail));
         let next = self.restore(slot, next);
-        self.tracks_errors(SlowOp::DropNotes, next)
+        self.if_tracking(SlowOp::DropExpected, next)
     }
 
-    /// Of the frame that is about to be opened.
-    fn frame_slots(&self) -> &'static [Content] {
+    /// The slots of the backtrack frame that is about to be opened. It saves the store only if code
+    /// inside it may write the store.
+    fn frame_slots(&self) -> &'static [SlotKind] {
         let writes_store = self.writes_store[self.open.len()];
-        &[Content::Mark, Content::StoreVersion][..1 + usize::from(writes_store)]
+        &[SlotKind::Mark, SlotKind::StoreVersion][..1 + usize::from(writes_store)]
     }
 
     fn save(&mut self, slot: Slot, next: Pc) -> Pc {
@@ -331,6 +361,7 @@ impl Lowering<'_> {
         self.step(Action::Save(slot), next)
     }
 
+    /// As `save`, but lets `simplify` remove the save if `restore` turns out to be unreachable.
     fn save_if_restored(&mut self, scope: ScopeRef, slot: Slot, restore: Pc, next: Pc) -> Pc {
         let from = self.next_pc();
         let first = self.save(slot, next);
@@ -343,17 +374,20 @@ impl Lowering<'_> {
         self.step(Action::Restore(slot), next)
     }
 
+    /// Puts `action` before `next`, if the current scope saves the store.
     fn with_store(&mut self, action: Action, next: Pc) -> Pc {
         let keeps_store =
-            self.draft.graph.scope(self.current).slots.contains(&Content::StoreVersion);
+            self.draft.graph.scope(self.current).slots.contains(&SlotKind::StoreVersion);
         if keeps_store { self.step(action, next) } else { next }
     }
 
+    /// Sets where failures and errors leave the newest scope.
     fn unwind_to(&mut self, on_fail: Pc, on_raise: Pc) {
         let scope = self.newest();
-        (scope.on_fail, scope.on_raise, scope.shortcut) = (on_fail, on_raise, None);
+        (scope.on_fail, scope.on_raise, scope.on_fail_unchanged) = (on_fail, on_raise, None);
     }
 
+    /// Makes failures and errors run `cleanup` as they leave the newest scope.
     fn unwind_through(&mut self, cleanup: Action) {
         let OpenScope { on_fail, on_raise, .. } = *self.newest();
         let (on_fail, on_raise) = (self.step(cleanup, on_fail), self.step(cleanup, on_raise));
@@ -364,7 +398,7 @@ impl Lowering<'_> {
     fn enter_by(
         &mut self,
         outer: OpenScope,
-        slots: &'static [Content],
+        slots: &'static [SlotKind],
         first: Action,
         after: Label,
     ) -> Pc {
@@ -373,31 +407,33 @@ impl Lowering<'_> {
         self.step(first, next)
     }
 
-    /// Opens a scope that, for now, lets failures and errors through.
+    /// Opens a scope that passes failures and errors on to `outer`, until the caller redirects
+    /// them.
     fn enter(
         &mut self,
         outer: OpenScope,
-        slots: &'static [Content],
+        slots: &'static [SlotKind],
         frame: Option<Site>,
     ) -> &mut OpenScope {
-        let id = self.describe(Some(outer.id), outer.free, slots, frame);
+        let id = self.add_scope(Some(outer.id), outer.free, slots, frame);
         let free = outer.free.plus(slots.len());
         self.draft.graph.most_slots = self.draft.graph.most_slots.max(free.0.into());
         self.open.push(OpenScope { id, first: outer.free, free, ..outer });
         self.newest()
     }
 
-    fn describe(
+    /// Adds a scope to the graph, and makes it that of new operations.
+    fn add_scope(
         &mut self,
         parent: Option<ScopeRef>,
         first: Slot,
-        slots: &'static [Content],
+        slots: &'static [SlotKind],
         frame: Option<Site>,
     ) -> ScopeRef {
         let scopes = &mut self.draft.graph.scopes;
         self.current = ScopeRef(scopes.len() as u32);
         let kind = self.kinds[self.open.len()];
-        scopes.push(Scope { kind, parent, first, slots, frame, oldest_frame: None });
+        scopes.push(ScopeLayout { kind, parent, first, slots, frame, oldest_frame: None });
         self.current
     }
 

@@ -11,7 +11,7 @@ mod silence;
 use std::collections::HashMap;
 
 use super::lower::{OP_BYTES, lower};
-use super::tidy::{fuse, tidy};
+use super::simplify::{merge_pairs, simplify};
 use super::{
     Abandoned, Action, Construct, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp,
     Variant, first_bytes,
@@ -33,7 +33,7 @@ const COPY_BYTES: usize = 240;
 const MAX_FORESIGHT: usize = 8;
 
 /// Follows the success of a terminal that reports its own failure. Lowering makes no such note.
-const PASSED: Action = Action::Note(Expected::SILENT);
+const PASSED: Action = Action::AddExpected(Expected::SILENT);
 
 impl Graph {
     /// A graph that takes notes, and is nearly as fast as one that does not.
@@ -46,7 +46,7 @@ impl Graph {
         let variant = Variant { elides_choices, tracks_errors: true };
         let mut draft = lower(module, effects, variant, quota)?;
         mark_passes(module, &mut draft.graph, quota)?;
-        let mut graph = tidy(module, draft, quota)?;
+        let mut graph = simplify(module, draft, quota)?;
         if can_fail_silently(&graph) {
             graph = Self::new(module, effects, variant, quota)?;
         }
@@ -54,7 +54,7 @@ impl Graph {
         let sink = |start: &Option<Pc>| start.map(|pc| sinker.procedure(pc, quota)).transpose();
         let starts = graph.starts.iter().map(sink).collect::<Result<_, _>>()?;
         (graph.ops, graph.switches, graph.starts) = (sinker.ops, sinker.switches, starts);
-        Ok(fuse(module, graph))
+        Ok(merge_pairs(module, graph))
     }
 }
 
@@ -70,7 +70,7 @@ fn mark_passes(module: &Module, graph: &mut Graph, quota: &mut Quota<'_>) -> Res
             _ => false,
         };
         let has_own_note = op.to(Outcome::Fail) == Pc(index as u32 - 1)
-            && matches!(graph.ops[index - 1].action, Action::Note(_));
+            && matches!(graph.ops[index - 1].action, Action::AddExpected(_));
         if consumes && has_own_note {
             quota.take(1, OP_BYTES)?;
             let passed = Pc(graph.ops.len() as u32);
@@ -150,13 +150,13 @@ impl<'a> Sinker<'a> {
         let has_room = debt.len() < MAX_OWED && skipped < 2 * MAX_OWED && self.size() < self.most;
         let (next, scope) = (op.to(Outcome::Success), self.old.scope(op.scope).kind);
         match op.action {
-            Action::Note(expected) if has_room => debt.add(Owed::Note(expected)),
+            Action::AddExpected(expected) if has_room => debt.add(Owed::Note(expected)),
             Action::Save(_) if has_room && scope == Construct::Named => {
                 debt.add(Owed::NamedHere(op.scope.0));
                 // Its notes are opened next.
                 return Some(self.old.op(next).to(Outcome::Success));
             }
-            Action::SlowOp(_, SlowOp::OpenNotes) if has_room && scope != Construct::Named => {
+            Action::SlowOp(_, SlowOp::OpenExpected) if has_room && scope != Construct::Named => {
                 debt.add(if scope == Construct::Must {
                     Owed::Merging(op.scope.0)
                 } else {
@@ -164,18 +164,19 @@ impl<'a> Sinker<'a> {
                 });
             }
             Action::SlowOp(_, rare) if debt.owes_scope() => match rare {
-                SlowOp::MergeNotes => debt.merge_scope(None),
-                SlowOp::NameNotes(name) => debt.merge_scope(Some(name)),
-                SlowOp::DropNotes => {
+                SlowOp::MergeExpected => debt.merge_scope(None),
+                SlowOp::NameExpected(name) => debt.merge_scope(Some(name)),
+                SlowOp::DropExpected => {
                     debt.drop_notes();
                     debt.merge_scope(None);
                 }
                 _ => return None,
             },
             // What drops them is an error, which goes on to drop those around it.
-            Action::SlowOp(_, SlowOp::MergeNotes | SlowOp::NameNotes(_) | SlowOp::DropNotes)
-                if debt.shares(op.scope) =>
-            {
+            Action::SlowOp(
+                _,
+                SlowOp::MergeExpected | SlowOp::NameExpected(_) | SlowOp::DropExpected,
+            ) if debt.shares(op.scope) => {
                 debt.end_sharing();
             }
             _ => return None,
@@ -188,7 +189,7 @@ impl<'a> Sinker<'a> {
         let is_affordable = self.copies[pc.0 as usize] < MAX_COPIES && self.size() < self.most;
         match op.action {
             Action::Restore(slot) if debt.unpark(slot) => return self.copy(op, &debt),
-            Action::SlowOp(_, SlowOp::DropNotes) => debt.drop_notes(),
+            Action::SlowOp(_, SlowOp::DropExpected) => debt.drop_notes(),
             _ => {}
         }
         let due = if is_affordable { self.due_before(&op, &debt) } else { debt.payable().len() };
@@ -221,7 +222,7 @@ impl<'a> Sinker<'a> {
             Action::Test(set) if exit != next => {
                 self.branch(op, (next, self.given(set, next, &debt)), (exit, debt))
             }
-            Action::SlowOp(_, SlowOp::RaiseNotes) if debt.shares(op.scope) => {
+            Action::SlowOp(_, SlowOp::RaiseExpected) if debt.shares(op.scope) => {
                 debt.raise_shared();
                 self.copy(op, &debt)
             }
@@ -248,7 +249,9 @@ impl<'a> Sinker<'a> {
         use {Action as A, SlowOp as R};
         match op.action {
             _ if self.is_marked(op) => debt.due_before_passing(),
-            A::Span(_) if matches!(self.old.op(op.to(Outcome::Success)).action, A::Note(_)) => {
+            A::Span(_)
+                if matches!(self.old.op(op.to(Outcome::Success)).action, A::AddExpected(_)) =>
+            {
                 debt.due_before_passing()
             }
             // These leave the position and the notes alone.
@@ -256,14 +259,14 @@ impl<'a> Sinker<'a> {
             A::Save(_) if self.old.scope(op.scope).kind != Construct::Named => 0,
             A::SaveStore(_) | A::RestoreStore(_) | A::Open(..) | A::Close(_) | A::Wrap(_) => 0,
             A::Assign(..) | A::Countdown(_) | A::Exceeds(..) => 0,
-            A::SlowOp(_, R::EndLocals | R::Bind { .. } | R::Push | R::Drop | R::Unsettled) => 0,
-            A::SlowOp(_, R::Declare(_) | R::Declared(_) | R::Bid(_) | R::Won(_)) => 0,
+            A::SlowOp(_, R::EndLocals | R::Bind { .. } | R::Push | R::Drop | R::NotCut) => 0,
+            A::SlowOp(_, R::Declare(_) | R::Declared(_) | R::OfferMatch(_) | R::IsLongest(_)) => 0,
             // Notes can as well be taken after their scope has merged.
-            A::SlowOp(_, R::MergeNotes) if !debt.owes_scope() => 0,
+            A::SlowOp(_, R::MergeExpected) if !debt.owes_scope() => 0,
             A::Restore(_) => debt.due_before_going_back(),
             A::Byte(_) | A::Set(_) | A::Literal(_) | A::Span(_) => debt.due_before_moving(),
             A::SlowOp(_, R::Class(_) | R::Folded(_) | R::Match(_) | R::Variable(_) | R::Peek)
-            | A::SlowOp(_, R::Number(_) | R::Take(_) | R::GiveBack) => debt.due_before_moving(),
+            | A::SlowOp(_, R::Number(_) | R::Take(_) | R::UndoSkip) => debt.due_before_moving(),
             _ => debt.payable().len(),
         }
     }
@@ -283,7 +286,7 @@ impl<'a> Sinker<'a> {
                     return debt.pass();
                 }
                 Action::Call(callee, _) => self.old.starts[callee.index()].unwrap_or(pc),
-                Action::Open(..) | Action::Note(_) | Action::SaveStore(_) => {
+                Action::Open(..) | Action::AddExpected(_) | Action::SaveStore(_) => {
                     op.to(Outcome::Success)
                 }
                 _ => break,
@@ -303,7 +306,7 @@ impl<'a> Sinker<'a> {
             let slot = |scope| self.old.scope(ScopeRef(scope)).first;
             match owed {
                 Owed::Note(expected) => {
-                    steps.push((Action::Note(expected), op.scope));
+                    steps.push((Action::AddExpected(expected), op.scope));
                     continue;
                 }
                 Owed::NamedHere(scope) => steps.push((Action::Save(slot(scope)), ScopeRef(scope))),
@@ -311,7 +314,7 @@ impl<'a> Sinker<'a> {
                 Owed::NamedEarlier(scope) => steps.push((Action::Assign(slot(scope), 0), op.scope)),
                 Owed::Apart | Owed::Merging(_) | Owed::Parked(_) => {}
             }
-            steps.push((Action::SlowOp(Slot(0), SlowOp::OpenNotes), op.scope));
+            steps.push((Action::SlowOp(Slot(0), SlowOp::OpenExpected), op.scope));
         }
         let mut next = self.reach(pc, rest);
         for &(action, scope) in steps[1..].iter().rev() {

@@ -45,8 +45,8 @@ impl SlowOp {
                 };
                 state.jump(context, offset)?.map(save).is_some()
             }
-            Self::Won(rank) => LongestMatch(slots[0]).has_rank(rank),
-            Self::Unsettled => mark(0).pos >= state.cut,
+            Self::IsLongest(rank) => LongestMatch(slots[0]).has_rank(rank),
+            Self::NotCut => mark(0).pos >= state.cut,
             _ => self.update(state, context, slots).map(|()| true)?,
         };
         Ok(Outcome::success_if(holds))
@@ -62,7 +62,7 @@ impl SlowOp {
         let mark = Mark::from_slot(slots.first().copied().unwrap_or(0));
         let budget = &mut state.budget;
         match self {
-            Self::GiveBack => state.undo_skip(mark, Mark::from_slot(slots[1]))?,
+            Self::UndoSkip => state.undo_skip(mark, Mark::from_slot(slots[1]))?,
             Self::EndLocals => state.store.restore_variables(Version(slots[0] as u32), budget)?,
             Self::Bind { variable, numeric } => state.bind(context, variable, numeric, mark)?,
             Self::Push => state.push_text(mark)?,
@@ -79,17 +79,17 @@ impl SlowOp {
             }
             Self::Unwatch(key) if slots[1] != 0 => state.jumps.unwatch(key, mark.pos, budget),
             Self::Unwatch(_) => {}
-            Self::Bid(rank) => {
+            Self::OfferMatch(rank) => {
                 let mut longest = LongestMatch(slots[0]);
                 longest.offer(state.pos, rank);
                 slots[0] = longest.0;
             }
-            Self::Settle => state.cut_here(),
-            Self::OpenNotes => state.failures.open(budget)?,
-            Self::MergeNotes => state.failures.merge(budget),
-            Self::DropNotes => state.failures.drop_innermost(),
-            Self::NameNotes(name) => state.failures.merge_as(name, mark.pos, budget)?,
-            Self::RaiseNotes => {
+            Self::Cut => state.cut_here(),
+            Self::OpenExpected => state.failures.open(budget)?,
+            Self::MergeExpected => state.failures.merge(budget),
+            Self::DropExpected => state.failures.drop_innermost(),
+            Self::NameExpected(name) => state.failures.merge_as(name, mark.pos, budget)?,
+            Self::RaiseExpected => {
                 state.raise_failure()?;
                 state.failures.drop_innermost();
             }

@@ -1,31 +1,31 @@
-//! The interpreter's code: a graph laid out as steps, with its likely paths fused into traces.
+//! The interpreter's code: the steps and tables that `layout.rs` makes from a graph.
 //!
-//! A trace is a path through the graph, copied to consecutive steps. Its first step's opcode runs
-//! them all without dispatching in between. Every step can also run alone, which is how a trace
-//! that paused half way goes on.
+//! A step is a copy of one operation, with its operands decoded. An operation has a step in each
+//! superinstruction that covers it, so it may have several.
 
 use std::sync::Arc;
 
-use super::Driver;
+use super::BuiltinCaller;
 use super::superinstructions::Opcode;
 use crate::bytecode::ProcId;
 use crate::cfg::{Graph, Pc, Slot, SlowOp};
 use crate::runtime::{Memoizing, Outcome};
-use crate::util::scan::Table;
+use crate::util::scan::ByteTable;
 
+/// One graph, laid out for the interpreter.
 #[derive(Default)]
-pub(crate) struct Code {
-    pub(super) steps: Vec<Step>,
-    /// What each step was made from.
-    pub(super) origins: Vec<Origin>,
+pub(crate) struct StepCode {
+    pub(super) steps: Vec<CodeStep>,
+    /// By step: what it was made from.
+    pub(super) origins: Vec<StepOrigin>,
     /// Each switch's targets: the default, then the arms.
     pub(super) targets: Vec<StepId>,
-    /// The operands of `Kind::Rare` steps.
-    pub(super) rares: Vec<SlowOp>,
-    /// One for each literal of the module.
-    pub(super) words: Vec<Word>,
-    /// For each operation that something jumps to, its trace.
-    pub(super) heads: Vec<Option<StepId>>,
+    /// The slow operations, indexed by the operands of their steps.
+    pub(super) slow_ops: Vec<SlowOp>,
+    /// By literal of the module.
+    pub(super) literals: Vec<LiteralPrefix>,
+    /// By operation: the step at which a jump to it lands, if anything jumps to it.
+    pub(super) entry_steps: Vec<Option<StepId>>,
 }
 
 /// An index into [`Code::steps`].
@@ -33,44 +33,53 @@ pub(crate) struct Code {
 pub(super) struct StepId(pub u32);
 
 #[derive(Clone)]
-pub(super) struct Step {
+pub(super) struct CodeStep {
+    /// Runs this step, and if it is a superinstruction the following steps too.
     pub opcode: Opcode,
-    /// For a call: the level from which it is managed.
-    pub managed: Memoizing,
-    pub turn: Turn,
+    /// For a call: the lowest level of memoizing at which it is memoized or seeded.
+    pub memo_level: Memoizing,
+    pub flags: TestFlags,
     pub slot: Slot,
-    /// A tag, count, literal, expectation, callee's first step or switch's first target.
+    /// Depends on the kind: a tag, a constant, an expectation, the callee's first step, or an index
+    /// of a literal, an automaton, a slow operation or a switch's first target.
     pub operand: u32,
+    /// The predicted successor.
     pub next: StepId,
-    pub exit: StepId,
-    /// Shared, so that the hot loop needs no index into a list of tables.
-    pub table: Arc<Table>,
+    /// The other successor: the operation's fail edge, or its success edge if the test is inverted.
+    /// For an `Enter`, the step that stands for its call.
+    pub fail: StepId,
+    /// The bytes that the step tests for. A pointer saves the hot loop an index into a list of
+    /// tables.
+    pub table: Arc<ByteTable>,
 }
 
-/// How a test's step lies in its trace.
+/// How a test's two outcomes map to `next` and `fail`.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Turn {
-    /// The trace goes on where the test does not hold, and exits where it does.
+pub(super) struct TestFlags {
+    /// The test is predicted to fail, so `next` is its fail edge and `fail` its success edge.
     pub is_inverted: bool,
+    /// Whether going to `next` consumes the tested byte.
     pub consumed_by_next: bool,
-    pub consumed_by_exit: bool,
+    /// Whether going to `fail` consumes the tested byte.
+    pub consumed_by_fail: bool,
 }
 
-/// The start of a literal, to be compared in one go.
-pub(super) struct Word {
+/// The first eight bytes of a literal, for comparing with the input in one instruction.
+pub(super) struct LiteralPrefix {
     bits: u64,
     mask: u64,
-    /// Of the whole literal.
+    /// The length of the whole literal.
     pub length: usize,
 }
 
+/// What a step was made from, which tells the outer loop what to do when the step yields.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Origin {
+pub(super) enum StepOrigin {
     Op(Pc),
-    /// Stands where a call would, under the activations that the driver starts.
-    Caller,
-    /// Where such an activation returns to by each edge.
-    Landing(Driver, Outcome),
+    /// Never runs. It stands for the call of a [`BuiltinCaller`], or pads the end of the code.
+    Placeholder,
+    /// Where a procedure returns to a [`BuiltinCaller`] with this outcome.
+    ReturnPoint(BuiltinCaller, Outcome),
 }
 
 impl StepId {
@@ -79,7 +88,7 @@ impl StepId {
     }
 }
 
-impl Word {
+impl LiteralPrefix {
     pub const SIZE: usize = 8;
 
     pub fn new(literal: &[u8]) -> Self {
@@ -89,18 +98,21 @@ impl Word {
         Self { bits, mask, length: literal.len() }
     }
 
+    /// Whether the input starts with this prefix.
     #[inline(always)]
     pub fn starts(&self, bytes: &[u8; Self::SIZE]) -> bool {
         u64::from_le_bytes(*bytes) & self.mask == self.bits
     }
 }
 
-impl Code {
-    pub(super) fn head(&self, pc: Pc) -> StepId {
-        self.heads[pc.0 as usize].expect("every jump's target has a trace")
+impl StepCode {
+    /// The step at which a jump to an operation lands.
+    pub(super) fn entry_step(&self, pc: Pc) -> StepId {
+        self.entry_steps[pc.index()].expect("every jump's target has a trace")
     }
 
+    /// The first step of a procedure.
     pub(super) fn start(&self, graph: &Graph, procedure: ProcId) -> StepId {
-        self.head(graph.starts[procedure.index()].expect("the variant can reach it"))
+        self.entry_step(graph.starts[procedure.index()].expect("the variant can reach it"))
     }
 }

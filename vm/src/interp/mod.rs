@@ -1,9 +1,22 @@
-//! The interpreter: a hot loop for the common steps, and a driver for everything else.
+//! The interpreter: runs a control-flow graph fast, without generating machine code.
 //!
-//! All of its state is in a [`Stack`] and a [`State`], so it can stop before any step and go on.
+//! The graph is first laid out as an array of *steps*. The *hot loop* runs the common steps with
+//! the parser's state in registers. It yields to the *outer loop*, in this file, for whatever
+//! allocates or is uncommon. All state is in a [`CallStack`] and a [`State`], so the interpreter
+//! can pause before any step and resume later, as a stream needs.
+//!
+//! - `branch_prediction.rs`: predicts which edge each test usually takes.
+//! - `layout.rs`: lays a graph out as steps, along the predicted paths.
+//! - `superinstructions/`: the sequences of steps that run with one dispatch, and how they are
+//!   chosen.
+//! - `code.rs`: the steps and tables that layout produces.
+//! - `hot.rs`: the hot loop.
+//! - `steps.rs`: what each kind of step does.
+//! - `stream_image.rs`: the graph, code and liveness that a stream runs.
+//! - `retained.rs`: finds the oldest point to which a paused stream may still backtrack.
 
+mod branch_prediction;
 mod code;
-mod guess;
 mod hot;
 mod layout;
 pub(crate) mod retained;
@@ -11,11 +24,11 @@ mod steps;
 mod stream_image;
 pub(crate) mod superinstructions;
 
-pub(crate) use code::Code;
+pub(crate) use code::StepCode;
 pub(crate) use stream_image::StreamImage;
 
-use code::{Origin, StepId};
-use hot::Pause;
+use code::{StepId, StepOrigin};
+use hot::PauseReason;
 
 use crate::base::LimitError;
 use crate::bytecode::ProcId;
@@ -25,28 +38,32 @@ use crate::runtime::{
     Allowance, Context, Ending, Entered, Left, Mark, Outcome, ReusableVec, State, Stop,
 };
 
-/// One layout, ready to run.
+/// A graph and the code that was laid out from it: all that the interpreter needs of a program.
 #[derive(Clone, Copy)]
 pub(crate) struct Image<'p> {
     pub graph: &'p Graph,
-    pub code: &'p Code,
+    pub code: &'p StepCode,
 }
 
-/// Activations, one after another: each is a [`ReturnWord`] and then its procedure's slots.
+/// The interpreter's own state: the activation records of the calls in progress, and the next step.
 #[derive(Default)]
-pub(crate) struct Stack {
+pub(crate) struct CallStack {
+    /// The activations, one after another. Each is a [`ReturnWord`] and then its procedure's slots.
     words: ReusableVec<u64>,
-    /// Where the current activation's slots start.
+    /// The index in `words` of the current activation's first slot.
     frame: usize,
-    /// The most words that one call can need.
+    /// The most words that one activation can need.
     headroom: usize,
+    /// The step at which the interpreter resumes.
     step: StepId,
+    /// Why a slow operation stopped the hot loop.
     stop: Option<Stop>,
     gate: retained::Gate,
 }
 
-/// The step after the call in its low 32 bits, then 16 for how far back the caller's frame is.
-/// A call clears the rest, which a stream uses to tell the activations that it has seen.
+/// A return address. The low 32 bits are the step after the call, and the next 16 the distance back
+/// to the caller's activation. A call clears the top 16, which a stream uses to flag the
+/// activations that it has examined.
 #[derive(Clone, Copy)]
 struct ReturnWord(u64);
 
@@ -71,29 +88,36 @@ impl ReturnWord {
     }
 }
 
-/// Why the driver started an activation.
+/// A caller that is the interpreter itself, and not a `Call` in the graph.
+///
+/// The code starts with four steps for each: a placeholder for its call, and a return point for
+/// each [`Outcome`]. So `Return` and `Fail` need no special case to get back to the outer loop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Driver {
+enum BuiltinCaller {
+    /// Runs the procedure that the parse starts with.
     Root,
-    Managed,
+    /// Runs a procedure whose result is memoized, or that grows a left-recursive seed.
+    MemoOrSeed,
+    /// Runs a procedure that a general rule uses as a terminal.
     General,
 }
 
-impl Driver {
-    const ALL: &[Self] = &[Self::Root, Self::Managed, Self::General];
+impl BuiltinCaller {
+    const ALL: &[Self] = &[Self::Root, Self::MemoOrSeed, Self::General];
 
-    /// The step that stands for its call. The landings follow in the order of [`Outcome`].
-    fn caller(self) -> StepId {
+    /// The placeholder for this caller's call. Its return points follow, in the order of
+    /// [`Outcome`].
+    fn call_step(self) -> StepId {
         StepId(self as u32 * 4)
     }
 }
 
-impl Stack {
+impl CallStack {
     pub fn recycle(&mut self, allowance: &mut Allowance) {
         self.words.recycle(allowance);
     }
 
-    /// The memory that the run has paid for.
+    /// The memory that has been charged to the budget for this stack.
     pub fn bytes(&self) -> usize {
         crate::runtime::bytes_of(&self.words)
     }
@@ -102,27 +126,27 @@ impl Stack {
 /// One run of the interpreter.
 pub(crate) struct Interpreter<'a> {
     pub graph: &'a Graph,
-    pub code: &'a Code,
+    pub code: &'a StepCode,
     pub context: Context<'a>,
     pub state: &'a mut State,
-    pub stack: &'a mut Stack,
+    pub stack: &'a mut CallStack,
 }
 
 impl Interpreter<'_> {
     /// Gets ready to run a procedure on an empty stack.
     pub fn begin(&mut self, procedure: ProcId) -> Result<(), LimitError> {
         (self.stack.frame, self.stack.headroom) = (0, self.graph.most_slots as usize + 2);
-        self.push(Driver::Root.caller(), Slot(0))?;
+        self.push(BuiltinCaller::Root.call_step(), Slot(0))?;
         self.stack.step = self.code.start(self.graph, procedure);
         Ok(())
     }
 
-    /// Runs until the procedure ends, or gives `None` when the slice of fuel is used up.
+    /// Runs until the procedure ends. Returns `None` if the current slice of fuel is used up first.
     pub fn run(&mut self) -> Result<Option<Ending>, Stop> {
         loop {
             let pause = hot::run(self.code, &self.context, self.state, self.stack);
-            let ending = self.attend(pause)?;
-            if ending.is_some() || pause == Pause::OutOfFuel {
+            let ending = self.handle_pause(pause)?;
+            if ending.is_some() || pause == PauseReason::OutOfFuel {
                 return Ok(ending);
             }
         }
@@ -130,56 +154,63 @@ impl Interpreter<'_> {
 
     /// Does what the hot loop paused for.
     #[inline]
-    fn attend(&mut self, pause: Pause) -> Result<Option<Ending>, Stop> {
+    fn handle_pause(&mut self, pause: PauseReason) -> Result<Option<Ending>, Stop> {
         match pause {
-            Pause::NeedsInput => return Err(Stop::NeedsInput),
-            Pause::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
-            Pause::OutOfFuel => {}
-            Pause::Slow => match self.code.origins[self.stack.step.index()] {
-                Origin::Op(pc) => return self.slow_step(self.graph.op(pc)),
-                Origin::Landing(Driver::Root, edge) => return Ok(Some(Ending::Returned(edge))),
-                Origin::Landing(Driver::Managed, edge) => self.leave_managed(edge)?,
-                Origin::Landing(Driver::General, edge) => self.resume_general(edge)?,
-                Origin::Caller => unreachable!("nothing jumps to it"),
+            PauseReason::NeedsInput => return Err(Stop::NeedsInput),
+            PauseReason::Stopped => return Err(self.stack.stop.take().expect("the step left it")),
+            PauseReason::OutOfFuel => {}
+            PauseReason::Yield => match self.code.origins[self.stack.step.index()] {
+                StepOrigin::Op(pc) => return self.slow_step(self.graph.op(pc)),
+                StepOrigin::ReturnPoint(BuiltinCaller::Root, edge) => {
+                    return Ok(Some(Ending::Returned(edge)));
+                }
+                StepOrigin::ReturnPoint(BuiltinCaller::MemoOrSeed, edge) => {
+                    self.leave_memo_or_seed(edge)?
+                }
+                StepOrigin::ReturnPoint(BuiltinCaller::General, edge) => {
+                    self.resume_general(edge)?
+                }
+                StepOrigin::Placeholder => unreachable!("nothing jumps to it"),
             },
         }
         Ok(None)
     }
 
+    /// Runs an operation that the hot loop could not.
     fn slow_step(&mut self, op: &Op) -> Result<Option<Ending>, Stop> {
         let (at, state) = (self.stack.step, &mut *self.state);
         let step = &self.code.steps[at.index()];
         match op.action {
-            // The hot loop runs it again, and pays.
+            // The tape was full. The hot loop runs the step again, and charges its fuel then.
             Action::Open(..) | Action::Wrap(_) => {
                 return Ok(state.reserve_tape(1).map(|()| None)?);
             }
-            Action::Note(expected) => {
+            Action::AddExpected(expected) => {
                 state.failures.add(state.pos, expected, &mut state.budget)?;
                 self.stack.step = step.next;
             }
-            // Like a managed call, it has an activation with no slots.
+            // Like a memoized call, a general match has an activation with no slots.
             Action::SlowOp(slots, SlowOp::General(goal)) => {
                 if !state.gll.is_active() && self.stack.gate.stops() {
                     return Err(Stop::Suspended);
                 }
                 gll::begin(state, &self.context, goal)?;
                 self.push(at, slots)?;
-                self.stack.step = StepId(Driver::General.caller().0 + 1);
+                self.stack.step = StepId(BuiltinCaller::General.call_step().0 + 1);
             }
-            Action::SlowOp(slot, rare) => {
+            Action::SlowOp(slot, slow) => {
                 let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
-                self.stack.step = match rare.run(state, &self.context, slots)? {
+                self.stack.step = match slow.run(state, &self.context, slots)? {
                     Outcome::Success => step.next,
-                    Outcome::Fail => step.exit,
-                    Outcome::Raise => self.code.head(op.to(Outcome::Raise)),
+                    Outcome::Fail => step.fail,
+                    Outcome::Raise => self.code.entry_step(op.to(Outcome::Raise)),
                 };
             }
             Action::Call(callee, slots) => {
                 self.push(at, slots)?;
                 self.stack.step = StepId(step.operand);
-                if self.state.calls.memoizing >= step.managed {
-                    self.enter_managed(callee)?;
+                if self.state.calls.memoizing >= step.memo_level {
+                    self.enter_memo_or_seed(callee)?;
                 }
             }
             Action::Leave(edge) => self.leave(edge),
@@ -190,34 +221,38 @@ impl Interpreter<'_> {
         Ok(None)
     }
 
-    /// A managed call has an activation with no slots between its caller's and its callee's.
-    fn enter_managed(&mut self, callee: ProcId) -> Result<(), LimitError> {
+    /// Starts a memoized or seeded call, unless its result is known. An activation with no slots
+    /// lies between the caller's and the callee's, so that the callee returns to the outer loop.
+    fn enter_memo_or_seed(&mut self, callee: ProcId) -> Result<(), LimitError> {
         if self.state.memo_wants_collection() {
             self.state.collect_memo(self.oldest_frame(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
             Entered::Done(edge) => self.leave(edge),
-            Entered::Run => self.push(Driver::Managed.caller(), Slot(0))?,
+            Entered::Run => self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?,
         }
         Ok(())
     }
 
-    fn leave_managed(&mut self, edge: Outcome) -> Result<(), LimitError> {
+    /// Ends a memoized or seeded call, or runs the callee again if its seed has grown.
+    fn leave_memo_or_seed(&mut self, edge: Outcome) -> Result<(), LimitError> {
         match self.state.leave(&self.context, edge)? {
             Left::Done(edge) => self.leave(edge),
             Left::RunAgain => {
                 let call = ReturnWord(self.stack.words[self.stack.frame - 1]).call();
                 self.stack.step = StepId(self.code.steps[call.index()].operand);
-                self.push(Driver::Managed.caller(), Slot(0))?;
+                self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?;
             }
         }
         Ok(())
     }
 
+    /// Gives the general parser the outcome of the procedure that it asked for, and serves its next
+    /// request.
     fn resume_general(&mut self, edge: Outcome) -> Result<(), Stop> {
         match gll::resume(self.state, &self.context, edge)? {
             Request::Run(procedure) => {
-                self.push(Driver::General.caller(), Slot(0))?;
+                self.push(BuiltinCaller::General.call_step(), Slot(0))?;
                 self.stack.step = self.code.start(self.graph, procedure);
             }
             Request::Done(edge) => {
@@ -231,11 +266,13 @@ impl Interpreter<'_> {
         Ok(())
     }
 
+    /// Starts an activation above the caller's slots in use, growing the stack if need be.
     fn push(&mut self, call: StepId, slots_in_use: Slot) -> Result<(), LimitError> {
-        let Stack { words, frame, headroom, .. } = self.stack;
+        let CallStack { words, frame, headroom, .. } = self.stack;
         let word = *frame + slots_in_use.index();
         if word + *headroom >= words.len() {
-            // Filling in slices keeps untouched the memory that a doubling does not need yet.
+            // Zeroing a little at a time leaves the rest of a doubled allocation untouched, so the
+            // system need not back it with memory yet.
             let needed = word + *headroom + 1;
             let (more, ahead) = (needed - words.len(), words.len().clamp(48, 4096));
             self.state.budget.reserve(words, more)?;
@@ -253,19 +290,22 @@ impl Interpreter<'_> {
         self.stack.frame -= word.distance();
         self.stack.step = match (edge, self.code.origins[word.call().index()]) {
             (Outcome::Success, _) => word.after_call(),
-            (Outcome::Fail, _) => self.code.steps[word.call().index()].exit,
-            (Outcome::Raise, Origin::Op(pc)) => self.code.head(self.graph.op(pc).to(edge)),
+            (Outcome::Fail, _) => self.code.steps[word.call().index()].fail,
+            (Outcome::Raise, StepOrigin::Op(pc)) => {
+                self.code.entry_step(self.graph.op(pc).to(edge))
+            }
             (Outcome::Raise, _) => StepId(word.after_call().0 + edge as u32),
         };
     }
 
-    /// The position that the oldest frame of any caller goes back to.
+    /// The position of the oldest backtrack frame in any caller. Memo entries before it are
+    /// useless.
     fn oldest_frame(&self) -> Option<u32> {
         let (mut frame, mut oldest) = (self.stack.frame, None);
         while frame > 0 {
             let word = ReturnWord(self.stack.words[frame - 1]);
             frame -= word.distance();
-            if let Origin::Op(pc) = self.code.origins[word.call().index()]
+            if let StepOrigin::Op(pc) = self.code.origins[word.call().index()]
                 && let Some(slot) = self.graph.scope(self.graph.op(pc).scope).oldest_frame
             {
                 oldest = Some(Mark::from_slot(self.stack.words[frame + slot.index()]).pos);

@@ -1,10 +1,10 @@
 //! What a paused interpreter may still go back to, and which of its words refer to the past.
 
-use super::code::{Code, Origin};
-use super::{Driver, ReturnWord, Stack};
+use super::code::{StepCode, StepOrigin};
+use super::{BuiltinCaller, CallStack, ReturnWord};
 use crate::base::LimitError;
 use crate::bytecode::ProcId;
-use crate::cfg::{Construct, Content, Graph, Pc, ScopeRef};
+use crate::cfg::{Construct, Graph, Pc, ScopeRef, SlotKind};
 use crate::interp::StreamImage;
 use crate::runtime::{Mark, Outcome, State, Word};
 
@@ -90,7 +90,7 @@ impl Holds {
     pub fn find(
         &mut self,
         image: &StreamImage,
-        stack: &mut Stack,
+        stack: &mut CallStack,
         state: &mut State,
     ) -> Result<Held, LimitError> {
         let has_committed = std::mem::replace(&mut self.settled, state.cut) != state.cut;
@@ -112,12 +112,12 @@ impl Holds {
         let mut summary = self.levels.last().map_or_else(Summary::default, |level| level.1);
         while let Some(callee) = self.unseen.pop() {
             let (call, before) = (ReturnWord(stack.words[callee - 1]).call(), summary);
-            if let Origin::Op(pc) = image.code.origins[call.index()] {
+            if let StepOrigin::Op(pc) = image.code.origins[call.index()] {
                 let (slots, edges) = (&stack.words[frame..], image.graph.op(pc).edges);
                 if self.add_activation(image, &mut summary, pc, edges, slots) {
                     self.guarded.get_or_insert(callee);
                 }
-            } else if call == Driver::Managed.caller() {
+            } else if call == BuiltinCaller::MemoOrSeed.call_step() {
                 summary.add_managed_call(state);
             }
             if summary != before {
@@ -154,7 +154,7 @@ impl Holds {
             let holds = endings.filter_map(|edge| summary.after[edge as usize]);
             holds.reduce(|a, b| older(Some(a), b))
         });
-        let has_mark = |&id: &ScopeRef| graph.scope(id).slots.first() == Some(&Content::Mark);
+        let has_mark = |&id: &ScopeRef| graph.scope(id).slots.first() == Some(&SlotKind::Mark);
         self.scopes.extend(scopes_at(graph, pc).filter(has_mark));
         let mut counted_guarded = false;
         while let Some(id) = self.scopes.pop() {
@@ -216,7 +216,7 @@ fn scopes_at(graph: &Graph, pc: Pc) -> impl Iterator<Item = ScopeRef> {
     std::iter::successors(Some(graph.op(pc).scope), |&id| graph.scope(id).parent)
 }
 
-impl Stack {
+impl CallStack {
     pub fn for_stream() -> Self {
         Self { gate: Gate::Ahead, ..Self::default() }
     }
@@ -227,9 +227,9 @@ impl Stack {
     }
 
     /// The operation that ran out of input.
-    pub fn waiting_at(&self, code: &Code) -> Pc {
+    pub fn waiting_at(&self, code: &StepCode) -> Pc {
         match code.origins[self.step.index()] {
-            Origin::Op(pc) => pc,
+            StepOrigin::Op(pc) => pc,
             _ => unreachable!("outside general matches, only an operation reads input"),
         }
     }
@@ -245,20 +245,20 @@ impl Stack {
         let StreamImage { graph, code, .. } = image;
         let (mut frame, mut origin) = (self.frame, code.origins[self.step.index()]);
         while frame > 0 {
-            let pc = if let Origin::Op(pc) = origin { Some(pc) } else { None };
+            let pc = if let StepOrigin::Op(pc) = origin { Some(pc) } else { None };
             for id in pc.into_iter().flat_map(|pc| scopes_at(graph, pc)) {
                 let scope = graph.scope(id);
                 let slots = &mut self.words[frame + scope.first.index()..];
                 for (content, slot) in scope.slots.iter().zip(slots) {
                     match content {
-                        Content::Mark => visit(Word::Mark, slot),
-                        Content::Entry => visit(Word::Entry, slot),
-                        Content::StoreVersion => visit(Word::Version, slot),
-                        Content::Bid => visit(Word::Bid, slot),
-                        Content::Plain if scope.kind == Construct::Recovery => {
+                        SlotKind::Mark => visit(Word::Mark, slot),
+                        SlotKind::Entry => visit(Word::Entry, slot),
+                        SlotKind::StoreVersion => visit(Word::Version, slot),
+                        SlotKind::LongestMatch => visit(Word::Bid, slot),
+                        SlotKind::Plain if scope.kind == Construct::Recovery => {
                             visit(Word::Error, slot);
                         }
-                        Content::Plain | Content::Window => {}
+                        SlotKind::Plain | SlotKind::Window => {}
                     }
                 }
             }

@@ -1,24 +1,29 @@
-//! What each kind of step does. All of it is inlined into the hot loop.
+//! What each kind of step does. All of this is inlined into the hot loop, once for each
+//! superinstruction that has the step.
 
 use std::mem::ManuallyDrop;
 
-use super::code::{Code, Step, StepId, Word};
-use super::hot::Pause;
-use super::{ReturnWord, Stack};
+use super::code::{CodeStep, LiteralPrefix, StepCode, StepId};
+use super::hot::PauseReason;
+use super::{CallStack, ReturnWord};
 use crate::base::InputEnd;
 use crate::bytecode::{Automaton, Expected, Shape, Tag};
 use crate::runtime::tape::Entry;
 use crate::runtime::{Context, Mark, Outcome, ReusableVec, State, Stop, Version};
 use crate::util::scan::Scanner;
 
+/// Where the hot loop goes after a step.
 pub(super) enum Flow {
+    /// To the step's predicted successor, which needs no dispatch inside a superinstruction.
     Next,
     Jump(StepId),
-    /// Stop before this step. Running it again must come to the same.
-    Pause(Pause),
+    /// Out of the loop. The step will be run again, so it must have done nothing that it would
+    /// repeat.
+    PauseReason(PauseReason),
 }
 
-/// Declares [`Kind`], and for each kind a function of the same name.
+/// Declares [`Kind`], and for each kind a function of the same name that runs a step of that kind.
+/// Most kinds are named for their `cfg::Action`.
 macro_rules! kinds {
     (|$r:ident, $step:ident| $($kind:ident => $run:expr,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,7 +32,7 @@ macro_rules! kinds {
         $(
             #[inline(always)]
             #[allow(non_snake_case, unused_variables)]
-            pub(super) fn $kind<S: Scanner>($r: &mut Registers<'_, S>, $step: &Step) -> Flow {
+            pub(super) fn $kind<S: Scanner>($r: &mut Registers<'_, S>, $step: &CodeStep) -> Flow {
                 let flow = $run;
                 #[cfg(test)]
                 super::superinstructions::profile::observe($r.code, $step, &flow);
@@ -38,19 +43,21 @@ macro_rules! kinds {
 }
 
 kinds! { |r, step|
+    // `Byte`, `Set` or `Test`.
     Check => r.check(step),
-    Maybe => r.maybe(step),
+    // A `Byte` or `Set` whose two edges are equal.
+    Optional => r.optional(step),
     Literal => r.literal(step),
     Span => r.span(step),
     Switch => r.switch(step),
     Match => r.automaton(step),
     AtEnd => match r.pos < r.input.len() {
-        true => Flow::Jump(step.exit),
-        false => r.at_end(exit_unless(r.end == InputEnd::Closed, step)),
+        true => Flow::Jump(step.fail),
+        false => r.at_end(fail_unless(r.end == InputEnd::Closed, step)),
     },
     Save => r.assign(step, Mark { pos: r.pos as u32, tape: r.tape.len() as u32 }.to_slot()),
     Restore => r.restore(step),
-    Moved => exit_unless(Mark::from_slot(*r.slot(step)).pos != r.pos as u32, step),
+    Moved => fail_unless(Mark::from_slot(*r.slot(step)).pos != r.pos as u32, step),
     SaveStore => r.assign(step, r.state.store.current.0.into()),
     RestoreStore => {
         r.state.store.current = Version(*r.slot(step) as u32);
@@ -63,47 +70,54 @@ kinds! { |r, step|
     Countdown => {
         let counter = r.slot(step);
         *counter = counter.saturating_sub(1);
-        exit_unless(*counter != 0, step)
+        fail_unless(*counter != 0, step)
     },
-    Exceeds => exit_unless(*r.slot(step) > step.operand.into(), step),
-    Note => match r.state.failures.try_add(r.pos as u32, Expected(step.operand)) {
+    Exceeds => fail_unless(*r.slot(step) > step.operand.into(), step),
+    AddExpected => match r.state.failures.try_add(r.pos as u32, Expected(step.operand)) {
         true => Flow::Next,
-        false => Flow::Pause(Pause::Slow),
+        false => Flow::PauseReason(PauseReason::Yield),
     },
-    OpenNotes => if r.state.failures.try_open() { Flow::Next } else { r.rare(step) },
-    CloseNotes => if r.state.failures.try_close() { Flow::Next } else { r.rare(step) },
-    SlowOp => r.rare(step),
+    // These two have a fast path that covers the usual case.
+    OpenExpected => if r.state.failures.try_open() { Flow::Next } else { r.slow(step) },
+    CloseExpected => if r.state.failures.try_close() { Flow::Next } else { r.slow(step) },
+    SlowOp => r.slow(step),
+    // `Call`.
     Enter => r.enter(step),
     Return => Flow::Jump(r.pop()),
-    Fail => Flow::Jump(r.code.steps[r.pop().index() - 1].exit),
+    // A call's step comes just before the step that it returns to, and has the call's fail edge.
+    Fail => Flow::Jump(r.code.steps[r.pop().index() - 1].fail),
+    // `Goto`.
     Jump => Flow::Next,
-    Slow => Flow::Pause(Pause::Slow),
+    // Anything that only the outer loop can run.
+    Yield => Flow::PauseReason(PauseReason::Yield),
 }
 
 impl Kind {
-    /// Whether it can take the `Exit` edge of its operation.
-    pub fn can_exit(self) -> bool {
+    /// Whether a step of this kind can go to its `fail` step.
+    pub fn can_fail(self) -> bool {
         use Kind as K;
         matches!(self, K::Check | K::Literal | K::Match | K::AtEnd | K::Moved | K::Countdown)
-            || matches!(self, K::Exceeds | K::SlowOp | K::Slow)
+            || matches!(self, K::Exceeds | K::SlowOp | K::Yield)
     }
 }
 
-/// The part of the state that changes at nearly every step, held in locals.
+/// The part of the state that nearly every step uses, held in local variables while the hot loop
+/// runs.
 pub(super) struct Registers<'a, S> {
     input: &'a [u8],
     pos: usize,
     fuel: i64,
-    /// Never dropped here: a destructor would keep it in memory, in case of a panic.
+    /// Moved out of the state. It has no destructor, which would force it into memory in case of a
+    /// panic.
     tape: ManuallyDrop<ReusableVec<Entry>>,
     words: &'a mut [u64],
     frame: usize,
     headroom: usize,
     end: InputEnd,
     state: &'a mut State,
-    code: &'a Code,
+    code: &'a StepCode,
     context: &'a Context<'a>,
-    /// Why a `Kind::Rare` step could not finish.
+    /// Where a slow operation leaves its reason for stopping the run.
     stop: &'a mut Option<Stop>,
     scanner: S,
 }
@@ -112,12 +126,12 @@ impl<'a, S: Scanner> Registers<'a, S> {
     #[inline(always)]
     pub fn load(
         scanner: S,
-        code: &'a Code,
+        code: &'a StepCode,
         context: &'a Context<'a>,
         state: &'a mut State,
-        stack: &'a mut Stack,
+        stack: &'a mut CallStack,
     ) -> Self {
-        let Stack { words, frame, headroom, stop, .. } = stack;
+        let CallStack { words, frame, headroom, stop, .. } = stack;
         let (frame, headroom) = (*frame, *headroom);
         Self {
             input: state.visible(context),
@@ -136,11 +150,11 @@ impl<'a, S: Scanner> Registers<'a, S> {
         }
     }
 
-    /// Writes the registers back, and gives the frame.
+    /// Writes the registers back to the state, and returns the current activation's index.
     #[inline(always)]
     pub fn store(self) -> usize {
         (self.state.pos, self.state.budget.fuel) = (self.pos as u32, self.fuel);
-        // What is there is the empty list that `load` left.
+        // The replaced value is the empty list that `load` left, which owns no memory.
         std::mem::forget(std::mem::replace(
             &mut self.state.tape.entries,
             ManuallyDrop::into_inner(self.tape),
@@ -153,13 +167,14 @@ impl<'a, S: Scanner> Registers<'a, S> {
         self.fuel < 0
     }
 
+    /// Charges a unit of fuel for each step.
     #[inline(always)]
-    pub fn pay(&mut self, steps: usize) {
+    pub fn charge(&mut self, steps: usize) {
         self.fuel -= steps as i64;
     }
 
     #[inline(always)]
-    fn restore(&mut self, step: &Step) -> Flow {
+    fn restore(&mut self, step: &CodeStep) -> Flow {
         let mark = Mark::from_slot(*self.slot(step));
         self.pos = mark.pos as usize;
         self.tape.truncate(mark.tape as usize);
@@ -167,35 +182,36 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn close(&mut self, step: &Step) -> Flow {
+    fn close(&mut self, step: &CodeStep) -> Flow {
         let (index, length) = (*self.slot(step) as usize, self.tape.len());
         let entry = &mut self.tape[index];
         (entry.end, entry.size) = (self.pos as u32, (length - index) as u32);
         Flow::Next
     }
 
-    /// Any test of one byte. The table holds the bytes on which the trace goes on.
+    /// Any test of one byte. The table holds the bytes that lead to `next`.
     #[inline(always)]
-    fn check(&mut self, step: &Step) -> Flow {
+    fn check(&mut self, step: &CodeStep) -> Flow {
         match self.input.get(self.pos) {
             Some(&byte) if step.table.contains(byte) => {
-                self.pos += usize::from(step.turn.consumed_by_next);
+                self.pos += usize::from(step.flags.consumed_by_next);
                 Flow::Next
             }
             Some(_) => {
-                self.pos += usize::from(step.turn.consumed_by_exit);
-                Flow::Jump(step.exit)
+                self.pos += usize::from(step.flags.consumed_by_fail);
+                Flow::Jump(step.fail)
             }
-            None => self.at_end(exit_unless(step.turn.is_inverted, step)),
+            None => self.at_end(fail_unless(step.flags.is_inverted, step)),
         }
     }
 
     /// An optional byte.
     #[inline(always)]
-    fn maybe(&mut self, step: &Step) -> Flow {
+    fn optional(&mut self, step: &CodeStep) -> Flow {
         match self.input.get(self.pos) {
             Some(&byte) if step.table.contains(byte) => {
-                // So that it stays a branch: the next step need not wait for the look-up then.
+                // Keeps this a branch and not a conditional move, so that the next step need not
+                // wait for the look-up.
                 std::hint::cold_path();
                 self.pos += 1;
             }
@@ -205,42 +221,51 @@ impl<'a, S: Scanner> Registers<'a, S> {
         Flow::Next
     }
 
-    /// What to do at the end of the input: wait if more may come.
+    /// At the end of the input: pauses if more may come, and else does `otherwise`.
     #[inline(always)]
     fn at_end(&self, otherwise: Flow) -> Flow {
         std::hint::cold_path();
-        if self.end == InputEnd::Open { Flow::Pause(Pause::NeedsInput) } else { otherwise }
+        if self.end == InputEnd::Open {
+            Flow::PauseReason(PauseReason::NeedsInput)
+        } else {
+            otherwise
+        }
     }
 
+    /// Compares eight bytes at once, and falls back to a loop for a longer literal or near the end.
     #[inline(always)]
-    fn literal(&mut self, step: &Step) -> Flow {
-        let (word, inverted) = (&self.code.words[step.operand as usize], step.turn.is_inverted);
-        match self.input.get(self.pos..self.pos + Word::SIZE).and_then(|it| it.first_chunk()) {
-            Some(bytes) if !word.starts(bytes) => return exit_unless(inverted, step),
-            Some(_) if word.length <= Word::SIZE => {}
+    fn literal(&mut self, step: &CodeStep) -> Flow {
+        let (word, inverted) = (&self.code.literals[step.operand as usize], step.flags.is_inverted);
+        match self
+            .input
+            .get(self.pos..self.pos + LiteralPrefix::SIZE)
+            .and_then(|it| it.first_chunk())
+        {
+            Some(bytes) if !word.starts(bytes) => return fail_unless(inverted, step),
+            Some(_) if word.length <= LiteralPrefix::SIZE => {}
             _ => {
                 std::hint::cold_path();
                 let literal = &self.context.module.literals[step.operand as usize];
                 let same = shared_length(literal, &self.input[self.pos..]);
-                self.fuel -= same.saturating_sub(Word::SIZE) as i64;
+                self.fuel -= same.saturating_sub(LiteralPrefix::SIZE) as i64;
                 if same < word.length {
                     let (missed, ran_out) =
-                        (exit_unless(inverted, step), self.pos + same == self.input.len());
+                        (fail_unless(inverted, step), self.pos + same == self.input.len());
                     return if ran_out { self.at_end(missed) } else { missed };
                 }
             }
         }
         self.pos += word.length;
-        exit_unless(!inverted, step)
+        fail_unless(!inverted, step)
     }
 
-    /// Leaves to the driver a match that is long or reaches the end of the input.
+    /// Runs an automaton. Yields if the match is long or reaches the end of the input.
     #[inline(always)]
-    fn automaton(&mut self, step: &Step) -> Flow {
+    fn automaton(&mut self, step: &CodeStep) -> Flow {
         const SHORT: usize = 64;
         let automaton = &self.context.module.automata[step.operand as usize];
         if self.state.is_mid_terminal() {
-            return Flow::Pause(Pause::Slow);
+            return Flow::PauseReason(PauseReason::Yield);
         }
         let (mut state, mut accepted) = (Automaton::START, None);
         for (scanned, &byte) in self.input[self.pos..].iter().take(SHORT).enumerate() {
@@ -249,27 +274,31 @@ impl<'a, S: Scanner> Registers<'a, S> {
             if state == Automaton::DEAD {
                 self.fuel -= scanned as i64 + 1;
                 self.pos += accepted.unwrap_or(0);
-                return exit_unless(accepted.is_some(), step);
+                return fail_unless(accepted.is_some(), step);
             }
         }
-        Flow::Pause(Pause::Slow)
+        Flow::PauseReason(PauseReason::Yield)
     }
 
-    /// For the rare operations that are not so rare. None of them changes the window.
+    /// Runs a slow operation without leaving the hot loop. It must not change the window, which
+    /// `input` and `end` depend on.
     #[inline(always)]
-    fn rare(&mut self, step: &Step) -> Flow {
+    fn slow(&mut self, step: &CodeStep) -> Flow {
         let state = &mut *self.state;
         (state.pos, state.budget.fuel) = (self.pos as u32, self.fuel);
         std::mem::swap(&mut state.tape.entries, &mut self.tape);
         let slots = &mut self.words[self.frame + step.slot.index()..];
-        let edge = run_rare(state, self.context, self.code, step.operand, slots, self.stop);
+        let edge = run_slow(state, self.context, self.code, step.operand, slots, self.stop);
         std::mem::swap(&mut state.tape.entries, &mut self.tape);
         (self.pos, self.fuel) = (state.pos as usize, state.budget.fuel);
-        edge.map_or(Flow::Pause(Pause::Stopped), |edge| exit_unless(edge == Outcome::Success, step))
+        edge.map_or(Flow::PauseReason(PauseReason::Stopped), |edge| {
+            fail_unless(edge == Outcome::Success, step)
+        })
     }
 
+    /// Tests two bytes singly, and then sixteen at a time.
     #[inline(always)]
-    fn span(&mut self, step: &Step) -> Flow {
+    fn span(&mut self, step: &CodeStep) -> Flow {
         let start = self.pos;
         match self.input.get(start) {
             // Many spans are empty, and a predicted branch finds that sooner than a vector does.
@@ -277,7 +306,8 @@ impl<'a, S: Scanner> Registers<'a, S> {
             Some(_) => {}
             None => return self.at_end(Flow::Next),
         }
-        // No closure may hold the scanner: if it were not inlined, it would lack the vector feature.
+        // No closure may use the scanner: unless it were inlined, it would be compiled without the
+        // vector instructions.
         if let Some(block) = self.input[start + 1..].first_chunk() {
             let more = match step.table.contains(block[0]) {
                 true => self.scanner.block(&step.table, block),
@@ -294,7 +324,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn switch(&mut self, step: &Step) -> Flow {
+    fn switch(&mut self, step: &CodeStep) -> Flow {
         let to = |arm: u8| Flow::Jump(self.code.targets[step.operand as usize + usize::from(arm)]);
         match self.input.get(self.pos) {
             Some(&byte) => to(step.table.values[usize::from(byte)]),
@@ -303,7 +333,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn open(&mut self, step: &Step) -> Flow {
+    fn open(&mut self, step: &CodeStep) -> Flow {
         let (index, tag) = (self.tape.len(), Tag::from_verified_bits(step.operand));
         match self.append(Entry { tag, start: self.pos as u32, end: 0, size: 0 }) {
             Flow::Next => self.assign(step, index as u64),
@@ -315,28 +345,30 @@ impl<'a, S: Scanner> Registers<'a, S> {
     fn append(&mut self, entry: Entry) -> Flow {
         if !self.tape.try_push(entry) {
             std::hint::cold_path();
-            return Flow::Pause(Pause::Slow);
+            return Flow::PauseReason(PauseReason::Yield);
         }
         Flow::Next
     }
 
-    /// A call that the trace follows into its callee. It returns to the step after the one in
-    /// `exit`, which stands for the same call, and is where the driver makes it if need be.
+    /// A call whose predicted successor is the callee's first step. `step.fail` stands for the same
+    /// call: the callee returns to the step after that one, and the outer loop makes the call there
+    /// if the stack must grow or the call is memoized or seeded.
     #[inline(always)]
-    fn enter(&mut self, step: &Step) -> Flow {
+    fn enter(&mut self, step: &CodeStep) -> Flow {
         let word = self.frame + step.slot.index();
-        if word + self.headroom >= self.words.len() || self.state.calls.memoizing >= step.managed {
+        if word + self.headroom >= self.words.len() || self.state.calls.memoizing >= step.memo_level
+        {
             std::hint::cold_path();
-            // The driver pays.
+            // The outer loop charges for the call, so cancel this step's charge.
             self.fuel += 1;
-            return Flow::Jump(step.exit);
+            return Flow::Jump(step.fail);
         }
-        self.words[word] = ReturnWord::new(step.exit, step.slot).0;
+        self.words[word] = ReturnWord::new(step.fail, step.slot).0;
         self.frame = word + 1;
         Flow::Next
     }
 
-    /// Ends the activation, and gives the step after its call.
+    /// Ends the current activation, and returns the step after its call.
     #[inline(always)]
     fn pop(&mut self) -> StepId {
         let word = ReturnWord(self.words[self.frame - 1]);
@@ -345,35 +377,38 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
-    fn slot(&mut self, step: &Step) -> &mut u64 {
+    fn slot(&mut self, step: &CodeStep) -> &mut u64 {
         &mut self.words[self.frame + step.slot.index()]
     }
 
     #[inline(always)]
-    fn assign(&mut self, step: &Step, value: u64) -> Flow {
+    fn assign(&mut self, step: &CodeStep, value: u64) -> Flow {
         *self.slot(step) = value;
         Flow::Next
     }
 }
 
 #[inline(always)]
-fn exit_unless(holds: bool, step: &Step) -> Flow {
-    if holds { Flow::Next } else { Flow::Jump(step.exit) }
+fn fail_unless(holds: bool, step: &CodeStep) -> Flow {
+    if holds { Flow::Next } else { Flow::Jump(step.fail) }
 }
 
+/// The length of the common prefix.
 #[inline(never)]
 fn shared_length(a: &[u8], b: &[u8]) -> usize {
     a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }
 
+/// Not inlined, so that the hot loop has one copy of the slow path. Returns `None` after setting
+/// `stop`.
 #[inline(never)]
-fn run_rare(
+fn run_slow(
     state: &mut State,
     context: &Context<'_>,
-    code: &Code,
-    rare: u32,
+    code: &StepCode,
+    slow: u32,
     slots: &mut [u64],
     stop: &mut Option<Stop>,
 ) -> Option<Outcome> {
-    code.rares[rare as usize].run(state, context, slots).map_err(|why| *stop = Some(why)).ok()
+    code.slow_ops[slow as usize].run(state, context, slots).map_err(|why| *stop = Some(why)).ok()
 }

@@ -4,12 +4,12 @@ use crate::analysis::Effects;
 use crate::bytecode::Module;
 use crate::cfg::liveness::Outlook;
 use crate::cfg::{Abandoned, Graph, Quota, Variant};
-use crate::interp::Code;
+use crate::interp::StepCode;
 
 /// The input is gone by the time of an error, so there can be no second run: this code takes notes.
 pub(crate) struct StreamImage {
     pub graph: Graph,
-    pub code: Code,
+    pub code: StepCode,
     pub outlook: Outlook,
 }
 
@@ -23,7 +23,7 @@ impl StreamImage {
     ) -> Result<Self, Abandoned> {
         let finish = |graph: Graph, quota: &mut Quota<'_>| {
             let outlook = Outlook::new(module, &graph, quota)?;
-            Ok(Self { code: Code::new(module, effects, &graph, quota)?, graph, outlook })
+            Ok(Self { code: StepCode::new(module, effects, &graph, quota)?, graph, outlook })
         };
         let [mut first, mut second] = [quota; 2];
         let late = Graph::with_late_notes(module, effects, elides_choices, &mut first);

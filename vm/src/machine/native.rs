@@ -3,7 +3,7 @@
 use super::settings::Settings;
 use super::strategy::{Job, NativePolicy, Restart, Unfinished};
 use crate::base::{Engine, InputEnd, LimitError, SetupError};
-use crate::native::{Interruption, Run, Unavailable};
+use crate::native::{Bailout, NativeRun, Unavailable};
 use crate::program::Program;
 use crate::program::native_cache::{CodeKey, Work};
 use crate::runtime::{Ending, Memoizing, State};
@@ -35,14 +35,14 @@ impl Job<'_, '_> {
     pub fn run_native(&mut self) -> Result<Ending, Unfinished> {
         self.run_code().or_else(|interruption| match interruption {
             // Only the other engines can tell exactly whether the invalid byte is asked for.
-            Interruption::NeedsInput if self.input.end == InputEnd::Broken => {
+            Bailout::NeedsInput if self.input.end == InputEnd::Broken => {
                 Ok(Ending::NeedsErrorTracking)
             }
-            Interruption::NeedsInput => Err(Restart::ValidateMore.into()),
-            Interruption::Wasteful => Err(Restart::MemoizeAll.into()),
-            Interruption::TooDeep => Err(Restart::LeaveNative.into()),
-            Interruption::Limit(limit) => Err(limit.into()),
-            Interruption::Host => Ok(self.machine.conclude_hosts()?),
+            Bailout::NeedsInput => Err(Restart::ValidateMore.into()),
+            Bailout::Wasteful => Err(Restart::MemoizeAll.into()),
+            Bailout::TooDeep => Err(Restart::LeaveNative.into()),
+            Bailout::Limit(limit) => Err(limit.into()),
+            Bailout::Host => Ok(self.machine.conclude_hosts()?),
         })
     }
 
@@ -56,7 +56,7 @@ impl Job<'_, '_> {
     }
 
     #[inline(always)]
-    fn run_code(&mut self) -> Result<Ending, Interruption> {
+    fn run_code(&mut self) -> Result<Ending, Bailout> {
         let (key, machine) = (self.code_key(), &mut *self.machine);
         let needed = (self.start as usize).saturating_add(self.validated_ahead);
         machine.state.budget.refill()?;
@@ -69,7 +69,7 @@ impl Job<'_, '_> {
             unreachable!("`wants_native` found it")
         };
         let context = program.context(self.input.bytes(), self.input.end, false);
-        let mut run = Run::new(&mut machine.state, context);
+        let mut run = NativeRun::new(&mut machine.state, context);
         let procedures = machine.settings.procedures(program.module());
         match (code.run(&mut run, procedures.first)?, procedures.then) {
             (Ending::MATCHED, Some(trailer)) => code.run(&mut run, trailer),

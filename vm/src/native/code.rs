@@ -1,4 +1,4 @@
-//! Machine code in memory.
+//! Loads compiled code into executable memory, runs it, and frees it.
 
 use std::sync::Mutex;
 
@@ -7,56 +7,59 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, ModuleError, default_libcall_names};
 
-use super::runtime::Gate;
-use super::{Interruption, Run, Unavailable};
+use super::runtime::Trampoline;
+use super::{Bailout, NativeRun, Unavailable};
 use crate::bytecode::ProcId;
 use crate::runtime::Ending;
 
 const ALIGNMENT: u64 = 64;
 
-/// One flavor of a program, compiled. Dropping it frees the code.
-pub(crate) struct Code {
-    gate: Gate,
+/// The machine code of one graph at one level of memoizing. Dropping it frees the code.
+pub(crate) struct NativeCode {
+    trampoline: Trampoline,
     /// By [`ProcId`]: the address of its function.
     functions: Vec<Option<usize>>,
-    /// Never locked: the mutex only lets threads share what none of them touches.
+    /// Keeps the code and its constants alive. The mutex is never locked: it only makes this type
+    /// `Sync`.
     _memory: Mutex<(Pages, Bump)>,
 }
 
-/// Linked code that can run at any address.
-pub(super) struct Text {
+/// Linked, position-independent machine code that has not been loaded yet.
+pub(super) struct TextSection {
     pub bytes: Vec<u8>,
-    /// Offsets into `bytes`.
-    pub gate: usize,
+    /// The trampoline's offset in `bytes`.
+    pub trampoline: usize,
+    /// By [`ProcId`]: its function's offset in `bytes`.
     pub functions: Vec<Option<usize>>,
     /// The tables and operations whose addresses are in the code.
     pub constants: Bump,
 }
 
-/// The module writes to its pages, and then makes them executable and read-only.
+/// Executable memory. Cranelift writes the pages, and then makes them executable and read-only.
 struct Pages(Option<JITModule>);
 
-impl Code {
-    /// Runs a procedure that a parse can start with. `run` must be over the program that this
-    /// code is of, whose cache holds it.
+impl NativeCode {
+    /// Runs an entry or the trailer. `run` must be for the program that this code was compiled
+    /// from, whose cache owns the code.
     #[inline(always)]
-    pub fn run(&self, run: &mut Run<'_>, procedure: ProcId) -> Result<Ending, Interruption> {
+    pub fn run(&self, run: &mut NativeRun<'_>, procedure: ProcId) -> Result<Ending, Bailout> {
         let function = self.functions[procedure.index()].expect("the variant can reach it");
         // SAFETY: both addresses are in pages that live as long as `self`.
-        unsafe { run.call(self.gate, function) }
+        unsafe { run.call(self.trampoline, function) }
     }
 
-    pub(super) fn load(isa: OwnedTargetIsa, text: Text) -> Result<Self, Unavailable> {
+    pub(super) fn load(isa: OwnedTargetIsa, text: TextSection) -> Result<Self, Unavailable> {
         let mut pages = Pages(None);
         let start = pages.fill(isa, &text.bytes).map_err(|error| Unavailable::Refused {
             what: "executable memory",
             cause: error.to_string(),
         })?;
         // SAFETY: the code at this offset was compiled with the signature of a `Gate`.
-        let gate = unsafe { std::mem::transmute::<*const u8, Gate>(start.add(text.gate)) };
+        let trampoline =
+            unsafe { std::mem::transmute::<*const u8, Trampoline>(start.add(text.trampoline)) };
         let address = |offset| start.addr() + offset;
         let functions = text.functions.into_iter().map(|offset| offset.map(address)).collect();
-        Ok(Self { gate, functions, _memory: Mutex::new((pages, text.constants)) })
+        Ok(Self { trampoline, functions, _memory: Mutex::new((pages, text.constants)) })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Drives Cranelift over a plan, and links the functions into one piece of text.
+//! Runs Cranelift on each function of a plan, and links the results into one text section.
 
 use std::thread;
 
@@ -9,25 +9,30 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, FinalizedRelocTarget, TextSectionBuilder};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
-use super::code::Text;
+use super::code::TextSection;
 use super::emit::{self, Assembler, Constants};
-use super::glue::{self, Symbol, Symbols};
+use super::glue::{self, CodeSymbol, Symbols};
 use super::plan::Plan;
-use super::{Code, Unavailable};
+use super::{NativeCode, Unavailable};
 use crate::base::CancelToken;
 
-/// The largest frame of one function, which a deep parse may put past its share of the stack.
+/// The largest stack frame of one function. The stack is checked after a frame is allocated, so
+/// this bounds how far native code can overrun its share.
 const MAX_FRAME_BYTES: u32 = 8 << 10;
 
 const COMPILER_STACK_BYTES: usize = 16 << 20;
 const FUNCTION_ALIGNMENT: u32 = 32;
 
-/// Works on a thread of its own, since Cranelift needs more stack than the caller's may have.
-pub(crate) fn compile(plan: &Plan<'_>, cancel: Option<&CancelToken>) -> Result<Code, Unavailable> {
+/// Compiles and loads a plan. It does so on a new thread, since Cranelift may need more stack than
+/// the caller's thread has.
+pub(crate) fn compile(
+    plan: &Plan<'_>,
+    cancel: Option<&CancelToken>,
+) -> Result<NativeCode, Unavailable> {
     let work = || {
         let isa = host()?;
         let text = compile_text(&*isa, plan, cancel)?;
-        Code::load(isa, text)
+        NativeCode::load(isa, text)
     };
     thread::scope(|scope| {
         let builder = thread::Builder::new().name("treenail-compile".into());
@@ -40,6 +45,7 @@ pub(crate) fn compile(plan: &Plan<'_>, cancel: Option<&CancelToken>) -> Result<C
     })
 }
 
+/// Cranelift's back end for this processor.
 fn host() -> Result<OwnedTargetIsa, Unavailable> {
     let known = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
     if !(known && cfg!(all(target_pointer_width = "64", target_endian = "little"))) {
@@ -64,12 +70,12 @@ fn compile_text(
     isa: &dyn TargetIsa,
     plan: &Plan<'_>,
     cancel: Option<&CancelToken>,
-) -> Result<Text, Unavailable> {
+) -> Result<TextSection, Unavailable> {
     let symbols = Symbols::new(plan);
     let mut section = isa.text_section_builder(symbols.all().len());
     let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
     let mut constants = Constants::default();
-    let (mut gate, mut functions) = (0, vec![None; plan.module.procedures.len()]);
+    let (mut trampoline, mut functions) = (0, vec![None; plan.module.procedures.len()]);
     let mut procedures = plan.procedures.iter();
     for &symbol in symbols.all() {
         if cancel.is_some_and(CancelToken::is_cancelled) {
@@ -81,10 +87,10 @@ fn compile_text(
         let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
         let mut asm = Assembler::new(builder, isa, &symbols);
         match symbol {
-            Symbol::Gate => glue::gate(&mut asm),
-            Symbol::Refuel | Symbol::GrowTape => glue::detour(&mut asm, symbol),
-            Symbol::Managed(id) => glue::managed(&mut asm, id),
-            Symbol::Procedure(_) => {
+            CodeSymbol::Trampoline => glue::trampoline(&mut asm),
+            CodeSymbol::Refuel | CodeSymbol::GrowTape => glue::stub(&mut asm, symbol),
+            CodeSymbol::MemoWrapper(id) => glue::memo_wrapper(&mut asm, id),
+            CodeSymbol::Procedure(_) => {
                 let procedure = procedures.next().expect("the symbols are in the plan's order");
                 emit::procedure(&mut asm, plan, procedure, &mut constants)?;
             }
@@ -95,17 +101,17 @@ fn compile_text(
         let is_small = frame.is_some_and(|frame| frame.frame_to_fp_offset <= MAX_FRAME_BYTES);
         let offset = append(&mut *section, &context)?;
         match symbol {
-            Symbol::Gate => gate = offset,
-            Symbol::Procedure(id) if is_small => functions[id.index()] = Some(offset),
-            Symbol::Procedure(id) => return Err(Unavailable::LargeRule(plan.rule_name(id))),
+            CodeSymbol::Trampoline => trampoline = offset,
+            CodeSymbol::Procedure(id) if is_small => functions[id.index()] = Some(offset),
+            CodeSymbol::Procedure(id) => return Err(Unavailable::LargeRule(plan.rule_name(id))),
             _ => {}
         }
     }
     let bytes = section.finish(&mut ControlPlane::default());
-    Ok(Text { bytes, gate, functions, constants: constants.into_arena() })
+    Ok(TextSection { bytes, trampoline, functions, constants: constants.into_arena() })
 }
 
-/// Adds the function that was just compiled, and gives its offset.
+/// Appends the function that was just compiled, resolves its calls, and returns its offset.
 fn append(section: &mut dyn TextSectionBuilder, context: &Context) -> Result<usize, Unavailable> {
     let buffer = &context.compiled_code().expect("it was just compiled").buffer;
     let alignment = buffer.alignment.max(FUNCTION_ALIGNMENT);

@@ -1,4 +1,4 @@
-//! The functions of a compiled program, and the code of those that are not procedures.
+//! Lists the functions of a compiled program, and emits those that are not procedures.
 
 use std::collections::HashMap;
 
@@ -11,50 +11,53 @@ use super::plan::Plan;
 use super::runtime::{self, Status};
 use crate::bytecode::ProcId;
 
+/// One function of the compiled program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Symbol {
-    /// The way in from Rust.
-    Gate,
-    /// Detours to helpers that are seldom needed. They keep every register, so that the code round
-    /// a call to one is allocated as if it were not there.
+pub(super) enum CodeSymbol {
+    /// Called from Rust. Loads the registers, and calls a procedure in the procedures' calling
+    /// convention.
+    Trampoline,
+    /// A stub that calls the `refuel` helper. A stub preserves every register, so the register
+    /// allocator can ignore a call to it.
     Refuel,
+    /// A stub that calls the `grow_tape` helper.
     GrowTape,
     Procedure(ProcId),
-    /// Calls a procedure between `enter` and `leave`.
-    Managed(ProcId),
+    /// Wraps a memoized or seeded procedure in the helpers `enter` and `leave`.
+    MemoWrapper(ProcId),
 }
 
-/// Every function, numbered in the order of the text.
+/// All the functions, numbered in the order of the text section.
 pub(super) struct Symbols {
-    all: Vec<Symbol>,
-    numbers: HashMap<Symbol, u32>,
+    all: Vec<CodeSymbol>,
+    numbers: HashMap<CodeSymbol, u32>,
 }
 
-impl Symbol {
+impl CodeSymbol {
     pub fn signature(self, isa: &dyn TargetIsa) -> Signature {
         match self {
-            Self::Gate => helper_signature(isa),
+            Self::Trampoline => helper_signature(isa),
             Self::Refuel | Self::GrowTape => words(CallConv::PreserveAll, 1, 0),
-            Self::Procedure(_) | Self::Managed(_) => procedure_signature(),
+            Self::Procedure(_) | Self::MemoWrapper(_) => procedure_signature(),
         }
     }
 }
 
 impl Symbols {
     pub fn new(plan: &Plan<'_>) -> Self {
-        let mut all = vec![Symbol::Gate, Symbol::Refuel, Symbol::GrowTape];
-        for id in plan.procedures.iter().map(|procedure| procedure.id) {
-            all.extend(plan.managed[id.index()].then_some(Symbol::Managed(id)));
-            all.push(Symbol::Procedure(id));
+        let mut all = vec![CodeSymbol::Trampoline, CodeSymbol::Refuel, CodeSymbol::GrowTape];
+        for &(id, _) in &plan.procedures {
+            all.extend(plan.has_memo_wrapper[id.index()].then_some(CodeSymbol::MemoWrapper(id)));
+            all.push(CodeSymbol::Procedure(id));
         }
         Self { numbers: all.iter().copied().zip(0..).collect(), all }
     }
 
-    pub fn all(&self) -> &[Symbol] {
+    pub fn all(&self) -> &[CodeSymbol] {
         &self.all
     }
 
-    pub fn number(&self, symbol: Symbol) -> u32 {
+    pub fn number(&self, symbol: CodeSymbol) -> u32 {
         self.numbers[&symbol]
     }
 }
@@ -63,18 +66,20 @@ pub(super) fn helper_signature(isa: &dyn TargetIsa) -> Signature {
     words(isa.default_call_conv(), 2, 1)
 }
 
-/// Takes the registers, and returns a status and the registers. `Tail` is the one convention that
-/// returns so many words without memory.
+/// A procedure takes the four registers of [`Assembler`], and returns a status and those registers.
+/// Only the `Tail` convention returns five words without going through memory.
 fn procedure_signature() -> Signature {
     words(CallConv::Tail, 4, 5)
 }
 
+/// A signature in which every parameter and result is a 64-bit word.
 fn words(call_conv: CallConv, taken: usize, returned: usize) -> Signature {
     let word = AbiParam::new(I64);
     Signature { params: vec![word; taken], returns: vec![word; returned], call_conv }
 }
 
-pub(super) fn gate(asm: &mut Assembler<'_>) {
+/// Emits [`CodeSymbol::Trampoline`].
+pub(super) fn trampoline(asm: &mut Assembler<'_>) {
     let [run, function] = asm.begin();
     asm.set(asm.run, run);
     asm.reload();
@@ -86,15 +91,18 @@ pub(super) fn gate(asm: &mut Assembler<'_>) {
     asm.ins().return_(&[status]);
 }
 
-pub(super) fn detour(asm: &mut Assembler<'_>, symbol: Symbol) {
+/// Emits [`CodeSymbol::Refuel`] or [`CodeSymbol::GrowTape`].
+pub(super) fn stub(asm: &mut Assembler<'_>, symbol: CodeSymbol) {
     let [run] = asm.begin();
     asm.set(asm.run, run);
-    let helper = if symbol == Symbol::Refuel { runtime::refuel } else { runtime::grow_tape };
+    let helper = if symbol == CodeSymbol::Refuel { runtime::refuel } else { runtime::grow_tape };
     asm.call_spilled(helper, run);
     asm.ins().return_(&[]);
 }
 
-pub(super) fn managed(asm: &mut Assembler<'_>, id: ProcId) {
+/// Emits [`CodeSymbol::MemoWrapper`], which runs the procedure for as long as `enter` and then
+/// `leave` return [`Status::Run`]: not at all on a memo hit, and repeatedly while a seed grows.
+pub(super) fn memo_wrapper(asm: &mut Assembler<'_>, id: ProcId) {
     asm.begin_procedure();
     let [decide, run, leave, done] = [(); 4].map(|()| asm.block());
     let status = asm.builder.declare_var(I64);
@@ -109,7 +117,7 @@ pub(super) fn managed(asm: &mut Assembler<'_>, id: ProcId) {
     asm.branch(must_run, run, done);
 
     asm.switch_to(run);
-    let left = asm.call(Symbol::Procedure(id));
+    let left = asm.call(CodeSymbol::Procedure(id));
     asm.set(status, left);
     let is_edge = asm.at_most(left, Status::Raise as i64);
     asm.branch(is_edge, leave, done);

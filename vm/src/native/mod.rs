@@ -1,7 +1,16 @@
-//! Native code: each procedure of a graph becomes a function, compiled by Cranelift.
+//! Native code: Cranelift compiles each procedure of a control-flow graph to a function.
 //!
-//! Native code cannot pause. Where the interpreter would change course in place, it gives up with
-//! an [`Interruption`], and the machine starts the parse again.
+//! Slots become variables for the register allocator, and calls use the thread's stack. So native
+//! code cannot pause. Where the interpreter would wait for input or change its memo mode, native
+//! code ends with a [`Bailout`], and the machine starts the parse again. docs/native.md has the
+//! user's view.
+//!
+//! - `plan.rs`: analyzes the graph, and checks it against the limits on compiling.
+//! - `compile.rs`: runs Cranelift on each function, and links the results.
+//! - `emit/`: translates a procedure's operations to Cranelift's instructions.
+//! - `glue.rs`: lists the functions, and emits those that are not procedures.
+//! - `code.rs`: owns the executable memory.
+//! - `runtime.rs`: the data that native code shares with Rust, and the helpers that it calls.
 
 mod code;
 mod compile;
@@ -10,10 +19,10 @@ mod glue;
 mod plan;
 mod runtime;
 
-pub(crate) use code::Code;
+pub(crate) use code::NativeCode;
 pub(crate) use compile::compile;
 pub(crate) use plan::Plan;
-pub(crate) use runtime::{Interruption, Run};
+pub(crate) use runtime::{Bailout, NativeRun};
 
 use thiserror::Error;
 
@@ -36,7 +45,7 @@ pub(crate) enum Unavailable {
     Refused { what: &'static str, cause: String },
     #[error("the code generator failed: {0}")]
     Generator(String),
-    /// Says nothing about the program, so it is never remembered.
+    /// Does not depend on the program, so it is never cached.
     #[error("compiling was cancelled")]
     Cancelled,
 }

@@ -1,70 +1,83 @@
-//! What to compile, in which order, and whether it is within the limits.
+//! Planning: analyzes a graph for the emitter, and checks it against the limits on compiling.
+//!
+//! The emitter makes one pass, so it must know in advance the order of the operations, which of
+//! them head a loop, and which are cold. The plan also tells it which scopes leave the tape alone
+//! or move only a few bytes, since restoring those is cheaper. And it estimates the cost of
+//! compiling before any is spent. The graph of `('a' 'b')* 'c'` gets this plan:
+//!
+//! ```text
+//! 0  Save s0                  rank 0, loop head
+//! 1  Byte 'a', else 4         rank 1
+//! 2  Byte 'b' -> 0, else 3    rank 2
+//! 3  Restore s0               rank 3
+//! 4  Byte 'c', else 6         rank 4
+//! 5  Leave Success            rank 6
+//! 6  Leave Fail               rank 5, always fails
+//! ```
 
 use super::Unavailable;
 use crate::analysis::Effects;
 use crate::bytecode::{Module, ProcId, RemainingBudget, Tag};
-use crate::cfg::{Action, Graph, Op, Pc, SlowOp};
+use crate::cfg::{Action, Graph, Op, Pc, ReversePostorder, SlowOp};
 use crate::runtime::{Memoizing, Outcome};
 
-/// Limits on weight, which is about one for each operation. They bound the time and memory that
-/// compiling takes.
+/// Limits that bound the time and memory of compiling. A procedure's *weight* is about one for each
+/// operation. *Effort* is the sum of the weights, with a surcharge for large procedures.
 const MAX_PROCEDURE_WEIGHT: u64 = 10_000;
 const MAX_EFFORT: u64 = 150_000;
 
-/// What Cranelift takes, in the units of [`RemainingBudget`]. It works on one procedure at a time.
+/// Cranelift's cost in the units of [`RemainingBudget`]. It compiles one procedure at a time, so
+/// its memory depends only on the largest.
 const FUEL_PER_EFFORT: u64 = 12_000;
 const BYTES_PER_WEIGHT: u64 = 8_000;
 
-/// The register allocator takes twice as long over each operation of a procedure of this weight.
+/// In a procedure of this weight, the register allocator takes twice as long for each operation.
 const DOUBLING_WEIGHT: u64 = 4_000;
 
 /// Longer literals are compared by a helper.
 pub(super) const MAX_INLINE_LITERAL: usize = 32;
 
+/// All that the emitter needs to know about a graph.
 pub(crate) struct Plan<'a> {
     pub module: &'a Module,
     pub graph: &'a Graph,
-    pub(super) procedures: Vec<Procedure>,
-    /// By [`ProcId`]: whether calls go through `State::enter` and `State::leave`.
-    pub managed: Vec<bool>,
-    /// By [`ProcId`]: whether it, or any that it calls, uses the tape.
+    /// Each procedure to compile, with its operations in reverse postorder.
+    pub(super) procedures: Vec<(ProcId, Vec<Pc>)>,
+    /// By [`ProcId`]: whether it is memoized or seeded, so that calls go through a wrapper.
+    pub has_memo_wrapper: Vec<bool>,
+    /// By [`ProcId`]: whether it or any procedure that it calls uses the tape.
     uses_tape: Vec<bool>,
-    /// Whether any call is managed, so that the memo needs to know the oldest frame.
+    /// Whether calls must keep `Shared::oldest_frame` up to date, which only the memo table needs.
     pub tracks_frames: bool,
     /// By [`Pc`].
-    pub(super) places: Vec<Place>,
+    pub(super) infos: Vec<OpInfo>,
     /// By scope.
-    pub(super) traits: Vec<Traits>,
-    /// In proportion to the time that compiling will take.
+    pub(super) properties: Vec<ScopeProperties>,
+    /// Proportional to the time that compiling will take.
     pub effort: u64,
     remaining: RemainingBudget,
 }
 
-pub(super) struct Procedure {
-    pub id: ProcId,
-    /// Its operations, each before all that it leads to other than by a back edge.
-    pub order: Vec<Pc>,
-}
-
+/// What the plan knows about one operation.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
-    /// The operation's index in [`Procedure::order`].
+pub(super) struct OpInfo {
+    /// The operation's index in its procedure's reverse postorder.
     pub rank: u32,
-    /// A back edge leads here.
-    pub heads_loop: bool,
-    /// Every way on from here ends in a failure or an error.
-    pub doomed: bool,
-    seen: bool,
+    /// Whether a back edge leads here.
+    pub is_loop_head: bool,
+    /// Whether every path from here ends in a failure or an error. Such code is placed out of line.
+    pub always_fails: bool,
 }
 
-/// What the code inside a scope may do.
+/// What the code inside a scope may do, including nested scopes and callees.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Traits {
-    /// Add to the tape, or look at it.
+pub(super) struct ScopeProperties {
+    /// Append to the tape, or read it.
     pub uses_tape: bool,
-    /// Move over more input than its size accounts for.
+    /// Advance by more bytes than the code's own size bounds, so that backtracking must charge
+    /// fuel.
     pub scans: bool,
-    /// The node that the scope itself opens.
+    /// The tag of the node that the scope itself opens.
     pub tag: Option<Tag>,
 }
 
@@ -81,74 +94,76 @@ impl<'a> Plan<'a> {
         if graph.ops.len() as u64 > MAX_EFFORT {
             return Err(Unavailable::LargeProgram);
         }
-        let ids = (0..module.procedures.len() as u32).map(ProcId);
-        let is_managed = |id: ProcId| {
+        let ReversePostorder { procedures, is_loop_head } = ReversePostorder::of(graph);
+        let info = |is_loop_head| OpInfo { is_loop_head, ..OpInfo::default() };
+        let needs_wrapper = |id: ProcId| {
             graph.starts[id.index()].is_some()
                 && memoizing >= Memoizing::needed_for(module, effects, id)
         };
-        let managed: Vec<_> = ids.clone().map(is_managed).collect();
+        let has_memo_wrapper: Vec<_> =
+            (0..module.procedures.len() as u32).map(ProcId).map(needs_wrapper).collect();
         let mut plan = Self {
             module,
             graph,
             procedures: Vec::new(),
-            tracks_frames: managed.contains(&true),
-            managed,
-            uses_tape: users_of_tape(module, graph),
-            places: vec![Place::default(); graph.ops.len()],
-            traits: vec![Traits::default(); graph.scopes.len()],
+            tracks_frames: has_memo_wrapper.contains(&true),
+            has_memo_wrapper,
+            uses_tape: users_of_tape(graph, &procedures),
+            infos: is_loop_head.into_iter().map(info).collect(),
+            properties: vec![ScopeProperties::default(); graph.scopes.len()],
             effort: 0,
             remaining,
         };
-        for id in ids {
-            graph.starts[id.index()].map_or(Ok(()), |start| plan.add(id, start))?;
-        }
+        procedures.into_iter().try_for_each(|(id, order)| plan.add(id, order))?;
+        // Children come after their parents, so one pass backwards propagates to all ancestors.
         for (index, scope) in graph.scopes.iter().enumerate().rev() {
             if let Some(parent) = scope.parent {
-                let inner = plan.traits[index];
-                plan.traits[parent.0 as usize].include(inner);
+                let inner = plan.properties[index];
+                plan.properties[parent.0 as usize].include(inner);
             }
         }
         Ok(plan)
     }
 
-    pub(super) fn place(&self, pc: Pc) -> Place {
-        self.places[pc.0 as usize]
+    pub(super) fn info(&self, pc: Pc) -> OpInfo {
+        self.infos[pc.index()]
     }
 
-    pub(super) fn traits_at(&self, op: &Op) -> Traits {
-        self.traits[op.scope.0 as usize]
+    pub(super) fn properties_at(&self, op: &Op) -> ScopeProperties {
+        self.properties[op.scope.0 as usize]
     }
 
+    /// The name of a procedure's rule, made safe for an error message.
     pub fn rule_name(&self, id: ProcId) -> String {
         let name = &self.module.rules[self.module.procedures[id.index()].rule.index()];
         name.escape_debug().take(80).collect()
     }
 
-    fn add(&mut self, id: ProcId, start: Pc) -> Result<(), Unavailable> {
-        let (graph, order) = (self.graph, self.order_from(start));
-        // A function has a cost of its own, and a managed one needs a second.
-        let mut weight = 4 << u32::from(self.managed[id.index()]);
+    /// Analyzes one procedure, and adds its weight to the effort.
+    fn add(&mut self, id: ProcId, order: Vec<Pc>) -> Result<(), Unavailable> {
+        let graph = self.graph;
+        // A function has a fixed cost, and a memo wrapper is a second function.
+        let mut weight = 4 << u32::from(self.has_memo_wrapper[id.index()]);
         for (rank, pc) in order.iter().enumerate() {
-            self.places[pc.0 as usize].rank = rank as u32;
+            self.infos[pc.index()].rank = rank as u32;
         }
         for &pc in order.iter().rev() {
-            let (op, rank) = (graph.op(pc), self.place(pc).rank);
-            let mut traits = self.own_traits(op.action);
-            let mut doomed = op.action != Action::Leave(Outcome::Success);
-            for to in graph.successors(op) {
-                let target = &mut self.places[to.0 as usize];
-                let goes_back = target.rank <= rank;
-                target.heads_loop |= goes_back;
-                traits.scans |= goes_back;
-                doomed &= target.doomed;
+            let (op, rank) = (graph.op(pc), self.info(pc).rank);
+            let mut properties = self.own_properties(op.action);
+            let mut always_fails = op.action != Action::Leave(Outcome::Success);
+            for target in graph.successors(op).map(|to| self.info(to)) {
+                // A back edge. Its target has yet to be visited, so a loop is never found to fail.
+                properties.scans |= target.rank <= rank;
+                always_fails &= target.always_fails;
             }
-            self.places[pc.0 as usize].doomed = doomed;
-            self.traits[op.scope.0 as usize].include(traits);
+            self.infos[pc.index()].always_fails = always_fails;
+            self.properties[op.scope.0 as usize].include(properties);
             if let Action::Open(_, tag) = op.action {
-                self.traits[op.scope.0 as usize].tag = Some(tag);
-                // An `Open` is in the scope that it opens, but its entry is for the one outside.
+                self.properties[op.scope.0 as usize].tag = Some(tag);
+                // An `Open` belongs to the scope that it opens, but its entry counts as the
+                // enclosing scope's use of the tape.
                 let outside = graph.scope(op.scope).parent.unwrap_or(op.scope);
-                self.traits[outside.0 as usize].uses_tape = true;
+                self.properties[outside.0 as usize].uses_tape = true;
             }
             weight += self.weight(op);
         }
@@ -164,29 +179,14 @@ impl<'a> Plan<'a> {
         {
             return Err(Unavailable::OverBudget);
         }
-        self.procedures.push(Procedure { id, order });
+        self.procedures.push((id, order));
         Ok(())
     }
 
-    /// Reverse postorder.
-    fn order_from(&mut self, start: Pc) -> Vec<Pc> {
-        let (mut order, mut pending) = (Vec::new(), vec![(start, false)]);
-        while let Some((pc, finished)) = pending.pop() {
-            if finished {
-                order.push(pc);
-            } else if !std::mem::replace(&mut self.places[pc.0 as usize].seen, true) {
-                pending.push((pc, true));
-                pending.extend(self.graph.successors(self.graph.op(pc)).map(|to| (to, false)));
-            }
-        }
-        order.reverse();
-        order
-    }
-
-    fn own_traits(&self, action: Action) -> Traits {
+    fn own_properties(&self, action: Action) -> ScopeProperties {
         let (uses_tape, scans) = match action {
             Action::Call(callee, _) => (self.uses_tape[callee.index()], true),
-            Action::SlowOp(_, rare) => (!leaves_tape_alone(rare), true),
+            Action::SlowOp(_, slow) => (!leaves_tape_alone(slow), true),
             Action::Wrap(_) => (true, false),
             Action::Span(_) => (false, true),
             Action::Literal(id) => {
@@ -194,13 +194,13 @@ impl<'a> Plan<'a> {
             }
             _ => (false, false),
         };
-        Traits { uses_tape, scans, tag: None }
+        ScopeProperties { uses_tape, scans, tag: None }
     }
 
     fn weight(&self, op: &Op) -> u64 {
         let own = match op.action {
             Action::Switch(switch) => 1 + self.graph.switches[switch as usize].len(),
-            Action::Span(_) | Action::SlowOp(_, SlowOp::Match(_) | SlowOp::GiveBack) => 4,
+            Action::Span(_) | Action::SlowOp(_, SlowOp::Match(_) | SlowOp::UndoSkip) => 4,
             Action::Call(..) | Action::SlowOp(..) | Action::Literal(_) => 2,
             _ => 1,
         };
@@ -210,30 +210,25 @@ impl<'a> Plan<'a> {
     }
 }
 
-impl Traits {
+impl ScopeProperties {
     fn include(&mut self, inner: Self) {
         self.uses_tape |= inner.uses_tape;
         self.scans |= inner.scans;
     }
 }
 
-fn users_of_tape(module: &Module, graph: &Graph) -> Vec<bool> {
-    let count = module.procedures.len();
+/// By [`ProcId`]: whether it or any procedure that it calls uses the tape.
+fn users_of_tape(graph: &Graph, procedures: &[(ProcId, Vec<Pc>)]) -> Vec<bool> {
+    let count = graph.starts.len();
     let (mut callers, mut found) = (vec![Vec::new(); count], Vec::new());
-    let mut seen = vec![false; graph.ops.len()];
-    for (id, start) in graph.starts.iter().enumerate() {
-        let mut pending = Vec::from_iter(*start);
-        while let Some(pc) = pending.pop() {
-            if std::mem::replace(&mut seen[pc.0 as usize], true) {
-                continue;
-            }
+    for (id, order) in procedures {
+        for &pc in order {
             match graph.op(pc).action {
-                Action::Call(callee, _) => callers[callee.index()].push(id),
-                Action::Open(..) | Action::Wrap(_) => found.push(id),
-                Action::SlowOp(_, rare) if !leaves_tape_alone(rare) => found.push(id),
+                Action::Call(callee, _) => callers[callee.index()].push(id.index()),
+                Action::Open(..) | Action::Wrap(_) => found.push(id.index()),
+                Action::SlowOp(_, slow) if !leaves_tape_alone(slow) => found.push(id.index()),
                 _ => {}
             }
-            pending.extend(graph.successors(graph.op(pc)));
         }
     }
     let mut uses_tape = vec![false; count];
@@ -245,13 +240,36 @@ fn users_of_tape(module: &Module, graph: &Graph) -> Vec<bool> {
 }
 
 /// Whether an operation is known to touch neither the tape nor any slot.
-pub(super) fn is_terminal(rare: SlowOp) -> bool {
+pub(super) fn is_terminal(slow: SlowOp) -> bool {
     use SlowOp::*;
-    matches!(rare, Class(_) | Folded(_) | Match(_) | Variable(_) | Peek | Drop | Take(_))
+    matches!(slow, Class(_) | Folded(_) | Match(_) | Variable(_) | Peek | Drop | Take(_))
 }
 
-fn leaves_tape_alone(rare: SlowOp) -> bool {
+fn leaves_tape_alone(slow: SlowOp) -> bool {
     use SlowOp::*;
-    is_terminal(rare)
-        || matches!(rare, EndLocals | Bind { numeric: false, .. } | Push | Declare(_) | Declared(_))
+    is_terminal(slow)
+        || matches!(slow, EndLocals | Bind { numeric: false, .. } | Push | Declare(_) | Declared(_))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bytecode::{Instr, Label};
+    use crate::cfg::testing::*;
+
+    #[test]
+    fn the_plan_ranks_operations_and_finds_loops_and_cold_code() {
+        let round = [choice(5), byte(b'a'), byte(b'b'), commit(6), Instr::Jump { to: Label(7) }];
+        let after = [Instr::Again, Instr::End, byte(b'c')];
+        let module = module(&[&[Instr::Loop][..], &round, &after].concat());
+        let (graph, effects) = (graph(&module), Effects::of(&module));
+        let budget = RemainingBudget { fuel: u64::MAX, memory: u64::MAX };
+        let plan = Plan::new((&module, &effects), &graph, Memoizing::Nothing, budget).unwrap();
+        let remark = |pc| {
+            let OpInfo { rank, is_loop_head, always_fails } = plan.info(pc);
+            let head = if is_loop_head { ", loop head" } else { "" };
+            format!("rank {rank}{head}{}", if always_fails { ", always fails" } else { "" })
+        };
+        assert_eq!(annotated_listing(&graph, remark), example(include_str!("plan.rs"), 0));
+    }
 }

@@ -1,4 +1,7 @@
-//! What native code shares with Rust while it runs, and the helpers that it calls.
+//! The data that native code shares with Rust while it runs, and the Rust helpers that it calls.
+//!
+//! Native code never touches the [`State`]. It works on [`Shared`], whose layout is fixed. Each
+//! helper copies from there to the state before its work, and back afterwards.
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -9,10 +12,11 @@ use crate::cfg::SlowOp;
 use crate::runtime::tape::Entry;
 use crate::runtime::{Context, Ending, Entered, Left, Memoizing, Outcome, State, Stop, Version};
 
-/// How much of the thread's stack native frames may take, besides the last two.
+/// How much of the thread's stack native code may use. A caller and a leaf function may each
+/// overrun it by one frame.
 const STACK_BYTES: usize = 96 << 10;
 
-/// The most slots that one scope may hand to a helper.
+/// The most slots that one slow operation can be given.
 pub(super) const SCOPE_SLOTS: usize = 4;
 
 pub(super) const VECTOR_BYTES: i64 = 16;
@@ -20,23 +24,23 @@ pub(super) const ENTRY_BYTES: i64 = size_of::<Entry>() as i64;
 
 /// One run of native code.
 #[repr(C)]
-pub(crate) struct Run<'a> {
-    /// First, so that a pointer to the run is one to these.
+pub(crate) struct NativeRun<'a> {
+    /// Comes first, so that native code can use a pointer to the run as a pointer to this.
     shared: Shared,
     state: &'a mut State,
     context: Context<'a>,
     auto_memo: bool,
-    interruption: Option<Interruption>,
+    bailout: Option<Bailout>,
     panic: Option<Box<dyn Any + Send>>,
 }
 
-/// Why native code gave up.
+/// Why native code ended without a result.
 #[derive(Debug)]
-pub(crate) enum Interruption {
+pub(crate) enum Bailout {
     Limit(LimitError),
-    /// It needed input that it had not been shown.
+    /// It read up to the validated length of the input, and more input follows.
     NeedsInput,
-    /// It repeats so much work that everything should be memoized.
+    /// It repeats so much work that every call should be memoized.
     Wasteful,
     /// It used up its share of the stack.
     TooDeep,
@@ -44,32 +48,35 @@ pub(crate) enum Interruption {
     Host,
 }
 
-/// The words that native code reads and writes. It measures the tape in bytes, not entries.
+/// The fields that native code reads and writes. Lengths of the tape are in bytes, not entries.
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Shared {
+    /// The input's address.
     pub input: usize,
-    /// Where the visible input ends.
+    /// The end of the window, or else of the validated input.
     pub end: i64,
     /// The last position at which a whole vector can be loaded. May be negative.
     pub vector_end: i64,
-    /// The position at which this slice of fuel is gone. So moving forward pays for itself, and
-    /// all other work is charged by lowering this.
-    pub reach: i64,
+    /// The position at which the current slice of fuel runs out. Advancing thus spends fuel with no
+    /// code at all, and other work is charged by lowering this.
+    pub fuel_end: i64,
+    /// The tape's address.
     pub tape: usize,
     pub tape_capacity: i64,
+    /// The lowest stack address at which a procedure may still make calls.
     pub stack_floor: usize,
     /// The store's current version.
     pub store: u64,
-    /// The position that the oldest frame of any caller goes back to, or `u64::MAX`.
+    /// The position of the oldest backtrack frame in any caller, or `u64::MAX`.
     pub oldest_frame: u64,
     /// Whether the input really ends at `end`.
     pub closed: u64,
-    /// Set when a test has looked past `end`.
+    /// Set when a test has reached `end`.
     pub saw_end: u64,
-    /// Set by a helper that returns [`Status::Interrupted`].
-    pub interrupted: u64,
-    // Native code keeps the rest in registers, and puts them here for a helper.
+    /// Set by a helper that returns [`Status::Bailout`], since a stub cannot return a status.
+    pub bailed_out: u64,
+    // Native code keeps the remaining values in registers, and spills them here for a helper.
     pub pos: i64,
     pub tape_length: i64,
     pub slots: [u64; SCOPE_SLOTS],
@@ -82,19 +89,20 @@ pub(super) enum Status {
     Success,
     Fail,
     Raise,
-    /// From `enter` and `leave` only: run the procedure.
+    /// Only from the helpers `enter` and `leave`: the wrapper must run the procedure.
     Run,
-    // These pass through every caller.
-    Interrupted,
+    // The remaining statuses end the run: every caller returns them unchanged.
+    Bailout,
     TooDeep,
     NeedsErrorTracking,
 }
 
-/// Takes the run, and a word whose meaning is the helper's own.
-pub(super) type Helper = unsafe extern "C" fn(*mut Run<'_>, usize) -> Status;
+/// A Rust function that native code calls, with the run and one argument.
+pub(super) type Helper = unsafe extern "C" fn(*mut NativeRun<'_>, usize) -> Status;
 
-/// Takes the run, and the address of the function to call.
-pub(super) type Gate = unsafe extern "C" fn(*mut Run<'_>, usize) -> Status;
+/// The entry from Rust into native code. It takes the run and the address of a procedure's
+/// function.
+pub(super) type Trampoline = unsafe extern "C" fn(*mut NativeRun<'_>, usize) -> Status;
 
 impl From<Outcome> for Status {
     fn from(edge: Outcome) -> Self {
@@ -106,13 +114,13 @@ impl From<Outcome> for Status {
     }
 }
 
-impl From<LimitError> for Interruption {
+impl From<LimitError> for Bailout {
     fn from(limit: LimitError) -> Self {
         Self::Limit(limit)
     }
 }
 
-impl From<Stop> for Interruption {
+impl From<Stop> for Bailout {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Limit(limit) => Self::Limit(limit),
@@ -122,74 +130,75 @@ impl From<Stop> for Interruption {
     }
 }
 
-impl<'a> Run<'a> {
+impl<'a> NativeRun<'a> {
     #[inline]
     pub fn new(state: &'a mut State, context: Context<'a>) -> Self {
         let input = context.input.as_ptr().expose_provenance();
         let shared = Shared { input, oldest_frame: u64::MAX, ..Shared::default() };
-        // Settled here, since a rule that a host function calls may raise the level for itself.
+        // Read once, here, since a rule that a host function calls may raise the level for itself.
         let auto_memo = state.calls.is_auto && state.calls.memoizing < Memoizing::All;
-        Self { shared, state, context, auto_memo, interruption: None, panic: None }
+        Self { shared, state, context, auto_memo, bailout: None, panic: None }
     }
 
     /// Runs one procedure to its end.
     ///
     /// # Safety
-    /// The gate and the function must be live code, compiled from this run's program.
+    /// The trampoline and the function must be loaded code, compiled from this run's program.
     #[inline]
     pub(super) unsafe fn call(
         &mut self,
-        gate: Gate,
+        trampoline: Trampoline,
         function: usize,
-    ) -> Result<Ending, Interruption> {
+    ) -> Result<Ending, Bailout> {
         let on_stack = 0u8;
         self.shared.stack_floor = (&raw const on_stack).addr().saturating_sub(STACK_BYTES);
-        self.publish();
-        // SAFETY: the caller vouches for the code, and `publish` has described the input and the
-        // tape, which the code checks every access against.
-        let status = unsafe { gate(self, function) };
+        self.write_shared();
+        // SAFETY: the caller guarantees that the code is valid. `write_shared` has stored the
+        // bounds of the input and the tape, against which the code checks every access.
+        let status = unsafe { trampoline(self, function) };
         if let Some(panic) = self.panic.take() {
             resume_unwind(panic);
         }
-        if let Some(interruption) = self.interruption.take() {
-            return Err(interruption);
+        if let Some(bailout) = self.bailout.take() {
+            return Err(bailout);
         }
-        self.absorb(0);
-        self.check_sight()?;
+        self.read_shared(0);
+        self.check_validated_length()?;
         self.state.budget.spend(0)?;
         Ok(match status {
             Status::Success => Ending::Returned(Outcome::Success),
             Status::Fail => Ending::Returned(Outcome::Fail),
             Status::Raise => Ending::Returned(Outcome::Raise),
             Status::NeedsErrorTracking => Ending::NeedsErrorTracking,
-            Status::TooDeep => return Err(Interruption::TooDeep),
-            Status::Run | Status::Interrupted => unreachable!("no procedure ends in {status:?}"),
+            Status::TooDeep => return Err(Bailout::TooDeep),
+            Status::Run | Status::Bailout => unreachable!("no procedure ends in {status:?}"),
         })
     }
 
-    /// Brings the shared words up to date with the state.
+    /// Copies from the state to the shared fields.
     #[inline(always)]
-    fn publish(&mut self) {
+    fn write_shared(&mut self) {
         let (shared, state) = (&mut self.shared, &mut *self.state);
         shared.end = state.visible(&self.context).len() as i64;
         shared.vector_end = shared.end - VECTOR_BYTES;
         shared.closed = (state.end(&self.context) == InputEnd::Closed).into();
         shared.pos = state.pos.into();
-        shared.reach = shared.pos + state.budget.fuel;
+        shared.fuel_end = shared.pos + state.budget.fuel;
         shared.tape = state.tape.as_mut_ptr().expose_provenance();
         shared.tape_length = state.tape.len() as i64 * ENTRY_BYTES;
-        // What is paid for is always allocated, but safety should not rest on that.
+        // The capacity charged to the budget never exceeds the real one, but memory safety should
+        // not depend on that.
         let capacity = state.tape.capacity().min(Vec::capacity(&state.tape));
         shared.tape_capacity = capacity as i64 * ENTRY_BYTES;
         shared.store = state.store.current.0.into();
     }
 
-    /// Brings the state up to date with the shared words and a charge, and gives the fuel left.
+    /// Copies from the shared fields to the state, charges some fuel, and returns the fuel left.
     #[inline(always)]
-    fn absorb(&mut self, charge: i64) -> i64 {
+    fn read_shared(&mut self, charge: i64) -> i64 {
         let (shared, state) = (&self.shared, &mut *self.state);
         state.pos = shared.pos as u32;
-        let fuel = shared.reach - shared.pos - charge;
+        let fuel = shared.fuel_end - shared.pos - charge;
         state.budget.fuel = fuel;
         state.store.current = Version(shared.store as u32);
         let length = shared.tape_length as usize / size_of::<Entry>();
@@ -200,72 +209,71 @@ impl<'a> Run<'a> {
         fuel
     }
 
-    /// Native code takes the end of what it is shown for the end of the input. If more follows,
-    /// all that it has done since it looked there is void.
+    /// Native code treats the validated length as the end of the input. If it has looked there and
+    /// more input follows, its result is void.
     #[inline(always)]
-    fn check_sight(&self) -> Result<(), Interruption> {
+    fn check_validated_length(&self) -> Result<(), Bailout> {
         match self.shared.saw_end != 0 && self.state.input_end(&self.context) == InputEnd::Open {
-            true => Err(Interruption::NeedsInput),
+            true => Err(Bailout::NeedsInput),
             false => Ok(()),
         }
     }
 
+    /// Starts the next slice of fuel, which checks the limit and cancellation.
     #[cold]
-    fn refill(&mut self) -> Result<(), Interruption> {
+    fn refill(&mut self) -> Result<(), Bailout> {
         self.state.budget.refill()?;
-        if self.auto_memo && self.state.is_wasteful() {
-            Err(Interruption::Wasteful)
-        } else {
-            Ok(())
-        }
+        if self.auto_memo && self.state.is_wasteful() { Err(Bailout::Wasteful) } else { Ok(()) }
     }
 
     /// Does a helper's work on the state, for one unit of fuel. A panic must not unwind through
-    /// native frames, so it is kept until they are gone.
+    /// native frames, so it is caught here and resumed once they have returned.
     ///
     /// # Safety
-    /// `run` must be the pointer that [`Run::call`] gave to the gate.
+    /// `run` must be the pointer that [`NativeRun::call`] gave to the trampoline.
     #[inline(always)]
     unsafe fn help(
         run: *mut Self,
-        work: impl FnOnce(&mut Self) -> Result<Status, Interruption>,
+        work: impl FnOnce(&mut Self) -> Result<Status, Bailout>,
     ) -> Status {
-        // SAFETY: `call` makes no use of the run until the gate returns.
+        // SAFETY: `call` does not use the run until the trampoline returns, so this is the only
+        // reference.
         let run = unsafe { &mut *run };
         let result = catch_unwind(AssertUnwindSafe(|| {
-            let fuel = run.absorb(1);
-            run.check_sight()?;
+            let fuel = run.read_shared(1);
+            run.check_validated_length()?;
             if fuel < 0 {
                 run.refill()?;
             }
             let status = work(run)?;
-            run.publish();
+            run.write_shared();
             Ok(status)
         }));
         match result {
             Ok(Ok(status)) => return status,
-            Ok(Err(interruption)) => run.interruption = Some(interruption),
+            Ok(Err(bailout)) => run.bailout = Some(bailout),
             Err(panic) => run.panic = Some(panic),
         }
-        run.shared.interrupted = 1;
-        Status::Interrupted
+        run.shared.bailed_out = 1;
+        Status::Bailout
     }
 }
 
-/// Declares [`Helper`]s. Only native code calls them, with the pointer that its gate was given.
+/// Declares [`Helper`]s. Only native code calls them, with the pointer that the trampoline was
+/// given.
 macro_rules! helpers {
     ($($(#[$doc:meta])* fn $name:ident($run:pat, $word:pat) $body:block)*) => {$(
         $(#[$doc])*
-        pub(super) unsafe extern "C" fn $name(run: *mut Run<'_>, word: usize) -> Status {
-            let work = |$run: &mut Run<'_>, $word: usize| $body;
-            // SAFETY: native code passes on the pointer that its gate was given.
-            unsafe { Run::help(run, |run| work(run, word)) }
+        pub(super) unsafe extern "C" fn $name(run: *mut NativeRun<'_>, word: usize) -> Status {
+            let work = |$run: &mut NativeRun<'_>, $word: usize| $body;
+            // SAFETY: native code passes on the pointer that the trampoline was given.
+            unsafe { NativeRun::help(run, |run| work(run, word)) }
         }
     )*};
 }
 
 helpers! {
-    /// Every helper starts by refilling.
+    /// Has nothing to add: every helper starts by refilling the fuel if it has run out.
     fn refuel(_, _) {
         Ok(Status::Success)
     }
@@ -275,13 +283,14 @@ helpers! {
         Ok(Status::Success)
     }
 
-    /// Takes the address of the operation.
-    fn rare(run, address) {
+    /// Runs the [`SlowOp`] at this address.
+    fn slow(run, address) {
         // SAFETY: the code's own constants hold the operation, and live as long as it does.
-        let rare = unsafe { *std::ptr::with_exposed_provenance::<SlowOp>(address) };
-        Ok(rare.run(run.state, &run.context, &mut run.shared.slots)?.into())
+        let slow = unsafe { *std::ptr::with_exposed_provenance::<SlowOp>(address) };
+        Ok(slow.run(run.state, &run.context, &mut run.shared.slots)?.into())
     }
 
+    /// Matches the literal of this index, which is too long to compare inline.
     fn long_literal(run, index) {
         let literal = &run.context.module.literals[index];
         let rest = &run.state.visible(&run.context)[run.state.pos as usize..];
@@ -295,6 +304,7 @@ helpers! {
         Ok(Status::Success)
     }
 
+    /// Starts a memoized or seeded call of this procedure.
     fn enter(run, procedure) {
         if run.state.memo_wants_collection() {
             run.state.collect_memo(run.shared.oldest_frame.try_into().ok(), 0)?;
@@ -305,7 +315,7 @@ helpers! {
         })
     }
 
-    /// Takes the status that the procedure left by.
+    /// Ends a memoized or seeded call, whose procedure returned this status.
     fn leave(run, status) {
         let edge = [Outcome::Success, Outcome::Fail, Outcome::Raise][status];
         Ok(match run.state.leave(&run.context, edge)? {

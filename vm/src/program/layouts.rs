@@ -11,7 +11,7 @@ use super::runner::Backend;
 use crate::base::{CancelToken, Engine, LimitError, take_turn};
 use crate::bytecode::{EntryPoint, RemainingBudget};
 use crate::cfg::{Abandoned, Graph, Quota, Variant};
-use crate::interp::{Code, Image, StreamImage};
+use crate::interp::{Image, StepCode, StreamImage};
 use crate::program::Program;
 
 /// The fuel of [`RemainingBudget`] that is set against each byte of a [`Quota`]. It is about four times
@@ -45,7 +45,7 @@ impl Share {
 pub(crate) struct Layouts {
     pub remaining: RemainingBudget,
     /// By the fields of [`Variant`].
-    whole: [[Slot<(Graph, Code)>; 2]; 2],
+    whole: [[Slot<(Graph, StepCode)>; 2]; 2],
     /// By [`Variant::elides_choices`].
     streamed: [Slot<Arc<StreamImage>>; 2],
     making: Mutex<()>,
@@ -138,7 +138,7 @@ impl Program {
         let make = |mut quota: Quota<'_>| {
             let (module, effects) = (self.module(), self.effects());
             let graph = Graph::new(module, effects, variant, &mut quota)?;
-            Code::new(module, effects, &graph, &mut quota).map(|code| (graph, code))
+            StepCode::new(module, effects, &graph, &mut quota).map(|code| (graph, code))
         };
         let made = slot.get().map_or_else(|| layouts.fill(slot, share, cancel, make), Ok)?;
         Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))

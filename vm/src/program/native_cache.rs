@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock, TryLockError};
 use crate::base::{Limits, take_turn};
 use crate::bytecode::ProcId;
 use crate::cfg::Variant;
-use crate::native::{Code, Plan, Unavailable, compile};
+use crate::native::{NativeCode, Plan, Unavailable, compile};
 use crate::program::Program;
 use crate::runtime::Memoizing;
 
@@ -55,7 +55,7 @@ pub(crate) struct Cache {
 
 #[derive(Default)]
 struct Entry {
-    code: OnceLock<Result<Code, Unavailable>>,
+    code: OnceLock<Result<NativeCode, Unavailable>>,
     effort: OnceLock<u64>,
 }
 
@@ -68,7 +68,7 @@ impl CodeKey {
 impl Cache {
     /// What compiling came to, if it has been tried.
     #[inline]
-    pub fn get(&self, program: &Program, key: CodeKey) -> Option<&Result<Code, Unavailable>> {
+    pub fn get(&self, program: &Program, key: CodeKey) -> Option<&Result<NativeCode, Unavailable>> {
         self.entry(program, key).code.get()
     }
 
@@ -79,7 +79,7 @@ impl Cache {
         program: &Program,
         key: CodeKey,
         limits: &Limits,
-    ) -> Result<&Code, Unavailable> {
+    ) -> Result<&NativeCode, Unavailable> {
         if let Some(made) = self.get(program, key) {
             return made.as_ref().map_err(Unavailable::clone);
         }
@@ -117,7 +117,7 @@ impl Cache {
         key: CodeKey,
         work: Work,
         limits: &Limits,
-    ) -> Option<&Code> {
+    ) -> Option<&NativeCode> {
         let done = self.credit.load(Ordering::Relaxed).saturating_add(work.uncounted);
         let repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
         if !self.is_affordable(program, key, repaid, limits) {
@@ -142,7 +142,12 @@ impl Cache {
         })
     }
 
-    fn make(&self, program: &Program, key: CodeKey, limits: &Limits) -> Result<&Code, Unavailable> {
+    fn make(
+        &self,
+        program: &Program,
+        key: CodeKey,
+        limits: &Limits,
+    ) -> Result<&NativeCode, Unavailable> {
         let entry = &self.entry(program, key).code;
         let made = match entry.get() {
             Some(made) => made,

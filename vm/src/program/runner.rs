@@ -31,7 +31,7 @@ pub(crate) enum Backend<'a> {
 /// What a paused run keeps besides its [`State`]. It uses one of the two stacks.
 #[derive(Default)]
 pub(crate) struct Stacks {
-    pub interpreter: interp::Stack,
+    pub interpreter: interp::CallStack,
     pub baseline: baseline::Stack,
     /// The procedure to start once the current one has matched.
     pub then: Option<ProcId>,

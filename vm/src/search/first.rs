@@ -146,7 +146,7 @@ impl Analysis<'_> {
             | DropAll
             | Push
             | PushText(_)
-            | GiveBack
+            | UndoSkip
             | LoadCount(_)
             | EndLocals
             | Bind { .. }
@@ -154,10 +154,10 @@ impl Analysis<'_> {
             | Declared(_)
             | Watch(_)
             | Unwatch(_)
-            | Bid(_)
-            | Won(_)
-            | Settle
-            | Unsettled => return None,
+            | OfferMatch(_)
+            | IsLongest(_)
+            | Cut
+            | NotCut => return None,
             _ => Fates::UNKNOWN,
         })
     }

@@ -13,7 +13,7 @@ use super::cursor::{Cursor, Met, Visit};
 use crate::base::{Engine, LimitError, RuleId, Stats, SyntaxError};
 use crate::cfg::Pc;
 use crate::interp::retained::{Held, Holds};
-use crate::interp::{Image, Stack, StreamImage};
+use crate::interp::{CallStack, Image, StreamImage};
 use crate::program::Program;
 use crate::program::runner::{Backend, Procedures, Runner, Stacks};
 use crate::runtime::{Budget, Ending, ErrorId, Outcome, Report, Reporter, State, Stop};
@@ -77,7 +77,7 @@ impl Parser {
         // A parse that must reach the end of the input will fail at the byte, and name it then.
         reporter.has_broken_byte = setup.procedures.then.is_some();
         Self {
-            stacks: Stacks { interpreter: Stack::for_stream(), ..Stacks::default() },
+            stacks: Stacks { interpreter: CallStack::for_stream(), ..Stacks::default() },
             searched_at: 0,
             buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
             cursor: Cursor::default(),

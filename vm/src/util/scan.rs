@@ -1,28 +1,30 @@
-//! Finding the end of a run of bytes from a set, sixteen at a time where the processor can.
+//! Finds the end of a run of bytes from a set, sixteen bytes at a time where the processor can.
 //!
-//! The vector scanners look each byte up by its low nibble in a table of rows, and pick the row's
-//! bit by its high nibble.
+//! A vector scanner treats the set as a bitmap of 16 rows by 16 columns. One shuffle instruction
+//! looks up the row of each input byte by its low nibble, and another the column's bit by its high
+//! nibble. A byte is in the set if the two have a bit in common.
 
 use crate::util::ByteSet;
 
-/// A function of a byte, laid out for look-ups.
+/// A set of bytes, or a switch's map from bytes to arms, as look-up tables.
 #[repr(C, align(16))]
-pub(crate) struct Table {
-    /// For bytes below 0x80 and from 0x80 on: bit `high % 8` of row `low`.
+pub(crate) struct ByteTable {
+    /// The bitmap, in one half for bytes below 0x80 and one for the rest. A byte is bit `high % 8`
+    /// of row `low`, where those are its nibbles.
     pub rows: [[u8; 16]; 2],
-    /// Zero outside the set. For a switch, one more than the byte's arm.
+    /// By byte: zero outside the set. For a switch, one more than the index of the byte's arm.
     pub values: [u8; 256],
 }
 
-/// The bit of a row that belongs to each high nibble.
+/// By high nibble: its bit in a row.
 pub(crate) const BITS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128];
 
-impl Table {
+impl ByteTable {
     pub fn of_set(set: &ByteSet) -> Self {
         Self::of_arms([*set])
     }
 
-    /// Earlier arms win.
+    /// The table of a switch. A byte that is in several arms belongs to the first.
     pub fn of_arms(arms: impl IntoIterator<Item = ByteSet>) -> Self {
         let (mut table, mut taken) =
             (Self { rows: [[0; 16]; 2], values: [0; 256] }, ByteSet::EMPTY);
@@ -36,7 +38,7 @@ impl Table {
         table
     }
 
-    /// For a set: the table of all other bytes.
+    /// The table of the set's complement. Not for the table of a switch.
     pub fn inverted(&self) -> Self {
         Self {
             rows: self.rows.map(|row| row.map(|bits| !bits)),
@@ -50,13 +52,14 @@ impl Table {
     }
 }
 
+/// A way to scan for the end of a run, by the instructions of one kind of processor.
 pub(crate) trait Scanner: Copy {
     /// How many bytes at the start of a block are in the set.
-    fn block(self, table: &Table, block: &[u8; 16]) -> usize;
+    fn block(self, table: &ByteTable, block: &[u8; 16]) -> usize;
 
     /// The first position from `pos` on whose byte is not in the set, or the input's length.
     #[inline(always)]
-    fn span(self, table: &Table, input: &[u8], mut pos: usize) -> usize {
+    fn span(self, table: &ByteTable, input: &[u8], mut pos: usize) -> usize {
         while let Some(block) = input.get(pos..pos + 16).and_then(|it| it.first_chunk()) {
             let count = self.block(table, block);
             pos += count;
@@ -71,12 +74,13 @@ pub(crate) trait Scanner: Copy {
     }
 }
 
+/// The scanner that works on any processor, one byte at a time.
 #[derive(Clone, Copy)]
 pub(crate) struct Scalar;
 
 impl Scanner for Scalar {
     #[inline(always)]
-    fn block(self, table: &Table, block: &[u8; 16]) -> usize {
+    fn block(self, table: &ByteTable, block: &[u8; 16]) -> usize {
         block.iter().position(|&byte| !table.contains(byte)).unwrap_or(16)
     }
 }
@@ -88,7 +92,7 @@ pub(crate) use x86::Ssse3 as Vector;
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::{BITS, Scanner, Table};
+    use super::{BITS, ByteTable, Scanner};
 
     /// Proof that the processor has SSSE3.
     #[derive(Clone, Copy)]
@@ -102,7 +106,7 @@ mod x86 {
 
     impl Scanner for Ssse3 {
         #[inline(always)]
-        fn block(self, table: &Table, block: &[u8; 16]) -> usize {
+        fn block(self, table: &ByteTable, block: &[u8; 16]) -> usize {
             // SAFETY: `self` exists only where SSSE3 was detected, and each load reads one array
             // of 16 bytes, with no demand on its alignment.
             let outside = unsafe {
@@ -131,7 +135,7 @@ pub(crate) use arm::Neon as Vector;
 mod arm {
     use std::arch::aarch64::*;
 
-    use super::{BITS, Scanner, Table};
+    use super::{BITS, ByteTable, Scanner};
 
     /// Proof that the processor has NEON.
     #[derive(Clone, Copy)]
@@ -145,7 +149,7 @@ mod arm {
 
     impl Scanner for Neon {
         #[inline(always)]
-        fn block(self, table: &Table, block: &[u8; 16]) -> usize {
+        fn block(self, table: &ByteTable, block: &[u8; 16]) -> usize {
             // SAFETY: `self` exists only where NEON was detected, and each load reads one array of
             // 16 bytes, with no demand on its alignment.
             let outside = unsafe {
@@ -181,7 +185,7 @@ mod tests {
         };
         for stop in 0..=u8::MAX {
             let set = ByteSet([random(), random(), random(), random()]) - ByteSet::single(stop);
-            let (table, members) = (Table::of_set(&set), set.iter().collect::<Vec<_>>());
+            let (table, members) = (ByteTable::of_set(&set), set.iter().collect::<Vec<_>>());
             for length in 0..50 {
                 let mut input: Vec<_> =
                     (0..50).map(|_| members[random() as usize % members.len()]).collect();

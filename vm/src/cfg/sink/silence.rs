@@ -16,7 +16,7 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
             || matches!(op.action, Action::Call(..))
             || matches!(
                 op.action,
-                Action::SlowOp(_, SlowOp::DropNotes | SlowOp::General(_) | SlowOp::Host(_))
+                Action::SlowOp(_, SlowOp::DropExpected | SlowOp::General(_) | SlowOp::Host(_))
             )
     });
     let starts =
@@ -32,10 +32,10 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
         let op = graph.op(pc);
         let is_lookahead = graph.scope(op.scope).kind == Construct::Lookahead;
         match op.action {
-            Action::Leave(Outcome::Fail) | Action::SlowOp(_, SlowOp::RaiseNotes) => return true,
+            Action::Leave(Outcome::Fail) | Action::SlowOp(_, SlowOp::RaiseExpected) => return true,
             Action::Restore(slot) if slot.0 < older && !is_lookahead => return true,
             // Where these fail, they have taken a note.
-            Action::Note(_) | Action::Call(..) => {}
+            Action::AddExpected(_) | Action::Call(..) => {}
             Action::SlowOp(_, SlowOp::General(_) | SlowOp::Host(_)) => {}
             Action::Save(slot) => pending.push((op.to(Outcome::Success), older.min(slot.0))),
             _ => pending.extend(graph.successors(op).map(|next| (next, older))),

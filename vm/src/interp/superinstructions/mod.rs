@@ -3,13 +3,16 @@
 //! A dispatch costs about as much as a simple step, so the hot loop has an opcode for each sequence
 //! of step kinds that grammars often run. Layout follows the predicted path from an operation, and
 //! gives the first step the opcode of the longest listed sequence that the path starts with. For
-//! `[a-z] [0-9]*` at the end of a rule, if `Check Span Return` is listed:
+//! `[a-z] [0-9]* ';'` and the return after it, four steps with a dispatch each
 //!
 //! ```text
-//! step           opcode before    opcode after
-//! Check [a-z]    Check            Check_Span_Return
-//! Span  [0-9]    Span             Span
-//! Return         Return           Return
+//! Check, Span, Check, Return
+//! ```
+//!
+//! need only one dispatch:
+//!
+//! ```text
+//! Check_Span_Check_Return, Span, Check, Return
 //! ```
 //!
 //! The later steps stay in place: they hold their own operands, and their own opcodes let a parse
@@ -38,7 +41,7 @@ macro_rules! with_opcodes {
     ($receiver:ident) => {
         $crate::interp::superinstructions::list::with_chosen! { $receiver {
             Check = Check,
-            Maybe = Maybe,
+            Optional = Optional,
             Literal = Literal,
             Span = Span,
             Switch = Switch,
@@ -55,15 +58,15 @@ macro_rules! with_opcodes {
             Assign = Assign,
             Countdown = Countdown,
             Exceeds = Exceeds,
-            Note = Note,
-            OpenNotes = OpenNotes,
-            CloseNotes = CloseNotes,
+            AddExpected = AddExpected,
+            OpenExpected = OpenExpected,
+            CloseExpected = CloseExpected,
             SlowOp = SlowOp,
             Enter = Enter,
             Return = Return,
             Fail = Fail,
             Jump = Jump,
-            Slow = Slow,
+            Yield = Yield,
         } }
     };
 }
@@ -122,11 +125,24 @@ impl Opcode {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::analysis::Effects;
+    use crate::cfg::testing::*;
+    use crate::interp::StepCode;
+
+    #[test]
+    fn the_first_step_of_a_path_gets_the_longest_superinstruction() {
+        let module = module(&[set(LETTERS), span(DIGITS), byte(b';')]);
+        let graph = graph(&module);
+        let code = StepCode::new(&module, &Effects::of(&module), &graph, &mut no_quota()).unwrap();
+        let steps = &code.steps[code.start(&graph, module.entries[0].procedure).index()..][..4];
+        let opcodes: Vec<_> = steps.iter().map(|step| format!("{:?}", step.opcode)).collect();
+        assert_eq!([opcodes.join(", ")], *example(include_str!("mod.rs"), 1));
+    }
 
     #[test]
     fn the_single_kinds_come_first_and_in_order() {
         let singles: Vec<_> = SEQUENCES.iter().filter(|(_, kinds)| kinds.len() == 1).collect();
-        assert_eq!(singles.len(), Kind::Slow as usize + 1);
+        assert_eq!(singles.len(), Kind::Yield as usize + 1);
         for (opcode, kinds) in singles {
             assert_eq!(Opcode::alone(kinds[0]), *opcode);
         }

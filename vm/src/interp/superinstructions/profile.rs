@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::{MAX_LENGTH, SEQUENCES};
-use crate::interp::code::{Code, Step};
+use crate::interp::code::{CodeStep, StepCode};
 use crate::interp::steps::{Flow, Kind};
 
 /// How often each stretch was run.
@@ -41,8 +41,8 @@ impl Profile {
 
 /// Called after each step of the hot loop.
 #[inline(never)]
-pub(in crate::interp) fn observe(code: &Code, step: &Step, flow: &Flow) {
-    let kind = |step: &Step| SEQUENCES[step.opcode as usize].1[0];
+pub(in crate::interp) fn observe(code: &StepCode, step: &CodeStep, flow: &Flow) {
+    let kind = |step: &CodeStep| SEQUENCES[step.opcode as usize].1[0];
     RECORDING.with_borrow_mut(|recording| {
         let Some((profile, path)) = recording else { return };
         path.push(kind(step));

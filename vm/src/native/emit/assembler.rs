@@ -1,4 +1,5 @@
-//! A function in the making: its registers, and short ways to write what is written often.
+//! A thin layer over Cranelift's function builder: the four registers that every procedure has, the
+//! calling conventions, and shorthands for common instructions.
 
 use std::collections::HashMap;
 
@@ -11,17 +12,18 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, Variable};
 
-use super::word;
-use crate::native::glue::{Symbol, Symbols, helper_signature};
+use super::shared;
+use crate::native::glue::{CodeSymbol, Symbols, helper_signature};
 use crate::native::runtime::Helper;
 
-/// Every access is checked beforehand, and none need be aligned.
+/// The flags for accessing the input, the tape and tables: bounds are checked beforehand, and the
+/// address may be unaligned.
 pub(super) const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
 
 pub(in crate::native) struct Assembler<'a> {
     pub builder: FunctionBuilder<'a>,
     pub isa: &'a dyn TargetIsa,
-    /// The address of the `Run`.
+    /// The address of the `NativeRun`, and so of its `Shared` fields.
     pub run: Variable,
     /// The address of the input.
     pub input: Variable,
@@ -29,15 +31,15 @@ pub(in crate::native) struct Assembler<'a> {
     /// The tape's length in bytes.
     pub tape: Variable,
     symbols: &'a Symbols,
-    imports: HashMap<Symbol, FuncRef>,
+    imports: HashMap<CodeSymbol, FuncRef>,
     helper_signature: SigRef,
 }
 
-/// The offset of one of the `Shared` words.
+/// The offset of a field of `Shared`.
 #[derive(Clone, Copy)]
-pub(in crate::native) struct Word(pub usize);
+pub(in crate::native) struct SharedField(pub usize);
 
-/// A comparison that has not been emitted yet, so that a branch can turn it round.
+/// A comparison that has not been emitted yet, so that a branch can negate it for free.
 #[derive(Clone, Copy)]
 pub(in crate::native) struct Condition(pub IntCC, pub Value, pub Value);
 
@@ -60,7 +62,7 @@ impl<'a> Assembler<'a> {
         Self { builder, isa, run, input, pos, tape, symbols, imports, helper_signature }
     }
 
-    /// Starts the first block, and gives the parameters.
+    /// Starts the function's first block, and returns its parameters.
     pub fn begin<const N: usize>(&mut self) -> [Value; N] {
         let block = self.block();
         self.builder.append_block_params_for_function_params(block);
@@ -68,6 +70,7 @@ impl<'a> Assembler<'a> {
         self.builder.block_params(block).try_into().expect("the signature has so many")
     }
 
+    /// Starts a function whose parameters are the four registers.
     pub fn begin_procedure(&mut self) {
         let parameters: [Value; 4] = self.begin();
         for (register, value) in self.passed().into_iter().zip(parameters) {
@@ -107,12 +110,12 @@ impl<'a> Assembler<'a> {
         self.ins().iconst(I64, value)
     }
 
-    pub fn read(&mut self, word: Word) -> Value {
+    pub fn read(&mut self, word: SharedField) -> Value {
         let run = self.get(self.run);
         self.ins().load(I64, MemFlagsData::trusted(), run, word.0 as i32)
     }
 
-    pub fn write(&mut self, word: Word, value: Value) {
+    pub fn write(&mut self, word: SharedField, value: Value) {
         let run = self.get(self.run);
         self.ins().store(MemFlagsData::trusted(), value, run, word.0 as i32);
     }
@@ -141,12 +144,12 @@ impl<'a> Assembler<'a> {
         self.compare(IntCC::UnsignedLessThanOrEqual, value, constant)
     }
 
-    /// Whether a register is below a shared word, both taken as signed.
-    pub fn below(&mut self, register: Variable, word: Word) -> Condition {
+    /// Whether a register is less than a shared field, both taken as signed.
+    pub fn below(&mut self, register: Variable, word: SharedField) -> Condition {
         Condition(IntCC::SignedLessThan, self.get(register), self.read(word))
     }
 
-    pub fn above(&mut self, register: Variable, word: Word) -> Condition {
+    pub fn above(&mut self, register: Variable, word: SharedField) -> Condition {
         Condition(IntCC::SignedGreaterThan, self.get(register), self.read(word))
     }
 
@@ -169,7 +172,8 @@ impl<'a> Assembler<'a> {
         if self.is_cold() { self.cold_block() } else { self.block() }
     }
 
-    /// Starts a block that has all the branches to it. Saying so now saves much time.
+    /// Starts a block whose predecessors have all been emitted. Sealing it at once makes
+    /// Cranelift's SSA construction much faster.
     pub fn switch_to(&mut self, block: Block) {
         self.builder.seal_block(block);
         self.builder.switch_to_block(block);
@@ -191,7 +195,7 @@ impl<'a> Assembler<'a> {
         self.ins().brif(fails, otherwise, &[], likely, &[]);
     }
 
-    /// Goes on in a new block if the condition holds.
+    /// Continues in a new block if the condition holds, and else branches to `otherwise`.
     pub fn require(&mut self, condition: Condition, otherwise: Block) {
         let rest = self.sibling_block();
         self.branch(condition, rest, otherwise);
@@ -202,13 +206,14 @@ impl<'a> Assembler<'a> {
         self.passed().map(|register| self.get(register))
     }
 
-    /// Calls a procedure, and gives its status.
-    pub fn call(&mut self, symbol: Symbol) -> Value {
+    /// Calls a procedure or its wrapper, and returns the status.
+    pub fn call(&mut self, symbol: CodeSymbol) -> Value {
         let (callee, arguments) = (self.import(symbol), self.arguments());
         let call = self.ins().call(callee, &arguments);
         self.take_results(call)
     }
 
+    /// Sets the registers from a procedure's results, and returns the status.
     pub fn take_results(&mut self, call: Inst) -> Value {
         let results: [Value; 5] = self.builder.inst_results(call).try_into().expect("it is five");
         for (register, &value) in self.passed().into_iter().rev().zip(&results[1..]) {
@@ -223,7 +228,7 @@ impl<'a> Assembler<'a> {
         self.ins().return_(&[status, tape, pos, input, run]);
     }
 
-    /// Calls a helper that may change any register, and gives its status.
+    /// Calls a helper that may change the registers, and returns its status.
     pub fn call_helper(&mut self, helper: Helper, word: Value) -> Value {
         self.spill();
         let status = self.call_spilled(helper, word);
@@ -231,6 +236,7 @@ impl<'a> Assembler<'a> {
         status
     }
 
+    /// Calls a helper, when the registers are already in `Shared`.
     pub fn call_spilled(&mut self, helper: Helper, word: Value) -> Value {
         let (run, address) = (self.get(self.run), self.constant(helper as usize as i64));
         let signature = self.helper_signature;
@@ -238,38 +244,42 @@ impl<'a> Assembler<'a> {
         self.builder.inst_results(call)[0]
     }
 
-    /// Calls a helper that changes no register, and gives whether the run goes on.
-    pub fn detour(&mut self, symbol: Symbol) -> Condition {
+    /// Calls a stub, which changes no register. The condition holds unless its helper bailed out.
+    pub fn call_stub(&mut self, symbol: CodeSymbol) -> Condition {
         self.spill();
         let (callee, run) = (self.import(symbol), self.get(self.run));
         self.ins().call(callee, &[run]);
-        let interrupted = self.read(word!(interrupted));
-        self.equals(interrupted, 0)
+        let bailed_out = self.read(shared!(bailed_out));
+        self.equals(bailed_out, 0)
     }
 
+    /// Stores the position and the tape's length in `Shared`.
     pub fn spill(&mut self) {
-        for (register, word) in [(self.pos, word!(pos)), (self.tape, word!(tape_length))] {
+        for (register, word) in [(self.pos, shared!(pos)), (self.tape, shared!(tape_length))] {
             let value = self.get(register);
             self.write(word, value);
         }
     }
 
+    /// Loads the input's address, the position and the tape's length from `Shared`.
     pub fn reload(&mut self) {
-        for (register, word) in
-            [(self.input, word!(input)), (self.pos, word!(pos)), (self.tape, word!(tape_length))]
-        {
+        for (register, word) in [
+            (self.input, shared!(input)),
+            (self.pos, shared!(pos)),
+            (self.tape, shared!(tape_length)),
+        ] {
             let value = self.read(word);
             self.set(register, value);
         }
     }
 
-    /// A procedure takes these in this order, and returns them in reverse after its status. On
-    /// x86-64 that keeps each in one register.
+    /// The registers. A procedure takes them in this order, and returns them in reverse after its
+    /// status. On x86-64 that keeps each in the same machine register.
     fn passed(&self) -> [Variable; 4] {
         [self.run, self.input, self.pos, self.tape]
     }
 
-    fn import(&mut self, symbol: Symbol) -> FuncRef {
+    fn import(&mut self, symbol: CodeSymbol) -> FuncRef {
         *self.imports.entry(symbol).or_insert_with(|| {
             let name = UserExternalName::new(0, self.symbols.number(symbol));
             let name = ExternalName::User(self.builder.func.declare_imported_user_function(name));

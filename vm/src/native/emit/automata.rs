@@ -1,21 +1,22 @@
-//! Matching an automaton, by its own tables.
+//! Emits an inline loop that runs a deterministic automaton from its tables in the module.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::assembler::{ACCESS, Condition};
-use super::{Emitter, word};
+use super::{Emitter, shared};
 use crate::bytecode::Automaton;
 use crate::cfg::Op;
 use crate::runtime::Outcome;
 
-/// Stands for the end of the match while there is none.
+/// The end of the match, while the automaton has not accepted.
 const UNMATCHED: i64 = -1;
 
 impl Emitter<'_, '_> {
-    /// Decides a match that stops short of the end of the input. Goes on for any other.
-    pub(super) fn match_if_inside(&mut self, op: &Op, automaton: &Automaton) {
+    /// The fast path of `Match`, for an automaton that stops before the end of the input. If it
+    /// reaches the end, falls through with the position unchanged.
+    pub(super) fn match_inline(&mut self, op: &Op, automaton: &Automaton) {
         let [scanned, state, matched] = [(); 3].map(|()| self.asm.builder.declare_var(I64));
         let (start, round) = (self.asm.get(self.asm.pos), self.asm.sibling_block());
         let accepts_empty =
@@ -28,7 +29,7 @@ impl Emitter<'_, '_> {
         self.asm.jump(round);
 
         self.asm.switch_to_loop(round);
-        let (inside, at_end) = (self.asm.below(scanned, word!(end)), self.asm.cold_block());
+        let (inside, at_end) = (self.asm.below(scanned, shared!(end)), self.asm.cold_block());
         self.asm.require(inside, at_end);
         let (before, from) = (self.asm.get(scanned), self.asm.get(state));
         let (next, after) =
@@ -48,17 +49,19 @@ impl Emitter<'_, '_> {
 
         let stop = self.asm.ins().smax(start, end);
         self.asm.set(self.asm.pos, after);
-        self.go_back(stop);
+        self.backtrack(stop);
         let has_matched = Condition(IntCC::Equal, stop, end);
-        let (next, exit) =
-            (self.edge(op.to(Outcome::Success), None), self.edge(op.to(Outcome::Fail), self.ahead));
-        self.asm.branch(has_matched, next, exit);
+        let (next, fail) = (
+            self.edge(op.to(Outcome::Success), None),
+            self.edge(op.to(Outcome::Fail), self.next_byte),
+        );
+        self.asm.branch(has_matched, next, fail);
 
         self.asm.switch_to(at_end);
     }
 
-    /// The verifier has checked that every state and column is within the tables, and they belong
-    /// to the program that owns this code.
+    /// The state after reading the byte at `pos`. It needs no bounds checks: the verifier has
+    /// checked every state and column, and the tables belong to the program that owns this code.
     fn transition(&mut self, automaton: &Automaton, state: Value, pos: Value) -> Value {
         let input = self.asm.get(self.asm.input);
         let cursor = self.asm.ins().iadd(input, pos);

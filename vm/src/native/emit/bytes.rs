@@ -1,13 +1,13 @@
-//! Tests of the input: one byte, a literal, a switch and the end.
+//! Emits the tests of the input: one byte, a switch, a literal and the end.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{InstBuilder, JumpTableData, Type};
 
 use super::assembler::Condition;
-use super::sets::{Ahead, BYTE_VALUES};
-use super::{Emitter, word};
+use super::sets::{BYTE_VALUES, values};
+use super::{Emitter, shared};
 use crate::bytecode::LiteralId;
-use crate::cfg::{Action, Op, Pc};
+use crate::cfg::{Action, NextByte, Op, Pc, first_bytes};
 use crate::native::plan::MAX_INLINE_LITERAL;
 use crate::native::runtime;
 use crate::runtime::Outcome;
@@ -16,15 +16,16 @@ use crate::runtime::Outcome;
 const MOST_CHAINED_CASES: usize = 8;
 
 impl Emitter<'_, '_> {
+    /// Emits a `Byte`, `Set` or `Test`.
     pub(super) fn test(&mut self, op: &Op) {
-        let (ahead, set) = (self.loaded(), self.accepted(op.action).expect("it is a test"));
-        let (yes, no) = (ahead.within(set), ahead.without(set));
+        let (next_byte, set) = (self.loaded(), first_bytes(self.plan.module, op.action));
+        let (yes, no) = (next_byte.within(set), next_byte.without(set));
         if yes.is_empty() {
             return self.go_to(op.to(Outcome::Fail), Some(no));
         }
         if !no.is_empty() {
-            let (holds, exit) = (self.byte_is(yes, no), self.edge(op.to(Outcome::Fail), Some(no)));
-            self.asm.require(holds, exit);
+            let (holds, fail) = (self.byte_is(yes, no), self.edge(op.to(Outcome::Fail), Some(no)));
+            self.asm.require(holds, fail);
         }
         match op.action {
             Action::Test(_) => self.go_to(op.to(Outcome::Success), Some(yes)),
@@ -42,24 +43,25 @@ impl Emitter<'_, '_> {
         }
         let (&(last, remainder), _) = cases.split_last().expect("the byte has some value");
         for (index, &(to, yes)) in cases[..cases.len() - 1].iter().enumerate() {
-            let no = cases[index + 1..].iter().fold(Ahead::default(), |no, case| no.or(case.1));
+            let no = cases[index + 1..].iter().fold(NextByte::NONE, |no, case| no.union(case.1));
             let (holds, arm) = (self.byte_is(yes, no), self.edge(to, Some(yes)));
             self.asm.require(!holds, arm);
         }
         self.go_to(last, Some(remainder));
     }
 
-    /// Where a switch can lead, and for which values. The default is last.
-    pub(super) fn cases(&self, op: &Op, mut ahead: Ahead) -> Vec<(Pc, Ahead)> {
+    /// The targets that a switch can reach, each with the values of the next byte that lead there.
+    /// The default is last.
+    fn cases(&self, op: &Op, mut next_byte: NextByte) -> Vec<(Pc, NextByte)> {
         let Action::Switch(switch) = op.action else { unreachable!("{op:?} is no switch") };
         let mut cases = Vec::new();
         for &(set, to) in &self.plan.graph.switches[switch as usize] {
             let set = self.plan.module.sets[set.index()];
-            cases.push((to, ahead.within(set)));
-            ahead = ahead.without(set);
+            cases.push((to, next_byte.within(set)));
+            next_byte = next_byte.without(set);
         }
-        cases.push((op.to(Outcome::Fail), ahead));
-        cases.retain(|(_, values)| !values.is_empty());
+        cases.push((op.to(Outcome::Fail), next_byte));
+        cases.retain(|(_, case)| !case.is_empty());
         cases
     }
 
@@ -70,12 +72,13 @@ impl Emitter<'_, '_> {
             let status = self.asm.call_helper(runtime::long_literal, index);
             return self.follow(op, status);
         }
-        let (exit, short) = (self.edge(op.to(Outcome::Fail), self.ahead), self.asm.cold_block());
+        let (fail, short) =
+            (self.edge(op.to(Outcome::Fail), self.next_byte), self.asm.cold_block());
         let pos = self.asm.get(self.asm.pos);
         let after = self.asm.ins().iadd_imm_s(pos, literal.len() as i64);
-        let end = self.asm.read(word!(end));
+        let end = self.asm.read(shared!(end));
         self.asm.require(Condition(IntCC::SignedLessThanOrEqual, after, end), short);
-        // The widest loads that fit. The last overlaps the one before it.
+        // Compares with the widest loads that fit. The last may overlap the one before it.
         let width = 1 << literal.len().clamp(1, 8).ilog2();
         let kind = Type::int_with_byte_size(width as u16).expect("it is 1, 2, 4 or 8");
         for offset in (0..literal.len()).step_by(width).map(|it| it.min(literal.len() - width)) {
@@ -83,36 +86,38 @@ impl Emitter<'_, '_> {
             wanted[..width].copy_from_slice(&literal[offset..][..width]);
             let found = self.asm.load_input(kind, offset);
             let same = self.asm.equals(found, i64::from_le_bytes(wanted));
-            self.asm.require(same, exit);
+            self.asm.require(same, fail);
         }
         self.asm.add_to(self.asm.pos, literal.len() as i64);
         self.jump_to(op.to(Outcome::Success), None);
 
         self.asm.switch_to(short);
-        self.note_end();
-        self.asm.jump(exit);
+        self.set_saw_end();
+        self.asm.jump(fail);
     }
 
     pub(super) fn at_end(&mut self, op: &Op) {
-        let inside = self.asm.below(self.asm.pos, word!(end));
-        let exit = self.edge(op.to(Outcome::Fail), self.ahead);
-        self.asm.require(!inside, exit);
-        self.note_end();
-        let closed = self.asm.read(word!(closed));
+        let inside = self.asm.below(self.asm.pos, shared!(end));
+        let fail = self.edge(op.to(Outcome::Fail), self.next_byte);
+        self.asm.require(!inside, fail);
+        self.set_saw_end();
+        let closed = self.asm.read(shared!(closed));
         let is_open = self.asm.equals(closed, 0);
-        self.go_on_if(op, !is_open);
+        self.succeed_if(op, !is_open);
     }
 
-    pub(super) fn loaded(&self) -> Ahead {
-        self.ahead.expect("the entrance has loaded the byte")
+    /// What the next byte can be, in an operation that tests it.
+    pub(super) fn loaded(&self) -> NextByte {
+        self.next_byte.expect("the entrance has loaded the byte")
     }
 
-    fn jump_table(&mut self, cases: &[(Pc, Ahead)]) {
+    /// Maps the next byte to the number of its case, and branches on that.
+    fn jump_table(&mut self, cases: &[(Pc, NextByte)]) {
         // The verifier allows 255 arms, so with the default their numbers fit a byte.
         let (mut numbers, mut targets) = ([0; BYTE_VALUES], Vec::new());
-        for (number, &(to, values)) in cases.iter().enumerate() {
-            values.values().for_each(|value| numbers[value] = number as u8);
-            let block = self.edge(to, Some(values));
+        for (number, &(to, case)) in cases.iter().enumerate() {
+            values(case).for_each(|value| numbers[value] = number as u8);
+            let block = self.edge(to, Some(case));
             targets.push(self.asm.builder.func.dfg.block_call(block, &[]));
         }
         let (number, default) = (self.look_up(numbers), targets.pop().expect("there are many"));

@@ -1,37 +1,41 @@
-//! Calls of procedures and of helpers, and the rare operations that need no helper.
+//! Emits calls of procedures, and slow operations: a call of a helper, or inline code for a common
+//! case.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::assembler::{Condition, Word};
-use super::{Emitter, word};
+use super::assembler::{Condition, SharedField};
+use super::{Emitter, shared};
 use crate::bytecode::ProcId;
-use crate::cfg::{Action, Content, Op, Slot, SlowOp};
-use crate::native::glue::Symbol;
+use crate::cfg::{Action, Op, Slot, SlotKind, SlowOp};
+use crate::native::glue::CodeSymbol;
 use crate::native::plan::is_terminal;
 use crate::native::runtime::{self, SCOPE_SLOTS, Status};
 use crate::runtime::Outcome;
 
 impl Emitter<'_, '_> {
+    /// Calls a procedure. If anything is memoized, `Shared::oldest_frame` includes this procedure's
+    /// backtrack frames during the call.
     pub(super) fn call(&mut self, op: &Op, callee: ProcId) {
         let oldest = self.plan.graph.scope(op.scope).oldest_frame;
         let outer = oldest.filter(|_| self.plan.tracks_frames).map(|slot| {
-            let (outer, own) = (self.asm.read(word!(oldest_frame)), self.value(slot));
+            let (outer, own) = (self.asm.read(shared!(oldest_frame)), self.value(slot));
             let oldest = self.asm.ins().umin(outer, own);
-            self.asm.write(word!(oldest_frame), oldest);
+            self.asm.write(shared!(oldest_frame), oldest);
             outer
         });
-        let status = self.asm.call(match self.plan.managed[callee.index()] {
-            true => Symbol::Managed(callee),
-            false => Symbol::Procedure(callee),
+        let status = self.asm.call(match self.plan.has_memo_wrapper[callee.index()] {
+            true => CodeSymbol::MemoWrapper(callee),
+            false => CodeSymbol::Procedure(callee),
         });
         if let Some(outer) = outer {
-            self.asm.write(word!(oldest_frame), outer);
+            self.asm.write(shared!(oldest_frame), outer);
         }
         self.follow(op, status);
     }
 
-    /// Takes the edge that a status names, or returns a status that names none.
+    /// Takes the edge for a call's status. Where that edge would only return the same status, or
+    /// the status ends the run, returns it directly.
     pub(super) fn follow(&mut self, op: &Op, status: Value) {
         for edge in [Outcome::Success, Outcome::Fail, Outcome::Raise] {
             let passes_on = self.plan.graph.op(op.to(edge)).action == Action::Leave(edge);
@@ -42,43 +46,45 @@ impl Emitter<'_, '_> {
                 self.asm.switch_to(rest);
             }
         }
-        self.asm.ins().jump(self.way_out, &[status.into()]);
+        self.asm.ins().jump(self.return_block, &[status.into()]);
     }
 
-    /// Gives `None` if its scope has more slots than a helper can be handed.
-    pub(super) fn rare(&mut self, op: &Op, slot: Slot, rare: SlowOp) -> Option<()> {
-        match rare {
-            SlowOp::Bid(rank) => self.bid(op, slot, rank),
-            SlowOp::Won(rank) => self.won(op, slot, rank),
+    /// Emits a slow operation. Returns `None` if it has more slots than a helper can be given.
+    pub(super) fn slow(&mut self, op: &Op, slot: Slot, slow: SlowOp) -> Option<()> {
+        match slow {
+            SlowOp::OfferMatch(rank) => self.offer_match(op, slot, rank),
+            SlowOp::IsLongest(rank) => self.is_longest(op, slot, rank),
             SlowOp::EndLocals => {
-                let (outer, current) = (self.value(slot), self.asm.read(word!(store)));
-                let next = self.edge(op.to(Outcome::Success), self.ahead);
+                // If the store's version has not changed, there is nothing to restore.
+                let (outer, current) = (self.value(slot), self.asm.read(shared!(store)));
+                let next = self.edge(op.to(Outcome::Success), self.next_byte);
                 self.asm.require(Condition(IntCC::NotEqual, outer, current), next);
-                self.rare_by_helper(op, slot, rare)?;
+                self.slow_by_helper(op, slot, slow)?;
             }
             SlowOp::Match(automaton) => {
-                self.match_if_inside(op, &self.plan.module.automata[automaton.index()]);
-                self.rare_by_helper(op, slot, rare)?;
+                self.match_inline(op, &self.plan.module.automata[automaton.index()]);
+                self.slow_by_helper(op, slot, slow)?;
             }
-            SlowOp::GiveBack => {
-                self.give_back_if_bare(op, slot);
-                self.rare_by_helper(op, slot, rare)?;
+            SlowOp::UndoSkip => {
+                self.undo_skip_inline(op, slot);
+                self.slow_by_helper(op, slot, slow)?;
             }
-            _ => self.rare_by_helper(op, slot, rare)?,
+            _ => self.slow_by_helper(op, slot, slow)?,
         }
         Some(())
     }
 
-    fn rare_by_helper(&mut self, op: &Op, first: Slot, rare: SlowOp) -> Option<()> {
+    /// Copies the operation's slots to `Shared::slots`, calls the helper, and copies them back.
+    fn slow_by_helper(&mut self, op: &Op, first: Slot, slow: SlowOp) -> Option<()> {
         let scope = self.plan.graph.scope(op.scope);
-        let skipped = first.index().checked_sub(scope.first.index()).filter(|_| !is_terminal(rare));
+        let skipped = first.index().checked_sub(scope.first.index()).filter(|_| !is_terminal(slow));
         let contents = skipped.and_then(|it| scope.slots.get(it..)).unwrap_or_default();
         if contents.len() > SCOPE_SLOTS {
             return None;
         }
-        let slots = (0..).zip(contents).filter(|(_, content)| **content != Content::Entry).map(
+        let slots = (0..).zip(contents).filter(|(_, content)| **content != SlotKind::Entry).map(
             |(index, &content): (u16, _)| {
-                let word = Word(word!(slots).0 + usize::from(index) * size_of::<u64>());
+                let word = SharedField(shared!(slots).0 + usize::from(index) * size_of::<u64>());
                 (Slot(first.0 + index), content, word)
             },
         );
@@ -86,8 +92,8 @@ impl Emitter<'_, '_> {
             let packed = self.pack(slot, content);
             self.asm.write(word, packed);
         }
-        let address = self.asm.constant(self.constants.address_of(rare));
-        let status = self.asm.call_helper(runtime::rare, address);
+        let address = self.asm.constant(self.constants.address_of(slow));
+        let status = self.asm.call_helper(runtime::slow, address);
         for (slot, content, word) in slots {
             let packed = self.asm.read(word);
             self.unpack(slot, content, packed);
@@ -96,41 +102,43 @@ impl Emitter<'_, '_> {
         Some(())
     }
 
-    /// With no nodes to take along, or no skip to take them over, giving back is only moving back.
-    fn give_back_if_bare(&mut self, op: &Op, before_skip: Slot) {
-        let (led, has_nodes) = (self.slot(Slot(before_skip.0 + 1)), self.asm.sibling_block());
+    /// The fast path of `UndoSkip`. If the skip was empty or no nodes were made since it began, no
+    /// node has to move, and only the position is reset. Otherwise falls through.
+    fn undo_skip_inline(&mut self, op: &Op, before_skip: Slot) {
+        let (skip_end, has_nodes) = (self.slot(Slot(before_skip.0 + 1)), self.asm.sibling_block());
         let start = self.slot(before_skip).tape;
         let (then, now) = (self.asm.get(start), self.asm.get(self.asm.tape));
-        let (to, after_skip) = (self.value(before_skip), self.asm.get(led.value));
+        let (to, after_skip) = (self.value(before_skip), self.asm.get(skip_end.value));
         let [nodes, skipped] =
             [(then, now), (to, after_skip)].map(|(a, b)| self.asm.ins().isub(a, b));
         let either = self.asm.ins().umin(nodes, skipped);
-        let is_bare = self.asm.equals(either, 0);
-        self.asm.require(is_bare, has_nodes);
-        self.go_back(to);
+        let no_node_moves = self.asm.equals(either, 0);
+        self.asm.require(no_node_moves, has_nodes);
+        self.backtrack(to);
         self.jump_to(op.to(Outcome::Success), None);
         self.asm.switch_to(has_nodes);
     }
 
-    /// See [`Content::Bid`].
-    fn bid(&mut self, op: &Op, slot: Slot, rank: u32) {
+    /// The inline form of `LongestMatch::offer`.
+    fn offer_match(&mut self, op: &Op, slot: Slot, rank: u32) {
         let (best, pos) = (self.value(slot), self.asm.get(self.asm.pos));
         let beaten_from = self.asm.ins().ushr_imm_u(best, 32);
         let wins = self.asm.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, pos, beaten_from);
         let high = self.asm.ins().ishl_imm_u(pos, 32);
-        let bid = self.asm.ins().iadd_imm_s(high, 1 << 32 | i64::from(rank));
-        let best = self.asm.ins().select(wins, bid, best);
+        let offer_match = self.asm.ins().iadd_imm_s(high, 1 << 32 | i64::from(rank));
+        let best = self.asm.ins().select(wins, offer_match, best);
         self.set_value(slot, best);
-        self.go_on(op);
+        self.succeed(op);
     }
 
-    fn won(&mut self, op: &Op, slot: Slot, rank: u32) {
+    /// The inline form of `LongestMatch::has_rank`.
+    fn is_longest(&mut self, op: &Op, slot: Slot, rank: u32) {
         let best = self.value(slot);
-        let (is_empty, exit) =
-            (self.asm.equals(best, 0), self.edge(op.to(Outcome::Fail), self.ahead));
-        self.asm.require(!is_empty, exit);
+        let (is_empty, fail) =
+            (self.asm.equals(best, 0), self.edge(op.to(Outcome::Fail), self.next_byte));
+        self.asm.require(!is_empty, fail);
         let winner = self.asm.ins().band_imm_u(best, i64::from(u32::MAX));
-        let has_won = self.asm.equals(winner, rank.into());
-        self.go_on_if(op, has_won);
+        let is_longest = self.asm.equals(winner, rank.into());
+        self.succeed_if(op, is_longest);
     }
 }

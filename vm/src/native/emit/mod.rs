@@ -1,7 +1,18 @@
-//! From one procedure's operations to Cranelift's instructions.
+//! Translates one procedure's operations to Cranelift's instructions.
 //!
-//! Operations are emitted in the plan's order, so all that is known on the forward edges into one
-//! has been gathered by its turn.
+//! Operations are emitted in reverse postorder. So all forward edges into an operation have been
+//! emitted before it, and what they know about the next byte can simplify its code.
+//!
+//! - `assembler.rs`: a thin layer over Cranelift's builder, with the registers and calling
+//!   conventions.
+//! - `edges.rs`: the blocks by which operations are entered, and the cached next byte.
+//! - `bytes.rs`: tests of a byte, a literal and the end of the input, and switches.
+//! - `sets.rs`: the cheapest test for a set of bytes.
+//! - `span.rs`: runs of bytes from a set, with vector instructions.
+//! - `automata.rs`: the inline loop for a deterministic automaton.
+//! - `slots.rs`: saving, restoring, counters and tape entries.
+//! - `calls.rs`: calls, and slow operations.
+//! - `fuel.rs`: charging fuel, and checking it and the stack's depth.
 
 mod assembler;
 mod automata;
@@ -23,23 +34,24 @@ use cranelift_frontend::Variable;
 pub(super) use assembler::Assembler;
 
 use super::Unavailable;
-use super::plan::{Plan, Procedure};
+use super::plan::Plan;
 use super::runtime::Status;
-use crate::cfg::{Action, Op, Pc, Slot};
+use crate::bytecode::ProcId;
+use crate::cfg::{Action, NextByte, Op, Pc, Slot};
 use crate::runtime::{Ending, Outcome};
-use edges::{BackEdge, Entrance};
-use sets::{Ahead, BYTE_VALUES};
+use edges::{BackEdge, EntryBlocks};
+use sets::BYTE_VALUES;
 
-/// Names one of the words that native code shares with Rust.
-macro_rules! word {
+/// The offset of a field of `Shared`.
+macro_rules! shared {
     ($field:ident) => {
-        $crate::native::emit::assembler::Word(std::mem::offset_of!(
+        $crate::native::emit::assembler::SharedField(std::mem::offset_of!(
             $crate::native::runtime::Shared,
             $field
         ))
     };
 }
-use word;
+use shared;
 
 /// Data whose addresses are in the code.
 #[derive(Default)]
@@ -48,58 +60,60 @@ pub(super) struct Constants {
     tables: HashMap<[u8; BYTE_VALUES], i64>,
 }
 
+/// The state of emitting one procedure.
 struct Emitter<'e, 'a> {
     asm: &'e mut Assembler<'a>,
     plan: &'e Plan<'e>,
     constants: &'e mut Constants,
-    /// By rank.
-    entrances: Vec<Entrance>,
+    /// By the rank of the operation.
+    entries: Vec<EntryBlocks>,
     /// Back edges whose blocks are still empty.
     back_edges: Vec<BackEdge>,
-    /// The byte at the position, or `sets::END`. Valid where `ahead` says so.
+    /// The cached next byte, or `sets::END`. Valid only while `next_byte` is `Some`.
     byte: Variable,
-    slots: HashMap<u16, slots::Halves>,
-    /// Returns its parameter as the status.
-    way_out: Block,
-    /// Returns `Status::Interrupted`.
-    interrupted: Block,
-    // The rest is about the operation in hand.
+    slots: HashMap<u16, slots::SlotVariables>,
+    /// A block that returns its parameter as the status.
+    return_block: Block,
+    /// A block that returns `Status::Bailout`.
+    bailed_out: Block,
+    // The remaining fields describe the operation that is being emitted.
     rank: u32,
-    /// What `byte` can hold, if it has been loaded.
-    ahead: Option<Ahead>,
-    /// The most operations that can have run since fuel was charged.
-    debt: u32,
-    /// It has left its block open for the next.
+    /// The values that `byte` can have, if it has been loaded.
+    next_byte: Option<NextByte>,
+    /// The most operations that can have run since fuel was last charged.
+    uncharged: u32,
+    /// Whether it has left its block open, for the next operation to continue.
     falls_through: bool,
 }
 
+/// Emits the function of one procedure, whose operations are given in reverse postorder.
 pub(super) fn procedure(
     asm: &mut Assembler<'_>,
     plan: &Plan<'_>,
-    procedure: &Procedure,
+    (id, order): &(ProcId, Vec<Pc>),
     constants: &mut Constants,
 ) -> Result<(), Unavailable> {
     asm.begin_procedure();
     let mut emitter = Emitter {
         plan,
         constants,
-        entrances: vec![Entrance::default(); procedure.order.len()],
+        entries: vec![EntryBlocks::default(); order.len()],
         back_edges: Vec::new(),
         byte: asm.builder.declare_var(I64),
         slots: HashMap::new(),
-        way_out: asm.cold_block(),
-        interrupted: asm.cold_block(),
+        return_block: asm.cold_block(),
+        bailed_out: asm.cold_block(),
         rank: 0,
-        ahead: None,
-        debt: 0,
+        next_byte: None,
+        uncharged: 0,
         falls_through: false,
         asm,
     };
-    emitter.asm.builder.append_block_param(emitter.way_out, I64);
-    emitter.prologue(&procedure.order);
-    for &pc in &procedure.order {
+    emitter.asm.builder.append_block_param(emitter.return_block, I64);
+    emitter.prologue(order);
+    for &pc in order {
         if emitter.begin_operation(pc) {
-            let unsupported = || Unavailable::Unsupported(plan.rule_name(procedure.id));
+            let unsupported = || Unavailable::Unsupported(plan.rule_name(*id));
             emitter.operation(pc, plan.graph.op(pc)).ok_or_else(unsupported)?;
             emitter.fill_back_edges();
         }
@@ -113,10 +127,12 @@ impl Constants {
         self.arena
     }
 
+    /// Stores a value for as long as the code lives, and returns its address.
     fn address_of<T: Copy>(&self, value: T) -> i64 {
         std::ptr::from_ref(self.arena.alloc(value)).expose_provenance() as i64
     }
 
+    /// The address of a table indexed by the next byte. Equal tables are shared.
     fn table(&mut self, values: [u8; BYTE_VALUES]) -> i64 {
         let address = self.tables.get(&values).copied().unwrap_or_else(|| self.address_of(values));
         *self.tables.entry(values).or_insert(address)
@@ -124,7 +140,7 @@ impl Constants {
 }
 
 impl Emitter<'_, '_> {
-    /// Gives `None` for an operation that only the interpreter can run.
+    /// Emits one operation. Returns `None` if only the interpreter can run it.
     fn operation(&mut self, pc: Pc, op: &Op) -> Option<()> {
         let sets = &self.plan.module.sets;
         match op.action {
@@ -145,7 +161,7 @@ impl Emitter<'_, '_> {
             Action::Countdown(slot) => self.countdown(op, slot),
             Action::Exceeds(slot, value) => self.exceeds(op, slot, value),
             Action::Call(callee, _) => self.call(op, callee),
-            Action::SlowOp(slot, rare) => self.rare(op, slot, rare)?,
+            Action::SlowOp(slot, slow) => self.slow(op, slot, slow)?,
             Action::Leave(Outcome::Success) => {
                 let status = self.asm.constant(Status::Success as i64);
                 self.asm.leave(status);
@@ -159,18 +175,18 @@ impl Emitter<'_, '_> {
 
     fn leave_with(&mut self, status: Status) {
         let status = self.asm.constant(status as i64);
-        self.asm.ins().jump(self.way_out, &[status.into()]);
+        self.asm.ins().jump(self.return_block, &[status.into()]);
     }
 
     fn epilogue(&mut self) {
-        self.asm.switch_to(self.interrupted);
-        self.leave_with(Status::Interrupted);
-        self.asm.switch_to(self.way_out);
-        let status = self.asm.builder.block_params(self.way_out)[0];
+        self.asm.switch_to(self.bailed_out);
+        self.leave_with(Status::Bailout);
+        self.asm.switch_to(self.return_block);
+        let status = self.asm.builder.block_params(self.return_block)[0];
         self.asm.leave(status);
     }
 
-    fn slot(&mut self, slot: Slot) -> slots::Halves {
-        *self.slots.entry(slot.0).or_insert_with(|| slots::Halves::new(self.asm))
+    fn slot(&mut self, slot: Slot) -> slots::SlotVariables {
+        *self.slots.entry(slot.0).or_insert_with(|| slots::SlotVariables::new(self.asm))
     }
 }

@@ -1,4 +1,6 @@
-//! The cheapest way to tell whether the next byte is in a set.
+//! Emits the cheapest test of whether the next byte is in a set: a comparison where one will do,
+//! and else a table look-up. Values that the byte cannot have at that point may fall on either
+//! side.
 
 use std::ops::RangeInclusive;
 
@@ -7,80 +9,57 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::Emitter;
 use super::assembler::{ACCESS, Condition};
-use crate::util::ByteSet;
+use crate::cfg::NextByte;
 
-/// Stands for the next byte where there is none, so that tests need no case for it.
+/// The value of the cached next byte at the end of the input, so that tests need no case for the
+/// end.
 pub(super) const END: usize = 256;
 pub(super) const BYTE_VALUES: usize = END + 1;
 
-/// Values that the next byte may have.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Ahead {
-    pub bytes: ByteSet,
-    pub end: bool,
-}
-
-/// A test that holds for some values and not for some others, and may go either way on the rest.
+/// A test of the next byte that needs no table.
 #[derive(Clone, Debug, PartialEq, Eq)]
-enum Probe {
+enum ByteTest {
     Range(RangeInclusive<usize>),
-    /// Is this value once this bit is set, as with a letter in either case.
+    /// The byte equals `value` once `bit` is set in it, as with a letter in either case.
     Pair {
         value: usize,
         bit: usize,
     },
 }
 
-impl Ahead {
-    pub const ANYTHING: Self = Self { bytes: ByteSet::ALL, end: true };
-
-    pub fn within(self, set: ByteSet) -> Self {
-        Self { bytes: self.bytes & set, end: false }
-    }
-
-    pub fn without(self, set: ByteSet) -> Self {
-        Self { bytes: self.bytes - set, ..self }
-    }
-
-    pub fn or(self, other: Self) -> Self {
-        Self { bytes: self.bytes | other.bytes, end: self.end || other.end }
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.bytes.is_empty() && !self.end
-    }
-
-    pub fn values(self) -> impl Iterator<Item = usize> {
-        self.bytes.iter().map(usize::from).chain(self.end.then_some(END))
-    }
+/// The values that the cached next byte can have, in rising order.
+pub(super) fn values(next: NextByte) -> impl Iterator<Item = usize> {
+    next.bytes.iter().map(usize::from).chain(next.may_end.then_some(END))
 }
 
-impl Probe {
-    fn separating(yes: Ahead, no: Ahead) -> Option<Self> {
-        let (low, high) = (yes.values().next()?, yes.values().last()?);
-        if !no.values().any(|value| (low..=high).contains(&value)) {
+impl ByteTest {
+    /// A test that holds for every value of `yes` and for none of `no`, if there is one.
+    fn separating(yes: NextByte, no: NextByte) -> Option<Self> {
+        let (low, high) = (values(yes).next()?, values(yes).last()?);
+        if !values(no).any(|value| (low..=high).contains(&value)) {
             return Some(Self::Range(low..=high));
         }
-        let is_pair = yes.values().count() == 2 && (low ^ high).is_power_of_two();
+        let is_pair = values(yes).count() == 2 && (low ^ high).is_power_of_two();
         is_pair.then_some(Self::Pair { value: high, bit: low ^ high })
     }
 }
 
 impl Emitter<'_, '_> {
     /// Whether the loaded byte is one of `yes`, given that it is one of `yes` or `no`.
-    pub(super) fn byte_is(&mut self, yes: Ahead, no: Ahead) -> Condition {
-        match (Probe::separating(yes, no), Probe::separating(no, yes)) {
-            (Some(probe), _) => self.probe(probe),
-            (None, Some(probe)) => !self.probe(probe),
+    pub(super) fn byte_is(&mut self, yes: NextByte, no: NextByte) -> Condition {
+        match (ByteTest::separating(yes, no), ByteTest::separating(no, yes)) {
+            (Some(byte_test), _) => self.byte_test(byte_test),
+            (None, Some(byte_test)) => !self.byte_test(byte_test),
             (None, None) => {
                 let mut table = [0; BYTE_VALUES];
-                yes.values().for_each(|value| table[value] = 1);
+                values(yes).for_each(|value| table[value] = 1);
                 let found = self.look_up(table);
                 !self.asm.equals(found, 0)
             }
         }
     }
 
+    /// The table's entry for the next byte.
     pub(super) fn look_up(&mut self, table: [u8; BYTE_VALUES]) -> Value {
         let (table, byte) =
             (self.asm.constant(self.constants.table(table)), self.asm.get(self.byte));
@@ -88,10 +67,10 @@ impl Emitter<'_, '_> {
         self.asm.ins().uload8(I32, ACCESS, address, 0)
     }
 
-    fn probe(&mut self, probe: Probe) -> Condition {
+    fn byte_test(&mut self, byte_test: ByteTest) -> Condition {
         let byte = self.asm.get(self.byte);
-        match probe {
-            Probe::Range(range) => match (*range.start() as i64, *range.end() as i64) {
+        match byte_test {
+            ByteTest::Range(range) => match (*range.start() as i64, *range.end() as i64) {
                 (low, high) if low == high => self.asm.equals(byte, low),
                 (0, high) => self.asm.at_most(byte, high),
                 (low, high) => {
@@ -99,7 +78,7 @@ impl Emitter<'_, '_> {
                     self.asm.at_most(offset, high - low)
                 }
             },
-            Probe::Pair { value, bit } => {
+            ByteTest::Pair { value, bit } => {
                 let folded = self.asm.ins().bor_imm_u(byte, bit as i64);
                 self.asm.equals(folded, value as i64)
             }

@@ -1,4 +1,7 @@
-//! Runs of bytes from a set, sixteen at a time.
+//! Emits `Span`: consumes a run of bytes from a set, sixteen at a time.
+//!
+//! The set is known when compiling, so each span gets the cheapest vector comparisons that find it.
+//! The general nibble look-up of `util::scan` is the last resort.
 
 use std::ops::RangeInclusive;
 
@@ -6,37 +9,37 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8X16, I16X8, I64};
 use cranelift_codegen::ir::{Block, ConstantData, Endianness, InstBuilder, MemFlagsData, Value};
 
-use super::sets::Ahead;
-use super::{Emitter, word};
-use crate::cfg::{Op, Pc};
+use super::{Emitter, shared};
+use crate::cfg::{NextByte, Op, Pc};
 use crate::native::runtime::VECTOR_BYTES;
 use crate::runtime::Outcome;
 use crate::util::ByteSet;
-use crate::util::scan::{BITS, Table};
+use crate::util::scan::{BITS, ByteTable};
 
-/// Runs from a set this small, such as white space or digits, are often one byte long. A second test of one
-/// byte finds that sooner than a vector does.
+/// Runs from a set this small, such as white space or digits, are often one byte long. Testing a
+/// second byte singly finds that out sooner than a vector does.
 const SMALL_SET: usize = 16;
 
-/// A way to find some bytes in a vector.
+/// A vector comparison that finds certain bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Finder {
     Byte(u8),
     Range(RangeInclusive<u8>),
-    /// ASCII bytes that differ in their low nibbles, each at the index of its own.
+    /// Finds ASCII bytes whose low nibbles all differ. Each is stored at the index of its low
+    /// nibble, so one shuffle and one comparison find them all.
     Keyed([u8; 16]),
-    /// Finds the bytes that are *not* in a set: see [`Table::rows`].
+    /// Finds the bytes that are *not* in the set with these [`ByteTable::rows`].
     Outside([[u8; 16]; 2]),
 }
 
-/// Finders that together find the members of a set, or else all other bytes.
-struct Search {
+/// Finders that together find either the members of a set or all the other bytes.
+struct VectorSearch {
     finders: Vec<Finder>,
     finds_members: bool,
 }
 
 impl Finder {
-    /// About how many instructions it takes, with the one that joins it to the others.
+    /// About how many instructions it takes, including the one that combines it with the others.
     fn cost(&self) -> usize {
         match self {
             Self::Byte(_) => 2,
@@ -46,7 +49,8 @@ impl Finder {
         }
     }
 
-    /// A range for each long run of the set, and as few finders as can be for the rest.
+    /// Finders for exactly the bytes of a set: one `Keyed` for as many short ranges as fit in it,
+    /// and one finder for each other range.
     fn cover(set: ByteSet) -> Vec<Self> {
         let mut runs: Vec<RangeInclusive<u8>> = Vec::new();
         for byte in set.iter() {
@@ -59,7 +63,8 @@ impl Finder {
             1 => Self::Byte(*run.start()),
             _ => Self::Range(run.clone()),
         };
-        // No ASCII byte equals 0x80, and other bytes look up zero.
+        // 0x80 marks an unused key. No ASCII byte equals it, and a shuffle maps other bytes to
+        // zero.
         let (mut keys, mut keyed, mut others) = ([0x80; 16], Vec::new(), Vec::new());
         runs.sort_by_key(ExactSizeIterator::len);
         for run in &runs {
@@ -76,11 +81,11 @@ impl Finder {
     }
 }
 
-impl Search {
+impl VectorSearch {
     fn cheapest(set: ByteSet) -> Self {
         let searches =
             [(!set, false), (set, true)].into_iter().flat_map(|(found, finds_members)| {
-                let by_nibbles = vec![Finder::Outside(Table::of_set(&!found).rows)];
+                let by_nibbles = vec![Finder::Outside(ByteTable::of_set(&!found).rows)];
                 [Finder::cover(found), by_nibbles].map(|finders| Self { finders, finds_members })
             });
         let cost = |search: &Self| {
@@ -94,12 +99,12 @@ impl Search {
 
 impl Emitter<'_, '_> {
     pub(super) fn span(&mut self, pc: Pc, op: &Op, set: ByteSet) {
-        let (inside, outside) = (Ahead::ANYTHING.within(set), Ahead::ANYTHING.without(set));
+        let (inside, outside) = (NextByte::ANY.within(set), NextByte::ANY.without(set));
         if inside.is_empty() {
-            return self.go_on(op);
+            return self.succeed(op);
         }
         let (done, bytewise) =
-            (self.edge(op.to(Outcome::Success), Some(outside)), self.entrance(pc, None));
+            (self.edge(op.to(Outcome::Success), Some(outside)), self.entry_block(pc, None));
         let holds = self.byte_is(inside, outside);
         self.asm.require(holds, done);
         self.asm.add_to(self.asm.pos, 1);
@@ -113,19 +118,20 @@ impl Emitter<'_, '_> {
             let holds = self.byte_is(inside, outside);
             self.asm.require(holds, done);
         }
-        self.scan(&Search::cheapest(set), near_end);
+        self.scan(&VectorSearch::cheapest(set), near_end);
         self.load_byte_inside();
         self.asm.jump(done);
 
         self.asm.switch_to(near_end);
         self.asm.jump(bytewise);
-        if !self.plan.place(pc).heads_loop {
+        if !self.plan.info(pc).is_loop_head {
             self.asm.builder.seal_block(bytewise);
         }
     }
 
-    /// Moves to the first byte outside the set, which is before the end.
-    fn scan(&mut self, search: &Search, near_end: Block) {
+    /// Advances to the first byte outside the set. Branches to `near_end` if less than a vector of
+    /// input is left before one is found.
+    fn scan(&mut self, search: &VectorSearch, near_end: Block) {
         let [round, found] = [(); 2].map(|()| self.asm.sibling_block());
         let whole = self.asm.cold_block();
         self.asm.jump(round);
@@ -148,12 +154,12 @@ impl Emitter<'_, '_> {
     }
 
     fn require_vector(&mut self, otherwise: Block) {
-        let too_far = self.asm.above(self.asm.pos, word!(vector_end));
+        let too_far = self.asm.above(self.asm.pos, shared!(vector_end));
         self.asm.require(!too_far, otherwise);
     }
 
     /// A bit for each of the next sixteen bytes that is not in the set.
-    fn stops(&mut self, search: &Search) -> Value {
+    fn stops(&mut self, search: &VectorSearch) -> Value {
         let bytes = self.asm.load_input(I8X16, 0);
         let found: Vec<_> = search.finders.iter().map(|it| self.find(it, bytes)).collect();
         let found = found.into_iter().reduce(|a, b| self.asm.ins().bor(a, b));
@@ -161,6 +167,7 @@ impl Emitter<'_, '_> {
         if search.finds_members { self.asm.ins().bxor_imm_u(bits, 0xffff) } else { bits }
     }
 
+    /// A vector with all bits set in the lanes of the bytes that the finder finds.
     fn find(&mut self, finder: &Finder, bytes: Value) -> Value {
         let (left, right) = match *finder {
             Finder::Byte(byte) => (bytes, self.vector([byte; 16])),
@@ -170,7 +177,8 @@ impl Emitter<'_, '_> {
                 (self.asm.ins().umin(bytes, high), bytes)
             }
             Finder::Range(ref range) => {
-                // Moves the range to the top of the signed bytes. It is not all of them.
+                // Shifts the range to the top of the signed bytes, so that one comparison tests it.
+                // It does not cover all 256 values, since it does not start at zero.
                 let shift = self.vector([127u8.wrapping_sub(*range.end()); 16]);
                 let below = self.vector([127u8.wrapping_sub(range.len() as u8); 16]);
                 let shifted = self.asm.ins().iadd(bytes, shift);
@@ -181,7 +189,7 @@ impl Emitter<'_, '_> {
         self.asm.ins().icmp(IntCC::Equal, left, right)
     }
 
-    /// Not zero for each byte of the set.
+    /// A vector that is nonzero in the lanes of the bytes that are in the set.
     fn row_bits(&mut self, [low, high]: [[u8; 16]; 2], bytes: Value) -> Value {
         let mut rows = self.shuffle(low, bytes);
         if high != [0; 16] {
@@ -200,7 +208,7 @@ impl Emitter<'_, '_> {
         self.asm.ins().band(rows, bits)
     }
 
-    /// Looks each byte up by its low nibble. One with its top bit set gives zero.
+    /// Looks each byte up by its low nibble. A byte with its top bit set yields zero.
     fn shuffle(&mut self, table: [u8; 16], indices: Value) -> Value {
         let table = self.vector(table);
         if self.asm.isa.has_x86_pshufb_lowering() {

@@ -136,13 +136,16 @@ fn only_unwinds(graph: &Graph, from: Pc) -> bool {
         match op.action {
             _ if !seen.insert(pc.0) => {}
             Action::Leave(Outcome::Fail | Outcome::Raise) => {}
-            Action::SlowOp(_, SlowOp::Unsettled) => pending.push(op.to(Outcome::Fail)),
-            Action::Note(_)
+            Action::SlowOp(_, SlowOp::NotCut) => pending.push(op.to(Outcome::Fail)),
+            Action::AddExpected(_)
             | Action::Save(_)
             | Action::Assign(..)
             | Action::RestoreStore(_)
-            | Action::SlowOp(_, SlowOp::OpenNotes | SlowOp::MergeNotes | SlowOp::DropNotes)
-            | Action::SlowOp(_, SlowOp::NameNotes(_) | SlowOp::RaiseNotes) => {
+            | Action::SlowOp(
+                _,
+                SlowOp::OpenExpected | SlowOp::MergeExpected | SlowOp::DropExpected,
+            )
+            | Action::SlowOp(_, SlowOp::NameExpected(_) | SlowOp::RaiseExpected) => {
                 pending.extend(op.edges)
             }
             _ => return false,

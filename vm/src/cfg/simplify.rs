@@ -1,52 +1,72 @@
-//! Finishes a draft graph: drops needless saves and repeated tests, threads jumps, and keeps only
-//! the operations that something leads to.
+//! Simplification: turns the draft from lowering into the final graph.
+//!
+//! Lowering works on one instruction at a time, and so leaves work that an engine need not do. This
+//! pass bypasses the `Goto`s, runs jump threading, removes the saves of backtrack frames that no
+//! failure restores, merges pairs of operations, and drops what is unreachable. For `([0-9]
+//! [0-9]*)?`, the draft
+//!
+//! ```text
+//! 0  Save s0
+//! 1  Set [0-9], else 3
+//! 2  Span [0-9]
+//! 3  Leave Success
+//! ```
+//!
+//! has no `Restore`, so the `Save` goes. The optional byte then merges with the span:
+//!
+//! ```text
+//! 0  Span [0-9]
+//! 1  Leave Success
+//! ```
 
-use super::foresee::skip_known_tests;
+use super::jump_threading::thread_jumps;
 use super::lower::Draft;
 use super::{Abandoned, Action, Graph, Op, Outcome, Pc, Quota, first_bytes};
 use crate::bytecode::Module;
 use crate::util::ByteSet;
 
-pub(super) fn tidy(
+pub(super) fn simplify(
     module: &Module,
     Draft { mut graph, frames }: Draft,
     quota: &Quota<'_>,
 ) -> Result<Graph, Abandoned> {
-    thread_jumps(&mut graph);
+    bypass_gotos(&mut graph);
     quota.check()?;
-    skip_known_tests(module, &mut graph, quota)?;
+    thread_jumps(module, &mut graph, quota)?;
+    // A frame that is never restored needs no saving, and is no backtrack point.
     let reached = number_reachable(&graph).1;
-    for frame in frames.iter().filter(|frame| reached[frame.restore.0 as usize].is_none()) {
+    for frame in frames.iter().filter(|frame| reached[frame.restore.index()].is_none()) {
         for pc in frame.saves.0.0..frame.saves.1.0 {
             graph.ops[pc as usize].action = Action::Goto;
         }
         let scope = &mut graph.scopes[frame.scope.0 as usize];
         (scope.slots, scope.frame) = (&[], None);
     }
+    // A parent comes before its children, so its oldest frame is already known.
     for index in 0..graph.scopes.len() {
         let scope = graph.scopes[index];
         let outer = scope.parent.and_then(|parent| graph.scope(parent).oldest_frame);
         graph.scopes[index].oldest_frame = outer.or(scope.frame.map(|_| scope.first));
     }
     quota.check()?;
-    thread_jumps(&mut graph);
+    bypass_gotos(&mut graph);
     quota.check()?;
-    Ok(fuse(module, graph))
+    Ok(merge_pairs(module, graph))
 }
 
-/// Merges pairs of operations, and keeps those that something leads to.
-pub(super) fn fuse(module: &Module, mut graph: Graph) -> Graph {
+/// Merges pairs of operations, then drops the unreachable ones and renumbers the rest.
+pub(super) fn merge_pairs(module: &Module, mut graph: Graph) -> Graph {
     for index in 0..graph.ops.len() {
         let op = merge_test(module, &graph, graph.ops[index]);
         graph.ops[index] = merge_span(&graph, op);
     }
     let (order, numbers) = number_reachable(&graph);
     graph.ops = order.iter().map(|&pc| *graph.op(pc)).collect();
-    retarget(&mut graph, |pc| numbers[pc.0 as usize].unwrap_or_default());
+    retarget(&mut graph, |pc| numbers[pc.index()].unwrap_or_default());
     graph
 }
 
-/// A test followed by consuming the byte that it tested is one consuming test.
+/// Merges a `Test` with a following operation that consumes the tested byte.
 fn merge_test(module: &Module, graph: &Graph, op: Op) -> Op {
     let Action::Test(set) = op.action else { return op };
     let (tested, next) = (module.sets[set.index()], graph.op(op.to(Outcome::Success)));
@@ -70,7 +90,7 @@ fn merge_test(module: &Module, graph: &Graph, op: Op) -> Op {
     Op { action, edges: [then, op.to(Outcome::Fail), then], ..op }
 }
 
-/// `(set set*)?` is `set*`.
+/// Rewrites `(set set*)?` to `set*`.
 fn merge_span(graph: &Graph, op: Op) -> Op {
     let next = graph.op(op.to(Outcome::Success));
     match (op.action, next.action) {
@@ -83,44 +103,45 @@ fn merge_span(graph: &Graph, op: Op) -> Op {
     }
 }
 
-/// Leads each edge to the first operation from there on that is no `Goto`.
-fn thread_jumps(graph: &mut Graph) {
+/// Redirects each edge to the first operation after it that is not a `Goto`.
+pub(super) fn bypass_gotos(graph: &mut Graph) {
     let mut targets: Vec<Option<Pc>> = vec![None; graph.ops.len()];
     let mut chain = Vec::new();
     for start in 0..graph.ops.len() as u32 {
         let mut pc = Pc(start);
-        // Every loop holds a test, so only unused placeholders can form a cycle. Marking them as
-        // they are passed ends it.
+        // Every real loop has a test, so only unused placeholders can form a cycle of `Goto`s.
+        // Giving each a provisional target as it is passed ends such a cycle.
         let target = loop {
-            if let Some(target) = targets[pc.0 as usize] {
+            if let Some(target) = targets[pc.index()] {
                 break target;
             }
-            targets[pc.0 as usize] = Some(pc);
+            targets[pc.index()] = Some(pc);
             if graph.op(pc).action != Action::Goto {
                 break pc;
             }
             chain.push(pc);
             pc = graph.op(pc).to(Outcome::Success);
         };
-        chain.drain(..).for_each(|pc| targets[pc.0 as usize] = Some(target));
+        chain.drain(..).for_each(|pc| targets[pc.index()] = Some(target));
     }
-    retarget(graph, |pc| targets[pc.0 as usize].unwrap_or(pc));
+    retarget(graph, |pc| targets[pc.index()].unwrap_or(pc));
 }
 
+/// Applies `new` to every edge, switch arm and procedure start.
 fn retarget(graph: &mut Graph, new: impl Fn(Pc) -> Pc) {
     let edges = graph.ops.iter_mut().flat_map(|op| &mut op.edges);
     let arms = graph.switches.iter_mut().flatten().map(|(_, to)| to);
     edges.chain(arms).chain(graph.starts.iter_mut().flatten()).for_each(|pc| *pc = new(*pc));
 }
 
-/// The reachable operations, each procedure's together and its likely path first; and each
-/// operation's place among them.
-fn number_reachable(graph: &Graph) -> (Vec<Pc>, Vec<Option<Pc>>) {
+/// The reachable operations in depth-first order, success edges first, and each operation's index
+/// in that order.
+pub(super) fn number_reachable(graph: &Graph) -> (Vec<Pc>, Vec<Option<Pc>>) {
     let (mut order, mut numbers) = (Vec::new(), vec![None; graph.ops.len()]);
     let mut pending: Vec<Pc> = graph.starts.iter().flatten().rev().copied().collect();
     while let Some(pc) = pending.pop() {
-        if numbers[pc.0 as usize].is_none() {
-            numbers[pc.0 as usize] = Some(Pc(order.len() as u32));
+        if numbers[pc.index()].is_none() {
+            numbers[pc.index()] = Some(Pc(order.len() as u32));
             order.push(pc);
             let from = pending.len();
             pending.extend(graph.successors(graph.op(pc)));
@@ -128,4 +149,21 @@ fn number_reachable(graph: &Graph) -> (Vec<Pc>, Vec<Option<Pc>>) {
         }
     }
     (order, numbers)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cfg::testing::*;
+
+    #[test]
+    fn a_dead_save_goes_and_an_optional_byte_merges_with_its_span() {
+        let source = include_str!("simplify.rs");
+        let module = module(&[choice(4), set(DIGITS), span(DIGITS), commit(4)]);
+        let draft = draft(&module);
+        assert_eq!(listing(&draft.graph), example(source, 0));
+        let graph = simplify(&module, draft, &no_quota()).unwrap();
+        assert_eq!(listing(&graph), example(source, 1));
+        assert_eq!(graph.ops.len(), 2);
+    }
 }
