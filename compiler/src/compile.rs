@@ -1,4 +1,14 @@
-//! From a checked grammar to bytecode: lower, find recursion, optimize, emit.
+//! The pipeline from a [`Grammar`] to a [`Program`]:
+//!
+//! 1. `check` refuses a grammar with errors, and expands parameters.
+//! 2. `lower` translates rules to procedures in the IR, and analyzes left recursion.
+//! 3. `optimize` rewrites the IR.
+//! 4. `emit` writes the bytecode, which the VM then verifies.
+//!
+//! Every step charges the one [`Budget`] of the grammar.
+
+#[cfg(test)]
+mod examples;
 
 use treenail_vm::Program;
 use treenail_vm::bytecode::{Instr, Module, RemainingBudget};
@@ -13,7 +23,7 @@ use crate::lower::left_recursion;
 use crate::util::budget::{Budget, Exhausted};
 use crate::{check, emit, lower, optimize};
 
-/// What it takes to verify an instruction, and for the VM to find its effects.
+/// The fuel for the VM to verify an instruction and find its effects.
 const VERIFYING_FUEL: usize = 150;
 
 /// Compiles `.peg` text. It may not `%import`; a [`PegLoader`](crate::PegLoader) allows that.
@@ -21,8 +31,8 @@ pub fn compile(text: &str) -> Result<Program, GrammarErrors> {
     Grammar::parse(text)?.compile()
 }
 
-/// How to compile a grammar. No option changes what it matches, its trees or its errors, except that
-/// an input with both a mistake and broken UTF-8 may be refused for either.
+/// How to compile a grammar. No option changes what it matches, its trees or its errors, except
+/// that an input with both a mistake and broken UTF-8 may be refused for either.
 ///
 /// [`CompileLimits`](crate::CompileLimits) says what compiling may cost.
 #[derive(Clone, Debug)]
@@ -84,14 +94,15 @@ pub(crate) fn compile_checked(
     options: &CompileOptions,
 ) -> Result<Program, GrammarErrors> {
     let built = build(checked, options.optimize).or_else(|refusal| {
-        // Optimized code can pass a limit that plain code keeps to.
+        // Optimized code can exceed a limit that unoptimized code stays within.
         let may_fit = options.optimize
             && matches!(refusal.cause, Cause::Size | Cause::Budget(Exhausted::Memory(_)));
         if may_fit { build(checked, false).map_err(|_| refusal) } else { Err(refusal) }
     });
     built.map_err(|Refusal { place, message, hint, cause }| {
         let mut report = Report::within(Severity::Error, checked.budget.clone());
-        // What no one part is to blame for is put down to the first rule, which names the file.
+        // An error with no place of its own is reported at the first rule, so that it names the
+        // file.
         let place = place.or_else(|| checked.grammar.rules().first()?.place);
         match cause {
             Cause::Budget(exhausted) => report.give_up(place, exhausted),
@@ -114,9 +125,11 @@ fn build(checked: &Checked<'_>, optimize: bool) -> Result<Program, Refusal> {
     program
 }
 
-/// Verifies a module, pays in advance for what no parse can do without, and leaves it the rest.
+/// Verifies a module. The memory that every parse needs is paid for here, and the rest of the
+/// budget goes to the program, for preparing faster code.
 fn finish(module: Module, budget: &Budget) -> Result<Program, Refusal> {
-    /// Below this many bytes, a module is nowhere near the limits of a file.
+    /// A module of fewer bytes is far below the limits of a `.pegc` file. A larger one is encoded
+    /// and decoded, to be sure that it can be loaded.
     const SURELY_LOADS: usize = 8 << 20;
     let (size, instructions) = (tables::size_in_memory(&module), module.instruction_count());
     budget.hold(size);

@@ -1,6 +1,21 @@
 //! Compiles PEG grammars to treenail bytecode.
 //!
 //! The `treenail` crate re-exports all that is here, with the machine that runs the result.
+//!
+//! To follow a grammar through the source, start at `compile.rs`. A module imports only from the
+//! layers before its own:
+//!
+//! | layer | module | job |
+//! | --- | --- | --- |
+//! | 0 | `util` | the budget, graphs, fixpoints and suggestions |
+//! | 1 | `ast` | grammars, rules and expressions |
+//! | 2 | `diagnostic` | errors and warnings, with their locations |
+//! | 3 | `check` | finds errors and warnings, and expands parameters |
+//! | 4 | `syntax` | reads `.peg`, `.pest` and `.abnf` text |
+//! | 4 | `ir` | the intermediate representation and its analyses |
+//! | 5 | `lower`, `optimize`, `emit` | from a checked grammar, through the IR, to bytecode |
+//! | 6 | `compile` | runs the passes in order |
+//! | 7 | `generate`, `arbitrary` | random inputs for a grammar, and random grammars |
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! One expression of each form.
+//! Random expressions of each form.
 
 use super::{Maker, NUMBER_VARIABLES, Slot, Topic, not, optional};
 use crate::ast::{Expr, ExprKind, Name};
@@ -28,7 +28,7 @@ impl Maker<'_, '_> {
         }
     }
 
-    /// An expression that cannot match nothing.
+    /// An expression that is not nullable.
     pub(super) fn consuming(&mut self, slot: Slot) -> Expr {
         match self.expr(slot) {
             expr if self.consumes(&expr) => expr,
@@ -37,7 +37,7 @@ impl Maker<'_, '_> {
         }
     }
 
-    /// May err towards `false`.
+    /// Whether every match of `expr` consumes input. It may wrongly say no.
     pub(super) fn consumes(&self, expr: &Expr) -> bool {
         use ExprKind::*;
         match expr.kind() {

@@ -3,6 +3,12 @@
 //! Each grammar draws a small alphabet and a few topics, so that its parts overlap and rare
 //! features meet. One in four also puts two features together on purpose. The first option of every
 //! choice is the plainest, which is what an exhausted source of choices picks.
+//!
+//! - `rules`: rules, attributes and calls.
+//! - `forms`: compound expressions.
+//! - `terminals`: literals, classes, patterns and numbers.
+//! - `idioms`: the shapes that the optimizer rewrites.
+//! - `pairs`: deliberate combinations of two features.
 
 mod forms;
 mod idioms;
@@ -15,8 +21,8 @@ use arbitrary::{Arbitrary, Result, Unstructured};
 use crate::ast::{Expr, ExprKind, Grammar, Rule};
 use pairs::Feature;
 
-/// A grammar of a dozen or so small rules over a few characters, using any of the notation but `%host`
-/// and general rules. Nearly all of them compile.
+/// A grammar of a dozen or so small rules over a few characters, using any of the notation but
+/// `%host` and general rules. Nearly all of them compile.
 ///
 /// Which grammar comes from given bytes may change in any release.
 impl<'a> Arbitrary<'a> for Grammar {
@@ -25,7 +31,7 @@ impl<'a> Arbitrary<'a> for Grammar {
     }
 }
 
-/// A part of the notation beyond Ford's, or a family of shapes.
+/// A part of the notation beyond Ford's original PEGs, or a family of shapes.
 #[derive(Clone, Copy, PartialEq)]
 enum Topic {
     Idioms,
@@ -63,9 +69,9 @@ struct Maker<'m, 'a> {
     alphabet: Vec<char>,
     topics: Vec<Topic>,
     plans: Vec<rules::Plan>,
-    /// The rule being written. Those after it are done.
+    /// The index of the rule being written. Rules are written last to first.
     current: usize,
-    /// What the start rule puts together, if anything, and the rules that it needs for that.
+    /// The two features that the start rule combines, if any, and the helper rules that they need.
     pair: Option<[Feature; 2]>,
     helpers: Vec<Rule>,
 }
@@ -84,7 +90,8 @@ impl Slot {
         Self { room: self.room.saturating_sub(1), ..self }
     }
 
-    /// Inside something that may go back after it has matched.
+    /// The slot inside a construct that may backtrack after it has matched, where `%commit` is not
+    /// allowed.
     fn tentative(self) -> Self {
         Self { may_commit: false, ..self.inner() }
     }

@@ -1,12 +1,12 @@
-//! Two features, put together on purpose.
+//! Deliberate combinations of two features.
 //!
-//! Some faults need two features in one rule, in a certain order, around a choice that goes back
-//! after it has consumed. Forms that are drawn one by one all but never line up like that.
+//! Some bugs need two features in one rule, in a certain order, around a choice that backtracks
+//! after it has consumed. Forms that are drawn one by one almost never line up like that.
 
 use super::{Maker, Slot, Topic, not, optional, star};
 use crate::ast::{Attribute, Expr, ExprKind, Fixity, Number, Rule};
 
-/// Something that stands around an expression, or before it.
+/// A construct that can wrap an expression or come before it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Feature {
     Commit,

@@ -9,11 +9,11 @@ const PARAMETER: &str = "p";
 pub(super) struct Plan {
     name: String,
     role: Role,
-    /// False until its body is written.
+    /// Whether every match of the rule consumes input. False until its body is written.
     consumes: bool,
 }
 
-/// In the order of a grammar's rules.
+/// The kind of a rule. A grammar lists its rules in this order.
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
     /// May hold `%commit`, so it is called only where that may stand, and never recursively.

@@ -1,4 +1,4 @@
-//! Combinator trees: what every front end produces and the compiler consumes.
+//! Parsing expressions: the tree that is the body of a rule.
 
 use std::sync::Arc;
 
@@ -187,7 +187,7 @@ impl Expr {
         self.size as usize
     }
 
-    /// How many levels it nests, itself included.
+    /// How many levels the expression nests, itself included.
     pub(crate) fn depth(&self) -> u16 {
         self.depth
     }

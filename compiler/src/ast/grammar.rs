@@ -15,13 +15,13 @@ pub struct Grammar {
     pub(crate) rules: Vec<Rule>,
     pub(crate) over_bytes: bool,
     pub(crate) prefix: bool,
-    /// Read from a notation that has no start rule, so that no rule counts as unused.
+    /// Set for a notation that has no start rule, so that no rule is reported as unused.
     pub(crate) starts_anywhere: bool,
     pub(crate) extern_variables: Vec<Name>,
     pub(crate) extern_sets: Vec<Name>,
     pub(crate) sources: Vec<Source>,
     pub(crate) limits: CompileLimits,
-    /// The fuel that reading it took.
+    /// The fuel that reading the grammar's text took.
     pub(crate) spent: u64,
     /// About how long the rules that were built in Rust would be as text.
     pub(crate) built_length: usize,
@@ -85,7 +85,8 @@ pub(crate) enum Mode {
     Skipping,
     /// Nothing is skipped, as under `@noskip`.
     Tight,
-    /// Nothing is skipped and no node is made, as under `@token`. Every rule called stays in this mode.
+    /// Nothing is skipped and no node is made, as under `@token`. Every rule called stays in this
+    /// mode.
     Token,
 }
 
@@ -122,7 +123,8 @@ impl Grammar {
     /// Adds a rule.
     pub fn with(mut self, rule: Rule) -> Self {
         self.built_length = self.built_length.saturating_add(rule.body.size().saturating_mul(4));
-        // A rule taken from another grammar has places in that grammar's sources.
+        // A rule taken from another grammar has places in that grammar's sources, which mean
+        // nothing here.
         self.rules.push(Rule { place: None, ..rule });
         self
     }
@@ -183,14 +185,14 @@ impl Grammar {
         self.prefix
     }
 
-    /// What is left of its limits, now that it has been read.
+    /// A budget with the grammar's limits, less the fuel that reading it took.
     pub(crate) fn budget(&self) -> Budget {
         let budget = Budget::new(&self.limits, self.length());
         budget.charge(usize::try_from(self.spent).unwrap_or(usize::MAX));
         budget
     }
 
-    /// In bytes of text. The default limits grow with it.
+    /// The grammar's length in bytes of text. The default limits grow with it.
     pub(crate) fn length(&self) -> usize {
         let texts = self.sources.iter().map(|source| source.text.len());
         texts.fold(self.built_length, usize::saturating_add)
@@ -255,7 +257,8 @@ impl Rule {
         self.attributes.contains(attribute)
     }
 
-    /// The mode that the rule's attributes ask for. Without one, the body runs in its caller's mode.
+    /// The mode that the rule's attributes ask for. Without one, the body runs in its caller's
+    /// mode.
     pub(crate) fn mode(&self) -> Option<Mode> {
         if self.has(&Attribute::Token) || self.has(&Attribute::Skip) {
             Some(Mode::Token)

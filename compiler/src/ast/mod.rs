@@ -1,4 +1,15 @@
-//! The abstract syntax of grammars.
+//! The abstract syntax that every front end produces and the rest of the compiler consumes.
+//!
+//! - `grammar`: [`Grammar`], [`Rule`] and their attributes.
+//! - `expr`: [`Expr`] and its forms.
+//! - `build`: a constructor for each form.
+//! - `walk`: generic traversal of an expression's children.
+//! - `class`: character classes as they are written.
+//! - `ranges`: the code points that a class matches.
+//! - `name`: the spelling of names.
+//! - `template`: the messages of `%error`.
+//! - `notation`: prints expressions as `.peg` text.
+//! - `limits`: how large a grammar may be.
 
 mod build;
 mod class;

@@ -1,4 +1,4 @@
-//! How names are spelled.
+//! The spelling of names: a letter or `_`, then letters, digits and `_`, as Unicode defines them.
 
 /// The length in bytes of the name that `text` starts with, or 0.
 pub(crate) fn name_length(text: &str) -> usize {

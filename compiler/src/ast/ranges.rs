@@ -1,4 +1,5 @@
-//! The characters of a class.
+//! Computes the code points that a class matches, with Unicode properties and case folding applied,
+//! and what that computation costs.
 
 use std::sync::LazyLock;
 
@@ -26,7 +27,7 @@ pub(crate) fn class_ranges(class: &Class, over_bytes: bool) -> Vec<(u32, u32)> {
             ClassItem::Property(name) | ClassItem::NotProperty(name) => {
                 let mut members = property(name).unwrap_or_else(ClassUnicode::empty);
                 if matches!(item, ClassItem::NotProperty(_)) {
-                    // As for a whole class, folding comes first.
+                    // `\P{…}` is folded before it is negated, as a whole class is.
                     if class.case() == Case::Folded {
                         let mut folded = Vec::from_iter(code_points(&members));
                         fold_unicode(&mut folded);

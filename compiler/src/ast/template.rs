@@ -1,4 +1,4 @@
-//! The messages of `%error`.
+//! Parses the message of `%error`, in which `{name}` stands for the text of a variable.
 
 use super::Name;
 use super::name::name_length;
@@ -10,12 +10,12 @@ pub(crate) enum TemplatePart {
     Variable(Name),
 }
 
-/// The pieces of a checked template.
+/// The pieces of a template that the checker has accepted.
 pub(crate) fn template(text: &str) -> Vec<TemplatePart> {
     parse(text).unwrap_or_else(|| vec![TemplatePart::Text(text.to_owned())])
 }
 
-/// `None` if a `{` starts neither `{{` nor `{name}`.
+/// Splits a template into pieces. `None` if a `{` starts neither `{{` nor `{name}`.
 pub(crate) fn parse(mut rest: &str) -> Option<Vec<TemplatePart>> {
     let mut parts = Vec::new();
     while let Some(c) = rest.chars().next() {

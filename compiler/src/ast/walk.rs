@@ -1,4 +1,4 @@
-//! The parts of an expression, whatever its form.
+//! Traversal of an expression's children, whatever its form.
 
 use super::{Expr, ExprKind, Fixity, Name};
 
@@ -91,7 +91,8 @@ impl ExprKind {
         }
     }
 
-    /// One, and more for a long text, so that sharing cannot hide the cost of copying it.
+    /// This form's share of [`Expr::size`]: one, plus more for a long text, so that sharing a
+    /// subtree cannot hide the cost of copying the text.
     pub(super) fn own_size(&self) -> u32 {
         let length = match self {
             Self::Literal { text, .. } | Self::PushText(text) => text.len(),

@@ -1,4 +1,5 @@
-//! Bit fields must come in runs that add up to whole bytes.
+//! Checks that bit fields come in runs that add up to whole bytes: `%bits(3) %bits(5)` is accepted,
+//! and `%bits(3) 'a'` is not.
 
 use rustc_hash::FxHashMap;
 
@@ -39,7 +40,7 @@ pub(super) fn check(graph: &Graph<'_>, report: &mut Report) -> FxHashMap<*const 
         .collect()
 }
 
-/// For each node that is nothing but bit fields, how many bits it has beyond whole bytes.
+/// For each node that is nothing but bit fields, their total width modulo 8.
 fn bit_widths(graph: &Graph<'_>) -> Vec<Option<u8>> {
     let only_bits = graph.solve_in_order(|node| match graph.kind(node) {
         ExprKind::Number(Number::Bits(_)) => Needs::Nothing,

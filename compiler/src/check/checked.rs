@@ -1,4 +1,4 @@
-//! A grammar that has passed every check: what the back end starts from.
+//! The checker's result, which the back end and the input generator start from.
 
 use regex_syntax::hir::Hir;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -8,7 +8,7 @@ use crate::ast::{Attribute, Expr, ExprKind, Grammar, Name, Rule};
 use crate::util::budget::Budget;
 use crate::util::digraph::Digraph;
 
-/// A grammar with no errors and no parameters left.
+/// A grammar with no errors and no parameters left, with the analyses that later passes reuse.
 pub(crate) struct Checked<'g> {
     pub grammar: &'g Grammar,
     /// The rules without parameters, in order, then one instance for each distinct use of a rule
@@ -17,7 +17,7 @@ pub(crate) struct Checked<'g> {
     /// Finds the instance that an `ExprKind::Rule` in a body names.
     pub by_key: FxHashMap<Name, usize>,
     pub start: usize,
-    /// The meaning of each `%regex` pattern.
+    /// The parsed form of each `%regex` pattern.
     pub regexes: FxHashMap<&'g str, Hir>,
     /// The patterns that can match the empty text.
     pub(super) nullable_regexes: FxHashSet<&'g str>,
@@ -30,10 +30,11 @@ pub(crate) struct Checked<'g> {
     pub budget: Budget,
 }
 
-/// A rule with its arguments put in.
+/// A rule with its arguments substituted for its parameters.
 pub(crate) struct Instance<'g> {
     pub rule: &'g Rule,
-    /// Its calls have no arguments, and name keys of [`Checked::by_key`].
+    /// The expanded body. Its calls have no arguments, and their names are keys of
+    /// [`Checked::by_key`].
     pub body: Expr,
 }
 

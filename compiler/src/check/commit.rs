@@ -1,4 +1,5 @@
-//! `%commit` may not stand where the parser has to be able to go back.
+//! Checks that `%commit`, the cut, cannot be reached from a construct that must be able to
+//! backtrack, such as a lookahead.
 
 use super::graph::Graph;
 use crate::ast::{Attribute, ExprKind};

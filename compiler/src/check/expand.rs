@@ -1,4 +1,8 @@
-//! Makes one instance of a rule with parameters for each distinct list of arguments.
+//! Expands rules with parameters, as a macro expander would: one instance for each distinct list of
+//! arguments.
+//!
+//! In `s <- twice<'a'>` with `twice<x> <- x x`, the call becomes a call of a new instance whose
+//! body is `'a' 'a'`.
 
 use rustc_hash::FxHashMap;
 
@@ -9,14 +13,16 @@ use crate::ast::{Expr, ExprKind, Grammar, Name, Rule};
 use crate::diagnostic::report::Report;
 use crate::util::digraph::Digraph;
 
-/// What it takes to add an instance, to visit a part of its body, and to copy one that has parts.
+/// The cost of adding an instance, of visiting an expression of its body, and of copying an
+/// expression that has children.
 const INSTANCE_FUEL: usize = 800;
 const INSTANCE_BYTES: usize = 400;
 const PART_FUEL: usize = 20;
 const COPY_FUEL: usize = 120;
 const COPY_BYTES: usize = size_of::<ExprKind>() + 40;
 
-/// `None` if the expansion has no end or passes a limit. Calls that are in error name no instance.
+/// `None` if the expansion is infinite or passes a limit. A call that is in error, such as one of
+/// an undefined rule, gets no instance.
 pub(super) fn expand<'g>(
     grammar: &'g Grammar,
     by_name: RuleIndex,
@@ -47,10 +53,10 @@ pub(super) fn expand<'g>(
 struct Expansion<'g> {
     by_name: RuleIndex,
     checked: Checked<'g>,
-    /// For each instance.
+    /// The arguments of each instance.
     arguments: Vec<Vec<Expr>>,
     keys: FxHashMap<(usize, Vec<Expr>), Name>,
-    /// Of all bodies and arguments so far.
+    /// The total size of all bodies and arguments so far.
     size: usize,
     too_deep: bool,
 }
@@ -144,7 +150,8 @@ fn callee(grammar: &Grammar, by_name: &RuleIndex, caller: &Rule, expr: &Expr) ->
     (grammar.rules[index].parameters.len() == args.len()).then_some(index)
 }
 
-/// Expansion has no end exactly when a parameter comes back to itself inside a larger argument.
+/// Reports an infinite expansion, as in `f<x> <- f<(x x)>`. That happens exactly when a parameter
+/// flows back into itself inside a larger argument.
 fn check_finite(grammar: &Grammar, by_name: &RuleIndex, report: &mut Report) -> Option<()> {
     let mut first_vertex = Vec::with_capacity(grammar.rules.len());
     let mut vertices = 0;
@@ -170,8 +177,9 @@ fn check_finite(grammar: &Grammar, by_name: &RuleIndex, report: &mut Report) -> 
     flow.growing.is_empty().then_some(())
 }
 
-/// Which parameters are passed into which. The vertices are the parameters of all rules, then
-/// the expressions that hold one. Each has an edge to whatever it becomes a part of.
+/// The data flow of parameters. The vertices are the parameters of all rules, then the expressions
+/// that contain a parameter. Each has an edge to its parent expression and, if it is an argument,
+/// to the parameter that receives it.
 struct Flow<'g> {
     grammar: &'g Grammar,
     by_name: &'g RuleIndex,
@@ -180,7 +188,7 @@ struct Flow<'g> {
     growing: Vec<Growth<'g>>,
 }
 
-/// An edge on which the argument is more than the parameter.
+/// An edge on which the argument is larger than the bare parameter.
 struct Growth<'g> {
     from: usize,
     to: usize,

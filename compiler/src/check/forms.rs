@@ -14,7 +14,7 @@ use crate::diagnostic::report::{Report, brief};
 use crate::util::limits::MAX_NESTING;
 use crate::util::suggest::suggest;
 
-/// What the later checks need to know.
+/// What the walk learns that later checks need.
 #[derive(Default)]
 pub(super) struct Found<'g> {
     pub store: Store<'g>,
@@ -101,11 +101,11 @@ impl<'g> Walk<'g, '_> {
             Operators { levels, .. } => self.operators(expr, levels.len()),
             Error(text) => self.template(expr, text),
             Commit => self.found.has_commit = true,
-            Bind { variable, .. } => self.note(expr, variable, Use::Bind),
-            Variable(name) => self.note(expr, name, Use::Text),
-            Declare { set, .. } => self.note(expr, set, Use::Declare),
-            Declared { set, .. } => self.note(expr, set, Use::Declared),
-            kind if let Some(name) = kind.numeric_operand() => self.note(expr, name, Use::Number),
+            Bind { variable, .. } => self.record(expr, variable, Use::Bind),
+            Variable(name) => self.record(expr, name, Use::Text),
+            Declare { set, .. } => self.record(expr, set, Use::Declare),
+            Declared { set, .. } => self.record(expr, set, Use::Declared),
+            kind if let Some(name) = kind.numeric_operand() => self.record(expr, name, Use::Number),
             Number(self::Number::Bits(1..=64)) => self.found.has_bits = true,
             Number(self::Number::Bits(_)) => {
                 self.refuse(
@@ -129,9 +129,9 @@ impl<'g> Walk<'g, '_> {
         }
     }
 
-    fn note(&mut self, expr: &'g Expr, name: &Name, usage: Use) {
+    fn record(&mut self, expr: &'g Expr, name: &Name, usage: Use) {
         self.name(expr, name);
-        self.found.store.note(name, usage, self.rule, expr);
+        self.found.store.record(name, usage, self.rule, expr);
     }
 
     fn call(&mut self, expr: &Expr, name: &Name, given: usize) {
@@ -193,7 +193,7 @@ impl<'g> Walk<'g, '_> {
         };
         for part in parts {
             if let TemplatePart::Variable(name) = part {
-                self.note(expr, &name, Use::Text);
+                self.record(expr, &name, Use::Text);
             }
         }
     }

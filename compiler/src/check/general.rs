@@ -1,4 +1,4 @@
-//! What has no meaning in a general rule, or outside one.
+//! Refuses the forms that have no meaning in a general (context-free) rule, and `|` outside one.
 
 use super::graph::{Graph, NodeId};
 use crate::ast::{Attribute, ExprKind};
@@ -40,7 +40,8 @@ fn check_form(graph: &Graph<'_>, node: NodeId, report: &mut Report) {
     graph.report(report, node, message, hint);
 }
 
-/// Parses share their parts, so none can leave anything behind for the rest of itself.
+/// Refuses changes to the stack and the sets under a general rule. Its parses share their common
+/// parts, so no parse can have a store of its own.
 fn check_state(graph: &Graph<'_>, report: &mut Report) {
     use ExprKind::*;
     let general = graph.checked.having(Attribute::General);
@@ -65,9 +66,11 @@ fn check_state(graph: &Graph<'_>, report: &mut Report) {
     }
 }
 
+/// Refuses left recursion that mixes general and plain rules, or that passes through a lookahead or
+/// an ordered choice.
 fn check_left_recursion(graph: &Graph<'_>, report: &mut Report) {
     let (leftmost, cycle) = (&graph.left_edge().leftmost, &graph.left_edge().cycles.component);
-    // For each node, whether something depends on its having a match at all.
+    // For each node, whether a lookahead or an ordered choice tests if it matches at all.
     let mut tested = vec![false; leftmost.len()];
     for node in
         graph.nodes().filter(|&node| leftmost[node] && graph.is_general(graph.instance(node)))

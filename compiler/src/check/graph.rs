@@ -1,5 +1,5 @@
-//! All expressions of an expanded grammar in one list, for analyses that take linear time and do
-//! not recurse through calls.
+//! Numbers all expressions of an expanded grammar in one list, so that analyses take linear time
+//! and do not recurse through calls.
 
 use std::cell::OnceCell;
 use std::ops::Range;
@@ -11,12 +11,12 @@ use crate::diagnostic::report::{Report, brief};
 use crate::util::digraph::Digraph;
 use crate::util::fixpoint::{Needs, membership, solve};
 
-/// What it takes to add a node, and again for each analysis to visit it.
+/// The fuel for adding a node, and again for each analysis that visits it.
 const FUEL_PER_NODE: usize = 15;
 /// The memory for a node in the lists of an analysis.
 const SOLVER_BYTES: usize = 16;
 
-/// An index into the list. An expression comes right before its parts.
+/// An index into the list of nodes, which is in preorder: the first child of `node` is `node + 1`.
 pub(super) type NodeId = usize;
 
 pub(super) struct Graph<'c> {
@@ -24,7 +24,8 @@ pub(super) struct Graph<'c> {
     nodes: Vec<Node<'c>>,
     /// For each instance, its body.
     bodies: Vec<NodeId>,
-    /// For each instance, the head of the list of its calls.
+    /// For each instance, the start of the linked list of its calls, which `Node::previous_call`
+    /// continues.
     last_call: Vec<Option<u32>>,
     left_edge: OnceCell<LeftEdge>,
 }
@@ -33,7 +34,7 @@ struct Node<'c> {
     expr: &'c Expr,
     instance: u32,
     parent: Option<u32>,
-    /// One past its last part.
+    /// One past the node's last descendant.
     end: u32,
     callee: Option<u32>,
     /// Another call of the same instance.
@@ -126,7 +127,7 @@ impl<'c> Graph<'c> {
         })
     }
 
-    /// `node` and all its parts, at any depth.
+    /// `node` and all its descendants.
     pub fn subtree(&self, node: NodeId) -> Range<NodeId> {
         node..self.nodes[node].end as usize
     }
@@ -136,8 +137,7 @@ impl<'c> Graph<'c> {
         self.children(node).chain(self.callee(node).map(|callee| self.body(callee)))
     }
 
-    /// For each node, whether it has the property that `needs` defines. Recursion alone never
-    /// gives it.
+    /// For each node, whether it has the property that `needs` defines, as a least fixpoint.
     pub fn solve(&self, needs: impl Fn(NodeId) -> Needs) -> Vec<bool> {
         membership(self.nodes.len(), self.solve_in_order(needs))
     }
@@ -148,7 +148,8 @@ impl<'c> Graph<'c> {
         solve(self.nodes.len(), |node| self.inputs(node), |node| self.users(node), needs)
     }
 
-    /// The inverse of [`Self::inputs`]: the parent of `node` or, for a body, the calls of its instance.
+    /// The inverse of [`Self::inputs`]: the parent of `node` or, for a body, the calls of its
+    /// instance.
     fn users(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let Node { parent, instance, .. } = self.nodes[node];
         let next =

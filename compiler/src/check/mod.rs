@@ -1,9 +1,25 @@
-//! Finds a grammar's errors, and puts arguments in for parameters.
+//! Finds a grammar's errors and warnings, and expands rules with parameters. The result is a
+//! [`Checked`] grammar.
+//!
+//! On the rules as they are written:
+//!
+//! - `rules`: names, attributes, duplicates and size limits.
+//! - `forms`: each expression on its own, such as a call of an undefined rule.
+//! - `terminals`, `regex`: classes and regular expressions.
+//! - `store`: variables and sets.
+//!
+//! Then `expand` substitutes arguments for parameters, `checked` holds the result, and `graph`
+//! indexes it for the checks that follow calls:
+//!
+//! - `nullable`: nullable expressions, left calls, and loops that would never end.
+//! - `general`: what a general rule may not contain.
+//! - `commit`: where `%commit` may not stand.
+//! - `bits`: runs of bit fields.
+//! - `lint`: the warnings.
 
 mod bits;
 mod checked;
 mod commit;
-
 mod expand;
 mod forms;
 mod general;
@@ -18,14 +34,14 @@ mod terminals;
 use rustc_hash::FxHashMap;
 
 pub(crate) use checked::{Checked, Instance};
-
 use graph::Graph;
 
 use crate::ast::Grammar;
 use crate::diagnostic::report::Report;
 use crate::diagnostic::{Diagnostic, GrammarErrors, Severity};
 
-/// What earlier errors have left unknown. Checks that would then raise false alarms are left out.
+/// What syntax errors have removed from a grammar. Checks that would raise false alarms because of
+/// the missing parts are skipped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Gaps {
     #[default]
@@ -36,7 +52,7 @@ pub(crate) enum Gaps {
     Rules,
 }
 
-/// The warnings about a grammar, as far as its budget reaches.
+/// The warnings about a grammar, as many as its remaining budget pays for.
 pub(crate) fn warnings(checked: &Checked<'_>) -> Vec<Diagnostic> {
     let mut report = Report::within(Severity::Warning, checked.budget.clone());
     if let Some(graph) = Graph::new(checked, &mut report) {
@@ -45,12 +61,13 @@ pub(crate) fn warnings(checked: &Checked<'_>) -> Vec<Diagnostic> {
     report.into_diagnostics(checked.grammar)
 }
 
-/// Adds to the errors of a grammar that could not be read in full.
+/// Checks what could be read of a grammar with syntax errors, so that its other errors are reported
+/// in the same run.
 pub(crate) fn check_remains(grammar: &Grammar, gaps: Gaps, report: &mut Report) {
     analyse(grammar, gaps, report);
 }
 
-/// Everything that the back end relies on, and what [`warnings`] needs besides.
+/// Checks everything that the back end relies on.
 pub(crate) fn check(grammar: &Grammar) -> Result<Checked<'_>, GrammarErrors> {
     let mut report = Report::within(Severity::Error, grammar.budget());
     match analyse(grammar, Gaps::None, &mut report) {
@@ -59,7 +76,8 @@ pub(crate) fn check(grammar: &Grammar) -> Result<Checked<'_>, GrammarErrors> {
     }
 }
 
-/// Reports every error. The result is sound only if there is none, and `None` only if there is one.
+/// Runs every check. The result is valid only if `report` stays empty, and is `None` only if it
+/// does not.
 fn analyse<'g>(grammar: &'g Grammar, gaps: Gaps, report: &mut Report) -> Option<Checked<'g>> {
     let by_name = rules::check(grammar, gaps, report)?;
     let found = forms::check(grammar, &by_name, gaps, report);

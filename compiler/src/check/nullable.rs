@@ -1,4 +1,5 @@
-//! What can match without consuming input, and the places where that is an error.
+//! Finds the nullable expressions, which can succeed without consuming input, and the left calls.
+//! Reports the places where being nullable is an error: `('a'?)*` would never end.
 
 use super::graph::{Graph, NodeId};
 use crate::ast::{ExprKind, Fixity};
@@ -81,7 +82,6 @@ fn at_left_edge(graph: &Graph<'_>, nullable: &[bool]) -> Vec<bool> {
 
 pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
     let nullable = find_nullable(graph, Unknown::Consumes);
-
     for node in graph.nodes() {
         match graph.kind(node) {
             _ if graph.is_general(graph.instance(node)) => {}
@@ -122,7 +122,7 @@ fn check_operator(
     graph.report(report, operator, message, why_nullable(graph, nullable, operator));
 }
 
-/// A hint that points to the part of `node` that lets it match nothing.
+/// A hint that points to the part of `start` that makes it nullable.
 fn why_nullable(graph: &Graph<'_>, nullable: &[bool], start: NodeId) -> String {
     /// Ends the search in a left-recursive rule.
     const MAX_STEPS: usize = 32;

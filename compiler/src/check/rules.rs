@@ -13,12 +13,13 @@ use crate::diagnostic::report::{Report, shorten};
 /// Finds a rule's index by its name.
 pub(super) type RuleIndex = FxHashMap<Name, usize>;
 
-/// For the checks that walk the rules as they are written.
+/// The fuel for all the checks that walk the rules as they are written.
 const FUEL_PER_EXPRESSION: usize = 30;
 
 const NAME_HINT: &str = "a name is a letter or `_`, then letters, digits and `_`";
 
-/// `None` if the grammar is too large to look at further.
+/// Checks the rules' headers and indexes them by name. `None` if the grammar is too large to check
+/// further.
 pub(super) fn check(grammar: &Grammar, gaps: Gaps, report: &mut Report) -> Option<RuleIndex> {
     check_size(grammar, report)?;
     let mut by_name = RuleIndex::with_capacity_and_hasher(grammar.rules.len(), FxBuildHasher);

@@ -35,7 +35,7 @@ struct Mention<'g> {
 }
 
 impl<'g> Store<'g> {
-    pub(super) fn note(&mut self, name: &Name, usage: Use, rule: &'g Rule, expr: &'g Expr) {
+    pub(super) fn record(&mut self, name: &Name, usage: Use, rule: &'g Rule, expr: &'g Expr) {
         self.mentions.push(Mention { name: name.clone(), usage, rule, expr });
     }
 
@@ -43,7 +43,7 @@ impl<'g> Store<'g> {
         self.mentions.iter().filter(move |mention| mention.usage == usage)
     }
 
-    /// The names that have a mention of this kind, and those of `externs`.
+    /// The names that are used in this way, together with `externs`.
     fn names<'s>(&'s self, usage: Use, externs: &'s [Name]) -> FxHashSet<&'s str> {
         self.with(usage).map(|mention| &mention.name).chain(externs).map(|name| &**name).collect()
     }
@@ -55,7 +55,7 @@ impl<'g> Store<'g> {
         [self.names(Use::Bind, &grammar.extern_variables), sets]
     }
 
-    /// There are not too many names, and each variable is bound somewhere.
+    /// Checks that there are not too many names, and that each variable is bound somewhere.
     pub(super) fn check_names(&self, grammar: &Grammar, gaps: Gaps, report: &mut Report) {
         let externs = grammar.extern_variables.iter().chain(&grammar.extern_sets);
         for (message, hint) in externs.filter_map(|name| name_error(name)) {
@@ -80,7 +80,7 @@ impl<'g> Store<'g> {
         }
     }
 
-    /// Warns of sets that only the host could fill, unless the grammar says that it does.
+    /// Warns of a set that the grammar never adds to, unless it is declared `%extern`.
     pub(super) fn lint_sets(&self, grammar: &Grammar, report: &mut Report) {
         let filled = self.names(Use::Declare, &grammar.extern_sets);
         for Mention { name, rule, expr, .. } in self.with(Use::Declared) {
@@ -92,7 +92,7 @@ impl<'g> Store<'g> {
         }
     }
 
-    /// Each variable that is used as a number has a binding that can read one.
+    /// Checks that each variable used as a number has some binding that can read a number.
     pub(super) fn check_numbers(&self, graph: &Graph<'_>, report: &mut Report) {
         if self.with(Use::Number).next().is_none() {
             return;

@@ -9,10 +9,10 @@ use crate::util::budget::{Budget, Exhausted};
 use crate::util::suggest::suggest;
 
 pub(super) struct Terminals<'g> {
-    /// The meaning of each sound pattern seen.
+    /// The parsed form of each valid pattern seen so far.
     pub regexes: FxHashMap<&'g str, Hir>,
     over_bytes: bool,
-    /// Those known to exist.
+    /// The Unicode properties already found to exist.
     properties: FxHashSet<&'g str>,
     budget: Budget,
 }

@@ -1,4 +1,6 @@
 //! What is wrong with a grammar, and where.
+//!
+//! This file has the public types and prints them. `report` collects problems while a pass runs.
 
 pub(crate) mod report;
 
@@ -52,8 +54,9 @@ impl GrammarErrors {
         &self.diagnostics
     }
 
-    /// Whether the work ran out of the fuel or memory of its [`CompileLimits`](crate::CompileLimits),
-    /// or was cancelled. The grammar itself may then be sound.
+    /// Whether the work ran out of the fuel or memory of its
+    /// [`CompileLimits`](crate::CompileLimits), or was cancelled. The grammar itself may then be
+    /// sound.
     pub fn is_over_budget(&self) -> bool {
         self.is_over_budget
     }
@@ -121,7 +124,8 @@ impl Location {
             }
         }
         let inside = self.source[self.span()].chars().take(after.len()).count();
-        let shown = |c: &char| if *c == '\t' { "    ".into() } else { harmless(&c.to_string()) };
+        let shown =
+            |c: &char| if *c == '\t' { "    ".into() } else { escape_controls(&c.to_string()) };
         let before: String = before.iter().rev().map(shown).collect();
         let [marked, rest] = [&after[..inside], &after[inside..]]
             .map(|part| part.iter().map(shown).collect::<String>());
@@ -176,7 +180,7 @@ impl fmt::Display for Severity {
 /// `file:line:column`
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}:{}", harmless(&self.file), self.line, self.column)
+        write!(f, "{}:{}:{}", escape_controls(&self.file), self.line, self.column)
     }
 }
 
@@ -186,8 +190,8 @@ impl fmt::Debug for Location {
     }
 }
 
-/// `text` with escapes for whatever would steer a terminal or reorder a line.
-fn harmless(text: &str) -> String {
+/// `text` with escapes for the characters that would control a terminal or reorder a line.
+fn escape_controls(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     for c in text.chars() {
         if treenail_vm::is_hazard(c) {

@@ -1,16 +1,18 @@
 //! Gathers problems as they are found, and turns them into diagnostics.
 
-use super::{Diagnostic, GrammarErrors, Location, Severity, harmless};
+use super::{Diagnostic, GrammarErrors, Location, Severity, escape_controls};
 use crate::ast::limits::MAX_REPORTED;
 use crate::ast::{Expr, ExprKind, Grammar, Place, Rule, Source};
 use crate::util::budget::{Budget, Exhausted};
 use crate::util::limits::CompileLimits;
 
-/// The errors, or the warnings, of one grammar.
+/// Collects the errors, or the warnings, of one grammar. It carries the budget, so that running out
+/// is reported like any other error.
 pub(crate) struct Report {
     severity: Severity,
     problems: Vec<Problem>,
-    /// Counts repeats too, so that they cannot cost without end.
+    /// How many problems have been added, duplicates included, so that duplicates cannot cost
+    /// unbounded work.
     attempts: usize,
     overflowed: bool,
     budget: Budget,
@@ -50,7 +52,8 @@ impl Report {
         self.spend(place, 0, 0)
     }
 
-    /// Ends the report. Running out is an error, but no warning: the grammar is not at fault.
+    /// Ends the report because the budget has run out. A report of errors says so. A report of
+    /// warnings does not, since the grammar has compiled.
     #[cold]
     pub fn give_up(&mut self, place: Option<Place>, exhausted: Exhausted) {
         if self.severity == Severity::Error {
@@ -68,7 +71,8 @@ impl Report {
         self.overflowed || self.is_over_budget
     }
 
-    /// An empty `hint` is none.
+    /// Adds a problem, unless it is a duplicate or the report is full. An empty `hint` means no
+    /// hint.
     #[cold]
     pub fn add(&mut self, place: Option<Place>, message: impl AsRef<str>, hint: impl AsRef<str>) {
         if self.is_full() {
@@ -78,7 +82,7 @@ impl Report {
         let problem = Problem { place, message: one_line(message.as_ref()), hint };
         self.attempts += 1;
         self.overflowed = self.attempts > 100 * MAX_REPORTED;
-        // Each use of a rule with parameters finds that rule's problems again.
+        // Each instance of a rule with parameters finds that rule's problems again.
         if !self.problems.contains(&problem) {
             self.overflowed |= self.problems.len() == MAX_REPORTED;
             self.problems.extend((!self.overflowed).then_some(problem));
@@ -146,7 +150,8 @@ pub(crate) fn brief(expr: &Expr, over_bytes: bool) -> String {
     shorten(&without_keys(expr).notation(over_bytes), 40)
 }
 
-/// `expr` with `name<…>` for the keys of instances, which mean nothing to the reader.
+/// `expr` with each instance key, such as `list<3>`, shown as `list<…>`. The number means nothing
+/// to a user.
 fn without_keys(expr: &Expr) -> Expr {
     match expr.kind() {
         ExprKind::Rule { name, .. } => match name.split_once('<') {
@@ -165,10 +170,11 @@ pub(crate) fn shorten(text: &str, characters: usize) -> String {
 }
 
 fn one_line(text: &str) -> String {
-    harmless(&shorten(text, 1_000))
+    escape_controls(&shorten(text, 1_000))
 }
 
-/// Counts lines and columns on from `earlier`, so that all of a report takes one pass.
+/// Finds the line and column of `place`. Counting resumes from the `earlier` location, so a sorted
+/// report takes one pass over the text.
 fn locate(source: &Source, place: Place, earlier: Option<Location>) -> Option<Location> {
     let span = place.start as usize..place.end as usize;
     source.text.get(span.clone())?;

@@ -9,7 +9,8 @@ const INSTRUCTION_FUEL: usize = 25;
 pub(super) struct Assembler {
     budget: Budget,
     code: Vec<Instr>,
-    /// For each label: whether anything jumps to it, and then where it is.
+    /// For each label: `None` until an instruction refers to it, and then its position once it is
+    /// placed.
     labels: Vec<Option<Label>>,
     dead: bool,
 }
@@ -19,15 +20,17 @@ impl Assembler {
         Self { budget, code: Vec::new(), labels: Vec::new(), dead: false }
     }
 
-    /// A label to place later. Until `finish`, it is an index into `labels`.
+    /// A new label, to be placed later. Until `finish`, its number is an index into `labels`.
     pub fn label(&mut self) -> Label {
         self.labels.push(None);
         Label(self.labels.len() as u32 - 1)
     }
 
+    /// Puts `label` at the next instruction. A label that nothing has referred to is ignored, so
+    /// jumps only go forward.
     pub fn place(&mut self, label: Label) {
         if let Some(place) = &mut self.labels[label.index()] {
-            // A jump to the next instruction does nothing, and any label before it falls through.
+            // A jump to the next instruction is removed. A label on that jump then points here too.
             if self.code.last() == Some(&Instr::Jump { to: label }) && self.dead {
                 self.code.pop();
             }
@@ -36,7 +39,7 @@ impl Assembler {
         }
     }
 
-    /// Whether anything can lead to the next instruction.
+    /// Whether the next instruction is reachable.
     pub fn is_live(&self) -> bool {
         !self.dead
     }
@@ -54,7 +57,7 @@ impl Assembler {
         self.code.push(instr);
     }
 
-    /// Adds an instruction that nothing follows, although its opcode does not show it.
+    /// Adds an instruction that never falls through, although its opcode usually does.
     pub fn add_last(&mut self, instr: Instr) {
         self.add(instr);
         self.dead = true;

@@ -1,53 +1,73 @@
-//! Emits choices and loops. An alternative is
+//! Emits choices and loops. In full, an alternative is
 //!
 //! ```text
-//! [Test first L]  [Choice L]  alternative  Commit-or-Jump done  L:
+//! Test first, L;  Choice L;  alternative;  Commit done;  L:
 //! ```
 //!
-//! It has the test if it fails on every other byte, and the frame unless going back is no use.
+//! `Test` jumps if the next byte is outside the alternative's FIRST set. `Choice` pushes a
+//! backtrack frame and `Commit` pops it. The frame is the costly part, so it is omitted wherever
+//! backtracking could not succeed.
 
 use treenail_vm::bytecode::{Arm, ByteSet, Expected, Instr, Label};
 
 use super::Emitter;
-use super::follow::{Follow, Next};
-use crate::ir::first::{Head, Miss};
+use super::follow::Follow;
+use crate::ir::first::{FirstSet, Miss, NextByte};
 use crate::ir::{Id, Rounds};
 
-/// With fewer alternatives, tests in turn are as fast as a table.
+/// The fewest arms of a `Switch`. With fewer, tests in turn are as fast as a table.
 const MIN_ARMS: usize = 3;
 
-/// One alternative, and what comes after it.
+/// One alternative, with what the emitter must know about its surroundings.
 #[derive(Clone, Copy)]
 struct Attempt {
-    /// The choice or loop that it is part of.
+    /// The choice or loop that the alternative is part of.
     owner: Id,
     body: Id,
-    /// Of the alternatives after it.
-    rest: Head,
-    /// What follows if one of those matches.
+    /// The FIRST set of the later alternatives.
+    rest: FirstSet,
+    /// The FOLLOW set of the later alternatives.
     rest_follow: Follow,
-    /// What follows if it matches.
+    /// The FOLLOW set of this alternative.
     follow: Follow,
     done: Label,
-    /// Where a switch enters it, past its test.
+    /// The label at which a `Switch` enters the alternative, past its test.
     entry: Option<Label>,
 }
 
+/// Whether an alternative needs a backtrack frame.
 enum Frame {
     Needed,
-    /// Needed, but not by the start rule on whole input.
-    Spare,
-    /// What would have been tried next is sure to fail, noting this.
-    Needless(Expected),
+    /// The frame is needed in general, but not in a whole parse from the start rule.
+    Elidable,
+    /// No frame is needed. What backtracking would have tried is sure to fail, with this expected
+    /// set.
+    Omitted(Expected),
 }
 
 impl Emitter<'_> {
-    pub(super) fn choice(&mut self, owner: Id, alternatives: &[Id], next: Next, follow: Follow) {
+    /// Emits an ordered choice. This form, with a frame for each alternative but the last, is
+    /// always valid:
+    ///
+    /// ```text
+    /// grammar:    s <- 'ab' / 'ac'
+    /// plain code: 0 Choice 3
+    ///             1 Literal 'ab'
+    ///             2 Commit 4
+    ///             3 Literal 'ac'
+    /// ```
+    pub(super) fn choice(
+        &mut self,
+        owner: Id,
+        alternatives: &[Id],
+        next: NextByte,
+        follow: Follow,
+    ) {
         let done = self.code.label();
         let last = Attempt {
             owner,
             body: Id::EMPTY,
-            rest: Head::FAILS,
+            rest: FirstSet::FAILS,
             rest_follow: follow,
             follow,
             done,
@@ -58,16 +78,28 @@ impl Emitter<'_> {
         self.code.place(done);
     }
 
-    /// `Loop; attempts; Jump X; again: tail; Again; X: End`
+    /// Emits a loop. `Again` jumps back to the start of the innermost `Loop` or `Repeat`. A round
+    /// is an alternative whose fallback leaves the loop:
     ///
-    /// A round that starts with a choice and then cannot fail needs no frame of its own: each
-    /// alternative is an attempt, and leaving the loop is one more.
+    /// ```text
+    /// grammar:    s <- 'ab'*
+    /// plain code: 0 Loop
+    ///             1 Choice 4
+    ///             2 Literal 'ab'
+    ///             3 Commit 5
+    ///             4 Jump 6
+    ///             5 Again
+    ///             6 End
+    /// ```
+    ///
+    /// A round that starts with a choice, and cannot fail after it, needs no frame of its own. Each
+    /// of that choice's alternatives is then an alternative of the loop.
     pub(super) fn repetition(
         &mut self,
         owner: Id,
         rounds: Rounds,
         body: Id,
-        mut next: Next,
+        mut next: NextByte,
         follow: Follow,
     ) {
         let (again, end) = (self.code.label(), self.code.label());
@@ -78,29 +110,30 @@ impl Emitter<'_> {
         });
         let (mut alternatives, mut tail, mut after_round) = (vec![body], Id::EMPTY, Follow::ANY);
         if self.optimize {
-            next = next.union(self.unit.next_after(body, Next::ANY));
+            next = next.union(self.unit.next_after(body, NextByte::ANY));
         }
-        if self.optimize && !self.unit.traits(body).nullable {
-            let (head, items) = (self.unit.head(body), self.unit.items(&body).to_vec());
-            if head.can_be_guarded() {
-                after_round = self.unit.follow(Head { miss: Miss::Empty, ..head }, follow);
+        if self.optimize && !self.unit.properties(body).nullable {
+            let (first_set, items) = (self.unit.first_set(body), self.unit.items(&body).to_vec());
+            if first_set.can_be_guarded() {
+                after_round = self.unit.follow(FirstSet { miss: Miss::Empty, ..first_set }, follow);
             }
             let rest = self.unit.sequence(&items[1..]);
-            if !self.unit.traits(rest).fallible && !self.unit.traits(items[0]).nullable {
+            if !self.unit.properties(rest).fallible && !self.unit.properties(items[0]).nullable {
                 (alternatives, tail) = (self.unit.alternatives(&items[0]).to_vec(), rest);
             }
         }
         if rounds != Rounds::Any {
-            // Whether another round is tried, and so what is noted, depends on the count.
-            after_round = after_round.distant();
+            // In a counted loop the count decides whether another round is tried, and so what a
+            // failure expects.
+            after_round = after_round.without_expected();
         }
         if matches!(rounds, Rounds::Any | Rounds::AtMost(_)) {
-            let tail_head = self.unit.head(tail);
-            let after_attempt = self.unit.follow(tail_head, after_round);
+            let tail_first_set = self.unit.first_set(tail);
+            let after_attempt = self.unit.follow(tail_first_set, after_round);
             let last = Attempt {
                 owner,
                 body,
-                rest: Head::EMPTY,
+                rest: FirstSet::EMPTY,
                 rest_follow: follow,
                 follow: after_attempt,
                 done: again,
@@ -109,7 +142,7 @@ impl Emitter<'_> {
             self.alternatives(&alternatives, last, next);
             self.code.add(Instr::Jump { to: end });
             self.code.place(again);
-            self.expr(tail, Next::ANY, after_round);
+            self.expr(tail, NextByte::ANY, after_round);
         } else {
             self.expr(body, next, after_round);
         }
@@ -118,14 +151,19 @@ impl Emitter<'_> {
         self.code.add(Instr::End);
     }
 
-    /// Falls through if all fail. `last` is the attempt of the last one, but for its body.
-    fn alternatives(&mut self, alternatives: &[Id], last: Attempt, mut next: Next) {
+    /// Emits `alternatives`, and falls through if all of them fail. `last` describes the last one,
+    /// except for its body.
+    fn alternatives(&mut self, alternatives: &[Id], last: Attempt, mut next: NextByte) {
         let (mut attempts, mut rest) = (Vec::with_capacity(alternatives.len()), last.rest);
         for &body in alternatives.iter().rev() {
             attempts.push(Attempt { body, rest, ..last });
             if self.optimize {
-                let head = self.unit.head(body);
-                rest = if head.miss == Miss::Fails { self.unit.join(head, rest) } else { head };
+                let first_set = self.unit.first_set(body);
+                rest = if first_set.miss == Miss::Fails {
+                    self.unit.join(first_set, rest)
+                } else {
+                    first_set
+                };
             }
         }
         attempts.reverse();
@@ -144,11 +182,12 @@ impl Emitter<'_> {
         }
     }
 
-    /// Its failure is the choice's.
-    fn final_alternative(&mut self, attempt: Attempt, mut next: Next) {
+    /// Emits the last alternative of a choice. Its failure is the choice's, so it needs neither
+    /// test nor frame.
+    fn final_alternative(&mut self, attempt: Attempt, mut next: NextByte) {
         if let Some(entry) = attempt.entry {
             if !self.code.is_live() {
-                next = Next::one_of(next.bytes & self.unit.head(attempt.body).first);
+                next = NextByte::one_of(next.bytes & self.unit.first_set(attempt.body).start.bytes);
             }
             self.code.place(entry);
         }
@@ -156,79 +195,118 @@ impl Emitter<'_> {
         self.code.add(Instr::Jump { to: attempt.done });
     }
 
-    /// Emits a switch over the leading attempts that have a test, if there are enough. Gives how
-    /// many attempts to emit next, and the label to place after them.
-    fn switch(&mut self, attempts: &mut [Attempt], next: Next) -> (usize, Option<Label>) {
+    /// Emits a `Switch` on the next byte, in place of a test for each leading alternative. It is
+    /// valid for alternatives that fail outside their FIRST sets. An arm that skips earlier
+    /// alternatives records their expected sets, unless it is sure to consume.
+    ///
+    /// ```text
+    /// grammar: s <- 'a' 'x' / 'b' 'y' / 'c' 'z'
+    /// code:    0  Switch 'a' -> 2, 'b' -> 5, 'c' -> 8
+    ///          1  Jump 11
+    ///          2  Char 'a'
+    ///          3  Char 'x'
+    ///          4  Jump 12
+    ///          5  Char 'b'
+    ///          6  Char 'y'
+    ///          7  Jump 12
+    ///          8  Char 'c'
+    ///          9  Char 'z'
+    ///          10 Jump 12
+    ///          11 Fail
+    /// ```
+    ///
+    /// Returns how many alternatives to emit next, and the label to place after them.
+    fn switch(&mut self, attempts: &mut [Attempt], next: NextByte) -> (usize, Option<Label>) {
         if !self.optimize {
             return (1, None);
         }
         let (mut arms, mut left, mut skipped, mut count) =
             (Vec::new(), next.bytes, Expected::SILENT, 0);
         for (index, attempt) in attempts.iter().enumerate() {
-            let head = self.unit.head(attempt.body);
-            if !head.can_be_guarded() || arms.len() == 255 {
+            let first_set = self.unit.first_set(attempt.body);
+            if !first_set.can_be_guarded() || arms.len() == 255 {
                 break;
             }
-            let bytes = head.first & left;
+            let bytes = first_set.start.bytes & left;
             if !bytes.is_empty() {
                 arms.push((
                     index,
                     bytes,
-                    if bytes.is_subset(&head.eager) { Expected::SILENT } else { skipped },
+                    if bytes.is_subset(&first_set.consumes_on) {
+                        Expected::SILENT
+                    } else {
+                        skipped
+                    },
                 ));
             }
             (left, skipped, count) =
-                (left - bytes, self.unit.tables.union(skipped, head.notes), index + 1);
+                (left - bytes, self.unit.tables.union(skipped, first_set.expected), index + 1);
         }
         if arms.len() < MIN_ARMS || !self.code.is_live() {
             return (count.max(1), None);
         }
-        let (otherwise, mut detours) = (self.code.label(), Vec::new());
-        let arms = arms.into_iter().map(|(index, bytes, notes)| {
+        let (otherwise, mut stubs) = (self.code.label(), Vec::new());
+        let arms = arms.into_iter().map(|(index, bytes, expected)| {
             let mut to = *attempts[index].entry.insert(self.code.label());
-            if notes != Expected::SILENT {
+            if expected != Expected::SILENT {
                 let entry = std::mem::replace(&mut to, self.code.label());
-                detours.push((to, notes, entry));
+                stubs.push((to, expected, entry));
             }
             Arm { set: self.unit.tables.set(bytes), to }
         });
         let arms = arms.collect();
         self.code.add(Instr::Switch { arms, expected: skipped });
         self.code.add(Instr::Jump { to: otherwise });
-        for (label, notes, entry) in detours {
+        for (label, expected, entry) in stubs {
             self.code.place(label);
-            self.note(notes);
+            self.record_expected(expected);
             self.code.add(Instr::Jump { to: entry });
         }
         (count, Some(otherwise))
     }
 
-    /// Falls through if it fails, and gives what the next byte can be then.
-    fn attempt(&mut self, attempt: Attempt, next: Next) -> Next {
+    /// Emits one alternative, which falls through if it fails. Returns what the next byte can be in
+    /// that case.
+    ///
+    /// The `Test` is valid if the alternative fails outside its FIRST set. The frame stays here,
+    /// because both alternatives can start with `a`:
+    ///
+    /// ```text
+    /// grammar: s <- 'ab' / [a-z]
+    /// code:    0 Test 'a' else 4
+    ///          1 Choice 4
+    ///          2 Literal 'ab'
+    ///          3 Commit 5
+    ///          4 Set [a-z]
+    /// ```
+    fn attempt(&mut self, attempt: Attempt, next: NextByte) -> NextByte {
         let Attempt { owner, body, follow, done, entry, .. } = attempt;
         let otherwise = self.code.label();
-        let head = if self.optimize { self.unit.head(body) } else { Head::OPAQUE };
+        let first_set = if self.optimize { self.unit.first_set(body) } else { FirstSet::UNKNOWN };
         let mut inside = next;
-        if head.can_be_guarded() {
-            inside = Next::one_of(head.first & next.bytes);
+        if first_set.can_be_guarded() {
+            inside = NextByte::one_of(first_set.start.bytes & next.bytes);
             if inside.bytes.is_empty() {
-                self.note(head.notes);
+                self.record_expected(first_set.expected);
                 return next;
             }
             if !next.is_surely_in(inside.bytes) {
-                self.test(inside.bytes, otherwise, head.notes);
+                self.test(inside.bytes, otherwise, first_set.expected);
             }
         }
         entry.into_iter().for_each(|label| self.code.place(label));
-        let frame = if self.optimize { self.frame(&attempt, &head, inside) } else { Frame::Needed };
-        if let Frame::Needless(notes) = frame {
-            self.note(notes);
+        let frame =
+            if self.optimize { self.frame(&attempt, &first_set, inside) } else { Frame::Needed };
+        if let Frame::Omitted(expected) = frame {
+            self.record_expected(expected);
             self.expr(body, inside, follow);
             self.code.add(Instr::Jump { to: done });
         } else {
             let site = self.site(owner);
             let (choice, follow) = match frame {
-                Frame::Spare => (Instr::SpareChoice { otherwise, site }, follow.distant()),
+                Frame::Elidable => {
+                    (Instr::SpareChoice { otherwise, site }, follow.without_expected())
+                }
                 _ => (Instr::Choice { otherwise, site }, Follow::ANY),
             };
             self.code.add(choice);
@@ -236,28 +314,78 @@ impl Emitter<'_> {
             self.code.add(Instr::Commit { to: done });
         }
         self.code.place(otherwise);
-        next.without(if matches!(frame, Frame::Needless(_)) {
-            inside.bytes
-        } else {
-            ByteSet::EMPTY
-        })
+        next.without(if matches!(frame, Frame::Omitted(_)) { inside.bytes } else { ByteSet::EMPTY })
     }
 
-    fn frame(&mut self, attempt: &Attempt, head: &Head, next: Next) -> Frame {
+    /// Decides whether an alternative needs a frame. It does not if it cannot fail after its test,
+    /// or if nothing that backtracking would try can start with the same byte:
+    ///
+    /// ```text
+    /// grammar: s <- 'a' 'b' / 'c'
+    /// code:    0 Test 'a' else 4
+    ///          1 Char 'a'
+    ///          2 Char 'b'
+    ///          3 Jump 5
+    ///          4 Char 'c'
+    /// ```
+    ///
+    /// Where that rests on a FOLLOW set from other procedures, it holds only for a whole parse from
+    /// the start rule. The frame is then elidable, and is emitted as a `SpareChoice`:
+    ///
+    /// ```text
+    /// grammar: s <- ('a' 'b')?
+    /// code:    0 Test 'a' else 5
+    ///          1 SpareChoice 5
+    ///          2 Char 'a'
+    ///          3 Char 'b'
+    ///          4 Commit 5
+    /// ```
+    fn frame(&mut self, attempt: &Attempt, first_set: &FirstSet, next: NextByte) -> Frame {
         if !self.unit.can_fail(attempt.body, next) {
-            return Frame::Needless(Expected::SILENT);
+            return Frame::Omitted(Expected::SILENT);
         }
         let fallback = self.unit.follow(attempt.rest, attempt.rest_follow);
-        // The notes of the fallback are taken in advance. They do no harm only if a match consumes.
-        let is_futile = head.can_be_guarded()
-            && (next.bytes & fallback.first).is_empty()
-            && !self.unit.traits(attempt.body).nullable;
-        match (fallback.notes, next.is_surely_in(head.eager)) {
+        // Without a frame, the fallback's expected set is recorded in advance. That is harmless
+        // only if every match consumes, and so moves the farthest failure on.
+        let is_futile = first_set.can_be_guarded()
+            && (next.bytes & fallback.bytes).is_empty()
+            && !self.unit.properties(attempt.body).nullable;
+        match (fallback.expected, next.is_surely_in(first_set.consumes_on)) {
             _ if !is_futile => Frame::Needed,
-            (Some(_), true) => Frame::Needless(Expected::SILENT),
-            (Some(notes), false) => Frame::Needless(notes),
-            (None, true) => Frame::Spare,
+            (Some(_), true) => Frame::Omitted(Expected::SILENT),
+            (Some(expected), false) => Frame::Omitted(expected),
+            (None, true) => Frame::Elidable,
             (None, false) => Frame::Needed,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn choice_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn choice");
+    }
+
+    #[test]
+    fn repetition_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn repetition");
+    }
+
+    #[test]
+    fn switch_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn switch");
+    }
+
+    #[test]
+    fn attempt_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn attempt");
+    }
+
+    #[test]
+    fn frame_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn frame");
     }
 }

@@ -1,22 +1,24 @@
 //! Emits terminals, sequences, scopes and lookaheads.
 
-use treenail_vm::bytecode::{ByteSet, Expected, Instr, Label, Site};
+use treenail_vm::bytecode::{ByteSet, Expected, Instr, Label, Site, Tag};
 
 use super::Emitter;
-use super::follow::{Follow, Next};
-use crate::ir::first::{CONTINUATION_BYTES, LEAD_BYTES, Miss};
-use crate::ir::{CharSet, Id, Ir, Wide};
+use super::follow::Follow;
+use crate::ir::first::{CONTINUATION_BYTES, LEAD_BYTES, Miss, NextByte};
+use crate::ir::{CharSet, Id, Ir, MultiByte};
 
 const EXPRESSION_FUEL: usize = 60;
 
 impl Emitter<'_> {
-    pub(super) fn expr(&mut self, id: Id, next: Next, follow: Follow) {
-        // Past the budget nothing more is emitted, and the procedure is then refused.
+    /// Emits an expression, given what the `next` byte can be and its FOLLOW set.
+    pub(super) fn expr(&mut self, id: Id, next: NextByte, follow: Follow) {
+        // Once the budget has run out nothing more is emitted, and the caller refuses the
+        // procedure.
         if self.unit.budget.spend(EXPRESSION_FUEL).is_err() {
             return;
         }
         self.optimize &= self.unit.budget.can_optimize();
-        if !self.code.is_live() || self.optimize && self.foregone(id, next) {
+        if !self.code.is_live() || self.optimize && self.known_outcome(id, next) {
             return;
         }
         match self.unit.ir(id).clone() {
@@ -26,16 +28,17 @@ impl Emitter<'_> {
                 self.code.add(Instr::Literal { literal, expected });
             }
             Ir::Span(set, expected) => self.span(set, expected),
-            Ir::NoMore(expected) => {
-                // The test is the faster, but the code sees no byte at a broken sequence either.
+            Ir::AtEnd(expected) => {
+                // The test is faster than `AtEnd`, but it also sees no byte at a broken UTF-8
+                // sequence, so `AtEnd` must follow.
                 if self.optimize {
-                    self.unless(ByteSet::ALL, expected);
+                    self.fail_if_in(ByteSet::ALL, expected);
                 }
                 self.code.add(Instr::AtEnd { expected });
             }
             Ir::Op(instr) => {
                 if let Instr::Call { procedure } = instr {
-                    self.calls.push((procedure, follow.first));
+                    self.calls.push((procedure, follow.bytes));
                 }
                 self.code.add(instr);
             }
@@ -45,23 +48,9 @@ impl Emitter<'_> {
             Ir::Loop(rounds, body) => self.repetition(id, rounds, body, next, follow),
             Ir::And(body, expected) => self.and(id, body, expected, next),
             Ir::Not(body, expected) => self.not(id, body, expected, next),
-            Ir::Lead { skip, body } => {
-                self.code.add(Instr::Lead);
-                self.expr(skip, next, Follow::ANY);
-                let next = self.unit.next_after(skip, next);
-                self.enclose(Instr::Skipped, body, next, Follow::ANY);
-            }
-            Ir::Recover { body, recovery, leaf } => {
-                let (handler, done, site) = (self.code.label(), self.code.label(), self.site(id));
-                self.code.add(Instr::Recover { handler, leaf, site });
-                self.expr(body, next, Follow::ANY);
-                self.code.add(Instr::Commit { to: done });
-                self.code.place(handler);
-                self.expr(recovery, Next::ANY, Follow::ANY);
-                self.code.add(Instr::End);
-                self.code.place(done);
-            }
-            Ir::Pick(_) => unreachable!("the optimizer expands it"),
+            Ir::LeadingSkip { skip, body } => self.leading_skip(skip, body, next),
+            Ir::Recover { body, recovery, leaf } => self.recover(id, body, recovery, leaf, next),
+            Ir::LongestMatch(_) => unreachable!("the optimizer expands it"),
         }
     }
 
@@ -69,7 +58,7 @@ impl Emitter<'_> {
         self.sites.of(self.unit.origin_of(id))
     }
 
-    pub(super) fn note(&mut self, expected: Expected) {
+    pub(super) fn record_expected(&mut self, expected: Expected) {
         if expected != Expected::SILENT {
             self.code.add(Instr::Note { expected });
         }
@@ -82,49 +71,75 @@ impl Emitter<'_> {
         }
     }
 
-    /// Where the next byte settles the outcome, emits just that.
-    fn foregone(&mut self, id: Id, next: Next) -> bool {
+    /// If the next byte is known to be outside the expression's FIRST set, emits only the outcome
+    /// and returns true.
+    ///
+    /// ```text
+    /// grammar: s <- [a-z]* 'k'
+    /// code:    0 Span [a-z]
+    ///          1 Fail
+    /// ```
+    fn known_outcome(&mut self, id: Id, next: NextByte) -> bool {
         if next.bytes == ByteSet::ALL {
             return false;
         }
-        let head = self.unit.head(id);
-        match (head.miss, self.unit.ir(id)) {
-            _ if !next.misses(&head) => return false,
-            (Miss::Fails, _) => self.code.add(Instr::Fail { expected: head.notes }),
-            // Other empty matches may leave nodes.
-            (Miss::Empty, Ir::Span(..) | Ir::Not(..) | Ir::And(..)) => self.note(head.notes),
+        let first_set = self.unit.first_set(id);
+        match (first_set.miss, self.unit.ir(id)) {
+            _ if !next.misses(&first_set) => return false,
+            (Miss::Fails, _) => self.code.add(Instr::Fail { expected: first_set.expected }),
+            // Any other empty match may make nodes, so its code must run.
+            (Miss::Empty, Ir::Span(..) | Ir::Not(..) | Ir::And(..)) => {
+                self.record_expected(first_set.expected)
+            }
             (Miss::Empty, _) => return false,
         }
         true
     }
 
-    fn character(&mut self, set: CharSet, expected: Expected, next: Next) {
-        let class = match set.wide {
-            Wide::All(class) | Wide::Some(class) if !next.bytes.is_subset(&ByteSet::ASCII) => class,
-            _ => return self.byte(set.narrow, expected),
+    /// Emits one character of a set. `Class` decodes UTF-8 and is always valid. Optimized code
+    /// tests the single-byte members first, and needs no decoding at all if the set has every
+    /// multi-byte character:
+    ///
+    /// ```text
+    /// grammar:    s <- [^"]
+    /// plain code: 0 Class
+    /// code:       0 Test [\x00-!#-\x7f] else 3
+    ///             1 Set [\x00-!#-\x7f]
+    ///             2 Jump 5
+    ///             3 Set [\xc0-\xff]
+    ///             4 Span [\x80-\xbf]
+    /// ```
+    fn character(&mut self, set: CharSet, expected: Expected, next: NextByte) {
+        let class = match set.multi_byte {
+            MultiByte::All(class) | MultiByte::Some(class)
+                if !next.bytes.is_subset(&ByteSet::ASCII) =>
+            {
+                class
+            }
+            _ => return self.byte(set.single_byte, expected),
         };
         if !self.optimize {
             return self.code.add(Instr::Class { class, expected });
         }
-        let (wide, done) = (self.code.label(), self.code.label());
-        if !(set.narrow & next.bytes).is_empty() {
-            self.test(set.narrow, wide, Expected::SILENT);
-            self.byte(set.narrow, expected);
+        let (multi_byte, done) = (self.code.label(), self.code.label());
+        if !(set.single_byte & next.bytes).is_empty() {
+            self.test(set.single_byte, multi_byte, Expected::SILENT);
+            self.byte(set.single_byte, expected);
             self.code.add(Instr::Jump { to: done });
-            self.code.place(wide);
+            self.code.place(multi_byte);
         }
-        self.byte_or_class(set.wide, Instr::Class { class, expected }, expected);
+        self.byte_or_class(set.multi_byte, Instr::Class { class, expected }, expected);
         self.code.place(done);
     }
 
-    /// A character that is not one of the narrow members.
-    fn byte_or_class(&mut self, wide: Wide, class: Instr, expected: Expected) {
-        if matches!(wide, Wide::All(_)) {
+    /// Emits a match of one of a set's multi-byte members.
+    fn byte_or_class(&mut self, multi_byte: MultiByte, class: Instr, expected: Expected) {
+        if matches!(multi_byte, MultiByte::All(_)) {
             self.byte(LEAD_BYTES, expected);
             return self.span(CONTINUATION_BYTES, Expected::SILENT);
         }
-        // Decoding is slow, so ASCII fails without it.
-        self.provided(LEAD_BYTES, expected);
+        // Decoding is slow, so an ASCII byte fails before it.
+        self.fail_unless_in(LEAD_BYTES, expected);
         self.code.add(class);
     }
 
@@ -141,47 +156,126 @@ impl Emitter<'_> {
         self.code.add(Instr::Span { set, expected });
     }
 
-    fn sequence(&mut self, items: &[Id], mut next: Next, mut follow: Follow) {
+    /// Emits the items in turn. Each item's FOLLOW set is found from the right, and what the next
+    /// byte can be from the left.
+    ///
+    /// ```text
+    /// grammar: s <- 'a' [0-9]* 'bc'
+    /// code:    0 Char 'a'
+    ///          1 Span [0-9]
+    ///          2 Literal 'bc'
+    /// ```
+    fn sequence(&mut self, items: &[Id], mut next: NextByte, mut follow: Follow) {
         let mut follows = vec![Follow::ANY; items.len()];
         if self.optimize {
             for (index, &item) in items.iter().enumerate().rev() {
                 follows[index] = follow;
-                let head = self.unit.head(item);
-                follow = self.unit.follow(head, follow);
+                let first_set = self.unit.first_set(item);
+                follow = self.unit.follow(first_set, follow);
             }
         }
         for (&item, follow) in items.iter().zip(follows) {
             self.expr(item, next, follow);
-            next = if self.optimize { self.unit.next_after(item, next) } else { Next::ANY };
+            next = if self.optimize { self.unit.next_after(item, next) } else { NextByte::ANY };
         }
     }
 
-    fn scope(&mut self, opener: Instr, body: Id, next: Next, follow: Follow) {
+    /// Emits `opener`, the body and `End`. A scope that changes where a failure goes, or what it
+    /// expects, weakens the body's FOLLOW set.
+    ///
+    /// ```text
+    /// grammar: s <- 'a' ^ 'b'
+    /// code:    0 Char 'a'
+    ///          1 Must
+    ///          2 Char 'b'
+    ///          3 End
+    /// ```
+    fn scope(&mut self, opener: Instr, body: Id, next: NextByte, follow: Follow) {
         use Instr as I;
         let (next, follow) = match opener {
-            // The body gets past its start, so there is nothing to rename.
-            I::Named { .. } if self.optimize && next.is_surely_in(self.unit.head(body).eager) => {
+            // The body is sure to consume, so it cannot fail at its start and there is nothing to
+            // rename.
+            I::Named { .. }
+                if self.optimize && next.is_surely_in(self.unit.first_set(body).consumes_on) =>
+            {
                 return self.expr(body, next, follow);
             }
-            I::Named { .. } | I::Declared { .. } => (next, follow.distant()),
+            I::Named { .. } | I::Declared { .. } => (next, follow.without_expected()),
             I::Quiet | I::Must => (next, Follow::ANY),
-            I::Within { .. } | I::At { .. } => (Next::ANY, Follow::ANY),
+            I::Within { .. } | I::At { .. } => (NextByte::ANY, Follow::ANY),
             _ => (next, follow),
         };
         self.enclose(opener, body, next, follow);
     }
 
-    fn enclose(&mut self, opener: Instr, body: Id, next: Next, follow: Follow) {
+    /// Emits `body` with a leading skip. `End` undoes the skip if nothing was consumed after
+    /// `Skipped`. The optimizer leaves this form only where `body` is nullable.
+    ///
+    /// ```text
+    /// grammar: s <- 'a' $v=''   @skip _ <- ' '
+    /// code:    0 Locals
+    ///          1 Char 'a'
+    ///          2 Lead
+    ///          3 Span ' '
+    ///          4 Skipped
+    ///          5 Bind
+    ///          6 End
+    ///          7 End
+    ///          8 End
+    /// ```
+    fn leading_skip(&mut self, skip: Id, body: Id, next: NextByte) {
+        self.code.add(Instr::Lead);
+        self.expr(skip, next, Follow::ANY);
+        let next = self.unit.next_after(skip, next);
+        self.enclose(Instr::Skipped, body, next, Follow::ANY);
+    }
+
+    /// Emits `%recover`. Its frame catches an error raised in `body`, so it is never omitted.
+    ///
+    /// ```text
+    /// grammar: s <- %recover(^ 'a', 'b')
+    /// code:    0 Recover 5
+    ///          1 Must
+    ///          2 Char 'a'
+    ///          3 End
+    ///          4 Commit 7
+    ///          5 Char 'b'
+    ///          6 End
+    /// ```
+    fn recover(&mut self, id: Id, body: Id, recovery: Id, leaf: Option<Tag>, next: NextByte) {
+        let (handler, done, site) = (self.code.label(), self.code.label(), self.site(id));
+        self.code.add(Instr::Recover { handler, leaf, site });
+        self.expr(body, next, Follow::ANY);
+        self.code.add(Instr::Commit { to: done });
+        self.code.place(handler);
+        self.expr(recovery, NextByte::ANY, Follow::ANY);
+        self.code.add(Instr::End);
+        self.code.place(done);
+    }
+
+    fn enclose(&mut self, opener: Instr, body: Id, next: NextByte, follow: Follow) {
         self.code.add(opener);
         self.expr(body, next, follow);
         self.code.add(Instr::End);
     }
 
-    fn and(&mut self, id: Id, body: Id, expected: Expected, next: Next) {
+    /// Emits `&body` as an `And` scope, whose `End` restores the position. A test is enough if the
+    /// body is a set that the first byte decides:
+    ///
+    /// ```text
+    /// grammar:    s <- &[a-z]
+    /// plain code: 0 And
+    ///             1 Set [a-z]
+    ///             2 End
+    /// code:       0 Test [a-z] else 2
+    ///             1 Jump 3
+    ///             2 Fail
+    /// ```
+    fn and(&mut self, id: Id, body: Id, expected: Expected, next: NextByte) {
         match *self.unit.ir(body) {
-            Ir::Char(set, _) if self.optimize && !matches!(set.wide, Wide::Some(_)) => {
+            Ir::Char(set, _) if self.optimize && !matches!(set.multi_byte, MultiByte::Some(_)) => {
                 if !next.is_surely_in(set.certain()) {
-                    self.provided(set.certain(), expected);
+                    self.fail_unless_in(set.certain(), expected);
                 }
             }
             _ => {
@@ -191,21 +285,39 @@ impl Emitter<'_> {
         }
     }
 
-    /// `[Test first L] Not L; body; End; L:`
-    fn not(&mut self, id: Id, body: Id, expected: Expected, mut next: Next) {
+    /// Emits `!body` as a `Not` scope, which jumps if the body fails, and fails at its `End`. A
+    /// test skips the scope outside the body's FIRST set:
+    ///
+    /// ```text
+    /// grammar: s <- !'ab'
+    /// code:    0 Test 'a' else 4
+    ///          1 Not 4
+    ///          2 Literal 'ab'
+    ///          3 End
+    /// ```
+    ///
+    /// The test alone is enough if the body can neither fail nor raise an error after it:
+    ///
+    /// ```text
+    /// grammar: s <- !'a'
+    /// code:    0 Test 'a' else 2
+    ///          1 Fail
+    /// ```
+    fn not(&mut self, id: Id, body: Id, expected: Expected, mut next: NextByte) {
         let otherwise = self.code.label();
         if self.optimize {
-            let head = self.unit.head(body);
-            if head.can_be_guarded() {
-                let first = head.first & next.bytes;
-                if !self.unit.can_fail(body, Next::one_of(first)) && !self.unit.traits(body).raises
+            let first_set = self.unit.first_set(body);
+            if first_set.can_be_guarded() {
+                let first = first_set.start.bytes & next.bytes;
+                if !self.unit.can_fail(body, NextByte::one_of(first))
+                    && !self.unit.properties(body).raises
                 {
-                    return self.unless(first, expected);
+                    return self.fail_if_in(first, expected);
                 }
                 if !next.is_surely_in(first) {
                     self.test(first, otherwise, Expected::SILENT);
                 }
-                next = Next::one_of(first);
+                next = NextByte::one_of(first);
             }
         }
         let site = self.site(id);
@@ -215,21 +327,66 @@ impl Emitter<'_> {
         self.code.place(otherwise);
     }
 
-    /// Fails if the next byte is in the set.
-    fn unless(&mut self, set: ByteSet, expected: Expected) {
+    /// Emits code that fails if the next byte is in `set`.
+    fn fail_if_in(&mut self, set: ByteSet, expected: Expected) {
         let absent = self.code.label();
         self.test(set, absent, Expected::SILENT);
         self.code.add(Instr::Fail { expected });
         self.code.place(absent);
     }
 
-    /// Fails unless the next byte is in the set.
-    fn provided(&mut self, set: ByteSet, expected: Expected) {
+    /// Emits code that fails unless the next byte is in `set`.
+    fn fail_unless_in(&mut self, set: ByteSet, expected: Expected) {
         let (absent, present) = (self.code.label(), self.code.label());
         self.test(set, absent, Expected::SILENT);
         self.code.add(Instr::Jump { to: present });
         self.code.place(absent);
         self.code.add(Instr::Fail { expected });
         self.code.place(present);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn known_outcome_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn known_outcome");
+    }
+
+    #[test]
+    fn character_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn character");
+    }
+
+    #[test]
+    fn sequence_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn sequence");
+    }
+
+    #[test]
+    fn scope_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn scope");
+    }
+
+    #[test]
+    fn leading_skip_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn leading_skip");
+    }
+
+    #[test]
+    fn recover_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn recover");
+    }
+
+    #[test]
+    fn and_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn and");
+    }
+
+    #[test]
+    fn not_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "fn not");
     }
 }

@@ -1,98 +1,72 @@
-//! What is known on either side of an expression: about the byte before it starts, and about what
-//! comes after it.
+//! What the emitter knows on either side of an expression: the next byte where it starts, and its
+//! FOLLOW set.
 
 use treenail_vm::bytecode::{ByteSet, Expected, Instr};
 
-use crate::ir::first::{Head, Miss};
+use crate::ir::first::{FirstSet, Miss, NextByte};
 use crate::ir::{Id, Ir, Rounds, Unit};
 
-/// What the next byte can be. May be too large.
-#[derive(Clone, Copy)]
-pub(super) struct Next {
-    pub bytes: ByteSet,
-    pub may_end: bool,
-}
-
-impl Next {
-    pub const ANY: Self = Self { bytes: ByteSet::ALL, may_end: true };
-
-    pub fn one_of(bytes: ByteSet) -> Self {
-        Self { bytes, may_end: false }
-    }
-
-    pub fn without(self, bytes: ByteSet) -> Self {
-        Self { bytes: self.bytes - bytes, ..self }
-    }
-
-    pub fn union(self, other: Self) -> Self {
-        Self { bytes: self.bytes | other.bytes, may_end: self.may_end || other.may_end }
-    }
-
-    pub fn is_surely_in(self, bytes: ByteSet) -> bool {
-        !self.may_end && self.bytes.is_subset(&bytes)
-    }
-
-    /// Whether the outcome of an expression with this head is surely its miss.
-    pub fn misses(self, head: &Head) -> bool {
-        (self.bytes & head.first).is_empty() && !(self.may_end && head.end_differs)
-    }
-}
-
-/// A FOLLOW set. On any byte outside `first`, what comes after the expression fails, and to the
-/// same place as a failure of the expression would. So it is no use going back to try it.
+/// A FOLLOW set. On any byte outside `bytes`, what comes after the expression fails, and to the
+/// same backtrack frame as a failure of the expression would. So backtracking to try it is useless.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Follow {
-    pub first: ByteSet,
-    /// What that failure notes, if it happens in this procedure however it was called. Otherwise
-    /// the set holds only for the start rule on whole input.
-    pub notes: Option<Expected>,
+    pub bytes: ByteSet,
+    /// The expected set of that failure, if the failure happens within this procedure. `None` if it
+    /// happens in a caller: the FOLLOW set then holds only for a whole parse from the start rule.
+    pub expected: Option<Expected>,
 }
 
 impl Follow {
-    pub const ANY: Self = Self { first: ByteSet::ALL, notes: None };
+    pub const ANY: Self = Self { bytes: ByteSet::ALL, expected: None };
 
-    pub fn distant(self) -> Self {
-        Self { notes: None, ..self }
+    /// The same set, for a failure whose expected set is not known here.
+    pub fn without_expected(self) -> Self {
+        Self { expected: None, ..self }
     }
 }
 
 impl Unit {
-    /// What follows an expression that has `head` after it, and then `follow`.
-    pub(super) fn follow(&mut self, head: Head, follow: Follow) -> Follow {
-        match head.miss {
-            Miss::Fails => Follow { first: head.first, notes: Some(head.notes) },
+    /// The FOLLOW set of an expression that comes before one with `first_set`, whose own FOLLOW set
+    /// is `follow`.
+    pub(super) fn follow(&mut self, first_set: FirstSet, follow: Follow) -> Follow {
+        match first_set.miss {
+            Miss::Fails => {
+                Follow { bytes: first_set.start.bytes, expected: Some(first_set.expected) }
+            }
             Miss::Empty => Follow {
-                first: head.first | follow.first,
-                notes: follow.notes.map(|notes| self.tables.union(head.notes, notes)),
+                bytes: first_set.start.bytes | follow.bytes,
+                expected: follow
+                    .expected
+                    .map(|expected| self.tables.union(first_set.expected, expected)),
             },
         }
     }
 
-    /// What the next byte can be after the expression has matched.
-    pub(super) fn next_after(&mut self, id: Id, before: Next) -> Next {
+    /// What the next byte can be after the expression has matched, given what it could be `before`.
+    pub(super) fn next_after(&mut self, id: Id, before: NextByte) -> NextByte {
         self.budget.charge(5);
         match *self.ir(id) {
-            Ir::Span(set, _) => Next::ANY.without(set),
+            Ir::Span(set, _) => NextByte::ANY.without(set),
             Ir::Op(Instr::Wrap { .. }) | Ir::And(..) => before,
             Ir::Not(body, _) => match *self.ir(body) {
                 Ir::Char(set, _) => before.without(set.certain()),
                 _ => before,
             },
             Ir::Sequence(ref items) => {
-                items.last().copied().map_or(before, |last| self.next_after(last, Next::ANY))
+                items.last().copied().map_or(before, |last| self.next_after(last, NextByte::ANY))
             }
             Ir::Scope(
                 Instr::Open { .. } | Instr::Capture { .. } | Instr::Quiet | Instr::Named { .. },
                 body,
             ) => self.next_after(body, before),
-            Ir::Loop(Rounds::Any, body) => self.next_after(body, Next::ANY).union(before),
-            _ => Next::ANY,
+            Ir::Loop(Rounds::Any, body) => self.next_after(body, NextByte::ANY).union(before),
+            _ => NextByte::ANY,
         }
     }
 
-    /// Whether the expression can fail when the next byte is as given. May say so wrongly.
-    pub(super) fn can_fail(&mut self, id: Id, mut next: Next) -> bool {
-        if !self.traits(id).fallible {
+    /// Whether the expression can fail when the next byte is one of `next`. It may wrongly say yes.
+    pub(super) fn can_fail(&mut self, id: Id, mut next: NextByte) -> bool {
+        if !self.properties(id).fallible {
             return false;
         }
         self.budget.charge(25);
@@ -103,15 +77,15 @@ impl Unit {
             Ir::Char(set, _) => !next.is_surely_in(set.certain()),
             Ir::Sequence(items) => items.iter().any(|&item| {
                 let fails = self.can_fail(item, next);
-                if !next.misses(&self.head(item)) {
-                    next = Next::ANY;
+                if !next.misses(&self.first_set(item)) {
+                    next = NextByte::ANY;
                 }
                 fails
             }),
             Ir::Choice(alternatives) => {
                 for &alternative in alternatives.iter() {
-                    let taken = next.bytes & self.head(alternative).first;
-                    if !taken.is_empty() && !self.can_fail(alternative, Next::one_of(taken)) {
+                    let taken = next.bytes & self.first_set(alternative).start.bytes;
+                    if !taken.is_empty() && !self.can_fail(alternative, NextByte::one_of(taken)) {
                         next = next.without(taken);
                     }
                 }

@@ -1,4 +1,15 @@
-//! Emits each procedure's instructions. `choice` has the forms that may need a backtrack frame.
+//! The emitter: writes each procedure's instructions.
+//!
+//! Without the optimizer, every alternative pushes a backtrack frame. With it, the emitter tracks
+//! what the next byte can be and what can follow each expression, and uses those sets to guard
+//! alternatives with tests and to omit frames. Each construct's function is headed by the code that
+//! it emits and says when that code is valid.
+//!
+//! - `expr`: terminals, sequences, scopes and lookaheads.
+//! - `choice`: choices and loops, the forms that may need a backtrack frame.
+//! - `follow`: FOLLOW sets, and what is known of the next byte.
+//! - `assembler`: labels and dead code.
+//! - `sites`: the source position of each frame.
 
 mod assembler;
 mod choice;
@@ -9,15 +20,18 @@ mod sites;
 use treenail_vm::bytecode::{self, ByteSet, EntryPoint, Instr, MAX_INSTRUCTIONS, Module, ProcId};
 
 use crate::ast::Grammar;
+use crate::ir::first::NextByte;
 use crate::ir::refusal::Refusal;
 use crate::ir::{Role, Unit};
 use crate::util::fixpoint::Worklist;
 use assembler::Assembler;
-use follow::{Follow, Next};
+use follow::Follow;
 
-/// A procedure whose FOLLOW set keeps growing is given up on, so that it is emitted few times.
+/// How often a procedure's FOLLOW set may grow before it is widened to every byte. This bounds how
+/// often the procedure is emitted.
 const MAX_REVISIONS: u8 = 6;
 
+/// Emits every procedure that an entry can reach, and links them into a module.
 pub(crate) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Module, Refusal> {
     let count = unit.procedures.len();
     let (start, trailer, entries) = (unit.entries[0], unit.trailer, unit.entries.clone());
@@ -40,17 +54,17 @@ pub(crate) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
         *slot = Some(code);
         if total > MAX_INSTRUCTIONS { Err(Refusal::too_many_instructions()) } else { Ok(()) }
     };
-
-    // What follows a procedure depends on the frames of its callers, and theirs on what follows
-    // them. So those that a whole parse reaches start from nothing, and are revised as callers add.
+    // A procedure's FOLLOW set depends on which frames its callers keep, and those depend on the
+    // callers' own FOLLOW sets. So this is a fixpoint: a procedure that a whole parse reaches is
+    // emitted again whenever a caller adds to its set.
     let mut follows: Vec<Option<(ByteSet, u8)>> = vec![None; count];
-    let trailer_head = emitter.unit.procedures[trailer.index()].head;
-    // Anything may follow a prefix, and the main variant serves such a grammar's prefix parses.
-    let after_start = emitter.unit.follow(trailer_head, Follow::ANY).first;
+    let trailer_first_set = emitter.unit.procedures[trailer.index()].first_set;
+    // In a `%prefix` grammar anything may follow the start rule.
+    let after_start = emitter.unit.follow(trailer_first_set, Follow::ANY).bytes;
     follows[start.index()] = Some((if grammar.prefix { ByteSet::ALL } else { after_start }, 0));
     follows[trailer.index()] = Some((ByteSet::ALL, 0));
     let mut pending = Worklist::new(count, &[start.index(), trailer.index()]);
-    // Anything may follow what general rules run.
+    // Anything may follow the procedures that general rules call.
     for id in emitter.unit.general.procedures() {
         follows[id.index()] = Some((ByteSet::ALL, 0));
         pending.add(&[id.index()]);
@@ -80,10 +94,10 @@ pub(crate) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
 
 struct Emitter<'g> {
     unit: Unit,
-    /// Turns off for good when the emitter's share of the budget runs out.
+    /// Whether to optimize. It turns off for good when the emitter's share of the budget runs out.
     optimize: bool,
     code: Assembler,
-    /// The calls of the latest procedure, each with the bytes that can follow it.
+    /// The calls in the procedure emitted last, each with its FOLLOW set.
     calls: Vec<(ProcId, ByteSet)>,
     sites: sites::Sites<'g>,
 }
@@ -91,15 +105,20 @@ struct Emitter<'g> {
 impl Emitter<'_> {
     fn procedure(&mut self, id: ProcId, first: ByteSet) -> Vec<Instr> {
         let procedure = &self.unit.procedures[id.index()];
-        // After a round of growth comes another, whatever the next byte.
-        let follow =
-            if procedure.recursion.grows() { Follow::ANY } else { Follow { first, notes: None } };
-        self.expr(procedure.body, Next::ANY, follow);
+        // A left-recursive body is matched again after each round of seed growing, whatever the
+        // next byte is.
+        let follow = if procedure.recursion.grows() {
+            Follow::ANY
+        } else {
+            Follow { bytes: first, expected: None }
+        };
+        self.expr(procedure.body, NextByte::ANY, follow);
         self.code.finish()
     }
 }
 
-/// Numbers the procedures that were emitted. The others were inlined wherever they are called.
+/// Renumbers the procedures that were emitted and builds the module. The other procedures were
+/// inlined at every call.
 fn link(unit: Unit, emitted: Vec<Option<Vec<Instr>>>) -> Module {
     let number = |count: &mut u32, code: &Option<_>| {
         Some(ProcId(std::mem::replace(count, *count + u32::from(code.is_some()))))
@@ -122,7 +141,7 @@ fn link(unit: Unit, emitted: Vec<Option<Vec<Instr>>>) -> Module {
         let (rule, memoize, recursion) = (source.rule, source.memoize, source.recursion);
         Some(bytecode::Procedure {
             rule,
-            consumes: !source.traits.nullable,
+            consumes: !source.properties.nullable,
             memoize,
             recursion,
             code,

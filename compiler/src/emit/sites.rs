@@ -1,16 +1,18 @@
-//! The line and column of each backtrack frame, for a stream to say what holds its input.
+//! Finds the line and column in the grammar of each backtrack frame, so that a stream can report
+//! which frame retains its input.
 
 use treenail_vm::bytecode::Site;
 
 use crate::ast::Grammar;
 use crate::ir::Origin;
 
-/// Further into a line, a column counts bytes, so that one long line costs linear time.
+/// Past this many bytes into a line, a column counts bytes and not characters, so that one long
+/// line costs linear time.
 const MAX_COUNTED: usize = 1000;
 
 pub(super) struct Sites<'g> {
     grammar: &'g Grammar,
-    /// For each source, where its lines start. Empty until it is needed.
+    /// For each source, the offsets at which its lines start. Empty until first needed.
     line_starts: Vec<Vec<usize>>,
 }
 

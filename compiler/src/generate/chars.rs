@@ -44,7 +44,7 @@ impl Chars {
         self.draw(rng)
     }
 
-    /// Any member, with a liking for the ends of ranges. The set must not be empty.
+    /// Draws any member, favoring the ends of ranges. The set must not be empty.
     pub fn draw(&self, rng: &mut Rng) -> Vec<u8> {
         let (first, last) = self.ranges[super::below(rng, self.ranges.len())];
         let member = match rng.u8(..4) {

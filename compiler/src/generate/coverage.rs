@@ -1,13 +1,14 @@
 //! Finds out which alternatives the parse of an input really took.
 //!
-//! The writer's intent proves nothing, since ordered choice may match the same text another way.
-//! So the input is parsed by a copy of the grammar in which an alternative ends by declaring `''` in
-//! a set of its own. Backtracking and lookahead undo that, and tokens and skip rules do not hide it.
-//! After the start rule, one node for each set says whether it has a member. A grammar has few sets
-//! to spare, so each copy watches one batch of alternatives.
+//! The writer's intent proves nothing, since ordered choice may match the same text another way. So
+//! the input is parsed by an instrumented copy of the grammar, in which each alternative ends by
+//! declaring `''` in a set of its own. Backtracking and lookahead undo a declaration, and tokens
+//! and skip rules do not hide it. After the start rule, one node for each set says whether the set
+//! has a member. A grammar can have only so many sets, so each copy watches one batch of
+//! alternatives.
 //!
-//! Nothing under a general rule may declare. There the writer's intent is taken at its word, since
-//! such a rule has every parse that its alternatives allow.
+//! Nothing under a general rule may declare. There the writer's intent is trusted, since such a
+//! rule has every parse that its alternatives allow.
 
 use std::ops::Range;
 
@@ -31,7 +32,7 @@ const MAX_LAST_SKIPS: u32 = 64;
 #[derive(Default)]
 pub(super) struct Alternatives {
     numbers: FxHashMap<(Identity, usize), usize>,
-    /// Each with an instance that holds it.
+    /// The alternatives by number, each with an instance that holds it.
     found: Vec<(Expr, usize)>,
 }
 
@@ -44,13 +45,14 @@ enum Identity {
 
 pub(super) struct Coverage {
     alternatives: Alternatives,
-    /// The grammar with its instances for rules. It keeps the addresses of their choices alive.
+    /// The grammar with one rule for each instance. It keeps alive the choices that
+    /// [`Identity::Built`] points to.
     flat: Grammar,
     by_key: FxHashMap<Name, usize>,
     start: usize,
-    /// The grammar's own.
+    /// The names of the grammar's own sets, which the added sets must avoid.
     sets: FxHashSet<Name>,
-    /// By instance.
+    /// For each instance, whether a general rule can run it.
     is_under_general: Vec<bool>,
     batch_size: usize,
     copies: FxHashMap<usize, Option<Program>>,
@@ -95,7 +97,8 @@ impl Coverage {
         Self { alternatives, flat, by_key, start, sets, is_under_general, batch_size, copies }
     }
 
-    /// Alternatives that the parse of `input` took. Only the batches of `claimed` are looked at.
+    /// The alternatives that the parse of `input` took. Only the batches that hold one of `claimed`
+    /// are examined.
     pub fn confirm(&mut self, input: &[u8], claimed: &[usize], fuel: u64) -> Vec<usize> {
         let is_trusted = |&it: &usize| self.is_under_general[self.alternatives.found[it].1];
         let (mut confirmed, doubted): (Vec<_>, Vec<_>) =
@@ -144,7 +147,8 @@ impl Coverage {
             let taken = [nothing.clone().declared(&self.set_name(number)), Expr::rule("taken")];
             Expr::choice([Expr::sequence(taken), Expr::rule("missed")])
         });
-        // The last skip is spelled out, so that it comes before the verdicts.
+        // The skip at the end of the input is made explicit, so that it runs before the verdict
+        // nodes.
         let skips = (0..self.flat.rules.len()).filter(|&it| self.flat.rules[it].has(&Skip));
         let skip = Expr::choice(skips.map(|it| Expr::rule(&self.rule_name(it))));
         let whole = [Expr::rule("_start"), skip.repeat(0, Some(MAX_LAST_SKIPS))];

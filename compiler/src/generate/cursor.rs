@@ -7,7 +7,8 @@ use super::list::List;
 use super::number::Slot;
 use super::plan::{Entries, Symbol};
 
-/// How far back a lookup searches. It keeps writing linear, at the price of a rare wasted draft.
+/// How many entries a lookup searches. The limit keeps writing linear, at the price of a rare
+/// wasted draft.
 const REACH: usize = 4096;
 
 #[derive(Clone, Default)]
@@ -29,7 +30,7 @@ pub(super) struct Binding {
     pub number: Option<Slot>,
 }
 
-/// What the stack holds.
+/// An entry of the stack: text from the input, or a constant from `%push_text`.
 #[derive(Clone)]
 pub(super) enum Entry {
     Matched(Range<usize>),

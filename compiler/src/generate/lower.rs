@@ -32,7 +32,7 @@ pub(super) fn lower(checked: &Checked, start: usize) -> (Plan, Alternatives) {
     let is_tight = checked.instances[start].rule.mode() == Some(Mode::Tight);
     let start = if is_tight { Id(start) } else { lowering.call(start) };
     let nothing = lowering.add(Node::Sequence([].into()));
-    let last_skip = lowering.led(nothing);
+    let last_skip = lowering.with_leading_skip(nothing);
     let start = lowering.add(Node::Sequence([start, last_skip].into()));
     (Plan { nodes: lowering.nodes, start, skip }, lowering.alternatives)
 }
@@ -57,7 +57,7 @@ impl Lowering<'_> {
             Literal { text, .. } if text.is_empty() => Node::Sequence([].into()),
             Literal { .. } | Class(_) | Any | Regex(_) => {
                 let terminal = self.terminal(expr);
-                return self.led(terminal);
+                return self.with_leading_skip(terminal);
             }
             Rule { name, .. } => return self.call(self.checked.by_key[name]),
             Sequence(items) => Node::Sequence(items.iter().map(|item| self.expr(item)).collect()),
@@ -88,13 +88,13 @@ impl Lowering<'_> {
             kind => {
                 let node = self.stateful(kind);
                 let id = self.add(node);
-                return self.led(id);
+                return self.with_leading_skip(id);
             }
         };
         self.add(node)
     }
 
-    /// The forms that use the store, and that skipped text may come before.
+    /// Lowers the forms that use the store and have a leading skip.
     fn stateful(&mut self, kind: &ExprKind) -> Node {
         use ExprKind::*;
         match kind {
@@ -142,7 +142,8 @@ impl Lowering<'_> {
         id
     }
 
-    /// A pattern gives back, so only a greedy repetition at its end constrains what follows.
+    /// Lowers a pattern. A regex backtracks, so only a greedy repetition at its very end constrains
+    /// the text that follows.
     fn regex(&mut self, hir: &Hir, is_last: bool) -> Id {
         let node = match hir.kind() {
             HirKind::Empty | HirKind::Look(_) => Node::Sequence([].into()),
@@ -214,10 +215,11 @@ impl Lowering<'_> {
         ids
     }
 
-    /// A rule that skips has its terminals led, so only the others need that at the call.
+    /// A call of `instance`. A rule in skipping mode skips before its own terminals, so only a
+    /// tight rule or a token needs a leading skip at the call.
     fn call(&mut self, instance: usize) -> Id {
         match self.checked.instances[instance].rule.mode() {
-            Some(Mode::Token | Mode::Tight) => self.led(Id(instance)),
+            Some(Mode::Token | Mode::Tight) => self.with_leading_skip(Id(instance)),
             Some(Mode::Skipping) | None => Id(instance),
         }
     }
@@ -227,8 +229,8 @@ impl Lowering<'_> {
         self.add(Node::Repeat(Repeat { body, min, max, order }))
     }
 
-    fn led(&mut self, id: Id) -> Id {
-        if self.has_skip { self.add(Node::Led(id)) } else { id }
+    fn with_leading_skip(&mut self, id: Id) -> Id {
+        if self.has_skip { self.add(Node::LeadingSkip(id)) } else { id }
     }
 
     fn symbol(&mut self, name: &Name) -> Symbol {

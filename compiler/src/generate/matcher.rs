@@ -8,7 +8,7 @@ use super::number::{Layout, Slot, count_digits};
 use super::plan::{Id, Node, Plan, Symbol};
 use crate::ast::{Mode, Number};
 
-/// The steps of one question, and the depth that they may recurse to.
+/// The most steps that one query may take, and the depth that it may recurse to.
 const MAX_STEPS: u64 = 3000;
 const MAX_DEPTH: usize = 64;
 
@@ -17,9 +17,9 @@ const MAX_DEPTH: usize = 64;
 pub(super) enum Miss {
     Failed,
     Raised,
-    /// It depends on what is written next.
+    /// The outcome depends on what is written next.
     Pending,
-    /// It is not over, but will match or raise whatever is written next.
+    /// The match is unfinished, but it will succeed or raise an error whatever is written next.
     Inevitable,
     /// The matcher gave up.
     Unknown,
@@ -60,7 +60,7 @@ impl<'a> Matcher<'a> {
         result
     }
 
-    /// Matches if it can, and leaves `cursor` alone if not.
+    /// Returns whether the node matches. `cursor` moves only if it does.
     fn attempt(&mut self, id: Id, cursor: &mut Cursor, mode: Mode) -> Result<bool, Miss> {
         let mut moved = cursor.clone();
         match self.run(id, &mut moved, mode) {
@@ -89,7 +89,7 @@ impl<'a> Matcher<'a> {
                 self.run(body, cursor, mode.entering(wanted))?;
                 cursor.variables = variables;
             }
-            Node::Led(body) if mode == Mode::Skipping => {
+            Node::LeadingSkip(body) if mode == Mode::Skipping => {
                 self.skip(cursor).map_err(Miss::in_doubt)?;
                 let skipped = cursor.at;
                 self.run(body, cursor, mode)?;
@@ -97,7 +97,7 @@ impl<'a> Matcher<'a> {
                     cursor.at = start;
                 }
             }
-            Node::Led(body) | Node::Alternative(body, _) => self.run(body, cursor, mode)?,
+            Node::LeadingSkip(body) | Node::Alternative(body, _) => self.run(body, cursor, mode)?,
             Node::Sequence(ref items) => self.sequence(items, cursor, mode)?,
             Node::Choice(ref alternatives, _) => self.choice(alternatives, cursor, mode)?,
             Node::Repeat(repeat) => {
@@ -150,7 +150,7 @@ impl<'a> Matcher<'a> {
                 let length = usize::try_from(self.value(length, cursor)?).unwrap_or(usize::MAX);
                 cursor.at = self.need(start.saturating_add(length))?;
             }
-            // Their numbers are not final until the writer has been through them.
+            // The length or offset is not final until the writer has finished the body.
             Node::Within(..) | Node::At(..) => return Err(Miss::Unknown),
         }
         Ok(())
@@ -161,7 +161,8 @@ impl<'a> Matcher<'a> {
         for &item in items {
             match self.run(item, cursor, mode) {
                 Ok(()) => {}
-                // The rest must be as sure to match with no text to go on.
+                // The sequence is inevitable only if its remaining items are too, with no text to
+                // read.
                 Err(Miss::Inevitable) => {
                     (outcome, cursor.at, cursor.bit) = (Err(Miss::Inevitable), self.text.len(), 0);
                 }
@@ -177,7 +178,8 @@ impl<'a> Matcher<'a> {
         for &alternative in alternatives {
             match self.attempt(alternative, cursor, mode) {
                 Ok(false) => {}
-                // With nothing written, the others would only say the same.
+                // At the end of the text every alternative is pending, so a long choice is not
+                // searched further.
                 Err(Miss::Pending) if cursor.at < self.text.len() || alternatives.len() <= 4 => {
                     miss = Miss::Pending;
                 }
@@ -247,7 +249,7 @@ impl<'a> Matcher<'a> {
         slot.and_then(|slot| slot.read(self.text)).ok_or(Miss::Failed)
     }
 
-    /// Passes `end` on if the text reaches that far.
+    /// Returns `end` if the text is at least that long.
     fn need(&self, end: usize) -> Result<usize, Miss> {
         match self.ending {
             _ if end <= self.text.len() => Ok(end),
@@ -258,12 +260,12 @@ impl<'a> Matcher<'a> {
 }
 
 impl Miss {
-    /// For a match that something can still make fail.
+    /// Weakens `Inevitable` to `Pending`, for a match that a later test can still reject.
     fn in_doubt(self) -> Self {
         if self == Self::Inevitable { Self::Pending } else { self }
     }
 
-    /// For a match whose failure would not be a failure further out.
+    /// Strengthens `Pending` to `Inevitable`, for a match whose failure would not fail its parent.
     fn beyond_doubt(self) -> Self {
         if self == Self::Pending { Self::Inevitable } else { self }
     }

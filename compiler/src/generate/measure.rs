@@ -1,4 +1,5 @@
-//! What the writer knows about each node before it starts. Every pass is a loop over a queue.
+//! Static measures of each node of a plan: its shortest text and its nesting depth. No pass here
+//! recurses.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -17,16 +18,16 @@ pub(super) struct Measures {
     depths: Vec<u8>,
 }
 
-/// The smallest text of a node.
+/// The shortest text that a node matches.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Least {
     /// No match is shorter, in bytes.
     pub size: usize,
-    /// Following the parts of lowest rank always comes to an end.
+    /// The order in which the sizes were found. Always taking the part of lowest rank terminates.
     rank: usize,
 }
 
-/// How many edges lead from each node to a target, where any do.
+/// The distance from each node to a target node, in edges. `None` where no path leads to one.
 pub(super) struct Distances(Vec<Option<u32>>);
 
 impl Measures {
@@ -36,7 +37,7 @@ impl Measures {
         Self { least: least(plan, &parents, None), depths: depths(plan, &parents), parents }
     }
 
-    /// `None` where the node can match nothing.
+    /// The node's shortest text. `None` if no text matches the node.
     pub fn least(&self, id: Id) -> Option<Least> {
         self.least[id.0]
     }
@@ -89,10 +90,11 @@ impl Distances {
     }
 }
 
-/// Settles nodes smallest first, as Dijkstra's algorithm does. `raise` is the size of `%error`.
+/// Finds each node's shortest text, smallest first, as Dijkstra's algorithm does. `raise` is the
+/// size given to `%error`.
 fn least(plan: &Plan, parents: &Digraph, raise: Option<usize>) -> Vec<Option<Least>> {
     let mut queue = BinaryHeap::new();
-    // For each node, how many more parts must settle, and the size of those that have.
+    // For each node, how many more parts need a size, and the total size of those that have one.
     let mut waiting = vec![(0, 0usize); plan.nodes.len()];
     for (index, node) in plan.nodes.iter().enumerate() {
         let (parts, size) = match node {
@@ -134,7 +136,8 @@ fn least(plan: &Plan, parents: &Digraph, raise: Option<usize>) -> Vec<Option<Lea
     least
 }
 
-/// Works up from the leaves. A node that is never reached leads to a cycle.
+/// Finds the depths bottom up. A node that leads to a cycle is never reached, and keeps
+/// [`MAX_DEPTH`].
 fn depths(plan: &Plan, parents: &Digraph) -> Vec<u8> {
     let mut depths = vec![MAX_DEPTH; plan.nodes.len()];
     let users = |index| parents.successors(index).iter().copied();

@@ -1,8 +1,17 @@
-//! Random inputs for a grammar.
+//! Generates random inputs for a grammar.
 //!
-//! `lower` makes a `plan` of the grammar and `measure` sizes it up. The `writer` follows the plan to
-//! write drafts, with advice from the `matcher`. Only a draft that the real parser accepts is handed
-//! out, and `coverage` finds which alternatives it took.
+//! A random walk through a PEG often gives text that the grammar rejects, because of ordered choice
+//! and lookahead. So the generator writes *drafts*, and hands out only those that the real parser
+//! accepts.
+//!
+//! - `plan`: the grammar as a graph of simple nodes. `lower` makes it.
+//! - `measure`: the shortest text and the nesting depth of each node.
+//! - `writer`: follows the plan to write one draft.
+//! - `matcher`: a rough parser for unfinished text, which advises the writer.
+//! - `cursor`: a position, with the variables, stack and sets that hold there.
+//! - `chars`, `number`, `list`: character sets, numbers in the text, and a persistent stack.
+//! - `coverage`: finds which alternatives the parse of an input took.
+//! - `mutate`: small changes that turn an accepted input into a near miss.
 
 mod chars;
 mod coverage;
@@ -26,7 +35,7 @@ use treenail_vm::{Machine, ParseError, SetupError};
 use self::coverage::Coverage;
 use self::measure::Measures;
 use self::plan::{Id, Plan};
-use self::writer::{Brief, Draft, STEPS_PER_BYTE, Tactic};
+use self::writer::{Draft, DraftOptions, STEPS_PER_BYTE, Tactic};
 use crate::ast::Grammar;
 use crate::check;
 use crate::check::Instance;
@@ -36,8 +45,8 @@ use crate::diagnostic::{Diagnostic, GrammarErrors};
 /// The most that [`GenerateOptions::max_size`] can be.
 const MAX_SIZE: usize = 16 << 20;
 
-/// The drafts that one call may write, and how many of them look for an input that is new or
-/// covers more, when there is already one that would do.
+/// The most drafts that one call may write, and how many of them are spent looking for a new input
+/// or for more coverage once an accepted draft exists.
 const MAX_DRAFTS: usize = 400;
 const PICKY_DRAFTS: usize = 12;
 
@@ -72,15 +81,16 @@ pub struct Generator {
     plan: Plan,
     measures: Measures,
     coverage: Coverage,
-    /// The alternatives that count, in order, each with its nodes.
+    /// The alternatives that count toward coverage, in order, each with its nodes in the plan.
     targets: Vec<Target>,
-    /// For each alternative, whether it counts and is not yet covered.
+    /// For each alternative, whether it counts toward coverage and is not yet covered.
     wanted: Vec<bool>,
     /// The grammar's literals, for near misses.
     words: Vec<Box<[u8]>>,
-    judge: Machine,
+    parser: Machine,
     over_bytes: bool,
-    /// If so, an accepted input still matches whole, but a near miss must not match at all.
+    /// Set for a `%prefix` grammar. An accepted input still matches whole, but a near miss must
+    /// have no matching prefix.
     matches_prefix: bool,
     max_size: usize,
     rng: Rng,
@@ -174,10 +184,10 @@ impl Generator {
         }
         let checked = check::check(grammar)?;
         let program = compile_checked(&checked, &CompileOptions::new())?;
-        let mut judge = Machine::new(&program);
+        let mut parser = Machine::new(&program);
         let mut start = checked.start;
         if let Some(rule) = &options.rule {
-            judge.set_rule(rule)?;
+            parser.set_rule(rule)?;
             let is_it = |it: &Instance| it.rule.is_entry() && it.rule.public_name() == rule;
             start = checked.instances.iter().position(is_it).unwrap_or(start);
         }
@@ -197,7 +207,7 @@ impl Generator {
             measures,
             targets,
             wanted,
-            judge,
+            parser,
             over_bytes: grammar.is_over_bytes(),
             matches_prefix: grammar.matches_prefix(),
             max_size: options.max_size,
@@ -223,7 +233,7 @@ impl Generator {
             let target = if attempt < PICKY_DRAFTS { self.next_target() } else { None };
             let Some(draft) = self.draft(attempt, target, &mut fuel) else { continue };
             let verdict = self.parse(&draft.text, false);
-            fuel = fuel.saturating_sub(self.judge.stats().fuel() / 16);
+            fuel = fuel.saturating_sub(self.parser.stats().fuel() / 16);
             if verdict.is_err() {
                 continue;
             }
@@ -284,7 +294,7 @@ impl Generator {
         self.targets.iter().map(|target| target.alternative).filter(|&it| self.wanted[it])
     }
 
-    /// The uncovered alternative that has been aimed at least.
+    /// Picks the uncovered alternative that the fewest drafts have aimed at.
     fn next_target(&mut self) -> Option<usize> {
         let open = |(_, it): &(usize, &Target)| self.wanted[it.alternative] && it.tries < MAX_TRIES;
         let (index, _) =
@@ -296,13 +306,13 @@ impl Generator {
     fn draft(&mut self, attempt: usize, target: Option<usize>, fuel: &mut u64) -> Option<Draft> {
         let target = target.map(|it| self.measures.distances(&self.targets[it].nodes));
         let least = self.measures.size(self.plan.start);
-        // A short draft has fewer ways to go wrong, so they shrink as they fail.
-        let spare = ((self.max_size - least) * 3 / 4) >> (attempt / 4 % 16);
+        // A short draft has fewer ways to go wrong, so the size shrinks as attempts fail.
+        let slack = ((self.max_size - least) * 3 / 4) >> (attempt / 4 % 16);
         let size = match self.rng.u8(..4) {
-            0 => on_any_scale(&mut self.rng, spare),
-            _ => below(&mut self.rng, spare + 1),
+            0 => on_any_scale(&mut self.rng, slack),
+            _ => below(&mut self.rng, slack + 1),
         };
-        let brief = Brief {
+        let options = DraftOptions {
             plan: &self.plan,
             measures: &self.measures,
             wanted: &self.wanted,
@@ -311,11 +321,11 @@ impl Generator {
             max_size: self.max_size,
             tactic: match attempt % 8 {
                 2 | 5 => Tactic::CheckBehind,
-                7 => Tactic::Heedless,
+                7 => Tactic::NoBans,
                 _ => Tactic::WriteAhead,
             },
         };
-        writer::draft(&brief, &mut self.rng, fuel)
+        writer::draft(&options, &mut self.rng, fuel)
     }
 
     /// Returns whether the draft covers something new.
@@ -334,7 +344,7 @@ impl Generator {
 
     fn parse(&mut self, input: &[u8], prefix: bool) -> Result<(), ParseError> {
         let fuel = self.parse_fuel(input);
-        self.judge.set_prefix(prefix).set_fuel(Some(fuel)).parse(input).map(drop)
+        self.parser.set_prefix(prefix).set_fuel(Some(fuel)).parse(input).map(drop)
     }
 
     fn parse_fuel(&self, input: &[u8]) -> u64 {

@@ -1,5 +1,5 @@
-//! Numbers in the text being written. One is read anew at each use, because it may be rewritten to
-//! fit what it turns out to measure.
+//! Numbers in the text being written. A number is read from the text at each use, because the
+//! writer may rewrite it to fit the length or offset that it stands for.
 
 use crate::ast::Number;
 

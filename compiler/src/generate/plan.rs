@@ -25,8 +25,8 @@ pub(super) enum Node {
     Chars(Chars),
     /// A rule's body, and the mode that the rule asks for. A call is an edge to this node.
     Rule(Id, Option<Mode>),
-    /// Skips first, in skipping mode.
-    Led(Id),
+    /// The node with a leading skip, which runs only in skipping mode.
+    LeadingSkip(Id),
     Sequence(Box<[Id]>),
     Choice(Box<[Id]>, Order),
     /// An alternative that the user wrote, with its index in `Alternatives`.
@@ -70,7 +70,8 @@ pub(super) enum Entries {
     Slice(i32, Option<i32>),
 }
 
-/// Whether a choice or repetition is bound to its first way of matching.
+/// Whether a choice or repetition must take its first way of matching, as in a PEG, or may take
+/// any.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Order {
     Strict,
@@ -94,7 +95,7 @@ impl Node {
             Sequence(parts) | Choice(parts, _) => parts,
             Repeat(repeat) => std::slice::from_ref(&repeat.body),
             Rule(body, _)
-            | Led(body)
+            | LeadingSkip(body)
             | Alternative(body, _)
             | Must(body)
             | Push(body)

@@ -1,127 +1,182 @@
-//! What an expression does when it first looks at the input: FIRST sets, and what goes with them.
+//! FIRST sets: the bytes that an expression can start with, and what it does on any other byte.
+//! They let the emitter replace a backtrack frame with a test of the next byte.
+//!
+//! ```text
+//! grammar:    s <- 'a'? 'b' / [0-9]+
+//! FIRST sets: s: [0-9ab], else fails
+//! ```
 
 use treenail_vm::bytecode::{Alphabet, Automaton, ByteSet, ClassId, Expected, Instr, NumberForm};
 
-use super::{CharSet, Id, Ir, Rounds, Unit, Wide};
+use super::{CharSet, Id, Ir, MultiByte, Rounds, Unit};
 
-/// The bytes that start a character of two or more.
+/// The bytes that start a multi-byte UTF-8 character.
 pub(crate) const LEAD_BYTES: ByteSet = ByteSet([0, 0, 0, u64::MAX]);
 pub(crate) const CONTINUATION_BYTES: ByteSet = ByteSet([0, 0, u64::MAX, 0]);
 
+/// An expression's FIRST set. A *miss* is an attempt to match at a byte outside the set.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Head {
-    /// On any other byte the outcome is `miss`. May be too large.
-    pub first: ByteSet,
+pub(crate) struct FirstSet {
+    /// The input on which the expression may do anything but miss. May be too large.
+    pub start: NextByte,
     pub miss: Miss,
-    /// Exactly what a miss notes.
-    pub notes: Expected,
-    /// The end of the input may not be a miss.
-    pub end_differs: bool,
-    /// On these bytes it surely consumes, so whatever fails later fails further on, and nothing
-    /// noted here can matter. May be too small.
-    pub eager: ByteSet,
+    /// Exactly the expected set that a miss records.
+    pub expected: Expected,
+    /// The bytes on which the expression surely consumes. Any later failure is then farther on, so
+    /// no expected set recorded at this position can matter. May be too small.
+    pub consumes_on: ByteSet,
 }
 
+/// What an expression does on a byte outside its FIRST set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Miss {
     Fails,
-    /// Matches without consuming.
+    /// It succeeds without consuming.
     Empty,
 }
 
-impl Head {
-    /// Nothing is known.
-    pub const OPAQUE: Self = Self { first: ByteSet::ALL, end_differs: true, ..Self::FAILS };
+/// What can come next in the input: one of some bytes, or perhaps the end. It may allow too much.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NextByte {
+    pub bytes: ByteSet,
+    pub may_end: bool,
+}
+
+impl NextByte {
+    pub const NONE: Self = Self { bytes: ByteSet::EMPTY, may_end: false };
+    pub const END: Self = Self { may_end: true, ..Self::NONE };
+    pub const ANY: Self = Self { bytes: ByteSet::ALL, may_end: true };
+
+    pub fn one_of(bytes: ByteSet) -> Self {
+        Self { bytes, may_end: false }
+    }
+
+    pub fn without(self, bytes: ByteSet) -> Self {
+        Self { bytes: self.bytes - bytes, ..self }
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self { bytes: self.bytes | other.bytes, may_end: self.may_end || other.may_end }
+    }
+
+    pub fn is_surely_in(self, bytes: ByteSet) -> bool {
+        !self.may_end && self.bytes.is_subset(&bytes)
+    }
+
+    /// Whether an expression with this FIRST set surely misses here.
+    pub fn misses(self, first_set: &FirstSet) -> bool {
+        (self.bytes & first_set.start.bytes).is_empty()
+            && !(self.may_end && first_set.start.may_end)
+    }
+}
+
+impl FirstSet {
+    /// The FIRST set of an expression about which nothing is known.
+    pub const UNKNOWN: Self = Self { start: NextByte::ANY, ..Self::FAILS };
     pub const FAILS: Self = Self {
-        first: ByteSet::EMPTY,
+        start: NextByte::NONE,
         miss: Miss::Fails,
-        notes: Expected::SILENT,
-        end_differs: false,
-        eager: ByteSet::EMPTY,
+        expected: Expected::SILENT,
+        consumes_on: ByteSet::EMPTY,
     };
     pub const EMPTY: Self = Self { miss: Miss::Empty, ..Self::FAILS };
 
-    /// Whether testing `first` can stand in for trying the expression.
+    /// Whether the expression surely fails outside its FIRST set, so that a test of the next byte
+    /// can guard it.
     pub fn can_be_guarded(&self) -> bool {
-        self.miss == Miss::Fails && !self.end_differs
+        self.miss == Miss::Fails && !self.start.may_end
     }
 
-    /// What is consumed silently, as by a skip, leaves earlier notes in force.
-    fn terminal(first: ByteSet, certain: ByteSet, notes: Expected) -> Self {
-        let eager = if notes == Expected::SILENT { ByteSet::EMPTY } else { certain };
-        Self { first, notes, eager, ..Self::FAILS }
+    /// The FIRST set of a terminal that may match on `first`, and surely does on `certain`. A
+    /// silent terminal, such as part of a skip, does not move the farthest failure, so it gets no
+    /// `consumes_on`.
+    fn terminal(first: ByteSet, certain: ByteSet, expected: Expected) -> Self {
+        let consumes_on = if expected == Expected::SILENT { ByteSet::EMPTY } else { certain };
+        Self { start: NextByte::one_of(first), expected, consumes_on, ..Self::FAILS }
     }
 }
 
 impl CharSet {
-    /// The bytes on which it surely matches.
+    /// The first bytes on which a character of the set surely matches.
     pub fn certain(&self) -> ByteSet {
-        if matches!(self.wide, Wide::All(_)) { self.narrow | LEAD_BYTES } else { self.narrow }
+        if matches!(self.multi_byte, MultiByte::All(_)) {
+            self.single_byte | LEAD_BYTES
+        } else {
+            self.single_byte
+        }
     }
 }
 
 impl Unit {
-    /// Looks only at what can run at the expression's start, so it needs only the heads of the
-    /// procedures that are called there.
-    pub fn head(&mut self, id: Id) -> Head {
-        if let Some(head) = self.nodes[id.index()].head {
-            return head;
+    /// The FIRST set of an expression. It depends only on left calls, so only those procedures need
+    /// to have theirs already.
+    pub fn first_set(&mut self, id: Id) -> FirstSet {
+        if let Some(first_set) = self.nodes[id.index()].first_set {
+            return first_set;
         }
-        let head = match self.ir(id).clone() {
-            Ir::Char(set, notes) => {
-                let first = if let Wide::Some(class) = set.wide {
+        let first_set = match self.ir(id).clone() {
+            Ir::Char(set, expected) => {
+                let first = if let MultiByte::Some(class) = set.multi_byte {
                     self.first_bytes(class)
                 } else {
                     set.certain()
                 };
-                Head::terminal(first, set.certain(), notes)
+                FirstSet::terminal(first, set.certain(), expected)
             }
-            Ir::Literal(text, notes) => {
-                Head::terminal(ByteSet::single(text[0]), ByteSet::EMPTY, notes)
+            Ir::Literal(text, expected) => {
+                FirstSet::terminal(ByteSet::single(text[0]), ByteSet::EMPTY, expected)
             }
-            Ir::Span(set, notes) => Head { miss: Miss::Empty, ..Head::terminal(set, set, notes) },
-            Ir::NoMore(notes) => Head { notes, end_differs: true, ..Head::FAILS },
-            Ir::Op(instr) => self.op_head(&instr),
-            Ir::Scope(opener, body) => self.scope_head(&opener, body),
-            Ir::Sequence(items) => self.head_while(Miss::Empty, &items),
-            Ir::Choice(alternatives) => self.head_while(Miss::Fails, &alternatives),
-            Ir::Loop(Rounds::Exactly(_), body) => self.head(body),
-            Ir::Loop(Rounds::By(..), _) => Head::OPAQUE,
-            Ir::Loop(_, body) => Head { miss: Miss::Empty, ..self.head(body) },
-            Ir::And(body, expected) => self.lookahead_head(body, Miss::Fails, expected),
-            Ir::Not(body, expected) => self.lookahead_head(body, Miss::Empty, expected),
-            Ir::Lead { skip, body } => self.head_while(Miss::Empty, &[skip, body]),
-            Ir::Recover { body, .. } => Head { eager: ByteSet::EMPTY, ..self.head(body) },
-            Ir::Pick(pick) => {
-                let skip = pick.skip.map_or(Head::EMPTY, |skip| self.head(skip));
-                let start = Head { miss: Miss::Fails, notes: pick.missing, ..skip };
-                pick.operators.iter().fold(start, |all, operator| match self.head(operator.token) {
-                    head if head.can_be_guarded() => Head { first: all.first | head.first, ..all },
-                    _ => Head::OPAQUE,
+            Ir::Span(set, expected) => {
+                FirstSet { miss: Miss::Empty, ..FirstSet::terminal(set, set, expected) }
+            }
+            Ir::AtEnd(expected) => FirstSet { expected, start: NextByte::END, ..FirstSet::FAILS },
+            Ir::Op(instr) => self.op_first_set(&instr),
+            Ir::Scope(opener, body) => self.scope_first_set(&opener, body),
+            Ir::Sequence(items) => self.join_while(Miss::Empty, &items),
+            Ir::Choice(alternatives) => self.join_while(Miss::Fails, &alternatives),
+            Ir::Loop(Rounds::Exactly(_), body) => self.first_set(body),
+            Ir::Loop(Rounds::By(..), _) => FirstSet::UNKNOWN,
+            Ir::Loop(_, body) => FirstSet { miss: Miss::Empty, ..self.first_set(body) },
+            Ir::And(body, expected) => self.lookahead_first_set(body, Miss::Fails, expected),
+            Ir::Not(body, expected) => self.lookahead_first_set(body, Miss::Empty, expected),
+            Ir::LeadingSkip { skip, body } => self.join_while(Miss::Empty, &[skip, body]),
+            Ir::Recover { body, .. } => {
+                FirstSet { consumes_on: ByteSet::EMPTY, ..self.first_set(body) }
+            }
+            Ir::LongestMatch(longest) => {
+                let skip = longest.skip.map_or(FirstSet::EMPTY, |skip| self.first_set(skip));
+                let missing = FirstSet { miss: Miss::Fails, expected: longest.missing, ..skip };
+                longest.operators.iter().fold(missing, |all, operator| {
+                    match self.first_set(operator.token) {
+                        first_set if first_set.can_be_guarded() => {
+                            FirstSet { start: all.start.union(first_set.start), ..all }
+                        }
+                        _ => FirstSet::UNKNOWN,
+                    }
                 })
             }
         };
-        self.nodes[id.index()].head = Some(head);
-        head
+        self.nodes[id.index()].first_set = Some(first_set);
+        first_set
     }
 
-    /// The head of trying `next` after `before` has missed.
-    pub fn join(&mut self, before: Head, next: Head) -> Head {
-        Head {
-            first: before.first | next.first,
+    /// The FIRST set of trying `next` after `before` has missed.
+    pub fn join(&mut self, before: FirstSet, next: FirstSet) -> FirstSet {
+        FirstSet {
+            start: before.start.union(next.start),
             miss: next.miss,
-            notes: self.tables.union(before.notes, next.notes),
-            end_differs: before.end_differs || next.end_differs,
-            eager: before.eager | (next.eager - before.first),
+            expected: self.tables.union(before.expected, next.expected),
+            consumes_on: before.consumes_on | (next.consumes_on - before.start.bytes),
         }
     }
 
-    /// A sequence goes on while its items miss by matching nothing; a choice, while they fail.
-    fn head_while(&mut self, goes_on: Miss, parts: &[Id]) -> Head {
-        let mut all = Head { miss: goes_on, ..Head::FAILS };
+    /// Joins the FIRST sets of `parts` for as long as their misses are `goes_on`: a sequence goes
+    /// on past an empty match, and a choice past a failure.
+    fn join_while(&mut self, goes_on: Miss, parts: &[Id]) -> FirstSet {
+        let mut all = FirstSet { miss: goes_on, ..FirstSet::FAILS };
         for &part in parts {
-            let head = self.head(part);
-            all = self.join(all, head);
+            let first_set = self.first_set(part);
+            all = self.join(all, first_set);
             if all.miss != goes_on {
                 break;
             }
@@ -129,55 +184,60 @@ impl Unit {
         all
     }
 
-    fn lookahead_head(&mut self, body: Id, fails_on: Miss, expected: Expected) -> Head {
-        let Head { first, miss, end_differs, .. } = self.head(body);
-        let head =
-            if miss == fails_on { Head { notes: expected, ..Head::FAILS } } else { Head::EMPTY };
-        Head { first, end_differs, ..head }
+    fn lookahead_first_set(&mut self, body: Id, fails_on: Miss, expected: Expected) -> FirstSet {
+        let FirstSet { start, miss, .. } = self.first_set(body);
+        let first_set = if miss == fails_on {
+            FirstSet { expected, ..FirstSet::FAILS }
+        } else {
+            FirstSet::EMPTY
+        };
+        FirstSet { start, ..first_set }
     }
 
-    fn op_head(&self, instr: &Instr) -> Head {
+    fn op_first_set(&self, instr: &Instr) -> FirstSet {
         use Instr as I;
-        let starts_with = |first, notes| Head::terminal(first, ByteSet::EMPTY, notes);
+        let starts_with = |first, expected| FirstSet::terminal(first, ByteSet::EMPTY, expected);
         let digits =
             |radix| (0..=u8::MAX).filter(|&byte| char::from(byte).is_digit(radix)).collect();
         match *instr {
-            I::Call { procedure } => self.procedures[procedure.index()].head,
-            I::Fail { expected } => Head { notes: expected, ..Head::FAILS },
-            I::AtEnd { expected } => Head { notes: expected, end_differs: true, ..Head::FAILS },
+            I::Call { procedure } => self.procedures[procedure.index()].first_set,
+            I::Fail { expected } => FirstSet { expected, ..FirstSet::FAILS },
+            I::AtEnd { expected } => FirstSet { expected, start: NextByte::END, ..FirstSet::FAILS },
             I::Folded { folded, expected } => {
                 starts_with(self.first_bytes(self.tables.first_class_of(folded)), expected)
             }
             I::Match { automaton, expected } => {
                 self.budget.charge(500);
                 let first = first_bytes(self.tables.automaton_of(automaton));
-                first.map_or(Head::OPAQUE, |first| starts_with(first, expected))
+                first.map_or(FirstSet::UNKNOWN, |first| starts_with(first, expected))
             }
             I::Number { form: NumberForm::Decimal, expected } => starts_with(digits(10), expected),
             I::Number { form: NumberForm::Hexadecimal, expected } => {
                 starts_with(digits(16), expected)
             }
             I::Number { expected, .. } => starts_with(ByteSet::ALL, expected),
-            // Not `Bid`: it outlasts a failure, so a test may not stand in for it.
-            I::Wrap { .. } | I::Ceiling { .. } => Head::EMPTY,
-            I::PushText { .. } | I::DropAll => Head::EMPTY,
-            _ => Head::OPAQUE,
+            // `Bid` is not listed: its effect survives a failure, so a test may not skip it.
+            I::Wrap { .. } | I::Ceiling { .. } => FirstSet::EMPTY,
+            I::PushText { .. } | I::DropAll => FirstSet::EMPTY,
+            _ => FirstSet::UNKNOWN,
         }
     }
 
-    fn scope_head(&mut self, opener: &Instr, body: Id) -> Head {
+    fn scope_first_set(&mut self, opener: &Instr, body: Id) -> FirstSet {
         use Instr as I;
         if matches!(opener, I::Must | I::Within { .. } | I::At { .. } | I::Watch { .. }) {
-            return Head::OPAQUE;
+            return FirstSet::UNKNOWN;
         }
-        let head = self.head(body);
+        let first_set = self.first_set(body);
         match *opener {
-            I::Quiet => Head { notes: Expected::SILENT, eager: ByteSet::EMPTY, ..head },
-            I::Named { expected } if head.notes != Expected::SILENT => {
-                Head { notes: expected, ..head }
+            I::Quiet => {
+                FirstSet { expected: Expected::SILENT, consumes_on: ByteSet::EMPTY, ..first_set }
             }
-            I::Declared { .. } if head.miss == Miss::Empty => Head::OPAQUE,
-            _ => head,
+            I::Named { expected } if first_set.expected != Expected::SILENT => {
+                FirstSet { expected, ..first_set }
+            }
+            I::Declared { .. } if first_set.miss == Miss::Empty => FirstSet::UNKNOWN,
+            _ => first_set,
         }
     }
 
@@ -198,8 +258,18 @@ impl Unit {
     }
 }
 
-/// The bytes that a match can start with, unless it can be empty.
+/// The FIRST set of an automaton. `None` if it accepts the empty text.
 pub(crate) fn first_bytes(automaton: &Automaton) -> Option<ByteSet> {
     let goes_on = |&byte: &u8| automaton.next(Automaton::START, byte) != Automaton::DEAD;
     (!automaton.can_be_empty()).then(|| (0..=u8::MAX).filter(goes_on).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("first.rs"), "mod");
+    }
 }

@@ -1,6 +1,16 @@
-//! The back end's expressions: over bytes, with skipping and nodes spelled out.
+//! The intermediate representation (IR): parsing expressions over bytes, in which skipping and the
+//! making of nodes are explicit.
 //!
-//! Equal expressions share one id, so comparing them is cheap and each is analyzed once.
+//! Expressions are hash-consed. Equal expressions share one [`Id`], so comparing them is cheap and
+//! each is analyzed once.
+//!
+//! - `properties`: whether an expression is nullable, can fail, cuts and so on.
+//! - `first`: FIRST sets.
+//! - `tables`: the module's constant tables.
+//! - `refusal`: the error type of the back end.
+//!
+//! Most terminals carry an [`Expected`]: the *expected set* that their failure adds to the parse's
+//! farthest failure, from which a syntax error is made. Every pass must preserve those errors.
 
 pub(crate) mod first;
 pub(crate) mod properties;
@@ -17,36 +27,40 @@ use treenail_vm::bytecode::{
 };
 
 use crate::ast::Place;
-use crate::ir::first::Head;
-use crate::ir::properties::Traits;
+use crate::ir::first::FirstSet;
+use crate::ir::properties::Properties;
 use crate::ir::tables::Tables;
 use crate::util::budget::Budget;
 use crate::util::digraph::Digraph;
 
-/// What it takes to find an expression, and for the later passes to visit a new one.
+/// The fuel for interning an expression, and for the later passes to visit a new one.
 const LOOKUP_FUEL: usize = 100;
 const NODE_FUEL: usize = 220;
-/// What optimizations leave over for each instruction, towards the VM's layouts.
+/// The fuel that optimizations reserve for each instruction, for the VM to prepare its faster code.
 pub(crate) const LAYOUT_FUEL: usize = 600;
-/// What it takes to emit an expression and to lay out its instructions, of which there are about 3.
+/// The fuel for emitting an expression and for the VM to prepare its instructions, about three of
+/// them.
 pub(crate) const EMITTED_FUEL: u64 = 3 * (LAYOUT_FUEL + NODE_FUEL) as u64;
-/// What the VM's own lists take for each state and move of a general rule.
+/// The memory that the VM's own tables take for each state and move of a general rule.
 pub(crate) const AUTOMATON_BYTES: usize = 150;
-/// A node, and its entries in a hash table that is growing.
+/// The memory for a node and its entry in a hash table that is growing.
 const NODE_BYTES: usize = size_of::<Node>() + 3 * size_of::<(Ir, Id)>();
 
+/// An interned expression: an index into a [`Unit`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Id(u32);
 
+/// One level of an expression. `Sequence`, `Choice`, `And` and `Not` mean what they do in a PEG.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Ir {
-    /// One character.
+    /// One character of a set.
     Char(CharSet, Expected),
-    /// Two or more bytes.
+    /// A string of two or more bytes.
     Literal(Rc<[u8]>, Expected),
+    /// The longest run of bytes in the set, which may be empty.
     Span(ByteSet, Expected),
     /// `!.`: the end of the input or window. A broken UTF-8 sequence is not that.
-    NoMore(Expected),
+    AtEnd(Expected),
     /// An instruction that has no labels and opens no scope.
     Op(Instr),
     /// An instruction that opens a scope, and the body up to its `End`.
@@ -56,36 +70,43 @@ pub(crate) enum Ir {
     Loop(Rounds, Id),
     And(Id, Expected),
     Not(Id, Expected),
-    Lead {
+    /// `body` with a *leading skip*: `skip` runs first, but is undone if `body` then consumes
+    /// nothing.
+    LeadingSkip {
         skip: Id,
         body: Id,
     },
+    /// `%recover`. `leaf` is the tag of the node made for the text that `recovery` matches.
     Recover {
         body: Id,
         recovery: Id,
         leaf: Option<Tag>,
     },
-    /// Gone once the optimizer has run.
-    Pick(Rc<Pick>),
+    /// A longest-match choice among operators. The optimizer replaces it, so the emitter never sees
+    /// one.
+    LongestMatch(Rc<LongestMatch>),
 }
 
+/// A set of characters, split by the length of their encoding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct CharSet {
     /// The members that are one byte long.
-    pub narrow: ByteSet,
-    pub wide: Wide,
+    pub single_byte: ByteSet,
+    pub multi_byte: MultiByte,
 }
 
 /// The members of a [`CharSet`] that are longer than a byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Wide {
+pub(crate) enum MultiByte {
     None,
-    /// All of them, in input that is known to be valid, so bytes can be taken without decoding.
-    /// The class is the whole set.
+    /// Every multi-byte character. The input is known to be valid UTF-8, so the bytes can be taken
+    /// without decoding. The class is the whole set.
     All(ClassId),
+    /// The multi-byte members of this class, which is the whole set.
     Some(ClassId),
 }
 
+/// How many times a loop runs its body. `By` takes the count from a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Rounds {
     Any,
@@ -94,34 +115,40 @@ pub(crate) enum Rounds {
     By(VariableId, Expected),
 }
 
-/// Takes the longest of some operators, and goes on as that one says.
+/// Tries all of some operators, takes the one with the longest match, and continues with that
+/// operator's code.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Pick {
+pub(crate) struct LongestMatch {
+    /// Runs once, before the operators are tried.
     pub skip: Option<Id>,
     pub operators: Vec<Operator>,
-    /// Noted when none is taken.
+    /// The expected set recorded when no operator is taken.
     pub missing: Expected,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Operator {
     pub token: Id,
-    /// A test that may still refuse it, and what follows it. `None` if it can only block others.
+    /// A precedence test that may still reject the operator, and the code that follows it. `None`
+    /// if the operator only competes, to keep shorter ones from being taken.
     pub accepted: Option<(Id, Id)>,
 }
 
-/// A whole grammar on its way through the back end.
+/// A compilation unit: the procedures of a whole grammar, and the arena of their expressions.
 pub(crate) struct Unit {
     pub procedures: Vec<Procedure>,
-    /// The start rule's first.
+    /// The procedures that a parse can start at. The start rule's is first.
     pub entries: Vec<ProcId>,
+    /// Runs after an entry in a whole parse: the last skip, and the test for the end of the input.
     pub trailer: ProcId,
     pub tables: Tables,
     pub budget: Budget,
+    /// The automata of the general rules.
     pub general: treenail_vm::bytecode::Network,
-    /// Some label covers more text than its nodes do, so a search must be able to see them all.
+    /// Whether some label covers more text than its nodes do. A search must then be able to record
+    /// every label.
     pub has_captures: bool,
-    /// Given to new expressions.
+    /// The origin that new expressions get.
     pub origin: Origin,
     pub(super) nodes: Vec<Node>,
     ids: FxHashMap<Ir, Id>,
@@ -134,21 +161,21 @@ pub(crate) struct Procedure {
     pub memoize: Memoize,
     pub body: Id,
     pub recursion: Recursion,
-    pub traits: Traits,
-    pub head: Head,
+    pub properties: Properties,
+    pub first_set: FirstSet,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     /// A rule's body, which grows a seed if it is left-recursive.
     Rule,
-    /// A part of a rule, split off so that its code is not repeated.
+    /// A helper split off from a rule, so that its code is not duplicated.
     Part,
-    /// Called by the machine only.
+    /// An entry point or the trailer, which only the machine calls.
     Entry,
 }
 
-/// Where in the grammar an expression was first met.
+/// The place in the grammar where an expression was first met.
 #[derive(Clone, Copy)]
 pub(crate) struct Origin {
     pub rule: RuleId,
@@ -158,15 +185,16 @@ pub(crate) struct Origin {
 pub(crate) struct Node {
     ir: Ir,
     origin: Origin,
-    /// How many expressions it has when written out as a tree.
+    /// How many expressions the node has when written out as a tree.
     size: u32,
-    /// How many levels it nests. Every pass recurses that deep.
+    /// How many levels the node nests. Every pass recurses that deep.
     depth: u32,
-    pub traits: Option<Traits>,
-    pub head: Option<Head>,
+    pub properties: Option<Properties>,
+    pub first_set: Option<FirstSet>,
 }
 
 impl Id {
+    /// The empty sequence, which always matches and consumes nothing.
     pub const EMPTY: Self = Self(0);
 
     pub fn index(self) -> usize {
@@ -212,15 +240,17 @@ impl Unit {
         (0..self.procedures.len() as u32).map(ProcId)
     }
 
-    /// Gives a pass its share of the budget, beside what emitting plain code would need.
+    /// Starts an optional pass, after reserving the fuel that emitting unoptimized code would need.
     pub fn begin_optimizing(&self) {
         let sizes = self.procedures.iter().map(|procedure| u64::from(self.size(procedure.body)));
         let size: u64 = sizes.sum();
-        // Code that is too large can only be saved by the optimizer.
+        // If the unoptimized code is too large anyway, only the optimizer can save it, so nothing
+        // is reserved.
         let fits = 2 * size <= MAX_INSTRUCTIONS as u64;
         self.budget.begin_optimizing_beside(if fits { size * EMITTED_FUEL } else { 0 });
     }
 
+    /// Interns an expression.
     pub fn add(&mut self, ir: Ir) -> Id {
         let bytes = ir.heap_bytes();
         self.budget.charge(LOOKUP_FUEL + bytes / 2);
@@ -237,8 +267,8 @@ impl Unit {
                 origin: self.origin,
                 size,
                 depth,
-                traits: None,
-                head: None,
+                properties: None,
+                first_set: None,
             });
             Id(self.nodes.len() as u32 - 1)
         })
@@ -252,11 +282,21 @@ impl Unit {
         self.op(Instr::Call { procedure })
     }
 
-    /// A call of a new procedure with this body. It may be part of anything, so it is not memoized.
+    /// Moves `body` into a new procedure, and returns a call of it. The body may use its rule's
+    /// variables, so the procedure is never memoized.
     pub fn outline(&mut self, body: Id) -> Id {
-        let (rule, traits, head) = (self.origin.rule, self.traits(body), self.head(body));
+        let (rule, properties, first_set) =
+            (self.origin.rule, self.properties(body), self.first_set(body));
         let (role, memoize, recursion) = (Role::Part, Memoize::Never, Recursion::None);
-        self.procedures.push(Procedure { rule, role, memoize, body, recursion, traits, head });
+        self.procedures.push(Procedure {
+            rule,
+            role,
+            memoize,
+            body,
+            recursion,
+            properties,
+            first_set,
+        });
         self.call(ProcId(self.procedures.len() as u32 - 1))
     }
 
@@ -268,8 +308,8 @@ impl Unit {
         self.add(Ir::Scope(opener, body))
     }
 
-    pub fn bytes(&mut self, narrow: ByteSet, expected: Expected) -> Id {
-        self.add(Ir::Char(CharSet { narrow, wide: Wide::None }, expected))
+    pub fn bytes(&mut self, single_byte: ByteSet, expected: Expected) -> Id {
+        self.add(Ir::Char(CharSet { single_byte, multi_byte: MultiByte::None }, expected))
     }
 
     pub fn literal(&mut self, text: &[u8], expected: Expected) -> Id {
@@ -280,14 +320,14 @@ impl Unit {
         }
     }
 
-    /// A sequence with no sequence directly inside it.
+    /// The sequence of `items`, with nested sequences flattened.
     pub fn sequence(&mut self, items: &[Id]) -> Id {
         let mut flat = Vec::with_capacity(items.len());
         items.iter().for_each(|item| flat.extend(self.items(item)));
         if let [only] = flat[..] { only } else { self.add(Ir::Sequence(flat.into())) }
     }
 
-    /// A choice with no choice directly inside it. Without alternatives it fails.
+    /// The choice of `alternatives`, with nested choices flattened. A choice of none fails.
     pub fn choice(&mut self, alternatives: &[Id]) -> Id {
         let mut flat = Vec::with_capacity(alternatives.len());
         alternatives.iter().for_each(|it| flat.extend(self.alternatives(it)));
@@ -298,12 +338,12 @@ impl Unit {
         }
     }
 
-    /// An expression as a sequence, perhaps of one.
+    /// The items of a sequence. Any other expression is its own only item.
     pub fn items<'a>(&'a self, id: &'a Id) -> &'a [Id] {
         if let Ir::Sequence(items) = self.ir(*id) { items } else { std::slice::from_ref(id) }
     }
 
-    /// An expression as a choice, perhaps of one.
+    /// The alternatives of a choice. Any other expression is its own only alternative.
     pub fn alternatives<'a>(&'a self, id: &'a Id) -> &'a [Id] {
         if let Ir::Choice(alternatives) = self.ir(*id) {
             alternatives
@@ -327,8 +367,8 @@ impl Unit {
         }
     }
 
-    /// As [`Self::map_children`], for a pass that moves [`Self::origin`] as it goes. The expressions
-    /// made after each child get the origin of `id`.
+    /// As [`Self::map_children`], for a pass that moves [`Self::origin`] as it goes. The
+    /// expressions made after each child get the origin of `id`.
     pub fn rewrite_children(
         &mut self,
         id: Id,
@@ -342,7 +382,8 @@ impl Unit {
         })
     }
 
-    /// The same expression around other children. `None` if `change` refuses one.
+    /// The same expression with `change` applied to each child. `None` if `change` returns `None`
+    /// for one.
     pub fn map_children(
         &mut self,
         id: Id,
@@ -358,23 +399,23 @@ impl Unit {
             Ir::Loop(rounds, body) => Ir::Loop(rounds, change(self, body)?),
             Ir::And(body, expected) => Ir::And(change(self, body)?, expected),
             Ir::Not(body, expected) => Ir::Not(change(self, body)?, expected),
-            Ir::Lead { skip, body } => {
-                Ir::Lead { skip: change(self, skip)?, body: change(self, body)? }
+            Ir::LeadingSkip { skip, body } => {
+                Ir::LeadingSkip { skip: change(self, skip)?, body: change(self, body)? }
             }
             Ir::Recover { body, recovery, leaf } => {
                 Ir::Recover { body: change(self, body)?, recovery: change(self, recovery)?, leaf }
             }
-            Ir::Pick(pick) => {
-                let mut pick = Pick::clone(&pick);
-                let operators = pick.operators.iter_mut().flat_map(|it| {
+            Ir::LongestMatch(longest) => {
+                let mut longest = LongestMatch::clone(&longest);
+                let operators = longest.operators.iter_mut().flat_map(|it| {
                     [&mut it.token].into_iter().chain(it.accepted.iter_mut().map(|(_, then)| then))
                 });
-                for child in pick.skip.iter_mut().chain(operators) {
+                for child in longest.skip.iter_mut().chain(operators) {
                     *child = change(self, *child)?;
                 }
-                Ir::Pick(Rc::new(pick))
+                Ir::LongestMatch(Rc::new(longest))
             }
-            Ir::Char(..) | Ir::Literal(..) | Ir::Span(..) | Ir::NoMore(_) | Ir::Op(_) => {
+            Ir::Char(..) | Ir::Literal(..) | Ir::Span(..) | Ir::AtEnd(_) | Ir::Op(_) => {
                 return Some(id);
             }
         };
@@ -387,7 +428,7 @@ impl Ir {
         match self {
             Self::Literal(text, _) => text.len(),
             Self::Sequence(items) | Self::Choice(items) => size_of_val(&**items),
-            Self::Pick(pick) => size_of_val(&pick.operators[..]),
+            Self::LongestMatch(longest) => size_of_val(&longest.operators[..]),
             _ => 0,
         }
     }
@@ -401,24 +442,24 @@ impl Ir {
             | Self::Loop(_, body)
             | Self::And(body, _)
             | Self::Not(body, _) => visit(body),
-            Self::Lead { skip: first, body: second }
+            Self::LeadingSkip { skip: first, body: second }
             | Self::Recover { body: first, recovery: second, .. } => {
                 visit(first);
                 visit(second);
             }
-            Self::Pick(ref pick) => {
-                pick.skip.into_iter().for_each(&mut visit);
-                for operator in &pick.operators {
+            Self::LongestMatch(ref longest) => {
+                longest.skip.into_iter().for_each(&mut visit);
+                for operator in &longest.operators {
                     visit(operator.token);
                     operator.accepted.into_iter().for_each(|(_, then)| visit(then));
                 }
             }
-            Self::Char(..) | Self::Literal(..) | Self::Span(..) | Self::NoMore(_) | Self::Op(_) => {
-            }
+            Self::Char(..) | Self::Literal(..) | Self::Span(..) | Self::AtEnd(_) | Self::Op(_) => {}
         }
     }
 
-    /// For a terminal that consumes whenever it matches, and otherwise fails at its start.
+    /// The expected set of a terminal that consumes whenever it matches, and otherwise fails at its
+    /// start. `None` for any other expression.
     pub fn expected_mut(&mut self) -> Option<&mut Expected> {
         match self {
             Self::Char(_, expected) | Self::Literal(_, expected) => Some(expected),

@@ -1,4 +1,13 @@
-//! What an expression may do on some input. Each trait may be claimed wrongly, never denied wrongly.
+//! The properties of an expression: what it may do on some input.
+//!
+//! The analysis is conservative. A property may be set although no input shows it, but is never
+//! clear if one does. Rules are recursive, so the properties of procedures are a least fixpoint.
+//!
+//! ```text
+//! grammar:    s <- t 'x'   t <- 'a'*
+//! properties: s: fallible
+//!             t: nullable
+//! ```
 
 use treenail_vm::bytecode::{Instr, Shape};
 
@@ -7,31 +16,34 @@ use crate::util::budget::Exhausted;
 use crate::util::digraph::Digraph;
 use crate::util::fixpoint::Worklist;
 
-/// For each expression of a body, each time that the fixpoint looks at it.
+/// The fuel for each expression of a body, each time that the fixpoint evaluates it.
 const EVALUATION_FUEL: usize = 15;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Traits {
-    /// Match without consuming. The verifier must be able to prove every denial of this.
+pub(crate) struct Properties {
+    /// May succeed without consuming. The VM's verifier must be able to prove it wherever this is
+    /// false.
     pub nullable: bool,
-    /// Fail, other than by going back past a `%commit`, which no frame stops anyway.
+    /// May fail. A failure that backtracks past a cut does not count, since no frame catches it.
     pub fallible: bool,
+    /// May raise an error.
     pub raises: bool,
-    pub settles: bool,
-    /// Leave something behind besides nodes and the variables of its rule.
+    /// May run a cut (`%commit`).
+    pub cuts: bool,
+    /// May have an effect besides making nodes and binding its rule's variables.
     pub stateful: bool,
-    /// Make a node.
+    /// May make a node.
     pub nodes: bool,
-    /// Open a `Shape::Label` itself, rather than in a procedure that it calls.
+    /// May open a `Shape::Label` scope itself, rather than in a procedure that it calls.
     pub labels: bool,
 }
 
-impl Traits {
+impl Properties {
     const NOTHING: Self = Self {
         nullable: true,
         fallible: false,
         raises: false,
-        settles: false,
+        cuts: false,
         stateful: false,
         nodes: false,
         labels: false,
@@ -52,7 +64,7 @@ impl Traits {
             nullable: self.nullable || other.nullable,
             fallible: self.fallible || other.fallible,
             raises: self.raises || other.raises,
-            settles: self.settles || other.settles,
+            cuts: self.cuts || other.cuts,
             stateful: self.stateful || other.stateful,
             nodes: self.nodes || other.nodes,
             labels: self.labels || other.labels,
@@ -61,127 +73,150 @@ impl Traits {
 }
 
 impl Unit {
-    /// Finds the least traits of every procedure that agree with its body. A procedure on a cycle
-    /// of calls is taken to be fallible, since a left-recursive seed starts as a failure.
-    pub fn find_traits(&mut self, calls: &Digraph) -> Result<(), Exhausted> {
+    /// Finds the properties of every procedure, as a least fixpoint. A procedure on a cycle of
+    /// calls is taken to be fallible, since a left-recursive seed starts as a failure.
+    pub fn find_properties(&mut self, calls: &Digraph) -> Result<(), Exhausted> {
         let (components, callers) = (calls.components(), calls.reversed());
         let mut pending = Worklist::new(calls.len(), &components.postorder);
         for (procedure, on_cycle) in self.procedures.iter_mut().zip(components.on_cycle) {
-            procedure.traits.fallible = on_cycle;
+            procedure.properties.fallible = on_cycle;
         }
         while let Some(index) = pending.pop() {
             self.budget.spend(EVALUATION_FUEL * self.size(self.procedures[index].body) as usize)?;
-            let known = self.procedures[index].traits;
+            let known = self.procedures[index].properties;
             let found = self.evaluate(self.procedures[index].body, false).union(known);
             if found != known {
-                self.procedures[index].traits = found;
+                self.procedures[index].properties = found;
                 pending.add(callers.successors(index));
             }
         }
         Ok(())
     }
 
-    pub fn traits(&mut self, id: Id) -> Traits {
+    pub fn properties(&mut self, id: Id) -> Properties {
         self.evaluate(id, true)
     }
 
-    /// Results may be kept only once the procedures' traits are final.
-    fn evaluate(&mut self, id: Id, keep: bool) -> Traits {
-        if let Some(traits) = self.nodes[id.index()].traits {
-            return traits;
+    /// Computes an expression's properties, and caches them if `keep` is set. They may be cached
+    /// only once the procedures' properties are final.
+    fn evaluate(&mut self, id: Id, keep: bool) -> Properties {
+        if let Some(properties) = self.nodes[id.index()].properties {
+            return properties;
         }
         let ir = self.ir(id).clone();
         let mut of = |id| self.evaluate(id, keep);
-        let traits = match ir {
-            Ir::Char(..) | Ir::Literal(..) => Traits::TERMINAL,
-            Ir::Span(..) => Traits::NOTHING,
-            Ir::NoMore(_) => Traits::TEST,
-            Ir::Op(instr) => self.op_traits(&instr),
-            Ir::Scope(opener, body) => scope_traits(&opener, of(body)),
+        let properties = match ir {
+            Ir::Char(..) | Ir::Literal(..) => Properties::TERMINAL,
+            Ir::Span(..) => Properties::NOTHING,
+            Ir::AtEnd(_) => Properties::TEST,
+            Ir::Op(instr) => self.op_properties(&instr),
+            Ir::Scope(opener, body) => scope_properties(&opener, of(body)),
             Ir::Sequence(items) => {
-                items.iter().map(|&id| of(id)).fold(Traits::NOTHING, Traits::then)
+                items.iter().map(|&id| of(id)).fold(Properties::NOTHING, Properties::then)
             }
             Ir::Choice(items) => {
-                items.iter().map(|&id| of(id)).fold(Traits::TERMINAL, Traits::or_else)
+                items.iter().map(|&id| of(id)).fold(Properties::TERMINAL, Properties::or_else)
             }
             Ir::Loop(Rounds::Exactly(_), body) => of(body),
-            Ir::Loop(Rounds::By(..), body) => of(body).union(Traits::TEST),
-            Ir::Loop(_, body) => of(body).or_else(Traits::NOTHING),
-            Ir::And(..) | Ir::Not(..) => Traits::TEST,
-            Ir::Lead { skip, body } => {
+            Ir::Loop(Rounds::By(..), body) => of(body).union(Properties::TEST),
+            Ir::Loop(_, body) => of(body).or_else(Properties::NOTHING),
+            Ir::And(..) | Ir::Not(..) => Properties::TEST,
+            Ir::LeadingSkip { skip, body } => {
                 let body = of(body);
-                Traits { nullable: body.nullable, ..body.union(of(skip)) }
+                Properties { nullable: body.nullable, ..body.union(of(skip)) }
             }
             Ir::Recover { body, recovery, .. } => {
                 let (body, recovery) = (of(body), of(recovery));
-                Traits {
+                Properties {
                     fallible: body.fallible,
                     stateful: true,
                     nodes: true,
                     ..body.union(recovery)
                 }
             }
-            Ir::Pick(pick) => {
-                let skip = pick.skip.map_or(Traits::NOTHING, &mut of);
-                // Each part on its own, as the verifier sees the code.
-                let (mut tokens, mut sequels) = (Traits::TERMINAL, Traits::TERMINAL);
-                for operator in &pick.operators {
+            Ir::LongestMatch(longest) => {
+                let skip = longest.skip.map_or(Properties::NOTHING, &mut of);
+                // Tokens and their continuations are joined separately, because that is all the
+                // verifier can prove of the emitted code.
+                let (mut tokens, mut continuations) = (Properties::TERMINAL, Properties::TERMINAL);
+                for operator in &longest.operators {
                     tokens = tokens.union(of(operator.token));
-                    sequels =
-                        operator.accepted.map_or(sequels, |(_, then)| sequels.union(of(then)));
+                    continuations = operator
+                        .accepted
+                        .map_or(continuations, |(_, then)| continuations.union(of(then)));
                 }
-                skip.then(tokens).then(sequels)
+                skip.then(tokens).then(continuations)
             }
         };
-        self.nodes[id.index()].traits = keep.then_some(traits);
-        traits
+        self.nodes[id.index()].properties = keep.then_some(properties);
+        properties
     }
 
-    fn op_traits(&self, instr: &Instr) -> Traits {
+    fn op_properties(&self, instr: &Instr) -> Properties {
         use Instr as I;
         match *instr {
             I::Call { procedure } => {
-                Traits { labels: false, ..self.procedures[procedure.index()].traits }
+                Properties { labels: false, ..self.procedures[procedure.index()].properties }
             }
-            I::Fail { .. } | I::Folded { .. } => Traits::TERMINAL,
-            I::Match { automaton, .. } => Traits {
+            I::Fail { .. } | I::Folded { .. } => Properties::TERMINAL,
+            I::Match { automaton, .. } => Properties {
                 nullable: self.tables.automaton_of(automaton).can_be_empty(),
-                ..Traits::TEST
+                ..Properties::TEST
             },
             I::Number { form, .. } => {
-                Traits { nullable: !form.consumes(), stateful: true, ..Traits::TEST }
+                Properties { nullable: !form.consumes(), stateful: true, ..Properties::TEST }
             }
-            I::Drop { .. } => Traits { stateful: true, ..Traits::TEST },
-            I::PushText { .. } | I::DropAll => Traits { stateful: true, ..Traits::NOTHING },
-            I::Host { .. } => Traits { stateful: true, raises: true, nodes: true, ..Traits::TEST },
-            I::Raise { .. } => Traits { raises: true, ..Traits::default() },
-            I::Settle => Traits { settles: true, ..Traits::NOTHING },
+            I::Drop { .. } => Properties { stateful: true, ..Properties::TEST },
+            I::PushText { .. } | I::DropAll => Properties { stateful: true, ..Properties::NOTHING },
+            I::Host { .. } => {
+                Properties { stateful: true, raises: true, nodes: true, ..Properties::TEST }
+            }
+            I::Raise { .. } => Properties { raises: true, ..Properties::default() },
+            I::Settle => Properties { cuts: true, ..Properties::NOTHING },
             I::General { goal } => {
                 let nullable = !self.general.goals[goal.index()].consumes;
-                Traits { nullable, stateful: true, raises: true, nodes: true, ..Traits::TEST }
+                Properties {
+                    nullable,
+                    stateful: true,
+                    raises: true,
+                    nodes: true,
+                    ..Properties::TEST
+                }
             }
-            I::Wrap { .. } => Traits { nodes: true, ..Traits::NOTHING },
-            I::Ceiling { .. } | I::Bid { .. } => Traits::NOTHING,
+            I::Wrap { .. } => Properties { nodes: true, ..Properties::NOTHING },
+            I::Ceiling { .. } | I::Bid { .. } => Properties::NOTHING,
             I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } | I::Take { .. } => {
-                Traits::TEST
+                Properties::TEST
             }
-            I::Behind { .. } => Traits::TEST,
-            I::AtStart { .. } | I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => Traits::TEST,
-            _ => Traits { stateful: true, raises: true, nodes: true, ..Traits::TEST },
+            I::Behind { .. } => Properties::TEST,
+            I::AtStart { .. } | I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => {
+                Properties::TEST
+            }
+            _ => Properties { stateful: true, raises: true, nodes: true, ..Properties::TEST },
         }
     }
 }
 
-fn scope_traits(opener: &Instr, body: Traits) -> Traits {
+fn scope_properties(opener: &Instr, body: Properties) -> Properties {
     use Instr as I;
     match opener {
         I::Open { tag } => {
-            Traits { nodes: true, labels: body.labels || tag.shape() == Shape::Label, ..body }
+            Properties { nodes: true, labels: body.labels || tag.shape() == Shape::Label, ..body }
         }
-        I::Must => Traits { fallible: false, raises: true, ..body },
-        I::Push | I::Declare { .. } => Traits { stateful: true, ..body },
-        I::Declared { .. } | I::Within { .. } => Traits { fallible: true, ..body },
-        I::At { .. } => body.union(Traits::TEST),
+        I::Must => Properties { fallible: false, raises: true, ..body },
+        I::Push | I::Declare { .. } => Properties { stateful: true, ..body },
+        I::Declared { .. } | I::Within { .. } => Properties { fallible: true, ..body },
+        I::At { .. } => body.union(Properties::TEST),
         _ => body,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("properties.rs"), "mod");
     }
 }

@@ -6,7 +6,7 @@ use treenail_vm::bytecode::MAX_INSTRUCTIONS;
 use crate::ast::Place;
 use crate::util::budget::Exhausted;
 
-/// A grammar that is sound but cannot be compiled.
+/// Why a grammar that has passed the checks cannot be compiled.
 pub(crate) struct Refusal {
     pub place: Option<Place>,
     pub message: String,
@@ -28,7 +28,7 @@ impl Refusal {
         Self { place: None, message, hint: "split it into several grammars", cause: Cause::Size }
     }
 
-    /// Gives it this place, unless it has one.
+    /// Gives the refusal this place, unless it already has one.
     pub fn at(self, place: Option<Place>) -> Self {
         Self { place: self.place.or(place), ..self }
     }

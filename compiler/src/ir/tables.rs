@@ -1,4 +1,5 @@
-//! Fills a module's tables, each item once.
+//! Interns the constants that instructions refer to: names, literals, sets, classes, automata and
+//! expected sets.
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
@@ -13,23 +14,25 @@ use treenail_vm::{FieldId, RuleId};
 use crate::util::budget::Budget;
 use crate::util::ranges::merge;
 
-/// Merging classes is only for speed, so it stops before it could make a grammar too large.
+/// The most ranges that merged classes may add. Merging is only an optimization, so it stops before
+/// it could make a grammar too large.
 const MAX_MERGED_RANGES: usize = 100_000;
 
-/// What it takes to look an item up and to keep it, besides its own bytes.
+/// The cost of looking an item up and of keeping it, besides its own bytes.
 const LOOKUP_FUEL: usize = 20;
 const ENTRY_BYTES: usize = 100;
 
 pub(crate) struct Tables {
     budget: Budget,
     pub alphabet: Alphabet,
-    /// Found when the first host function is met.
+    /// The root tag of each entry that a host function may call. Filled when the first `%host` is
+    /// lowered.
     pub called_roots: Option<Vec<Tag>>,
     rules: Table<String>,
     fields: Table<String>,
     variables: Table<String>,
     name_sets: Table<String>,
-    /// Each with whether it stands in a token.
+    /// The host functions, each with whether it is called inside a token.
     hosts: Table<(String, bool)>,
     literals: Table<Vec<u8>>,
     sets: Table<ByteSet>,
@@ -45,7 +48,8 @@ pub(crate) struct Tables {
 
 struct Table<T> {
     items: Vec<T>,
-    /// By hash, so that no item is kept twice. One whose hash is taken has the next that is free.
+    /// Item numbers by hash, so that the map needs no copy of the items. A collision takes the next
+    /// free hash.
     ids: FxHashMap<u64, u32>,
 }
 
@@ -56,7 +60,7 @@ impl<T> Default for Table<T> {
 }
 
 impl<T> Table<T> {
-    /// `bytes` is the size of the item.
+    /// The number of `item`, which is added if it is new. `bytes` is its size.
     fn add<K>(&mut self, item: &K, bytes: usize, budget: &Budget) -> u32
     where
         K: ?Sized + Eq + Hash + ToOwned<Owned = T>,
@@ -80,7 +84,8 @@ impl<T> Table<T> {
 }
 
 impl Tables {
-    /// Notes a position, but nothing that was expected there.
+    /// The expected set that moves the farthest failure but names nothing. `Expected::SILENT` does
+    /// neither.
     pub const UNNAMED: Expected = Expected(1);
 
     pub fn new(alphabet: Alphabet, budget: Budget) -> Self {
@@ -105,8 +110,7 @@ impl Tables {
             unions: FxHashMap::default(),
         }
     }
-
-    // Past the limits an id wraps round, and the verifier refuses the table's length.
+    // Past the limits an id wraps round, and the verifier then refuses the table's length.
     pub fn rule(&mut self, name: &str) -> RuleId {
         RuleId::new(self.rules.add(name, name.len(), &self.budget) as u16)
     }
@@ -139,13 +143,14 @@ impl Tables {
         ClassId(self.classes.add(class, size_of_val(&class.0[..]), &self.budget))
     }
 
-    /// A class of these characters and those of the classes, unless the table has grown large.
-    pub fn class_union(&mut self, narrow: ByteSet, classes: &[ClassId]) -> Option<ClassId> {
+    /// The union of `single_byte` and `classes`, as a new class. `None` once [`MAX_MERGED_RANGES`]
+    /// is reached.
+    pub fn class_union(&mut self, single_byte: ByteSet, classes: &[ClassId]) -> Option<ClassId> {
         let more: usize = classes.iter().map(|&class| self.class_of(class).0.len()).sum();
         self.merged_ranges =
             Some(self.merged_ranges + more).filter(|&all| all <= MAX_MERGED_RANGES)?;
         let mut ranges: Vec<(u32, u32)> =
-            narrow.iter().map(|byte| (byte.into(), byte.into())).collect();
+            single_byte.iter().map(|byte| (byte.into(), byte.into())).collect();
         classes.iter().for_each(|&class| ranges.extend(&self.class_of(class).0));
         merge(&mut ranges);
         Some(self.class(&CharClass(ranges)))
@@ -175,6 +180,7 @@ impl Tables {
         &self.automata.items[id.index()]
     }
 
+    /// The expected set of one item with this description.
     pub fn expected(&mut self, description: &str) -> Expected {
         self.budget.charge(LOOKUP_FUEL + description.len() / 8);
         self.described.get(description).copied().unwrap_or_else(|| {
@@ -187,6 +193,7 @@ impl Tables {
         })
     }
 
+    /// The union of two expected sets.
     pub fn union(&mut self, a: Expected, b: Expected) -> Expected {
         let (low, high) = (a.min(b), a.max(b));
         if low <= Self::UNNAMED || low == high {

@@ -1,8 +1,15 @@
-//! Labels that cover more text than their nodes do, such as `args` in `args:(string / [^)])*`.
+//! Marks the labels that cover more text than their nodes do, such as `args` in `args:(string /
+//! [^)])*`.
 //!
-//! A tree keeps a label only on its nodes, but a search needs all of its text for templates. So
-//! such a label's code is marked, as `Capture(args) … End`, which a parse passes over. The skip
-//! rules are then marked too, by a `Capture` with no field, so that their text can be left out.
+//! A tree keeps a label only on its nodes, but a search needs all of the label's text for its
+//! templates. So such a *wide* label gets a `Capture` scope, which an ordinary parse ignores. The
+//! skip procedure then gets one too, with no field, so that skipped text can be left out.
+//!
+//! ```text
+//! grammar: s <- k:(t ',')   t <- 'a'
+//! lowered: s = Capture k: {Open k:t {t()} ','}
+//!          t = 'a'
+//! ```
 
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{Instr, Shape, Tag};
@@ -13,29 +20,29 @@ use crate::ast::{Attribute, Expr, ExprKind, Mode};
 use crate::ir::Id;
 use crate::ir::refusal::Refusal;
 
-/// How far into expressions and hidden rules a label is followed before it is taken to be wide.
+/// How deep into expressions and hidden rules a label is followed before it is assumed to be wide.
 const MAX_DEPTH: u32 = 24;
 
-/// What has been found out about the rules, by instance.
+/// Cached results about the rules, by instance.
 #[derive(Default)]
 pub(super) struct Labels {
-    edges: FxHashMap<usize, Edges>,
-    /// Whether skipping can call it. Empty until it is asked.
+    ends: FxHashMap<usize, Ends>,
+    /// Whether a `@skip` rule can call the instance. Empty until first needed.
     skips: Vec<bool>,
 }
 
-/// What is sure about the ends of an expression's matches.
+/// What is certain about the two ends of an expression's matches.
 #[derive(Clone, Copy)]
-struct Edges {
-    /// Any text starts with a node that has no label of its own.
+struct Ends {
+    /// Every non-empty match starts with a node that has no label of its own.
     start: bool,
-    /// And ends with one.
+    /// Every non-empty match ends with such a node.
     end: bool,
-    /// It may match no text.
+    /// The expression may be nullable.
     optional: bool,
 }
 
-impl Edges {
+impl Ends {
     const NODE: Self = Self { start: true, end: true, optional: false };
     const NOTHING: Self = Self { optional: true, ..Self::NODE };
     const TEXT: Self = Self { start: false, end: false, optional: false };
@@ -59,7 +66,7 @@ impl Edges {
 }
 
 impl Lowering<'_> {
-    /// `body` with a label on its nodes, and marked if the label is wider than those.
+    /// Lowers `body` with `label` on its nodes, inside a `Capture` scope if the label is wide.
     pub(super) fn labelled(
         &mut self,
         body: &Expr,
@@ -67,39 +74,42 @@ impl Lowering<'_> {
         context: Context,
     ) -> Result<Id, Refusal> {
         let tag = self.capture_tag(body, Context { label, ..context });
-        // A token has no nodes to put it on.
+        // A token has no nodes to put the label on.
         let label = label.filter(|_| context.mode != Mode::Token);
         let code = self.expr(body, Context { label, ..context })?;
         Ok(tag.map_or(code, |tag| self.unit.scope(Instr::Capture { tag }, code)))
     }
 
-    /// The tag of the scope that the label of `context` needs around `body`, if it needs one.
+    /// The tag of the `Capture` scope that the label of `context` needs around `body`, if it needs
+    /// one.
     pub(super) fn capture_tag(&mut self, body: &Expr, context: Context) -> Option<Tag> {
         let label = context.label?;
         let needs_scope = match body.kind() {
             _ if context.mode == Mode::Token => !self.is_part_of_skipping(context.instance),
-            // A call has a scope for its label already.
-            ExprKind::Rule { .. } if self.survey.could_make_node(body) => {
-                self.note_label(body);
+            // A call already has a scope for its label.
+            ExprKind::Rule { .. } if self.properties.could_make_node(body) => {
+                self.record_label(body);
                 false
             }
-            _ => self.note_label(body),
+            _ => self.record_label(body),
         };
         self.unit.has_captures |= needs_scope;
         needs_scope.then(|| label_tag(Some(label)))
     }
 
-    /// Notes that `body` gets a label, and tells whether that may be wider than its nodes.
-    pub(super) fn note_label(&mut self, body: &Expr) -> bool {
-        let Edges { start, end, optional } = self.edges(body, MAX_DEPTH);
-        // A label with no node must be seen too, or a deeper one of its name would take its place.
+    /// Records that `body` gets a label, and returns whether the label may be wide.
+    pub(super) fn record_label(&mut self, body: &Expr) -> bool {
+        let Ends { start, end, optional } = self.ends(body, MAX_DEPTH);
+        // A label that may have no node counts as wide. Otherwise a search would take a deeper
+        // label of the same name for it.
         let is_wide = !(start && end) || optional;
         self.unit.has_captures |= is_wide;
         is_wide
     }
 
-    /// Marks the skip rules, once all else is lowered. With none, an empty mark in the trailer
-    /// still tells a search that labels are worth recording.
+    /// Puts the skip procedure in a `Capture` scope, once all else is lowered. A grammar with no
+    /// skip gets the scope in its trailer, which still tells a search that labels are worth
+    /// recording.
     pub(super) fn mark_skipping(&mut self) {
         if !self.unit.has_captures {
             return;
@@ -110,64 +120,62 @@ impl Lowering<'_> {
         self.unit.procedures[procedure].body = self.unit.scope(opener, body);
     }
 
-    fn edges(&mut self, expr: &Expr, depth: u32) -> Edges {
+    fn ends(&mut self, expr: &Expr, depth: u32) -> Ends {
         use ExprKind as K;
-        let Some(depth) = depth.checked_sub(1) else { return Edges::UNKNOWN };
+        let Some(depth) = depth.checked_sub(1) else { return Ends::UNKNOWN };
         match expr.kind() {
-            K::Rule { name, .. } => self.edges_of_call(self.checked.by_key[name], depth),
+            K::Rule { name, .. } => self.ends_of_call(self.checked.by_key[name], depth),
             K::Sequence(items) => {
-                items.iter().fold(Edges::NOTHING, |all, it| all.then(self.edges(it, depth)))
+                items.iter().fold(Ends::NOTHING, |all, it| all.then(self.ends(it, depth)))
             }
             K::Choice(items) | K::Unordered(items) => {
-                items.iter().fold(Edges::NODE, |all, it| all.or(self.edges(it, depth)))
+                items.iter().fold(Ends::NODE, |all, it| all.or(self.ends(it, depth)))
             }
             K::Repeat { body, min: 0, .. } | K::Counted { body, .. } => {
-                self.edges(body, depth).or(Edges::NOTHING)
+                self.ends(body, depth).or(Ends::NOTHING)
             }
-            K::Repeat { body, .. } | K::Must(body) | K::Bind { body, .. } => {
-                self.edges(body, depth)
-            }
-            K::And(_) | K::Not(_) | K::At { .. } | K::Error(_) | K::Commit => Edges::NOTHING,
-            K::Literal { text, .. } if !text.is_empty() => Edges::TEXT,
-            K::Class(_) | K::Any => Edges::TEXT,
+            K::Repeat { body, .. } | K::Must(body) | K::Bind { body, .. } => self.ends(body, depth),
+            K::And(_) | K::Not(_) | K::At { .. } | K::Error(_) | K::Commit => Ends::NOTHING,
+            K::Literal { text, .. } if !text.is_empty() => Ends::TEXT,
+            K::Class(_) | K::Any => Ends::TEXT,
             K::Field { body, .. } => {
-                Edges { optional: self.edges(body, depth).optional, ..Edges::TEXT }
+                Ends { optional: self.ends(body, depth).optional, ..Ends::TEXT }
             }
-            _ => Edges::UNKNOWN,
+            _ => Ends::UNKNOWN,
         }
     }
 
-    fn edges_of_call(&mut self, callee: usize, depth: u32) -> Edges {
-        if let Some(&known) = self.labels.edges.get(&callee) {
+    fn ends_of_call(&mut self, callee: usize, depth: u32) -> Ends {
+        if let Some(&known) = self.labels.ends.get(&callee) {
             return known;
         }
-        // What a recursive call will find.
-        self.labels.edges.insert(callee, Edges::UNKNOWN);
+        // A recursive call finds this conservative answer.
+        self.labels.ends.insert(callee, Ends::UNKNOWN);
         let (rule, body) = (self.rule(callee), &self.checked.instances[callee].body);
-        // A node that collapses takes its label with it, if its child has one already.
+        // A node that collapses loses its label if its child already has one, so a search must
+        // record labels.
         self.unit.has_captures |= rule.has(&Attribute::Collapse);
-        let edges = match body.kind() {
-            _ if rule.has(&Attribute::Token) && rule.is_visible() => {
-                self.edges_of_node(body, depth)
-            }
+        let ends = match body.kind() {
+            _ if rule.has(&Attribute::Token) && rule.is_visible() => self.ends_of_node(body, depth),
             _ if rule.has(&Attribute::Token) || rule.has(&Attribute::Skip) => {
-                Edges { optional: self.edges(body, depth).optional, ..Edges::TEXT }
+                Ends { optional: self.ends(body, depth).optional, ..Ends::TEXT }
             }
-            ExprKind::Operators { atom, .. } if rule.is_visible() => self.edges(atom, depth),
-            _ if rule.is_visible() => self.edges_of_node(body, depth),
-            _ => self.edges(body, depth),
+            ExprKind::Operators { atom, .. } if rule.is_visible() => self.ends(atom, depth),
+            _ if rule.is_visible() => self.ends_of_node(body, depth),
+            _ => self.ends(body, depth),
         };
-        self.labels.edges.insert(callee, edges);
-        edges
+        self.labels.ends.insert(callee, ends);
+        ends
     }
 
-    /// An empty node lies before the text that is skipped after it, which a field leaves out.
-    fn edges_of_node(&mut self, body: &Expr, depth: u32) -> Edges {
-        let optional = self.has_skip && self.edges(body, depth).optional;
-        Edges { start: !optional, end: true, optional }
+    /// The ends of a call that makes a node. An empty node lies before any text that is skipped
+    /// after it, whereas a label's text starts after the skip.
+    fn ends_of_node(&mut self, body: &Expr, depth: u32) -> Ends {
+        let optional = self.has_skip && self.ends(body, depth).optional;
+        Ends { start: !optional, end: true, optional }
     }
 
-    /// A label in skipped text belongs to no match.
+    /// Whether a `@skip` rule can call `instance`. A label in skipped text belongs to no match.
     fn is_part_of_skipping(&mut self, instance: usize) -> bool {
         let (checked, skips) = (self.checked, &mut self.labels.skips);
         if skips.is_empty() {
@@ -180,4 +188,14 @@ impl Lowering<'_> {
 /// The tag of a scope that only labels the nodes inside it.
 pub(super) fn label_tag(field: Option<FieldId>) -> Tag {
     Tag::new(Shape::Label, RuleId::new(0), field)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("captures.rs"), "mod");
+    }
 }

@@ -1,12 +1,19 @@
-//! The subset construction, from `regex-automata`'s NFA to an [`Automaton`].
+//! The subset construction, from `regex-automata`'s NFA to a deterministic [`Automaton`].
 //!
 //! That crate's own construction can neither count its work nor be stopped, and a pattern of a few
 //! bytes can keep it busy for minutes.
 //!
-//! A state is a list of NFA states, the *threads*, the preferred one first. The threads after one
-//! that has matched are dropped, which gives the crate's leftmost-first match. An assertion such as
-//! `\b` depends on the next byte, so a state whose threads reach one is kept as it was entered, and
-//! followed through when that byte is known. A match found then ends one byte back.
+//! ```text
+//! grammar: s <- %regex("ab*|ac")
+//! DFA:     1: 'a' -> 2
+//!          2: accept, 'b' -> 2
+//! ```
+//!
+//! A DFA state is a list of NFA states, the *threads*, in order of preference. The threads after
+//! one that has matched are dropped, which gives leftmost-first matching: above, `ac` can never
+//! win. An assertion such as `\b` depends on the next byte. So a state whose threads reach one
+//! keeps them unexpanded, and takes their ε-closure once that byte is known. A match found then
+//! ends one byte back.
 
 use std::rc::Rc;
 
@@ -20,7 +27,8 @@ use treenail_vm::bytecode::{Automaton, ByteSet};
 use crate::ir::refusal::{Cause, Refusal};
 use crate::util::budget::Budget;
 
-/// What it takes to follow a thread, to put one in a column's list, and to look a state up.
+/// The fuel for following a thread, for adding one to a column's targets, and for looking a state
+/// up.
 const THREAD_FUEL: usize = 12;
 const CELL_FUEL: usize = 10;
 const LOOKUP_FUEL: usize = 60;
@@ -87,7 +95,8 @@ impl Regex {
         }
     }
 
-    /// The simplest kind that the pattern cannot tell from this one, where a match starts.
+    /// The simplest kind of preceding byte that the pattern cannot distinguish from `behind` at the
+    /// start of a match.
     pub fn class_at_start(&self, behind: Behind) -> Behind {
         let looks = self.nfa.look_set_prefix_any();
         if behind == Behind::Start && !looks.contains_anchor() {
@@ -105,7 +114,7 @@ impl Regex {
     }
 }
 
-/// Bytes that none of these assertions tells from the rest count as the rest.
+/// Maps a kind of byte to `OtherByte` if none of the assertions in `looks` distinguishes the two.
 fn simplified(behind: Behind, looks: LookSet) -> Behind {
     match behind {
         Behind::WordByte if !looks.contains_word() => Behind::OtherByte,
@@ -144,12 +153,14 @@ fn too_large() -> Refusal {
     }
 }
 
+/// A state of the DFA.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Subset {
     threads: Rc<[StateID]>,
-    /// What came before, if the threads have yet to be followed up to an assertion.
+    /// The kind of the preceding byte, if the threads reach an assertion and their ε-closure has
+    /// yet to be taken.
     pending: Option<Behind>,
-    /// A match ended before the byte that led here.
+    /// Whether a match ended before the byte that led to this state.
     matched_before: bool,
 }
 
@@ -157,12 +168,12 @@ struct Builder<'r> {
     nfa: &'r NFA,
     budget: &'r Budget,
     automaton: Automaton,
-    /// For each column, the kind of its bytes.
+    /// For each column (class of equivalent bytes), the kind of its bytes.
     kinds: Vec<Behind>,
-    /// From state 1 on.
+    /// The DFA's states, from number 1 on. State 0 is the dead state.
     subsets: Vec<Subset>,
     numbers: FxHashMap<Subset, u16>,
-    /// For each NFA state, the latest closure that reached it.
+    /// For each NFA state, the number of the latest ε-closure that reached it.
     visits: Vec<u64>,
     closures: u64,
 }
@@ -223,7 +234,6 @@ impl<'r> Builder<'r> {
         }
         accepts |= flag(matches_before.contains(&Behind::Start), Automaton::ACCEPTS_AT_END);
         self.automaton.accepts.push(accepts);
-
         let mut known = FxHashMap::<(&[StateID], Behind), u16>::default();
         for (column, targets) in targets.iter().enumerate() {
             let kind = self.kinds[column];
@@ -244,7 +254,8 @@ impl<'r> Builder<'r> {
         Ok(())
     }
 
-    /// Adds where the threads lead to the columns of one kind, or to all. Tells whether one has matched.
+    /// Adds the threads' transitions to `targets`, for the columns of kind `only` or for all.
+    /// Returns whether a thread has matched.
     fn step(
         &self,
         threads: &[StateID],
@@ -275,7 +286,7 @@ impl<'r> Builder<'r> {
         Ok(false)
     }
 
-    /// The state that is entered with these NFA states, after a byte of kind `behind`.
+    /// The DFA state that is entered with these NFA states, after a byte of kind `behind`.
     fn subset(&mut self, entered: &[StateID], behind: Behind, matched_before: bool) -> Subset {
         match self.closure(entered, None) {
             Some(threads) => Subset { threads: threads.into(), pending: None, matched_before },
@@ -291,8 +302,8 @@ impl<'r> Builder<'r> {
         self.nfa.look_set_any().iter().filter(holds).fold(LookSet::empty(), LookSet::insert)
     }
 
-    /// The threads that these states lead to without reading, up to the first that has matched.
-    /// `None` if they reach an assertion and `holding` does not say which hold.
+    /// The ε-closure of `from`, in order of preference, up to the first match state. `None` if it
+    /// reaches an assertion and `holding` does not say which assertions hold.
     fn closure(&mut self, from: &[StateID], holding: Option<LookSet>) -> Option<Vec<StateID>> {
         self.closures += 1;
         let (mut threads, mut stack) = (Vec::new(), Vec::from_iter(from.iter().rev().copied()));
@@ -319,6 +330,7 @@ impl<'r> Builder<'r> {
         Some(threads)
     }
 
+    /// The number of a DFA state, which is queued if it is new.
     fn number(&mut self, subset: Subset) -> Result<u16, Refusal> {
         self.budget.spend(8 * LOOKUP_FUEL + subset.threads.len())?;
         let is_start = self.subsets.is_empty();
@@ -333,5 +345,15 @@ impl<'r> Builder<'r> {
         self.subsets.push(subset.clone());
         self.numbers.insert(subset, number);
         Ok(number)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("determinize.rs"), "mod");
     }
 }

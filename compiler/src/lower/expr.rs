@@ -1,4 +1,10 @@
-//! Lowers the expressions that hold others.
+//! Lowers compound expressions. Every repetition becomes its required rounds followed by its
+//! optional ones:
+//!
+//! ```text
+//! grammar: s <- 'a'+ 'b'? 'c'{2,5}
+//! lowered: s = 'a' 'a'* ('b' / '') 'c'{2} 'c'{,3}
+//! ```
 
 use treenail_vm::bytecode::{Expected, Instr, Piece, Shape, Tag};
 
@@ -9,11 +15,12 @@ use crate::ir::refusal::Refusal;
 use crate::ir::tables::Tables;
 use crate::ir::{Id, Ir, Role, Rounds};
 
-/// A larger body that is needed twice becomes a procedure, so that nested repetitions stay linear.
+/// The largest body that a repetition duplicates. A larger one becomes a procedure, so that nested
+/// repetitions stay linear in size.
 const MAX_REPEATED: u32 = 12;
 
 const EXPRESSION_FUEL: usize = 50;
-/// For writing out each unit of a terminal's size.
+/// The fuel for printing a terminal's notation, for each unit of its size.
 const NOTATION_FUEL: usize = 200;
 
 impl Lowering<'_> {
@@ -49,8 +56,8 @@ impl Lowering<'_> {
             }
             K::Not(body) if matches!(body.kind(), K::Any) => {
                 let expected = tables.expected("end of input");
-                let end = self.unit.add(Ir::NoMore(expected));
-                return Ok(self.lead(context, end));
+                let end = self.unit.add(Ir::AtEnd(expected));
+                return Ok(self.with_leading_skip(context, end));
             }
             K::And(body) | K::Not(body) => return self.lookahead(expr, body, context),
             K::Field { name, body } => return self.field(name, body, context),
@@ -67,20 +74,20 @@ impl Lowering<'_> {
                     body,
                     later,
                 )?;
-                return Ok(self.lead(context, window));
+                return Ok(self.with_leading_skip(context, window));
             }
             K::Recover { body, recovery } => {
                 let leaf = (context.mode != Mode::Token)
                     .then(|| Tag::new(Shape::Node, tables.rule("ERROR"), context.label));
                 let (body, recovery) =
-                    (self.expr(body, self.led(context))?, self.expr(recovery, later)?);
+                    (self.expr(body, self.after_skip(context))?, self.expr(recovery, later)?);
                 let recover = self.unit.add(Ir::Recover { body, recovery, leaf });
-                return Ok(self.lead(context, recover));
+                return Ok(self.with_leading_skip(context, recover));
             }
             K::Error(template) => return Ok(self.raise(template)),
             K::Commit => return Ok(self.unit.op(Instr::Settle)),
             K::Bind { variable, body } => {
-                let numeric = self.survey.numeric.contains(variable);
+                let numeric = self.properties.numeric.contains(variable);
                 (Instr::Bind { variable: tables.variable(variable), numeric }, body)
             }
             K::Push(body) => (Instr::Push, body),
@@ -91,8 +98,8 @@ impl Lowering<'_> {
             }
             _ => return self.terminal(expr, context),
         };
-        let capture = self.scope(opener, body, self.led(context))?;
-        Ok(self.lead_bits(context, capture, is_bits))
+        let capture = self.scope(opener, body, self.after_skip(context))?;
+        Ok(self.with_leading_skip_bits(context, capture, is_bits))
     }
 
     fn scope(&mut self, opener: Instr, body: &Expr, context: Context) -> Result<Id, Refusal> {
@@ -148,7 +155,7 @@ impl Lowering<'_> {
     }
 
     fn lookahead(&mut self, expr: &Expr, operand: &Expr, context: Context) -> Result<Id, Refusal> {
-        let inside = Context { label: None, ..self.led(context) };
+        let inside = Context { label: None, ..self.after_skip(context) };
         let body = match self.is_general(context.instance) {
             true => self.longest(operand, inside)?,
             false => self.expr(operand, inside)?,
@@ -158,9 +165,10 @@ impl Lowering<'_> {
             _ => Ir::Not(body, Tables::UNNAMED),
         };
         let lookahead = self.unit.add(ir);
-        Ok(self.lead(context, lookahead))
+        Ok(self.with_leading_skip(context, lookahead))
     }
 
+    /// Lowers `name:body`: a label on the nodes of `body` or, if it can make none, a leaf node.
     pub(super) fn field(
         &mut self,
         name: &str,
@@ -168,12 +176,12 @@ impl Lowering<'_> {
         context: Context,
     ) -> Result<Id, Refusal> {
         let label = Some(self.unit.tables.field(name));
-        if context.mode == Mode::Token || self.survey.could_make_node(body) {
+        if context.mode == Mode::Token || self.properties.could_make_node(body) {
             return self.labelled(body, label, context);
         }
         let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
-        let leaf = self.scope(Instr::Open { tag }, body, self.led(context))?;
-        Ok(self.lead_bits(context, leaf, self.checked.bit_width(body).is_some()))
+        let leaf = self.scope(Instr::Open { tag }, body, self.after_skip(context))?;
+        Ok(self.with_leading_skip_bits(context, leaf, self.checked.bit_width(body).is_some()))
     }
 
     fn raise(&mut self, text: &str) -> Id {
@@ -188,7 +196,7 @@ impl Lowering<'_> {
         self.unit.op(Instr::Raise { template })
     }
 
-    /// What an error says was expected, where this terminal or rule was.
+    /// The expected set that names this terminal or call in an error.
     pub(super) fn describe(&mut self, expr: &Expr) -> Expected {
         use ExprKind as K;
         match expr.kind() {
@@ -212,5 +220,15 @@ impl Lowering<'_> {
             }
             _ => Tables::UNNAMED,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("expr.rs"), "mod");
     }
 }

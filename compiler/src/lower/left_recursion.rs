@@ -1,4 +1,15 @@
-//! Finds left recursion, turns the direct kind into loops, and works out each procedure's head.
+//! Finds left recursion, turns the direct kind into loops, and computes each procedure's properties
+//! and FIRST set.
+//!
+//! A procedure is left-recursive if it is on a cycle of *left calls*: calls made before any input
+//! is consumed. In general the VM handles that by growing a seed, which matches the body again for
+//! each round. A loop gives the same result much faster:
+//!
+//! ```text
+//! grammar: _s <- _s '+' [0-9] / [0-9]
+//! lowered: _s = _s() '+' [0-9] / [0-9]
+//! as loop: _s = [0-9] ('+' [0-9])*
+//! ```
 
 use treenail_vm::bytecode::{Group, Instr, ProcId, Recursion, Shape, Tag};
 
@@ -6,8 +17,9 @@ use crate::ir::{Id, Ir, Role, Rounds, Unit};
 use crate::util::budget::Exhausted;
 use crate::util::digraph::Digraph;
 
+/// Runs the pass. Without `make_loops`, every left-recursive procedure grows a seed.
 pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted> {
-    unit.find_traits(&unit.call_graph())?;
+    unit.find_properties(&unit.call_graph())?;
     let mut components = left_call_graph(unit).components();
     if make_loops && components.on_cycle.contains(&true) {
         let mut members = vec![0; unit.procedures.len()];
@@ -27,7 +39,9 @@ pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted
         match (components.on_cycle[index], unit.procedures[index].role) {
             (true, Role::Rule) => unit.procedures[index].recursion = Recursion::Grows(group),
             (true, _) => unit.procedures[index].recursion = Recursion::Member(group),
-            (false, _) => unit.procedures[index].head = unit.head(unit.procedures[index].body),
+            (false, _) => {
+                unit.procedures[index].first_set = unit.first_set(unit.procedures[index].body)
+            }
         }
     }
     unit.budget.check()
@@ -39,25 +53,27 @@ fn left_call_graph(unit: &mut Unit) -> Digraph {
     })
 }
 
-/// The procedures that may be called where the expression starts.
+/// Appends the procedures that may be called at the position where the expression starts.
 fn left_calls(unit: &mut Unit, id: Id, out: &mut Vec<usize>) {
     let in_turn = |unit: &mut Unit, items: &[Id], out: &mut Vec<usize>| {
         for &item in items {
             left_calls(unit, item, out);
-            if !unit.traits(item).nullable {
+            if !unit.properties(item).nullable {
                 break;
             }
         }
     };
     match unit.ir(id).clone() {
         Ir::Op(Instr::Call { procedure }) => out.push(procedure.index()),
-        // A jump that comes back to a call in progress is a limit error.
+        // `%at` moves to another position. If it comes back to a call in progress, the VM reports a
+        // limit error.
         Ir::Scope(Instr::At { .. }, _) => {}
         Ir::Sequence(items) => in_turn(unit, &items, out),
-        Ir::Pick(pick) => {
-            in_turn(unit, pick.skip.as_slice(), out);
-            let may_be_empty = pick.operators.iter().any(|it| unit.traits(it.token).nullable);
-            for operator in &pick.operators {
+        Ir::LongestMatch(longest) => {
+            in_turn(unit, longest.skip.as_slice(), out);
+            let may_be_empty =
+                longest.operators.iter().any(|it| unit.properties(it.token).nullable);
+            for operator in &longest.operators {
                 left_calls(unit, operator.token, out);
                 if let Some((_, then)) = operator.accepted.filter(|_| may_be_empty) {
                     left_calls(unit, then, out);
@@ -68,13 +84,14 @@ fn left_calls(unit: &mut Unit, id: Id, out: &mut Vec<usize>) {
     }
 }
 
-/// `A <- A x / A y / b / c` becomes `(b / c) (x / y)*`, where each round first wraps all that came
-/// before in the node that the call of `A` would have made.
+/// Rewrites `A <- A x / A y / b / c` as `(b / c) (x / y)*`. Each round first wraps all that came
+/// before it in the node that the call of `A` would have made.
 ///
-/// That is what growing a seed comes to, if every part consumes and `b` and `c` do not start with `A`.
+/// This equals growing a seed if no part is nullable and neither `b` nor `c` has a left call of
+/// `A`. Otherwise the result is `None`.
 fn as_loop(unit: &mut Unit, id: ProcId) -> Option<Id> {
     let procedure = &unit.procedures[id.index()];
-    if procedure.traits.nullable || procedure.role != Role::Rule {
+    if procedure.properties.nullable || procedure.role != Role::Rule {
         return None;
     }
     let (has_locals, body) = match *unit.ir(procedure.body) {
@@ -93,7 +110,7 @@ fn as_loop(unit: &mut Unit, id: ProcId) -> Option<Id> {
         wraps_nodes |= !round.is_empty();
         round.extend(&items[1..]);
         let round = unit.sequence(&round);
-        if !bases.is_empty() || unit.traits(round).nullable {
+        if !bases.is_empty() || unit.properties(round).nullable {
             return None;
         }
         rounds.push(round);
@@ -116,11 +133,13 @@ fn as_loop(unit: &mut Unit, id: ProcId) -> Option<Id> {
     })
 }
 
-/// If the expression is a call of `callee` with only nodes around it: a `Wrap` for each.
+/// If the expression is a call of `callee` with only nodes around it, returns a `Wrap` for each of
+/// those nodes.
 fn wraps_of_call(unit: &mut Unit, id: Id, callee: ProcId) -> Option<Vec<Id>> {
     match *unit.ir(id) {
         Ir::Op(Instr::Call { procedure }) => (procedure == callee).then(Vec::new),
-        // The outer call has the same name and the same start.
+        // The `Named` scope can be dropped: the outermost call has the same name and the same
+        // start.
         Ir::Scope(Instr::Named { .. }, body) => wraps_of_call(unit, body, callee),
         Ir::Scope(Instr::Open { tag }, body) => {
             let mut wraps = wraps_of_call(unit, body, callee)?;
@@ -128,5 +147,15 @@ fn wraps_of_call(unit: &mut Unit, id: Id, callee: ProcId) -> Option<Vec<Id>> {
             Some(wraps)
         }
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("left_recursion.rs"), "mod");
     }
 }

@@ -1,6 +1,30 @@
-//! From rules to procedures: one for each mode that a rule is called in.
+//! Lowering: translates a checked grammar to the IR.
 //!
-//! A procedure is a rule's body alone. The caller makes the node, so it knows the label.
+//! A rule becomes one procedure for each [`Mode`] that it is called in. Skipping, nodes and error
+//! names become explicit, and characters become bytes, so that later passes need not know about
+//! attributes. A procedure is a rule's body alone. The caller opens the node, because only the
+//! caller knows its label.
+//!
+//! ```text
+//! grammar: s <- '(' k:word   @token word <- [a-z]   @skip _ <- ' '
+//! lowered: s = '(' skip(_(), Open k:word {Named {word()}})
+//!          _ = Quiet {_'()*}
+//!          word = [a-z]
+//!          _' = ' '
+//! ```
+//!
+//! In these examples `f()` is a call, `Name {…}` is a scope, and `skip(s, e)` is `e` with the
+//! leading skip `s`. A second procedure of the same rule gets a `'`. The `'('` has no skip of its
+//! own, because the caller of `s` has just run one.
+//!
+//! - `properties`: what lowering must know about all rules before it starts.
+//! - `expr`: compound expressions.
+//! - `terminals`: literals, classes, numbers and the stack.
+//! - `regex`: `%regex`, with `determinize` for its automata.
+//! - `operators`: `%operators`, with `ties` for postfix operators that look like infix ones.
+//! - `captures`: labels whose text a search must record.
+//! - `general`: general rules, which become automata for the GLL parser.
+//! - `left_recursion`: a pass of its own, which runs on the lowered procedures.
 
 mod captures;
 mod determinize;
@@ -21,27 +45,28 @@ use treenail_vm::{FieldId, RuleId};
 
 use crate::ast::{Attribute, Class, ExprKind, Mode, Rule};
 use crate::check::Checked;
-use crate::ir::first::Head;
-use crate::ir::properties::Traits;
+use crate::ir::first::FirstSet;
+use crate::ir::properties::Properties;
 use crate::ir::refusal::Refusal;
 use crate::ir::tables::Tables;
 use crate::ir::{Id, Ir, Origin, Procedure, Role, Rounds, Unit};
-use properties::Survey;
+use properties::RuleProperties;
 
-/// What all the passes take for a procedure, besides its expressions.
+/// What a procedure costs in all passes, besides its expressions.
 const PROCEDURE_FUEL: usize = 600;
 const PROCEDURE_BYTES: usize = size_of::<Procedure>() + 200;
 
+/// Lowers the entry points, and then every procedure and automaton that they lead to.
 pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {
-    let survey = Survey::new(checked);
-    let mut tables = Tables::new(survey.alphabet, checked.budget.clone());
+    let properties = RuleProperties::new(checked);
+    let mut tables = Tables::new(properties.alphabet, checked.budget.clone());
     let grammar = checked.grammar;
     grammar.rules.iter().for_each(|rule| _ = tables.rule(rule.public_name()));
     grammar.extern_variables.iter().for_each(|name| _ = tables.variable(name));
     grammar.extern_sets.iter().for_each(|name| _ = tables.name_set(name));
     let mut lowering = Lowering {
         checked,
-        survey,
+        properties,
         unit: Unit::new(tables, checked.budget.clone()),
         procedures: FxHashMap::default(),
         pending: Vec::new(),
@@ -73,7 +98,7 @@ pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
 
 struct Lowering<'g> {
     checked: &'g Checked<'g>,
-    survey: Survey<'g>,
+    properties: RuleProperties<'g>,
     unit: Unit,
     procedures: FxHashMap<Key, ProcId>,
     pending: Vec<(ProcId, Key)>,
@@ -86,12 +111,14 @@ struct Lowering<'g> {
     labels: captures::Labels,
     classes: FxHashMap<Class, super::ir::CharSet>,
     regexes: FxHashMap<String, Id>,
-    /// By the name of the rule described. An `@expect` text can be long.
+    /// Each rule's description in errors, by rule name. It is cached because an `@expect` text can
+    /// be long.
     descriptions: FxHashMap<&'g str, Expected>,
-    /// By the instance whose table it is.
+    /// The ties of each `%operators` table, by instance.
     ties: FxHashMap<usize, Rc<[ties::Tie]>>,
 }
 
+/// Identifies a procedure that is made from a rule.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Key {
     instance: usize,
@@ -104,23 +131,25 @@ struct Key {
 /// Which code of a rule a procedure holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Piece {
-    /// Of a general rule, only where ordered choice is known to match it alike.
+    /// The rule's body. For a general rule, this is used only where ordered choice is known to give
+    /// the same match.
     Body,
-    /// Of a general rule: its longest match.
+    /// The longest match of a general rule.
     Longest,
-    /// Of `%operators`: an operand that has only operators from this level up.
+    /// An operand of `%operators`, which holds only operators of this level or tighter ones.
     Operand(u32),
+    /// The atom of `%operators`.
     Atom,
 }
 
-/// Where an expression stands.
+/// What an expression inherits from its surroundings.
 #[derive(Clone, Copy)]
 struct Context {
     instance: usize,
     mode: Mode,
-    /// For its top nodes.
+    /// The label for the expression's outermost nodes.
     label: Option<FieldId>,
-    /// Skip has just run, and would find nothing more.
+    /// Whether the skip has just run, so that running it again would consume nothing.
     skipped: bool,
     bit: u8,
 }
@@ -134,6 +163,7 @@ impl<'g> Lowering<'g> {
         self.unit.tables.rule(self.checked.instances[instance].rule.public_name())
     }
 
+    /// Makes the procedure that runs the `@skip` rules, and the trailer.
     fn skip_and_trailer(&mut self) {
         let start = self.checked.start;
         let rules = Vec::from_iter(self.checked.having(Attribute::Skip));
@@ -157,10 +187,12 @@ impl<'g> Lowering<'g> {
         self.unit.op(Instr::AtEnd { expected })
     }
 
+    /// Makes the procedure that starts a parse at `instance` and opens the root node.
     fn entry(&mut self, instance: usize) {
         let (rule, id) = (self.rule(instance), self.rule_id(instance));
         self.unit.origin = Origin { rule: id, place: rule.place };
-        // These must see the start of their input.
+        // A `@skip` or `@noskip` rule must see the very start of its input, so it gets no leading
+        // skip.
         let skipped = rule.has(&Attribute::Skip) || rule.has(&Attribute::NoSkip);
         let context = Context { instance, mode: self.skipping(), label: None, skipped, bit: 0 };
         let shape = if rule.is_visible() && self.makes_own_nodes(instance, context) {
@@ -174,7 +206,7 @@ impl<'g> Lowering<'g> {
         } else {
             let call = self.bare_call(instance, context);
             let root = self.unit.scope(Instr::Open { tag }, call);
-            self.lead(context, root)
+            self.with_leading_skip(context, root)
         };
         let procedure = self.add_procedure(instance, Role::Entry, body);
         self.unit.entries.push(procedure);
@@ -182,26 +214,31 @@ impl<'g> Lowering<'g> {
 
     fn body(&mut self, key: Key) -> Result<Id, Refusal> {
         let Key { instance, mode, bit, piece } = key;
-        let context =
-            Context { instance, mode, label: None, skipped: self.survey.skip_is_idempotent, bit };
+        let context = Context {
+            instance,
+            mode,
+            label: None,
+            skipped: self.properties.skip_is_idempotent,
+            bit,
+        };
         let expr = &self.checked.instances[instance].body;
         self.unit.origin = Origin { rule: self.rule_id(instance), place: expr.place() };
         let body = match (expr.kind(), piece) {
             (_, Piece::Longest) => self.longest_of_rule(instance, mode),
             (ExprKind::Operators { atom, .. }, Piece::Atom) => self.expr(atom, context)?,
-            (ExprKind::Operators { atom, levels }, Piece::Operand(floor)) => {
-                self.operators(atom, levels, floor, context)?
+            (ExprKind::Operators { atom, levels }, Piece::Operand(min_level)) => {
+                self.operators(atom, levels, min_level, context)?
             }
             (ExprKind::Operators { atom, levels }, Piece::Body) => {
                 self.operators(atom, levels, 0, context)?
             }
             _ => self.expr(expr, context)?,
         };
-        let has_locals = piece == Piece::Body && self.survey.binds[instance];
+        let has_locals = piece == Piece::Body && self.properties.binds[instance];
         Ok(if has_locals { self.unit.scope(Instr::Locals, body) } else { body })
     }
 
-    /// A call as the grammar writes it: led, and inside its node.
+    /// A call as the grammar writes it: with its leading skip, and inside its node.
     fn call(&mut self, callee: usize, context: Context, is_bits: bool) -> Id {
         let call = match self.is_general(context.instance) {
             true => self.bare_call(callee, context),
@@ -215,23 +252,25 @@ impl<'g> Lowering<'g> {
             }
             _ => context,
         };
-        self.lead_bits(context, call, is_bits)
+        self.with_leading_skip_bits(context, call, is_bits)
     }
 
+    /// The tag of the node or label that the caller opens around a call, if it needs one.
     fn call_tag(&mut self, callee: usize, context: Context) -> Option<Tag> {
         match context.label {
             _ if context.mode == Mode::Token => None,
             _ if self.rule(callee).is_visible() && !self.makes_own_nodes(callee, context) => {
                 Some(self.node_tag(callee, context.label))
             }
-            Some(_) if self.survey.call_makes_nodes(callee) => {
+            Some(_) if self.properties.call_makes_nodes(callee) => {
                 Some(captures::label_tag(context.label))
             }
             _ => None,
         }
     }
 
-    /// A call by a plain rule, which takes a general one's longest match.
+    /// A call from a plain rule, without node or skip. It takes the longest match of a general
+    /// callee.
     fn plain_call(&mut self, callee: usize, context: Context) -> Id {
         let mode = self.callee_mode(callee, context.mode);
         let needs_search = self.is_general(callee) && !self.is_greedy(callee, mode);
@@ -242,11 +281,12 @@ impl<'g> Lowering<'g> {
         self.call_piece(callee, Piece::Body, context)
     }
 
+    /// A call of one procedure of `callee`, inside the scopes that the rule's attributes ask for.
     fn call_piece(&mut self, callee: usize, piece: Piece, context: Context) -> Id {
         let (rule, mode) = (self.rule(callee), self.callee_mode(callee, context.mode));
         let procedure = self.procedure(Key { instance: callee, mode, bit: context.bit, piece });
         let mut call = self.unit.call(procedure);
-        if self.survey.reaches_at[callee] {
+        if self.properties.reaches_at[callee] {
             call = self.unit.scope(Instr::Watch { key: procedure.0 }, call);
         }
         if has_description(rule) {
@@ -254,7 +294,8 @@ impl<'g> Lowering<'g> {
             call = self.unit.scope(Instr::Named { expected }, call);
         }
         if rule.has(&Attribute::Quiet) {
-            // An error needs a place, even if all that failed was quiet.
+            // The added `Fail` gives the error a position, even if everything that failed was
+            // quiet.
             let alternatives =
                 [self.unit.scope(Instr::Quiet, call), self.unit.fail(Tables::UNNAMED)];
             call = self.unit.choice(&alternatives);
@@ -262,7 +303,7 @@ impl<'g> Lowering<'g> {
         call
     }
 
-    /// What errors call a rule.
+    /// The expected set that names a rule in errors.
     fn description(&mut self, rule: &'g Rule) -> Expected {
         let known = self.descriptions.entry(rule.name());
         *known.or_insert_with(|| self.unit.tables.expected(description(rule)))
@@ -277,7 +318,8 @@ impl<'g> Lowering<'g> {
         Tag::new(shape, self.rule_id(instance), label)
     }
 
-    /// `%operators` makes a node for each application, and none for the rule as a whole.
+    /// Whether the callee makes its nodes itself. `%operators` makes a node for each application,
+    /// and none for the rule as a whole.
     fn makes_own_nodes(&self, callee: usize, caller: Context) -> bool {
         matches!(self.checked.instances[callee].body.kind(), ExprKind::Operators { .. })
             && self.callee_mode(callee, caller.mode) != Mode::Token
@@ -294,29 +336,32 @@ impl<'g> Lowering<'g> {
         }
     }
 
-    /// The skip that is due here, if any.
+    /// The skip that must run before a terminal in this context, if any.
     fn due_skip(&self, context: Context) -> Option<Id> {
         self.skip.filter(|_| context.mode == Mode::Skipping && !context.skipped && context.bit == 0)
     }
 
-    fn lead(&mut self, context: Context, body: Id) -> Id {
-        self.lead_bits(context, body, false)
+    /// `body` with a leading skip, if one is due.
+    fn with_leading_skip(&mut self, context: Context, body: Id) -> Id {
+        self.with_leading_skip_bits(context, body, false)
     }
 
-    /// Reading bits counts as consuming, even before a byte is finished.
-    fn lead_bits(&mut self, context: Context, body: Id, is_bits: bool) -> Id {
+    /// As [`Self::with_leading_skip`]. If `body` reads bits, it counts as consuming even within one
+    /// byte, so its skip is never undone.
+    fn with_leading_skip_bits(&mut self, context: Context, body: Id, is_bits: bool) -> Id {
         match self.due_skip(context) {
             Some(skip) if is_bits => self.unit.sequence(&[skip, body]),
-            Some(skip) => self.unit.add(Ir::Lead { skip, body }),
+            Some(skip) => self.unit.add(Ir::LeadingSkip { skip, body }),
             None => body,
         }
     }
 
-    /// The context inside something that is led.
-    fn led(&self, context: Context) -> Context {
-        Context { skipped: self.survey.skip_is_idempotent, ..context }
+    /// The context just after a leading skip.
+    fn after_skip(&self, context: Context) -> Context {
+        Context { skipped: self.properties.skip_is_idempotent, ..context }
     }
 
+    /// The procedure for `key`, which is queued for lowering if it is new.
     fn procedure(&mut self, key: Key) -> ProcId {
         if let Some(&id) = self.procedures.get(&key) {
             return id;
@@ -332,27 +377,27 @@ impl<'g> Lowering<'g> {
     fn add_procedure(&mut self, instance: usize, role: Role, body: Id) -> ProcId {
         let memoize = match role {
             Role::Rule if self.rule(instance).has(&Attribute::Memo) => Memoize::Marked,
-            Role::Part if self.survey.binds[instance] => Memoize::Never,
+            Role::Part if self.properties.binds[instance] => Memoize::Never,
             _ => Memoize::Allowed,
         };
         self.unit.budget.charge(PROCEDURE_FUEL);
         self.unit.budget.hold(PROCEDURE_BYTES);
-        let (rule, recursion, traits) =
-            (self.rule_id(instance), Recursion::None, Traits::default());
+        let (rule, recursion, properties) =
+            (self.rule_id(instance), Recursion::None, Properties::default());
         self.unit.procedures.push(Procedure {
             rule,
             role,
             memoize,
             body,
             recursion,
-            traits,
-            head: Head::OPAQUE,
+            properties,
+            first_set: FirstSet::UNKNOWN,
         });
         ProcId(self.unit.procedures.len() as u32 - 1)
     }
 }
 
-/// Whether errors name it in place of its parts.
+/// Whether errors name the rule in place of its parts.
 fn has_description(rule: &Rule) -> bool {
     rule.has(&Attribute::Token) || expect_text(rule).is_some()
 }
@@ -366,4 +411,14 @@ fn expect_text(rule: &Rule) -> Option<&str> {
 
 fn description(rule: &Rule) -> &str {
     expect_text(rule).unwrap_or(rule.public_name())
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("mod.rs"), "mod");
+    }
 }

@@ -1,7 +1,21 @@
-//! Lowers `%operators` to precedence climbing, with one procedure for each floor that is used.
+//! Lowers `%operators` to precedence climbing, with one procedure for each minimum level that is
+//! used.
 //!
-//! An application's left operand is matched before its node is known to exist, so the node is a
-//! `Wrap` around what the group holds so far.
+//! Each procedure matches an operand and then loops over the operators that bind tightly enough.
+//! The left operand is matched before its application is known to exist, so `Wrap` makes the
+//! application's node afterwards, around all that the group holds so far. `Ceiling` and `Below`
+//! carry the last operator's level from one round to the next.
+//!
+//! As a token, which makes no nodes, a table of one level is:
+//!
+//! ```text
+//! grammar: @token s <- %operators([0-9], left '+')
+//! lowered: s = Climb {s'() longest('+' Below(0) s''() Ceiling(1))*}
+//!          s' = [0-9]
+//!          s'' = Climb {s'() longest('+')*}
+//! ```
+//!
+//! `s''` is the right operand. It applies no `'+'`, which makes the operator left-associative.
 
 use std::rc::Rc;
 
@@ -11,9 +25,9 @@ use super::ties::Tie;
 use super::{Context, Key, Lowering, Piece};
 use crate::ast::{Expr, Fixity, Mode};
 use crate::ir::refusal::Refusal;
-use crate::ir::{Id, Ir, Operator, Pick, Rounds};
+use crate::ir::{Id, Ir, LongestMatch, Operator, Rounds};
 
-/// What the applications of one rule put on the tape.
+/// The nodes and labels that the applications of one rule make.
 #[derive(Clone, Copy)]
 struct Style {
     /// The node of an application. A hidden rule has none.
@@ -24,37 +38,39 @@ struct Style {
 
 /// One operator of a table.
 #[derive(Clone, Copy)]
-pub(super) struct Listed<'e> {
+pub(super) struct TableOperator<'e> {
     pub level: u32,
     pub fixity: Fixity,
     pub expr: &'e Expr,
-    /// In the pick for ties, it only keeps others from being picked.
+    /// In the choice that resolves ties, this operator only competes, and is never applied.
     is_rival: bool,
 }
 
-/// Which operators a round of the loop applies. The others only keep shorter ones from being picked.
+/// Which operators one alternative of the loop applies. The others still compete, so that a shorter
+/// operator is not taken in their place.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Takes {
     Either,
     Infix,
     Postfix,
-    /// A postfix operator that lost to an infix one of the same length, after which this test for
-    /// a missing operand passes.
+    /// A postfix operator that lost to an infix one of the same length. The expression tests that
+    /// no operand follows.
     TiedPostfix(Id),
 }
 
 impl Lowering<'_> {
+    /// The body of the procedure for operands whose operators have at least `min_level`.
     pub(super) fn operators(
         &mut self,
         atom: &Expr,
         levels: &[(Fixity, Expr)],
-        floor: u32,
+        min_level: u32,
         context: Context,
     ) -> Result<Id, Refusal> {
         let makes_nodes = context.mode != Mode::Token;
         let node = (makes_nodes && self.rule(context.instance).is_visible())
             .then(|| self.node_tag(context.instance, None));
-        let has_leaves = node.is_some() && !self.survey.could_make_node(atom);
+        let has_leaves = node.is_some() && !self.properties.could_make_node(atom);
         let style = Style {
             node,
             operand: makes_nodes.then_some(if has_leaves {
@@ -63,23 +79,22 @@ impl Lowering<'_> {
                 Shape::Label
             }),
         };
-
         if makes_nodes && !has_leaves {
-            self.note_label(atom);
+            self.record_label(atom);
             self.unit.has_captures |= node.is_none();
         }
-
         let atom = self.piece(Piece::Atom, context);
         let operand = match self.prefix_application(levels, style, context)? {
             Some(application) => self.unit.choice(&[application, atom]),
             None => atom,
         };
         let later = Context { skipped: false, ..context };
-        // Of equally long operators the first is picked, so the infix ones come first.
+        // The first of equally long operators wins, so the infix ones come first.
         let mut followers: Vec<_> =
             operators(levels).filter(|it| it.fixity != Fixity::Prefix).collect();
         followers.sort_by_key(|it| it.fixity == Fixity::Postfix);
-        // A leaf must end before the skip, when it is not yet known which label it gets.
+        // A leaf for the left operand must end before the skip, when the operator, and so the
+        // leaf's label, is not yet known. So infix and postfix operators get an alternative each.
         let kinds: &[Takes] = match has_leaves && self.due_skip(later).is_some() {
             true if followers.iter().any(|it| it.fixity == Fixity::Postfix) => {
                 &[Takes::Infix, Takes::Postfix]
@@ -89,16 +104,16 @@ impl Lowering<'_> {
         };
         let mut rounds = Vec::new();
         for &takes in kinds {
-            rounds.push(self.application(&followers, floor, takes, style, later)?);
+            rounds.push(self.application(&followers, min_level, takes, style, later)?);
         }
         let ties = self.ties(context.instance, &followers)?;
         let in_tie = followers.iter().zip(&*ties).filter(|(_, tie)| **tie != Tie::None);
         let mut tied: Vec<_> =
-            in_tie.map(|(&it, &tie)| Listed { is_rival: tie == Tie::Rival, ..it }).collect();
-        if tied.iter().any(|it| !it.is_rival && it.level >= floor) {
+            in_tie.map(|(&it, &tie)| TableOperator { is_rival: tie == Tie::Rival, ..it }).collect();
+        if tied.iter().any(|it| !it.is_rival && it.level >= min_level) {
             tied.sort_by_key(|it| it.fixity != Fixity::Postfix);
             let takes = Takes::TiedPostfix(self.no_operand(levels.len() as u32, later));
-            rounds.push(self.application(&tied, floor, takes, style, later)?);
+            rounds.push(self.application(&tied, min_level, takes, style, later)?);
         }
         let round = self.unit.choice(&rounds);
         let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
@@ -109,54 +124,62 @@ impl Lowering<'_> {
         Ok(self.unit.scope(Instr::Climb, body))
     }
 
+    /// A prefix operator with its operand. `None` if the table has no prefix operators.
     fn prefix_application(
         &mut self,
         levels: &[(Fixity, Expr)],
         style: Style,
         context: Context,
     ) -> Result<Option<Id>, Refusal> {
-        let mut pick =
-            Pick { skip: self.due_skip(context), operators: Vec::new(), missing: Expected::SILENT };
-        for Listed { level, expr, .. } in operators(levels).filter(|it| it.fixity == Fixity::Prefix)
+        let mut longest = LongestMatch {
+            skip: self.due_skip(context),
+            operators: Vec::new(),
+            missing: Expected::SILENT,
+        };
+        for TableOperator { level, expr, .. } in
+            operators(levels).filter(|it| it.fixity == Fixity::Prefix)
         {
             let (token, description) = (self.token(expr, style, context)?, self.describe(expr));
             let then = [
                 self.operand("operand", level + 1, style, context),
                 self.unit.op(Instr::Ceiling { level }),
             ];
-            pick.operators
+            longest
+                .operators
                 .push(Operator { token, accepted: Some((Id::EMPTY, self.unit.sequence(&then))) });
-            pick.missing = self.unit.tables.union(pick.missing, description);
+            longest.missing = self.unit.tables.union(longest.missing, description);
         }
-        if pick.operators.is_empty() {
+        if longest.operators.is_empty() {
             return Ok(None);
         }
-        let pick = self.unit.add(Ir::Pick(Rc::new(pick)));
-        Ok(Some(style.node.map_or(pick, |tag| self.unit.scope(Instr::Open { tag }, pick))))
+        let longest = self.unit.add(Ir::LongestMatch(Rc::new(longest)));
+        Ok(Some(style.node.map_or(longest, |tag| self.unit.scope(Instr::Open { tag }, longest))))
     }
 
-    /// One infix or postfix operator with what follows it.
+    /// One infix operator with its right operand, or one postfix operator.
     fn application(
         &mut self,
-        followers: &[Listed<'_>],
-        floor: u32,
+        followers: &[TableOperator<'_>],
+        min_level: u32,
         takes: Takes,
         style: Style,
         context: Context,
     ) -> Result<Id, Refusal> {
         let missing = match takes {
             Takes::Either | Takes::Infix => self.unit.tables.expected("an operator"),
-            // These come after a round that has found an operator, or has said that it did not.
+            // These alternatives come after one that has already recorded "an operator" as
+            // expected.
             Takes::Postfix | Takes::TiedPostfix(_) => Expected::SILENT,
         };
         let only_postfix = (takes != Takes::Either).then_some(takes != Takes::Infix);
         let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
-        let mut pick = Pick { skip: self.due_skip(context), operators: Vec::new(), missing };
-        for &Listed { level, fixity, expr, is_rival } in followers {
+        let mut longest =
+            LongestMatch { skip: self.due_skip(context), operators: Vec::new(), missing };
+        for &TableOperator { level, fixity, expr, is_rival } in followers {
             let (mut token, postfix) =
                 (self.token(expr, style, context)?, fixity == Fixity::Postfix);
-            if is_rival || level < floor || only_postfix.is_some_and(|only| only != postfix) {
-                pick.operators.push(Operator { token, accepted: None });
+            if is_rival || level < min_level || only_postfix.is_some_and(|only| only != postfix) {
+                longest.operators.push(Operator { token, accepted: None });
                 continue;
             }
             if only_postfix.is_none() {
@@ -173,21 +196,21 @@ impl Lowering<'_> {
             let node = style.node.map_or(Id::EMPTY, |tag| self.unit.op(Instr::Wrap { tag }));
             let then = [right, node, self.unit.op(Instr::Ceiling { level: ceiling })];
             let accepted = Some((self.unit.op(Instr::Below { level }), self.unit.sequence(&then)));
-            pick.operators.push(Operator { token, accepted });
+            longest.operators.push(Operator { token, accepted });
         }
-        let pick = self.unit.add(Ir::Pick(Rc::new(pick)));
-        Ok(self.unit.sequence(&[label, pick]))
+        let longest = self.unit.add(Ir::LongestMatch(Rc::new(longest)));
+        Ok(self.unit.sequence(&[label, longest]))
     }
 
-    /// Fails if an operand comes next. `top` is a floor above every level.
+    /// A lookahead that fails if an operand comes next. `top` is above every level.
     fn no_operand(&mut self, top: u32, context: Context) -> Id {
         let operand = self.piece(Piece::Operand(top), context);
-        let operand = self.lead(context, operand);
+        let operand = self.with_leading_skip(context, operand);
         self.unit.add(Ir::Not(operand, Expected::SILENT))
     }
 
     fn token(&mut self, expr: &Expr, style: Style, context: Context) -> Result<Id, Refusal> {
-        let context = self.led(context);
+        let context = self.after_skip(context);
         match style {
             Style { node: Some(_), .. } => self.field("op", expr, context),
             _ => {
@@ -197,12 +220,12 @@ impl Lowering<'_> {
         }
     }
 
-    fn operand(&mut self, name: &str, floor: u32, style: Style, context: Context) -> Id {
-        let call = self.piece(Piece::Operand(floor), context);
+    fn operand(&mut self, name: &str, min_level: u32, style: Style, context: Context) -> Id {
+        let call = self.piece(Piece::Operand(min_level), context);
         let labelled = self
             .operand_tag(name, style)
             .map_or(call, |tag| self.unit.scope(Instr::Open { tag }, call));
-        self.lead(Context { skipped: false, ..context }, labelled)
+        self.with_leading_skip(Context { skipped: false, ..context }, labelled)
     }
 
     fn label_left_operand(&mut self, postfix: bool, style: Style) -> Id {
@@ -224,13 +247,23 @@ impl Lowering<'_> {
     }
 }
 
-fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
+fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = TableOperator<'_>> {
     (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
-        expr.alternatives().iter().map(move |expr| Listed {
+        expr.alternatives().iter().map(move |expr| TableOperator {
             level,
             fixity: *fixity,
             expr,
             is_rival: false,
         })
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("operators.rs"), "mod");
+    }
 }

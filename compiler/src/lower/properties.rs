@@ -1,4 +1,4 @@
-//! What lowering must know about the whole grammar before it starts on any rule.
+//! The properties of rules that lowering needs before it starts on any of them.
 
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::Alphabet;
@@ -7,24 +7,27 @@ use crate::ast::{Attribute, Expr, ExprKind, Mode, Name, Number};
 use crate::check::Checked;
 use crate::util::digraph::Digraph;
 
-/// Lists are by instance.
-pub(super) struct Survey<'g> {
+/// Each list is indexed by instance.
+pub(super) struct RuleProperties<'g> {
     checked: &'g Checked<'g>,
     pub alphabet: Alphabet,
-    /// The variables whose number something reads. A host function may read any.
+    /// The variables that are read as numbers. A host function may read any variable so.
     pub numeric: FxHashSet<Name>,
+    /// Whether the body binds a variable.
     pub binds: Vec<bool>,
+    /// Whether a call can reach an `%at`, which may jump backwards and so recurse without end.
     pub reaches_at: Vec<bool>,
-    /// Skipping twice is skipping once, as no skip rule leaves any state behind.
+    /// Whether skipping twice is the same as skipping once, because no `@skip` rule changes the
+    /// store.
     pub skip_is_idempotent: bool,
     /// Whether a call could make a node.
     makes_nodes: Vec<bool>,
 }
 
-impl<'g> Survey<'g> {
+impl<'g> RuleProperties<'g> {
     pub fn new(checked: &'g Checked<'g>) -> Self {
         let count = checked.instances.len();
-        let mut survey = Self {
+        let mut properties = Self {
             checked,
             alphabet: if checked.grammar.over_bytes { Alphabet::Bytes } else { Alphabet::Text },
             numeric: FxHashSet::default(),
@@ -37,30 +40,30 @@ impl<'g> Survey<'g> {
         for (index, instance) in checked.instances.iter().enumerate() {
             visit(&instance.body, &mut |kind| {
                 if let Some(variable) = kind.numeric_operand() {
-                    survey.numeric.insert(variable.clone());
+                    properties.numeric.insert(variable.clone());
                 }
-                if survey.alphabet == Alphabet::Text && reads_raw_bytes(kind) {
-                    survey.alphabet = Alphabet::MixedText;
+                if properties.alphabet == Alphabet::Text && reads_raw_bytes(kind) {
+                    properties.alphabet = Alphabet::MixedText;
                 }
                 stateful[index] |= is_stateful(kind);
                 match kind {
                     ExprKind::Bind { variable, .. } => {
-                        survey.binds[index] = true;
+                        properties.binds[index] = true;
                         bound.push(variable.clone());
                     }
-                    ExprKind::At { .. } => survey.reaches_at[index] = true,
+                    ExprKind::At { .. } => properties.reaches_at[index] = true,
                     _ => has_hosts |= matches!(kind, ExprKind::Host(_)),
                 }
             });
         }
         if has_hosts {
-            survey.numeric.extend(bound);
+            properties.numeric.extend(bound);
         }
-        checked.calls.propagate_to_callers(&mut survey.reaches_at);
+        checked.calls.propagate_to_callers(&mut properties.reaches_at);
         checked.calls.propagate_to_callers(&mut stateful);
-        survey.skip_is_idempotent = !checked.having(Attribute::Skip).any(|rule| stateful[rule]);
-        survey.find_node_makers();
-        survey
+        properties.skip_is_idempotent = !checked.having(Attribute::Skip).any(|rule| stateful[rule]);
+        properties.find_node_makers();
+        properties
     }
 
     pub fn call_makes_nodes(&self, instance: usize) -> bool {
@@ -99,7 +102,7 @@ impl<'g> Survey<'g> {
     }
 }
 
-/// Whether it leaves something behind besides nodes, even after its rule has returned.
+/// Whether the form has an effect, besides nodes, that lasts after its rule has returned.
 fn is_stateful(kind: &ExprKind) -> bool {
     use ExprKind as K;
     matches!(kind, K::Push(_) | K::Pop | K::Drop | K::Declare { .. })

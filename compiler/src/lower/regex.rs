@@ -1,10 +1,11 @@
-//! Lowers `%regex`.
+//! Lowers `%regex` to a `Match` of a deterministic automaton.
 //!
-//! An automaton sees nothing before its start. So a pattern that begins with an assertion, such as
-//! `\b` or `^`, gets one automaton for each kind of byte that can make a difference there:
+//! An automaton cannot see the byte before its start. So a pattern that begins with an assertion,
+//! such as `\b` or `^`, gets one automaton for each kind of preceding byte that makes a difference:
 //!
 //! ```text
-//! &first (AtStart Match(a) / Behind(word bytes) Match(b) / Behind(other bytes) Match(c) / Fail)
+//! grammar: s <- %regex("(?m:^)a")
+//! lowered: s = &'a' ((Behind('\n') / AtStart) Match / Fail)
 //! ```
 
 use treenail_vm::bytecode::{Automaton, ByteSet, Expected, Instr};
@@ -16,7 +17,8 @@ use crate::ir::refusal::Refusal;
 use crate::ir::{Id, Ir};
 
 impl Lowering<'_> {
-    /// `expected` is the pattern's notation, and so the same for each use of it.
+    /// Lowers a pattern, once. `expected` is the pattern's notation, so it is the same for every
+    /// use.
     pub(super) fn regex(&mut self, pattern: &str, expected: Expected) -> Result<Id, Refusal> {
         if let Some(&known) = self.regexes.get(pattern) {
             return Ok(known);
@@ -44,7 +46,8 @@ impl Lowering<'_> {
         Ok(lowered)
     }
 
-    /// Only the whole notes what was expected, since the case that applies may not be the first.
+    /// Chooses among automata by the preceding byte. Each case is silent and a last `Fail` records
+    /// `expected`, since the case that applies may not be the first.
     fn by_byte_before(&mut self, cases: &[(Vec<Behind>, Automaton)], expected: Expected) -> Id {
         let silent = Expected::SILENT;
         let (mut alternatives, mut first) = (Vec::new(), Some(ByteSet::EMPTY));
@@ -64,7 +67,8 @@ impl Lowering<'_> {
             first = first.zip(first_bytes(automaton)).map(|(a, b)| a | b);
         }
         alternatives.push(self.unit.fail(expected));
-        // Testing the first byte before all else lets a choice around the pattern switch on it.
+        // Testing the first byte up front gives the pattern a FIRST set, so that a choice around it
+        // can switch on it.
         let guard = first.map_or(Id::EMPTY, |first| {
             let byte = self.unit.bytes(first, silent);
             self.unit.add(Ir::And(byte, expected))
@@ -76,5 +80,15 @@ impl Lowering<'_> {
     fn match_of(&mut self, automaton: &Automaton, expected: Expected) -> Id {
         let automaton = self.unit.tables.automaton(automaton);
         self.unit.op(Instr::Match { automaton, expected })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("regex.rs"), "mod");
     }
 }

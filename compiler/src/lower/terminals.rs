@@ -1,4 +1,10 @@
-//! Lowers the expressions that read input, from characters to bytes.
+//! Lowers the expressions that have no children. Characters become bytes where they can, and a
+//! literal of one byte becomes a set.
+//!
+//! ```text
+//! grammar: s <- 'ab' 'c'i [x-z] %pop
+//! lowered: s = 'ab' [Cc] [x-z] Peek Drop
+//! ```
 
 use treenail_vm::bytecode::{
     Alphabet, ByteSet, CharClass, Expected, Instr, NumberForm, Shape, StackRange, Tag,
@@ -9,7 +15,7 @@ use super::{Context, Lowering};
 use crate::ast::ranges::{characters, class_cost, class_ranges};
 use crate::ast::{Case, Class, Expr, ExprKind, Mode, Number};
 use crate::ir::refusal::Refusal;
-use crate::ir::{CharSet, Id, Ir, Wide};
+use crate::ir::{CharSet, Id, Ir, MultiByte};
 
 impl Lowering<'_> {
     pub(super) fn terminal(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
@@ -40,7 +46,7 @@ impl Lowering<'_> {
                 unit.sequence(&steps)
             }
             K::Drop => return Ok(unit.op(Instr::Drop { expected })),
-            // Bytecode has no empty literal.
+            // Bytecode has no empty literal, so this pushes an empty match.
             K::PushText(text) if text.is_empty() => return Ok(unit.scope(Instr::Push, Id::EMPTY)),
             K::PushText(text) => {
                 let literal = unit.tables.literal(text);
@@ -66,7 +72,7 @@ impl Lowering<'_> {
             }
             kind => unreachable!("the check refuses {kind:?} here"),
         };
-        Ok(self.lead(context, terminal))
+        Ok(self.with_leading_skip(context, terminal))
     }
 
     fn class(&mut self, class: &Class, expected: Expected) -> Id {
@@ -81,23 +87,24 @@ impl Lowering<'_> {
     }
 
     fn char_set(&mut self, ranges: Vec<(u32, u32)>) -> CharSet {
-        const WIDE_CHARACTERS: u32 = 0x11_0000 - 0x800 - 0x80;
-        let alphabet = self.survey.alphabet;
-        let widest = if alphabet == Alphabet::Bytes { 0xff } else { 0x7f };
-        let (mut narrow, mut wide_members) = (ByteSet::EMPTY, 0);
+        const MULTI_BYTE_CHARACTERS: u32 = 0x11_0000 - 0x800 - 0x80;
+        let alphabet = self.properties.alphabet;
+        let last_single_byte = if alphabet == Alphabet::Bytes { 0xff } else { 0x7f };
+        let (mut single_byte, mut multi_byte_members) = (ByteSet::EMPTY, 0);
         for &(low, high) in &ranges {
-            if low <= widest {
-                narrow = narrow | ByteSet::range(low as u8..=high.min(widest) as u8);
+            if low <= last_single_byte {
+                single_byte =
+                    single_byte | ByteSet::range(low as u8..=high.min(last_single_byte) as u8);
             }
-            wide_members += (high + 1).saturating_sub(low.max(widest + 1));
+            multi_byte_members += (high + 1).saturating_sub(low.max(last_single_byte + 1));
         }
         let mut class = || self.unit.tables.class(&CharClass(ranges.clone()));
-        let wide = match wide_members {
-            0 => Wide::None,
-            WIDE_CHARACTERS if alphabet == Alphabet::Text => Wide::All(class()),
-            _ => Wide::Some(class()),
+        let multi_byte = match multi_byte_members {
+            0 => MultiByte::None,
+            MULTI_BYTE_CHARACTERS if alphabet == Alphabet::Text => MultiByte::All(class()),
+            _ => MultiByte::Some(class()),
         };
-        CharSet { narrow, wide }
+        CharSet { single_byte, multi_byte }
     }
 
     fn host(&mut self, name: &str, expected: Expected, context: Context) -> Id {
@@ -110,7 +117,9 @@ impl Lowering<'_> {
         context.label.map_or(call, |_| self.unit.scope(Instr::Open { tag }, call))
     }
 
-    /// A host function runs a rule's entry, whose root must then become what a call would make.
+    /// The entries whose root node differs from what a call of the rule would make, each with the
+    /// tag that a call would use. A host function calls a rule through its entry, and the VM then
+    /// retags the root.
     fn called_roots(&mut self, context: Context) -> Vec<Tag> {
         let context = Context { mode: self.skipping(), label: None, ..context };
         let roots = self.checked.entries().map(|instance| {
@@ -150,5 +159,15 @@ fn number_form(number: Number, bit: u8) -> NumberForm {
         Number::Bits(width) => NumberForm::Bits { skip: bit, width },
         Number::Dec => NumberForm::Decimal,
         Number::Hex => NumberForm::Hexadecimal,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("terminals.rs"), "mod");
     }
 }

@@ -1,37 +1,51 @@
-//! Which postfix operators of one `%operators` can match the same text as an infix one.
+//! Finds the *ties* of an `%operators` table: the postfix operators that can match the same text as
+//! an infix one, as `'!'` does in `left '!', postfix '!'`.
 //!
-//! Telling the two apart takes a second pick after each operand. It holds only the operators that
-//! can matter to it, and nearly all tables do without.
+//! The infix operator wins a tie, unless no operand follows it. Handling that takes a second
+//! longest-match choice after each operand. This analysis keeps that choice down to the operators
+//! that can matter, and nearly all tables need none.
+//!
+//! Below, the second `longest` of `s` applies the postfix operator where `s'''`, an operand, fails.
+//!
+//! ```text
+//! grammar: @token s <- %operators([0-9], left '!', postfix '!')
+//! lowered: s = Climb {s'() (longest('!' Below(0) s''() Ceiling(1), '!' Below(1) Ceiling(none)) /
+//!              longest('!' Below(1) !s'''() Ceiling(none), '!'))*}
+//!          s' = [0-9]
+//!          s'' = Climb {s'() (longest('!', '!' Below(1) Ceiling(none)) / longest('!' Below(1)
+//!              !s'''() Ceiling(none), '!'))*}
+//!          s''' = Climb {s'() longest('!', '!')*}
+//! ```
 
 use std::rc::Rc;
 
 use treenail_vm::bytecode::ByteSet;
 
 use super::Lowering;
-use super::operators::Listed;
+use super::operators::TableOperator;
 use crate::ast::{Attribute, Case, Class, ClassItem, Expr, ExprKind, Fixity};
 use crate::ir::refusal::Refusal;
 
-/// How many expressions are looked at for one operator, and how many bytes of a literal.
+/// The most expressions examined for one operator, and the most bytes of a literal.
 const MAX_STEPS: u32 = 32;
 const MAX_TEXT: usize = 16;
 const STEP_FUEL: usize = 10;
 
-/// An operator's part in the second pick. It may be given a larger one than it needs.
+/// An operator's role in the second choice. The analysis may give it a larger role than it needs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Tie {
     None,
-    /// It may be picked over one that is tied.
+    /// The operator may have a longer match than a tied one, so it must compete.
     Rival,
     /// A postfix operator that may match the same text as an infix one.
     Tied,
 }
 
-/// What some of an operator's matches start with.
+/// A description of how some of an operator's matches start.
 #[derive(Clone, Copy)]
 struct Prefix<'e> {
     text: &'e [u8],
-    /// Nothing comes after the text.
+    /// Whether `text` is the whole match.
     is_whole: bool,
     first: ByteSet,
 }
@@ -45,11 +59,12 @@ impl<'e> Prefix<'e> {
         Self { text: &text[..text.len().min(MAX_TEXT)], is_whole, first }
     }
 
-    /// One character in these ranges, in either case. All beyond ASCII count as one.
+    /// One character in these ranges, in either case. All characters beyond ASCII are assumed
+    /// possible.
     fn character(ranges: impl Iterator<Item = (char, char)>) -> Self {
         let ascii = ranges.flat_map(|(low, high)| low..=high.min('\x7f')).map(|c| c as u8);
         let cases = ascii.flat_map(|byte| [byte.to_ascii_lowercase(), byte.to_ascii_uppercase()]);
-        // Some characters beyond ASCII fold to these.
+        // Some characters beyond ASCII fold to `k` or `s`.
         let first = cases.chain(*b"kKsS").collect::<ByteSet>() | !ByteSet::ASCII;
         Self { first, ..Self::UNKNOWN }
     }
@@ -65,7 +80,7 @@ impl<'e> Prefix<'e> {
         }
     }
 
-    /// Whether a match of this can start with a match of the other.
+    /// Whether a match with this prefix can start with a match that has the `other` prefix.
     fn may_extend(&self, other: &Self) -> bool {
         !(self.first & other.first).is_empty()
             && (self.text.starts_with(other.text)
@@ -74,11 +89,11 @@ impl<'e> Prefix<'e> {
 }
 
 impl<'g> Lowering<'g> {
-    /// For each of the infix and postfix operators of an instance's table.
+    /// The role of each of `followers`, the infix and postfix operators of an instance's table.
     pub(super) fn ties(
         &mut self,
         instance: usize,
-        followers: &[Listed<'_>],
+        followers: &[TableOperator<'_>],
     ) -> Result<Rc<[Tie]>, Refusal> {
         if let Some(known) = self.ties.get(&instance) {
             return Ok(known.clone());
@@ -100,7 +115,8 @@ impl<'g> Lowering<'g> {
                 ties[*index] = Tie::Tied;
             }
         }
-        // A tied operator is tried in all of its spellings, and not only in those that tie.
+        // A tied operator is tried in all of its spellings, so its rivals are those of any
+        // spelling.
         let tied: Vec<_> = prefixes.iter().filter(|(index, _)| ties[*index] == Tie::Tied).collect();
         for (index, prefix) in &prefixes {
             self.unit.budget.spend(STEP_FUEL * tied.len())?;
@@ -111,7 +127,7 @@ impl<'g> Lowering<'g> {
         Ok(self.ties.entry(instance).or_insert(ties.into()).clone())
     }
 
-    /// Every match of `expr` has one of the prefixes that this adds.
+    /// Calls `add` with prefixes such that every match of `expr` has one of them.
     fn prefixes<'e>(
         &self,
         expr: &'e Expr,
@@ -138,8 +154,8 @@ impl<'g> Lowering<'g> {
             K::Repeat { body, min: 1.., .. } => self.prefixes(body, false, steps, add),
             K::Rule { name, .. } => {
                 let callee = &self.checked.instances[self.checked.by_key[name]];
-                // Text may be skipped before the rule's own, where the pick has not done so for good.
-                match self.survey.skip_is_idempotent && !callee.rule.has(&Attribute::DoSkip) {
+                // The callee's prefixes count only if it cannot skip more text before its own.
+                match self.properties.skip_is_idempotent && !callee.rule.has(&Attribute::DoSkip) {
                     true => self.prefixes(&callee.body, is_whole, steps, add),
                     false => add(Prefix::UNKNOWN),
                 }
@@ -159,5 +175,15 @@ impl<'g> Lowering<'g> {
             }
             _ => add(Prefix::UNKNOWN),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("ties.rs"), "mod");
     }
 }

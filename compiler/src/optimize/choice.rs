@@ -1,9 +1,10 @@
-//! Rewrites of ordered choice: left factoring, merged sets and tries.
+//! Rewrites of ordered choice, which leave fewer alternatives to try: left factoring, merged sets
+//! and tries.
 
 use treenail_vm::bytecode::{ByteSet, Expected, Instr};
 
 use super::{loops, trie};
-use crate::ir::{CharSet, Id, Ir, Unit, Wide};
+use crate::ir::{CharSet, Id, Ir, MultiByte, Unit};
 
 /// Factoring recurses once for each level of choices that it nests.
 const MAX_FACTORING_DEPTH: u32 = 16;
@@ -11,12 +12,13 @@ const MAX_FACTORING_DEPTH: u32 = 16;
 /// With fewer keywords, a switch on the first byte and a few comparisons beat an automaton.
 const MIN_KEYWORDS: usize = 12;
 
+/// Optimizes a choice. Alternatives after one that cannot fail are dropped.
 pub(super) fn choice(unit: &mut Unit, alternatives: &[Id]) -> Id {
     rewrite(unit, alternatives, MAX_FACTORING_DEPTH)
 }
 
 fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
-    let last = alternatives.iter().position(|&it| !unit.traits(it).fallible);
+    let last = alternatives.iter().position(|&it| !unit.properties(it).fallible);
     let mut rest = &alternatives[..last.map_or(alternatives.len(), |last| last + 1)];
     let mut rewritten = Vec::with_capacity(rest.len());
     while let Some(&first) = rest.first().filter(|_| unit.budget.can_optimize()) {
@@ -30,10 +32,18 @@ fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
     unit.choice(&rewritten)
 }
 
-/// `a b / a c` becomes `a (b / c)`. Not where `a` commits: then `c` would not have been tried.
+/// Left-factors the leading alternatives that start alike, so that their common prefix is matched
+/// once. Returns the result and how many alternatives it replaces. An alternative with a cut is not
+/// factored, since the cut must stop the later ones from being tried.
+///
+/// ```text
+/// grammar:   s <- 'if' 'ab' / 'if' 'cd'
+/// optimized: s = 'if' ('ab' / 'cd')
+/// ```
 fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize)> {
-    let head = *unit.items(&alternatives[0]).first()?;
-    let joins = |it: &&Id| unit.items(it).first() == Some(&head) && !unit.traits(**it).settles;
+    let first_item = *unit.items(&alternatives[0]).first()?;
+    let joins =
+        |it: &&Id| unit.items(it).first() == Some(&first_item) && !unit.properties(**it).cuts;
     let count = Some(alternatives.iter().take_while(joins).count()).filter(|&count| count > 1)?;
     let first = unit.items(&alternatives[0]);
     let shared =
@@ -52,7 +62,12 @@ fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize
     Some((loops::sequence(unit, &items), count))
 }
 
-/// `'a' / [0-9]` becomes one set.
+/// Merges the leading alternatives that are single characters into one set, which takes one test.
+///
+/// ```text
+/// grammar:   s <- 'a' / [0-9] / 'bc'
+/// optimized: s = [0-9a] / 'bc'
+/// ```
 fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
     let character = |&id: &Id| match *unit.ir(id) {
         Ir::Char(set, expected) => Some((set, expected)),
@@ -63,24 +78,30 @@ fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)
     if sets.len() < 2 {
         return None;
     }
-    let (mut narrow, mut notes, mut classes, mut has_all) =
+    let (mut single_byte, mut all_expected, mut classes, mut has_all) =
         (ByteSet::EMPTY, Expected::SILENT, Vec::new(), false);
     for &(set, expected) in &sets {
-        (narrow, notes) = (narrow | set.narrow, unit.tables.union(notes, expected));
-        has_all |= matches!(set.wide, Wide::All(_));
-        if let Wide::All(class) | Wide::Some(class) = set.wide {
+        (single_byte, all_expected) =
+            (single_byte | set.single_byte, unit.tables.union(all_expected, expected));
+        has_all |= matches!(set.multi_byte, MultiByte::All(_));
+        if let MultiByte::All(class) | MultiByte::Some(class) = set.multi_byte {
             classes.push(class);
         }
     }
-    let wide = match classes.is_empty() {
-        true => Wide::None,
-        false if has_all => Wide::All(unit.tables.class_union(narrow, &classes)?),
-        false => Wide::Some(unit.tables.class_union(narrow, &classes)?),
+    let multi_byte = match classes.is_empty() {
+        true => MultiByte::None,
+        false if has_all => MultiByte::All(unit.tables.class_union(single_byte, &classes)?),
+        false => MultiByte::Some(unit.tables.class_union(single_byte, &classes)?),
     };
-    Some((unit.add(Ir::Char(CharSet { narrow, wide }, notes)), sets.len()))
+    Some((unit.add(Ir::Char(CharSet { single_byte, multi_byte }, all_expected)), sets.len()))
 }
 
-/// A long list of literals becomes a trie.
+/// Replaces a long run of leading literals with a trie, which reads each byte once.
+///
+/// ```text
+/// grammar:   s <- 'a' / 'b' / 'c' / 'd' / 'e' / 'f' / 'g' / 'h' / 'i' / 'j' / 'k' / 'let'
+/// optimized: s = Match
+/// ```
 fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
     let mut room = trie::MAX_KEYWORD_BYTES;
     let keyword = |&id: &Id| {
@@ -88,7 +109,7 @@ fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
         room = room.checked_sub(text.len())?;
         Some((text, expected))
     };
-    let (texts, notes): (Vec<_>, Vec<_>) = alternatives.iter().map_while(keyword).unzip();
+    let (texts, expected_sets): (Vec<_>, Vec<_>) = alternatives.iter().map_while(keyword).unzip();
     if texts.len() < MIN_KEYWORDS {
         return None;
     }
@@ -96,27 +117,48 @@ fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
         return single_characters(unit, alternatives);
     }
     let bytes = trie::keywords_size(&texts);
-    // It is built, and then copied into the tables.
+    // The trie is built and then copied into the tables, so it costs twice its size.
     if !unit.budget.affords(2 * bytes, 2 * bytes) {
         return Some((unit.choice(&alternatives[..texts.len()]), texts.len()));
     }
     unit.budget.charge(bytes);
-    let expected = notes.into_iter().fold(Expected::SILENT, |all, it| unit.tables.union(all, it));
+    let expected =
+        expected_sets.into_iter().fold(Expected::SILENT, |all, it| unit.tables.union(all, it));
     let automaton = unit.tables.automaton(&trie::of_keywords(&texts));
     Some((unit.op(Instr::Match { automaton, expected }), texts.len()))
 }
 
-/// The one text that an expression matches, if it is a plain literal.
+/// The text and expected set of an expression that is a case-sensitive literal.
 pub(super) fn literal(unit: &Unit, id: Id) -> Option<(Vec<u8>, Expected)> {
     match unit.ir(id) {
         Ir::Literal(text, expected) => {
             unit.budget.charge(40 + text.len());
             Some((text.to_vec(), *expected))
         }
-        Ir::Char(CharSet { narrow, wide: Wide::None }, expected) => {
+        Ir::Char(CharSet { single_byte, multi_byte: MultiByte::None }, expected) => {
             unit.budget.charge(40);
-            Some((vec![narrow.only()?], *expected))
+            Some((vec![single_byte.only()?], *expected))
         }
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn factor_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn factor");
+    }
+
+    #[test]
+    fn single_characters_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn single_characters");
+    }
+
+    #[test]
+    fn keywords_example() {
+        Grammar::check_examples(include_str!("choice.rs"), "fn keywords");
     }
 }

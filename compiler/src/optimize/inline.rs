@@ -1,4 +1,11 @@
-//! Decides which procedures are inlined. Inlining is what exposes spans and first bytes.
+//! Decides which procedures are inlined. Inlining saves a call, and lets the other rewrites see
+//! through small rules. A rule on a cycle of calls is kept where the cycle is cut:
+//!
+//! ```text
+//! grammar:   s <- _a _b   _a <- 'x'   _b <- '(' _b ')' / 'y'
+//! optimized: s = 'x' _b()
+//!            _b = '(' _b() ')' / 'y'
+//! ```
 
 use treenail_vm::bytecode::Memoize;
 
@@ -9,15 +16,18 @@ use crate::util::digraph::Digraph;
 /// entry, so even a rule that is called once has a limit.
 const MAX_INLINED: u32 = 120;
 
-/// What inlining may add to a whole grammar, so that a huge one stays within the limits.
+/// How many expressions inlining may add to a whole grammar, so that a huge one stays within the
+/// limits.
 const MAX_GROWTH: usize = 100_000;
 
 pub(super) struct Plan {
-    /// Each procedure comes after those that may be inlined into it.
+    /// The order to optimize in: each procedure comes after those that may be inlined into it.
     pub order: Vec<usize>,
+    /// For each procedure, whether it must never be inlined.
     kept: Vec<bool>,
     /// How many calls of each procedure there are.
     call_sites: Vec<u64>,
+    /// The largest body that is inlined in this grammar.
     limit: u32,
     /// How many more expressions the budget can pay to emit.
     room: u64,
@@ -27,7 +37,7 @@ impl Plan {
     pub fn new(unit: &Unit) -> Self {
         let calls = unit.call_graph();
         let component = calls.components().component;
-        // A cycle is best cut at a rule that loops: its call is paid once for many rounds.
+        // A cycle is best cut at a rule that loops, since one call of it serves many rounds.
         let is_kept = |(index, procedure): (usize, &crate::ir::Procedure)| {
             procedure.memoize == Memoize::Marked
                 || procedure.recursion.grows()
@@ -51,6 +61,7 @@ impl Plan {
         Self { order: components.postorder, kept, call_sites, limit, room }
     }
 
+    /// Decides whether to inline a procedure whose optimized body has `size` expressions.
     pub fn inlines(&mut self, procedure: usize, size: u32) -> bool {
         let growth = self.call_sites[procedure] * u64::from(size - 1);
         let inlines = !self.kept[procedure] && size <= self.limit && growth <= self.room;
@@ -69,4 +80,14 @@ fn loops_over(unit: &Unit, id: Id, recursive: &impl Fn(usize) -> bool) -> bool {
         ir => ir.for_each_child(|child| found = found || loops_over(unit, child, recursive)),
     }
     found
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("inline.rs"), "mod");
+    }
 }

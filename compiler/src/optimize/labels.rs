@@ -1,5 +1,15 @@
-//! Moves a label on a hidden rule onto the nodes that the rule makes, in a copy of it. A tape with
-//! no labels left needs no flattening.
+//! Moves a label on a call of a hidden rule onto the nodes that the rule makes, in a copy of the
+//! rule. The VM must resolve a label scope in a pass after the parse, and a parse without any skips
+//! that pass.
+//!
+//! ```text
+//! grammar:   s <- k:_item   _item <- a / b   a <- 'a'   b <- 'b'
+//! lowered:   s = Open k: {_item()}
+//!            _item = Open a {a()} / Open b {b()}
+//!            a = 'a'
+//!            b = 'b'
+//! optimized: s = Open k:a {'a'} / Open k:b {'b'}
+//! ```
 
 use rustc_hash::FxHashMap;
 use treenail_vm::FieldId;
@@ -24,20 +34,21 @@ pub(super) fn push_down(unit: &mut Unit) {
 }
 
 struct Labels {
-    /// `None` for a copy that is being made, or could not be.
+    /// The copy of each procedure for each label. `None` if the copy is being made or could not be
+    /// made.
     copies: FxHashMap<(ProcId, Option<FieldId>), Option<ProcId>>,
     room: u32,
 }
 
 impl Labels {
+    /// Replaces each label scope in the expression, where that is possible.
     fn search(&mut self, unit: &mut Unit, id: Id) -> Id {
-        if !unit.traits(id).labels {
+        if !unit.properties(id).labels {
             return id;
         }
-
         match *unit.ir(id) {
             Ir::Scope(Instr::Open { tag }, body) if tag.shape() == Shape::Label => {
-                // A search must still see what the label covers.
+                // A search must still be able to record the text that the label covers.
                 let keep = |unit: &mut Unit, body| match unit.has_captures {
                     true => unit.scope(Instr::Capture { tag }, body),
                     false => body,
@@ -49,7 +60,8 @@ impl Labels {
         .unwrap_or(id)
     }
 
-    /// The expression with the label on its top nodes, if they are all in sight.
+    /// The expression with `label` on its outermost nodes. `None` if some of them cannot be found
+    /// at compile time.
     fn relabel(
         &mut self,
         unit: &mut Unit,
@@ -58,7 +70,7 @@ impl Labels {
         depth: u32,
     ) -> Option<Id> {
         match unit.ir(id).clone() {
-            _ if !unit.traits(id).nodes => Some(id),
+            _ if !unit.properties(id).nodes => Some(id),
             Ir::Op(Instr::Call { procedure }) => {
                 self.copy(unit, procedure, label, depth.checked_sub(1)?).map(|copy| unit.call(copy))
             }
@@ -83,7 +95,8 @@ impl Labels {
             return known;
         }
         self.copies.insert((id, label), None);
-        // A copy would not share the original's seed.
+        // A left-recursive procedure is not copied, since the copy would not share the original's
+        // seed.
         let original =
             Some(unit.procedures[id.index()]).filter(|it| it.recursion == Recursion::None)?;
         self.room = self.room.checked_sub(unit.size(original.body))?;
@@ -92,5 +105,15 @@ impl Labels {
         unit.procedures.push(Procedure { body, ..original });
         self.copies.insert((id, label), Some(copy));
         Some(copy)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("labels.rs"), "mod");
     }
 }

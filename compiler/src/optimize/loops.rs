@@ -1,84 +1,100 @@
-//! Rewrites of repetition: spans, scanning for a terminator, unrolling and rotation.
+//! Rewrites of repetition and of the sequences around it: spans, unrolling and loop rotation.
 
 use treenail_vm::bytecode::{Alphabet, ByteSet, CharClass, Expected};
 
 use crate::ir::first::{CONTINUATION_BYTES, LEAD_BYTES, Miss};
-use crate::ir::{Id, Ir, Rounds, Unit, Wide};
+use crate::ir::{Id, Ir, MultiByte, Rounds, Unit};
 use crate::util::ranges::covers;
 
 const MAX_UNROLLED: u32 = 8;
 
-/// What a span stops for is rare, an escape or a comment, say. Past this size it is called, so that
-/// the loop stays small enough to inline.
+/// The largest loop body that stays inline beside a span. The body runs only for rare input, such
+/// as an escape or a comment. A larger one is outlined, so that the loop stays small enough to
+/// inline.
 const MAX_RARE_ROUND: u32 = 10;
 
-/// `(set / rest)*` becomes `set* (rest set*)*`, and likewise `(!stop .)*`. The body stays whole;
-/// the emitter drops what cannot match after a span.
+/// Optimizes `body*`. The bytes that a round only consumes are taken by a `Span`, which the VM
+/// scans many at a time. The body stays whole, and the emitter drops the parts that cannot match
+/// after a span.
+///
+/// ```text
+/// grammar:   s <- ([a-z] / '\\' [0-9])*
+/// optimized: s = span[a-z] (([a-z] / '\\' [0-9]) span[a-z])*
+/// ```
 pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
-    let mut plain = plain_bytes(unit, body, ByteSet::EMPTY);
-    if unit.tables.alphabet == Alphabet::Text && !CONTINUATION_BYTES.is_subset(&plain) {
-        plain = plain & ByteSet::ASCII;
+    let mut spanned = span_bytes(unit, body, ByteSet::EMPTY);
+    if unit.tables.alphabet == Alphabet::Text && !CONTINUATION_BYTES.is_subset(&spanned) {
+        spanned = spanned & ByteSet::ASCII;
     }
-    let head = unit.head(body);
-    if head.can_be_guarded() && head.first.is_subset(&plain) {
-        return unit.add(Ir::Span(plain, head.notes));
+    let first_set = unit.first_set(body);
+    if first_set.can_be_guarded() && first_set.start.bytes.is_subset(&spanned) {
+        return unit.add(Ir::Span(spanned, first_set.expected));
     }
-    // After a round that stalls, the loop must not go on.
-    if plain.is_empty() || unit.traits(body).nullable {
+    // A nullable body rules the rewrite out: an empty round must end the loop, but the span after
+    // it might consume.
+    if spanned.is_empty() || unit.properties(body).nullable {
         return unit.add(Ir::Loop(Rounds::Any, body));
     }
-    let span = unit.add(Ir::Span(plain, Expected::SILENT));
+    let span = unit.add(Ir::Span(spanned, Expected::SILENT));
     let body = if unit.size(body) > MAX_RARE_ROUND { unit.outline(body) } else { body };
     let round = unit.sequence(&[body, span]);
     let rounds = unit.add(Ir::Loop(Rounds::Any, round));
     unit.sequence(&[span, rounds])
 }
 
-/// The bytes, but for those `taken` by earlier alternatives, on which rounds of the expression do
-/// nothing but consume them. May be too small.
-fn plain_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
+/// The bytes on which a round of the expression does nothing but consume them, less those `taken`
+/// by earlier alternatives. May be too small.
+fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
     unit.budget.charge(30);
     match unit.ir(id).clone() {
         Ir::Char(set, _) => {
-            let leads = match set.wide {
-                Wide::All(_) => LEAD_BYTES,
-                Wide::Some(class) if unit.tables.alphabet == Alphabet::Text => {
+            let leads = match set.multi_byte {
+                MultiByte::All(_) => LEAD_BYTES,
+                MultiByte::Some(class) if unit.tables.alphabet == Alphabet::Text => {
                     unit.budget.charge(500);
                     whole_leads(unit.tables.class_of(class))
                 }
                 _ => ByteSet::EMPTY,
             };
-            (if leads.is_empty() { set.narrow } else { set.narrow | leads | CONTINUATION_BYTES })
-                - taken
+            (if leads.is_empty() {
+                set.single_byte
+            } else {
+                set.single_byte | leads | CONTINUATION_BYTES
+            }) - taken
         }
         Ir::Choice(alternatives) => {
-            let mut plain = ByteSet::EMPTY;
+            let mut spanned = ByteSet::EMPTY;
             for &alternative in alternatives.iter() {
-                plain = plain | plain_bytes(unit, alternative, taken);
-                let head = unit.head(alternative);
-                if head.miss != Miss::Fails {
+                spanned = spanned | span_bytes(unit, alternative, taken);
+                let first_set = unit.first_set(alternative);
+                if first_set.miss != Miss::Fails {
                     break;
                 }
-                taken = taken | head.first;
+                taken = taken | first_set.start.bytes;
             }
-            plain
+            spanned
         }
         Ir::Sequence(items) => {
             let guards =
                 items.iter().take_while(|&&item| matches!(unit.ir(item), Ir::Not(..))).count();
             for &guard in &items[..guards] {
-                let head = unit.head(guard);
-                taken = taken | if head.miss == Miss::Empty { head.first } else { ByteSet::ALL };
+                let first_set = unit.first_set(guard);
+                taken = taken
+                    | if first_set.miss == Miss::Empty {
+                        first_set.start.bytes
+                    } else {
+                        ByteSet::ALL
+                    };
             }
             match items[guards..] {
-                [only] => plain_bytes(unit, only, taken),
-                // `set+`
+                [only] => span_bytes(unit, only, taken),
+                // `set+`, which has already become `set span(set)`.
                 [first, second] => {
-                    match (plain_bytes(unit, first, taken), unit.ir(first), unit.ir(second)) {
-                        (plain, Ir::Char(_, one), Ir::Span(more, rest))
-                            if more.is_subset(&plain) && one == rest =>
+                    match (span_bytes(unit, first, taken), unit.ir(first), unit.ir(second)) {
+                        (spanned, Ir::Char(_, one), Ir::Span(more, rest))
+                            if more.is_subset(&spanned) && one == rest =>
                         {
-                            plain
+                            spanned
                         }
                         _ => ByteSet::EMPTY,
                     }
@@ -90,7 +106,7 @@ fn plain_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
     }
 }
 
-/// The first bytes whose characters are all in the class.
+/// The UTF-8 lead bytes all of whose characters are in the class.
 fn whole_leads(class: &CharClass) -> ByteSet {
     let is_whole = |&lead: &u8| {
         let (bits, low, high) = match lead {
@@ -111,16 +127,24 @@ fn whole_leads(class: &CharClass) -> ByteSet {
     (0xc2..=0xf4).filter(is_whole).collect()
 }
 
+/// Unrolls a small counted loop, which saves its counter.
+///
+/// ```text
+/// grammar:   s <- [0-9]{3}
+/// optimized: s = [0-9] [0-9] [0-9]
+/// ```
 pub(super) fn unroll(unit: &mut Unit, count: u32, body: Id) -> Option<Id> {
     let is_small = count.saturating_mul(unit.size(body)) <= MAX_UNROLLED;
     is_small.then(|| unit.sequence(&vec![body; count as usize]))
 }
 
-/// Moves whitespace, and whatever else cannot fail, out of the way of first-byte tests.
+/// Optimizes a sequence. White space, and whatever else cannot fail, is moved out of the start of
+/// loops and lookaheads, where it would hide their FIRST sets.
 pub(super) fn sequence(unit: &mut Unit, items: &[Id]) -> Id {
     let flat = unit.sequence(items);
     let mut pending: Vec<_> = unit.items(&flat).to_vec();
-    // From the right, so that what follows each item is final. It is kept in reverse.
+    // Items are taken from the right, so that what follows each one is final. `after` holds that in
+    // reverse.
     let mut after = Vec::with_capacity(pending.len());
     while let Some(item) = pending.pop() {
         let moved = (unit.budget.can_optimize())
@@ -138,8 +162,14 @@ pub(super) fn sequence(unit: &mut Unit, items: &[Id]) -> Id {
     unit.sequence(&after)
 }
 
-/// `(w x)* w` becomes `w (x w)*`, and `(w x)? w` becomes `w (x w)?`, where `w` cannot fail.
-/// Gives `w` and the new loop.
+/// Loop rotation: `(w x)* w` becomes `w (x w)*`, and `(w x)? w` becomes `w (x w)?`, where `w`
+/// cannot fail. A test for `x` then decides whether there is another round. Returns `w` and the new
+/// loop.
+///
+/// ```text
+/// grammar:   s <- (' '* 'ab')* ' '*
+/// optimized: s = span' ' ('ab' span' ')*
+/// ```
 fn rotate(unit: &mut Unit, item: Id, after: &[Id]) -> Option<(Vec<Id>, Id)> {
     let (body, repeats) = match unit.ir(item) {
         Ir::Loop(Rounds::Any, body) => (*body, true),
@@ -150,10 +180,10 @@ fn rotate(unit: &mut Unit, item: Id, after: &[Id]) -> Option<(Vec<Id>, Id)> {
         return None;
     }
     let mut round = unit.items(&body).to_vec();
-    let is_shared = |(a, b): &(&Id, &Id)| a == b && !unit.traits(**a).fallible;
+    let is_shared = |(a, b): &(&Id, &Id)| a == b && !unit.properties(**a).fallible;
     let shared = round.iter().zip(after.iter().rev()).take_while(is_shared).count();
     let (moved, rest) = (round[..shared].to_vec(), unit.sequence(&round[shared..]));
-    if shared == 0 || unit.traits(rest).nullable || unit.traits(body).settles {
+    if shared == 0 || unit.properties(rest).nullable || unit.properties(body).cuts {
         return None;
     }
     round.rotate_left(shared);
@@ -168,12 +198,42 @@ fn rotate(unit: &mut Unit, item: Id, after: &[Id]) -> Option<(Vec<Id>, Id)> {
     ))
 }
 
-/// A led lookahead gives back its skip only for the next item to skip again. Gives the skip and
-/// the bare lookahead.
+/// Hoists the leading skip out of a lookahead, when the next item would skip the same text again.
+/// Returns the skip and the bare lookahead.
+///
+/// ```text
+/// grammar:   s <- 'a' !'bc' [a-z]   @skip _ <- ' '
+/// optimized: s = 'a' span' ' !'bc' [a-z]
+/// ```
 fn hoist_skip(unit: &mut Unit, item: Id, after: &[Id]) -> Option<(Vec<Id>, Id)> {
-    let Ir::Lead { skip, body } = *unit.ir(item) else { return None };
+    let Ir::LeadingSkip { skip, body } = *unit.ir(item) else { return None };
     let moved = unit.items(&skip).to_vec();
-    let is_lookahead = matches!(unit.ir(body), Ir::And(..) | Ir::Not(..) | Ir::NoMore(_));
+    let is_lookahead = matches!(unit.ir(body), Ir::And(..) | Ir::Not(..) | Ir::AtEnd(_));
     let skips_again = after.iter().rev().take(moved.len()).eq(&moved);
-    (is_lookahead && skips_again && !unit.traits(skip).stateful).then_some((moved, body))
+    (is_lookahead && skips_again && !unit.properties(skip).stateful).then_some((moved, body))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn star_example() {
+        Grammar::check_examples(include_str!("loops.rs"), "fn star");
+    }
+
+    #[test]
+    fn unroll_example() {
+        Grammar::check_examples(include_str!("loops.rs"), "fn unroll");
+    }
+
+    #[test]
+    fn rotate_example() {
+        Grammar::check_examples(include_str!("loops.rs"), "fn rotate");
+    }
+
+    #[test]
+    fn hoist_skip_example() {
+        Grammar::check_examples(include_str!("loops.rs"), "fn hoist_skip");
+    }
 }

@@ -1,7 +1,22 @@
-//! Rewrites each procedure, bottom up, into one with the same matches, nodes and errors.
+//! The optimizer: rewrites each procedure, bottom up, into a faster one with the same matches,
+//! nodes and errors. Callees come first, and inlining them is what exposes most other rewrites:
 //!
-//! Several rewrites rest on one fact: once a terminal has consumed a byte, any later failure is
-//! noted further on, so what would have been noted at that byte no longer matters.
+//! ```text
+//! grammar:   s <- _digit*   _digit <- '0' / [1-9]
+//! lowered:   s = _digit()*
+//!            _digit = '0' / [1-9]
+//! optimized: s = span[0-9]
+//! ```
+//!
+//! Several rewrites rest on one fact. Once a terminal has consumed a byte, any later failure is
+//! farther on, so the expected set at that byte can no longer reach an error.
+//!
+//! - `inline`: decides which procedures are inlined.
+//! - `choice`: left factoring, merged sets and keyword tries. `trie` builds the tries.
+//! - `loops`: spans, unrolling and loop rotation.
+//! - `scopes`: removes `Quiet` and `Named` scopes.
+//! - `labels`: moves labels onto the nodes of hidden rules.
+//! - `operators`: expands the longest-match choice among operators.
 
 mod choice;
 mod inline;
@@ -16,8 +31,8 @@ use treenail_vm::bytecode::Instr;
 use crate::ir::{Id, Ir, Role, Rounds, Unit};
 use crate::util::budget::Exhausted;
 
-/// Unless `enabled`, does only what the emitter cannot do without. So it does too from where its
-/// share of the budget runs out.
+/// Runs the optimizer. Unless it is `enabled`, and from the point where its share of the budget
+/// runs out, it only expands [`Ir::LongestMatch`], which the emitter cannot handle.
 pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> {
     unit.begin_optimizing();
     let enabled = enabled && unit.budget.can_optimize();
@@ -28,7 +43,8 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
     let mut optimizer =
         Optimizer { enabled, inlined: vec![false; unit.procedures.len()], done: Vec::new() };
     for index in std::mem::take(&mut plan.order) {
-        // Other entries stay small: they only call their rule.
+        // Only the start rule's entry is optimized. The other entries stay a small call of their
+        // rule.
         if unit.procedures[index].role == Role::Entry
             && ![unit.entries[0].index(), unit.trailer.index()].contains(&index)
         {
@@ -45,7 +61,7 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
 struct Optimizer {
     enabled: bool,
     inlined: Vec<bool>,
-    /// What each expression became.
+    /// The result for each expression that has been rewritten, by id.
     done: Vec<Option<Id>>,
 }
 
@@ -58,19 +74,20 @@ impl Optimizer {
             unit.rewrite_children(id, |unit, child| Some(self.rewrite(unit, child))).unwrap_or(id);
         self.enabled &= unit.budget.can_optimize();
         let improved = self.improve(unit, rebuilt);
-        // Inlining and factoring nest expressions deeper, and the later passes recurse on that.
+        // Inlining and factoring deepen expressions, and later passes recurse on the depth, so it
+        // is capped.
         let is_too_deep =
             unit.depth(improved) > unit.depth(id) + u32::from(unit.budget.depth() / 2);
-        let is_optional = !matches!(unit.ir(rebuilt), Ir::Pick(_));
+        let is_optional = !matches!(unit.ir(rebuilt), Ir::LongestMatch(_));
         let result = if is_too_deep && is_optional { rebuilt } else { improved };
         self.done.resize(self.done.len().max(id.index() + 1), None);
         *self.done[id.index()].insert(result)
     }
 
-    /// Improves an expression whose children are done.
+    /// Applies the rewrite for an expression whose children are already optimized.
     fn improve(&mut self, unit: &mut Unit, id: Id) -> Id {
         match unit.ir(id).clone() {
-            Ir::Pick(pick) => operators::expand(unit, &pick, self.enabled),
+            Ir::LongestMatch(longest) => operators::expand(unit, &longest, self.enabled),
             _ if !self.enabled => id,
             Ir::Op(Instr::Call { procedure }) if self.inlined[procedure.index()] => {
                 unit.procedures[procedure.index()].body
@@ -81,9 +98,21 @@ impl Optimizer {
             Ir::Loop(Rounds::Exactly(count), body) => {
                 loops::unroll(unit, count, body).unwrap_or(id)
             }
-            Ir::Lead { skip, body } if !unit.traits(body).nullable => unit.sequence(&[skip, body]),
-            Ir::Scope(opener, body) => scopes::dissolve(unit, &opener, body).unwrap_or(id),
+            Ir::LeadingSkip { skip, body } if !unit.properties(body).nullable => {
+                unit.sequence(&[skip, body])
+            }
+            Ir::Scope(opener, body) => scopes::eliminate(unit, &opener, body).unwrap_or(id),
             _ => id,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("mod.rs"), "mod");
     }
 }

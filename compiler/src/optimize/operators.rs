@@ -1,31 +1,39 @@
-//! Spells out "the longest operator wins".
+//! Expands [`Ir::LongestMatch`], the rule that the longest operator wins, into ordinary choices.
 //!
-//! Operators that start differently need no comparing, and literals are compared here. The rest
-//! bid at run time.
+//! Operators with disjoint FIRST sets need no comparing, and literals are compared at compile time.
+//! Here `'<'` applies only where `'<<'` does not match:
+//!
+//! ```text
+//! grammar:   @token s <- %operators([0-9], postfix '<' / '<<')
+//! optimized: s = Climb {[0-9] (!'<<' '<' Below(0) Ceiling(none) / '<<' Below(0) Ceiling(none) /
+//!                Fail)*}
+//! ```
+//!
+//! Any other operators are compared at run time, in an [`auction`].
 
 use treenail_vm::bytecode::{ByteSet, Expected, Instr};
 
 use super::{choice, scopes};
-use crate::ir::{Id, Ir, Operator, Pick, Unit};
+use crate::ir::{Id, Ir, LongestMatch, Operator, Unit};
 
-/// Comparing is quadratic, so more operators than this always bid.
+/// Comparing at compile time is quadratic, so more operators than this always go to an auction.
 const MAX_COMPARED: usize = 256;
 
-pub(super) fn expand(unit: &mut Unit, pick: &Pick, optimize: bool) -> Id {
+pub(super) fn expand(unit: &mut Unit, longest: &LongestMatch, optimize: bool) -> Id {
     let is_simple = |unit: &mut Unit, token| {
-        let traits = unit.traits(token);
-        !traits.nullable && !traits.raises && unit.head(token).can_be_guarded()
+        let properties = unit.properties(token);
+        !properties.nullable && !properties.raises && unit.first_set(token).can_be_guarded()
     };
-    let missing = unit.fail(pick.missing);
+    let missing = unit.fail(longest.missing);
     if !optimize
-        || pick.operators.len() > MAX_COMPARED
-        || !pick.operators.iter().all(|it| is_simple(unit, it.token))
+        || longest.operators.len() > MAX_COMPARED
+        || !longest.operators.iter().all(|it| is_simple(unit, it.token))
     {
-        return auction(unit, pick.skip, &pick.operators, missing);
+        return auction(unit, longest.skip, &longest.operators, missing);
     }
-    unit.budget.charge(5 * pick.operators.len().pow(2));
+    unit.budget.charge(5 * longest.operators.len().pow(2));
     let mut alternatives = Vec::new();
-    for (first, rivals) in rival_groups(unit, &pick.operators) {
+    for (first, rivals) in rival_groups(unit, &longest.operators) {
         match rivals.iter().map(|it| spelling(unit, it.token)).collect::<Option<Vec<_>>>() {
             Some(spellings) => compare_literals(unit, &rivals, &spellings, &mut alternatives),
             None if rivals.len() == 1 => alternatives.extend(apply(unit, Id::EMPTY, rivals[0])),
@@ -42,12 +50,13 @@ pub(super) fn expand(unit: &mut Unit, pick: &Pick, optimize: bool) -> Id {
     }
     alternatives.push(missing);
     let choice = unit.choice(&alternatives);
-    unit.sequence(&[pick.skip.unwrap_or(Id::EMPTY), choice])
+    unit.sequence(&[longest.skip.unwrap_or(Id::EMPTY), choice])
 }
 
-/// Splits operators so that no two groups share a first byte. Each keeps its order.
+/// Partitions operators into groups with disjoint FIRST sets. Each group keeps the operators'
+/// order.
 fn rival_groups(unit: &mut Unit, operators: &[Operator]) -> Vec<(ByteSet, Vec<Operator>)> {
-    let firsts: Vec<_> = operators.iter().map(|it| unit.head(it.token).first).collect();
+    let firsts: Vec<_> = operators.iter().map(|it| unit.first_set(it.token).start.bytes).collect();
     let overlap = |a: ByteSet, b: ByteSet| !(a & b).is_empty();
     let mut groups: Vec<ByteSet> = Vec::new();
     for &first in &firsts {
@@ -75,6 +84,8 @@ fn spelling(unit: &Unit, token: Id) -> Option<Vec<u8>> {
     }
 }
 
+/// Appends an alternative for each literal operator, which first tests that no literal that would
+/// beat it matches.
 fn compare_literals(
     unit: &mut Unit,
     rivals: &[Operator],
@@ -100,14 +111,27 @@ fn apply(unit: &mut Unit, unbeaten: Id, operator: Operator) -> Option<Id> {
     Some(unit.sequence(&[unbeaten, token, allowed, then]))
 }
 
+/// Finds the longest operator at run time. Each token is tried in a lookahead, where `Bid` records
+/// how far it matched. `Won` then selects the code of the longest.
+///
 /// ```text
 /// Auction { skip  !(token Bid(rank) Fail)…  (Won(rank) allowed token then / … / missing) }
 /// ```
-/// An operator that may be empty must be able to give the skip back. Then the skip, the bids and
-/// the tokens are led together, and a second choice picks what follows.
+///
+/// For example:
+///
+/// ```text
+/// grammar:   @token s <- %operators([0-9], postfix '!'+ / '!?')
+/// optimized: s = Climb {[0-9] (&'!' Auction {!('!' span'!' Bid Fail) !('!?' Bid Fail) (Won
+///                Below(0) '!' span'!' Ceiling(none) / Won Below(0) '!?' Ceiling(none) / Fail)} /
+///                Fail)*}
+/// ```
+///
+/// If an operator is nullable, the skip may have to be undone. It then becomes a leading skip of
+/// the bids and tokens, and a second choice selects the code that follows the operator.
 fn auction(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: Id) -> Id {
-    let gives_back = operators.iter().any(|it| unit.traits(it.token).nullable);
-    let (mut steps, mut winners, mut sequels) = (Vec::new(), Vec::new(), Vec::new());
+    let may_undo_skip = operators.iter().any(|it| unit.properties(it.token).nullable);
+    let (mut steps, mut winners, mut continuations) = (Vec::new(), Vec::new(), Vec::new());
     for (rank, operator) in (0..).zip(operators) {
         let bid = [operator.token, unit.op(Instr::Bid { rank }), unit.fail(Expected::SILENT)];
         let bid = unit.sequence(&bid);
@@ -118,19 +142,19 @@ fn auction(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: I
                 won,
                 allowed,
                 token,
-                if gives_back { Id::EMPTY } else { then },
+                if may_undo_skip { Id::EMPTY } else { then },
             ]));
-            sequels.push(unit.sequence(&[won, then]));
+            continuations.push(unit.sequence(&[won, then]));
         }
     }
     winners.push(missing);
     steps.push(unit.choice(&winners));
     let picked = unit.sequence(&steps);
     let body = match skip {
-        Some(skip) if gives_back => {
-            [unit.add(Ir::Lead { skip, body: picked }), unit.choice(&sequels)]
+        Some(skip) if may_undo_skip => {
+            [unit.add(Ir::LeadingSkip { skip, body: picked }), unit.choice(&continuations)]
         }
-        None if gives_back => [picked, unit.choice(&sequels)],
+        None if may_undo_skip => [picked, unit.choice(&continuations)],
         _ => [skip.unwrap_or(Id::EMPTY), picked],
     };
     let body = unit.sequence(&body);
@@ -138,5 +162,20 @@ fn auction(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: I
 }
 
 fn quiet(unit: &mut Unit, token: Id) -> Id {
-    scopes::dissolve(unit, &Instr::Quiet, token).unwrap_or_else(|| unit.scope(Instr::Quiet, token))
+    scopes::eliminate(unit, &Instr::Quiet, token).unwrap_or_else(|| unit.scope(Instr::Quiet, token))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("operators.rs"), "mod");
+    }
+
+    #[test]
+    fn auction_example() {
+        Grammar::check_examples(include_str!("operators.rs"), "fn auction");
+    }
 }

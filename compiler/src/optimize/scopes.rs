@@ -1,4 +1,5 @@
-//! Removes a scope by doing its work at compile time.
+//! Removes `Quiet` and `Named` scopes, which change expected sets at run time, by changing the
+//! terminals' expected sets at compile time. In the examples, `«…»` is a terminal's expected set.
 
 use treenail_vm::bytecode::{Expected, Instr};
 
@@ -7,7 +8,9 @@ use crate::ir::{Id, Ir, Rounds, Unit};
 /// Larger bodies are left alone, so that nested scopes cost linear time.
 const MAX_SIZE: u32 = 400;
 
-pub(super) fn dissolve(unit: &mut Unit, opener: &Instr, body: Id) -> Option<Id> {
+/// An expression that behaves as `body` does inside the scope that `opener` opens. `None` if the
+/// scope must stay.
+pub(super) fn eliminate(unit: &mut Unit, opener: &Instr, body: Id) -> Option<Id> {
     match *opener {
         _ if unit.size(body) > MAX_SIZE => None,
         Instr::Quiet => silence(unit, body),
@@ -16,7 +19,13 @@ pub(super) fn dissolve(unit: &mut Unit, opener: &Instr, body: Id) -> Option<Id> 
     }
 }
 
-/// The expression with nothing noted, if all that could note is in sight.
+/// The expression with every expected set made silent. `None` if it holds a call or another form
+/// that could still record one.
+///
+/// ```text
+/// grammar:       s <- 'a' _q   @quiet _q <- 'b' 'c'
+/// expected sets: s = 'a'«'a'» ('b'«» 'c'«» / Fail)
+/// ```
 pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
     use Instr as I;
     let mut ir = unit.ir(id).clone();
@@ -24,7 +33,7 @@ pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
         Ir::Char(_, expected)
         | Ir::Literal(_, expected)
         | Ir::Span(_, expected)
-        | Ir::NoMore(expected) => {
+        | Ir::AtEnd(expected) => {
             *expected = Expected::SILENT;
         }
         Ir::And(_, expected) | Ir::Not(_, expected) => *expected = Expected::SILENT,
@@ -35,7 +44,7 @@ pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
         Ir::Scope(I::Named { .. }, body) => return silence(unit, *body),
         Ir::Sequence(_)
         | Ir::Choice(_)
-        | Ir::Lead { .. }
+        | Ir::LeadingSkip { .. }
         | Ir::Scope(I::Open { .. } | I::Capture { .. }, _) => {
             return unit.map_children(id, &mut silence);
         }
@@ -47,11 +56,18 @@ pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
     Some(unit.add(ir))
 }
 
-/// Gives the name to the terminals that the expression starts with, if nothing else can fail there.
+/// Gives `name` to the terminals that the expression starts with. `None` if anything else can fail
+/// at its start.
+///
+/// ```text
+/// grammar:       s <- _n   @expect("a number") _n <- [1-9] [0-9]
+/// expected sets: s = [1-9]«a number» [0-9]«[0-9]»
+/// ```
 fn rename(unit: &mut Unit, id: Id, name: Expected) -> Option<Id> {
     let mut ir = unit.ir(id).clone();
     if let Some(expected) = ir.expected_mut() {
-        // A silent terminal is part of a skip, and what follows it may be the first to note.
+        // A silent terminal is part of a skip. The terminal after it may be the first to record a
+        // failure, so renaming gives up.
         return (std::mem::replace(expected, name) != Expected::SILENT).then(|| unit.add(ir));
     }
     match ir {
@@ -64,5 +80,20 @@ fn rename(unit: &mut Unit, id: Id, name: Expected) -> Option<Id> {
             unit.map_children(id, &mut |unit, child| rename(unit, child, name))
         }
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn silence_example() {
+        Grammar::check_examples(include_str!("scopes.rs"), "fn silence");
+    }
+
+    #[test]
+    fn rename_example() {
+        Grammar::check_examples(include_str!("scopes.rs"), "fn rename");
     }
 }

@@ -1,4 +1,8 @@
-//! Deterministic automata, for regular expressions and for lists of keywords.
+//! Builds a trie of keywords as a deterministic automaton, for the `Match` instruction.
+//!
+//! The automaton takes its longest match, and a PEG takes the first alternative. The two agree once
+//! each keyword that extends an earlier one is left out. For `'in' / 'i' / 'int'`, the trie holds
+//! only `in` and `i`.
 
 use treenail_vm::bytecode::{Automaton, ByteSet};
 
@@ -12,7 +16,7 @@ pub(super) fn keywords_size(keywords: &[Vec<u8>]) -> usize {
     states * (used.len() + 1) * size_of::<u16>()
 }
 
-/// A trie that matches as an ordered choice of the keywords does.
+/// A trie that matches as an ordered choice of `keywords` does.
 pub(super) fn of_keywords(keywords: &[Vec<u8>]) -> Automaton {
     let used: ByteSet = keywords.iter().flatten().copied().collect();
     // The bytes that no keyword has share the last column.
@@ -23,8 +27,8 @@ pub(super) fn of_keywords(keywords: &[Vec<u8>]) -> Automaton {
     'keywords: for keyword in keywords {
         let mut state = usize::from(Automaton::START);
         for &byte in keyword {
-            // An earlier keyword that is a prefix of this one hides it. Of the rest, the longest
-            // that matches is also the first.
+            // An earlier keyword that is a prefix of this one hides it. Among the remaining
+            // keywords, the longest that matches is also the first.
             if accepts[state] != 0 {
                 continue 'keywords;
             }
@@ -39,4 +43,19 @@ pub(super) fn of_keywords(keywords: &[Vec<u8>]) -> Automaton {
         accepts[state] = Automaton::ACCEPTS_HERE;
     }
     Automaton { columns, width: width as u32, transitions, accepts }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_keyword_that_extends_an_earlier_one_is_left_out() {
+        let trie = of_keywords(&["in", "i", "int"].map(Vec::from));
+        let state =
+            |text: &str| text.bytes().fold(Automaton::START, |state, byte| trie.next(state, byte));
+        let accepts = |text| trie.accepts[usize::from(state(text))] == Automaton::ACCEPTS_HERE;
+        assert!(accepts("i") && accepts("in"));
+        assert_eq!(state("int"), Automaton::DEAD);
+    }
 }

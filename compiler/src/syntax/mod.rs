@@ -1,4 +1,9 @@
-//! The front ends.
+//! The front ends. Each reads one notation into a [`Grammar`], so all share one checker and one
+//! back end.
+//!
+//! - `peg`: treenail's own notation.
+//! - `pest`: grammars written for the pest parser generator.
+//! - `abnf`: the notation of RFCs.
 
 pub(crate) mod abnf;
 pub(crate) mod peg;

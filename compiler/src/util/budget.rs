@@ -4,8 +4,9 @@
 //! grammar alone, so the same grammar and limits always give the same code or the same refusal.
 //!
 //! Work that must be done calls [`Budget::spend`] and [`Budget::take`], and gives up on their
-//! error. Code that has no way to fail calls [`Budget::charge`] and [`Budget::hold`], and leaves the
-//! giving up to its caller's next check. An optimization runs only while [`Budget::can_optimize`].
+//! error. Code that has no way to fail calls [`Budget::charge`] and [`Budget::hold`], and leaves
+//! the giving up to its caller's next check. An optimization runs only while
+//! [`Budget::can_optimize`].
 
 use std::cell::Cell;
 use std::fmt;
@@ -15,7 +16,7 @@ use treenail_vm::CancelToken;
 
 use super::limits::CompileLimits;
 
-/// Clones share one account.
+/// The fuel (work) and memory used so far, with their limits. Clones share one account.
 #[derive(Clone)]
 pub(crate) struct Budget(Rc<Account>);
 
@@ -49,40 +50,41 @@ impl Budget {
         Self(Rc::new(Account { fuel: Meter::new(fuel), memory: Meter::new(memory), depth, cancel }))
     }
 
-    /// Raises the default limits for a grammar that has grown by an import.
+    /// Raises the default limits to those of a grammar of `length` bytes, after an import has added
+    /// text.
     pub fn grow_to(&self, limits: &CompileLimits, length: usize) {
         let (fuel, memory) = limits.for_length(length);
         self.0.fuel.limit.set(fuel);
         self.0.memory.limit.set(memory);
     }
 
-    /// Counts work.
+    /// Counts work, without checking the limit.
     #[inline]
     pub fn charge(&self, fuel: usize) {
         self.0.fuel.add(fuel);
     }
 
-    /// Counts memory, until a [`Budget::release_to`].
+    /// Counts memory until a [`Budget::release_to`], without checking the limit.
     #[inline]
     pub fn hold(&self, bytes: usize) {
         self.0.memory.add(bytes);
     }
 
-    /// Counts work that is about to be done.
+    /// Counts work that is about to be done, and fails if a limit is passed.
     #[inline]
     pub fn spend(&self, fuel: usize) -> Result<(), Exhausted> {
         self.charge(fuel);
         self.check()
     }
 
-    /// Counts memory that is about to be allocated.
+    /// Counts memory that is about to be allocated, and fails if a limit is passed.
     #[inline]
     pub fn take(&self, bytes: usize) -> Result<(), Exhausted> {
         self.hold(bytes);
         self.check()
     }
 
-    /// Whether the work may go on.
+    /// Fails if a limit has been passed or the work has been cancelled.
     #[inline]
     pub fn check(&self) -> Result<(), Exhausted> {
         let Account { fuel, memory, cancel, .. } = &*self.0;
@@ -97,8 +99,8 @@ impl Budget {
         }
     }
 
-    /// Starts a pass that could be left out. It may use half of the fuel and a third of the memory
-    /// that are left.
+    /// Starts an optional pass. The pass may use half of the fuel and a third of the memory that
+    /// are left.
     pub fn begin_optimizing(&self) {
         self.begin_optimizing_beside(0);
     }
@@ -119,13 +121,13 @@ impl Budget {
         self.affords(0, 0)
     }
 
-    /// Whether that pass may go on with a step of this cost. Nothing is counted.
+    /// Whether the current optional pass can pay for a step of this cost. Nothing is counted.
     #[inline]
     pub fn affords(&self, fuel: usize, bytes: usize) -> bool {
         self.0.fuel.has_optional(fuel) && self.0.memory.has_optional(bytes) && self.check().is_ok()
     }
 
-    /// The fuel that this pass has left.
+    /// The fuel that the current optional pass has left.
     pub fn optional_fuel(&self) -> u64 {
         self.0.fuel.optional_limit.get().saturating_sub(self.spent())
     }
@@ -139,7 +141,7 @@ impl Budget {
         self.0.fuel.used.get()
     }
 
-    /// The memory that is counted now, to return to with [`Budget::release_to`].
+    /// The memory counted so far: a mark for [`Budget::release_to`].
     pub fn held(&self) -> u64 {
         self.0.memory.used.get()
     }

@@ -1,6 +1,7 @@
-//! Directed graphs over rules or procedures. Nothing here recurses, as their chains can be long.
+//! Directed graphs, mostly call graphs. No algorithm here recurses, since a chain of calls can be
+//! as long as the grammar.
 
-/// Each vertex's successors.
+/// A graph over the vertices `0..len`, as adjacency lists packed into one vector.
 #[derive(Default)]
 pub(crate) struct Digraph {
     ends: Vec<usize>,
@@ -8,7 +9,8 @@ pub(crate) struct Digraph {
 }
 
 impl Digraph {
-    /// `edges` appends the successors of a vertex.
+    /// Builds a graph by calling `edges` for each vertex in order, to append that vertex's
+    /// successors.
     pub fn new(vertices: usize, mut edges: impl FnMut(usize, &mut Vec<usize>)) -> Self {
         let mut targets = Vec::new();
         let end = |vertex| {
@@ -34,7 +36,8 @@ impl Digraph {
 
     /// The graph with every edge turned round. Parallel edges are kept.
     pub fn reversed(&self) -> Self {
-        // A counting sort by target: `ends` holds each list's start, and moves to its end as it fills.
+        // A counting sort by target: `ends` holds each list's start, and moves to its end as it
+        // fills.
         let mut ends = vec![0; self.len()];
         self.targets.iter().for_each(|&target| ends[target] += 1);
         ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
@@ -100,10 +103,9 @@ impl Digraph {
                         low[vertex] = low[vertex].min(number[target]);
                         if on_path[target] {
                             found.closes_cycle[target] = true;
-                            on_cycle(
-                                &path[path
-                                    .partition_point(|step| number[step.0] < number[target])..],
-                            );
+                            let start =
+                                path.partition_point(|step| number[step.0] < number[target]);
+                            on_cycle(&path[start..]);
                         }
                     }
                     continue;
@@ -144,12 +146,13 @@ pub(crate) fn traverse(
 
 /// What one depth-first search tells about a graph. The lists after `postorder` are by vertex.
 pub(crate) struct Components {
-    /// Each vertex comes after its successors, but for those that close a cycle.
+    /// The vertices, each after its successors, except for successors that close a cycle.
     pub postorder: Vec<usize>,
-    /// One member of each vertex's strongly connected component.
+    /// A representative member of each vertex's strongly connected component.
     pub component: Vec<usize>,
+    /// Whether some path leads from the vertex back to itself.
     pub on_cycle: Vec<bool>,
-    /// Without these vertices there would be no cycle.
+    /// Whether the vertex is the target of a back edge. Removing these vertices breaks every cycle.
     pub closes_cycle: Vec<bool>,
 }
 

@@ -1,6 +1,6 @@
 //! "Did you mean" hints.
 
-/// The candidate that `name` is most likely a slip for.
+/// The candidate that `name` is most likely a misspelling of.
 fn closest<'c>(name: &str, candidates: impl IntoIterator<Item = &'c str>) -> Option<&'c str> {
     /// Bounds the work that one hint can cost.
     const MAX_COMPARED_BYTES: usize = 40_000;
@@ -21,7 +21,8 @@ fn closest<'c>(name: &str, candidates: impl IntoIterator<Item = &'c str>) -> Opt
         .map(|(_, candidate)| candidate)
 }
 
-/// "did you mean …?", with `sigil` before the name, or else `otherwise`.
+/// A "did you mean" hint that names the closest candidate, with `sigil` before it. Returns
+/// `otherwise` if no candidate is close.
 pub(crate) fn suggest<'c>(
     sigil: &str,
     name: &str,

@@ -1,5 +1,12 @@
-//! Warnings. Each is given only when it is certain, so an analysis that runs out of its budget
-//! says nothing.
+//! Warnings about a grammar that compiles. A warning is given only when it is certain, so an
+//! analysis that runs out of budget reports nothing.
+//!
+//! - `recursion`: recursion with no base case, and left recursion that cannot grow.
+//! - `order`: alternatives that an earlier one hides, and input that a greedy loop has already
+//!   taken.
+//! - `subsumption`: the proof that one expression matches wherever another does, which `order`
+//!   uses.
+//! - `unused`: rules that the start rule never reaches.
 
 mod order;
 mod recursion;
@@ -14,26 +21,25 @@ use crate::util::digraph::traverse;
 use crate::util::fixpoint::Needs;
 
 pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
-    let facts = Facts::new(graph);
-    let explained = recursion::check(&facts, report);
-    order::check(&facts, &explained, report);
+    let properties = Properties::new(graph);
+    let explained = recursion::check(&properties, report);
+    order::check(&properties, &explained, report);
     graph.checked.store.lint_sets(graph.checked.grammar, report);
-    // Last, so that a great many of these cannot crowd out the others.
+    // Unused rules come last, so that a great many of them cannot crowd out the other warnings.
     unused::check(graph.checked.grammar, report);
 }
 
-/// What several warnings need to know.
-struct Facts<'f> {
+/// The analyses that several warnings share.
+struct Properties<'f> {
     graph: &'f Graph<'f>,
     left: &'f LeftEdge,
     /// For each node, whether it always succeeds or raises an error.
     never_fails: Vec<bool>,
-
     /// For each instance, whether text can be skipped in its body.
     skips: Vec<bool>,
 }
 
-impl<'f> Facts<'f> {
+impl<'f> Properties<'f> {
     fn new(graph: &'f Graph<'f>) -> Self {
         use ExprKind::*;
         let left = graph.left_edge();
@@ -66,7 +72,8 @@ fn is_tight(rule: &Rule) -> bool {
     matches!(rule.mode(), Some(Mode::Tight | Mode::Token))
 }
 
-/// Errs towards `true`, which makes fewer things certain.
+/// For each instance, whether its body can run in skipping mode. A wrong `true` only loses
+/// warnings.
 fn skipping_instances(graph: &Graph<'_>) -> Vec<bool> {
     let checked = graph.checked;
     let mut skips = vec![false; graph.instances().len()];

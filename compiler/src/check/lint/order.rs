@@ -1,19 +1,28 @@
-//! What ordered choice and greedy repetition keep from ever matching.
+//! Warns of expressions that can never match because choice is ordered and repetition is greedy:
+//! the `'ab'` of `'a' / 'ab'`, and the last `'a'` of `'a'* 'a'`.
 
 use rustc_hash::FxHashSet;
 
-use super::Facts;
-use super::subsumption::Cover;
+use super::Properties;
+use super::subsumption::Subsumption;
 use crate::ast::{Expr, ExprKind, Place};
 use crate::check::graph::NodeId;
 use crate::diagnostic::report::{Report, brief};
 
-/// Leaves out the alternatives in `explained`, which have a warning already.
-pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &mut Report) {
-    let graph = facts.graph;
-    let mut order =
-        Order { facts, cover: Cover::new(facts), hidden: Vec::new(), live: FxHashSet::default() };
-    // Among operators the longest wins, whatever their order.
+/// Skips the alternatives in `explained`, which already have a warning.
+pub(super) fn check(
+    properties: &Properties<'_>,
+    explained: &FxHashSet<NodeId>,
+    report: &mut Report,
+) {
+    let graph = properties.graph;
+    let mut order = Order {
+        properties,
+        subsumption: Subsumption::new(properties),
+        hidden: Vec::new(),
+        live: FxHashSet::default(),
+    };
+    // The operators of a level are exempt: the longest wins, whatever their order.
     let mut levels = FxHashSet::default();
     for node in graph.nodes() {
         match graph.kind(node) {
@@ -36,7 +45,7 @@ pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &m
             let (later, first) = (graph.show(node), graph.show(earlier));
             let message =
                 format!("`{later}` can never match: the earlier alternative `{first}` hides it");
-            let hint = if facts.never_fails[earlier] {
+            let hint = if properties.never_fails[earlier] {
                 format!("`{first}` never fails, so it belongs last")
             } else if graph.expr(node) == graph.expr(earlier) {
                 "remove one of the two".into()
@@ -51,56 +60,58 @@ pub(super) fn check(facts: &Facts<'_>, explained: &FxHashSet<NodeId>, report: &m
 }
 
 struct Order<'f> {
-    facts: &'f Facts<'f>,
-    cover: Cover<'f>,
-    /// Alternatives, each with the one that hides it.
+    properties: &'f Properties<'f>,
+    subsumption: Subsumption<'f>,
+    /// Dead alternatives, each with the earlier alternative that hides it.
     hidden: Vec<(NodeId, NodeId)>,
-    /// The alternatives of rules with parameters that some use of the rule does not hide.
+    /// The alternatives of rules with parameters that are live in at least one instance. They get
+    /// no warning.
     live: FxHashSet<Place>,
 }
 
 impl Order<'_> {
     fn choice(&mut self, choice: NodeId) {
-        let graph = self.facts.graph;
+        let graph = self.properties.graph;
         let instance = graph.instance(choice);
-        let skips = self.facts.skips[instance];
-        self.cover.clear();
+        let skips = self.properties.skips[instance];
+        self.subsumption.clear();
         for alternative in graph.children(choice) {
             if graph.checked.budget.check().is_err() {
                 return;
             }
-            if let Some(earlier) = self.cover.find(&[alternative], skips) {
+            if let Some(earlier) = self.subsumption.find(&[alternative], skips) {
                 self.hidden.push((alternative, earlier));
                 continue;
             }
-            self.cover.add(alternative, skips);
+            self.subsumption.add(alternative, skips);
             if !graph.rule(instance).parameters.is_empty() {
                 self.live.extend(graph.expr(alternative).place());
             }
         }
     }
 
-    /// A repetition stops only where its body fails, so what follows must not need the body's text.
+    /// Warns of an item that needs text which the repetition before it would have consumed.
     fn sequence(&mut self, sequence: NodeId, report: &mut Report) {
-        let graph = self.facts.graph;
-        let skips = self.facts.skips[graph.instance(sequence)];
+        let graph = self.properties.graph;
+        let skips = self.properties.skips[graph.instance(sequence)];
         let items: Vec<_> = graph.children(sequence).collect();
         for (index, &[item, next]) in items.array_windows().enumerate() {
             if graph.checked.budget.check().is_err() || report.is_full() {
                 return;
             }
             let Some((repeat, skips_inside)) = self.final_repetition(item, skips) else { continue };
-            self.cover.clear();
-            self.cover.add(repeat + 1, skips_inside);
+            self.subsumption.clear();
+            self.subsumption.add(repeat + 1, skips_inside);
             let rest = match graph.kind(next) {
                 ExprKind::Must(_) => &[next + 1],
-                // A rule that ends in optional space is often followed by more, to no harm.
+                // An optional item after a call is exempt: a rule that ends in optional space is
+                // often followed by more, harmlessly.
                 ExprKind::Repeat { min: 0, .. } if repeat == item => &[next + 1],
                 _ => &items[index + 1..],
             };
-            if self.cover.find(rest, skips).is_some() {
-                let needed =
-                    (1..rest.len()).find(|&end| self.cover.find(&rest[..end], skips).is_some());
+            if self.subsumption.find(rest, skips).is_some() {
+                let needed = (1..rest.len())
+                    .find(|&end| self.subsumption.find(&rest[..end], skips).is_some());
                 let parts = rest[..needed.unwrap_or(rest.len())]
                     .iter()
                     .map(|&part| graph.expr(part).clone());
@@ -123,17 +134,17 @@ impl Order<'_> {
         use ExprKind::*;
         const MAX_STEPS: usize = 16;
         const MAX_ITEMS: usize = 64;
-        let graph = self.facts.graph;
+        let graph = self.properties.graph;
         for _ in 0..MAX_STEPS {
             match graph.kind(node) {
-                Repeat { max: None, .. } if !self.facts.left.nullable[node + 1] => {
+                Repeat { max: None, .. } if !self.properties.left.nullable[node + 1] => {
                     return Some((node, skips));
                 }
                 Sequence(items) if items.len() <= MAX_ITEMS => {
                     node = graph.children(node).last()?
                 }
                 Field { .. } | Bind { .. } | Push(_) | Must(_) => node += 1,
-                _ => (node, skips) = self.cover.look_into(node, skips)?,
+                _ => (node, skips) = self.subsumption.look_into(node, skips)?,
             }
         }
         None

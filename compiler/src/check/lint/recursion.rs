@@ -1,25 +1,26 @@
-//! Recursion that never ends, never grows, or nests the unexpected way.
+//! Warns of recursion with no base case, of left recursion whose seed cannot grow, and of rules
+//! that are recursive on both sides.
 
 use rustc_hash::FxHashSet;
 
-use super::Facts;
+use super::Properties;
 use crate::ast::ExprKind;
 use crate::check::graph::{Graph, NodeId};
 use crate::diagnostic::report::Report;
 use crate::util::fixpoint::Needs;
 
 /// Returns the alternatives that have been reported as never matching.
-pub(super) fn check(facts: &Facts<'_>, report: &mut Report) -> FxHashSet<NodeId> {
-    let graph = facts.graph;
-    let can_match = check_ends(facts, report);
+pub(super) fn check(properties: &Properties<'_>, report: &mut Report) -> FxHashSet<NodeId> {
+    let graph = properties.graph;
+    let can_match = check_ends(properties, report);
     let mut dead = FxHashSet::default();
     for instance in graph.instances() {
-        let grows = facts.left.cycles.on_cycle[instance] && !graph.is_general(instance);
+        let grows = properties.left.cycles.on_cycle[instance] && !graph.is_general(instance);
         if grows && can_match[graph.body(instance)] && !report.is_full() {
-            check_growth(facts, instance, &mut dead, report);
+            check_growth(properties, instance, &mut dead, report);
             for node in graph.subtree(graph.body(instance)) {
                 if !dead.contains(&node) {
-                    check_both_sides(facts, node, report);
+                    check_both_sides(properties, node, report);
                 }
             }
         }
@@ -27,10 +28,11 @@ pub(super) fn check(facts: &Facts<'_>, report: &mut Report) -> FxHashSet<NodeId>
     dead
 }
 
-/// Reports rules that need a match of themselves. Returns, for each node, whether it can match.
-fn check_ends(facts: &Facts<'_>, report: &mut Report) -> Vec<bool> {
+/// Reports the rules that can match only if they have already matched. Returns, for each node,
+/// whether it can match anything.
+fn check_ends(properties: &Properties<'_>, report: &mut Report) -> Vec<bool> {
     use ExprKind::*;
-    let graph = facts.graph;
+    let graph = properties.graph;
     let can_match = graph.solve(|node| match graph.kind(node) {
         Repeat { min: 0, .. } | Counted { .. } | Not(_) | Recover { .. } => Needs::Nothing,
         Choice(alternatives) | Unordered(alternatives) if !alternatives.is_empty() => Needs::Any,
@@ -48,8 +50,11 @@ fn check_ends(facts: &Facts<'_>, report: &mut Report) -> Vec<bool> {
     for instance in graph.instances() {
         if cycles.on_cycle[instance] && reported.insert(cycles.component[instance]) {
             let rule = graph.rule(instance);
-            let kind =
-                if facts.left.cycles.on_cycle[instance] { "left-recursive rule" } else { "rule" };
+            let kind = if properties.left.cycles.on_cycle[instance] {
+                "left-recursive rule"
+            } else {
+                "rule"
+            };
             let message = format!("{kind} `{}` never matches: its recursion has no end", rule.name);
             report.add(
                 rule.place,
@@ -61,20 +66,21 @@ fn check_ends(facts: &Facts<'_>, report: &mut Report) -> Vec<bool> {
     can_match
 }
 
-/// Each round of growth takes the first alternative that matches. The one that made the seed
-/// matches again, so a later one that needs the seed is never tried.
+/// Warns of a recursive alternative that comes after the base case, as in `a <- 'x' / a 'y'`. Each
+/// round of seed growing takes the first alternative that matches. The base case matches again, so
+/// the later alternative is never tried.
 fn check_growth(
-    facts: &Facts<'_>,
+    properties: &Properties<'_>,
     instance: usize,
     dead: &mut FxHashSet<NodeId>,
     report: &mut Report,
 ) {
-    let graph = facts.graph;
+    let graph = properties.graph;
     let (body, name) = (graph.body(instance), &graph.rule(instance).name);
     if !matches!(graph.kind(body), ExprKind::Choice(_)) {
         return;
     }
-    let recurses = |node| graph.subtree(node).any(|part| facts.is_left_recursive_call(part));
+    let recurses = |node| graph.subtree(node).any(|part| properties.is_left_recursive_call(part));
     let alternatives: Vec<_> = graph.children(body).collect();
     if let Some(&bare) = alternatives.iter().find(|&&each| graph.callee(each) == Some(instance)) {
         let message = format!("left-recursive rule `{name}` cannot grow through this alternative");
@@ -82,7 +88,8 @@ fn check_growth(
     }
     let Some(last_base) = alternatives.iter().rposition(|&each| !recurses(each)) else { return };
     let late = &alternatives[last_base + 1..];
-    let needs_seed = |node| Seed { facts, open: vec![instance], budget: 200 }.is_needed_by(node);
+    let needs_seed =
+        |node| Seed { properties, open: vec![instance], budget: 200 }.is_needed_by(node);
     if late.is_empty() || !alternatives.iter().all(|&each| !recurses(each) || needs_seed(each)) {
         return;
     }
@@ -101,10 +108,11 @@ fn check_growth(
     dead.extend(late);
 }
 
-/// Asks whether an expression fails unless a left-recursive call of `open[0]` has succeeded.
+/// Decides whether an expression needs the seed: whether it fails unless a left-recursive call of
+/// `open[0]` has succeeded.
 struct Seed<'s> {
-    facts: &'s Facts<'s>,
-    /// The instances being searched. No match can rest on a call of one of these alone.
+    properties: &'s Properties<'s>,
+    /// The instances being searched. A call of one of them counts as needing the seed.
     open: Vec<usize>,
     budget: u32,
 }
@@ -112,14 +120,14 @@ struct Seed<'s> {
 impl Seed<'_> {
     fn is_needed_by(&mut self, node: NodeId) -> bool {
         use ExprKind::*;
-        let graph = self.facts.graph;
+        let graph = self.properties.graph;
         if self.budget == 0 || graph.checked.budget.spend(10 + self.open.len()).is_err() {
             return false;
         }
         self.budget -= 1;
         match (graph.kind(node), graph.callee(node)) {
             (_, Some(callee)) if self.open.contains(&callee) => true,
-            (_, Some(callee)) if self.facts.is_left_recursive_call(node) => {
+            (_, Some(callee)) if self.properties.is_left_recursive_call(node) => {
                 self.open.push(callee);
                 let needed = self.is_needed_by(graph.body(callee));
                 self.open.pop();
@@ -134,15 +142,15 @@ impl Seed<'_> {
     }
 }
 
-fn check_both_sides(facts: &Facts<'_>, node: NodeId, report: &mut Report) {
-    let graph = facts.graph;
+fn check_both_sides(properties: &Properties<'_>, node: NodeId, report: &mut Report) {
+    let graph = properties.graph;
     if !matches!(graph.kind(node), ExprKind::Sequence(items) if items.len() > 1) {
         return;
     }
     let first = edge(graph, node, |node| graph.children(node).next());
     let last = edge(graph, node, |node| graph.children(node).last());
     if let Some(callee) = graph.callee(first)
-        && facts.is_left_recursive_call(first)
+        && properties.is_left_recursive_call(first)
         && graph.callee(last) == Some(callee)
     {
         let name = &graph.rule(callee).name;
@@ -153,7 +161,8 @@ fn check_both_sides(facts: &Facts<'_>, node: NodeId, report: &mut Report) {
     }
 }
 
-/// Follows `pick` down through sequences and what merely wraps an expression.
+/// Follows `pick` down through sequences and transparent wrappers, to the first or last leaf of
+/// `node`.
 fn edge(graph: &Graph<'_>, mut node: NodeId, pick: impl Fn(NodeId) -> Option<NodeId>) -> NodeId {
     use ExprKind::*;
     while matches!(graph.kind(node), Sequence(_) | Field { .. } | Bind { .. } | Must(_))

@@ -1,23 +1,25 @@
-//! Proves that wherever one expression matches, one of some others does not fail.
+//! Proves subsumption: wherever one expression matches, one of a set of others cannot fail. `'a'`
+//! subsumes `'ab'`, so the second alternative of `'a' / 'ab'` is dead.
 //!
-//! The others go into a trie of *steps*, as paths that are enough for them to match. The
-//! expression is then walked along the trie by the steps that it cannot match without.
+//! The expressions of the set go into a trie of *steps*. Each path is a sufficient condition for
+//! one of them to match. The tested expression is then walked along the trie by the steps that are
+//! necessary for it to match.
 
 use rustc_hash::FxHashMap;
 
-use super::{Facts, is_tight};
+use super::{Properties, is_tight};
 use crate::ast::ranges::{characters, class_cost, class_ranges};
 use crate::ast::{Attribute, Case, Class, Expr, ExprKind};
 use crate::check::graph::NodeId;
 use crate::util::ranges::covers;
 
-/// Expressions and characters looked at in one `add` or `find`.
+/// The most expressions and characters examined in one `add` or `find`.
 const BUDGET: u32 = 200;
-/// What each of them takes from the budget of the whole grammar.
+/// What each expression or character examined takes from the grammar's budget.
 const FUEL_PER_STEP: usize = 40;
-/// Edges of one state that are tested for holding a smaller set.
+/// The most set edges of one state that are tested for containing a step.
 const MAX_SET_EDGES: usize = 40;
-/// States followed at once.
+/// The most states followed at once.
 const MAX_STATES: usize = 8;
 /// The largest expression that is compared as a whole.
 const MAX_WHOLE: usize = 32;
@@ -27,10 +29,10 @@ const ROOT: StateId = 0;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Step<'f> {
-    /// Whatever the `@skip` rules take.
+    /// Whatever text the `@skip` rules consume.
     Skip,
     Char(u32),
-    /// One character of the set at this index of `Cover::sets`.
+    /// One character of the set at this index of `Subsumption::sets`.
     Set(usize),
     /// A match of this expression, with skipping on or off.
     Whole(&'f Expr, bool),
@@ -38,16 +40,17 @@ enum Step<'f> {
 
 #[derive(Default)]
 struct State {
-    /// The expression that does not fail on input that leads here.
+    /// An added expression that cannot fail on input that leads to this state.
     owner: Option<NodeId>,
     set_edges: Vec<(usize, StateId)>,
 }
 
-/// The states that the steps so far lead to or, as soon as one has an owner, that owner.
+/// The states that the steps so far lead to or, as `Err`, the owner of the first such state that
+/// has one.
 type Walked = Result<Vec<StateId>, NodeId>;
 
-pub(super) struct Cover<'f> {
-    facts: &'f Facts<'f>,
+pub(super) struct Subsumption<'f> {
+    properties: &'f Properties<'f>,
     states: Vec<State>,
     edges: FxHashMap<(StateId, Step<'f>), StateId>,
     sets: Vec<Vec<(u32, u32)>>,
@@ -55,10 +58,17 @@ pub(super) struct Cover<'f> {
     budget: u32,
 }
 
-impl<'f> Cover<'f> {
-    pub fn new(facts: &'f Facts<'f>) -> Self {
+impl<'f> Subsumption<'f> {
+    pub fn new(properties: &'f Properties<'f>) -> Self {
         let (edges, by_class) = Default::default();
-        Self { facts, states: vec![State::default()], edges, sets: Vec::new(), by_class, budget: 0 }
+        Self {
+            properties,
+            states: vec![State::default()],
+            edges,
+            sets: Vec::new(),
+            by_class,
+            budget: 0,
+        }
     }
 
     pub fn clear(&mut self) {
@@ -80,11 +90,12 @@ impl<'f> Cover<'f> {
             .or_else(|| self.walk_all(&[ROOT], nodes.iter().copied(), skips).err())
     }
 
-    /// The body that `node` calls, and whether text is skipped in it, if the call is no more than that.
+    /// If `node` is a call that behaves exactly as the callee's body would: that body, and whether
+    /// text is skipped in it.
     pub fn look_into(&self, node: NodeId, skips: bool) -> Option<(NodeId, bool)> {
-        let graph = self.facts.graph;
+        let graph = self.properties.graph;
         let callee = graph.callee(node)?;
-        if self.facts.left.cycles.on_cycle[callee] || graph.is_general(callee) {
+        if self.properties.left.cycles.on_cycle[callee] || graph.is_general(callee) {
             return None;
         }
         let is_plain = skips || !graph.rule(callee).has(&Attribute::DoSkip);
@@ -92,12 +103,13 @@ impl<'f> Cover<'f> {
     }
 
     fn spend(&mut self, cost: usize) -> Option<()> {
-        self.facts.graph.checked.budget.charge(FUEL_PER_STEP * cost.min(BUDGET as usize));
+        self.properties.graph.checked.budget.charge(FUEL_PER_STEP * cost.min(BUDGET as usize));
         self.budget = self.budget.saturating_sub(cost.try_into().unwrap_or(u32::MAX));
         (self.budget > 0).then_some(())
     }
 
-    /// Adds paths from `from` that are enough for `node`, after which nothing of `owner` can fail.
+    /// Adds paths, starting at `from`, that are sufficient for `node` to match. Nothing in `owner`
+    /// can fail after `node`, so the paths end in states that `owner` owns.
     fn add_ending(
         &mut self,
         from: StateId,
@@ -106,7 +118,7 @@ impl<'f> Cover<'f> {
         owner: NodeId,
     ) -> Option<()> {
         use ExprKind::*;
-        let (graph, never_fails) = (self.facts.graph, &self.facts.never_fails);
+        let (graph, never_fails) = (self.properties.graph, &self.properties.never_fails);
         let end = if never_fails[node] { Some(from) } else { self.add_exact(from, node, skips) };
         if let Some(end) = end {
             self.states[end].owner.get_or_insert(owner);
@@ -137,9 +149,10 @@ impl<'f> Cover<'f> {
         }
     }
 
-    /// Adds a path that stands for just the text that `node` matches.
+    /// Adds a path that stands for exactly the text that `node` matches, and returns its last
+    /// state.
     fn add_exact(&mut self, from: StateId, node: NodeId, skips: bool) -> Option<StateId> {
-        let expr = self.facts.graph.expr(node);
+        let expr = self.properties.graph.expr(node);
         self.spend(1)?;
         if let ExprKind::Field { .. } = expr.kind() {
             return self.add_exact(from, node + 1, skips);
@@ -163,14 +176,15 @@ impl<'f> Cover<'f> {
         })
     }
 
-    /// `None` for what is not a literal, a class or `.`, or is too long.
+    /// The steps of a literal, a class or `.`. `None` for any other expression, or one that is too
+    /// long.
     fn terminal_steps(&mut self, expr: &Expr, skips: bool) -> Option<Vec<Step<'f>>> {
         let mut steps = Vec::from_iter(skips.then_some(Step::Skip));
         match expr.kind() {
             ExprKind::Literal { text, .. } if text.is_empty() => steps.clear(),
             ExprKind::Literal { text, case } => {
                 self.spend(text.len())?;
-                let chars = characters(text, self.facts.graph.checked.grammar.over_bytes);
+                let chars = characters(text, self.properties.graph.checked.grammar.over_bytes);
                 steps.extend(chars.into_iter().map(|c| match case {
                     Case::Exact => Step::Char(c.into()),
                     Case::Folded => self.set_step(&Class::new().range(c..=c).folded()),
@@ -188,7 +202,7 @@ impl<'f> Cover<'f> {
 
     fn set_step(&mut self, class: &Class) -> Step<'f> {
         let set = self.by_class.get(class).copied().unwrap_or_else(|| {
-            let checked = self.facts.graph.checked;
+            let checked = self.properties.graph.checked;
             let ranges = class_ranges(class, checked.grammar.over_bytes);
             checked.budget.charge(class_cost(class));
             checked.budget.hold(size_of_val(&ranges[..]));
@@ -218,7 +232,7 @@ impl<'f> Cover<'f> {
     }
 
     fn walk(&mut self, from: &[StateId], node: NodeId, skips: bool) -> Walked {
-        let expr = self.facts.graph.expr(node);
+        let expr = self.properties.graph.expr(node);
         if from.is_empty() || self.spend(1).is_none() {
             return Ok(Vec::new());
         }
@@ -238,10 +252,11 @@ impl<'f> Cover<'f> {
 
     fn walk_parts(&mut self, from: &[StateId], node: NodeId, skips: bool) -> Walked {
         use ExprKind::*;
-        let graph = self.facts.graph;
+        let graph = self.properties.graph;
         match graph.kind(node) {
             Sequence(_) | Field { .. } => self.walk_all(from, graph.children(node), skips),
-            // What follows these runs in another state, or after more text.
+            // The walk cannot go on past these forms: what follows runs with another store, or
+            // after more text.
             Bind { .. } | Push(_) | Declare { .. } | Declared { .. } | Repeat { min: 1.., .. } => {
                 self.walk(from, node + 1, skips).map(|_| Vec::new())
             }
@@ -262,7 +277,7 @@ impl<'f> Cover<'f> {
     fn follow(&self, from: &[StateId], step: Step<'f>) -> Walked {
         let mut states = Vec::new();
         for &state in from {
-            self.facts.graph.checked.budget.charge(FUEL_PER_STEP);
+            self.properties.graph.checked.budget.charge(FUEL_PER_STEP);
             let exact = self.edges.get(&(state, step)).copied();
             let wider = self.states[state].set_edges.iter();
             let wider = wider.filter(|&&(set, to)| Some(to) != exact && self.holds(set, step));
@@ -276,7 +291,7 @@ impl<'f> Cover<'f> {
     fn holds(&self, set: usize, step: Step<'f>) -> bool {
         let ranges = &self.sets[set];
         let inside = |&(low, high): &(u32, u32)| {
-            self.facts.graph.checked.budget.charge(FUEL_PER_STEP / 4);
+            self.properties.graph.checked.budget.charge(FUEL_PER_STEP / 4);
             covers(ranges, low, high)
         };
         match step {

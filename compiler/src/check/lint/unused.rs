@@ -1,4 +1,4 @@
-//! Rules that a parse from the start rule never reaches.
+//! Warns of rules that a parse from the start rule never reaches.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -26,7 +26,7 @@ pub(super) fn check(grammar: &Grammar, report: &mut Report) {
             pending.extend(unused.remove(name).map(|callee| (callee, &callee.body)));
         }
     }
-    // A rule whose namesake is used is there for parses to start at.
+    // A rule that shares its public name with a used rule exists for parses to start at.
     let used = grammar.rules.iter().filter(|rule| !unused.contains_key(&rule.name));
     let used: FxHashSet<_> = used.map(Rule::public_name).collect();
     for rule in grammar.rules.iter().filter(|rule| !used.contains(rule.public_name())) {

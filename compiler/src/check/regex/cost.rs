@@ -36,14 +36,15 @@ pub(super) fn pay_for_classes(
     ast::visit(ast, classes)
 }
 
-/// Works out each class with its case as written, which is quick, to see what it will cost.
+/// A visitor that estimates the cost of each class in a pattern. It builds the class without case
+/// folding, which is quick, and pays for the folding from the result's size.
 struct Classes<'a> {
     pattern: &'a str,
     budget: &'a Budget,
     flags: Flags,
     /// For each open group, the flags that hold again after it.
     outer_flags: Vec<Flags>,
-    /// For each open bracket, the fuel that working out its members takes.
+    /// For each open bracket, the fuel that building its members takes.
     lookups: Vec<usize>,
 }
 
@@ -110,7 +111,8 @@ impl Visitor for Classes<'_> {
                     self.bracket(&class.kind, inside)?;
                 }
                 self.lookups.last_mut().into_iter().for_each(|total| *total += inside);
-                // Adding it to the class around it costs no more than gathering its members did.
+                // Merging a nested class into its parent costs no more than gathering its members
+                // did.
                 inside.min(MERGING_FUEL)
             }
             _ => FUEL_PER_BYTE,
@@ -152,7 +154,8 @@ impl Classes<'_> {
         self.pay_for_folding(self.work_out(&Ast::class_bracketed(class), fuel)?)
     }
 
-    /// Nothing, for a class that is in error or has one member.
+    /// The members of a class, without folding. Empty for a class that is in error or has one
+    /// member.
     fn work_out(&self, class: &Ast, fuel: usize) -> Result<hir::ClassUnicode, Exhausted> {
         self.budget.spend(fuel)?;
         Ok(match Translator::new().translate(self.pattern, class).map(hir::Hir::into_kind) {

@@ -1,4 +1,5 @@
-//! The patterns of `%regex`.
+//! Parses the patterns of `%regex` with `regex-syntax`. `cost` charges the budget for that work in
+//! advance.
 
 mod cost;
 
@@ -8,7 +9,7 @@ use regex_syntax::hir::{Hir, HirKind};
 
 use crate::util::budget::{Budget, Exhausted};
 
-/// The meaning of a pattern, or what is wrong with it and at which character.
+/// The parsed pattern, or a message that says what is wrong with it and at which character.
 pub(super) fn parse(
     pattern: &str,
     over_bytes: bool,

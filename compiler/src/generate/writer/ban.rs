@@ -1,5 +1,6 @@
-//! What must not match: the operand of `!`, one more round of a repetition that stopped, and the
-//! alternatives before a chosen one. A ban is tried again as the text grows, until it is decided.
+//! Bans: expressions that must not match at a position. They come from the operand of `!`, the next
+//! round of a repetition that stopped, and the alternatives before a chosen one. A ban is tested
+//! again as the text grows, until its outcome is known.
 
 use super::{DeadEnd, Step, Tactic, Writer};
 use crate::ast::Mode;
@@ -15,15 +16,15 @@ pub(super) struct Ban {
     banned: Banned,
     cursor: Cursor,
     mode: Mode,
-    /// How many windows were open.
+    /// How many `%within` windows were open when the ban was made.
     windows: usize,
 }
 
 #[derive(Clone, Copy)]
 pub(super) enum Banned {
-    /// It may raise an error, which a lookahead takes as a failure.
+    /// The operand of `!`. It may raise an error, which a lookahead treats as a failure.
     Lookahead(Id),
-    /// The failure of this operand of `&`.
+    /// The operand of `&`, which must not fail.
     Absence(Id),
     Round(Id),
     /// The alternatives of this choice before this index.
@@ -36,13 +37,14 @@ impl Writer<'_> {
     pub(super) fn ban(&mut self, banned: Banned, mode: Mode) -> Step {
         let ban =
             Ban { banned, cursor: self.state.cursor.clone(), mode, windows: self.state.windows };
-        if self.brief.tactic != Tactic::Heedless && self.is_undecided(&ban, Ending::Open)? {
+        if self.options.tactic != Tactic::NoBans && self.is_undecided(&ban, Ending::Open)? {
             self.state.bans.push(ban);
         }
         Ok(())
     }
 
-    /// Tries the bans again. `ending` is that of the innermost window, or of the whole text.
+    /// Tests the undecided bans again. `ending` is that of the innermost window, or of the whole
+    /// text.
     pub(super) fn review_bans(&mut self, ending: Ending) -> Step {
         let bans = std::mem::take(&mut self.state.bans);
         let mut undecided = Vec::new();
@@ -74,7 +76,7 @@ impl Writer<'_> {
         let mut undecided = Ok(false);
         for &id in nodes {
             self.steps += 1;
-            if unwritten && self.brief.measures.size(id) > 0 {
+            if unwritten && self.options.measures.size(id) > 0 {
                 undecided = Ok(true);
                 continue;
             }

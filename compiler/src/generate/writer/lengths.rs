@@ -1,5 +1,5 @@
-//! Numbers and what they measure. A number is written at random, and rewritten at its first use
-//! where that is easier than making the text fit it.
+//! Numbers, and the counts, lengths and offsets that they stand for. A number is written at random,
+//! and rewritten at its first use where that is easier than making the text fit it.
 
 use super::ban::Banned;
 use super::{Aim, DeadEnd, Goal, Step, Writer, require};
@@ -23,9 +23,9 @@ pub(super) struct Window {
     start: usize,
 }
 
-/// An `%at`, put off until the rest of the text is there to point into.
+/// An `%at` that is deferred until the rest of the text exists for it to point into.
 #[derive(Clone)]
-pub(super) struct Detour {
+pub(super) struct DeferredAt {
     body: Id,
     offset: Slot,
     cursor: Cursor,
@@ -37,11 +37,11 @@ impl Writer<'_> {
         let start = self.state.cursor.offset();
         let value = match self.rng.u8(..16) {
             0 => self.rng.u64(..) >> self.rng.u32(..64),
-            _ => on_any_scale(self.rng, self.brief.size.max(8)) as u64,
+            _ => on_any_scale(self.rng, self.options.size.max(8)) as u64,
         };
         let bits = match Layout::of(form) {
             Layout::BigEndian(bits) | Layout::LittleEndian(bits) => {
-                // What a lookahead has written stays.
+                // `fill` keeps any bytes that a lookahead has already written.
                 let mut bytes = vec![0; (self.state.cursor.bit + bits).div_ceil(8)];
                 let slot = Slot { form, start: start % 8, end: start % 8 + bits };
                 if start % 8 + bits == bytes.len() * 8 && start.is_multiple_of(8) {
@@ -69,7 +69,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn counted(&mut self, body: Id, count: Symbol, aim: Aim) -> Step {
-        let count = self.amount(count, self.brief.measures.size(body), aim)? as u64;
+        let count = self.amount(count, self.options.measures.size(body), aim)? as u64;
         self.start_rounds(Repeat { body, min: count, max: count, order: Order::Free }, aim);
         Ok(())
     }
@@ -85,7 +85,7 @@ impl Writer<'_> {
     pub(super) fn open_window(&mut self, body: Id, length: Symbol, aim: Aim) -> Step {
         let length = self.slot(length)?;
         let is_free = !self.is_fixed(length) && !matches!(length.form, Number::Dec | Number::Hex);
-        let stated = self.value(length)?.min(self.brief.max_size as u64) as usize;
+        let stated = self.value(length)?.min(self.options.max_size as u64) as usize;
         let limit = if is_free { aim.limit } else { self.at().saturating_add(stated) };
         self.state.windows += 1;
         self.then(Goal::CloseWindow(Window { length, start: self.at() }));
@@ -96,19 +96,19 @@ impl Writer<'_> {
     pub(super) fn close_window(&mut self, window: Window) -> Step {
         self.review_bans(Ending::Closed)?;
         self.state.windows -= 1;
-        self.settle(window.length, self.at() - window.start)
+        self.fix(window.length, self.at() - window.start)
     }
 
-    pub(super) fn put_off(&mut self, body: Id, offset: Symbol, aim: Aim) -> Step {
+    pub(super) fn defer(&mut self, body: Id, offset: Symbol, aim: Aim) -> Step {
         let (offset, cursor) = (self.slot(offset)?, self.state.cursor.clone());
-        self.state.detours.push(Detour { body, offset, cursor, aim });
+        self.state.deferred.push(DeferredAt { body, offset, cursor, aim });
         Ok(())
     }
 
     /// Points an `%at` to text that its body matches, or writes such text at the end, in the hope
     /// that the grammar ends in something like `.*`.
-    pub(super) fn next_detour(&mut self) -> Step {
-        let Some(Detour { body, offset, cursor, aim }) = self.state.detours.pop() else {
+    pub(super) fn next_deferred(&mut self) -> Step {
+        let Some(DeferredAt { body, offset, cursor, aim }) = self.state.deferred.pop() else {
             return Ok(());
         };
         self.then(Goal::End);
@@ -120,12 +120,12 @@ impl Writer<'_> {
         } else if self.rng.bool()
             && let Some(at) = self.find(body, &cursor, aim.mode)
         {
-            return self.settle(offset, at);
+            return self.fix(offset, at);
         } else {
-            self.settle(offset, end)?;
+            self.fix(offset, end)?;
             self.state.cursor = Cursor { at: end, ..cursor };
         }
-        self.then(Goal::Write(body, Aim { limit: aim.limit.max(self.brief.size), ..aim }));
+        self.then(Goal::Write(body, Aim { limit: aim.limit.max(self.options.size), ..aim }));
         Ok(())
     }
 
@@ -140,7 +140,8 @@ impl Writer<'_> {
         })
     }
 
-    /// How many things of `unit` bytes a variable counts, made fewer if there is no room for them.
+    /// The value of a variable that counts items of `unit` bytes. The number is lowered if the
+    /// items would not fit.
     fn amount(&mut self, variable: Symbol, unit: usize, aim: Aim) -> Result<usize, DeadEnd> {
         let slot = self.slot(variable)?;
         let fitting = (self.room(aim) / unit.max(1)).max(1);
@@ -149,13 +150,13 @@ impl Writer<'_> {
             slot.write(&mut self.text, fewer as u64);
         }
         let amount = usize::try_from(self.value(slot)?).map_err(|_| DeadEnd)?;
-        require(amount.saturating_mul(unit) <= self.brief.max_size - self.at())?;
+        require(amount.saturating_mul(unit) <= self.options.max_size - self.at())?;
         self.state.fixed.push(slot);
         Ok(amount)
     }
 
-    /// Gives a number this value for good.
-    fn settle(&mut self, slot: Slot, value: usize) -> Step {
+    /// Gives a number its final value.
+    fn fix(&mut self, slot: Slot, value: usize) -> Step {
         if self.value(slot)? != value as u64 {
             require(!self.is_fixed(slot) && slot.write(&mut self.text, value as u64))?;
         }

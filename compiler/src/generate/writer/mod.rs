@@ -1,9 +1,14 @@
 //! Writes one draft: a text that the grammar very likely accepts.
 //!
-//! The writer works through a stack of goals, making random decisions and noting another way out of
-//! each. Two things make the result fit a PEG. A positive lookahead writes ahead of the cursor, and
-//! what follows has to agree with that text. Whatever must *not* match becomes a ban (see `ban`).
-//! When either is broken, the writer goes back to its latest decision.
+//! The writer is a backtracking search over a stack of goals. It makes random decisions, and saves
+//! an alternative for each. Two things make the result fit a PEG. A positive lookahead writes ahead
+//! of the cursor, and what follows has to agree with that text. Whatever must *not* match becomes a
+//! *ban*. When either constraint is broken, the writer backtracks to its latest decision.
+//!
+//! - `steer`: the random decisions.
+//! - `terminals`: the goals that add text.
+//! - `lengths`: numbers, and the lengths and offsets that they stand for.
+//! - `ban`: the negative constraints.
 
 mod ban;
 mod lengths;
@@ -15,7 +20,7 @@ use std::collections::VecDeque;
 use fastrand::Rng;
 
 use self::ban::{Ban, Banned};
-use self::lengths::{Detour, Window};
+use self::lengths::{DeferredAt, Window};
 use self::steer::{Branch, Items, MAX_REPAIRS, Rounds};
 use super::cursor::{Binding, Cursor, Entry};
 use super::list::List;
@@ -25,24 +30,24 @@ use super::number::Slot;
 use super::plan::{Id, Node, Plan, Symbol};
 use crate::ast::Mode;
 
-/// The steps that each byte of progress pays for.
+/// How many steps the writer is allowed for each byte that it has written.
 pub(super) const STEPS_PER_BYTE: u64 = 4000;
 
-/// How many decisions can be taken back. Older ones stand, which keeps memory flat.
+/// How many decisions can be undone. Older ones are final, which bounds memory.
 const MAX_DECISIONS: usize = 2048;
 
-/// How many dead ends show that the cause lies further back, and how many of them each step
-/// forward makes up for.
+/// After this many dead ends the writer backjumps over several decisions. Each step forward cancels
+/// `DEAD_ENDS_PER_STEP` of them.
 const PATIENCE: u32 = 48;
 const DEAD_ENDS_PER_STEP: u32 = 3;
 
 /// What a draft should be like.
-pub(super) struct Brief<'a> {
+pub(super) struct DraftOptions<'a> {
     pub plan: &'a Plan,
     pub measures: &'a Measures,
-    /// For each alternative, whether it is still wanted.
+    /// For each alternative, whether it has yet to be covered.
     pub wanted: &'a [bool],
-    /// The way to the alternative that this draft should reach.
+    /// The distances to the alternative that this draft should reach.
     pub target: Option<&'a Distances>,
     /// The size to aim for, and the size never to pass.
     pub size: usize,
@@ -55,23 +60,24 @@ pub(super) struct Brief<'a> {
 pub(super) enum Tactic {
     /// `&e` writes `e`, and what follows has to agree with it.
     WriteAhead,
-    /// `&e` is checked as what follows is written, which leaves that part free to take any way.
+    /// `&e` is checked as the following text is written, which leaves that text unconstrained at
+    /// first.
     CheckBehind,
-    /// As the first, without bans, since they rest on a rough matcher.
-    Heedless,
+    /// As `WriteAhead`, but without bans, which the rough matcher may judge wrongly.
+    NoBans,
 }
 
 pub(super) struct Draft {
     pub text: Vec<u8>,
-    /// The wanted alternatives that the writer took.
+    /// The uncovered alternatives that the writer took.
     pub claimed: Vec<usize>,
 }
 
 /// Writes a draft, unless it gets stuck. Takes the steps that it used from `fuel`.
-pub(super) fn draft(brief: &Brief, rng: &mut Rng, fuel: &mut u64) -> Option<Draft> {
+pub(super) fn draft(options: &DraftOptions, rng: &mut Rng, fuel: &mut u64) -> Option<Draft> {
     let mut writer = Writer {
-        brief,
-        plan: brief.plan,
+        options,
+        plan: options.plan,
         rng,
         text: Vec::new(),
         state: State::default(),
@@ -87,12 +93,12 @@ pub(super) fn draft(brief: &Brief, rng: &mut Rng, fuel: &mut u64) -> Option<Draf
 }
 
 struct Writer<'a> {
-    brief: &'a Brief<'a>,
+    options: &'a DraftOptions<'a>,
     plan: &'a Plan,
     rng: &'a mut Rng,
     text: Vec<u8>,
     state: State,
-    /// Each holds the state to go on from if it is taken back, and the length of the text then.
+    /// The backtrack points: the state to resume from, and the length of the text at that time.
     decisions: VecDeque<(State, usize)>,
     /// How many decisions were too old to keep.
     forgotten: usize,
@@ -100,7 +106,7 @@ struct Writer<'a> {
     steps: u64,
 }
 
-/// All that taking back a decision restores.
+/// The part of the writer that backtracking restores.
 #[derive(Clone, Default)]
 struct State {
     goals: List<Goal>,
@@ -112,28 +118,28 @@ struct State {
     windows: usize,
     /// The numbers that something depends on, which may no longer be rewritten.
     fixed: List<Slot>,
-    detours: List<Detour>,
+    deferred: List<DeferredAt>,
     claimed: List<usize>,
 }
 
 #[derive(Default)]
 struct Progress {
-    /// The longest that the text has been, in all and since the last leap back.
+    /// The greatest length that the text has had, overall and since the last backjump.
     longest: usize,
-    longest_since_leap: usize,
+    longest_since_backjump: usize,
     dead_ends: u32,
-    leaps: u32,
+    backjumps: u32,
 }
 
-/// What a goal inherits from the one that set it.
+/// What a goal inherits from its parent goal.
 #[derive(Clone, Copy)]
 struct Aim {
     mode: Mode,
-    /// Where the text should end by.
+    /// The position by which the goal's text should end.
     limit: usize,
-    /// How many choices on the way here were free ones.
-    whims: u8,
-    /// How many decisions on the way here were only made to get out of a dead end.
+    /// How many of the enclosing choices were made at random.
+    random_choices: u8,
+    /// How many of the enclosing decisions were made only to get out of a dead end.
     repairs: u8,
     in_loop: bool,
     /// Whether this goal is on the way to the target.
@@ -145,18 +151,18 @@ enum Goal {
     Write(Id, Aim),
     Items(Items, Aim),
     Branch(Branch, Aim),
-    /// Decide on one more round, write it, or do without.
+    /// Decides whether to write another round. `Again` writes one, and `Stop` ends the repetition.
     Round(Rounds, Aim),
     Again(Rounds, Aim),
     Stop(Rounds, Aim),
     /// Draw another character, with this many tries left.
     Redraw(Id, u8),
     Skipped,
-    /// Keep this many decisions.
+    /// Discards all but this many of the oldest decisions.
     Cut(usize),
     Return(List<Binding>),
     Rewind(Cursor),
-    /// Finish a node that takes the text from this position on.
+    /// Finishes a binding, push or declaration whose text starts at this position.
     Capture(Id, usize),
     CloseWindow(Window),
     End,
@@ -171,11 +177,11 @@ impl Writer<'_> {
     fn run(&mut self, fuel: u64) -> Step {
         let aim = Aim {
             mode: Mode::Skipping,
-            limit: self.brief.size,
-            whims: 0,
+            limit: self.options.size,
+            random_choices: 0,
             repairs: 0,
             in_loop: false,
-            seeking: self.brief.target.is_some(),
+            seeking: self.options.target.is_some(),
         };
         self.then(Goal::End);
         self.then(Goal::Write(self.plan.start, aim));
@@ -185,8 +191,8 @@ impl Writer<'_> {
             let earned = allowance + STEPS_PER_BYTE * self.progress.longest as u64;
             require(self.steps < fuel.min(earned))?;
             match self.pursue(goal) {
-                Ok(()) => self.progress.note(self.text.len()),
-                Err(DeadEnd) => self.go_back()?,
+                Ok(()) => self.progress.record(self.text.len()),
+                Err(DeadEnd) => self.backtrack()?,
             }
         }
         Ok(())
@@ -210,14 +216,14 @@ impl Writer<'_> {
             Goal::End => {
                 self.state.windows = 0;
                 self.review_bans(Ending::Closed)?;
-                return self.next_detour();
+                return self.next_deferred();
             }
         }
         Ok(())
     }
 
     fn write(&mut self, id: Id, aim: Aim) -> Step {
-        require(self.brief.measures.least(id).is_some())?;
+        require(self.options.measures.least(id).is_some())?;
         match self.plan[id] {
             Node::Text(ref text) => return self.literal(text),
             Node::Chars(_) => return self.character(id, terminals::TRIES),
@@ -228,24 +234,24 @@ impl Writer<'_> {
                 self.then(Goal::Return(self.state.cursor.variables.clone()));
                 self.then(Goal::Write(body, Aim { mode: aim.mode.entering(mode), ..aim }));
             }
-            Node::Led(body) => {
+            Node::LeadingSkip(body) => {
                 self.then(Goal::Write(body, aim));
                 if aim.mode == Mode::Skipping {
                     self.skip(aim);
                 }
             }
             Node::Alternative(body, number) => {
-                if self.brief.wanted[number] {
+                if self.options.wanted[number] {
                     self.state.claimed.push(number);
                 }
-                let arrived = self.brief.target.is_some_and(|target| target.from(id) == Some(0));
+                let arrived = self.options.target.is_some_and(|target| target.from(id) == Some(0));
                 self.then(Goal::Write(body, Aim { seeking: aim.seeking && !arrived, ..aim }));
             }
             Node::Must(body) => self.then(Goal::Write(body, aim)),
             Node::Sequence(_) => self.start_sequence(id, aim),
             Node::Choice(..) => return self.choose(id, aim),
             Node::Repeat(repeat) => self.start_rounds(repeat, aim),
-            Node::And(body) if self.brief.tactic == Tactic::CheckBehind => {
+            Node::And(body) if self.options.tactic == Tactic::CheckBehind => {
                 return self.ban(Banned::Absence(body), aim.mode);
             }
             Node::And(body) => {
@@ -273,15 +279,15 @@ impl Writer<'_> {
             Node::Counted(body, count) => return self.counted(body, count, aim),
             Node::Take(length) => return self.take(length, aim),
             Node::Within(body, length) => return self.open_window(body, length, aim),
-            Node::At(body, offset) => return self.put_off(body, offset, aim),
+            Node::At(body, offset) => return self.defer(body, offset, aim),
         }
         Ok(())
     }
 
-    /// The decisions inside a token are many, and seldom cause a dead end after it. So once it is
-    /// written they give way to one: to write it anew.
+    /// Arranges for a token's inner decisions to be replaced, once it is written, by the single
+    /// decision to write it anew. They are many, and seldom cause a dead end after the token.
     fn start_token(&mut self, token: Id, aim: Aim) {
-        if aim.repairs < MAX_REPAIRS && self.brief.measures.depth(token) > 0 {
+        if aim.repairs < MAX_REPAIRS && self.options.measures.depth(token) > 0 {
             self.or_else(Goal::Write(token, Aim { repairs: aim.repairs + 1, ..aim }));
         }
         self.then(Goal::Cut(self.forgotten + self.decisions.len()));
@@ -303,7 +309,8 @@ impl Writer<'_> {
         self.state.goals.push(goal);
     }
 
-    /// Notes what to do from here in place of the decision that is about to be made.
+    /// Saves a backtrack point, from which `goal` is pursued in place of the decision about to be
+    /// made.
     fn or_else(&mut self, goal: Goal) {
         if self.decisions.len() == MAX_DECISIONS {
             self.decisions.pop_front();
@@ -314,19 +321,20 @@ impl Writer<'_> {
         self.decisions.push_back((state, self.text.len()));
     }
 
-    /// Takes back the latest decision, or ever more of them while that does not help.
-    fn go_back(&mut self) -> Step {
+    /// Backtracks to the latest decision or, while that does not help, over exponentially more of
+    /// them.
+    fn backtrack(&mut self) -> Step {
         let progress = &mut self.progress;
         progress.dead_ends += 1;
-        let leap = progress.dead_ends > PATIENCE;
-        if leap {
-            progress.leaps += 1;
-            let kept = self.decisions.len().saturating_sub(2 << progress.leaps.min(16));
+        let backjump = progress.dead_ends > PATIENCE;
+        if backjump {
+            progress.backjumps += 1;
+            let kept = self.decisions.len().saturating_sub(2 << progress.backjumps.min(16));
             self.decisions.truncate(kept);
         }
         let (state, length) = self.decisions.pop_back().ok_or(DeadEnd)?;
-        if leap {
-            (progress.dead_ends, progress.longest_since_leap) = (0, length);
+        if backjump {
+            (progress.dead_ends, progress.longest_since_backjump) = (0, length);
         }
         self.state = state;
         self.text.truncate(length);
@@ -352,13 +360,13 @@ impl Writer<'_> {
 }
 
 impl Progress {
-    fn note(&mut self, length: usize) {
-        if length > self.longest_since_leap {
-            self.longest_since_leap = length;
+    fn record(&mut self, length: usize) {
+        if length > self.longest_since_backjump {
+            self.longest_since_backjump = length;
             self.dead_ends = self.dead_ends.saturating_sub(DEAD_ENDS_PER_STEP);
         }
         if length > self.longest {
-            (self.longest, self.leaps) = (length, 0);
+            (self.longest, self.backjumps) = (length, 0);
         }
     }
 }

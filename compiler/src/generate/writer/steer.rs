@@ -8,8 +8,8 @@ use crate::generate::measure::MAX_DEPTH;
 use crate::generate::plan::{Id, Node, Order, Repeat};
 use crate::generate::{below, on_any_scale};
 
-/// Past this many free choices inside one another, each takes its shortest way out.
-const MAX_WHIMS: u8 = 60;
+/// Past this many nested random choices, each choice takes its shortest alternative.
+const MAX_RANDOM_CHOICES: u8 = 60;
 
 /// How many unplanned rounds one repetition may add, and how deep repairs may nest.
 const MAX_EXTRA_ROUNDS: u8 = 3;
@@ -20,14 +20,14 @@ pub(super) const MAX_REPAIRS: u8 = 3;
 pub(super) struct Items {
     sequence: Id,
     next: usize,
-    /// The item that leads on to the target.
+    /// The index of the item that leads to the target.
     seeker: Option<usize>,
-    /// The least size and the appetite of the items to come.
+    /// The total minimum size and the total weight of the remaining items.
     size: usize,
-    appetite: usize,
+    weight: usize,
 }
 
-/// An alternative to take, and how many after it, in a circle, are yet to be tried.
+/// An alternative to take, and how many after it, wrapping round, are yet to be tried.
 #[derive(Clone, Copy)]
 pub(super) struct Branch {
     choice: Id,
@@ -41,7 +41,7 @@ pub(super) struct Rounds {
     repeat: Repeat,
     done: u64,
     wanted: u64,
-    /// How many were written only to get out of a dead end.
+    /// How many rounds were written only to get out of a dead end.
     extra: u8,
     /// Where the last round began.
     start: usize,
@@ -50,12 +50,12 @@ pub(super) struct Rounds {
 impl Writer<'_> {
     pub(super) fn start_sequence(&mut self, sequence: Id, aim: Aim) {
         let parts = self.plan[sequence].parts();
-        let sizes = parts.iter().map(|&part| self.brief.measures.size(part));
+        let sizes = parts.iter().map(|&part| self.options.measures.size(part));
         let items = Items {
             sequence,
             next: 0,
             size: sizes.fold(0, usize::saturating_add),
-            appetite: parts.iter().map(|&part| self.appetite(part)).sum(),
+            weight: parts.iter().map(|&part| self.weight(part)).sum(),
             seeker: self.toward_target(parts, aim),
         };
         self.steps += parts.len() as u64 / 4;
@@ -64,13 +64,13 @@ impl Writer<'_> {
 
     pub(super) fn next_item(&mut self, items: Items, aim: Aim) {
         let Some(&item) = self.plan[items.sequence].parts().get(items.next) else { return };
-        let (size, appetite) = (self.brief.measures.size(item), self.appetite(item));
-        let spare = self.room(aim).saturating_sub(items.size);
-        let share = spare.saturating_mul(appetite) / items.appetite.max(1);
+        let (size, weight) = (self.options.measures.size(item), self.weight(item));
+        let slack = self.room(aim).saturating_sub(items.size);
+        let share = slack.saturating_mul(weight) / items.weight.max(1);
         let rest = Items {
             next: items.next + 1,
             size: items.size.saturating_sub(size),
-            appetite: items.appetite - appetite,
+            weight: items.weight - weight,
             ..items
         };
         self.then(Goal::Items(rest, aim));
@@ -84,13 +84,16 @@ impl Writer<'_> {
         self.steps += parts.len() as u64 / 4;
         let index = match self.toward_target(parts, aim) {
             Some(index) => index,
-            None if aim.whims < MAX_WHIMS => self.draw_alternative(choice, aim),
+            None if aim.random_choices < MAX_RANDOM_CHOICES => self.draw_alternative(choice, aim),
             None => {
-                let least = parts.iter().map(|&part| self.brief.measures.least(part));
+                let least = parts.iter().map(|&part| self.options.measures.least(part));
                 least.zip(0..).filter(|(least, _)| least.is_some()).min().ok_or(DeadEnd)?.1
             }
         };
-        let aim = Aim { whims: aim.whims.saturating_add(u8::from(!aim.seeking)), ..aim };
+        let aim = Aim {
+            random_choices: aim.random_choices.saturating_add(u8::from(!aim.seeking)),
+            ..aim
+        };
         self.take_branch(Branch { choice, index, untried: parts.len() - 1, is_repair: false }, aim)
     }
 
@@ -103,8 +106,9 @@ impl Writer<'_> {
         let mut branches = std::iter::successors(Some(branch), |&branch| after(branch));
         let branch =
             branches.find(|it| self.may_match(parts[it.index], aim.mode)).ok_or(DeadEnd)?;
-        // Where the fault lies elsewhere, a recursive alternative would only put it off.
-        let is_flat = self.brief.measures.depth(branch.choice) < MAX_DEPTH;
+        // If the cause of a dead end lies elsewhere, retrying recursive alternatives would only
+        // delay finding it.
+        let is_flat = self.options.measures.depth(branch.choice) < MAX_DEPTH;
         let may_repair = self.is_behind() || aim.repairs < MAX_REPAIRS;
         if let Some(next) = after(branch).filter(|_| may_repair || branch.is_repair || is_flat) {
             let repairs =
@@ -119,11 +123,11 @@ impl Writer<'_> {
     }
 
     pub(super) fn start_rounds(&mut self, repeat: Repeat, aim: Aim) {
-        let measures = self.brief.measures;
+        let measures = self.options.measures;
         let fitting = self.room(aim) / measures.size(repeat.body).max(1);
         let wanted = match measures.depth(repeat.body) {
             // A letter or two more than there is room for keeps names from all being alike.
-            0 if self.at() < self.brief.size => on_any_scale(self.rng, fitting.clamp(2, 16)),
+            0 if self.at() < self.options.size => on_any_scale(self.rng, fitting.clamp(2, 16)),
             0 => 0,
             _ if repeat.max == 1 => fitting.min(usize::from(self.rng.u8(..4) > 0)),
             _ if aim.in_loop => fitting.min(below(self.rng, fitting.isqrt() + 2)),
@@ -147,11 +151,11 @@ impl Writer<'_> {
             self.steps += matcher.steps;
             return;
         }
-        let leads_there = self.brief.target.is_some_and(|target| target.from(body).is_some());
+        let leads_there = self.options.target.is_some_and(|target| target.from(body).is_some());
         let seeking = leads_there && self.rng.u8(..4) == 0;
-        let wanted = u64::from(self.at() < self.brief.size && self.rng.u8(..3) == 0);
+        let wanted = u64::from(self.at() < self.options.size && self.rng.u8(..3) == 0);
         let repeat = Repeat { body, min: 0, max: u64::MAX, order: Order::Strict };
-        let limit = self.at() + self.brief.measures.size(body).min(16) + below(self.rng, 8);
+        let limit = self.at() + self.options.measures.size(body).min(16) + below(self.rng, 8);
         let aim = Aim { mode: Mode::Tight, limit, in_loop: true, seeking, ..aim };
         self.then(Goal::Skipped);
         self.then(Goal::Round(Rounds { repeat, done: 0, wanted, extra: 0, start: 0 }, aim));
@@ -165,14 +169,14 @@ impl Writer<'_> {
         if done == repeat.max || (done > 0 && start == self.at()) {
             return Ok(());
         }
-        let measures = self.brief.measures;
+        let measures = self.options.measures;
         let fits = measures.depth(repeat.body) == 0 || measures.size(repeat.body) <= self.room(aim);
-        let whim = done < wanted && fits && aim.whims < MAX_WHIMS;
-        if whim || self.is_behind() || self.leads_to_target(repeat.body, aim) {
+        let is_wanted = done < wanted && fits && aim.random_choices < MAX_RANDOM_CHOICES;
+        if is_wanted || self.is_behind() || self.leads_to_target(repeat.body, aim) {
             self.or_else(Goal::Stop(rounds, aim));
             self.write_round(rounds, aim)
         } else {
-            // Where the fault lies elsewhere, more rounds would go on for ever without mending it.
+            // If the cause of a dead end lies elsewhere, unlimited extra rounds would never end.
             if rounds.extra < MAX_EXTRA_ROUNDS && aim.repairs < MAX_REPAIRS {
                 self.or_else(Goal::Again(Rounds { extra: rounds.extra + 1, ..rounds }, aim));
             }
@@ -189,13 +193,14 @@ impl Writer<'_> {
             left if aim.in_loop || done < repeat.min => (room as u64 / left) as usize,
             _ => room.min(8 + on_any_scale(self.rng, room)),
         };
-        // Rounds on the way to the target come first, where later ones may need what they declare.
+        // Sometimes later rounds seek the target too, since it may need what earlier rounds
+        // declare.
         let later = aim.seeking && done + 1 < wanted.min(repeat.max) && self.rng.bool();
         let next = Rounds { done: done + 1, start: self.at(), ..rounds };
         self.then(Goal::Round(next, Aim { seeking: later, ..aim }));
         let inner = Aim {
             limit: self.at() + share,
-            whims: aim.whims.saturating_add(u8::from(!aim.seeking)),
+            random_choices: aim.random_choices.saturating_add(u8::from(!aim.seeking)),
             repairs: aim.repairs.saturating_add(u8::from(rounds.extra > 0)),
             in_loop: aim.in_loop || repeat.max > 1,
             ..aim
@@ -211,26 +216,28 @@ impl Writer<'_> {
         }
     }
 
-    /// Favours alternatives that are still wanted, and those that can use the room there is.
+    /// Draws an alternative, favoring those not yet covered and those that can fill the available
+    /// room.
     fn draw_alternative(&mut self, choice: Id, aim: Aim) -> usize {
-        let measures = self.brief.measures;
+        let measures = self.options.measures;
         let room = self.room(aim).max(measures.size(choice));
         let weight = |&part: &Id| {
             let (body, wanted) = match self.plan[part] {
-                Node::Alternative(body, index) => (body, self.brief.wanted[index]),
+                Node::Alternative(body, index) => (body, self.options.wanted[index]),
                 _ => (part, false),
             };
             let fits = measures.size(part) <= room;
             match (&self.plan[body], measures.depth(part)) {
                 _ if measures.least(part).is_none() => 0,
-                // This is often `!.`, which would end the input.
-                (Node::Not(_), _) => usize::from(self.at() >= self.brief.size / 2),
-                (_, 0 | 1) if !fits && self.at() < self.brief.size => 32,
+                // A negative lookahead is often `!.`, which would end the input too early.
+                (Node::Not(_), _) => usize::from(self.at() >= self.options.size / 2),
+                (_, 0 | 1) if !fits && self.at() < self.options.size => 32,
                 _ if !fits => 0,
                 (_, depth) => {
                     let filling = if room > 16 { 64 * usize::from(depth) } else { 0 };
-                    // One that stays uncovered may be a trap, so only a seeking draft is lured.
-                    (128 + filling) * if wanted && self.brief.target.is_some() { 4 } else { 1 }
+                    // An alternative that stays uncovered may be unreachable, so only a draft with
+                    // a target favors it.
+                    (128 + filling) * if wanted && self.options.target.is_some() { 4 } else { 1 }
                 }
             }
         };
@@ -244,28 +251,28 @@ impl Writer<'_> {
         drawn.unwrap_or(0)
     }
 
-    /// The part to seek the target in. It is not always the nearest, since the target may need
-    /// surroundings that only a longer way gives it.
+    /// The index of the part to seek the target in. It is not always the nearest, since the target
+    /// may need context that only a longer path gives it.
     fn toward_target(&mut self, parts: &[Id], aim: Aim) -> Option<usize> {
-        let target = self.brief.target.filter(|_| aim.seeking)?;
+        let target = self.options.target.filter(|_| aim.seeking)?;
         let distances = parts.iter().map(|&part| target.from(part));
         let mut ways: Vec<(u32, usize)> =
             distances.zip(0..).filter_map(|(distance, index)| Some((distance?, index))).collect();
         let nearest = ways.iter().min()?.0;
-        if self.at() > self.brief.size || self.rng.u8(..4) > 0 {
+        if self.at() > self.options.size || self.rng.u8(..4) > 0 {
             ways.retain(|way| way.0 == nearest);
         }
         Some(ways[below(self.rng, ways.len())].1)
     }
 
     fn leads_to_target(&self, id: Id, aim: Aim) -> bool {
-        aim.seeking && self.brief.target.is_some_and(|target| target.from(id).is_some())
+        aim.seeking && self.options.target.is_some_and(|target| target.from(id).is_some())
     }
 
     /// False where the node is sure not to match what is already written.
     fn may_match(&mut self, id: Id, mode: Mode) -> bool {
         self.steps += 1;
-        if self.brief.measures.size(id) > self.brief.max_size - self.at() {
+        if self.options.measures.size(id) > self.options.max_size - self.at() {
             return false;
         }
         if !self.is_behind() {
@@ -277,8 +284,8 @@ impl Writer<'_> {
         !matches!(result, Err(Miss::Failed | Miss::Raised))
     }
 
-    /// An item's claim on the spare room of its sequence.
-    fn appetite(&self, id: Id) -> usize {
-        (1 << (2 * self.brief.measures.depth(id))) - 1
+    /// An item's share of the room that its sequence has beyond the minimum.
+    fn weight(&self, id: Id) -> usize {
+        (1 << (2 * self.options.measures.depth(id))) - 1
     }
 }

@@ -7,7 +7,8 @@ use crate::generate::below;
 use crate::generate::matcher::Ending;
 use crate::generate::plan::{Entries, Id, Node, Symbol};
 
-/// How many characters of a class are drawn before the fault is taken to lie elsewhere.
+/// How many characters of a class are tried before the cause of a dead end is assumed to lie
+/// elsewhere.
 pub(super) const TRIES: u8 = 6;
 
 /// How many of a set's latest members are drawn from.
@@ -28,7 +29,7 @@ impl Writer<'_> {
     pub(super) fn peek(&mut self, entries: Entries) -> Step {
         let pieces = self.state.cursor.peek(entries, &self.text).ok_or(DeadEnd)?;
         self.steps += pieces.len() as u64;
-        require(pieces.iter().map(|piece| piece.len()).sum::<usize>() <= self.brief.max_size)?;
+        require(pieces.iter().map(|piece| piece.len()).sum::<usize>() <= self.options.max_size)?;
         let text = pieces.concat();
         self.literal(&text)
     }
@@ -66,7 +67,7 @@ impl Writer<'_> {
         if text.len() <= written.len() {
             return Ok(());
         }
-        require(self.at() + text.len() <= self.brief.max_size)?;
+        require(self.at() + text.len() <= self.options.max_size)?;
         self.text.extend_from_slice(&text[written.len()..]);
         self.review_bans(Ending::Open)
     }

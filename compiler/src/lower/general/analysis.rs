@@ -1,11 +1,12 @@
-//! Finds the facts and the FOLLOW set of every rule in every mode, and the kinds of left recursion.
+//! The analyses of a whole grammar with general rules: the properties and the FOLLOW set of every
+//! rule in every mode, and each rule's kind of left recursion.
 
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
-use super::Aim;
-use super::evaluate::{Evaluator, FACTS_FUEL};
-use super::properties::{Facts, First};
+use super::Purpose;
+use super::evaluate::{Evaluator, PROPERTIES_FUEL};
+use super::properties::{Lookahead, Properties};
 use crate::ast::{Attribute, Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
 use crate::lower::{Lowering, has_description};
@@ -14,84 +15,90 @@ use crate::util::fixpoint::Worklist;
 
 const MODES: [Mode; 3] = [Mode::Skipping, Mode::Tight, Mode::Token];
 
-/// Empty for a grammar without general rules.
+/// The results. They are empty for a grammar without general rules.
 #[derive(Default)]
 pub(in crate::lower) struct Analysis {
     pub(super) evaluator: Evaluator,
-    /// By [`slot`].
-    facts: Vec<Facts>,
-    /// By [`slot`]: what can follow in a whole parse, from any start rule.
-    follows: Vec<First>,
-    /// By instance.
+    /// The properties of each rule's body, by [`index_of`].
+    properties: Vec<Properties>,
+    /// The FOLLOW set of each rule in a whole parse from any start rule, by [`index_of`].
+    follows: Vec<Lookahead>,
+    /// The kind of left recursion of each instance.
     pub(super) nesting: Vec<Nesting>,
-    /// Some rule is cyclic, or repeats something empty without bound.
+    /// Whether an input can have infinitely many parses: some rule is cyclic, or repeats a nullable
+    /// expression without bound.
     pub(super) may_be_infinite: bool,
-    /// Where one tree is wanted, [`Facts::can_absorb`] may settle a loop.
+    /// Whether [`Properties::can_absorb`] may turn a loop into plain code where one tree is wanted.
     pub(super) may_absorb: bool,
-    /// By address, what is plain code only for [`Aim::Forest`]: see [`super::rescans`].
+    /// The addresses of the expressions that may be plain code only for [`Purpose::Forest`]. See
+    /// [`super::rescans`].
     pub(super) rescans: FxHashSet<*const ExprKind>,
     /// The bytes that skipped text can start with.
     pub(super) skippable: ByteSet,
 }
 
-/// Where an expression stands in its rule.
+/// The position of an expression within its rule.
 #[derive(Clone, Copy)]
-struct Standing {
-    /// The rest of the rule.
-    rest: Facts,
+struct Position {
+    /// The properties of all that follows the expression in the rule.
+    rest: Properties,
+    /// Whether all that comes before the expression is nullable, so that a call here is a left
+    /// call.
     is_first: bool,
 }
 
 impl Analysis {
-    /// The least aim whose automata are the same as those of `aim`.
-    pub(super) fn simplest(&self, aim: Aim) -> Aim {
-        match aim {
-            Aim::OneTree if self.may_absorb => Aim::OneTree,
-            Aim::OneTree | Aim::Prefixes if !self.rescans.is_empty() => Aim::Prefixes,
-            _ => Aim::Forest,
+    /// The simplest purpose whose automata are the same as those for `purpose` in this grammar.
+    pub(super) fn simplest(&self, purpose: Purpose) -> Purpose {
+        match purpose {
+            Purpose::OneTree if self.may_absorb => Purpose::OneTree,
+            Purpose::OneTree | Purpose::Prefixes if !self.rescans.is_empty() => Purpose::Prefixes,
+            _ => Purpose::Forest,
         }
     }
 
-    pub(super) fn follow(&self, instance: usize, mode: Mode) -> First {
-        self.follows[slot(instance, mode)]
+    pub(super) fn follow(&self, instance: usize, mode: Mode) -> Lookahead {
+        self.follows[index_of(instance, mode)]
     }
 
-    pub(super) fn of_rule(&self, instance: usize, mode: Mode) -> Facts {
-        self.facts[slot(instance, mode)]
+    pub(super) fn of_rule(&self, instance: usize, mode: Mode) -> Properties {
+        self.properties[index_of(instance, mode)]
     }
 }
 
 impl Lowering<'_> {
-    /// Needs to know whether the grammar has skip rules.
+    /// Runs the analyses, if the grammar has a general rule.
     pub(in crate::lower) fn analyze_general(&mut self) -> Result<(), Refusal> {
         let instances = &self.checked.instances;
         let general = Vec::from_iter(self.checked.having(Attribute::General));
         if general.is_empty() {
             return Ok(());
         }
-        let by_slot = size_of::<Facts>() + size_of::<First>() + 4 * size_of::<Vec<()>>();
-        self.unit.budget.take(instances.len() * MODES.len() * by_slot)?;
+        let per_mode = size_of::<Properties>() + size_of::<Lookahead>() + 4 * size_of::<Vec<()>>();
+        self.unit.budget.take(instances.len() * MODES.len() * per_mode)?;
         for (index, instance) in instances.iter().enumerate() {
-            self.survey_terminals(&instance.body, index)?;
+            self.analyze_terminals(&instance.body, index)?;
         }
-        self.analysis.facts = vec![Facts::NEVER; instances.len() * MODES.len()];
-        self.find_facts()?;
-        // Neither of these depends on what is decided, which depends on them.
+        self.analysis.properties = vec![Properties::NEVER; instances.len() * MODES.len()];
+        self.find_properties()?;
+        // Left recursion and the skippable bytes depend only on the nullable and FIRST sets. The
+        // LL(1) test depends on both, so the fixpoint runs again afterwards.
         self.find_nesting();
         self.unit.budget.check()?;
         let skip_rules = self.checked.having(Attribute::Skip);
         let firsts = skip_rules.map(|rule| self.analysis.of_rule(rule, Mode::Token).first.here);
         self.analysis.skippable = firsts.fold(ByteSet::EMPTY, |all, first| all | first);
-        // Left recursion with no way out has no first byte to clash on, but is no plain code either.
-        for (slot, facts) in self.analysis.facts.iter_mut().enumerate() {
-            facts.is_decided &= self.analysis.nesting[slot / MODES.len()] == Nesting::Guarded;
+        // A left-recursive rule is never LL(1). One with no base case has an empty FIRST set, so no
+        // conflict would show that.
+        for (index_of, properties) in self.analysis.properties.iter_mut().enumerate() {
+            properties.is_ll1 &= self.analysis.nesting[index_of / MODES.len()] == Nesting::Guarded;
         }
-        self.find_facts()?;
+        self.find_properties()?;
         self.find_follows()?;
-
         self.analysis.may_be_infinite = self.analysis.nesting.contains(&Nesting::Cyclic)
             || general.iter().any(|&it| self.has_empty_loop(&instances[it].body));
-        // Handing a byte back must not change which parse is preferred, or what an error names.
+        // Absorbing moves a byte from one loop to another, which must not change the preferred
+        // parse or the names in an error.
         self.analysis.may_absorb = self.looks_past_blanks()
             && !self.analysis.may_be_infinite
             && !general.iter().any(|&it| has_description(self.rule(it)));
@@ -113,7 +120,8 @@ impl Lowering<'_> {
         &MODES[usize::from(!self.has_skip)..]
     }
 
-    fn find_facts(&mut self) -> Result<(), Refusal> {
+    /// Iterates the properties of all rules to a fixpoint.
+    fn find_properties(&mut self) -> Result<(), Refusal> {
         self.analysis.evaluator.set_caching(false);
         let calls = &self.checked.calls;
         let (callers, mut pending) =
@@ -122,10 +130,11 @@ impl Lowering<'_> {
             for &mode in self.modes() {
                 let known = self.analysis.of_rule(instance, mode);
                 let body = &self.checked.instances[instance].body;
-                let found = self.facts(body, mode).join(known);
-                let paid = self.unit.budget.spend(FACTS_FUEL + callers.successors(instance).len());
+                let found = self.general_properties(body, mode).join(known);
+                let paid =
+                    self.unit.budget.spend(PROPERTIES_FUEL + callers.successors(instance).len());
                 paid.map_err(|exhausted| Refusal::from(exhausted).at(body.place()))?;
-                self.analysis.facts[slot(instance, mode)] = found;
+                self.analysis.properties[index_of(instance, mode)] = found;
                 if found != known {
                     pending.add(callers.successors(instance));
                 }
@@ -135,13 +144,15 @@ impl Lowering<'_> {
         Ok(())
     }
 
+    /// Finds the rules that are left-recursive, and the cyclic ones, which can derive just
+    /// themselves.
     fn find_nesting(&mut self) {
         let count = self.checked.instances.len();
         let [left, cyclic] = [false, true].map(|must_be_last| {
             let calls = Digraph::new(count, |instance, out| {
-                self.each_general_call(instance, Mode::Tight, &mut |callee, standing| {
+                self.each_general_call(instance, Mode::Tight, &mut |callee, position| {
                     out.extend(
-                        (standing.is_first && (standing.rest.nullable || !must_be_last))
+                        (position.is_first && (position.rest.nullable || !must_be_last))
                             .then_some(callee),
                     );
                 });
@@ -156,22 +167,26 @@ impl Lowering<'_> {
         self.analysis.nesting = (0..count).map(nesting).collect();
     }
 
+    /// Computes FOLLOW sets. A callee gets the FIRST set of what follows each call, and its
+    /// caller's FOLLOW set where that can be empty or blank.
     fn find_follows(&mut self) -> Result<(), Refusal> {
-        let end = First { led: self.has_skip.then_some(ByteSet::EMPTY), ..First::NONE };
-        let mut follows = vec![end; self.analysis.facts.len()];
-        // A skipping rule that matches nothing may leave a tight caller still waiting to be led.
-        let passed_to = |callee: usize, after: First| {
+        let end =
+            Lookahead { after_skip: self.has_skip.then_some(ByteSet::EMPTY), ..Lookahead::NONE };
+        let mut follows = vec![end; self.analysis.properties.len()];
+        // After a callee in skipping mode has matched nothing, a tight caller's leading skip may
+        // still be due.
+        let passed_to = |callee: usize, after: Lookahead| {
             if MODES[callee % MODES.len()] == Mode::Skipping { after.either_way() } else { after }
         };
         let mut rests = vec![Vec::new(); follows.len()];
         let last_calls = Digraph::new(follows.len(), |caller, out| {
             let (instance, mode) = (caller / MODES.len(), MODES[caller % MODES.len()]);
             if self.modes().contains(&mode) {
-                self.each_general_call(instance, mode, &mut |callee, standing| {
-                    let callee = slot(callee, self.callee_mode(callee, mode));
-                    let Facts { first, nullable, can_be_blank, .. } = standing.rest;
+                self.each_general_call(instance, mode, &mut |callee, position| {
+                    let callee = index_of(callee, self.callee_mode(callee, mode));
+                    let Properties { first, nullable, can_be_blank, .. } = position.rest;
                     follows[callee] = follows[callee].or(passed_to(callee, first));
-                    if standing.rest.is_transparent() {
+                    if position.rest.is_transparent() {
                         out.push(callee);
                         rests[caller].push((nullable, can_be_blank));
                     }
@@ -180,11 +195,11 @@ impl Lowering<'_> {
         });
         let mut pending = last_calls.components().postorder;
         while let Some(caller) = pending.pop() {
-            self.unit.budget.spend(rests[caller].len() * FACTS_FUEL / 2)?;
+            self.unit.budget.spend(rests[caller].len() * PROPERTIES_FUEL / 2)?;
             let calls = last_calls.successors(caller).iter().zip(&rests[caller]);
             for (&callee, &(nullable, can_be_blank)) in calls {
-                let after =
-                    Facts { nullable, can_be_blank, ..Facts::NEVER }.before(follows[caller]);
+                let after = Properties { nullable, can_be_blank, ..Properties::NEVER }
+                    .before(follows[caller]);
                 let joined = follows[callee].or(passed_to(callee, after));
                 if std::mem::replace(&mut follows[callee], joined) != joined {
                     pending.push(callee);
@@ -195,50 +210,53 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The calls of general rules by a general rule.
+    /// Visits each call of a general rule in the body of `instance`, if that is general too.
     fn each_general_call(
         &self,
         instance: usize,
         mode: Mode,
-        visit: &mut dyn FnMut(usize, Standing),
+        visit: &mut dyn FnMut(usize, Position),
     ) {
-        // The caller gives up once the budget has run out.
+        // An incomplete result does no harm once the budget has run out, since compiling then
+        // fails.
         if !self.is_general(instance) || self.unit.budget.check().is_err() {
             return;
         }
         let (body, skippable) = (&self.checked.instances[instance].body, self.analysis.skippable);
-        let mut pending = vec![(body, Standing { rest: Facts::EMPTY, is_first: true })];
-        while let Some((expr, mut standing)) = pending.pop() {
-            self.unit.budget.charge(FACTS_FUEL);
+        let mut pending = vec![(body, Position { rest: Properties::EMPTY, is_first: true })];
+        while let Some((expr, mut position)) = pending.pop() {
+            self.unit.budget.charge(PROPERTIES_FUEL);
             match expr.kind() {
                 ExprKind::Rule { name, .. } if self.is_general(self.checked.by_key[name]) => {
-                    visit(self.checked.by_key[name], standing);
+                    visit(self.checked.by_key[name], position);
                 }
                 ExprKind::Sequence(items) => {
                     let empty =
                         items.iter().take_while(|item| self.is_nullable(item, mode)).count();
                     for (index, item) in items.iter().enumerate().rev() {
-                        let is_first = standing.is_first && index <= empty;
-                        pending.push((item, Standing { is_first, ..standing }));
-                        standing.rest = self.facts(item, mode).then(standing.rest, skippable);
+                        let is_first = position.is_first && index <= empty;
+                        pending.push((item, Position { is_first, ..position }));
+                        position.rest =
+                            self.general_properties(item, mode).then(position.rest, skippable);
                     }
                     continue;
                 }
                 ExprKind::Repeat { max: Some(0), .. } => continue,
                 ExprKind::Repeat { body, max, .. } if *max != Some(1) => {
-                    let rounds = self.facts(body, mode).repeated(0, None, skippable);
-                    standing.rest = rounds.then(standing.rest, skippable);
+                    let rounds = self.general_properties(body, mode).repeated(0, None, skippable);
+                    position.rest = rounds.then(position.rest, skippable);
                 }
                 ExprKind::And(_) | ExprKind::Not(_) => {
-                    standing = Standing { rest: Facts::NEVER, is_first: false };
+                    position = Position { rest: Properties::NEVER, is_first: false };
                 }
                 _ => {}
             }
-            pending.extend(expr.kind().children().map(|child| (child, standing)));
+            pending.extend(expr.kind().children().map(|child| (child, position)));
         }
     }
 }
 
-fn slot(instance: usize, mode: Mode) -> usize {
+/// The index of a rule in a mode, for the lists of [`Analysis`].
+fn index_of(instance: usize, mode: Mode) -> usize {
     instance * MODES.len() + mode as usize
 }

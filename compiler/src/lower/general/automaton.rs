@@ -1,6 +1,17 @@
-//! Builds the automaton of one expression, from its end to its start.
+//! Builds the automaton of one expression, from its end to its start, so that the FOLLOW set of
+//! each part is known when the part is built.
 //!
-//! Each parse is exactly one path: moves that start alike are never merged.
+//! Each parse is exactly one path: moves that start alike are never merged. A loop that is not
+//! LL(1) becomes a state with a move to itself:
+//!
+//! ```text
+//! grammar:  @general s <- [ab]* 'a' 'b'
+//! forest:   3: [ab] -> 2, ('a' 'b') -> 0
+//!           2: [ab] -> 2, ('a' 'b') -> 0
+//!           1: ('a' 'b') -> 0
+//! ```
+//!
+//! No move leads to state 1, because its move was copied to save an ε-move.
 
 use rustc_hash::FxHashMap;
 use treenail_vm::FieldId;
@@ -9,46 +20,50 @@ use treenail_vm::bytecode::{
     MAX_INSTRUCTIONS, Move, Shape, Symbol, Tag, When,
 };
 
-use super::properties::{Facts, First, blanks};
+use super::properties::{Lookahead, Properties, blanks};
 use super::{Follow, Variant};
 use crate::ast::{Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
 use crate::ir::{AUTOMATON_BYTES, Id, Ir, LAYOUT_FUEL};
 use crate::lower::{Context, Lowering};
 
-/// A state with more moves is entered by an empty move, and not by copies of them.
+/// The most moves of a state that are copied into a predecessor, in place of an ε-move to the
+/// state.
 const MAX_COPIED: usize = 4;
 
-/// For building an expression's moves, and for each state and move that is kept.
+/// The fuel for building an expression's moves, and for each state and move that is kept.
 const MOVES_FUEL: usize = 120;
 const KEPT_FUEL: usize = 100;
 
-/// For each state and move, in lists that may be half empty.
+/// The memory for each state and move. The factor allows for vectors that are half empty.
 const KEPT_BYTES: usize = 2 * size_of::<Move>();
 
-/// What is nested deeper gets an automaton of its own, since each level here takes much stack.
+/// An expression nested deeper than this gets an automaton of its own, since each level of building
+/// takes much stack.
 const MAX_DEPTH: u8 = 16;
 
 type Moves = Result<Vec<Move>, Refusal>;
 
 pub(super) struct Automaton {
     pub states: Vec<GeneralState>,
-    /// By state: its moves are final, and may stand in for it.
+    /// For each state, whether its moves are final and few, so that copies can replace an ε-move to
+    /// it.
     can_be_copied: Vec<bool>,
-    /// Copying merges decisions, and infinitely many parses are listed by how many they change.
-    /// That order must not depend on the optimizer.
+    /// Whether moves may be copied at all. Copying merges two decisions into one. Infinitely many
+    /// parses are listed by how many decisions they change, and that order must not depend on the
+    /// optimizer.
     may_copy: bool,
-    is_leading: bool,
-    /// How many expressions are being built.
+    skips_first: bool,
+    /// The nesting depth of the expression being built.
     depth: u8,
-    /// How many of them are labels that need a capture.
+    /// How many of the enclosing expressions are labels that need a capture.
     captures: u8,
-    /// The code for a run of expressions, by its address and length and their label. Each counted
-    /// round needs it again.
+    /// The plain code of a run of expressions, by the run's address, length and label. Each round
+    /// of a counted repetition needs the same code again.
     code: FxHashMap<(*const Expr, usize, Option<FieldId>), Id>,
 }
 
-/// The state that an expression leads to, and what can come from there on.
+/// The state that an expression's moves lead to, and the FOLLOW set there.
 #[derive(Clone, Copy)]
 struct Exit {
     to: Label,
@@ -56,13 +71,13 @@ struct Exit {
 }
 
 impl Automaton {
-    pub fn new(is_leading: bool, guard: Option<Guard>) -> Self {
+    pub fn new(skips_first: bool, guard: Option<Guard>) -> Self {
         let end = GeneralState { guard, moves: Vec::new() };
         Self {
             states: vec![end],
             can_be_copied: vec![false],
             may_copy: false,
-            is_leading,
+            skips_first,
             depth: 0,
             captures: 0,
             code: FxHashMap::default(),
@@ -75,10 +90,10 @@ impl Automaton {
         Label(self.states.len() as u32 - 1)
     }
 
-    /// Moves that go on as from a state.
+    /// Moves that continue as state `to` does: copies of its moves, or one ε-move to it.
     fn through(&self, to: Label) -> Vec<Move> {
         let state = &self.states[to.index()];
-        // A label that matches nothing needs a move of its own, for a search to see it.
+        // A label that matches nothing needs a move of its own, so that a search can record it.
         let depth = |step: &Move| step.captures.as_ref().map_or(0, |it| it.continued);
         let stays_in_label = || state.moves.iter().all(|step| depth(step) >= self.captures);
         match self.may_copy && self.can_be_copied[to.index()] && stays_in_label() {
@@ -87,15 +102,16 @@ impl Automaton {
         }
     }
 
-    /// A move inside the labels that are being built.
+    /// A move that lies inside all the labels being built.
     fn step(&self, guard: Option<Guard>, when: When, symbol: Symbol, to: Label) -> Move {
         let captures = Captures { continued: self.captures, opened: Vec::new() };
         Move { guard, when, symbol, to, captures: (self.captures > 0).then(|| captures.into()) }
     }
 
-    /// The cases that a move must tell apart, and whether it is led for being the first.
+    /// The copies that each move needs, with whether the copy has a leading skip. Where only the
+    /// first terminal skips, one copy serves the rule's start and another serves later positions.
     fn cases(&self) -> &'static [(When, bool)] {
-        match self.is_leading {
+        match self.skips_first {
             true => &[(When::AtStart, true), (When::Later, false)],
             false => &[(When::Always, false)],
         }
@@ -107,25 +123,31 @@ pub(super) fn unguarded(symbol: Symbol, to: Label) -> Move {
 }
 
 impl Lowering<'_> {
+    /// Builds the states of automaton `id`.
     pub(super) fn fill(
         &mut self,
         id: GeneralId,
         expr: &Expr,
         follow: Follow,
         context: Context,
-        is_leading: bool,
+        skips_first: bool,
     ) -> Result<(), Refusal> {
-        let mut automaton = Automaton::new(is_leading, self.guard(follow.first, is_leading));
+        let mut automaton = Automaton::new(skips_first, self.guard(follow.first, skips_first));
         automaton.may_copy = !self.analysis.may_be_infinite;
         let exit = Exit { to: GeneralRule::END, follow };
         let moves = self.moves(&mut automaton, expr, exit, context)?;
-        self.state(&mut automaton, moves, follow.behind(self.facts(expr, context.mode)))?;
+        self.state(
+            &mut automaton,
+            moves,
+            follow.behind(self.general_properties(expr, context.mode)),
+        )?;
         let rule = &mut self.unit.general.rules[id.index()];
-        (rule.states, rule.led) = (automaton.states, is_leading || context.mode == Mode::Skipping);
+        (rule.states, rule.led) = (automaton.states, skips_first || context.mode == Mode::Skipping);
         Ok(())
     }
 
-    /// Whether it is plain code whatever follows it.
+    /// Whether `expr` is plain code whatever follows it: a terminal, a lookahead or a call of a
+    /// plain rule.
     pub(super) fn is_plain(&self, expr: &Expr) -> bool {
         use ExprKind as K;
         self.checked.bit_width(expr).is_some()
@@ -137,7 +159,7 @@ impl Lowering<'_> {
             }
     }
 
-    /// The moves that start an expression.
+    /// Builds the inner states of an expression, and returns the moves that start it.
     fn moves(
         &mut self,
         automaton: &mut Automaton,
@@ -148,18 +170,18 @@ impl Lowering<'_> {
         use ExprKind as K;
         let paid = self.unit.budget.spend(MOVES_FUEL);
         paid.map_err(|exhausted| Refusal::from(exhausted).at(self.unit.origin.place))?;
-        let facts = self.facts(expr, context.mode);
+        let properties = self.general_properties(expr, context.mode);
         if matches!(expr.kind(), K::Literal { text, .. } if text.is_empty()) {
             return Ok(automaton.through(exit.to));
         }
         let is_one_call = matches!(expr.kind(), K::Rule { .. });
         if self.is_plain(expr)
-            || self.is_settled_in(automaton, facts, exit.follow)
+            || self.can_be_plain_in(automaton, properties, exit.follow)
                 && !self.rescans(expr, exit.follow)
-                && (is_one_call || self.may_be_led(expr, context))
+                && (is_one_call || self.may_skip_once(expr, context))
         {
             let code = self.plain_code(automaton, std::slice::from_ref(expr), context)?;
-            return Ok(self.plain_moves(automaton, code, facts, exit, context));
+            return Ok(self.plain_moves(automaton, code, properties, exit, context));
         }
         automaton.depth += 1;
         let moves = match expr.kind() {
@@ -167,20 +189,20 @@ impl Lowering<'_> {
                 let instance = self.checked.by_key[name];
                 let (mode, tag) =
                     (self.callee_mode(instance, context.mode), self.call_tag(instance, context));
-                Ok(self.rule_moves(automaton, facts, exit, tag, |this, is_first| {
-                    let is_leading =
+                Ok(self.rule_moves(automaton, properties, exit, tag, |this, is_first| {
+                    let skips_first =
                         mode != Mode::Skipping && (is_first || context.mode == Mode::Skipping);
                     this.variant(Variant {
                         instance,
                         mode,
-                        is_leading,
+                        skips_first,
                         is_open: exit.follow.is_open,
-                        aim: exit.follow.aim,
+                        purpose: exit.follow.purpose,
                     })
                 }))
             }
             _ if automaton.depth > MAX_DEPTH => {
-                Ok(self.rule_moves(automaton, facts, exit, None, |this, is_first| {
+                Ok(self.rule_moves(automaton, properties, exit, None, |this, is_first| {
                     this.part(expr, exit.follow, context, is_first)
                 }))
             }
@@ -195,11 +217,11 @@ impl Lowering<'_> {
             }
             K::Field { name, body } => {
                 let label = Some(self.unit.tables.field(name));
-                if context.mode == Mode::Token || self.survey.could_make_node(body) {
+                if context.mode == Mode::Token || self.properties.could_make_node(body) {
                     self.labelled_moves(automaton, body, exit, Context { label, ..context })
                 } else {
                     let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
-                    Ok(self.rule_moves(automaton, facts, exit, Some(tag), |this, is_first| {
+                    Ok(self.rule_moves(automaton, properties, exit, Some(tag), |this, is_first| {
                         this.part(body, exit.follow, context, is_first)
                     }))
                 }
@@ -219,7 +241,7 @@ impl Lowering<'_> {
         context: Context,
     ) -> Moves {
         let tag = self.capture_tag(body, context);
-        // A token has no nodes to put it on.
+        // A token has no nodes to put the label on.
         let label = context.label.filter(|_| context.mode != Mode::Token);
         let outer = automaton.captures;
         automaton.captures += u8::from(tag.is_some());
@@ -233,7 +255,7 @@ impl Lowering<'_> {
         Ok(moves)
     }
 
-    /// Neighbours that are plain code share a procedure.
+    /// The moves that start a sequence. Adjacent items that can be plain code share one procedure.
     fn sequence_moves(
         &mut self,
         automaton: &mut Automaton,
@@ -242,17 +264,17 @@ impl Lowering<'_> {
         context: Context,
     ) -> Moves {
         while let Some((last, earlier)) = items.split_last() {
-            let (mut joined, mut length) = (Facts::EMPTY, 0);
+            let (mut joined, mut length) = (Properties::EMPTY, 0);
             for item in items.iter().rev() {
-                let facts = self.facts(item, context.mode);
+                let properties = self.general_properties(item, context.mode);
                 let can_join = self.checked.bit_width(item).is_some()
-                    || self.is_settled_in(automaton, facts, exit.follow.behind(joined))
+                    || self.can_be_plain_in(automaton, properties, exit.follow.behind(joined))
                         && !self.rescans(item, exit.follow)
-                        && self.may_be_led(item, context);
+                        && self.may_skip_once(item, context);
                 if !can_join {
                     break;
                 }
-                (joined, length) = (facts.then(joined, self.analysis.skippable), length + 1);
+                (joined, length) = (properties.then(joined, self.analysis.skippable), length + 1);
             }
             let moves = if length > 1 {
                 let run;
@@ -260,7 +282,7 @@ impl Lowering<'_> {
                 let code = self.plain_code(automaton, run, context)?;
                 self.plain_moves(automaton, code, joined, exit, context)
             } else {
-                (items, joined) = (earlier, self.facts(last, context.mode));
+                (items, joined) = (earlier, self.general_properties(last, context.mode));
                 self.moves(automaton, last, exit, context)?
             };
             if items.is_empty() {
@@ -271,7 +293,7 @@ impl Lowering<'_> {
         Ok(automaton.through(exit.to))
     }
 
-    /// `a / b` is `a | !a b`.
+    /// The moves that start an ordered choice. `a / b` is built as `a | !a b`.
     fn ordered_moves(
         &mut self,
         automaton: &mut Automaton,
@@ -279,21 +301,28 @@ impl Lowering<'_> {
         exit: Exit,
         context: Context,
     ) -> Moves {
-        let (mut rest, mut all) = (Vec::new(), Facts::NEVER);
+        let (mut rest, mut all) = (Vec::new(), Properties::NEVER);
         for (index, alternative) in alternatives.iter().enumerate().rev() {
             let mut moves = self.moves(automaton, alternative, exit, context)?;
             if index + 1 < alternatives.len() {
                 let others = self.state(automaton, rest, exit.follow.behind(all))?;
                 let operand =
-                    self.longest(alternative, Context { label: None, ..self.led(context) })?;
+                    self.longest(alternative, Context { label: None, ..self.after_skip(context) })?;
                 let unless = self.unit.add(Ir::Not(operand, Expected::SILENT));
-                moves.extend(self.plain_moves(automaton, unless, Facts::EMPTY, others, context));
+                moves.extend(self.plain_moves(
+                    automaton,
+                    unless,
+                    Properties::EMPTY,
+                    others,
+                    context,
+                ));
             }
-            (rest, all) = (moves, all.join(self.facts(alternative, context.mode)));
+            (rest, all) = (moves, all.join(self.general_properties(alternative, context.mode)));
         }
         Ok(rest)
     }
 
+    /// The moves that start a repetition. Counted rounds are unrolled.
     fn repeat_moves(
         &mut self,
         automaton: &mut Automaton,
@@ -302,14 +331,14 @@ impl Lowering<'_> {
         exit: Exit,
         context: Context,
     ) -> Moves {
-        let facts = self.facts(body, context.mode);
+        let properties = self.general_properties(body, context.mode);
         let (mut moves, mut follow, rounds) = match max {
             Some(_) => (automaton.through(exit.to), exit.follow, max.unwrap_or(0)),
             None => {
                 let (round, again) = self.loop_moves(automaton, body, exit, context)?;
                 match min {
                     0 => (automaton.through(again.to), again.follow, 0),
-                    _ => (round, again.follow.behind(facts), min - 1),
+                    _ => (round, again.follow.behind(properties), min - 1),
                 }
             }
         };
@@ -317,7 +346,7 @@ impl Lowering<'_> {
             let is_last = Some(round + 1) == max;
             let next = if is_last { exit } else { self.state(automaton, moves, follow)? };
             (moves, follow) =
-                (self.moves(automaton, body, next, context)?, next.follow.behind(facts));
+                (self.moves(automaton, body, next, context)?, next.follow.behind(properties));
             if round >= min {
                 moves.extend(automaton.through(exit.to));
                 follow = Follow { first: follow.first.or(exit.follow.first), ..exit.follow };
@@ -326,10 +355,10 @@ impl Lowering<'_> {
         Ok(moves)
     }
 
-    /// The moves that start a round, and the state between rounds.
+    /// Builds `body*`. Returns the moves that start a round, and the state between rounds.
     ///
-    /// A round that may be empty is a rule of its own, so that an empty one is a move from that
-    /// state to itself, which the driver never prefers.
+    /// A nullable body becomes an automaton of its own. An empty round is then a move from that
+    /// state to itself, which the GLL parser never prefers.
     fn loop_moves(
         &mut self,
         automaton: &mut Automaton,
@@ -337,19 +366,20 @@ impl Lowering<'_> {
         exit: Exit,
         context: Context,
     ) -> Result<(Vec<Move>, Exit), Refusal> {
-        let facts = self.facts(body, context.mode);
-        let rounds = facts.repeated(0, None, self.analysis.skippable);
+        let properties = self.general_properties(body, context.mode);
+        let rounds = properties.repeated(0, None, self.analysis.skippable);
         let follow = exit.follow.behind(rounds);
         let again = self.state(automaton, Vec::new(), follow)?;
-        let round = match facts.nullable {
-            true => self.rule_moves(automaton, facts, again, None, |this, is_first| {
+        let round = match properties.nullable {
+            true => self.rule_moves(automaton, properties, again, None, |this, is_first| {
                 this.part(body, follow, context, is_first)
             }),
             false => self.moves(automaton, body, again, context)?,
         };
         let moves = [&round[..], &automaton.through(exit.to)].concat();
         self.keep(0, &moves)?;
-        automaton.can_be_copied[again.to.index()] = !facts.nullable && moves.len() <= MAX_COPIED;
+        automaton.can_be_copied[again.to.index()] =
+            !properties.nullable && moves.len() <= MAX_COPIED;
         automaton.states[again.to.index()].moves = moves;
         Ok((round, again))
     }
@@ -357,12 +387,12 @@ impl Lowering<'_> {
     fn rule_moves(
         &mut self,
         automaton: &Automaton,
-        facts: Facts,
+        properties: Properties,
         exit: Exit,
         tag: Option<Tag>,
         mut callee: impl FnMut(&mut Self, bool) -> GeneralId,
     ) -> Vec<Move> {
-        let guard = self.guard(facts.before(exit.follow.first), automaton.is_leading);
+        let guard = self.guard(properties.before(exit.follow.first), automaton.skips_first);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
             let symbol = Symbol::Rule { rule: callee(self, is_first), tag };
             automaton.step(guard, when, symbol, exit.to)
@@ -381,8 +411,8 @@ impl Lowering<'_> {
             return Ok(code);
         }
         let code = match run {
-            [only] => self.expr(only, self.led(context))?,
-            _ => self.sequence(run, self.led(context))?,
+            [only] => self.expr(only, self.after_skip(context))?,
+            _ => self.sequence(run, self.after_skip(context))?,
         };
         automaton.code.insert(key, code);
         Ok(code)
@@ -392,12 +422,12 @@ impl Lowering<'_> {
         &mut self,
         automaton: &Automaton,
         code: Id,
-        facts: Facts,
+        properties: Properties,
         exit: Exit,
         context: Context,
     ) -> Vec<Move> {
-        let procedure = self.leaf(code, context.instance);
-        let guard = self.guard(facts.before(exit.follow.first), automaton.is_leading);
+        let procedure = self.plain_procedure(code, context.instance);
+        let guard = self.guard(properties.before(exit.follow.first), automaton.skips_first);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
             let symbol =
                 Symbol::Plain { procedure, led: is_first || context.mode == Mode::Skipping };
@@ -413,11 +443,11 @@ impl Lowering<'_> {
         follow: Follow,
     ) -> Result<Exit, Refusal> {
         self.keep(1, &moves)?;
-        let guard = self.guard(follow.first, automaton.is_leading);
+        let guard = self.guard(follow.first, automaton.skips_first);
         Ok(Exit { to: automaton.add(guard, moves), follow })
     }
 
-    /// Pays for this many states, and for some moves.
+    /// Charges for `states` new states and for `moves`, and checks the limit on the program's size.
     fn keep(&mut self, states: usize, moves: &[Move]) -> Result<(), Refusal> {
         let count = states + moves.len();
         let captures = moves.iter().filter_map(|step| step.captures.as_ref());
@@ -435,11 +465,11 @@ impl Lowering<'_> {
         paid.map_err(|exhausted| Refusal::from(exhausted).at(self.unit.origin.place))
     }
 
-    /// Whether an automaton that could be done without is sure to fit, with all its counts written
-    /// out. Optional automata leave half of the instructions to the others.
+    /// Whether an optional automaton for `expr` is sure to fit, with all its counted rounds
+    /// unrolled. Optional automata leave half of the instruction limit to the required ones.
     pub(super) fn affords(&self, expr: &Expr) -> bool {
         self.unit.budget.charge(expr.size() * 5);
-        let count = written_out(expr).saturating_mul(2);
+        let count = unrolled_size(expr).saturating_mul(2);
         let total = self.variants.size.saturating_add(count);
         total <= MAX_INSTRUCTIONS / 2
             && self.unit.budget.affords(
@@ -448,39 +478,57 @@ impl Lowering<'_> {
             )
     }
 
-    fn guard(&mut self, first: First, is_leading: bool) -> Option<Guard> {
-        let First { here, led, after_blanks, .. } =
-            if is_leading { first.either_way() } else { first };
+    /// The lookahead test for a state or move. `None` if it would pass every byte.
+    fn guard(&mut self, first: Lookahead, skips_first: bool) -> Option<Guard> {
+        let Lookahead { here, after_skip, after_blanks, .. } =
+            if skips_first { first.either_way() } else { first };
         let looks_on = self.looks_past_blanks()
             && !(here & blanks()).is_empty()
             && after_blanks | blanks() != ByteSet::ALL;
         let tables = &mut self.unit.tables;
         (self.optimize && here != ByteSet::ALL || looks_on).then(|| Guard {
             here: tables.set(here),
-            after_skip: led.map(|led| tables.set(led)),
+            after_skip: after_skip.map(|bytes| tables.set(bytes)),
             after_blanks: looks_on.then(|| tables.set(after_blanks)),
         })
     }
 
-    fn is_settled_in(&self, automaton: &Automaton, mut facts: Facts, mut follow: Follow) -> bool {
-        if automaton.is_leading {
-            (facts.more, follow.first) = (facts.more.either_way(), follow.first.either_way());
+    fn can_be_plain_in(
+        &self,
+        automaton: &Automaton,
+        mut properties: Properties,
+        mut follow: Follow,
+    ) -> bool {
+        if automaton.skips_first {
+            (properties.follow_last, follow.first) =
+                (properties.follow_last.either_way(), follow.first.either_way());
         }
-        self.is_settled(facts, follow)
+        self.can_be_plain(properties, follow)
     }
 
-    /// Whether skipping before the whole of it changes nothing: it could move an empty node.
-    fn may_be_led(&self, expr: &Expr, context: Context) -> bool {
-        context.mode != Mode::Skipping || !self.survey.could_make_node(expr)
+    /// Whether one leading skip before all of `expr` is the same as a skip before each terminal. It
+    /// is not if the skip could move an empty node.
+    fn may_skip_once(&self, expr: &Expr, context: Context) -> bool {
+        context.mode != Mode::Skipping || !self.properties.could_make_node(expr)
     }
 }
 
-/// How many expressions it has with a copy for each counted round.
-fn written_out(expr: &Expr) -> usize {
-    let parts = expr.kind().children().map(written_out).fold(0, usize::saturating_add);
+/// How many expressions `expr` has once its counted rounds are unrolled.
+fn unrolled_size(expr: &Expr) -> usize {
+    let parts = expr.kind().children().map(unrolled_size).fold(0, usize::saturating_add);
     let copies = match expr.kind() {
         ExprKind::Repeat { min, max, .. } => max.unwrap_or(*min).max(1) as usize,
         _ => 1,
     };
     parts.saturating_mul(copies).saturating_add(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("automaton.rs"), "mod");
+    }
 }

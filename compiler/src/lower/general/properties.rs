@@ -1,70 +1,84 @@
-//! What an expression of a general rule starts with, and when ordered choice would match it alike.
+//! The properties of an expression in a general rule, and how sequence, choice and repetition
+//! combine them.
+//!
+//! They decide whether the expression is LL(1), so that a PEG matches it as GLL would. The test
+//! uses the nullable, FIRST and FOLLOWLAST sets. FOLLOWLAST holds the bytes with which a complete
+//! match can go on to a longer one: `b` for `'a' 'b'?`. So `'a' 'b'? 'c'` is LL(1), and `'a' 'b'?
+//! 'b'` is not.
 
 use treenail_vm::bytecode::ByteSet;
 
-/// A loop under a larger count stays plain code, since an automaton would write the count out.
-const MAX_WRITTEN_OUT: u32 = 256;
+/// The largest count that is unrolled to avoid a rescan. A loop under a larger count stays plain
+/// code.
+const MAX_UNROLLED: u32 = 256;
 
-/// The bytes that guards look past. Any set would be sound. This one is what grammars without skip
-/// rules allow between their tokens, so that one byte of it tells nothing of what follows.
+/// The *blanks*: white space, which guards look past. Any set would be sound. Grammars without
+/// `@skip` rules allow these bytes between all tokens, so one of them says nothing about what
+/// follows.
 pub(super) fn blanks() -> ByteSet {
     b" \t\r\n".iter().fold(ByteSet::EMPTY, |all, &byte| all | ByteSet::single(byte))
 }
 
-/// Bytes that may come next. May be too large.
+/// A lookahead set that also sees past skipped text and blanks. Each part may be too large.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct First {
+pub(super) struct Lookahead {
+    /// The bytes that can come at the current position.
     pub here: ByteSet,
-    /// Those that come after skipping, if something there is led.
-    pub led: Option<ByteSet>,
-    /// Those that come after one or more [`blanks`].
+    /// The bytes that can come after skipped text. `None` if nothing here has a leading skip.
+    pub after_skip: Option<ByteSet>,
+    /// The bytes that can come after one or more [`blanks`].
     pub after_blanks: ByteSet,
-    /// Any other byte that comes next is an optional round of a loop over single bytes, and what
-    /// is left would match as well without it.
-    pub needed: ByteSet,
+    /// The next bytes that a match may depend on. Any other next byte is an optional round of a
+    /// loop over single bytes, and the rest would match as well without it.
+    pub essential: ByteSet,
 }
 
-/// Each may err towards less being known.
+/// Every field is conservative: an imprecise value only means that less becomes plain code.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Facts {
-    pub first: First,
+pub(super) struct Properties {
+    pub first: Lookahead,
     pub nullable: bool,
-    /// It can match one or more [`blanks`] and nothing else.
+    /// Whether it can match one or more [`blanks`] and nothing else.
     pub can_be_blank: bool,
-    /// The bytes that make it go on where it could also stop.
-    pub more: First,
-    /// Those of `more` that may be anything but one more round of a loop over single bytes, with
-    /// nothing after it that looks at the input.
-    pub firm: ByteSet,
-    /// Every match is one byte long.
+    /// The FOLLOWLAST set: the bytes with which a complete match can go on to a longer one.
+    pub follow_last: Lookahead,
+    /// The bytes of `follow_last` that may be more than one further round of a loop over single
+    /// bytes, with nothing after the loop that reads input.
+    pub essential_follow_last: ByteSet,
+    /// Whether every match is one byte long.
     pub is_byte: bool,
-    /// The next byte settles each decision inside it, if nothing in `more` follows it. Then the
-    /// match of ordered choice is the only one that can lead anywhere.
-    pub is_decided: bool,
-    /// No part of it that may match nothing can fail.
-    pub is_pure: bool,
+    /// Whether the next byte decides every choice inside the expression. If no byte of
+    /// `follow_last` can follow it, its PEG match is then the only one that a parse can continue
+    /// from.
+    pub is_ll1: bool,
+    /// Whether every nullable part always succeeds, as `'a'?` does and `!'a'` does not.
+    pub empty_never_fails: bool,
     pub raises: bool,
-    /// It holds a repetition without bound that could be states of an automaton.
+    /// Whether it holds an unbounded repetition that could become states of an automaton.
     pub has_loop: bool,
 }
 
-impl First {
+impl Lookahead {
     pub const NONE: Self = Self {
         here: ByteSet::EMPTY,
-        led: None,
+        after_skip: None,
         after_blanks: ByteSet::EMPTY,
-        needed: ByteSet::EMPTY,
+        essential: ByteSet::EMPTY,
     };
-    pub const ANY: Self =
-        Self { here: ByteSet::ALL, led: None, after_blanks: ByteSet::ALL, needed: ByteSet::ALL };
+    pub const ANY: Self = Self {
+        here: ByteSet::ALL,
+        after_skip: None,
+        after_blanks: ByteSet::ALL,
+        essential: ByteSet::ALL,
+    };
 
     pub fn or(self, other: Self) -> Self {
-        let led = self.led.into_iter().chain(other.led).reduce(|a, b| a | b);
+        let after_skip = self.after_skip.into_iter().chain(other.after_skip).reduce(|a, b| a | b);
         Self {
             here: self.here | other.here,
-            led,
+            after_skip,
             after_blanks: self.after_blanks | other.after_blanks,
-            needed: self.needed | other.needed,
+            essential: self.essential | other.essential,
         }
     }
 
@@ -72,74 +86,89 @@ impl First {
         self == Self::default()
     }
 
-    /// The same bytes, after skipping.
-    pub fn after_skip(self) -> Self {
+    /// The same bytes, but after a leading skip.
+    pub fn with_leading_skip(self) -> Self {
         match self.here {
             ByteSet::EMPTY | ByteSet::ALL => self,
             here => Self {
                 here: ByteSet::EMPTY,
-                led: Some(here | self.led.unwrap_or_default()),
+                after_skip: Some(here | self.after_skip.unwrap_or_default()),
                 ..self
             },
         }
     }
 
-    /// The same bytes, after skipping or not.
+    /// The same bytes, with or without a leading skip.
     pub fn either_way(self) -> Self {
-        self.or(self.after_skip())
+        self.or(self.with_leading_skip())
     }
 
-    /// Whether some input may start with both. Skipped text starts with one of `skippable`.
-    pub fn meets(self, other: Self, skippable: ByteSet) -> bool {
-        let across =
-            |a: Self, b: Self| b.led.map_or(ByteSet::EMPTY, |led| a.here & (led | skippable));
-        let led = self.led.unwrap_or_default() & other.led.unwrap_or_default();
-        !(self.here & other.here | led | across(self, other) | across(other, self)).is_empty()
+    /// Whether some input may start with a byte of both sets. Skipped text starts with one of
+    /// `skippable`.
+    pub fn overlaps(self, other: Self, skippable: ByteSet) -> bool {
+        let across = |a: Self, b: Self| {
+            b.after_skip.map_or(ByteSet::EMPTY, |after_skip| a.here & (after_skip | skippable))
+        };
+        let after_skip = self.after_skip.unwrap_or_default() & other.after_skip.unwrap_or_default();
+        !(self.here & other.here | after_skip | across(self, other) | across(other, self))
+            .is_empty()
     }
 }
 
-impl Facts {
+impl Properties {
     pub const NEVER: Self = Self {
-        first: First::NONE,
+        first: Lookahead::NONE,
         nullable: false,
         can_be_blank: false,
-        more: First::NONE,
-        firm: ByteSet::EMPTY,
+        follow_last: Lookahead::NONE,
+        essential_follow_last: ByteSet::EMPTY,
         is_byte: true,
-        is_decided: true,
-        is_pure: true,
+        is_ll1: true,
+        empty_never_fails: true,
         raises: false,
         has_loop: false,
     };
     pub const EMPTY: Self = Self { nullable: true, is_byte: false, ..Self::NEVER };
 
-    /// Of something with one result at most. An error depends on what else is tried, so nothing
-    /// that raises one is taken as decided.
+    /// The properties of the same expression as plain code, which has at most one match. An
+    /// expression that can raise an error is never LL(1), since the error depends on what else is
+    /// tried.
     pub fn single(self) -> Self {
-        let (is_decided, is_pure) = (!self.raises, !self.nullable);
-        let (more, firm) = (First::NONE, ByteSet::EMPTY);
-        Self { more, firm, is_decided, is_pure, has_loop: false, ..self.opaque() }
+        let (is_ll1, empty_never_fails) = (!self.raises, !self.nullable);
+        let (follow_last, essential_follow_last) = (Lookahead::NONE, ByteSet::EMPTY);
+        Self {
+            follow_last,
+            essential_follow_last,
+            is_ll1,
+            empty_never_fails,
+            has_loop: false,
+            ..self.opaque()
+        }
     }
 
-    /// Of something whose matches depend on more than the text that they consume.
+    /// Marks every first byte as essential, for an expression whose matches depend on more than the
+    /// text that they consume.
     pub fn opaque(self) -> Self {
-        let needed = if self.nullable { ByteSet::ALL } else { self.first.here };
-        Self { first: First { needed, ..self.first }, ..self }
+        let essential = if self.nullable { ByteSet::ALL } else { self.first.here };
+        Self { first: Lookahead { essential, ..self.first }, ..self }
     }
 
-    /// Whether its longest match is the preferred one, even where `after` can start as it goes on:
-    /// any parse that leaves it a byte could hand that byte back.
-    pub fn can_absorb(self, after: First) -> bool {
-        (self.more.here & after.here & (self.firm | after.needed)).is_empty()
+    /// Whether the longest match is the preferred one, even where `after` overlaps FOLLOWLAST. That
+    /// holds for `' '* ' '*`: any parse that leaves a space to the second loop could give it to the
+    /// first.
+    pub fn can_absorb(self, after: Lookahead) -> bool {
+        (self.follow_last.here & after.here & (self.essential_follow_last | after.essential))
+            .is_empty()
     }
 
-    pub fn led(self) -> Self {
-        let more = if self.nullable { self.more.either_way() } else { self.more };
-        Self { first: self.first.after_skip(), more, ..self }
+    pub fn with_leading_skip(self) -> Self {
+        let follow_last =
+            if self.nullable { self.follow_last.either_way() } else { self.follow_last };
+        Self { first: self.first.with_leading_skip(), follow_last, ..self }
     }
 
-    /// What comes next, from the start of this with `after` behind it.
-    pub fn before(self, after: First) -> First {
+    /// The FIRST set of this expression followed by `after`.
+    pub fn before(self, after: Lookahead) -> Lookahead {
         let mut first = if self.nullable { self.first.or(after) } else { self.first };
         if self.can_be_blank {
             first.after_blanks = first.after_blanks | after.here | after.after_blanks;
@@ -147,85 +176,118 @@ impl Facts {
         first
     }
 
-    /// Whether the first byte that is not blank may come after it.
+    /// Whether the first byte that is not blank may come after the expression.
     pub fn is_transparent(self) -> bool {
         self.nullable || self.can_be_blank
     }
 
+    /// The properties of the sequence `self next`.
     pub fn then(self, next: Self, skippable: ByteSet) -> Self {
         let both = self.join(next);
         let (mut first, nullable) = (self.before(next.first), self.nullable && next.nullable);
         if !nullable {
-            first.needed = first.needed & first.here;
+            first.essential = first.essential & first.here;
         }
         Self {
             first,
             nullable,
             can_be_blank: both.can_be_blank && self.is_transparent() && next.is_transparent(),
-            more: if next.nullable { both.more } else { next.more },
-            firm: match next.nullable {
-                true => both.firm | self.more.here & next.first.needed,
-                false => next.firm,
+            follow_last: if next.nullable { both.follow_last } else { next.follow_last },
+            essential_follow_last: match next.nullable {
+                true => both.essential_follow_last | self.follow_last.here & next.first.essential,
+                false => next.essential_follow_last,
             },
             is_byte: false,
-            is_decided: both.is_decided && !self.more.meets(next.first, skippable),
+            is_ll1: both.is_ll1 && !self.follow_last.overlaps(next.first, skippable),
             ..both
         }
     }
 
+    /// The properties of the unordered choice `self | other`.
     pub fn or(self, other: Self, skippable: ByteSet) -> Self {
         let both = self.join(other);
-        let clashes = self.nullable && other.nullable || self.first.meets(other.first, skippable);
-        let more = if both.nullable { both.more.or(both.first) } else { both.more };
-        let firm = if both.nullable { both.firm | both.first.here } else { both.firm };
-        Self { more, firm, is_decided: both.is_decided && !clashes, ..both }
+        let clashes =
+            self.nullable && other.nullable || self.first.overlaps(other.first, skippable);
+        let follow_last =
+            if both.nullable { both.follow_last.or(both.first) } else { both.follow_last };
+        let essential_follow_last = if both.nullable {
+            both.essential_follow_last | both.first.here
+        } else {
+            both.essential_follow_last
+        };
+        Self { follow_last, essential_follow_last, is_ll1: both.is_ll1 && !clashes, ..both }
     }
 
-    /// `other` counts only where this has no match.
+    /// The properties of the ordered choice `self / other`.
     pub fn or_else(self, other: Self, skippable: ByteSet) -> Self {
-        if self.more.is_empty() && other.more.is_empty() {
+        if self.follow_last.is_empty() && other.follow_last.is_empty() {
             return self.join(other).opaque();
         }
         let either = self.or(other, skippable);
-        Self { is_decided: either.is_decided && !self.nullable, ..either.opaque() }
+        Self { is_ll1: either.is_ll1 && !self.nullable, ..either.opaque() }
     }
 
+    /// The properties of the repetition `self{min,max}`.
     pub fn repeated(self, min: u32, max: Option<u32>, skippable: ByteSet) -> Self {
         let rounds = match max {
             Some(0) => return Self::EMPTY,
             Some(1) => self,
             _ => self.then(self, skippable),
         };
-        let has_loop = (self.has_loop || max.is_none()) && max.unwrap_or(min) <= MAX_WRITTEN_OUT;
+        let has_loop = (self.has_loop || max.is_none()) && max.unwrap_or(min) <= MAX_UNROLLED;
         let rounds = Self { has_loop, ..rounds };
         if max == Some(min) {
             return rounds;
         }
-        let needed = if self.is_byte && min == 0 { ByteSet::EMPTY } else { rounds.first.needed };
+        let essential =
+            if self.is_byte && min == 0 { ByteSet::EMPTY } else { rounds.first.essential };
         Self {
-            first: First { needed, ..rounds.first },
-            firm: if self.is_byte { rounds.firm } else { rounds.firm | self.first.here },
+            first: Lookahead { essential, ..rounds.first },
+            essential_follow_last: if self.is_byte {
+                rounds.essential_follow_last
+            } else {
+                rounds.essential_follow_last | self.first.here
+            },
             is_byte: false,
             nullable: min == 0 || self.nullable,
-            more: rounds.more.or(self.first),
-            is_decided: rounds.is_decided && !self.nullable,
+            follow_last: rounds.follow_last.or(self.first),
+            is_ll1: rounds.is_ll1 && !self.nullable,
             ..rounds
         }
     }
 
-    /// What holds of both.
+    /// The least upper bound: properties that are true of both expressions.
     pub fn join(self, other: Self) -> Self {
         Self {
             first: self.first.or(other.first),
             nullable: self.nullable || other.nullable,
             can_be_blank: self.can_be_blank || other.can_be_blank,
-            more: self.more.or(other.more),
-            firm: self.firm | other.firm,
+            follow_last: self.follow_last.or(other.follow_last),
+            essential_follow_last: self.essential_follow_last | other.essential_follow_last,
             is_byte: self.is_byte && other.is_byte,
-            is_decided: self.is_decided && other.is_decided,
-            is_pure: self.is_pure && other.is_pure,
+            is_ll1: self.is_ll1 && other.is_ll1,
+            empty_never_fails: self.empty_never_fails && other.empty_never_fails,
             raises: self.raises || other.raises,
             has_loop: self.has_loop || other.has_loop,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn byte(byte: u8) -> Properties {
+        let first = Lookahead { here: ByteSet::single(byte), ..Lookahead::NONE };
+        Properties { first, ..Properties::NEVER }.single()
+    }
+
+    #[test]
+    fn a_sequence_is_ll1_unless_follow_last_overlaps_what_comes_next() {
+        let skippable = ByteSet::EMPTY;
+        let start = byte(b'a').then(byte(b'b').repeated(0, Some(1), skippable), skippable);
+        assert_eq!(start.follow_last.here, ByteSet::single(b'b'));
+        assert!(start.then(byte(b'c'), skippable).is_ll1);
+        assert!(!start.then(byte(b'b'), skippable).is_ll1);
     }
 }

@@ -1,39 +1,52 @@
-//! Finds the loops that, as plain code, might read one run of text from each of its positions.
+//! Finds the loops that, as plain code, might scan one run of text again from each of its
+//! positions.
 //!
-//! In `([0-9]+ '.' | [0-9])*` the next byte decides `[0-9]+ '.'`. But on `n` digits the outer loop
+//! In `([0-9]+ '.' | [0-9])*`, the part `[0-9]+ '.'` is LL(1). But on `n` digits the outer loop
 //! starts it `n` times, and each time it reads to the end. As states of an automaton those attempts
 //! merge, and the search for one tree is linear.
 //!
-//! It takes a rival parse to start an expression again within its own text, so any loop counts
-//! that is repeated and has a rival. This only chooses between two ways to the same result.
+//! ```text
+//! grammar:  @general s <- ([0-9]+ '.' | [0-9])*
+//! forest:   2: ([0-9] [0-9]* '.') -> 1, [0-9] -> 1, ε -> 0
+//!           1: ([0-9] [0-9]* '.') -> 1, [0-9] -> 1, ε -> 0
+//! one tree: 4: [0-9] -> 3, [0-9] -> 1, ε -> 0
+//!           3: [0-9] -> 3, '.' -> 1
+//!           2: '.' -> 1
+//!           1: [0-9] -> 3, [0-9] -> 1, ε -> 0
+//! ```
+//!
+//! An expression is restarted within its own text only if a *rival* parse consumes that text too.
+//! So this analysis marks every loop that is repeated and has a rival. It only chooses between two
+//! ways to the same result.
 
 use std::collections::VecDeque;
 
 use treenail_vm::bytecode::{ByteSet, Nesting};
 
-use super::properties::{Facts, blanks};
+use super::properties::{Properties, blanks};
 use crate::ast::{Expr, ExprKind, Mode};
 use crate::lower::Lowering;
 
-/// How an expression may be started.
+/// The circumstances in which an expression may be started.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct Starts {
     is_repeated: bool,
     rival: Rival,
 }
 
-/// What another parse may take, while it starts the expression again and again.
+/// The text that a rival parse may consume while it restarts the expression.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Rival {
     #[default]
     Nothing,
-    /// Many grammars are ambiguous only in their white space, and their tokens stay plain code.
+    /// Only white space. Many grammars are ambiguous only there, and their tokens can stay plain
+    /// code.
     Blanks,
     Anything,
 }
 
 impl Starts {
-    /// With a rival for the bytes in `contested`.
+    /// Adds a rival that consumes the bytes in `contested`.
     fn against(self, contested: ByteSet) -> Self {
         let rival = match contested {
             ByteSet::EMPTY => Rival::Nothing,
@@ -43,7 +56,7 @@ impl Starts {
         Self { rival: self.rival.max(rival), ..self }
     }
 
-    /// The same for a rival that only matters in a loop.
+    /// As [`Self::against`], for a rival that matters only inside a loop.
     fn if_repeated(self, contested: ByteSet) -> Self {
         if self.is_repeated { self.against(contested) } else { self }
     }
@@ -71,17 +84,18 @@ impl Lowering<'_> {
                 if self.is_plain(expr) {
                     continue;
                 }
-                let facts = self.facts(expr, Mode::Tight);
+                let properties = self.general_properties(expr, Mode::Tight);
                 let has_rival = match starts.rival {
                     Rival::Nothing => false,
-                    Rival::Blanks => !(facts.first.here & blanks()).is_empty(),
+                    Rival::Blanks => !(properties.first.here & blanks()).is_empty(),
                     Rival::Anything => true,
                 };
-                if has_rival && facts.has_loop {
+                if has_rival && properties.has_loop {
                     self.analysis.rescans.insert(expr.kind());
                 }
                 match expr.kind() {
-                    // Under GLL, each call would keep its own states, which costs more than reading again.
+                    // A left-recursive rule runs under full GLL, where each call would keep its own
+                    // states. That costs more than rescanning.
                     ExprKind::Rule { .. } if self.analysis.nesting[caller] != Nesting::Guarded => {}
                     ExprKind::Rule { name, .. } => {
                         let callee = self.checked.by_key[name];
@@ -97,13 +111,13 @@ impl Lowering<'_> {
     }
 
     fn starts_of_parts(&self, kind: &ExprKind, starts: Starts) -> Vec<Starts> {
-        let parts = kind.children().map(|part| self.facts(part, Mode::Tight));
+        let parts = kind.children().map(|part| self.general_properties(part, Mode::Tight));
         match kind {
             ExprKind::Sequence(items) => self.starts_of_items(items, starts),
             ExprKind::Repeat { max: None, .. } => Vec::from_iter(parts.map(|body| {
-                let contested = body.more.here & body.first.here;
+                let contested = body.follow_last.here & body.first.here;
                 let blank =
-                    if body.can_be_blank && !body.is_decided { blanks() } else { ByteSet::EMPTY };
+                    if body.can_be_blank && !body.is_ll1 { blanks() } else { ByteSet::EMPTY };
                 Starts { is_repeated: true, ..starts }.against((contested - blanks()) | blank)
             })),
             _ => {
@@ -118,30 +132,41 @@ impl Lowering<'_> {
     }
 
     fn starts_of_items(&self, items: &[Expr], mut starts: Starts) -> Vec<Starts> {
-        // A loop over white space that absorbs the next one ends only once.
+        // A white-space loop that absorbs the one after it has only one end, so it is no rival.
         let absorbed = if self.analysis.may_absorb { blanks() } else { ByteSet::EMPTY };
-        let (mut before, mut found) = (Facts::EMPTY, Vec::new());
+        let (mut before, mut found) = (Properties::EMPTY, Vec::new());
         for item in items {
-            let facts = self.facts(item, Mode::Tight);
-            let contested = (before.more.here & facts.first.here) - absorbed;
-            // A loop before it starts it at each of its own ends.
+            let properties = self.general_properties(item, Mode::Tight);
+            let contested = (before.follow_last.here & properties.first.here) - absorbed;
+            // A loop before the item starts the item at each position where the loop can end.
             starts = if before.has_loop {
                 starts.against(contested)
             } else {
                 starts.if_repeated(contested)
             };
             found.push(starts);
-            if starts.rival == Rival::Blanks && !facts.is_transparent() {
+            if starts.rival == Rival::Blanks && !properties.is_transparent() {
                 starts.rival = Rival::Nothing;
             }
-            before = before.then(facts, self.analysis.skippable);
+            before = before.then(properties, self.analysis.skippable);
         }
-        let mut after = Facts::EMPTY;
+        let mut after = Properties::EMPTY;
         for (item, starts) in items.iter().zip(&mut found).rev() {
-            let facts = self.facts(item, Mode::Tight);
-            *starts = starts.if_repeated((facts.more.here & after.first.here) - absorbed);
-            after = facts.then(after, self.analysis.skippable);
+            let properties = self.general_properties(item, Mode::Tight);
+            *starts =
+                starts.if_repeated((properties.follow_last.here & after.first.here) - absorbed);
+            after = properties.then(after, self.analysis.skippable);
         }
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("rescans.rs"), "mod");
     }
 }

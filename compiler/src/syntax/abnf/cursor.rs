@@ -1,17 +1,18 @@
-//! A place in ABNF text, and the small steps from it.
+//! A position in ABNF text, and the token-level steps that advance it.
 
 use crate::ast::Place;
 
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'t> {
     text: &'t str,
-    /// `None` for the core rules, which are written nowhere that a user could look.
+    /// The index of the source file. `None` for the core rules, which have no location that a user
+    /// could look at.
     source: Option<u32>,
     pub at: usize,
 }
 
 /// A syntax error.
-pub(super) struct Fault {
+pub(super) struct SyntaxError {
     pub place: Option<Place>,
     pub message: String,
     pub hint: &'static str,
@@ -26,7 +27,7 @@ impl<'t> Cursor<'t> {
         self.text[self.at..].chars().next()
     }
 
-    /// Passes this ASCII character, in either case, if it comes next.
+    /// Consumes this ASCII character, in either case, if it comes next.
     pub fn eat(&mut self, wanted: char) -> bool {
         let is_next = self.peek().is_some_and(|next| next.eq_ignore_ascii_case(&wanted));
         self.at += usize::from(is_next);
@@ -58,7 +59,7 @@ impl<'t> Cursor<'t> {
         self.take_while(|next| !is_line_end(next));
     }
 
-    /// Passes white space and comments. Text copied from a page has form feeds and no-break spaces.
+    /// Skips white space and comments. Text copied from a page has form feeds and no-break spaces.
     pub fn skip_space(&mut self) {
         self.take_while(char::is_whitespace);
         while self.eat(';') {
@@ -93,12 +94,17 @@ impl<'t> Cursor<'t> {
     }
 
     /// An error in the text from `start` to here.
-    pub fn fault(&self, start: usize, message: impl Into<String>, hint: &'static str) -> Fault {
-        Fault { place: self.since(start), message: message.into(), hint }
+    pub fn error(
+        &self,
+        start: usize,
+        message: impl Into<String>,
+        hint: &'static str,
+    ) -> SyntaxError {
+        SyntaxError { place: self.since(start), message: message.into(), hint }
     }
 
     /// An error at the next character.
-    pub fn unexpected(mut self, wanted: &str) -> Fault {
+    pub fn unexpected(mut self, wanted: &str) -> SyntaxError {
         let (start, next) = (self.at, self.peek());
         let found = match next {
             None => "the end of the file".into(),
@@ -117,7 +123,7 @@ impl<'t> Cursor<'t> {
             _ => "",
         };
         self.at += next.map_or(0, char::len_utf8);
-        self.fault(start, format!("expected {wanted}, found {found}"), hint)
+        self.error(start, format!("expected {wanted}, found {found}"), hint)
     }
 }
 

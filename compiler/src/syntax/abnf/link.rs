@@ -10,15 +10,15 @@ use crate::diagnostic::report::Report;
 use crate::util::digraph::Digraph;
 use crate::util::suggest::suggest;
 
-/// Each rule with its additions: the grammar's own, then the core rules.
+/// Resolves names over all definitions: the grammar's own, then the core rules.
 struct Linker<'t> {
     scope: Scope<'t>,
     sources: &'t [Source],
-    /// By a file, a name and the document that it is imported from: what it has been found to mean.
+    /// A cache of lookups, by file, name and the document that the name is imported from.
     known: FxHashMap<(File, &'t str, Option<String>), Found>,
 }
 
-/// The start rule comes first. The rules are sound only if nothing is reported.
+/// Makes the grammar's rules, the start rule first. They are valid only if nothing is reported.
 pub(super) fn link<'t>(
     definitions: Vec<Definition<'t>>,
     core: Vec<Definition<'t>>,
@@ -44,14 +44,14 @@ pub(super) fn link<'t>(
         report.add(None, message, linker.suggest(start, ""));
         return Vec::new();
     };
-    let is_vague = linker.check_prose(start, &calls, report);
+    let reaches_prose = linker.check_prose(start, &calls, report);
     if !report.is_empty() {
         return Vec::new();
     }
     let rules = &linker.scope.rules;
-    // An import that is answered leaves no rule behind.
+    // An import that resolves to another rule leaves no rule of its own.
     let is_own = |&index: &usize| {
-        rules[index].file().is_some() && (is_vague[index] || !rules[index].is_stub())
+        rules[index].file().is_some() && (reaches_prose[index] || !rules[index].is_stub())
     };
     let indices = 0..rules.len();
     let is_needed = calls.all.reachable(indices.clone().filter(is_own).chain([start]));
@@ -66,11 +66,12 @@ pub(super) fn link<'t>(
             .collect();
         let alternatives = alternatives.iter().map(|it| resolved(it, &callees)).collect();
         let body = joined(alternatives, ExprKind::Unordered, *place);
-        let is_entry = index == start || is_own(&index) && !is_vague[index];
+        let is_entry = index == start || is_own(&index) && !reaches_prose[index];
         let attributes = [
             Some(Attribute::General),
             (identifiers[index] != *name).then(|| Attribute::Name((*name).into())),
-            // Spelled otherwise, as `char` is, it is the grammar's own idea.
+            // Only the exact spelling of a core rule is hidden. A rule called `char` is the
+            // grammar's own.
             core_names.contains(name).then_some(Attribute::Hide),
             (!is_entry).then_some(Attribute::Private),
         ];
@@ -80,9 +81,9 @@ pub(super) fn link<'t>(
     order.iter().copied().map(rule).collect()
 }
 
-/// For each rule, those that it calls.
+/// The rules that each rule calls.
 struct Calls {
-    /// In the order of its mentions. `None` for prose that names no rule.
+    /// For each rule, the callee of each of its mentions. `None` for prose that names no rule.
     by_mention: Vec<Vec<Option<usize>>>,
     all: Digraph,
     /// Without the calls that are repeated zero times.
@@ -95,7 +96,7 @@ impl<'t> Linker<'t> {
             return;
         }
         let found = self.scope.find(addition.file(), addition.name, None);
-        if let Some(index) = self.settle(found, addition.place, report) {
+        if let Some(index) = self.disambiguate(found, addition.place, report) {
             self.scope.extend(index, addition);
         } else if !report.is_full() {
             let message = format!("`=/` adds to `{}`, which is not defined", addition.name);
@@ -135,7 +136,7 @@ impl<'t> Linker<'t> {
         let (scope, is_cited) = (&self.scope, document.as_ref().is_some_and(|it| !it.is_empty()));
         let known = self.known.entry((file, name, document));
         let found = *known.or_insert_with_key(|key| scope.find(file, name, key.2.as_deref()));
-        let callee = self.settle(found, mention.place, report);
+        let callee = self.disambiguate(found, mention.place, report);
         if let Target::Prose(_) = mention.target {
             // Neither `a = <a> / b` nor `a = b <a, see [A]>` is recursion.
             let mut alternatives = self.scope.rules[caller].alternatives.iter();
@@ -151,7 +152,12 @@ impl<'t> Linker<'t> {
     }
 
     /// Reports a name that could mean either of two rules, and goes on with the first.
-    fn settle(&self, found: Found, place: Option<Place>, report: &mut Report) -> Option<usize> {
+    fn disambiguate(
+        &self,
+        found: Found,
+        place: Option<Place>,
+        report: &mut Report,
+    ) -> Option<usize> {
         match found {
             Found::Rule(index) => Some(index),
             Found::Nothing => None,
@@ -168,7 +174,8 @@ impl<'t> Linker<'t> {
         }
     }
 
-    /// Refuses the prose that the start rule leads to, and says which other rules lead to some.
+    /// Reports the prose values that the start rule can reach. Returns, for each rule, whether it
+    /// can reach a prose value that matches nothing.
     fn check_prose(&self, start: usize, calls: &Calls, report: &mut Report) -> Vec<bool> {
         let rules = &self.scope.rules;
         let prose = |index: usize| {
@@ -197,7 +204,8 @@ impl<'t> Linker<'t> {
     }
 }
 
-/// A name in `.peg` notation for each rule in `order`. Where files share one, the later get numbers.
+/// A name in `.peg` notation for each rule in `order`. Where rules of several files share a name,
+/// the later ones are numbered.
 fn identifiers(rules: &[Definition<'_>], order: &[usize]) -> Vec<String> {
     let plain = |index: usize| rules[index].name.replace('-', "_");
     let mut taken = FxHashSet::from_iter(order.iter().map(|&index| plain(index)));
@@ -217,7 +225,8 @@ fn identifiers(rules: &[Definition<'_>], order: &[usize]) -> Vec<String> {
     identifiers
 }
 
-/// Gives each call the identifier of its rule. Prose that names none matches nothing.
+/// Replaces the name in each call with its callee's identifier. Prose that names no rule matches
+/// nothing.
 fn resolved(expr: &Expr, callees: &FxHashMap<(Option<Place>, &str), &str>) -> Expr {
     let resolved = match expr.kind() {
         ExprKind::Rule { name, .. } => {

@@ -1,4 +1,12 @@
 //! Reads ABNF, as RFC 5234 and RFC 7405 define it. `docs/general.md` describes the result.
+//!
+//! - `pages`: blanks out the page headers of text copied from an RFC.
+//! - `cursor`: tokens and syntax errors.
+//! - `read`: parses definitions.
+//! - `values`: strings and numeric values.
+//! - `prose`: recognizes prose values that cite a rule of another document.
+//! - `scope`: decides which definition a name means.
+//! - `link`: resolves calls and makes the rules.
 
 mod cursor;
 mod link;
@@ -14,7 +22,7 @@ use crate::diagnostic::GrammarErrors;
 use crate::diagnostic::report::Report;
 use crate::util::limits::CompileLimits;
 
-/// For passing over the text, apart from what is made of it.
+/// The fuel for scanning a byte of text. Expressions are paid for separately.
 const FUEL_PER_BYTE: usize = 20;
 
 /// Reads one or more `.abnf` files as a [`Grammar`] whose rules are all general.

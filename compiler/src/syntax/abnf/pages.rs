@@ -7,9 +7,9 @@ use super::cursor::is_line_end;
 const MONTHS: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 
-/// The text with spaces in their place, so that every offset stays as it was.
+/// The text with its headers and footers replaced by spaces, so that every offset stays valid.
 ///
-/// None of these lines could be ABNF: each has a number that repeats nothing.
+/// No such line could be ABNF: each has a number that is not the count of a repetition.
 pub(super) fn without_headers(text: &str) -> Cow<'_, str> {
     let (mut clean, mut at, mut is_page_top) = (Cow::Borrowed(text), 0, false);
     for line in text.split(is_line_end) {
@@ -25,7 +25,8 @@ pub(super) fn without_headers(text: &str) -> Cow<'_, str> {
     clean
 }
 
-/// As in `Author    Standards Track    [Page 4]`, or the other way round on an even page.
+/// Whether `line` looks like `Author    Standards Track    [Page 4]`, or its mirror image on an
+/// even page.
 fn is_footer(line: &str) -> bool {
     let Some((before, rest)) = line.rsplit_once("[Page") else { return false };
     rest.split_once(']').is_some_and(|(page, after)| {
@@ -37,8 +38,8 @@ fn is_footer(line: &str) -> bool {
     })
 }
 
-/// As in `RFC 1234    Title    May 2000`, or the other way round on an even page. At the top of a
-/// page, a title may hold any character.
+/// Whether `line` looks like `RFC 1234    Title    May 2000`, or its mirror image on an even page.
+/// At the top of a page, the title may hold any character.
 fn is_header(line: &str, is_page_top: bool) -> bool {
     let is_year = |word: &str| word.len() == 4 && is_number(word);
     let is_month = |word: &str| MONTHS.iter().any(|&it| word.starts_with(it));
@@ -61,7 +62,7 @@ fn is_header(line: &str, is_page_top: bool) -> bool {
     }
 }
 
-/// Whether it holds no start of a rule, comment or string, and no end of a prose value.
+/// Whether `text` is free of the characters that mark a rule, comment, string or prose value.
 fn is_words(text: &str) -> bool {
     !text.contains(['=', ';', '"', '<', '>'])
 }

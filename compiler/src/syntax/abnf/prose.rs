@@ -1,16 +1,18 @@
-//! Tells the prose values that refer to a rule from those that describe text.
+//! Tells prose values that cite a rule, such as `<host, see [URI]>`, from those that describe text,
+//! such as `<any letter>`.
 
 use super::cursor::Cursor;
 use super::pages::is_number;
 
-/// Words that make a citation even of a document that has no label or number.
+/// Words that mark a citation, even when the document has no label or number.
 const CITING: [&str; 4] = ["defined", "described", "see", "specified"];
 
 /// Words before the number of a part of a document.
 const PARTS: [&str; 7] =
     ["appendices", "appendix", "chapter", "page", "sec", "section", "sections"];
 
-/// The other words of a citation. Any word that is not listed may qualify the rule.
+/// The other words that a citation may hold. An unlisted word might change the rule's meaning, so
+/// such prose is no citation.
 const FILLING: [&str; 14] = [
     "abnf",
     "as",
@@ -28,17 +30,19 @@ const FILLING: [&str; 14] = [
     "the",
 ];
 
-/// What a prose value says of a rule.
+/// The rule that a prose value cites.
 #[derive(Clone, Debug)]
 pub(super) struct Reference<'t> {
-    /// `None` in `<defined in RFC 1234>`, which stands for the rule that it is the body of.
+    /// The cited rule's name. `None` in `port = <defined in RFC 1234>`, which cites the name being
+    /// defined.
     pub name: Option<&'t str>,
     /// The document cited, in lower case with only its letters and digits. Empty if there is none.
     pub document: String,
 }
 
 impl<'t> Reference<'t> {
-    /// Reads the text between the angle brackets: `name`, `name, see [URI], Section 3` and the like.
+    /// Reads the text between the angle brackets: `name`, `name, see [URI], Section 3` and the
+    /// like.
     pub fn read(text: &'t str) -> Option<Self> {
         let text = text.trim();
         let mut cursor = Cursor::new(text, None);

@@ -1,6 +1,6 @@
-//! From ABNF text to definitions, whose calls still have their names as written.
+//! Parses ABNF text into definitions, whose calls still have their names as written.
 
-use super::cursor::{Cursor, Fault};
+use super::cursor::{Cursor, SyntaxError};
 use super::prose::Reference;
 use super::scope::File;
 use super::values;
@@ -8,11 +8,11 @@ use crate::ast::{Class, Expr, ExprKind, Place};
 use crate::diagnostic::report::Report;
 use crate::util::budget::Budget;
 
-/// What reading and linking take for each expression, of which they make one copy each.
+/// The cost of an expression to reading and linking, which each make one copy of it.
 const EXPRESSION_FUEL: usize = 250;
 const EXPRESSION_BYTES: usize = 400;
 
-/// The expressions that [`list`] puts around its element.
+/// How many expressions [`list`] puts around its element.
 const LIST_SIZE: usize = 24;
 
 const AN_ELEMENT: &str = "a name, a string, a value such as `%x20`, `(` or `[`";
@@ -22,7 +22,7 @@ pub(super) struct Definition<'t> {
     pub name: &'t str,
     pub place: Option<Place>,
     pub is_addition: bool,
-    /// None, if it has a syntax error.
+    /// Empty if the definition has a syntax error.
     pub alternatives: Vec<Expr>,
     pub mentions: Vec<Mention<'t>>,
 }
@@ -30,11 +30,11 @@ pub(super) struct Definition<'t> {
 /// A call or a prose value. In an [`Expr`], either is a call of `text` until it is linked.
 #[derive(Clone)]
 pub(super) struct Mention<'t> {
-    /// As it is written, with any angle brackets.
+    /// The mention as it is written, with any angle brackets.
     pub text: &'t str,
     pub target: Target<'t>,
     pub place: Option<Place>,
-    /// It is not repeated zero times, as in `0<anything>`.
+    /// False if the mention is repeated zero times, as in `0<anything>`.
     pub is_live: bool,
 }
 
@@ -49,7 +49,7 @@ impl<'t> Definition<'t> {
         self.place.map(|place| place.source)
     }
 
-    /// What it refers to, if its whole body is prose that refers to a rule.
+    /// The cited rule, if the definition's whole body is a prose value that cites one.
     pub fn import(&self) -> Option<&Reference<'t>> {
         match (&self.alternatives[..], &self.mentions[..]) {
             ([body], [Mention { target: Target::Prose(reference), .. }]) => {
@@ -59,7 +59,8 @@ impl<'t> Definition<'t> {
         }
     }
 
-    /// The name that one of its mentions wants and, for an import, the document, which may be empty.
+    /// The name that `mention` refers to and, for an import, the cited document, which may be
+    /// empty.
     pub fn wanted_by<'m>(&self, mention: &'m Mention<'t>) -> Option<(&'t str, Option<&'m str>)> {
         let Target::Prose(reference) = &mention.target else { return Some((mention.text, None)) };
         let Reference { name, document } = reference.as_ref().filter(|_| mention.is_live)?;
@@ -67,13 +68,14 @@ impl<'t> Definition<'t> {
         Some((name, (!document.is_empty() || self.is_stub()).then_some(document)))
     }
 
-    /// Whether it only imports a rule of its own name, as `port = <port, see [URI]>` does.
+    /// Whether the definition only imports a rule of its own name, as `port = <port, see [URI]>`
+    /// does.
     pub fn is_stub(&self) -> bool {
         self.import().is_some_and(|it| it.name.is_none_or(|it| it.eq_ignore_ascii_case(self.name)))
     }
 }
 
-/// After an error it goes on with the next rule.
+/// Reads all definitions of one file. After a syntax error, reading resumes at the next rule.
 pub(super) fn read<'t>(
     text: &'t str,
     source: Option<u32>,
@@ -89,7 +91,7 @@ pub(super) fn read<'t>(
         let mut reader = Reader { budget, cursor, over_bytes, margin, depth, is_in_list, mentions };
         match reader.definition(&mut definitions) {
             Ok(()) => cursor = reader.cursor,
-            Err(Fault { place, message, hint }) => {
+            Err(SyntaxError { place, message, hint }) => {
                 match report.budget().check() {
                     Ok(()) => report.add(place, message, hint),
                     Err(exhausted) => report.give_up(place, exhausted),
@@ -112,7 +114,7 @@ struct Reader<'t, 'b> {
     budget: &'b Budget,
     cursor: Cursor<'t>,
     over_bytes: bool,
-    /// The indentation of its name.
+    /// The indentation of the rule's name. A continuation line is indented further.
     margin: usize,
     /// How many brackets are open.
     depth: usize,
@@ -121,8 +123,9 @@ struct Reader<'t, 'b> {
 }
 
 impl<'t> Reader<'t, '_> {
-    /// Adds it even if its body is faulty, so that its calls are not errors as well.
-    fn definition(&mut self, definitions: &mut Vec<Definition<'t>>) -> Result<(), Fault> {
+    /// Reads a definition. It is added even if its body has an error, so that calls of it are not
+    /// reported too.
+    fn definition(&mut self, definitions: &mut Vec<Definition<'t>>) -> Result<(), SyntaxError> {
         let start = self.cursor.at;
         let name =
             self.cursor.defined_name().ok_or_else(|| self.cursor.unexpected("a rule's name"))?;
@@ -142,7 +145,7 @@ impl<'t> Reader<'t, '_> {
         outcome
     }
 
-    fn body(&mut self) -> Result<Vec<Expr>, Fault> {
+    fn body(&mut self) -> Result<Vec<Expr>, SyntaxError> {
         let alternatives = self.alternatives()?;
         let (mut cursor, start) = (self.cursor, self.cursor.at);
         let starts_line = cursor.indentation().is_some();
@@ -150,17 +153,17 @@ impl<'t> Reader<'t, '_> {
             Ok(alternatives)
         } else if cursor.is_at_rule() {
             cursor.defined_name();
-            Err(cursor.fault(start, "a rule must start on a new line", ""))
+            Err(cursor.error(start, "a rule must start on a new line", ""))
         } else if starts_line && cursor.name().is_some() {
             let hint = "indent it to continue the rule above, or write `=` to start one";
-            Err(cursor.fault(start, "this line is part of no rule", hint))
+            Err(cursor.error(start, "this line is part of no rule", hint))
         } else {
             Err(cursor.unexpected("`/`, an indented element or the next rule"))
         }
     }
 
-    /// Leaves the cursor after any space that follows.
-    fn alternatives(&mut self) -> Result<Vec<Expr>, Fault> {
+    /// Reads alternatives, and leaves the cursor after any space that follows them.
+    fn alternatives(&mut self) -> Result<Vec<Expr>, SyntaxError> {
         let mut alternatives = vec![self.concatenation()?];
         while self.cursor.eat('/') {
             alternatives.push(self.concatenation()?);
@@ -168,7 +171,7 @@ impl<'t> Reader<'t, '_> {
         Ok(alternatives)
     }
 
-    fn concatenation(&mut self) -> Result<Expr, Fault> {
+    fn concatenation(&mut self) -> Result<Expr, SyntaxError> {
         self.cursor.skip_space();
         let (start, mut items) = (self.cursor.at, Vec::new());
         loop {
@@ -184,10 +187,10 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// Pays for some expressions, which were read from `start` on.
-    fn pay(&self, count: usize, start: usize) -> Result<(), Fault> {
+    fn pay(&self, count: usize, start: usize) -> Result<(), SyntaxError> {
         self.budget.hold(count * EXPRESSION_BYTES);
         let paid = self.budget.spend(count * EXPRESSION_FUEL);
-        paid.map_err(|exhausted| self.cursor.fault(start, exhausted.to_string(), exhausted.hint()))
+        paid.map_err(|exhausted| self.cursor.error(start, exhausted.to_string(), exhausted.hint()))
     }
 
     fn goes_on(&self) -> bool {
@@ -197,7 +200,7 @@ impl<'t> Reader<'t, '_> {
         self.cursor.peek().is_some_and(starts_element) && is_inside && !self.cursor.is_at_rule()
     }
 
-    fn repetition(&mut self) -> Result<Expr, Fault> {
+    fn repetition(&mut self) -> Result<Expr, SyntaxError> {
         let (start, earlier) = (self.cursor.at, self.mentions.len());
         let (least, is_list) = (self.count(), self.cursor.eat('#'));
         let (min, max) = match (least, is_list || self.cursor.eat('*')) {
@@ -207,19 +210,19 @@ impl<'t> Reader<'t, '_> {
         };
         if max.is_some_and(|max| max < min) {
             let hint = "the least count stands before the `*`, and the greatest after it";
-            return Err(self.cursor.fault(start, "the counts are reversed", hint));
+            return Err(self.cursor.error(start, "the counts are reversed", hint));
         }
         if self.cursor.peek().is_some_and(char::is_whitespace) {
             let hint = match is_list {
                 true => "a `#` stands directly before a list's element; `;` starts a comment",
                 false => "a count stands directly before what it repeats, as in `1*DIGIT`",
             };
-            return Err(self.cursor.fault(start, "this count repeats nothing", hint));
+            return Err(self.cursor.error(start, "this count repeats nothing", hint));
         }
         // A list is written out with its element twice, so nested ones would grow exponentially.
         if is_list && std::mem::replace(&mut self.is_in_list, true) {
             let hint = "move it to a rule of its own";
-            return Err(self.cursor.fault(start, "this list is inside another", hint));
+            return Err(self.cursor.error(start, "this list is inside another", hint));
         }
         let body = self.element()?;
         self.is_in_list &= !is_list;
@@ -233,13 +236,13 @@ impl<'t> Reader<'t, '_> {
         Ok(if is_list { list(body, min, max, place) } else { body.repeat(min, max).placed(place) })
     }
 
-    /// One that is too large is refused with the grammar's other limits.
+    /// Reads a repetition count. It saturates, and the checker refuses what is too large.
     fn count(&mut self) -> Option<u32> {
         let digits = self.cursor.take_while(|next| next.is_ascii_digit());
         (!digits.is_empty()).then(|| digits.parse().unwrap_or(u32::MAX))
     }
 
-    fn element(&mut self) -> Result<Expr, Fault> {
+    fn element(&mut self) -> Result<Expr, SyntaxError> {
         let start = self.cursor.at;
         let expr = match self.cursor.peek() {
             _ if self.cursor.is_at_rule() => return Err(self.cursor.unexpected(AN_ELEMENT)),
@@ -262,7 +265,7 @@ impl<'t> Reader<'t, '_> {
         Ok(expr.placed(self.cursor.since(start)))
     }
 
-    fn bracketed(&mut self, closer: char) -> Result<Expr, Fault> {
+    fn bracketed(&mut self, closer: char) -> Result<Expr, SyntaxError> {
         let start = self.cursor.at;
         self.cursor.at += 1;
         let opened = self.cursor;
@@ -270,7 +273,7 @@ impl<'t> Reader<'t, '_> {
         let most = usize::from(self.budget.depth()) * 6 / 25;
         if self.depth == most {
             let message = format!("brackets are nested more than {most} deep");
-            return Err(opened.fault(start, message, "move the inner part to a rule of its own"));
+            return Err(opened.error(start, message, "move the inner part to a rule of its own"));
         }
         self.depth += 1;
         let alternatives = self.alternatives()?;
@@ -278,7 +281,7 @@ impl<'t> Reader<'t, '_> {
         if self.cursor.eat(closer) {
             Ok(joined(alternatives, ExprKind::Unordered, self.cursor.since(start)))
         } else if self.cursor.peek().is_none() || self.cursor.is_at_rule() {
-            Err(opened.fault(start, format!("this bracket has no `{closer}`"), ""))
+            Err(opened.error(start, format!("this bracket has no `{closer}`"), ""))
         } else {
             Err(self.cursor.unexpected(&format!("`{closer}`")))
         }
@@ -307,7 +310,7 @@ fn list(element: Expr, min: u32, max: Option<u32>, place: Option<Place>) -> Expr
     Expr::sequence([commas.optional(), elements.placed(place)]).placed(place)
 }
 
-/// A list of one is its item.
+/// The expression of `form` over `items`, or the item itself if there is only one.
 pub(super) fn joined(
     items: Vec<Expr>,
     form: fn(Vec<Expr>) -> ExprKind,

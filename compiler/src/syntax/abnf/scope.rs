@@ -14,7 +14,7 @@ use crate::util::budget::Budget;
 /// An index into the grammar's sources. `None` for the core rules.
 pub(super) type File = Option<u32>;
 
-/// For weighing one file's definition of a name against the others'.
+/// The fuel for comparing one file's definition of a name with those of the other files.
 const CANDIDATE_FUEL: usize = 100;
 const VOTE_BYTES: usize = 120;
 const PAIR_BYTES: usize = 64;
@@ -26,7 +26,8 @@ pub(super) struct Scope<'t> {
     by_name: FxHashMap<String, Vec<usize>>,
     /// The documents that each file imports rules from.
     cited: FxHashSet<(File, String)>,
-    /// By a file, a document that it cites and another file: how many of those imports that defines.
+    /// By a file, a document that it cites and another file: how many of the names imported from
+    /// that document the other file defines. The file with the most is taken to be the document.
     votes: FxHashMap<(File, String, File), usize>,
     /// Pairs of rules that have been found to be copies of each other.
     copies: RefCell<FxHashSet<(usize, usize)>>,
@@ -36,13 +37,13 @@ pub(super) struct Scope<'t> {
 pub(super) enum Found {
     Rule(usize),
     Nothing,
-    /// Two of several that fit equally well.
+    /// The name is ambiguous. These are two of the rules that fit equally well.
     Either(usize, usize),
 }
 
 impl<'t> Scope<'t> {
-    /// Takes the `=` definitions. Within a file, an import gives way to the rule itself, and a rule
-    /// may be repeated as it is, as an RFC's appendix does.
+    /// Collects the `=` definitions. Within a file, a real definition replaces an import of the
+    /// same name, and a rule may be repeated verbatim, as in an RFC's appendix.
     pub fn new(definitions: impl Iterator<Item = Definition<'t>>, report: &mut Report) -> Self {
         let (rules, by_name, cited, votes, copies) = Default::default();
         let mut scope =
@@ -139,7 +140,7 @@ impl<'t> Scope<'t> {
         let (found, otherwise) = match (document, own.map(|own| &self.rules[own])) {
             // The rule may have been copied into the same file.
             (Some(document), _) => (self.imported(file, name, document), self.copied(file, name)),
-            // An import that nothing answers is a rule of prose.
+            // An import that no file resolves stays a rule whose body is prose.
             (None, Some(rule)) if rule.is_stub() => {
                 let import = rule.import().expect("a stub is an import");
                 (self.imported(file, rule.name, &import.document), own)
@@ -158,14 +159,15 @@ impl<'t> Scope<'t> {
     fn imported(&self, file: File, name: &str, document: &str) -> Vec<usize> {
         let file_of = |index: usize| self.rules[index].file();
         let is_exact = |index: usize| self.rules[index].name == name;
-        // A rule that builds on the same import is not the one imported.
+        // A rule that itself imports the same name from the same document cannot be the rule
+        // imported.
         let imports_it = |index: usize| {
             let rule = &self.rules[index];
             self.budget.charge(rule.mentions.len());
             rule.mentions.iter().any(|it| rule.wanted_by(it) == Some((name, Some(document))))
         };
-        // A file that imports from the same document is not that document, and its `Host` is not
-        // the `host` that is wanted.
+        // A file that cites the same document is not that document, so a rule of it that differs in
+        // case, such as `Host` for `host`, is not the one meant.
         let may_be_meant = |&index: &usize| {
             let cites_it = || self.cited.contains(&(file_of(index), document.to_owned()));
             ![None, file].contains(&file_of(index))
@@ -181,12 +183,13 @@ impl<'t> Scope<'t> {
         candidates.into_iter().filter(|&index| rank(index) == best).collect()
     }
 
-    /// A file's own rule that is spelled exactly so.
+    /// The file's own definition of `name`, in exactly that case.
     fn copied(&self, file: File, name: &str) -> Option<usize> {
         self.defined(name).find(|&it| (self.rules[it].file(), self.rules[it].name) == (file, name))
     }
 
-    /// The rule that a user means: one spelled so before any other, and the first file's first.
+    /// The start rule that a user means by `name`. An exact spelling is preferred, and then the
+    /// earliest file.
     pub fn start(&self, name: &str) -> Option<usize> {
         let is_own = |&index: &usize| self.rules[index].file().is_some();
         let exact = self.defined(name).filter(is_own).find(|&it| self.rules[it].name == name);

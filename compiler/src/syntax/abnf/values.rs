@@ -1,12 +1,12 @@
 //! ABNF's terminals: strings and numeric values.
 
-use super::cursor::{Cursor, Fault, is_line_end};
+use super::cursor::{Cursor, SyntaxError, is_line_end};
 use crate::ast::{Class, Expr};
 
 const SURROGATES: std::ops::Range<u32> = 0xd800..0xe000;
 
 /// Reads what starts with `"` or `%`.
-pub(super) fn terminal(cursor: &mut Cursor<'_>, over_bytes: bool) -> Result<Expr, Fault> {
+pub(super) fn terminal(cursor: &mut Cursor<'_>, over_bytes: bool) -> Result<Expr, SyntaxError> {
     let start = cursor.at;
     if !cursor.eat('%') || cursor.eat('i') {
         return Ok(in_either_case(string(cursor)?, over_bytes));
@@ -20,7 +20,7 @@ pub(super) fn terminal(cursor: &mut Cursor<'_>, over_bytes: bool) -> Result<Expr
     if cursor.eat('-') {
         let (low, high) = (values[0], value(cursor, radix, over_bytes)?);
         if low > high {
-            return Err(cursor.fault(
+            return Err(cursor.error(
                 start,
                 "the range is reversed",
                 "write the lower value first",
@@ -43,7 +43,7 @@ pub(super) fn delimited<'t>(
     cursor: &mut Cursor<'t>,
     closer: char,
     what: &str,
-) -> Result<&'t str, Fault> {
+) -> Result<&'t str, SyntaxError> {
     let start = cursor.at;
     cursor.at += 1;
     // Specifications wrap long prose, though ABNF does not allow it.
@@ -53,22 +53,22 @@ pub(super) fn delimited<'t>(
         return Ok(text);
     }
     let hint = if may_wrap { "" } else { "a string has no escapes; write `DQUOTE` for a `\"`" };
-    Err(cursor.fault(start, format!("this {what} has no closing `{closer}`"), hint))
+    Err(cursor.error(start, format!("this {what} has no closing `{closer}`"), hint))
 }
 
-/// What never matches.
+/// An expression that never matches.
 pub(super) fn nothing() -> Expr {
     Expr::class(Class::new())
 }
 
-fn string<'t>(cursor: &mut Cursor<'t>) -> Result<&'t str, Fault> {
+fn string<'t>(cursor: &mut Cursor<'t>) -> Result<&'t str, SyntaxError> {
     match cursor.peek() {
         Some('"') => delimited(cursor, '"', "string"),
         _ => Err(cursor.unexpected("`\"`")),
     }
 }
 
-fn value(cursor: &mut Cursor<'_>, radix: u32, over_bytes: bool) -> Result<u32, Fault> {
+fn value(cursor: &mut Cursor<'_>, radix: u32, over_bytes: bool) -> Result<u32, SyntaxError> {
     let (start, digit) = (cursor.at, format!("a digit in base {radix}"));
     let digits = cursor.take_while(|next| next.is_digit(radix));
     if digits.is_empty() || cursor.peek().is_some_and(|next| next.is_ascii_alphanumeric()) {
@@ -77,16 +77,16 @@ fn value(cursor: &mut Cursor<'_>, radix: u32, over_bytes: bool) -> Result<u32, F
     match u32::from_str_radix(digits, radix).unwrap_or(u32::MAX) {
         0x100.. if over_bytes => {
             let hint = "a grammar with such values is meant to be read as code points";
-            Err(cursor.fault(start, "this value is past the last byte, `%xFF`", hint))
+            Err(cursor.error(start, "this value is past the last byte, `%xFF`", hint))
         }
         0x11_0000.. => {
-            Err(cursor.fault(start, "this value is past the last code point, `%x10FFFF`", ""))
+            Err(cursor.error(start, "this value is past the last code point, `%x10FFFF`", ""))
         }
         value => Ok(value),
     }
 }
 
-/// UTF-8 has no surrogates.
+/// The class of a range of values, without the surrogates, which UTF-8 cannot encode.
 fn range(low: u32, high: u32) -> Expr {
     let low = if SURROGATES.contains(&low) { SURROGATES.end } else { low };
     let high = if SURROGATES.contains(&high) { SURROGATES.start - 1 } else { high };

@@ -1,6 +1,6 @@
 //! The forms that start with `%`.
 
-use super::cursor::{Mistake, Parsed, Parser};
+use super::cursor::{Parsed, Parser, SyntaxError};
 use crate::ast::{Case, Expr, ExprKind, Fixity, Name, Number};
 use crate::util::suggest::suggest;
 
@@ -76,7 +76,7 @@ impl Parser<'_> {
             return self.bare(start, word);
         };
         if !self.touches(b'(') {
-            return Err(self.mistake(start, format!("`(` must come right after `%{word}`"), hint));
+            return Err(self.error(start, format!("`(` must come right after `%{word}`"), hint));
         }
         let open = self.at;
         self.advance(1);
@@ -94,7 +94,7 @@ impl Parser<'_> {
     }
 
     #[cold]
-    fn unknown_builtin(&self, start: usize, word: &str) -> Box<Mistake> {
+    fn unknown_builtin(&self, start: usize, word: &str) -> Box<SyntaxError> {
         let hint = if matches!(word, "u16" | "u32" | "u64") {
             format!("give the byte order: `%{word}le` or `%{word}be`")
         } else {
@@ -102,14 +102,14 @@ impl Parser<'_> {
             let known = format!("the forms are %{}", names.join(", %"));
             suggest("%", word, names, known)
         };
-        self.mistake(start, format!("unknown form `%{word}`"), hint)
+        self.error(start, format!("unknown form `%{word}`"), hint)
     }
 
     fn push_text(&mut self, hint: &str) -> Parsed<ExprKind> {
         let start = self.at;
         match self.argument(hint)?.kind() {
             ExprKind::Literal { text, case: Case::Exact } => Ok(ExprKind::PushText(text.clone())),
-            _ => Err(self.mistake(start, "`%push_text` takes a plain literal", hint)),
+            _ => Err(self.error(start, "`%push_text` takes a plain literal", hint)),
         }
     }
 
@@ -122,7 +122,7 @@ impl Parser<'_> {
         }
         self.advance(sign + digits);
         let index = rest[..sign + digits].parse().map(Some);
-        index.map_err(|_| self.mistake(start, "this index does not fit in 32 bits", hint))
+        index.map_err(|_| self.error(start, "this index does not fit in 32 bits", hint))
     }
 
     fn plain_name(&mut self, hint: &str) -> Parsed<Name> {

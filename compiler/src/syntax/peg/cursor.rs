@@ -1,20 +1,21 @@
-//! The parser's position, its smallest steps, and how it reports errors.
+//! The parser's state, its token-level steps, and how it reports errors.
 
 use crate::ast::limits::{MAX_NAME_BYTES, MAX_REPORTED, MAX_SIZE};
 use crate::ast::name::name_length;
 use crate::ast::{Expr, ExprKind, Place};
 use crate::diagnostic::report::shorten;
 
-/// An error that ends the current rule.
-pub(super) struct Mistake {
+/// A syntax error. Returned as an `Err`, it ends the current rule.
+pub(super) struct SyntaxError {
     pub place: Place,
     pub message: String,
     pub hint: String,
 }
 
-pub(super) type Parsed<T> = Result<T, Box<Mistake>>;
+pub(super) type Parsed<T> = Result<T, Box<SyntaxError>>;
 
-/// Between steps it stands at the start of a token, past any space and comments.
+/// The parser of one file. Between steps, `at` is the start of a token, past any space and
+/// comments.
 pub(super) struct Parser<'t> {
     pub text: &'t str,
     pub source: u32,
@@ -22,15 +23,15 @@ pub(super) struct Parser<'t> {
     /// Where the last token ended.
     pub token_end: usize,
     pub over_bytes: bool,
-    /// Open brackets.
+    /// How many brackets are open.
     pub depth: u16,
     /// How deep brackets and expressions may nest.
     pub max_depth: u16,
     pub size_left: usize,
-    /// The items of all the lists being read, so that a list of one allocates nothing.
+    /// A stack of the items of all lists being read, so that a list of one allocates nothing.
     pub items: Vec<Expr>,
-    /// Errors that did not end the current rule.
-    pub slips: Vec<Mistake>,
+    /// The errors of the current rule that have yet to be reported.
+    pub errors: Vec<SyntaxError>,
     /// The start of the first literal or class of this rule that ran past its line.
     pub runaway: Option<usize>,
 }
@@ -89,7 +90,7 @@ impl<'t> Parser<'t> {
         Err(self.expected(&format!("`{}`", char::from(token)), hint))
     }
 
-    /// The name that starts at `at`, or nothing.
+    /// The name that starts at `at`, or the empty string.
     pub fn word_at(&self, at: usize) -> &'t str {
         let rest = &self.text[at..];
         &rest[..name_length(rest)]
@@ -104,7 +105,7 @@ impl<'t> Parser<'t> {
         Ok(name)
     }
 
-    /// A name with a sigil, such as `$v`. Returns it without.
+    /// Reads a name with a sigil, such as `$v`, and returns it without the sigil.
     pub fn marked_name(&mut self, sigil: u8, what: &str, hint: &str) -> Parsed<&'t str> {
         if self.peek() != Some(sigil) || self.word_at(self.at + 1).is_empty() {
             return Err(self.expected(what, hint));
@@ -113,7 +114,7 @@ impl<'t> Parser<'t> {
         self.name(what, hint)
     }
 
-    /// Saturates, and leaves it to the checks to refuse what is too large.
+    /// Reads a decimal number. It saturates, and the checker refuses what is too large.
     pub fn number(&mut self) -> Option<u32> {
         let digits = self.rest().bytes().take_while(u8::is_ascii_digit).count();
         let value = (digits > 0).then(|| self.rest()[..digits].parse().unwrap_or(u32::MAX))?;
@@ -131,7 +132,7 @@ impl<'t> Parser<'t> {
         self.size_left = self.size_left.saturating_sub(1);
         if self.size_left == 0 {
             let message = format!("the grammar has more than {MAX_SIZE} expressions");
-            return Err(self.mistake(start, message, ""));
+            return Err(self.error(start, message, ""));
         }
         if matches!(expr.kind(), ExprKind::TooDeep) || expr.depth() > self.max_depth {
             return Err(self.too_deep(start));
@@ -141,34 +142,34 @@ impl<'t> Parser<'t> {
 
     /// An error in the text from `start` to the end of the last token.
     #[cold]
-    pub fn mistake(
+    pub fn error(
         &self,
         start: usize,
         message: impl Into<String>,
         hint: impl Into<String>,
-    ) -> Box<Mistake> {
+    ) -> Box<SyntaxError> {
         let place = self.place(start, self.token_end);
-        Box::new(Mistake { place, message: message.into(), hint: hint.into() })
+        Box::new(SyntaxError { place, message: message.into(), hint: hint.into() })
     }
 
-    /// An error from `start` to here, after which the rule can still be read.
+    /// Records an error from `start` to here, after which the rest of the rule can still be read.
     #[cold]
-    pub fn slip(&mut self, start: usize, message: impl Into<String>, hint: &str) {
-        if self.slips.len() <= MAX_REPORTED {
+    pub fn soft_error(&mut self, start: usize, message: impl Into<String>, hint: &str) {
+        if self.errors.len() <= MAX_REPORTED {
             let place = self.place(start, self.at);
-            self.slips.push(Mistake { place, message: message.into(), hint: hint.into() });
+            self.errors.push(SyntaxError { place, message: message.into(), hint: hint.into() });
         }
     }
 
     #[cold]
-    pub fn too_deep(&self, start: usize) -> Box<Mistake> {
+    pub fn too_deep(&self, start: usize) -> Box<SyntaxError> {
         let message = format!("expressions nest more than {} deep", self.max_depth);
-        self.mistake(start, message, "move an inner part to a rule of its own")
+        self.error(start, message, "move an inner part to a rule of its own")
     }
 
     /// An error at the next token.
     #[cold]
-    pub fn expected(&self, what: &str, hint: &str) -> Box<Mistake> {
+    pub fn expected(&self, what: &str, hint: &str) -> Box<SyntaxError> {
         let word = self.word_at(self.at);
         let next = self.rest().chars().next();
         let mut place =
@@ -184,7 +185,7 @@ impl<'t> Parser<'t> {
             place = self.place(self.token_end, self.token_end);
         }
         let message = format!("expected {what}, found {found}");
-        Box::new(Mistake { place, message, hint: hint.into() })
+        Box::new(SyntaxError { place, message, hint: hint.into() })
     }
 
     /// The length of the `<-`, `←` or `=` at `at`.

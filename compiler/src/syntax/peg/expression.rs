@@ -32,11 +32,12 @@ impl<'t> Parser<'t> {
     fn choice_goes_on(&mut self, bar: u8) -> Parsed<bool> {
         let at = self.at;
         match (self.peek(), self.peek_at(1)) {
-            // An empty alternative in the middle is of no use, so this is meant as a comment.
+            // An empty alternative in the middle of a choice is useless, so `//` or `/*` was meant
+            // as a comment.
             (Some(b'/'), Some(b'/' | b'*')) => {
                 self.advance(2);
                 self.at = self.line_end(at);
-                Err(self.mistake(at, "this is not a comment", "`#` starts a comment"))
+                Err(self.error(at, "this is not a comment", "`#` starts a comment"))
             }
             (Some(next @ (b'/' | b'|')), _) => {
                 self.advance(1);
@@ -44,13 +45,13 @@ impl<'t> Parser<'t> {
                     return Ok(true);
                 }
                 let hint = "use `/` throughout, or add parentheses";
-                Err(self.mistake(at, "`/` and `|` are mixed in one choice", hint))
+                Err(self.error(at, "`/` and `|` are mixed in one choice", hint))
             }
             _ => Ok(false),
         }
     }
 
-    /// An expression within brackets of some kind, which may not be left out.
+    /// Reads an expression inside brackets of some kind. The expression may not be left out.
     pub(super) fn argument(&mut self, hint: &str) -> Parsed<Expr> {
         let start = self.at;
         let argument = self.nested()?;
@@ -100,7 +101,7 @@ impl<'t> Parser<'t> {
         Ok(())
     }
 
-    /// Takes the items from `base` on as one expression.
+    /// Pops the items from index `base` on, and makes one expression of them.
     #[inline(never)]
     fn list(&mut self, start: usize, base: usize, form: fn(Vec<Expr>) -> ExprKind) -> Parsed<Expr> {
         if self.items.len() == base + 1 {
@@ -223,9 +224,9 @@ impl<'t> Parser<'t> {
             return Err(self.expected(&format!("`{closing}`"), hint));
         }
         let hint = format!("add `{closing}` before the rule ends");
-        let mut mistake = self.mistake(open, format!("this `{opening}` is not closed"), hint);
-        mistake.place = self.place(open, open + 1);
-        Err(mistake)
+        let mut error = self.error(open, format!("this `{opening}` is not closed"), hint);
+        error.place = self.place(open, open + 1);
+        Err(error)
     }
 
     #[inline(never)]

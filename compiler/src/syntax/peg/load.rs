@@ -100,7 +100,7 @@ struct Load<'r> {
     by_identity: FxHashMap<String, usize>,
     /// The chain of imports that leads to the current file.
     open: Vec<usize>,
-    /// Each file after all that it imports.
+    /// The files that are done, each after all the files that it imports.
     finished: Vec<usize>,
     bytes_left: usize,
     size_left: usize,
@@ -149,10 +149,11 @@ impl Load<'_> {
         self.grammar.extern_sets.extend(file.extern_sets);
         self.files.push(Loaded { rules: file.rules, imports: Vec::new() });
         self.open.push(index);
-        // Backwards, since the rules are put together in the reverse of the order of finishing.
+        // Imports are loaded last to first, because `merge` reverses the order in which files
+        // finish.
         for import in file.imports.iter().rev() {
             if let Some(imported) = self.import(name, import) {
-                self.note_import(index, imported);
+                self.record_import(index, imported);
             }
         }
         self.finished.extend(self.open.pop());
@@ -193,7 +194,7 @@ impl Load<'_> {
         }
     }
 
-    fn note_import(&mut self, importer: usize, imported: usize) {
+    fn record_import(&mut self, importer: usize, imported: usize) {
         let mut imports = std::mem::take(&mut self.files[importer].imports);
         imports.resize(self.files.len(), false);
         if let Some(seen @ false) = imports.get_mut(imported) {
@@ -229,7 +230,8 @@ impl Load<'_> {
         Err(self.report.into_errors(&self.grammar))
     }
 
-    /// All rules, importers first, but for those that an importer replaces.
+    /// The rules of all files, importers first. A rule is left out if a file that imports it
+    /// defines the same name.
     fn merge(&mut self) -> Vec<Rule> {
         let mut defined_in = FxHashMap::<Name, usize>::default();
         let mut rules = Vec::new();

@@ -1,4 +1,13 @@
-//! Reads one `.peg` file: its header and rules.
+//! The front end for `.peg` text: a recursive-descent parser. This file reads one file's directives
+//! and rule headers.
+//!
+//! - `load`: [`PegLoader`](load::PegLoader), which follows imports and merges the files.
+//! - `resolve`: where imported files come from.
+//! - `cursor`: the parser's state, tokens and errors.
+//! - `expression`: choices, sequences, prefixes, suffixes and calls.
+//! - `terminal`: literals, classes and escapes.
+//! - `builtin`: the forms that start with `%`.
+//! - `recover`: error recovery, and hints for common mistakes.
 
 mod builtin;
 mod cursor;
@@ -15,7 +24,7 @@ use crate::check::Gaps;
 use crate::diagnostic::report::Report;
 use crate::util::suggest::suggest;
 
-/// What one file says. A rule with a syntax error has a body that never matches.
+/// The contents of one file. A rule with a syntax error has a body that never matches.
 #[derive(Default)]
 pub(super) struct File {
     pub over_bytes: bool,
@@ -39,7 +48,8 @@ const ATTRIBUTES: [&str; 13] = [
 ];
 const RULE_HINT: &str = "a rule is written `name <- expression`";
 
-/// Reads `text`, which is source number `source`, and takes its expressions off `size_left`.
+/// Reads `text`, which is source number `source`, and subtracts the number of its expressions from
+/// `size_left`.
 pub(super) fn parse(text: &str, source: u32, size_left: &mut usize, report: &mut Report) -> File {
     let mut parser = Parser {
         text,
@@ -51,7 +61,7 @@ pub(super) fn parse(text: &str, source: u32, size_left: &mut usize, report: &mut
         max_depth: report.budget().depth(),
         size_left: *size_left,
         items: Vec::with_capacity(16),
-        slips: Vec::new(),
+        errors: Vec::new(),
         runaway: None,
     };
     let mut file = File { rules: Vec::with_capacity(16), ..File::default() };
@@ -67,14 +77,14 @@ pub(super) fn parse(text: &str, source: u32, size_left: &mut usize, report: &mut
             Some(b'%') => parser.directive(&mut file),
             _ => parser.rule(&mut file),
         };
-        if let Err(mistake) = outcome {
-            let gaps = parser.recover(start, *mistake, &file.rules);
+        if let Err(error) = outcome {
+            let gaps = parser.recover(start, *error, &file.rules);
             file.gaps = file.gaps.max(gaps);
         }
         parser
-            .slips
+            .errors
             .drain(..)
-            .for_each(|slip| report.add(Some(slip.place), slip.message, slip.hint));
+            .for_each(|error| report.add(Some(error.place), error.message, error.hint));
     }
     *size_left = parser.size_left;
     File { over_bytes: parser.over_bytes, ..file }
@@ -86,7 +96,7 @@ impl Parser<'_> {
         let word = self.marked_name(b'%', "a rule", RULE_HINT)?;
         if !file.rules.is_empty() && DIRECTIVES.contains(&word) {
             let message = format!("`%{word}` must come before the first rule");
-            self.slips.push(*self.mistake(start, message, "move it to the top of the file"));
+            self.errors.push(*self.error(start, message, "move it to the top of the file"));
         }
         match word {
             "bytes" => self.over_bytes = true,
@@ -108,7 +118,7 @@ impl Parser<'_> {
             _ => {
                 let known = "the directives are `%bytes`, `%prefix`, `%import` and `%extern`";
                 let hint = suggest("%", word, DIRECTIVES, known);
-                return Err(self.mistake(start, format!("unknown directive `%{word}`"), hint));
+                return Err(self.error(start, format!("unknown directive `%{word}`"), hint));
             }
         }
         Ok(())
@@ -133,7 +143,7 @@ impl Parser<'_> {
         self.advance(arrow);
         let (body, outcome) = match self.body() {
             Ok(body) => (body, Ok(())),
-            Err(mistake) => (Expr::choice([]), Err(mistake)),
+            Err(error) => (Expr::choice([]), Err(error)),
         };
         file.rules.push(Rule { name, parameters, attributes, body, place });
         outcome
@@ -187,11 +197,11 @@ impl Parser<'_> {
             word => {
                 let known = format!("the attributes are @{}", ATTRIBUTES.join(", @"));
                 let hint = suggest("@", word, ATTRIBUTES, known);
-                let mistake = self.mistake(start, format!("unknown attribute `@{word}`"), hint);
-                if self.peek() == Some(b'(') || self.slips.len() > ATTRIBUTES.len() {
-                    return Err(mistake);
+                let error = self.error(start, format!("unknown attribute `@{word}`"), hint);
+                if self.peek() == Some(b'(') || self.errors.len() > ATTRIBUTES.len() {
+                    return Err(error);
                 }
-                self.slips.push(*mistake);
+                self.errors.push(*error);
                 return Ok(None);
             }
         }))

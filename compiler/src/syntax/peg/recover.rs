@@ -1,23 +1,24 @@
 //! Carries on after a syntax error, and guesses at its cause.
 
-use super::cursor::{Mistake, Parser};
+use super::cursor::{Parser, SyntaxError};
 use crate::ast::Rule;
 use crate::check::Gaps;
 
 impl Parser<'_> {
-    /// Records `mistake`, made in the rule or directive at `start`, and moves to the next one.
-    /// Returns what the checks must allow for.
+    /// Records `error`, found in the rule or directive at `start`, and moves to the next rule or
+    /// directive. Returns what the checker must assume to be missing.
     #[cold]
-    pub(super) fn recover(&mut self, start: usize, mut mistake: Mistake, rules: &[Rule]) -> Gaps {
+    pub(super) fn recover(&mut self, start: usize, mut error: SyntaxError, rules: &[Rule]) -> Gaps {
         self.items.clear();
         self.depth = 0;
-        // A literal may span lines, but one that does so in a broken rule most likely lacks its end.
+        // A literal may span lines, but in a rule with an error such a literal most likely lacks
+        // its closing quote.
         if let Some(open) = self.runaway {
-            mistake = *self.unclosed(open);
-            self.slips.retain(|slip| (slip.place.start as usize) < open);
+            error = *self.unclosed(open);
+            self.errors.retain(|error| (error.place.start as usize) < open);
             self.at = self.line_end(open);
         }
-        self.slips.push(mistake);
+        self.errors.push(error);
         let kept =
             rules.last().and_then(|rule| rule.place).is_some_and(|p| p.start as usize >= start);
         let mut gaps = if kept { Gaps::Bodies } else { Gaps::Rules };
@@ -59,12 +60,12 @@ impl Parser<'_> {
 
     /// The error for the literal or class at `open`.
     #[cold]
-    pub(super) fn unclosed(&self, open: usize) -> Box<Mistake> {
+    pub(super) fn unclosed(&self, open: usize) -> Box<SyntaxError> {
         let (what, close) = match self.text.as_bytes()[open] {
             b'[' => ("class", ']'),
             quote => ("literal", char::from(quote)),
         };
-        Box::new(Mistake {
+        Box::new(SyntaxError {
             place: self.place(open, self.line_end(open)),
             message: format!("this {what} is not closed"),
             hint: format!(
@@ -73,7 +74,7 @@ impl Parser<'_> {
         })
     }
 
-    /// What someone who put the next token where it cannot stand may have meant.
+    /// A hint for a token that cannot stand here, usually one from another notation.
     pub(super) fn stray_hint(&self) -> Option<&'static str> {
         Some(match self.rest().as_bytes() {
             [b':', b':', b'=', ..] | [b':', b'=', ..] | [b'-', b'>', ..] => "`<-` defines a rule",

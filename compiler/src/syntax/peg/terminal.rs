@@ -40,7 +40,7 @@ impl Parser<'_> {
         self.node(start, kind)
     }
 
-    /// Quoted text that is not matched against the input.
+    /// Reads quoted text that is not matched against the input, such as a path or a message.
     pub(super) fn string(&mut self, hint: &str) -> Parsed<String> {
         self.opening_quote(hint)?;
         let text = self.quoted(false)?;
@@ -48,7 +48,8 @@ impl Parser<'_> {
         Ok(String::from_utf8_lossy(&text).into_owned())
     }
 
-    /// Quoted text in which backslashes stay. One before a quote keeps that from ending the text.
+    /// Reads quoted text and keeps its backslashes. A backslash before a quote stops the quote from
+    /// ending the text.
     pub(super) fn raw_string(&mut self, hint: &str) -> Parsed<String> {
         let (open, quote) = (self.at, self.opening_quote(hint)?);
         let mut text = String::new();
@@ -115,18 +116,22 @@ impl Parser<'_> {
             if let Some(name) = self.braced() {
                 return Ok(form(name.to_owned()));
             }
-            self.slip(start, "a property needs a name in braces", "write `\\p{L}` or `\\p{Greek}`");
+            self.soft_error(
+                start,
+                "a property needs a name in braces",
+                "write `\\p{L}` or `\\p{Greek}`",
+            );
             return Ok(ClassItem::Range('?', '?'));
         }
-        let slips = self.slips.len();
+        let errors = self.errors.len();
         let low = self.member(open)?;
         if self.peek() != Some(b'-') || self.peek_at(1) == Some(b']') {
             return Ok(ClassItem::Range(low, low));
         }
         self.at += 1;
         let high = self.member(open)?;
-        // The stand-in for a bad escape must not look like a reversed range.
-        Ok(ClassItem::Range(low, if self.slips.len() == slips { high } else { low }))
+        // The placeholder for a bad escape must not also be reported as a reversed range.
+        Ok(ClassItem::Range(low, if self.errors.len() == errors { high } else { low }))
     }
 
     fn member(&mut self, open: usize) -> Parsed<char> {
@@ -134,7 +139,7 @@ impl Parser<'_> {
         match self.unit(open)? {
             Unit::Typed(c) if self.over_bytes && !c.is_ascii() => {
                 let hint = "write bytes as `\\xHH`, or match the character with a literal";
-                self.slip(start, format!("`{c}` is more than one byte"), hint);
+                self.soft_error(start, format!("`{c}` is more than one byte"), hint);
                 Ok('?')
             }
             unit => Ok(unit.character()),
@@ -175,12 +180,16 @@ impl Parser<'_> {
             _ => (None, r#"the escapes are \n \r \t \\ \' \" \[ \] \- \^ \xHH \u{H…} and octal"#),
         };
         Ok(unit.unwrap_or_else(|| {
-            self.slip(start, format!("invalid escape `{}`", &self.text[start..self.at]), hint);
+            self.soft_error(
+                start,
+                format!("invalid escape `{}`", &self.text[start..self.at]),
+                hint,
+            );
             Unit::Escaped('?')
         }))
     }
 
-    /// Up to two more digits, as long as the value fits in a byte.
+    /// Reads up to two more digits of an octal escape, as long as the value fits in a byte.
     fn octal(&mut self, mut value: u8) -> Unit {
         for _ in 0..2 {
             let (Some(digit @ b'0'..=b'7'), Some(shifted)) = (self.peek(), value.checked_mul(8))

@@ -1,8 +1,17 @@
 //! Reads grammars written for pest. `docs/pest.md` lists where the meaning differs from pest's.
 //!
 //! `pest_meta` parses the text and nothing more. Its validator and optimizer take exponential time
-//! or panic on some grammars and forget where things were written, and its `grammar-extras`
-//! feature would change the meaning of every other pest grammar in the same build.
+//! or panic on some grammars and forget where things were written, and its `grammar-extras` feature
+//! would change the meaning of every other pest grammar in the same build.
+//!
+//! The steps, in order:
+//!
+//! - `sanitize`: makes the text safe for `pest_meta`.
+//! - `read`: builds the syntax tree, which `tree` defines, and resolves names. `builtin` has pest's
+//!   predefined rules.
+//! - `validate`: refuses what pest could not run.
+//! - `rewrite`: repeats those of pest's optimizations that change what matches.
+//! - `lower`: makes treenail's rules.
 
 mod builtin;
 mod lower;
@@ -20,7 +29,7 @@ use crate::util::limits::CompileLimits;
 use crate::util::suggest::suggest;
 use tree::{Form, Syntax};
 
-/// What `pest_meta` takes to read a byte.
+/// The fuel and memory that `pest_meta` takes to read a byte.
 const FUEL_PER_BYTE: usize = 600;
 const MEMORY_PER_BYTE: usize = 300;
 

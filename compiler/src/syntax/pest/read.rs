@@ -8,7 +8,7 @@ use pest_meta::parser::{self, Rule as Meta};
 use rustc_hash::FxHashMap;
 
 use super::builtin::{Builtin, is_keyword};
-use super::sanitize::{Refusal, max_depth, screen};
+use super::sanitize::{SyntaxError, max_depth, sanitize};
 use super::tree::{Definition, Form, Id, Modifier, Syntax, place};
 use crate::ast::{Case, Source};
 use crate::diagnostic::report::Report;
@@ -16,19 +16,19 @@ use crate::util::suggest::suggest;
 
 type Pair<'t> = pest::iterators::Pair<'t, Meta>;
 
-/// `None` if there are errors.
+/// Parses all files into one syntax tree. `None` if there are errors.
 pub(super) fn read(sources: &[Source], report: &mut Report) -> Option<Syntax> {
-    let screened: Vec<_> =
-        sources.iter().map(|source| screen(&source.text, max_depth(report.budget()))).collect();
+    let sanitized: Vec<_> =
+        sources.iter().map(|source| sanitize(&source.text, max_depth(report.budget()))).collect();
     let mut rules = Vec::new();
-    for (source, text) in screened.iter().enumerate() {
+    for (source, text) in sanitized.iter().enumerate() {
         match text.as_ref().map(|text| parser::parse(Meta::grammar_rules, text)) {
             Ok(Ok(pairs)) => {
                 let pairs = pairs.filter(|pair| pair.as_rule() == Meta::grammar_rule);
                 rules.extend(pairs.map(|pair| (source, pair)));
             }
             Ok(Err(error)) => refuse(report, source, &explain(&error, &sources[source].text)),
-            Err(refusal) => refuse(report, source, refusal),
+            Err(error) => refuse(report, source, error),
         }
     }
     if !report.is_empty() {
@@ -44,11 +44,11 @@ pub(super) fn read(sources: &[Source], report: &mut Report) -> Option<Syntax> {
     reader.report.is_empty().then_some(reader.syntax)
 }
 
-fn refuse(report: &mut Report, source: usize, refusal: &Refusal) {
-    report.add(Some(place(source, refusal.span.clone())), &refusal.message, refusal.hint);
+fn refuse(report: &mut Report, source: usize, error: &SyntaxError) {
+    report.add(Some(place(source, error.span.clone())), &error.message, error.hint);
 }
 
-fn explain(error: &Error<Meta>, text: &str) -> Refusal {
+fn explain(error: &Error<Meta>, text: &str) -> SyntaxError {
     let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
     let found = text.get(at..).and_then(|rest| rest.chars().next());
     let message = match &error.variant {
@@ -62,7 +62,7 @@ fn explain(error: &Error<Meta>, text: &str) -> Refusal {
         ErrorVariant::CustomError { message } => message.clone(),
     };
     let hint = "in a `.pest` file a rule is written `name = { a ~ \"b\" | 'c'..'z' }`";
-    Refusal { span: at..at + found.map_or(0, char::len_utf8), message, hint }
+    SyntaxError { span: at..at + found.map_or(0, char::len_utf8), message, hint }
 }
 
 fn describe(rule: &Meta) -> String {
@@ -79,7 +79,7 @@ fn describe(rule: &Meta) -> String {
     }
 }
 
-/// What each name stands for.
+/// Maps each name to the rule or built-in that it stands for, and reports duplicates.
 fn declare<'t>(
     rules: &[(usize, Pair<'t>)],
     sources: &[Source],
@@ -110,7 +110,7 @@ fn declare<'t>(
 struct Reader<'t, 'r> {
     syntax: Syntax,
     names: FxHashMap<&'t str, Form>,
-    /// For each expression.
+    /// The nesting depth of each expression.
     depths: Vec<usize>,
     source: usize,
     report: &'r mut Report,
@@ -269,7 +269,7 @@ impl Reader<'_, '_> {
         bounds
     }
 
-    /// All that stands in quotes within a pair.
+    /// The unescaped text of all strings and characters within a pair.
     fn text(&mut self, pair: Pair<'_>) -> String {
         let mut text = String::new();
         for part in pair.into_inner().flatten() {
@@ -291,13 +291,13 @@ impl Reader<'_, '_> {
             form = UNREAD;
         }
         if depth == max_depth + 1 {
-            refuse(self.report, self.source, &Refusal::too_deep(span.clone(), max_depth));
+            refuse(self.report, self.source, &SyntaxError::too_deep(span.clone(), max_depth));
         }
         self.depths.push(depth);
         self.syntax.add(form, place(self.source, span))
     }
 
-    /// For what a later version of `pest_meta` may read.
+    /// Refuses syntax that a later version of `pest_meta` may accept.
     fn unknown(&mut self, span: Range<usize>) -> Form {
         self.refuse(span, "this is not part of the notation of pest 2.9", "")
     }

@@ -1,8 +1,8 @@
-//! The rewrites of pest's optimizer, which are part of a grammar's meaning.
+//! Repeats the rewrites of pest's optimizer, since they are part of a pest grammar's meaning.
 //!
-//! Two of them change what matches: spelling out repetitions, which puts implicit whitespace in
-//! other places, and turning `(a ~ b)* ~ a` into `a ~ (b ~ a)*`. The others decide where that one
-//! applies.
+//! Two of them change what matches: unrolling repetitions, which moves the implicit whitespace, and
+//! turning `(a ~ b)* ~ a` into `a ~ (b ~ a)*`. The other rewrites matter because they decide where
+//! the second one applies.
 //!
 //! pest's sequences and choices are pairs nested to the right. Here they are lists, so the last
 //! part of a list is never a list of the same kind.
@@ -19,10 +19,10 @@ use crate::util::fixpoint::Needs;
 /// The parts and bytes that spelling out repetitions may add to a grammar.
 const MAX_GROWTH: usize = 1_000_000;
 
-/// What it takes to copy a part of a list, and for each analysis to visit it.
+/// The fuel for copying a part of a list, and for each analysis that visits it.
 const FUEL_PER_PART: usize = 30;
 
-/// Within a rule of the result, equal expressions are one.
+/// Applies the rewrites. Within a rule of the result, equal expressions share one id.
 pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Option<Syntax> {
     let only_texts = written.solve(|form| match form {
         Form::Text(_, Case::Exact) => Needs::Nothing,
@@ -49,7 +49,7 @@ pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Op
         let body = rewriter.spell_out(rule.body);
         let body = rewriter.factor(body);
         rewriter.done.clear();
-        let body = rewriter.turn_lists(body);
+        let body = rewriter.rotate_loops(body);
         syntax.rules.push(Definition { body, ..rule.clone() });
         report.check_budget(Some(rule.place))?;
     }
@@ -66,7 +66,8 @@ pub(super) fn rewrite(written: &Syntax, extras: bool, report: &mut Report) -> Op
 
 struct Rewriter<'r> {
     written: &'r Syntax,
-    /// The written expressions that pest sees through, in a rule that a scan stops at.
+    /// The expressions that pest reduces to a list of strings, looking through calls. Only those
+    /// can end a [`Form::Scan`].
     only_texts: &'r Holds,
     extras: bool,
     budget: &'r Budget,
@@ -154,7 +155,7 @@ impl Rewriter<'_> {
         self.add(Form::Sequence(items), place)
     }
 
-    /// Takes a common start out of the last two alternatives of a choice.
+    /// Left-factors the last two alternatives of a choice.
     fn factor(&mut self, id: Id) -> Id {
         if let Some(done) = self.finished(id) {
             return done;
@@ -179,7 +180,7 @@ impl Rewriter<'_> {
         Form::Choice(alternatives)
     }
 
-    /// What `first | rest` becomes.
+    /// The factored form of `first | rest`, if pest factors it.
     fn merge(&mut self, first: Id, rest: &[Id], place: Place) -> Option<Form> {
         let is_tight = matches!(self.modifier, Modifier::Atomic | Modifier::Compound);
         let last = if let [last] = *rest { Some(&self.syntax[last]) } else { None };
@@ -211,12 +212,12 @@ impl Rewriter<'_> {
     }
 
     /// `(a ~ b)* ~ a` becomes `a ~ (b ~ a)*` at the end of a sequence.
-    fn turn_lists(&mut self, id: Id) -> Id {
+    fn rotate_loops(&mut self, id: Id) -> Id {
         if let Some(done) = self.finished(id) {
             return done;
         }
         let place = self.syntax.place(id);
-        let mut form = self.syntax[id].clone().map(|part| self.turn_lists(part));
+        let mut form = self.syntax[id].clone().map(|part| self.rotate_loops(part));
         if let Form::Sequence(items) = &mut form {
             for index in (0..items.len() - 1).rev() {
                 let Form::Star(round) = self.syntax[items[index]] else { continue };
@@ -234,7 +235,8 @@ impl Rewriter<'_> {
         self.finish(id, form)
     }
 
-    /// What an expression has become in this pass. Past the budget, it is left as it is.
+    /// The result for an expression that this pass has already rewritten. Once the budget has run
+    /// out, every expression counts as finished.
     fn finished(&self, id: Id) -> Option<Id> {
         self.done.get(&id).copied().or(self.budget.check().is_err().then_some(id))
     }

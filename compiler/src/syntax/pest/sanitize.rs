@@ -7,19 +7,19 @@ use crate::util::budget::Budget;
 
 const MAX_ESCAPES: usize = 1_000;
 
-/// How deep parentheses may nest, and also expressions: by default 90. A level can become two of
-/// treenail's.
+/// How deep parentheses and expressions may nest: by default 90. One level of pest's can become two
+/// of treenail's.
 pub(super) fn max_depth(budget: &Budget) -> usize {
     usize::from(budget.depth()) * 9 / 20
 }
 
-pub(super) struct Refusal {
+pub(super) struct SyntaxError {
     pub span: Range<usize>,
     pub message: String,
     pub hint: &'static str,
 }
 
-impl Refusal {
+impl SyntaxError {
     pub fn too_deep(span: Range<usize>, max_depth: usize) -> Self {
         let message = format!("expressions nest more than {max_depth} deep");
         Self { span, message, hint: "move an inner part to a silent rule of its own" }
@@ -27,16 +27,16 @@ impl Refusal {
 }
 
 /// `text` with spaces in place of its comments.
-pub(super) fn screen(text: &str, max_depth: usize) -> Result<String, Refusal> {
+pub(super) fn sanitize(text: &str, max_depth: usize) -> Result<String, SyntaxError> {
     let bytes = text.as_bytes();
-    let mut screened = String::with_capacity(text.len());
+    let mut sanitized = String::with_capacity(text.len());
     let mut closings = None;
     let (mut at, mut depth) = (0, 0_usize);
     while let Some(&byte) = bytes.get(at) {
         let end = match (byte, bytes.get(at + 1)) {
             (b'/', Some(b'/')) => text[at..].find('\n').map_or(text.len(), |length| at + length),
             (b'/', Some(b'*')) => closings.get_or_insert_with(|| comment_ends(bytes))[at + 2]
-                .ok_or(Refusal {
+                .ok_or(SyntaxError {
                     span: at..at + 2,
                     message: "this comment is never closed".into(),
                     hint: "comments nest, so each `/*` needs its own `*/`",
@@ -48,18 +48,18 @@ pub(super) fn screen(text: &str, max_depth: usize) -> Result<String, Refusal> {
             _ => {
                 depth = (depth + usize::from(byte == b'(')).saturating_sub((byte == b')').into());
                 if depth > max_depth {
-                    return Err(Refusal::too_deep(at..at + 1, max_depth));
+                    return Err(SyntaxError::too_deep(at..at + 1, max_depth));
                 }
                 at += 1;
                 continue;
             }
         };
-        screened.push_str(&text[screened.len()..at]);
-        screened.extend(std::iter::repeat_n(' ', end - at));
+        sanitized.push_str(&text[sanitized.len()..at]);
+        sanitized.extend(std::iter::repeat_n(' ', end - at));
         at = end;
     }
-    screened.push_str(&text[screened.len()..]);
-    Ok(screened)
+    sanitized.push_str(&text[sanitized.len()..]);
+    Ok(sanitized)
 }
 
 /// For each offset, where a block comment that is open there ends. An inner `/*` that is never
@@ -76,7 +76,7 @@ fn comment_ends(text: &[u8]) -> Vec<Option<u32>> {
     ends
 }
 
-fn quoted_end(text: &[u8], start: usize) -> Result<usize, Refusal> {
+fn quoted_end(text: &[u8], start: usize) -> Result<usize, SyntaxError> {
     let (mut at, mut escapes) = (start + 1, 0);
     while text.get(at).is_some_and(|&byte| byte != text[start]) {
         let is_escape = usize::from(text[at] == b'\\');
@@ -86,5 +86,5 @@ fn quoted_end(text: &[u8], start: usize) -> Result<usize, Refusal> {
         return Ok(at + 1);
     }
     let message = format!("this string has more than {MAX_ESCAPES} escapes");
-    Err(Refusal { span: start..start + 1, message, hint: "split it in two, in an atomic rule" })
+    Err(SyntaxError { span: start..start + 1, message, hint: "split it in two, in an atomic rule" })
 }

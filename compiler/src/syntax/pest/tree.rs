@@ -1,4 +1,5 @@
-//! A pest grammar as one list of expressions, each after its parts.
+//! The syntax tree of a pest grammar, stored as one list in which each expression comes after its
+//! parts.
 
 use std::ops::{Index, Range};
 
@@ -39,7 +40,7 @@ pub(super) struct Id(u32);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Form {
-    /// Folding covers ASCII alone.
+    /// A string. Case folding covers only ASCII.
     Text(String, Case),
     Range(char, char),
     /// An index into [`Syntax::rules`].
@@ -58,11 +59,12 @@ pub(super) enum Form {
     Plus(Id),
     /// `e{min,max}`. Rewriting spells it out.
     Counted(Id, u32, Option<u32>),
-    /// The same as its operand, a `(!"text" ~ ANY)*` that pest no longer sees as a repetition.
+    /// Matches as its operand does. It marks a `(!"text" ~ ANY)*` that pest has turned into a
+    /// search, so that later rewrites do not treat it as a repetition.
     Scan(Id),
 }
 
-/// The expressions that have a property.
+/// For each expression, whether it has some property.
 pub(super) struct Holds(Vec<bool>);
 
 pub(super) fn place(source: usize, span: Range<usize>) -> Place {
@@ -89,8 +91,7 @@ impl Syntax {
         TRIVIA.iter().filter_map(find).collect()
     }
 
-    /// Finds what has the property that `needs` defines, in linear time. Recursion alone never
-    /// gives it.
+    /// Finds the expressions that have the property that `needs` defines, as a least fixpoint.
     pub fn solve(&self, needs: impl Fn(&Form) -> Needs) -> Holds {
         let inputs = |index: usize| {
             let inputs = match &self.forms[index].0 {
@@ -105,7 +106,8 @@ impl Syntax {
         Holds(membership(count, solve(count, inputs, users, |index| needs(&self.forms[index].0))))
     }
 
-    /// What can match without consuming, given which built-in rules and slices of the stack can.
+    /// Finds the nullable expressions. `stack_can` says which of the forms that read the stack
+    /// count as nullable.
     pub fn nullable(&self, stack_can: impl Fn(&Form) -> bool) -> Holds {
         use Form::*;
         self.solve(|form| match form {
@@ -125,7 +127,8 @@ impl Syntax {
 const TRIVIA: [&str; 2] = ["WHITESPACE", "COMMENT"];
 
 impl Definition {
-    /// Whether pest matches it between the items of sequences and repetitions.
+    /// Whether this is `WHITESPACE` or `COMMENT`, which pest matches between the items of sequences
+    /// and repetitions.
     pub fn is_trivia(&self) -> bool {
         TRIVIA.contains(&&*self.name)
     }
@@ -149,7 +152,7 @@ impl Form {
         }
     }
 
-    /// The same form around other parts.
+    /// The same form, with `change` applied to each part.
     pub fn map(mut self, mut change: impl FnMut(Id) -> Id) -> Self {
         use Form::*;
         match &mut self {

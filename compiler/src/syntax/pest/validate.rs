@@ -6,7 +6,7 @@ use crate::diagnostic::report::Report;
 use crate::util::digraph::Digraph;
 
 pub(super) fn validate(syntax: &Syntax, report: &mut Report) {
-    // `DROP*` ends when the stack is empty.
+    // The stack's forms do not count as nullable here: `DROP*` ends when the stack is empty.
     let nullable = syntax.nullable(|_| false);
     let hint = "make it consume at least one character";
     for id in syntax.ids() {

@@ -1,8 +1,10 @@
-//! Lowers the expressions that hold others, and spells out implicit whitespace.
+//! Lowers compound expressions, and makes pest's implicit whitespace explicit as calls of the rule
+//! `_`.
 //!
 //! pest skips between the items of a sequence and between the rounds of a loop. Skipping twice is
-//! skipping once, so where a skip follows anyway, `_ (e (_ e)*)? _` is written `_ (e _)*`. Then
-//! each round starts with a byte that tells whether it is there, and nothing is given back.
+//! the same as skipping once, so where a skip follows anyway, `_ (e (_ e)*)? _` is written `_ (e
+//! _)*`. Then the first byte of a round tells whether there is one, and the parser need not
+//! backtrack over whitespace.
 
 use super::{Context, Helper, Lowering, SKIP};
 use crate::ast::{Expr, ExprKind};
@@ -12,7 +14,7 @@ use crate::syntax::pest::tree::{Form, Id};
 /// How many rounds in a row may consume nothing, in a loop that changes the stack.
 const MAX_EMPTY_ROUNDS: u32 = 10_000;
 
-/// What it takes to lower an expression, with the skip after it.
+/// The cost of lowering an expression, with the skip after it.
 const EXPRESSION_FUEL: usize = 250;
 pub(super) const EXPRESSION_BYTES: usize = 200;
 
@@ -23,7 +25,7 @@ enum After {
     Other,
 }
 
-/// Neighbours in a sequence that amount to `body{min,max}`.
+/// Adjacent items of a sequence that together amount to `body{min,max}`.
 struct Run {
     body: Id,
     min: u32,
@@ -40,7 +42,7 @@ impl Lowering<'_> {
         {
             return Expr::choice([]);
         }
-        let expr = if self.facts.is_shared(id) {
+        let expr = if self.properties.is_shared(id) {
             let stem = format!("{}_part", self.syntax.rules[self.current].name);
             let helper = Helper::Shared(id, context.clone());
             self.helper(helper, &stem, None, |this| this.form(id, context))
@@ -63,7 +65,7 @@ impl Lowering<'_> {
             }
             Form::Sequence(items) if self.skips(context) => {
                 let (&last, items) = items.split_last().expect("a sequence has items");
-                let is_tagged = !self.facts.surely_pairs(last, context.mode);
+                let is_tagged = !self.properties.surely_pairs(last, context.mode);
                 let earlier = if is_tagged { context.clone() } else { context.untagged() };
                 sequence([
                     self.spaced_items(items, &earlier, After::Other),
@@ -106,7 +108,7 @@ impl Lowering<'_> {
         sequence(lowered)
     }
 
-    /// Each item, and a skip after it.
+    /// Lowers each item with a skip after it.
     fn spaced_items(&mut self, items: &[Id], context: &Context, mut after: After) -> Expr {
         let mut lowered = Vec::new();
         let slices = self.split_at_tag(items, context).into_iter();
@@ -126,11 +128,13 @@ impl Lowering<'_> {
         sequence(lowered)
     }
 
-    /// An expression, and a skip after it.
+    /// Lowers an expression with a skip after it.
     fn spaced(&mut self, id: Id, context: &Context, after: After) -> Expr {
         let syntax = self.syntax;
         let (body, min, max) = match (&syntax[id], after) {
-            _ if self.facts.is_shared(id) => return sequence([self.expr(id, context), skip()]),
+            _ if self.properties.is_shared(id) => {
+                return sequence([self.expr(id, context), skip()]);
+            }
             (Form::And(_) | Form::Not(_), After::Skip)
             | (Form::Builtin(Builtin::Start | Builtin::End), After::Skip) => {
                 return self.expr(id, context);
@@ -152,7 +156,7 @@ impl Lowering<'_> {
     /// The run that `items` start with.
     fn run(&self, items: &[Id]) -> Run {
         let body = match self.syntax[items[0]] {
-            Form::Optional(body) | Form::Star(body) if !self.facts.is_shared(items[0]) => body,
+            Form::Optional(body) | Form::Star(body) if !self.properties.is_shared(items[0]) => body,
             _ => items[0],
         };
         let min = items.iter().take_while(|&&item| item == body).count();
@@ -164,10 +168,11 @@ impl Lowering<'_> {
         Run { body, min: min as u32, max: Some(length as u32), length }
     }
 
-    /// The items whose pairs cannot be the last, and so get no tag, and the others.
+    /// Splits a tagged sequence before the last item that surely makes a pair. The items before the
+    /// split cannot make the last pair, so they get no tag.
     fn split_at_tag<'i>(&self, items: &'i [Id], context: &Context) -> [&'i [Id]; 2] {
         let is_sure =
-            |&item: &Id| context.tag.is_some() && self.facts.surely_pairs(item, context.mode);
+            |&item: &Id| context.tag.is_some() && self.properties.surely_pairs(item, context.mode);
         items.split_at(items.iter().rposition(is_sure).unwrap_or(0)).into()
     }
 
@@ -175,8 +180,8 @@ impl Lowering<'_> {
     fn repeat(&self, round: Expr, body: Id, min: u32, max: Option<u32>) -> Expr {
         match (min, max) {
             (1, Some(1)) => round,
-            (0, None) => star(round, self.facts.stalls(body)),
-            (_, None) if self.facts.stalls(body) => {
+            (0, None) => star(round, self.properties.stalls(body)),
+            (_, None) if self.properties.stalls(body) => {
                 sequence([self.repeat(round.clone(), body, min, Some(min)), star(round, true)])
             }
             _ => round.repeat(min, max),
@@ -188,8 +193,9 @@ impl Lowering<'_> {
     }
 }
 
-/// `round*`. That ends at the first empty round, so where pest would go on, the rounds run in
-/// counted batches, which do not.
+/// `round*`. treenail ends a loop at the first round that consumes nothing, but pest goes on if the
+/// round changes the stack. A loop that `stalls` so runs in counted batches, which allow empty
+/// rounds.
 pub(super) fn star(round: Expr, stalls: bool) -> Expr {
     if !stalls {
         return round.zero_or_more();
@@ -197,7 +203,8 @@ pub(super) fn star(round: Expr, stalls: bool) -> Expr {
     if *round.kind() == ExprKind::Drop {
         return Expr::drop_all();
     }
-    // The empty slice always matches. It marks a batch as of a length that only a parse can tell.
+    // The empty slice always matches. It makes the batch's length unknown to the checker, which
+    // then accepts the loop.
     let batch = [round.repeat(1, Some(MAX_EMPTY_ROUNDS)), Expr::peek_slice(0, Some(0))];
     Expr::sequence(batch).zero_or_more()
 }

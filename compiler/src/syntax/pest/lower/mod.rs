@@ -1,6 +1,11 @@
-//! From pest's rules to treenail's: one for each atomicity that makes a difference to a rule.
+//! Translates pest's rules to treenail's. A pest rule inherits its caller's atomicity, so it gets
+//! one copy for each atomicity that changes its behavior.
 //!
-//! The rule that keeps pest's name is the one that a parse starts at. The other copies are private.
+//! The copy that keeps pest's name is the one that a parse starts at. The other copies are private.
+//!
+//! - `properties`: the analyses that decide which copies are needed.
+//! - `expr`: sequences, repetitions and implicit whitespace.
+//! - `terminals`: strings, characters and built-in rules.
 
 mod expr;
 mod properties;
@@ -14,15 +19,16 @@ use super::tree::{Definition, Id, Modifier, Syntax};
 use crate::ast::limits::{MAX_RULES, MAX_SIZE};
 use crate::ast::{Attribute, Expr, Name, Place, Rule};
 use crate::diagnostic::report::Report;
-use properties::Facts;
+use properties::Properties;
 
-/// The rule that takes implicit whitespace. pest keeps the name from its users.
+/// The name of the rule that matches implicit whitespace. pest reserves it, so no user's rule can
+/// clash.
 const SKIP: &str = "_";
 
 pub(super) fn lower(syntax: &Syntax, start: usize, report: &mut Report) -> Option<Vec<Rule>> {
     let mut lowering = Lowering {
         syntax,
-        facts: Facts::new(syntax),
+        properties: Properties::new(syntax),
         report,
         current: start,
         has_trivia: false,
@@ -60,7 +66,7 @@ pub(super) fn lower(syntax: &Syntax, start: usize, report: &mut Report) -> Optio
 
 struct Lowering<'l> {
     syntax: &'l Syntax,
-    facts: Facts,
+    properties: Properties,
     report: &'l mut Report,
     /// The rule being lowered.
     current: usize,
@@ -74,15 +80,15 @@ struct Lowering<'l> {
     helper_rules: Vec<Rule>,
 }
 
-/// Where an expression stands.
+/// What an expression inherits from its surroundings.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Context {
     mode: Mode,
-    /// For its last pair.
+    /// The node tag (`#tag = e`) for the last pair that the expression makes.
     tag: Option<Name>,
 }
 
-/// pest's atomicity.
+/// pest's atomicity: whether whitespace is skipped, and whether rules make pairs (pest's nodes).
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Mode {
     skips: bool,
@@ -96,7 +102,7 @@ struct RuleCopy {
     body: Context,
 }
 
-/// What a rule that pest does not have is made for.
+/// The purpose of a helper rule, which has no counterpart in the pest grammar.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Helper {
     End,
@@ -125,7 +131,7 @@ impl Mode {
 }
 
 impl Definition {
-    /// The mode of its body, unless that is the caller's.
+    /// The mode of the rule's body. `None` if the rule inherits its caller's mode.
     fn own_mode(&self) -> Option<Mode> {
         match self.modifier {
             Modifier::Compound => Some(Mode::COMPOUND),
@@ -157,16 +163,17 @@ impl Lowering<'_> {
         if copy.has_node { caller.label(Expr::rule(&name)) } else { Expr::rule(&name) }
     }
 
-    /// Calls that cannot tell their contexts apart get the same copy.
+    /// The copy of `rule` that a call needs. Contexts that make no difference to the rule share a
+    /// copy.
     fn copy(&self, rule: usize, caller: &Context) -> RuleCopy {
         let definition = &self.syntax.rules[rule];
         let (has_node, body) = (definition.makes_pair(caller.mode), definition.body);
         let Mode { skips, pairs } = definition.own_mode().unwrap_or(caller.mode);
         let mode = Mode {
-            skips: skips || !self.facts.depends_on_skips[body],
-            pairs: pairs || !self.facts.depends_on_pairs[body],
+            skips: skips || !self.properties.depends_on_skips[body],
+            pairs: pairs || !self.properties.depends_on_pairs[body],
         };
-        let tag = caller.tag.clone().filter(|_| !has_node && self.facts.may_pair[body]);
+        let tag = caller.tag.clone().filter(|_| !has_node && self.properties.may_pair[body]);
         RuleCopy { rule, has_node, body: Context { mode, tag } }
     }
 
@@ -217,7 +224,7 @@ impl Lowering<'_> {
         let Some(&first) = trivia.first() else { return };
         self.has_trivia = true;
         let round = expr::choice(trivia.iter().map(|&rule| self.call(rule, &Context::ENTRY)));
-        let stalls = trivia.iter().any(|&rule| self.facts.stalls(syntax.rules[rule].body));
+        let stalls = trivia.iter().any(|&rule| self.properties.stalls(syntax.rules[rule].body));
         let attributes = vec![Attribute::Private, Attribute::Quiet];
         self.define(SKIP, attributes, expr::star(round, stalls), syntax.rules[first].place);
     }

@@ -1,4 +1,5 @@
-//! What lowering must know about each expression, through the rules that it calls.
+//! The properties of pest expressions that lowering needs, each found through the rules that an
+//! expression calls.
 
 use super::Mode;
 use crate::syntax::pest::builtin::Builtin;
@@ -8,10 +9,10 @@ use crate::util::fixpoint::Needs;
 /// The weight of the largest expression that is written out more than once.
 const MAX_REPEATED: u32 = 16;
 
-pub(super) struct Facts {
-    /// Whether it matters that the mode skips whitespace.
+pub(super) struct Properties {
+    /// Whether the expression behaves differently when whitespace is skipped.
     pub depends_on_skips: Holds,
-    /// Whether it matters that the mode makes pairs.
+    /// Whether the expression behaves differently when rules make pairs.
     pub depends_on_pairs: Holds,
     pub may_pair: Holds,
     /// Whether every match makes a pair, in a mode without and with pairs.
@@ -22,7 +23,7 @@ pub(super) struct Facts {
     shared: Vec<bool>,
 }
 
-impl Facts {
+impl Properties {
     pub fn new(syntax: &Syntax) -> Self {
         use Form::*;
         let (rules, trivia) = (&syntax.rules, syntax.trivia());
@@ -79,19 +80,20 @@ impl Facts {
         self.surely_pairs[usize::from(mode.pairs)][id]
     }
 
-    /// Whether a round of it can consume nothing and yet let the next round go differently.
+    /// Whether a round of the expression can consume nothing and yet change the stack, so that the
+    /// next round goes differently.
     pub fn stalls(&self, id: Id) -> bool {
         self.nullable[id] && (self.changes_stack[id] || self.trivia_changes_stack)
     }
 
-    /// Whether it needs a rule of its own, for nested repetitions to stay linear in size.
+    /// Whether the expression needs a helper rule, so that nested repetitions stay linear in size.
     pub fn is_shared(&self, id: Id) -> bool {
         self.shared[id.index()]
     }
 }
 
 fn find_shared(syntax: &Syntax, has_trivia: bool) -> Vec<bool> {
-    // With whitespace between its rounds, a loop has its first round apart.
+    // A loop with whitespace between its rounds has a separate copy of its first round.
     let copies =
         |id| if has_trivia && matches!(syntax[id], Form::Star(_) | Form::Plus(_)) { 2 } else { 1 };
     let mut uses = vec![0_u32; syntax.ids().len()];

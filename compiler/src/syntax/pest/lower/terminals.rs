@@ -25,7 +25,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// `!"a" ~ !"b" ~ ANY` at the start of `items` as one class, and how many items that is.
+    /// Lowers `!"a" ~ !"b" ~ ANY` at the start of `items` to one class. Also returns how many items
+    /// the class replaces.
     pub(super) fn guarded_character(&self, items: &[Id]) -> Option<(Expr, usize)> {
         let (mut banned, mut steps) = (ClassUnicode::empty(), MAX_STEPS);
         for (index, &item) in items.iter().enumerate() {
@@ -42,7 +43,8 @@ impl Lowering<'_> {
         None
     }
 
-    /// The characters before which an expression matches, if the next one alone decides that.
+    /// The characters at which an expression matches, if the next character alone decides whether
+    /// it does.
     fn tested(&self, id: Id, steps: &mut usize) -> Option<ClassUnicode> {
         *steps = steps.checked_sub(1)?;
         self.report.budget().charge(100);
@@ -90,7 +92,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// `'text'i` folds by Unicode, which also pairs `k` and `s` with letters beyond ASCII.
+    /// Lowers `^"text"`, which folds only ASCII. treenail's `'text'i` folds by Unicode, which also
+    /// pairs `k` and `s` with letters beyond ASCII, so a text with those is spelled out as classes.
     fn folded(&mut self, text: &str) -> Expr {
         self.report.budget().charge(20 * text.len());
         let is_alike = |c: char| c.is_ascii() && !"kKsS".contains(c);
