@@ -18,6 +18,7 @@
 //! | parse input as it arrives | [`Machine::select`], [`Machine::events`] |
 //! | list the parses of an ambiguous grammar | [`Machine::parse_all`] |
 //! | search and replace | [`Searcher`] |
+//! | read, build or fuzz bytecode | [`bytecode`] |
 //! | ship a compiled grammar | [`build`], [`Program::from_bytes`] |
 //!
 //! No feature is on by default. `native` compiles programs to machine code, `pest` reads `.pest`
@@ -37,6 +38,8 @@ pub use treenail_compiler::{
     ExprKind, FileResolver, Fixity, GenerateError, GenerateOptions, Generator, Grammar,
     GrammarErrors, Location, Name, Number, PegLoader, Resolver, Rule, Severity, compile,
 };
+#[doc(inline)]
+pub use treenail_vm::bytecode;
 pub use treenail_vm::{
     Ambiguity, Bounds, CancelToken, Children, Count, Cursor, DecodeError, DecodingReader,
     EncodeError, Encoding, Engine, Event, FieldId, FieldKey, Forest, Found, Halt, HeldInput, Input,

@@ -73,7 +73,7 @@ fn has_own_classes(program: &Program, parser: &Lowered) -> bool {
 fn described_classes(program: &Program) -> Vec<Ranges> {
     let texts = Module::of(program).expectations.iter().filter_map(|it| match it {
         Expectation::One(text) => Some(text),
-        Expectation::All(_) => None,
+        _ => None,
     });
     texts.filter_map(|text| read_class(text, program.is_over_bytes())).collect()
 }

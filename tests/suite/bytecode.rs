@@ -2,8 +2,8 @@
 
 use treenail::{CompileOptions, Engine, Grammar, LoadError, Machine, Program, RuleId};
 use treenail_vm::bytecode::{
-    EntryPoint, Expectation, Expected, Instr, Label, Memoize, Module, ProcId, Procedure, Recursion,
-    SetId, Shape, Site, Tag,
+    EntryPoint, Expectation, Expected, Instr, Label, Module, ProcId, Procedure, SetId, Shape, Site,
+    Tag,
 };
 
 const RULE: RuleId = RuleId::new(0);
@@ -15,21 +15,15 @@ const RECURSE: Instr = Instr::Call { procedure: ProcId(0) };
 
 /// A module that starts with this code, and accepts whatever input it leaves.
 fn module(code: &[Instr], consumes: bool) -> Module {
-    let procedure = |code: &[Instr], consumes| Procedure {
-        rule: RULE,
-        consumes,
-        memoize: Memoize::Allowed,
-        recursion: Recursion::None,
-        code: code.to_vec(),
-    };
-    Module {
-        rules: vec!["S".into()],
-        expectations: vec![Expectation::All(Vec::new())],
-        entries: vec![EntryPoint { rule: RULE, procedure: ProcId(0) }],
-        procedures: vec![procedure(code, consumes), procedure(&[Instr::Return], false)],
-        trailer: ProcId(1),
-        ..Module::default()
-    }
+    let mut module = Module::default();
+    module.rules = vec!["S".into()];
+    module.expectations = vec![Expectation::All(Vec::new())];
+    module.entries = vec![EntryPoint { rule: RULE, procedure: ProcId(0) }];
+    module.procedures =
+        [code, &[Instr::Return]].map(|code| Procedure::new(RULE, code.to_vec())).into();
+    module.procedures[0].consumes = consumes;
+    module.trailer = ProcId(1);
+    module
 }
 
 #[test]

@@ -127,7 +127,8 @@ fn the_first_tree_of_a_long_sum_comes_without_the_others() {
 
 #[test]
 fn grammars_in_the_style_of_specifications_are_linear() {
-    let machine = Machine::new(&settings().compile().unwrap());
+    let mut machine = Machine::new(&settings().compile().unwrap());
+    machine.set_engine(treenail::Engine::Interpreter);
     let shapes: [fn(usize) -> String; 4] = [
         |count| "  key = ( 1 , \"é\" ) ;\n".repeat(count),
         |count| format!("a = (\n{}   0\n);", "   42 ,\n".repeat(count)),

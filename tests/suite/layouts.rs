@@ -157,13 +157,11 @@ fn a_search_for_a_small_rule_of_a_large_program_passes_over_runs() {
 }
 
 #[test]
-fn a_trace_is_refused_if_neither_the_budget_nor_the_parse_has_room_for_its_layout() {
+fn a_trace_needs_no_layout() {
     let program = without_layouts(&expanding("x", 60).0.compile().unwrap());
     let mut machine = Machine::new(&program);
-    assert!(machine.trace("0x").is_ok());
-    let refused = machine.set_max_memory(64 << 10).trace("0x").map(drop);
-    assert!(matches!(refused, Err(ParseError::Limit(LimitError::Memory { .. }))));
-    assert!(matches!(machine.parse("0x"), Err(ParseError::Syntax(_))));
+    let trace = machine.set_max_memory(64 << 10).trace("0x").unwrap();
+    assert!(matches!(trace.finish(), Err(ParseError::Syntax(_))));
 }
 
 #[test]

@@ -5,7 +5,7 @@ mod work;
 
 use std::sync::mpsc;
 
-use treenail::{CancelToken, LimitError, Machine, Memo, ParseError, Tree};
+use treenail::{CancelToken, Engine, LimitError, Machine, Memo, ParseError, Tree};
 
 fn machine(grammar: &str) -> Machine {
     Machine::new(&treenail::compile(grammar).unwrap())
@@ -22,11 +22,16 @@ fn limit(result: Result<Tree, ParseError>) -> LimitError {
 fn the_fuel_that_a_parse_reports_is_just_enough() {
     let mut machine = machine("S <- (W ',')* W   W <- [a-z]+ / '(' S ')'");
     let input = "ab,(c,d),".repeat(50) + "e";
+    // The baseline engine, which `Auto` starts with, has the higher figure.
     machine.parse(&input).unwrap();
-    let needed = machine.stats().fuel();
-    assert!(machine.set_fuel(Some(needed)).parse(&input).is_ok());
-    let error = limit(machine.set_fuel(Some(needed - 1)).parse(&input));
-    assert!(matches!(error, LimitError::Fuel { limit, .. } if limit == needed - 1));
+    assert!(machine.clone().set_fuel(Some(machine.stats().fuel())).parse(&input).is_ok());
+    for engine in [Engine::Auto, Engine::Baseline] {
+        machine.set_engine(engine).set_fuel(Some(100_000)).parse(&input).unwrap();
+        let needed = machine.stats().fuel();
+        assert!(machine.set_fuel(Some(needed)).parse(&input).is_ok());
+        let error = limit(machine.set_fuel(Some(needed - 1)).parse(&input));
+        assert!(matches!(error, LimitError::Fuel { limit, .. } if limit == needed - 1));
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The integration tests, in one binary so that they link once.
 
 mod abnf;
+mod baseline;
 mod broken_utf8;
 mod bundled;
 mod bytecode;
@@ -14,6 +15,7 @@ mod fuzzing;
 mod general;
 mod generate;
 mod hosts;
+mod layers;
 mod layouts;
 mod limits;
 mod machine;

@@ -188,7 +188,7 @@ fn deep_input_goes_to_the_interpreter_on_a_small_stack() {
 fn auto_compiles_once_many_parses_repay_it_and_threads_share_the_code() {
     let (program, input) = (json(), format!("[{}0]", JSON_ITEM.repeat(200)));
     let engine = |program: &Program| engine_for(&mut Machine::new(program), &input);
-    assert_eq!(engine(&program), Engine::Interpreter);
+    assert_ne!(engine(&program), Engine::Native);
     thread::scope(|scope| {
         let work = || assert!((0..1_000_000).any(|_| engine(&program) == Engine::Native));
         _ = [scope.spawn(work), scope.spawn(work)];

@@ -3,6 +3,8 @@
 //! This crate alone runs a grammar that was compiled to a `.pegc` file. The `treenail` crate adds
 //! the compiler, and re-exports all that is here.
 //!
+//! To read its source, start at `src/baseline/mod.rs`, which executes the [`bytecode`].
+//!
 //! ```no_run
 //! use treenail_vm::{Machine, Program};
 //!
@@ -18,7 +20,6 @@ mod util;
 
 mod base;
 
-#[doc(hidden)]
 pub mod bytecode;
 mod encoding;
 

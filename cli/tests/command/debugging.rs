@@ -171,3 +171,16 @@ fn waste_that_the_optimizer_removes_gets_no_advice() {
     let out = sums.pipe("profile g.peg", "1+".repeat(100) + "1").clean();
     assert!(out.contains("  0  sum") && out.contains("No rule or choice wastes"), "{out}");
 }
+
+#[test]
+fn the_stack_option_shows_the_newest_frames_before_each_instruction() {
+    let sandbox = Sandbox::with_grammar("s <- '(' s ')' / !'y' 'x'");
+    let out = sandbox.pipe("trace g.peg --stack", "((((x))))").clean();
+    let line = |words: &str| out.lines().rfind(|line| line.contains(words)).unwrap();
+    let frames: Vec<_> = line("Char 'y'").rsplit_once("   [").unwrap().1.split(", ").collect();
+    assert_eq!(frames.len(), 9, "{out}");
+    assert!(frames[0].ends_with(" more") && frames.contains(&"Open s"), "{out}");
+    assert!(frames[8].starts_with("Not p") && frames[8].ends_with(" @4]"), "{out}");
+    assert!(frames[5].starts_with("Choice p") && frames[5].ends_with(" @3"), "{out}");
+    assert!(line("AtEnd").ends_with("[]"), "{out}");
+}

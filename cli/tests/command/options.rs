@@ -57,7 +57,10 @@ fn the_engine_that_is_asked_for_runs_or_says_why_not() {
     let sandbox = Sandbox::new();
     let parse = |flags: &str, input| sandbox.pipe(&format!("parse json --stats {flags}"), input);
     let interpreted = parse("--engine interp", "[1, {}]").says(0, &["engine interpreter"]);
-    parse("--engine auto", "[1, {}]").says(0, &["engine interpreter"]);
+    parse("--engine auto --fuel 1000", "[1, {}]").says(0, &["engine interpreter"]);
+    for flags in ["--engine auto", "--engine baseline", "--engine baseline --fuel 1000"] {
+        assert_eq!(parse(flags, "[1, {}]").says(0, &["engine baseline"]).out, interpreted.out);
+    }
     if cfg!(not(feature = "native")) {
         parse("--engine native", "1").says(2, &["native code is unavailable", "feature"]);
         return;

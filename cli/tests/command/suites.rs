@@ -314,3 +314,26 @@ fn a_deep_tree_that_differs_gives_a_short_report() {
     sandbox.run("test g.peg --update").clean();
     sandbox.run("test g.peg").clean();
 }
+
+#[test]
+fn every_file_of_cases_passes_in_the_baseline_engine() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let folders = ["grammars", "tests/cases"].map(|it| std::fs::read_dir(root.join(it)).unwrap());
+    let (sandbox, mut files) = (Sandbox::new(), Vec::new());
+    for path in folders.into_iter().flatten().map(|entry| entry.unwrap().path()) {
+        let name = path.file_name().unwrap().to_str().unwrap().to_owned();
+        sandbox.write(&name, std::fs::read(&path).unwrap());
+        files.extend(name.ends_with(".toml").then_some(name));
+    }
+    let run = sandbox.run(&format!("test --no-coverage --engine baseline {}", files.join(" ")));
+    assert_eq!(run.says(0, &[]).out.matches(" passed, 0 failed").count(), files.len());
+    assert!(files.len() > 10);
+}
+
+#[test]
+fn the_engine_option_overrides_that_of_a_case() {
+    let sandbox = Sandbox::with_grammar("@general S <- S S / 'a'");
+    sandbox.write("g.toml", "[[case]]\nargs = ['--engine', 'native']\nruns = [{ input = 'aaa' }]");
+    assert_ne!(sandbox.run("test g.peg").status, 0);
+    sandbox.run("test g.peg --engine baseline").says(0, &["1 passed"]);
+}

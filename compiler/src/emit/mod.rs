@@ -89,7 +89,9 @@ pub(crate) fn emit(unit: Unit, grammar: &Grammar, optimize: bool) -> Result<Modu
             pending.extend(emitter.calls.drain(..).map(|(callee, _)| callee));
         }
     }
-    Ok(Module { prefix: grammar.prefix, ..link(emitter.unit, emitted) })
+    let mut module = link(emitter.unit, emitted);
+    module.prefix = grammar.prefix;
+    Ok(module)
 }
 
 struct Emitter<'g> {
@@ -138,21 +140,14 @@ fn link(unit: Unit, emitted: Vec<Option<Vec<Instr>>>) -> Module {
                 *procedure = numbers[procedure.index()];
             }
         }
-        let (rule, memoize, recursion) = (source.rule, source.memoize, source.recursion);
-        Some(bytecode::Procedure {
-            rule,
-            consumes: !source.properties.nullable,
-            memoize,
-            recursion,
-            code,
-        })
+        let mut procedure = bytecode::Procedure::new(source.rule, code);
+        procedure.consumes = !source.properties.nullable;
+        (procedure.memoize, procedure.recursion) = (source.memoize, source.recursion);
+        Some(procedure)
     });
-    Module {
-        procedures: procedures.collect(),
-        entries,
-        parts,
-        trailer: numbers[unit.trailer.index()],
-        general: unit.general.renumbered(&numbers),
-        ..unit.tables.into_module()
-    }
+    let mut module = unit.tables.into_module();
+    (module.procedures, module.entries, module.parts) = (procedures.collect(), entries, parts);
+    module.trailer = numbers[unit.trailer.index()];
+    module.general = unit.general.renumbered(&numbers);
+    module
 }

@@ -211,24 +211,24 @@ impl Tables {
     /// A module that lacks only its code.
     pub fn into_module(self) -> Module {
         let hosts = (0..).map(HostId).zip(&self.hosts.items);
-        Module {
-            alphabet: self.alphabet,
-            rules: self.rules.items,
-            fields: self.fields.items,
-            variables: self.variables.items,
-            name_sets: self.name_sets.items,
-            expectations: self.expectations,
-            called_roots: self.called_roots.unwrap_or_default(),
-            token_hosts: hosts.filter_map(|(id, (_, in_token))| in_token.then_some(id)).collect(),
-            hosts: self.hosts.items.into_iter().map(|(name, _)| name).collect(),
-            literals: self.literals.items,
-            sets: self.sets.items,
-            classes: self.classes.items,
-            folded: self.folded.items,
-            automata: self.automata.items,
-            templates: self.templates.items,
-            ..Module::default()
-        }
+        let mut module = Module::default();
+        module.alphabet = self.alphabet;
+        module.rules = self.rules.items;
+        module.fields = self.fields.items;
+        module.variables = self.variables.items;
+        module.name_sets = self.name_sets.items;
+        module.expectations = self.expectations;
+        module.called_roots = self.called_roots.unwrap_or_default();
+        module.token_hosts =
+            hosts.filter_map(|(id, (_, in_token))| in_token.then_some(id)).collect();
+        module.hosts = self.hosts.items.into_iter().map(|(name, _)| name).collect();
+        module.literals = self.literals.items;
+        module.sets = self.sets.items;
+        module.classes = self.classes.items;
+        module.folded = self.folded.items;
+        module.automata = self.automata.items;
+        module.templates = self.templates.items;
+        module
     }
 }
 
@@ -238,6 +238,7 @@ pub(crate) fn size_in_memory(module: &Module) -> usize {
     let expectations = module.expectations.iter().map(|expectation| match expectation {
         Expectation::One(text) => text.len(),
         Expectation::All(members) => size_of_val(&members[..]),
+        _ => 0,
     });
     (module.rules.iter().chain(&module.fields).map(String::len))
         .chain(expectations)

@@ -47,7 +47,10 @@ pub fn module(source: &mut Unstructured) -> Result<Module> {
         let rule = RuleId::new(index as u16 % 3);
         let memoize = *source.choose(&[Memoize::Allowed, Memoize::Marked, Memoize::Never])?;
         let consumes = matches!(code[0], Instr::Char { .. });
-        module.procedures.push(Procedure { rule, consumes, memoize, recursion, code });
+        let mut procedure = Procedure::new(rule, code);
+        (procedure.consumes, procedure.memoize, procedure.recursion) =
+            (consumes, memoize, recursion);
+        module.procedures.push(procedure);
         if index < 2 {
             module.entries.push(EntryPoint { rule, procedure: ProcId(index) });
         }
@@ -59,9 +62,8 @@ pub fn module(source: &mut Unstructured) -> Result<Module> {
     module.trailer = ProcId(source.int_in_range(0..=count - 1)?);
     if source.int_in_range(0..=3)? < 3 {
         let code = vec![Instr::AtEnd { expected: Expected(1) }, Instr::Return];
-        let (consumes, recursion) = (false, Recursion::None);
         module.trailer = ProcId(count);
-        module.procedures.push(Procedure { code, consumes, recursion, ..module.procedures[0] });
+        module.procedures.push(Procedure::new(RuleId::new(0), code));
     }
     if is_general {
         network::add(&mut module, source)?;
@@ -82,19 +84,19 @@ fn tables() -> Module {
     expectations.extend(["this", "that"].map(|text| Expectation::One(text.into())));
     expectations.push(Expectation::All(vec![Expected(1), Expected(2)]));
     let letters = ByteSet::range(b'a'..=b'b');
-    Module {
-        rules: names(&["A", "B", "C"]),
-        fields: names(&["f", "g"]),
-        variables: names(&["v", "w"]),
-        name_sets: names(&["s", "t"]),
-        expectations,
-        literals: vec![b"ab".to_vec(), b"\xc3".to_vec()],
-        sets: vec![ByteSet::ALL, letters, !letters, ByteSet::single(b'a'), ByteSet::EMPTY],
-        classes: vec![CharClass(vec![(0, u32::MAX)]), CharClass(vec![(0x61, 0x61), (0xe9, 0xff)])],
-        folded: vec![vec![ClassId(1), ClassId(0)]],
-        templates: vec![vec![Piece::Text("saw ".into()), Piece::Variable(VariableId(0))]],
-        ..Module::default()
-    }
+    let mut module = Module::default();
+    module.rules = names(&["A", "B", "C"]);
+    module.fields = names(&["f", "g"]);
+    module.variables = names(&["v", "w"]);
+    module.name_sets = names(&["s", "t"]);
+    module.expectations = expectations;
+    module.literals = vec![b"ab".to_vec(), b"\xc3".to_vec()];
+    module.sets = vec![ByteSet::ALL, letters, !letters, ByteSet::single(b'a'), ByteSet::EMPTY];
+    module.classes =
+        vec![CharClass(vec![(0, u32::MAX)]), CharClass(vec![(0x61, 0x61), (0xe9, 0xff)])];
+    module.folded = vec![vec![ClassId(1), ClassId(0)]];
+    module.templates = vec![vec![Piece::Text("saw ".into()), Piece::Variable(VariableId(0))]];
+    module
 }
 
 fn automaton(source: &mut Unstructured) -> Result<Automaton> {

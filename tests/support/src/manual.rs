@@ -2,6 +2,8 @@
 
 #[doc = include_str!("../../../README.md")]
 mod readme {}
+#[doc = include_str!("../../../docs/bytecode.md")]
+mod bytecode {}
 #[doc = include_str!("../../../docs/debugging.md")]
 mod debugging {}
 #[doc = include_str!("../../../docs/embedding.md")]

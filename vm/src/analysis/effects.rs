@@ -28,15 +28,16 @@ impl Columns {
     }
 }
 
-/// May overstate, never understate.
+/// The effects of one procedure. It may list more than the procedure really has, but never fewer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Effects {
     /// The variables that it reads, and the stack and sets if it reads or writes them.
     pub uses: Columns,
     /// It may leave the store changed, however it ends.
     pub writes_store: bool,
+    /// It can reach a `%commit`.
     pub can_cut: bool,
-    /// Its result depends on more than a memo entry records.
+    /// It cannot be memoized, since its result depends on more than a memo entry records.
     pub unrepeatable: bool,
 }
 

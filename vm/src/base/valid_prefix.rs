@@ -1,4 +1,4 @@
-//! How much of an input the code may read.
+//! The part of an input that has been validated as UTF-8, which is all that the code may read.
 //!
 //! Code for text scans bytes without decoding them, which is sound only up to the first broken
 //! UTF-8 sequence. That is looked for as the parse goes, so a short prefix of a long input is cheap.
@@ -8,7 +8,7 @@ use super::{Input, InputEnd};
 const FIRST_STRIDE: usize = 256;
 const LONGEST_STRIDE: usize = 64 << 10;
 
-/// How far the parses of a search have checked its input, so that none checks it again.
+/// How far the attempts of a search have validated its input, so that none does it again.
 #[derive(Clone, Copy)]
 pub(crate) struct Validated {
     /// The code may read from the latest start up to here.
@@ -35,7 +35,7 @@ impl<'a> ValidPrefix<'a> {
         valid
     }
 
-    /// Goes on from what an earlier parse checked, which did not start after `start`.
+    /// Goes on from what an earlier parse validated, which began at or before `start`.
     pub fn resume(
         input: &'a Input<'_>,
         needs_utf8: bool,
@@ -71,7 +71,7 @@ impl<'a> ValidPrefix<'a> {
         &self.all[..self.length]
     }
 
-    /// Looks at more of an input whose end is [`InputEnd::Open`].
+    /// Validates more of an input whose end is [`InputEnd::Open`].
     pub fn extend(&mut self) {
         let to = self.all.len().min(self.length + self.stride);
         let more_follows = to < self.all.len();

@@ -23,6 +23,7 @@ const HEADER_SIZE: usize = 16;
 macro_rules! sections {
     ($($id:literal $field:ident,)*) => {
         impl Module {
+            #[doc(hidden)]
             pub const SECTIONS: &[u32] = &[$($id),*];
         }
 
@@ -65,6 +66,7 @@ sections! {
 }
 
 impl Module {
+    /// The contents of a `.pegc` file, whether or not the module is sound.
     pub fn encode(&self) -> Vec<u8> {
         let mut file = MAGIC.to_vec();
         self.version().write(&mut file);
@@ -83,6 +85,7 @@ impl Module {
         if is_old { 1 } else { FORMAT_VERSION }
     }
 
+    /// Reads a `.pegc` file without verifying its code.
     pub fn decode(file: &[u8]) -> Result<Self, LoadError> {
         if !file.starts_with(&MAGIC) {
             return Err(LoadError::NotBytecode);

@@ -2,33 +2,40 @@
 
 use crate::base::{FieldId, RuleId};
 
-/// What an entry is: 16 bits of rule, 12 of field and 4 of shape.
+/// What an instruction puts in the tree: a [`Shape`], a rule and perhaps a field.
+// 16 bits of rule, 12 of field and 4 of shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(transparent)]
 pub struct Tag(u32);
 
-/// How an entry takes part in the tree.
+/// How the scope of an [`Open`](super::Instr::Open) takes part in the tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Shape {
     /// A node.
     Node,
-    /// A node that gives way to an only child of the same span.
+    /// A node, replaced by its only child if that has the same span. The root is never replaced.
     Collapse,
-    /// A root that gives way to an only child of the same span and rule.
+    /// A node, replaced by its only child if that has the same span and rule.
     Absorb,
     /// No node: its field goes to the top nodes inside that have none.
     Label,
     /// A label, or a leaf if there are no nodes inside.
     LabelOrLeaf,
-    /// No node: bounds what its [`Shape::Wrap`] children enclose.
+    /// No node: bounds what the [`Wrap`](super::Instr::Wrap)s directly inside it enclose.
     Group,
+    // The rest occur only on the tape.
     /// Encloses all that precedes it in its group. The real tag is in `start`.
+    #[doc(hidden)]
     Wrap,
     /// Stands for a run of entries in the arena, whose number is in `start`.
+    #[doc(hidden)]
     Chunk,
     /// A number that was read, with its low half in `start` and its high half in `end`.
+    #[doc(hidden)]
     Number,
     /// A recovered error, whose number is in `start`.
+    #[doc(hidden)]
     Error,
 }
 
@@ -39,11 +46,13 @@ const SHAPES: [Shape; 10] = {
 
 impl Tag {
     /// The most fields that a program can name.
+    #[doc(hidden)]
     pub const MAX_FIELDS: usize = 0xfff;
     /// The most rules that a program can name.
+    #[doc(hidden)]
     pub const MAX_RULES: usize = 0xffff;
 
-    /// Packs a tag. The field must be below [`Tag::MAX_FIELDS`].
+    /// Packs a tag. The field's index must be below 4,095.
     pub const fn new(shape: Shape, rule: RuleId, field: Option<FieldId>) -> Self {
         let field = match field {
             Some(field) => (field.0 as u32 + 1) & 0xfff,
@@ -57,13 +66,13 @@ impl Tag {
         Self::new(shape, RuleId(0), None)
     }
 
-    /// The entry's rule, where its shape makes a node.
+    /// The rule, where its shape makes a node.
     #[inline]
     pub const fn rule(self) -> RuleId {
         RuleId(self.0 as u16)
     }
 
-    /// The entry's label.
+    /// The label.
     #[inline]
     pub const fn field(self) -> Option<FieldId> {
         match (self.0 >> 16) as u16 & 0xfff {
@@ -72,7 +81,7 @@ impl Tag {
         }
     }
 
-    /// The entry's shape.
+    /// The shape.
     pub const fn shape(self) -> Shape {
         SHAPES[(self.0 >> 28) as usize]
     }

@@ -1,4 +1,5 @@
-//! The parses of a search: many over one input, within one budget.
+//! What a search asks of a machine: many prefix parses, its *attempts*, over one input and within
+//! one budget.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -29,7 +30,7 @@ impl Machine {
         self.settings.entry
     }
 
-    /// Shows `look` the code that an attempt runs first, if the budget covers a graph of it.
+    /// Calls `look` with the graph and the procedure of the entry, if the budget covers that graph.
     /// `spent` is as for [`Program::entry_graph`].
     pub(crate) fn with_entry_code<T>(
         &self,
@@ -100,7 +101,7 @@ impl Machine {
 
     /// Whether an attempt looks at the byte after `text`. It is run as if more text might come.
     pub(crate) fn reads_past(&mut self, text: &[u8], attempt: Attempt) -> Result<bool, ParseError> {
-        // A host's parser cannot wait for input, so there is no telling.
+        // A host function with a cursor cannot wait for input, so assume that it does.
         if self.settings.has_host_parsers() {
             return Ok(true);
         }
@@ -123,7 +124,7 @@ impl Machine {
         }
     }
 
-    /// Has `other`, which has begun its attempts too, do some work with this machine's fuel.
+    /// Runs `work` on `other`, and charges its fuel to this machine. Both must have begun attempts.
     pub(crate) fn lend_fuel<T>(
         &mut self,
         other: &mut Self,
@@ -150,7 +151,7 @@ impl Machine {
     #[inline(always)]
     fn begin(&mut self, Attempt { entry, start, held }: Attempt) -> Result<(), ParseError> {
         self.settings.entry = entry;
-        // Within one search, the tape and the stack can stay paid for.
+        // Within one search, a short tape and stack need not be counted again for each attempt.
         if let Some(kept) = self.small_run_bytes() {
             let Self { program, settings, state, .. } = self;
             state.budget.rewind(kept + state.store.bytes());

@@ -5,7 +5,7 @@ use super::strategy::{Job, NativePolicy, Restart, Unfinished};
 use crate::base::{Engine, InputEnd, LimitError, SetupError};
 use crate::native::{Bailout, NativeRun, Unavailable};
 use crate::program::Program;
-use crate::program::native_cache::{CodeKey, Work};
+use crate::program::native_cache::{CodeKey, InterpreterWork};
 use crate::runtime::{Ending, Memoizing, State};
 
 /// `Engine::Auto` weighs compiling from this many bytes into a long input, while at least three
@@ -85,7 +85,9 @@ impl Job<'_, '_> {
             NativePolicy::Never => false,
             NativePolicy::Always => true,
             NativePolicy::LastResort => cache.is_affordable(program, key, u64::MAX, limits),
-            NativePolicy::IfRepaid => return Ok(has_code(program, settings, key, Work::default())),
+            NativePolicy::IfRepaid => {
+                return Ok(has_code(program, settings, key, InterpreterWork::default()));
+            }
             NativePolicy::IfEarned => {
                 cache.is_affordable(program, key, self.machine.state.budget.spent(), limits)
             }
@@ -124,7 +126,7 @@ pub(super) fn repays(
     let reads_on = settings.ends_as_compiled(program.module());
     let times = if reads_on { (length / covered - 2) as u64 } else { 0 };
     let done = state.budget.spent_in_this_run();
-    let work = Work { uncounted: done, ahead: done.saturating_mul(times) };
+    let work = InterpreterWork { uncounted: done, ahead: done.saturating_mul(times) };
     let elides_choices = settings.elides_choices(program.module());
     [state.calls.memoizing, Memoizing::at_first(settings.memo)]
         .into_iter()
@@ -133,7 +135,7 @@ pub(super) fn repays(
 
 /// [`NativePolicy::IfRepaid`], which never waits for another thread.
 #[inline]
-fn has_code(program: &Program, settings: &Settings, key: CodeKey, work: Work) -> bool {
+fn has_code(program: &Program, settings: &Settings, key: CodeKey, work: InterpreterWork) -> bool {
     let (cache, limits) = (program.native(), &settings.limits);
     match cache.get(program, key) {
         Some(made) => made.is_ok() && cache.is_affordable(program, key, u64::MAX, limits),

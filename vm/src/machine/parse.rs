@@ -95,8 +95,8 @@ impl Machine {
         if is_clean { self.reset_after_small_run(start) } else { self.reset(start, false) }
     }
 
-    /// What the latest run paid for, if that was only a short tape and stack. No other list then
-    /// needs emptying, which would take longer than many a parse or attempt does.
+    /// The memory of the latest run, if it used only a short tape and stack. The other lists then
+    /// need no emptying, which would take longer than a short parse or attempt does.
     #[inline]
     pub(super) fn small_run_bytes(&self) -> Option<usize> {
         let bytes = bytes_of(&self.state.tape.entries) + self.stacks.bytes();

@@ -1,8 +1,8 @@
-//! The code that a program has laid out for the interpreter: one layout for each kind of parse.
+//! The layouts of a program: a control-flow graph and the interpreter's code, for each kind of parse.
 //!
-//! Each is made when it is first needed, out of a fixed share of what compiling left of its budget.
-//! One that does not fit is never made, and that kind of parse runs in the baseline engine. Fixed
-//! shares keep this from depending on which parses came first.
+//! Each is made when it is first needed, within a fixed share of what compiling left of its budget.
+//! One that does not fit is never made, and that kind of parse runs in the baseline engine. With
+//! fixed shares, whether a layout fits does not depend on which parses came first.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -14,21 +14,21 @@ use crate::cfg::{Abandoned, Graph, Quota, Variant};
 use crate::interp::{Image, StepCode, StreamImage};
 use crate::program::Program;
 
-/// The fuel of [`RemainingBudget`] that is set against each byte of a [`Quota`]. It is about four times
-/// the real cost, since the shares add up to more than the whole.
+/// Converts the fuel of a [`RemainingBudget`] to the bytes that a [`Quota`] counts. It is about four
+/// times the real cost of a byte, since the shares add up to more than the whole.
 const FUEL_PER_BYTE: u64 = 8;
 
 /// Laying out one instruction takes about as long as this much fuel does in the baseline engine.
-const BASELINE_FUEL_PER_INSTRUCTION: u64 = 64;
+const BASELINE_FUEL_PER_INSTRUCTION: u64 = 40;
 
 /// What the baseline engine is expected to spend on a byte of input, before it has run.
 const BASELINE_FUEL_PER_BYTE: u64 = 4;
 
 /// Twelfths of the budget. The shares add up to more than the whole, because layouts are made one at
-/// a time, and each keeps at most a third of what it has counted.
+/// a time, and each frees at least two thirds of what it has allocated.
 #[derive(Clone, Copy)]
 enum Share {
-    /// For a whole parse from the start rule, until it fails.
+    /// For the first run of a whole parse from the start rule.
     Usual = 9,
     /// For each of the other five layouts.
     Other = 4,
@@ -45,16 +45,16 @@ impl Share {
 pub(crate) struct Layouts {
     pub remaining: RemainingBudget,
     /// By the fields of [`Variant`].
-    whole: [[Slot<(Graph, StepCode)>; 2]; 2],
+    whole: [[Cached<(Graph, StepCode)>; 2]; 2],
     /// By [`Variant::elides_choices`].
-    streamed: [Slot<Arc<StreamImage>>; 2],
+    streamed: [Cached<Arc<StreamImage>>; 2],
     making: Mutex<()>,
     /// As `whole`: the fuel that `Engine::Auto` has spent in the baseline engine instead.
     baseline_work: [[AtomicU64; 2]; 2],
 }
 
 /// Holds `None` once the layout has turned out not to fit.
-type Slot<T> = OnceLock<Option<T>>;
+type Cached<T> = OnceLock<Option<T>>;
 
 impl Layouts {
     pub fn new(remaining: RemainingBudget) -> Self {
@@ -75,7 +75,7 @@ impl Layouts {
     #[cold]
     fn fill<'s, T>(
         &self,
-        slot: &'s Slot<T>,
+        slot: &'s Cached<T>,
         share: Share,
         cancel: Option<&CancelToken>,
         make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
@@ -106,7 +106,7 @@ impl Program {
 
     /// Whether a layout has yet to be made, and would take longer than the baseline engine has worked
     /// in its place so far and will on this many more bytes. Like renting until the rent adds up to
-    /// the price, this never costs more than twice what the best choice would have.
+    /// the price, this costs at most about twice what the best choice would have.
     #[inline]
     pub(crate) fn layout_can_wait(&self, variant: Variant, bytes: usize) -> bool {
         let layouts = self.layouts();
@@ -144,8 +144,8 @@ impl Program {
         Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))
     }
 
-    /// The graph of one entry, which the program does not keep. `spent` is what the caller's earlier
-    /// ones have counted, so that together they keep to one share.
+    /// The graph of one entry, which the program does not keep. `spent` adds up the bytes of
+    /// all such graphs of one caller, so that together they keep to one share.
     pub(crate) fn entry_graph(
         &self,
         entry: EntryPoint,

@@ -197,12 +197,13 @@ impl Program {
 }
 
 impl Module {
-    /// The only way to make a [`Program`].
+    /// Makes a program, if the module is sound. Every [`Program`] has come this way.
     pub fn verify(self) -> Result<Program, LoadError> {
         self.verify_within(RemainingBudget { fuel: u64::MAX, memory: u64::MAX })
     }
 
     /// Makes a program that may spend this much more on faster code.
+    #[doc(hidden)]
     pub fn verify_within(self, remaining: RemainingBudget) -> Result<Program, LoadError> {
         crate::verify::verify(&self)?;
         Ok(Program::from_verified(self, remaining))

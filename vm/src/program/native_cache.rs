@@ -10,12 +10,13 @@ use crate::native::{NativeCode, Plan, Unavailable, compile};
 use crate::program::Program;
 use crate::runtime::Memoizing;
 
-/// Compiling is repaid once native code has done the work that would cost the interpreter this
-/// much fuel: so much to start with, and so much for each unit of [`Plan::effort`].
-const BASE_PRICE: u64 = 1 << 20;
-const PRICE_PER_EFFORT: u64 = 25_000;
+/// The threshold for compiling: native code has repaid its compile time once it has done work that
+/// would cost the interpreter this much fuel. There is a fixed part, and a part for each unit of
+/// [`Plan::effort`].
+const BASE_THRESHOLD: u64 = 1 << 20;
+const THRESHOLD_PER_EFFORT: u64 = 25_000;
 
-/// The most that a price may be, in multiples of the work done and of the parse's fuel limit.
+/// The most that a threshold may be, in multiples of the work done and of the parse's fuel limit.
 const MOST_ADVANCE: u64 = 16;
 const MOST_PER_FUEL_LIMIT: u64 = 4;
 
@@ -34,7 +35,7 @@ pub(crate) struct CodeKey {
 
 /// The interpreter's fuel for a parse that is under way.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Work {
+pub(crate) struct InterpreterWork {
     /// Spent, and not yet added to the cache's count.
     pub uncounted: u64,
     /// Expected for the rest.
@@ -43,18 +44,18 @@ pub(crate) struct Work {
 
 #[derive(Default)]
 pub(crate) struct Cache {
-    /// By `main`, then by level of memoizing.
-    entries: [[Entry; 3]; 2],
-    /// For each level, the lowest that manages the same calls, and so can share its code.
+    /// By `elides_choices`, then by level of memoizing.
+    entries: [[CacheEntry; 3]; 2],
+    /// For each level, the lowest that memoizes the same calls, and so can share its code.
     levels: OnceLock<[Memoizing; 3]>,
-    /// The fuel that the interpreter has spent, less the price of what has been compiled.
+    /// The fuel that the interpreter has spent, less the thresholds of what has been compiled.
     credit: AtomicU64,
     /// Held while compiling.
-    workshop: Mutex<()>,
+    compiling: Mutex<()>,
 }
 
 #[derive(Default)]
-struct Entry {
+struct CacheEntry {
     code: OnceLock<Result<NativeCode, Unavailable>>,
     effort: OnceLock<u64>,
 }
@@ -66,7 +67,7 @@ impl CodeKey {
 }
 
 impl Cache {
-    /// What compiling came to, if it has been tried.
+    /// The result of compiling, if that has been tried.
     #[inline]
     pub fn get(&self, program: &Program, key: CodeKey) -> Option<&Result<NativeCode, Unavailable>> {
         self.entry(program, key).code.get()
@@ -83,7 +84,7 @@ impl Cache {
         if let Some(made) = self.get(program, key) {
             return made.as_ref().map_err(Unavailable::clone);
         }
-        let _compiling = take_turn(&self.workshop, limits.cancel.as_ref())
+        let _compiling = take_turn(&self.compiling, limits.cancel.as_ref())
             .map_err(|_| Unavailable::Cancelled)?;
         self.make(program, key, limits)
     }
@@ -99,9 +100,9 @@ impl Cache {
         limits: &Limits,
     ) -> bool {
         let fuel = fuel.min(limits.fuel.saturating_mul(MOST_PER_FUEL_LIMIT));
-        fuel >= BASE_PRICE && limits.memory >= BASE_BYTES && {
+        fuel >= BASE_THRESHOLD && limits.memory >= BASE_BYTES && {
             let effort = self.effort(program, key, limits);
-            fuel >= price(effort) && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
+            fuel >= threshold(effort) && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
         }
     }
 
@@ -115,7 +116,7 @@ impl Cache {
         &self,
         program: &Program,
         key: CodeKey,
-        work: Work,
+        work: InterpreterWork,
         limits: &Limits,
     ) -> Option<&NativeCode> {
         let done = self.credit.load(Ordering::Relaxed).saturating_add(work.uncounted);
@@ -123,11 +124,11 @@ impl Cache {
         if !self.is_affordable(program, key, repaid, limits) {
             return None;
         }
-        let _compiling = match self.workshop.try_lock() {
+        let _compiling = match self.compiling.try_lock() {
             Err(TryLockError::WouldBlock) => return None,
             held => held,
         };
-        let left = done.saturating_sub(price(self.effort(program, key, limits)));
+        let left = done.saturating_sub(threshold(self.effort(program, key, limits)));
         self.credit.store(left, Ordering::Relaxed);
         self.make(program, key, limits).ok()
     }
@@ -137,7 +138,7 @@ impl Cache {
         let effort = &self.entry(program, key).effort;
         effort.get().copied().unwrap_or_else(|| match plan(program, key, limits) {
             Err(Unavailable::Cancelled) => 0,
-            // A refusal is free, and ends the counting.
+            // With no effort the refusal is recorded soon, and no further parse plans again.
             plan => *effort.get_or_init(|| plan.map_or(0, |plan| plan.effort)),
         })
     }
@@ -162,7 +163,7 @@ impl Cache {
     }
 
     #[inline]
-    fn entry(&self, program: &Program, key: CodeKey) -> &Entry {
+    fn entry(&self, program: &Program, key: CodeKey) -> &CacheEntry {
         let level = self.levels.get_or_init(|| shared_levels(program))[key.memoizing as usize];
         &self.entries[usize::from(key.elides_choices)][level as usize]
     }
@@ -175,8 +176,8 @@ fn plan<'p>(program: &'p Program, key: CodeKey, limits: &Limits) -> Result<Plan<
     Plan::new(code, image.graph, key.memoizing, program.layouts().remaining)
 }
 
-fn price(effort: u64) -> u64 {
-    BASE_PRICE + PRICE_PER_EFFORT * effort
+fn threshold(effort: u64) -> u64 {
+    BASE_THRESHOLD + THRESHOLD_PER_EFFORT * effort
 }
 
 fn shared_levels(program: &Program) -> [Memoizing; 3] {

@@ -1,7 +1,7 @@
 //! Whether a parse has asked for the first broken UTF-8 sequence of its input.
 //!
-//! No character matches a broken byte, so one inside a comment or a lookahead makes that fail as a
-//! whole, and the farthest failure lies before it. To find the real cause, the byte is at first
+//! No character matches a broken byte, so a comment or a lookahead that holds one fails as a whole,
+//! and the farthest failure lies before the byte. To find the real cause, the byte is at first
 //! shown to the code as input that has yet to arrive. Code that never waits for it would have ended
 //! in the same way whatever stood there.
 

@@ -1,4 +1,7 @@
-//! Fuel, memory and cancellation.
+//! Counts the fuel and memory of a parse, and looks for cancellation.
+//!
+//! Fuel is handed to an engine in slices, so that its inner loop only counts one integer down.
+//! Memory is counted when a list grows, before the allocation is made.
 
 use crate::base::{CancelToken, LimitError, Limits};
 
@@ -37,12 +40,13 @@ impl<T> List for Vec<T> {
 pub(crate) struct Budget {
     /// What is left of the slice. An engine counts it down, and calls `refill` once it is negative.
     pub fuel: i64,
+    /// The fuel of all slices so far, the current one included.
     granted: u64,
     /// What earlier runs over the same input spent.
     carried: u64,
     memory: u64,
     peak: u64,
-    /// All that has been taken since the latest restart, whether or not it was given back.
+    /// All the memory counted since the latest restart, whether or not it has been given back.
     taken: u64,
     limits: Limits,
 }
@@ -62,7 +66,7 @@ impl Budget {
         self.rewind(kept_bytes);
     }
 
-    /// As [`Budget::restart`], for a run that keeps all that has been taken.
+    /// As [`Budget::restart`], for a run that goes on using the lists that earlier runs paid for.
     #[inline]
     pub fn rewind(&mut self, kept_bytes: usize) {
         let spent = self.spent();
@@ -103,6 +107,7 @@ impl Budget {
         self.limits.memory
     }
 
+    /// Checks the fuel limit and the cancel token, and starts a new slice.
     #[inline]
     pub fn refill(&mut self) -> Result<(), LimitError> {
         let spent = self.spent();
@@ -116,13 +121,13 @@ impl Budget {
         Ok(())
     }
 
-    /// Pays for work that an engine's next check will notice.
+    /// Deducts fuel without checking the limit, which the engine does after its step.
     #[inline]
     pub fn charge(&mut self, units: usize) {
         self.fuel -= units as i64;
     }
 
-    /// Pays for work in a loop that no engine is watching.
+    /// Deducts fuel and checks the limits, for loops that run outside an engine's steps.
     #[inline]
     pub fn spend(&mut self, units: usize) -> Result<(), LimitError> {
         self.charge(units);

@@ -1,11 +1,18 @@
-//! Managed calls: those that are memoized, or that grow a left-recursive seed.
+//! Calls that are memoized (packrat parsing), or that grow a left-recursive seed.
 //!
-//! An engine brackets one with `enter` and `leave`, and runs the procedure in between as often as
-//! it is told to.
+//! An engine brackets such a call with [`State::enter`] and [`State::leave`], and runs the procedure
+//! in between as often as it is told to: not at all after a memo hit, and once more each time that
+//! a seed has grown. For `sum <- sum '+' n / n` on `1+2`:
+//!
+//! | round | the inner call of `sum` gives | the procedure matches |
+//! | --- | --- | --- |
+//! | 1 | failure | `1`, the first seed |
+//! | 2 | `1` | `1+2`, a longer seed |
+//! | 3 | `1+2` | `1`, which is no longer, so the result is `1+2` |
 
 use super::discard::Discard;
 use super::failures::Summary;
-use super::memo::{CallResult, Identity, MemoTable, Record};
+use super::memo::{CallKey, CallResult, MemoTable, Record};
 use super::store::Version;
 use super::tape::arena::ChunkId;
 use super::{Allowance, Context, Mark, ReusableVec, State};
@@ -23,14 +30,15 @@ const FUEL_ALLOWANCE: u64 = 1 << 16;
 /// The memo is not searched for garbage until it holds this many bytes.
 const FIRST_COLLECTION: usize = 256 << 10;
 
-/// Which calls are managed. A call is, from the level that `Memoizing::needed_for` gives it.
+/// How much a run memoizes. A call goes through `enter` and `leave` if the run's level is at least
+/// the one that [`Memoizing::needed_for`] gives its procedure.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Memoizing {
     #[default]
     Nothing,
     Marked,
     All,
-    /// No parse runs at this level.
+    /// For procedures that are never memoized. No run has this level.
     Never,
 }
 
@@ -61,12 +69,15 @@ impl Memoizing {
     }
 }
 
+/// What an engine does after [`State::enter`].
 pub(crate) enum Entered {
     /// The result was known, and has been replayed.
     Done(Outcome),
+    /// Run the procedure, and then call [`State::leave`].
     Run,
 }
 
+/// What an engine does after [`State::leave`].
 pub(crate) enum Left {
     Done(Outcome),
     /// The seed has grown, and the state is back at the call's start.
@@ -82,22 +93,25 @@ pub(crate) struct Calls {
     /// Some call of this parse or search has been memoized.
     has_memoized: bool,
     pub(super) memo: MemoTable,
+    /// The calls in progress, the outermost first.
     active: ReusableVec<Active>,
-    /// How many of them a stream has let go of the start of. Their results cannot be remembered.
+    /// How many of the outermost calls began in input or tape that a stream has discarded. Their
+    /// results cannot be memoized.
     released: usize,
-    /// The bytes that the parse has got through, up to the farthest position.
+    /// How many bytes the parse has covered. Unlike `farthest`, it counts input that was discarded.
     reached: u64,
     farthest: u32,
+    /// The size of memo and arena at which their garbage is next collected.
     next_collection: usize,
 }
 
 #[derive(Clone, Copy)]
 struct Active {
-    call: Identity,
+    call: CallKey,
     tape: u32,
     store: Version,
     memoize: bool,
-    /// For a procedure that grows.
+    /// The longest result so far, for a left-recursive procedure.
     seed: Option<CallResult>,
     seed_was_read: bool,
 }
@@ -153,20 +167,21 @@ impl State {
         self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * self.calls.reached
     }
 
-    /// For the engines that can start to memoize in the middle of a run.
+    /// `Memo::Auto`, for the engines that can start to memoize in the middle of a run.
     pub fn memoize_if_wasteful(&mut self) {
         if self.calls.is_auto && self.is_wasteful() {
             self.calls.memoizing = Memoizing::All;
         }
     }
 
+    /// Starts a call. It is answered by the seed of the same call in progress, or else by the memo.
     pub fn enter(
         &mut self,
         context: &Context<'_>,
         procedure: ProcId,
     ) -> Result<Entered, LimitError> {
         let Context { module, effects, .. } = *context;
-        let call = Identity { procedure, start: self.pos, window: self.window };
+        let call = CallKey { procedure, start: self.pos, window: self.window };
         let recursion = module.procedures[procedure.index()].recursion;
         let mut memoize = self.calls.memoizing >= Memoizing::to_memoize(module, effects, procedure);
         if let Some(group) = recursion.group() {
@@ -190,8 +205,8 @@ impl State {
             let applies =
                 |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
             if let Some(record) = self.calls.memo.find(call, &mut self.budget, applies) {
-                self.failures.replay(record.notes, &mut self.budget)?;
-                return self.replay(record.outcome, Some(uses)).map(Entered::Done);
+                self.failures.replay(record.failure, &mut self.budget)?;
+                return self.replay(record.result, Some(uses)).map(Entered::Done);
             }
             if context.tracks_errors {
                 self.failures.open(&mut self.budget)?;
@@ -205,6 +220,7 @@ impl State {
         Ok(Entered::Run)
     }
 
+    /// Ends a run of the procedure of the innermost call, and memoizes the call's result.
     pub fn leave(
         &mut self,
         context: &Context<'_>,
@@ -235,15 +251,16 @@ impl State {
             }
         }
         if active.memoize {
-            self.remember(context, &active, outcome)?;
+            self.memoize_result(context, &active, outcome)?;
         }
         Ok(Left::Done(outcome))
     }
 
-    /// Keeps the calls that follow from reading the seeds of those in progress. The compiler cannot
-    /// see left recursion through a host function, so it may or may not have left a seed for it.
+    /// Hides the seeds of the calls in progress from a rule that a host function calls. The compiler
+    /// cannot see left recursion through a host function, so whether such a rule found a seed would
+    /// depend on the optimizer.
     pub(super) fn hide_seeds(&mut self) -> Result<(), LimitError> {
-        let call = Identity { procedure: ProcId(0), start: u32::MAX, window: None };
+        let call = CallKey { procedure: ProcId(0), start: u32::MAX, window: None };
         let (tape, store) = (self.mark().tape, self.store.current);
         let barrier =
             Active { call, tape, store, memoize: false, seed: None, seed_was_read: false };
@@ -263,8 +280,9 @@ impl State {
             && !self.gll.pins_arena()
     }
 
-    /// Drops what no backtracking can reach. `oldest_frame` is the position that the oldest open
-    /// frame goes back to, and `stack` the bytes that were searched for it.
+    /// Drops the memo entries that no backtracking can reach, and their nodes. `oldest_frame` is the
+    /// position that the oldest backtrack frame goes back to, and `stack` is how many bytes of its
+    /// stack the engine searched to find that.
     pub fn collect_memo(
         &mut self,
         oldest_frame: Option<u32>,
@@ -287,7 +305,7 @@ impl State {
         seed.map(|_| (call.procedure, Mark { pos: call.start, tape }))
     }
 
-    /// Gives up remembering the calls that started before an entry of the tape, or before a
+    /// Gives up memoizing the calls that started before an entry of the tape, or before a
     /// position. None of them may be growing a seed.
     pub fn release_calls(&mut self, tape: u32, pos: u32) {
         let Calls { active, released, .. } = &mut self.calls;
@@ -312,7 +330,7 @@ impl State {
         edit: impl FnMut(Entry) -> Entry,
     ) -> Result<(), LimitError> {
         self.tape.arena.collect(&mut self.budget, edit, |new| {
-            self.calls.memo.records_mut().for_each(|record| record.outcome.renumber(new));
+            self.calls.memo.records_mut().for_each(|record| record.result.renumber(new));
             self.calls
                 .active
                 .iter_mut()
@@ -335,13 +353,13 @@ impl State {
         self.replay(seed, None)
     }
 
-    fn remember(
+    fn memoize_result(
         &mut self,
         context: &Context<'_>,
         active: &Active,
         outcome: Outcome,
     ) -> Result<(), LimitError> {
-        let outcome = match outcome {
+        let result = match outcome {
             Outcome::Success => self.keep_match(context, active)?,
             Outcome::Fail => CallResult::Failed,
             Outcome::Raise if context.tracks_errors => {
@@ -349,9 +367,9 @@ impl State {
             }
             Outcome::Raise => CallResult::Raised(None),
         };
-        let mut notes = Summary::default();
+        let mut failure = Summary::default();
         if context.tracks_errors {
-            notes = self.failures.summarize(&mut self.budget)?;
+            failure = self.failures.summarize(&mut self.budget)?;
             self.failures.merge(&mut self.budget);
         }
         let mut store = Version::default();
@@ -360,7 +378,7 @@ impl State {
         }
         self.calls
             .memo
-            .insert(Record { call: active.call, store, outcome, notes }, &mut self.budget)
+            .insert(Record { call: active.call, store, result, failure }, &mut self.budget)
     }
 
     /// Moves the call's nodes to the arena.
@@ -382,10 +400,10 @@ impl State {
 
     fn replay(
         &mut self,
-        outcome: CallResult,
+        result: CallResult,
         only: Option<crate::analysis::Columns>,
     ) -> Result<Outcome, LimitError> {
-        match outcome {
+        match result {
             CallResult::Matched { end, nodes, store } => {
                 self.pos = end;
                 nodes.map_or(Ok(()), |chunk| {
@@ -396,7 +414,7 @@ impl State {
             CallResult::Raised(Some(error)) => self.errors.raise_again(error),
             CallResult::Raised(None) | CallResult::Failed => {}
         }
-        Ok(outcome.outcome())
+        Ok(result.outcome())
     }
 
     fn rewind(&mut self, active: &Active) {

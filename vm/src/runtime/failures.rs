@@ -1,4 +1,7 @@
-//! The farthest failure and what was expected there, in nested scopes.
+//! The farthest failure: the greatest position at which anything failed, and its expected set.
+//!
+//! A lookahead, a named token and the like track a farthest failure of their own in a nested scope,
+//! which at its end is merged into the enclosing one, renamed or dropped.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,19 +14,20 @@ use crate::bytecode::Expected;
 
 #[derive(Default)]
 pub(crate) struct FailureTracker {
-    innermost: Scope,
-    outer: ReusableVec<Scope>,
-    /// What each scope expected, one after another.
+    innermost: FailureScope,
+    outer: ReusableVec<FailureScope>,
+    /// The expected sets of all open scopes, one after another. They may hold repeats.
     items: ReusableVec<Expected>,
-    /// The distinct lists that errors and memo entries refer to.
+    /// The distinct expected sets that errors and memo entries refer to.
     lists: Vec<Arc<[Expected]>>,
     list_ids: HashMap<Arc<[Expected]>, ListId>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Scope {
-    /// The farthest position plus one; zero before the first note.
+struct FailureScope {
+    /// The position of its farthest failure plus one, or zero before the first.
     reach: u32,
+    /// Where its expected set starts in `items`.
     first_item: u32,
 }
 
@@ -31,7 +35,7 @@ struct Scope {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct ListId(u32);
 
-/// The notes of one scope, to keep.
+/// The farthest failure of one scope, in a form that can be kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Summary {
     pub pos: Option<u32>,
@@ -39,7 +43,7 @@ pub(super) struct Summary {
 }
 
 impl FailureTracker {
-    /// Takes a note unless that needs memory; then `add` must.
+    /// Records a failure, or gives `false` if that needs memory. The caller then calls `add`.
     #[inline(always)]
     pub fn try_add(&mut self, pos: u32, expected: Expected) -> bool {
         if pos >= self.innermost.reach {
@@ -58,7 +62,8 @@ impl FailureTracker {
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
         if !self.try_add(pos, expected) {
-            // Not charged: when it runs depends on the buffer, and the notes have paid for it.
+            // This costs no fuel: each item has paid for being sorted, and when it happens depends on
+            // the buffer's size.
             self.remove_repeats();
             let own = self.own_items().len();
             budget.reserve(&mut self.items, own + 1)?;
@@ -67,13 +72,13 @@ impl FailureTracker {
         Ok(())
     }
 
-    /// Opens a scope unless that needs memory; then `open` must.
+    /// Opens a scope, or gives `false` if that needs memory. The caller then calls `open`.
     #[inline(always)]
     pub fn try_open(&mut self) -> bool {
         if !self.outer.try_push(self.innermost) {
             return false;
         }
-        self.innermost = Scope { reach: 0, first_item: self.items.len() as u32 };
+        self.innermost = FailureScope { reach: 0, first_item: self.items.len() as u32 };
         true
     }
 
@@ -83,7 +88,8 @@ impl FailureTracker {
         Ok(())
     }
 
-    /// Closes the innermost scope if it has no notes, when merging, naming and dropping are alike.
+    /// Closes the innermost scope if nothing has failed in it, since then merging, renaming and
+    /// dropping are all the same. Tells whether it did.
     #[inline(always)]
     pub fn try_close(&mut self) -> bool {
         let is_empty = self.innermost.reach == 0;
@@ -95,6 +101,7 @@ impl FailureTracker {
         self.innermost = self.outer.pop().expect("scopes are balanced");
     }
 
+    /// Closes the innermost scope. The farther failure stands, and equally far ones join their sets.
     pub fn merge(&mut self, budget: &mut Budget) {
         if self.try_close() {
             return;
@@ -106,10 +113,10 @@ impl FailureTracker {
         } else if inner.reach > outer.reach {
             self.items.drain(outer.first_item as usize..inner.first_item as usize);
         }
-        self.innermost = Scope { reach: inner.reach.max(outer.reach), ..outer };
+        self.innermost = FailureScope { reach: inner.reach.max(outer.reach), ..outer };
     }
 
-    /// Merges; if the scope got no farther than `start`, it expected `name` alone.
+    /// Merges. If the scope's farthest failure is at `start`, `name` replaces its expected set.
     pub fn merge_as(
         &mut self,
         name: Expected,
@@ -143,6 +150,7 @@ impl FailureTracker {
         Ok(Summary { pos, expected })
     }
 
+    /// Records a kept failure again, as after a memo hit.
     pub(super) fn replay(
         &mut self,
         summary: Summary,
@@ -162,7 +170,7 @@ impl FailureTracker {
 
     #[inline]
     pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
-        self.innermost = Scope::default();
+        self.innermost = FailureScope::default();
         self.outer.recycle(allowance);
         self.items.recycle(allowance);
         if !self.lists.is_empty() {

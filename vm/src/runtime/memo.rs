@@ -11,8 +11,9 @@ use crate::runtime::Outcome;
 
 #[derive(Default)]
 pub(super) struct MemoTable {
-    /// Each links to the newest record in it. The length is a power of two.
+    /// A chained hash table: each bucket links to its newest record. The length is a power of two.
     buckets: ReusableVec<Link>,
+    /// Each with a link to the next older record of its bucket.
     records: ReusableVec<(Record, Link)>,
 }
 
@@ -21,15 +22,17 @@ type Link = u32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Record {
-    pub call: Identity,
+    pub call: CallKey,
     /// The store that the call saw.
     pub store: Version,
-    pub outcome: CallResult,
-    pub notes: Summary,
+    pub result: CallResult,
+    /// The farthest failure inside the call, if the run tracks errors.
+    pub failure: Summary,
 }
 
+/// The key of a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Identity {
+pub(super) struct CallKey {
     pub procedure: ProcId,
     pub start: u32,
     pub window: Option<u32>,
@@ -67,7 +70,7 @@ impl MemoTable {
     /// The newest record of this call that `applies`.
     pub fn find(
         &self,
-        call: Identity,
+        call: CallKey,
         budget: &mut Budget,
         mut applies: impl FnMut(&Record, &mut Budget) -> bool,
     ) -> Option<Record> {
@@ -118,7 +121,7 @@ impl MemoTable {
     }
 
     /// Nearby positions get nearby buckets, since a parse mostly asks about where it has just been.
-    fn bucket(&self, call: Identity) -> usize {
+    fn bucket(&self, call: CallKey) -> usize {
         let page = u64::from(call.start >> 6) << 32 | u64::from(call.procedure.0);
         let scattered = (page ^ page >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
         (scattered as usize).wrapping_add(call.start as usize & 63)

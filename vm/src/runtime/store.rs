@@ -32,9 +32,10 @@ const COLUMNS_PER_FUEL: usize = 8;
 #[derive(Default)]
 pub(crate) struct Store {
     pub current: Version,
-    /// Later versions than this and the current one are garbage.
+    /// The newest version that a memo entry or a seed refers to. A write reuses the versions after
+    /// both this and the current one.
     pinned: Version,
-    /// Both leave out version 0.
+    /// By version, from version 1 on: the cell that it wrote, and its row.
     cells: ReusableVec<Cell>,
     rows: ReusableVec<Version>,
     columns: usize,

@@ -1,22 +1,25 @@
 //! Sets of bytes.
 
-#![allow(missing_docs)]
-
 use std::ops::{BitAnd, BitOr, Not, RangeInclusive, Sub};
 
-/// Bit `b % 64` of word `b / 64` says whether `b` is a member.
+/// A set of bytes. Bit `b % 64` of word `b / 64` says whether `b` is a member.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ByteSet(pub [u64; 4]);
 
 impl ByteSet {
+    /// No byte.
     pub const EMPTY: Self = Self([0; 4]);
+    /// Every byte.
     pub const ALL: Self = Self([u64::MAX; 4]);
+    /// The bytes below 128.
     pub const ASCII: Self = Self([u64::MAX, u64::MAX, 0, 0]);
 
+    /// One byte.
     pub fn single(byte: u8) -> Self {
         Self::range(byte..=byte)
     }
 
+    /// The bytes of a range.
     pub fn range(range: RangeInclusive<u8>) -> Self {
         let below = |bound: usize| {
             Self(std::array::from_fn(|word| match bound.saturating_sub(word * 64) {
@@ -27,23 +30,28 @@ impl ByteSet {
         below(usize::from(*range.end()) + 1) - below(usize::from(*range.start()))
     }
 
+    /// Whether the byte is a member.
     pub fn contains(&self, byte: u8) -> bool {
         self.0[usize::from(byte / 64)] >> (byte % 64) & 1 != 0
     }
 
+    /// Whether it has no member.
     pub fn is_empty(&self) -> bool {
         *self == Self::EMPTY
     }
 
+    /// The number of members.
     pub fn len(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
     }
 
+    #[doc(hidden)]
     pub fn is_subset(&self, other: &Self) -> bool {
         (*self - *other).is_empty()
     }
 
     /// The member, if there is exactly one.
+    #[doc(hidden)]
     pub fn only(&self) -> Option<u8> {
         self.iter().next().filter(|_| self.len() == 1)
     }

@@ -3,21 +3,18 @@
 use arbitrary::{Result, Unstructured};
 use treenail::RuleId;
 use treenail_vm::bytecode::{
-    Captures, Expected, GeneralId, GeneralRule, GeneralState, Goal, Guard, Instr, Label, Memoize,
-    Module, Move, Nesting, Network, ProcId, Procedure, Recursion, SetId, Shape, Symbol, Tag, When,
+    Captures, Expected, GeneralId, GeneralRule, GeneralState, Goal, Guard, Instr, Label, Module,
+    Move, Nesting, Network, ProcId, Procedure, SetId, Shape, Symbol, Tag, When,
 };
 
 const RULES: u32 = 3;
 
 /// Gives a module two goals, and a procedure that matches a byte, so that some moves succeed.
 pub(super) fn add(module: &mut Module, source: &mut Unstructured) -> Result<()> {
-    module.procedures.push(Procedure {
-        rule: RuleId::new(0),
-        consumes: true,
-        memoize: Memoize::Allowed,
-        recursion: Recursion::None,
-        code: vec![Instr::Set { set: SetId(0), expected: Expected(1) }, Instr::Return],
-    });
+    let code = vec![Instr::Set { set: SetId(0), expected: Expected(1) }, Instr::Return];
+    let mut procedure = Procedure::new(RuleId::new(0), code);
+    procedure.consumes = true;
+    module.procedures.push(procedure);
     let mut maker = Maker { source, procedures: module.procedures.len() as u32 };
     module.general = Network {
         goals: vec![maker.goal()?, maker.goal()?],

@@ -19,7 +19,7 @@ pub struct Cursor<'a> {
     pub(super) bindings: &'a Bindings,
     /// Going back before this would put nodes out of order, or undo progress that a loop counts on.
     pub(super) floor: u32,
-    /// An error is on its way out.
+    /// An error has been raised, and no lookahead has stopped it.
     pub(super) has_raised: bool,
 }
 

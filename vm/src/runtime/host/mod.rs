@@ -55,7 +55,7 @@ pub(crate) struct Hosts {
     options: Options,
     /// How many functions are waiting for a rule.
     depth: u32,
-    /// Once set, every function and rule in progress is on its way out.
+    /// Once this is set, every function and rule in progress stops.
     interruption: Option<Interruption>,
     /// What functions expected, numbered after the module's own expectations.
     descriptions: Vec<Arc<str>>,
@@ -135,7 +135,7 @@ impl Hosts {
         matches!(self.interruption, Some(Interruption::Panic(_)))
     }
 
-    /// Whether the engine runs a rule for a function, and so cannot see all open frames.
+    /// Whether a nested engine is running, which cannot see the frames of the outer ones.
     pub(super) fn is_calling(&self) -> bool {
         self.depth > 0
     }
@@ -163,7 +163,7 @@ impl Hosts {
         Ok(expected)
     }
 
-    /// The first reason stands, unless a function panics on being told to halt.
+    /// Keeps the first reason, except that a panic replaces any other.
     fn interrupt(&mut self, reason: Interruption) {
         let outranks = matches!(reason, Interruption::Panic(_)) && !self.has_panicked();
         if outranks || self.interruption.is_none() {

@@ -73,7 +73,7 @@ impl<'a> Cursor<'a> {
 }
 
 impl Store<'_> {
-    /// Only an interruption leaves early, and nothing looks at the state after one.
+    /// Only an interruption returns early. That ends the parse, so nothing needs restoring.
     fn run_entry(&mut self, procedure: ProcId) -> Result<Outcome, Interruption> {
         let (state, context) = (&mut *self.state, self.context);
         if state.hosts.depth == MAX_DEPTH {
