@@ -142,6 +142,7 @@ impl State {
         })?;
         self.failures.rebase(cut);
         self.errors.broken.rebase(cut);
+        self.errors.default_pos = cut.pos(self.errors.default_pos).max(cut.input.new_floor());
         self.pos = cut.pos(self.pos);
         // A frame that `%commit` killed must stay before it.
         self.cut = cut.pos(self.cut).max(cut.input.new_floor());

@@ -12,6 +12,10 @@ pub(crate) struct Errors {
     pub(super) raised: Raised,
     /// By [`ErrorId`].
     pub(super) kept: Vec<Raised>,
+    /// Where an error is reported if no failure was recorded for it: the start of the run, or in a
+    /// stream the first byte that is still held. Only bytecode that no compiler wrote fails so. The
+    /// position of the failure will not do, since engines and memo hits leave different ones.
+    pub(super) default_pos: u32,
     /// It outlasts a restart, so that it covers all the attempts of a search.
     pub broken: BrokenByte,
 }
@@ -30,7 +34,8 @@ pub(crate) struct ErrorId(pub u32);
 
 impl Errors {
     #[inline]
-    pub(super) fn clear(&mut self) {
+    pub(super) fn reset(&mut self, start: u32) {
+        self.default_pos = start;
         if !self.kept.is_empty() {
             self.kept = Vec::new();
         }

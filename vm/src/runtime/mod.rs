@@ -161,7 +161,7 @@ impl State {
         (self.pos, self.window, self.cut, self.partial) = (start, None, 0, None);
         self.tape.clear();
         self.failures.recycle(allowance);
-        self.errors.clear();
+        self.errors.reset(start);
         self.calls.recycle(start, allowance);
         self.jumps.clear();
         self.gll.recycle(allowance);

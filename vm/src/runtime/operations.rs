@@ -151,7 +151,7 @@ impl State {
     /// Turns the farthest failure of the innermost scope into the propagating error.
     pub fn raise_failure(&mut self) -> Result<(), LimitError> {
         let failure = self.failures.summarize(&mut self.budget)?;
-        let pos = failure.pos.unwrap_or(self.pos);
+        let pos = failure.pos.unwrap_or(self.errors.default_pos);
         self.errors.raised = Raised { pos, expected: failure.expected, message: None };
         Ok(())
     }
