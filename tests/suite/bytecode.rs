@@ -161,5 +161,29 @@ fn nodes_of_a_skip_that_is_given_back_go_back_with_it() {
         let tree = machine.set_engine(engine).parse("aa").unwrap();
         assert_eq!(Vec::from_iter(tree.nodes().map(|node| node.span())), [0..1, 0..0, 0..1]);
     }
-    treenail_testkit::targets::exercise(&program, &[b"aa"]);
+    treenail_testkit::targets::exercise(&program, b"aa");
+}
+
+/// The second call is a memo hit, which leaves another position than the first call did.
+#[test]
+fn a_failure_that_records_nothing_is_reported_at_the_start() {
+    use Instr::{Commit, End, Fail, Must, Return};
+    let call = || Instr::Call { procedure: ProcId(2) };
+    let choice = Instr::Choice { otherwise: Label(4), site: SITE };
+    let twice = [A, choice, call(), Commit { to: Label(4) }];
+    for rest in [&[call(), Return][..], &[Must, call(), End, Return]] {
+        let mut module = module(&[&twice, rest].concat(), false);
+        let mut callee = module.procedures[1].clone();
+        callee.code = vec![A, Fail { expected: SILENT }];
+        module.procedures.push(callee);
+        let mut machine = Machine::new(&module.verify().unwrap());
+        for &engine in treenail_testkit::modes::ENGINES {
+            for memo in [treenail::Memo::None, treenail::Memo::All] {
+                let error =
+                    machine.set_engine(engine).set_memo(memo).parse_at("baa", 1).unwrap_err();
+                let treenail::ParseError::Syntax(errors) = error else { panic!("{error}") };
+                assert_eq!(errors.first().offset(), 1, "{engine:?} {memo:?}");
+            }
+        }
+    }
 }

@@ -5,7 +5,7 @@ use std::fs;
 
 use treenail::{CompileOptions, Grammar, LoadError, Machine, Program, grammars};
 use treenail_testkit::trial::{self, Trial, is_valid};
-use treenail_testkit::{cases, repository, targets};
+use treenail_testkit::{bytecode, cases, repository, targets};
 use treenail_vm::bytecode::{
     Expected, FORMAT_VERSION, HostId, Instr, LiteralId, MAGIC, Module, StackRange, repair_checksum,
 };
@@ -39,7 +39,7 @@ fn change_each_byte(flips: impl Fn(usize) -> Vec<u8>, run: fn(&Program)) {
 }
 
 fn parse_sample(program: &Program) {
-    targets::parse_once(program, SAMPLE);
+    bytecode::parse_once(program, SAMPLE);
 }
 
 #[test]
@@ -58,7 +58,7 @@ fn a_change_to_each_byte_is_refused_or_runs_safely() {
 #[test]
 fn some_changes_run_safely_in_every_way() {
     let sparse = |at: usize| Vec::from_iter(at.is_multiple_of(47).then_some(1));
-    change_each_byte(sparse, |program| targets::exercise(program, &[SAMPLE]));
+    change_each_byte(sparse, |program| targets::exercise(program, SAMPLE));
 }
 
 #[test]

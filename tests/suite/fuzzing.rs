@@ -1,15 +1,17 @@
 //! Each fuzz target on its seeds, on changes to them, and on what it has found.
 
-use std::collections::BTreeSet;
-
-use arbitrary::Unstructured;
 use treenail_testkit::proportion::{self, Clock};
-use treenail_testkit::{assemble, seeds, targets, trial};
-use treenail_vm::bytecode::Instr;
+use treenail_testkit::{encoding, hosts, search, seeds, targets, trial};
 
 /// How many of `seeds` get as far as running.
 fn reached(target: fn(&[u8]) -> bool, seeds: &[Vec<u8>]) -> usize {
     seeds.iter().filter(|seed| target(seed)).count()
+}
+
+/// All of `seeds` in a full run, and else evenly spaced ones.
+fn sample(seeds: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    let step = seeds.len().div_ceil(trial::count(seeds.len()));
+    seeds.into_iter().step_by(step).collect()
 }
 
 /// `times` copies of each small seed, each with one byte replaced by another of the same seed.
@@ -26,47 +28,69 @@ fn changed(seeds: &[Vec<u8>], times: usize) -> Vec<Vec<u8>> {
 
 #[test]
 fn grammar_text() {
-    let seeds = seeds::grammar_text();
+    let seeds = sample(seeds::grammar_text());
     assert!(reached(targets::grammar_text, &seeds) > seeds.len() * 9 / 10);
     assert!(reached(targets::grammar_text, &changed(&seeds, 3)) > seeds.len() / 2);
 }
 
 #[test]
 fn loader() {
-    let seeds = seeds::loader();
+    let seeds = sample(seeds::loader());
     assert_eq!(reached(targets::loader, &seeds), seeds.len());
     assert!(reached(targets::loader, &changed(&seeds, 20)) > seeds.len());
 }
 
-#[test]
-fn bytecode() {
-    let verified = reached(targets::bytecode, &seeds::choices(1000));
-    assert!((600..1000).contains(&verified), "{verified}");
+/// The percentage of `full` random seeds, or of a sample of them, that get as far as running.
+fn percent_reached(target: fn(&[u8]) -> bool, full: usize) -> usize {
+    let seeds = seeds::choices(trial::count(full));
+    100 * reached(target, &seeds) / seeds.len()
 }
 
 #[test]
-fn verified_random_bytecode_uses_every_opcode() {
-    let mut unused = BTreeSet::from_iter(Instr::NAMES);
-    for seed in seeds::choices(500) {
-        let module = assemble::module(&mut Unstructured::new(&seed)).unwrap();
-        if module.clone().verify().is_ok() {
-            for instr in module.procedures.iter().flat_map(|procedure| &procedure.code) {
-                unused.remove(&Instr::NAMES[usize::from(instr.opcode())]);
-            }
-        }
-    }
-    assert!(unused.is_empty(), "{unused:?}");
+fn bytecode() {
+    // The verifier refuses some of the mutants.
+    let verified = percent_reached(targets::bytecode, 2500);
+    assert!((80..97).contains(&verified), "{verified}%");
+}
+
+#[test]
+fn native_bytecode() {
+    assert!(percent_reached(targets::native_bytecode, 100) >= 70);
 }
 
 #[test]
 fn differential() {
-    assert!(reached(targets::differential, &seeds::choices(50)) > 45);
+    assert!(percent_reached(targets::differential, 500) >= 90);
+}
+
+#[test]
+fn native_differential() {
+    assert!(percent_reached(targets::native_differential, 25) >= 80);
+}
+
+#[test]
+fn hosts() {
+    assert!(percent_reached(hosts::fuzz, 400) >= 30);
+}
+
+#[test]
+fn search() {
+    assert!(percent_reached(search::fuzz, 250) >= 80);
+}
+
+#[test]
+fn encoding() {
+    let seeds = seeds::encoding();
+    assert_eq!(reached(encoding::fuzz, &seeds), seeds.len());
+    let changed = changed(&seeds, 200);
+    let valid = 100 * reached(encoding::fuzz, &changed) / changed.len();
+    assert!((20..90).contains(&valid), "{valid}%");
 }
 
 #[test]
 fn proportion() {
     let target = |data: &[u8]| proportion::fuzz(data, Clock::Ignored);
-    let (growing, ordinary) = (seeds::growing(), seeds::ordinary());
+    let (growing, ordinary) = (sample(seeds::growing()), sample(seeds::ordinary()));
     assert!(reached(target, &growing) > growing.len() * 2 / 3);
     assert!(reached(target, &ordinary) > ordinary.len() * 9 / 10);
 }

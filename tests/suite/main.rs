@@ -24,6 +24,7 @@ mod native;
 mod notation;
 mod observe;
 mod pairs;
+mod random_programs;
 mod scale;
 mod search;
 mod shipping;

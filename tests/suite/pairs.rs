@@ -15,10 +15,11 @@ const FEATURES: u8 = 20;
 /// The feature that puts its operand in a `@memo` rule.
 const MEMO: u8 = 18;
 
-/// Counts up on each thread, and so in each test.
+/// Steps through the numbers on each thread, and so in each test. The stride shares no factor with
+/// the number of combinations, so a full run meets each once and a sample is spread over them all.
 fn next_number() -> u32 {
     thread_local!(static DRAWN: Cell<u32> = const { Cell::new(0) });
-    DRAWN.replace(DRAWN.get() + 1)
+    DRAWN.replace(DRAWN.get() + 21)
 }
 
 fn trial_of(
@@ -65,7 +66,7 @@ fn every_pair_of_features() {
     assert!(commit_then_at.contains("%commit") && commit_then_at.contains("%at("));
     assert!(drawn(FEATURES, 1) == drawn(0, 1), "the list of features has another length");
     assert!(drawn(MEMO, 1).rules().iter().any(is_memo_helper));
-    trial::check(u64::from(FEATURES).pow(2), agrees as fn(_) -> _);
+    trial::check(usize::from(FEATURES).pow(2), agrees as fn(_) -> _);
 }
 
 /// What random grammars leave out, since their users would have to bind functions or expect forests.
@@ -165,5 +166,5 @@ fn every_feature_with_a_general_rule_and_with_a_host_function() {
             false => TestResult::discard(),
         }
     }
-    trial::check(2 * u64::from(FEATURES) * WRAPPERS.len() as u64, agrees as fn(_) -> _);
+    trial::check(2 * usize::from(FEATURES) * WRAPPERS.len(), agrees as fn(_) -> _);
 }

@@ -5,21 +5,14 @@ use std::ops::Range;
 use quickcheck::TestResult;
 use treenail::{
     Bounds, CancelToken, CompileOptions, EncodeError, Encoding, Engine, Grammar, LimitError,
-    Machine, ParseError, Program, Searcher, Template, TemplateError, Tree,
+    Machine, Memo, ParseError, Program, Searcher, Template, TemplateError, Tree,
 };
 use treenail_testkit::modes::without_layouts;
+use treenail_testkit::search::{self, all_matches as trees};
 use treenail_testkit::trial::{self, Trial};
 
 fn program(body: &str) -> Program {
     treenail::compile(&format!("m <- {body}")).unwrap()
-}
-
-fn trees(searcher: &mut Searcher, input: &[u8]) -> Result<Vec<Tree<'static>>, ParseError> {
-    let (mut matches, mut all) = (searcher.matches(input), Vec::new());
-    while let Some(tree) = matches.next_match()? {
-        all.push(tree.into_owned());
-    }
-    Ok(all)
 }
 
 fn spans(searcher: &mut Searcher, input: impl AsRef<[u8]>) -> Vec<Range<usize>> {
@@ -32,50 +25,20 @@ fn replaced(body: &str, template: &str, input: &str) -> String {
     Searcher::new(&program).replace(input, &template).unwrap().into_owned()
 }
 
-/// The definition: a prefix parse at every offset.
-fn slowly(machine: &mut Machine, input: &[u8]) -> Option<Vec<Tree<'static>>> {
-    let is_text = !machine.program().is_over_bytes();
-    let (mut all, mut from) = (Vec::<Tree>::new(), 0);
-    for start in 0..=input.len() {
-        if start < from || is_text && input.get(start).is_some_and(|byte| byte & 0xc0 == 0x80) {
-            continue;
-        }
-        match machine.set_prefix(true).parse_at(input, start) {
-            Ok(tree) => {
-                let span = tree.root().span();
-                if span.start == start && (all.is_empty() || span.end > from) {
-                    from = span.end;
-                    all.push(tree.into_owned());
-                }
-            }
-            Err(ParseError::Syntax(_)) => {}
-            Err(_) => return None,
-        }
-    }
-    Some(all)
-}
-
 #[test]
 fn random_searches_find_what_parsing_at_every_offset_does() {
-    fn agrees(Trial { grammar, runs }: Trial, optimize: bool, laid_out: bool) -> TestResult {
-        let Ok(program) = grammar.compile_with(&CompileOptions::new().optimize(optimize)) else {
+    fn agrees(trial: Trial, optimize: bool, laid_out: bool) -> TestResult {
+        let Ok(program) = trial.grammar.compile_with(&CompileOptions::new().optimize(optimize))
+        else {
             return TestResult::discard();
         };
         let program = Program::from_bytes(&program.to_bytes()).unwrap();
         let program = if laid_out { program } else { without_layouts(&program) };
-        let pieces = runs.iter().flat_map(|run| run.input.iter().take(40));
-        let input: Vec<u8> = pieces.copied().collect();
-        for rule in program.entries() {
-            let mut machine = Machine::new(&program);
-            machine.set_rule(rule).unwrap().set_engine(Engine::Interpreter);
-            let mut searcher = Searcher::from(machine.clone());
-            let Some(expected) = slowly(machine.set_fuel(Some(20_000)), &input) else { continue };
-            let found = trees(&mut searcher, &input).unwrap();
-            if found != expected {
-                return TestResult::error(format!("{rule}: {found:?}, not {expected:?}"));
-            }
-        }
-        TestResult::passed()
+        let input = search::haystack(&trial);
+        let verdicts = program
+            .entries()
+            .map(|rule| search::compare(&program, rule, &input, Engine::Interpreter, Memo::Auto));
+        verdicts.max().expect("a start rule").into()
     }
     trial::check(900, agrees as fn(_, _, _) -> _);
 }

@@ -47,6 +47,9 @@ mod trace;
 #[cfg(test)]
 mod training;
 
+#[cfg(feature = "arbitrary")]
+mod arbitrary;
+
 pub use base::{
     CancelToken, Engine, FieldId, Found, Input, LimitError, LoadError, Memo, RuleId, SetupError,
     Stats, SyntaxError,

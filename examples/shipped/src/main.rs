@@ -1,7 +1,7 @@
 //! Describes the settings in its argument, with a grammar compiled when the crate was built.
 //!
 //! ```text
-//! cargo run -p treenail-example-shipped -- 'width = 80; stops = [4, 8];'
+//! cargo run --manifest-path examples/shipped/Cargo.toml -- 'width = 80; stops = [4, 8];'
 //! ```
 
 use std::process::ExitCode;

@@ -15,6 +15,11 @@ fn main() -> io::Result<()> {
         ("pest_text", seeds::pest_text()?),
         ("proportion", [seeds::growing(), seeds::ordinary()].concat()),
         ("differential", seeds::choices(200)),
+        ("hosts", seeds::choices(200)),
+        ("search", seeds::choices(200)),
+        ("encoding", seeds::encoding()),
+        ("native_bytecode", seeds::choices(200)),
+        ("native_differential", seeds::choices(200)),
     ] {
         let dir = repository().join("tests/fuzz/corpus").join(target);
         fs::create_dir_all(&dir)?;

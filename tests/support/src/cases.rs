@@ -11,6 +11,7 @@ use treenail::{Attribute, CompileOptions, Grammar, GrammarErrors, Machine, Progr
 use crate::compare::difference;
 use crate::modes::{Limits, Mode};
 use crate::outcome::{Outcome, Run};
+use crate::trial::is_full_run;
 use crate::{general, reference};
 pub use format::{Case, Kind as Notation};
 use format::{Contents, Run as Example};
@@ -56,7 +57,7 @@ pub fn read(file: &str) -> Vec<Case> {
 }
 
 fn run_all(file: &str, shared: Option<&Grammar>) {
-    let mut shared = shared.map(|grammar| Subject::new(grammar.clone()).unwrap());
+    let mut shared = shared.map(Subject::shared);
     let mut report = String::new();
     for case in read(file) {
         for fault in case.faults(shared.as_mut()) {
@@ -73,10 +74,20 @@ struct Subject {
 
 impl Subject {
     fn new(grammar: Grammar) -> Result<Self, GrammarErrors> {
-        let mut modes = Mode::all(&grammar)?;
+        Ok(Self::with_modes(Mode::all(&grammar)?, grammar))
+    }
+
+    /// The grammar of a whole file. Compiling one so large to native code takes seconds in a debug
+    /// build, so only a full run does.
+    fn shared(grammar: &Grammar) -> Self {
+        let modes = if is_full_run() { Mode::all(grammar) } else { Mode::portable(grammar) };
+        Self::with_modes(modes.expect("it compiles"), grammar.clone())
+    }
+
+    fn with_modes(mut modes: Vec<Mode>, grammar: Grammar) -> Self {
         let limits = Limits { fuel: Some(BUDGET * 100), memory: None };
         modes.iter_mut().for_each(|mode| mode.limit(limits));
-        Ok(Self { grammar, modes })
+        Self { grammar, modes }
     }
 
     fn fault(&mut self, example: &Example, run: &Run) -> Option<String> {

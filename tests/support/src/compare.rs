@@ -11,32 +11,45 @@ use crate::trial::{BUDGET, Trial};
 /// Far more than a run within the budget needs, so that an engine that loops fails the test.
 const AMPLE: Limits = Limits { fuel: Some(50_000_000), memory: None };
 
-/// What a comparison found.
-#[derive(Debug, PartialEq)]
+/// Some modes of a grammar, or the reason that it has none.
+type Modes = Result<Vec<Mode>, GrammarErrors>;
+
+/// What a comparison found. The verdict on several comparisons is the greatest of theirs.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[must_use]
 pub enum Verdict {
-    /// Every mode gave what it should.
-    Agreed,
     /// The grammar has errors, or the reference interpreter gave up on every run.
     Undecided,
+    /// Every mode gave what it should.
+    Agreed,
     /// A report of the first difference.
     Differed(String),
 }
 
 /// Whether every mode gives the reference interpreter's outcome.
 pub fn with_reference(trial: &Trial) -> Verdict {
-    each_mode(trial, Mode::most(&trial.grammar), disagreement)
+    in_modes(trial, Mode::most(&trial.grammar))
 }
 
 /// The same, with native code whether or not the grammar is in its sample.
 pub fn with_native_code(trial: &Trial) -> Verdict {
-    each_mode(trial, Mode::all(&trial.grammar), disagreement)
+    in_modes(trial, Mode::all(&trial.grammar))
+}
+
+/// Whether each of `modes` gives the reference interpreter's outcome.
+pub(crate) fn in_modes(trial: &Trial, modes: Modes) -> Verdict {
+    each_mode(trial, modes, disagreement)
 }
 
 /// Whether under `limits` every mode gives that outcome or reports a limit that is set, and
 /// whether a machine that reached a limit works afterwards.
 pub fn under_limits(trial: &Trial, limits: Limits) -> Verdict {
-    each_mode(trial, Mode::most(&trial.grammar), |mode, run, wanted| {
+    in_modes_under_limits(trial, Mode::most(&trial.grammar), limits)
+}
+
+/// As [`under_limits`], for the given modes.
+pub(crate) fn in_modes_under_limits(trial: &Trial, modes: Modes, limits: Limits) -> Verdict {
+    each_mode(trial, modes, |mode, run, wanted| {
         mode.limit(Limits { fuel: limits.fuel.or(AMPLE.fuel), ..limits });
         let found = match mode.run(run) {
             Outcome::OutOfFuel if limits.fuel.is_some() => None,
@@ -68,7 +81,7 @@ fn disagreement(mode: &mut Mode, run: &Run, wanted: &Outcome) -> Option<String> 
 
 fn each_mode(
     Trial { grammar, runs }: &Trial,
-    modes: Result<Vec<Mode>, GrammarErrors>,
+    modes: Modes,
     fault: impl Fn(&mut Mode, &Run, &Outcome) -> Option<String>,
 ) -> Verdict {
     let mut modes = match modes {
@@ -90,6 +103,16 @@ fn each_mode(
         verdict = Verdict::Agreed;
     }
     verdict
+}
+
+impl Verdict {
+    /// For a fuzz target: panics on a difference, and else tells whether anything was compared.
+    pub(crate) fn enforce(self, trial: &Trial) -> bool {
+        if let Self::Differed(report) = &self {
+            panic!("{trial:?}\n{report}");
+        }
+        self == Self::Agreed
+    }
 }
 
 impl From<Verdict> for TestResult {

@@ -7,14 +7,15 @@ use std::collections::BTreeSet;
 
 use arbitrary::Unstructured;
 use treenail::{
-    AbnfLoader, CompileOptions, ExprKind, Grammar, LimitError, Machine, Memo, ParseError, Program,
+    AbnfLoader, CompileOptions, Engine, ExprKind, Grammar, LimitError, Machine, Memo, ParseError,
+    Program,
 };
 
 use crate::compare::{Verdict, blames_the_compiler};
-use crate::modes::{outcome_of, without_layouts};
+use crate::modes::outcome_of;
 use crate::outcome::{Outcome, Run};
 use crate::rewrite::expressions;
-use crate::targets::{check_location, exercise};
+use crate::targets::{check_location, exercise_one_way};
 use crate::trial::Trial;
 use oracle::{Answer, Parses};
 pub use random::trial;
@@ -45,10 +46,7 @@ pub fn fuzz(data: &[u8]) -> bool {
         return abnf_text(text);
     }
     let Ok(trial) = trial(&mut Unstructured::new(data)) else { return false };
-    match compare(&trial) {
-        Verdict::Differed(report) => panic!("{trial:?}\n{report}"),
-        verdict => verdict == Verdict::Agreed,
-    }
+    compare(&trial).enforce(&trial)
 }
 
 /// Whether every build of a grammar gives the same, and that is what the oracle gives.
@@ -60,16 +58,20 @@ pub fn compare(Trial { grammar, runs }: &Trial) -> Verdict {
         (Err(errors), _) | (_, Err(errors)) => return Verdict::Differed(errors.to_string()),
     };
     let loaded = Program::from_bytes(&optimized.to_bytes()).expect("its own bytes");
-    let baseline = without_layouts(&optimized);
-    let mut machines =
-        [(plain, Memo::None), (optimized, Memo::Auto), (loaded, Memo::All), (baseline, Memo::All)]
-            .map(|(program, memo)| Machine::new(&program).set_memo(memo).clone());
+    let mut machines = [
+        (&plain, Memo::None, Engine::Interpreter),
+        (&optimized, Memo::Auto, Engine::Interpreter),
+        (&loaded, Memo::All, Engine::Interpreter),
+        (&optimized, Memo::All, Engine::Baseline),
+    ]
+    .map(|(program, memo, engine)| Machine::new(program).set_memo(memo).set_engine(engine).clone());
     let mut verdict = Verdict::Undecided;
     for run in runs {
         let [first, others @ ..] = machines.each_mut().map(|machine| survey(machine, run));
         if let Some((index, other)) = others.iter().enumerate().find(|it| *it.1 != first) {
             let build =
-                ["optimized", "optimized, from a file, with memo all", "with no layout"][index];
+                ["optimized", "optimized, from a file, with memo all", "in the baseline engine"]
+                    [index];
             let report = format!("{run:?}\nnot optimized: {first:?}\n{build}: {other:?}");
             return Verdict::Differed(report);
         }
@@ -177,7 +179,7 @@ fn abnf_text(data: &[u8]) -> bool {
                 return false;
             }
         };
-        exercise(&program, &[input.as_bytes()]);
+        exercise_one_way(&program, input.as_bytes(), data);
         let converted = treenail::compile(&grammar.to_string());
         let converted = converted.unwrap_or_else(|errors| panic!("{grammar}{errors}"));
         let [before, after] = [program, converted].map(|program| {

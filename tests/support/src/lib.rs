@@ -1,10 +1,12 @@
 //! The reference interpreter and the checks that the tests and fuzzers share.
 
 pub mod allocations;
-pub mod assemble;
+pub mod bytecode;
 pub mod cases;
 pub mod compare;
+pub mod encoding;
 pub mod general;
+pub mod hosts;
 mod inputs;
 #[cfg(doctest)]
 mod manual;
@@ -13,6 +15,7 @@ mod outcome;
 pub mod proportion;
 pub mod reference;
 pub mod rewrite;
+pub mod search;
 pub mod seeds;
 mod shrink;
 pub mod streams;

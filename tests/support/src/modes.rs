@@ -11,39 +11,47 @@ use treenail_vm::bytecode::{Module, RemainingBudget};
 
 use crate::outcome::{Error, Node, Outcome, Preset, Run};
 
-// A mode is one item of each list, on the program as compiled, as loaded from its bytes, or with no
-// budget for layouts.
+/// The engines of this build.
+pub const ENGINES: &[Engine] = match cfg!(feature = "native") {
+    true => &[Engine::Baseline, Engine::Interpreter, Engine::Native],
+    false => PORTABLE_ENGINES,
+};
+/// The engines that need no code generator.
+pub const PORTABLE_ENGINES: &[Engine] = &[Engine::Baseline, Engine::Interpreter];
+
+// A mode is an engine and one item of each list, on the program as compiled or as loaded from its
+// bytes.
 const BUILDS: [(&str, bool); 2] = [("not optimized", false), ("optimized", true)];
-const MEMOS: [Memo; 4] = [Memo::None, Memo::Auto, Memo::Marked, Memo::All];
-const DRIVERS: &[(&str, Driver)] = &[
-    ("a new machine, on &str where it can", |mode, run| parse_text(&mut mode.new_machine(), run)),
-    ("a reused machine, on &[u8]", |mode, run| parse_bytes(&mut mode.reused, run)),
-];
+pub(crate) const MEMOS: [Memo; 4] = [Memo::None, Memo::Auto, Memo::Marked, Memo::All];
+const DRIVERS: [Driver; 2] = [Driver::NewOnText, Driver::ReusedOnBytes];
 
 // Compiling is slow in a debug build, so native code has fewer modes, and only some programs do.
-const NATIVE_MODES: [(Memo, (&str, Driver)); 3] = [
-    (
-        Memo::Auto,
-        ("native code, on &str where it can", |mode, run| natively(mode, run, parse_text)),
-    ),
-    (Memo::Auto, ("native code, on &[u8]", |mode, run| natively(mode, run, parse_bytes))),
-    (Memo::All, ("native code, on &[u8]", |mode, run| natively(mode, run, parse_bytes))),
+const NATIVE_MODES: [(Memo, Driver); 3] = [
+    (Memo::Auto, Driver::NewOnText),
+    (Memo::Auto, Driver::ReusedOnBytes),
+    (Memo::All, Driver::ReusedOnBytes),
 ];
 const NATIVE_SAMPLE: u64 = 16;
 
 /// No input this short nests deeply enough for native code to leave it to the interpreter.
 const SHALLOW: usize = 32;
 
-type Driver = fn(&mut Mode, &Run) -> Outcome;
+/// How a mode hands its input to a machine.
+#[derive(Clone, Copy, Debug)]
+enum Driver {
+    /// A new machine for each run, on `&str` where the input is UTF-8.
+    NewOnText,
+    /// One machine for all runs, on `&[u8]`.
+    ReusedOnBytes,
+}
 
 /// One way to run one grammar.
 pub struct Mode {
-    name: String,
+    /// Where the program came from.
+    build: String,
+    engine: Engine,
     memo: Memo,
     driver: Driver,
-    program: Program,
-    start_rule: String,
-    limits: Limits,
     reused: Machine,
 }
 
@@ -62,78 +70,124 @@ impl Mode {
     /// # Panics
     /// If a program cannot be loaded from its own bytes, or changes on the way.
     pub fn all(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
-        Self::each(grammar, true)
+        Self::each(grammar, |program, optimized| optimized || is_in_native_sample(program))
     }
 
     /// As [`Mode::all`], but with native code for only a sample of grammars.
     pub fn most(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
-        Self::each(grammar, false)
+        Self::each(grammar, |program, _| is_in_native_sample(program))
     }
 
-    fn each(grammar: &Grammar, insists_on_native: bool) -> Result<Vec<Self>, GrammarErrors> {
-        let compile = |optimize| grammar.compile_with(&CompileOptions::new().optimize(optimize));
+    /// As [`Mode::all`], but without native code.
+    pub fn portable(grammar: &Grammar) -> Result<Vec<Self>, GrammarErrors> {
+        Self::each(grammar, |_, _| false)
+    }
+
+    /// `wants_native` is asked of each program, and told whether it is the optimized one.
+    fn each(
+        grammar: &Grammar,
+        wants_native: fn(&Program, bool) -> bool,
+    ) -> Result<Vec<Self>, GrammarErrors> {
         let mut modes = Vec::new();
         for (build, optimize) in BUILDS {
-            let program = compile(optimize)?;
-            modes.extend(Self::of(build, &program));
-            modes.extend(Self::of(&format!("{build}, from a .pegc"), &reloaded(&program)));
-            modes.extend(Self::of(&format!("{build}, with no layout"), &without_layouts(&program)));
-            if optimize && insists_on_native || is_in_native_sample(&program) {
-                modes.extend(NATIVE_MODES.map(|(memo, it)| Self::new(build, &program, memo, it)));
+            let program = grammar.compile_with(&CompileOptions::new().optimize(optimize))?;
+            modes.extend(Self::in_engine(build, &program, Engine::Baseline));
+            modes.extend(Self::in_engine(build, &program, Engine::Interpreter));
+            let loaded = reloaded(&program);
+            modes.extend(Self::in_engine(
+                &format!("{build}, from a .pegc"),
+                &loaded,
+                Engine::Interpreter,
+            ));
+            if cfg!(feature = "native") && wants_native(&program, optimize) {
+                let natively =
+                    |(memo, driver)| Self::new(build, &program, Engine::Native, memo, driver);
+                modes.extend(NATIVE_MODES.map(natively));
             }
         }
         Ok(modes)
     }
 
-    /// The interpreter's modes of one program. `build` says where it came from.
-    pub fn of(build: &str, program: &Program) -> Vec<Self> {
-        let with = |memo| DRIVERS.iter().map(move |&it| Self::new(build, program, memo, it));
-        MEMOS.into_iter().flat_map(with).collect()
+    /// One mode of `grammar` for each of `engines`, picked by a byte of a fuzzer's data. They share
+    /// one program, since compiling costs more than all the parses do.
+    pub fn picked(
+        grammar: &Grammar,
+        byte: u8,
+        engines: &[Engine],
+    ) -> Result<Vec<Self>, GrammarErrors> {
+        let byte = usize::from(byte);
+        let (memo, driver) = (MEMOS[byte % 4], DRIVERS[(byte >> 2) % 2]);
+        let (build, optimize) = BUILDS[usize::from((byte >> 3) % 4 < 3)];
+        let mut program = grammar.compile_with(&CompileOptions::new().optimize(optimize))?;
+        let mut build = build.to_owned();
+        if byte >> 5 == 7 {
+            (program, build) = (reloaded(&program), build + ", from a .pegc");
+        }
+        Ok(engines
+            .iter()
+            .map(|&engine| Self::new(&build, &program, engine, memo, driver))
+            .collect())
     }
 
-    fn new(build: &str, program: &Program, memo: Memo, (how, driver): (&str, Driver)) -> Self {
-        let start_rule = program.entries().next().expect("a start rule").into();
+    /// The modes of one program, but for native code. `build` says where it came from.
+    pub fn of(build: &str, program: &Program) -> Vec<Self> {
+        PORTABLE_ENGINES.iter().flat_map(|&it| Self::in_engine(build, program, it)).collect()
+    }
+
+    fn in_engine(build: &str, program: &Program, engine: Engine) -> impl Iterator<Item = Self> {
+        let with =
+            move |memo| DRIVERS.map(|driver| Self::new(build, program, engine, memo, driver));
+        MEMOS.into_iter().flat_map(with)
+    }
+
+    fn new(build: &str, program: &Program, engine: Engine, memo: Memo, driver: Driver) -> Self {
         let mut reused = bind_hosts(program);
-        reused.set_memo(memo).set_engine(Engine::Interpreter);
-        let (name, program) = (format!("{build}, memo {memo:?}, {how}"), program.clone());
-        Self { name, memo, driver, program, start_rule, limits: Limits::default(), reused }
+        reused.set_memo(memo).set_engine(engine);
+        Self { build: build.into(), engine, memo, driver, reused }
     }
 
     /// Sets the limits of later runs.
-    pub fn limit(&mut self, limits: Limits) {
-        self.limits = limits;
-        limits.apply(&mut self.reused);
+    pub fn limit(&mut self, Limits { fuel, memory }: Limits) {
+        self.reused.set_fuel(fuel).set_max_memory(memory.unwrap_or(4 << 30));
     }
 
     /// Parses.
+    ///
+    /// # Panics
+    /// If another engine than the mode's own did the work, for no documented reason.
     pub fn run(&mut self, run: &Run) -> Outcome {
-        let rule = run.rule.clone().unwrap_or_else(|| self.start_rule.clone());
-        (self.driver)(self, &Run { rule: Some(rule), ..run.clone() })
-    }
-
-    fn new_machine(&self) -> Machine {
-        let mut machine = bind_hosts(&self.program);
-        machine.set_memo(self.memo).set_engine(Engine::Interpreter);
-        self.limits.apply(&mut machine);
-        machine
-    }
-}
-
-impl Limits {
-    fn apply(self, machine: &mut Machine) {
-        machine.set_fuel(self.fuel).set_max_memory(self.memory.unwrap_or(4 << 30));
+        let (mut new, bytes) = (None, Input::from(run.input.as_slice()));
+        let (machine, input) = match self.driver {
+            Driver::NewOnText => {
+                let input = str::from_utf8(&run.input).map_or(bytes, Input::from);
+                (new.insert(self.reused.clone()), input)
+            }
+            Driver::ReusedOnBytes => (&mut self.reused, bytes),
+        };
+        set_up(machine, run);
+        let is_native = self.engine == Engine::Native && prefer_native(machine);
+        let outcome = outcome_of(machine.parse_at(input, run.offset));
+        let is_certain = self.engine == Engine::Baseline || is_native && run.input.len() <= SHALLOW;
+        if is_certain && matches!(outcome, Outcome::Finished { .. }) {
+            assert_eq!(machine.stats().engine(), self.engine, "{run:?}");
+        }
+        outcome
     }
 }
 
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.name)
+        let Self { build, engine, memo, driver, .. } = self;
+        write!(f, "{build}, engine {engine:?}, memo {memo:?}, {driver:?}")
     }
 }
 
 /// Whether a program is one of those, picked by their bytes, that tests of many run as native
-/// code too. With `TREENAIL_ALWAYS_NATIVE` set, all are.
+/// code too. With `TREENAIL_ALWAYS_NATIVE` set, all are. Without the `native` feature, none is.
 pub fn is_in_native_sample(program: &Program) -> bool {
+    if !cfg!(feature = "native") {
+        return false;
+    }
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(program.to_bytes());
     hash.is_multiple_of(NATIVE_SAMPLE) || std::env::var_os("TREENAIL_ALWAYS_NATIVE").is_some()
 }
@@ -148,7 +202,7 @@ fn bind_hosts(program: &Program) -> Machine {
     machine
 }
 
-/// The same program with no budget left, so that the baseline engine runs it.
+/// The same program with no budget left for layouts, so that it falls back on the baseline engine.
 pub fn without_layouts(program: &Program) -> Program {
     let nothing = RemainingBudget { fuel: 0, memory: 0 };
     Module::of(program).clone().verify_within(nothing).expect("it has been verified before")
@@ -215,33 +269,12 @@ fn reloaded(program: &Program) -> Program {
     loaded
 }
 
-fn natively(mode: &mut Mode, run: &Run, parse: fn(&mut Machine, &Run) -> Outcome) -> Outcome {
-    let machine = mode.reused.set_prefix(run.prefix);
-    machine.set_rule(run.rule.as_ref().expect("`Mode::run` names it")).expect("an entry");
-    let is_native = prefer_native(machine);
-    let outcome = parse(machine, run);
-    if is_native && run.input.len() <= SHALLOW && matches!(outcome, Outcome::Finished { .. }) {
-        assert_eq!(machine.stats().engine(), Engine::Native, "{run:?}");
-    }
-    outcome
-}
-
-fn parse_text(machine: &mut Machine, run: &Run) -> Outcome {
-    match str::from_utf8(&run.input) {
-        Ok(text) => parse(machine, text.into(), run),
-        Err(_) => parse_bytes(machine, run),
-    }
-}
-
-fn parse_bytes(machine: &mut Machine, run: &Run) -> Outcome {
-    parse(machine, run.input.as_slice().into(), run)
-}
-
-fn parse(machine: &mut Machine, input: Input, run: &Run) -> Outcome {
-    if let Some(rule) = &run.rule {
-        machine.set_rule(rule).expect("any rule without parameters is an entry");
-    }
-    machine.clear_presets();
+/// Gives a machine the start rule, the presets and the prefix setting of `run`.
+pub(crate) fn set_up(machine: &mut Machine, run: &Run) {
+    let program = machine.program().clone();
+    let rule = run.rule.as_deref().or(program.entries().next()).expect("a start rule");
+    machine.set_rule(rule).expect("any rule without parameters is an entry");
+    machine.set_prefix(run.prefix).clear_presets();
     for preset in &run.presets {
         // A name that is refused must be one that the program never reads.
         let _ = match preset {
@@ -249,5 +282,4 @@ fn parse(machine: &mut Machine, input: Input, run: &Run) -> Outcome {
             Preset::Member(set, text) => machine.declare(set, text),
         };
     }
-    outcome_of(machine.set_prefix(run.prefix).parse_at(input, run.offset))
 }

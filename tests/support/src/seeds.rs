@@ -6,7 +6,7 @@ use treenail::{CompileOptions, Grammar};
 
 use crate::cases::{Case, Notation};
 use crate::targets::pack;
-use crate::{cases, proportion, repository, trial};
+use crate::{cases, encoding, proportion, repository, trial};
 
 /// Each grammar with each of its first few inputs.
 pub fn grammar_text() -> Vec<Vec<u8>> {
@@ -39,6 +39,21 @@ pub fn general() -> Vec<Vec<u8>> {
         [b";", &input[..], b"\n", case.grammar.unwrap_or_default().as_bytes()].concat()
     });
     texts.chain(choices(40)).collect()
+}
+
+/// A text in each encoding that the `encoding` target knows, with and without a byte order mark.
+pub fn encoding() -> Vec<Vec<u8>> {
+    const TEXT: &str = "a\r\nb é 日本 да 한 🙂\n";
+    let mut seeds = Vec::new();
+    for (index, label) in (0..).zip(encoding::LABELS) {
+        for text in [TEXT, &format!("\u{feff}{TEXT}")] {
+            seeds.push(
+                [vec![index, index], pack("x é".as_bytes(), &encoding::sample(label, text))]
+                    .concat(),
+            );
+        }
+    }
+    seeds
 }
 
 /// The repository's own `.pest` files.

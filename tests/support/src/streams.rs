@@ -8,32 +8,51 @@ use treenail::{
     Stream, StreamError, Streamed, SyntaxError, Tree,
 };
 
-use crate::modes::without_layouts;
+use crate::modes::{MEMOS, PORTABLE_ENGINES, set_up};
 use crate::trial::Trial;
-use crate::{Preset, Run};
 
 const FUEL: u64 = 200_000;
 
-/// The fuzz target. Its data is choices that make chunk sizes, a grammar and its runs.
+/// The fuzz target. Its data is choices that make a mode, chunk sizes, a grammar and its runs.
 pub fn fuzz(data: &[u8]) -> bool {
-    let drawn = <((u8, u8, u8), bool, Trial)>::arbitrary(&mut Unstructured::new(data));
-    drawn.is_ok_and(|(sizes, optimize, trial)| check_trial(&trial, sizes, optimize))
+    let Ok((mode, sizes, trial)) = <(u8, _, Trial)>::arbitrary(&mut Unstructured::new(data)) else {
+        return false;
+    };
+    let mode = usize::from(mode);
+    let options = CompileOptions::new().optimize((mode >> 2) % 4 < 3);
+    let Ok(program) = trial.grammar.compile_with(&options) else { return false };
+    let mut machine = Machine::new(&program);
+    machine
+        .set_fuel(Some(FUEL))
+        .set_memo(MEMOS[mode % 4])
+        .set_engine(PORTABLE_ENGINES[usize::from((mode >> 4) % 4 < 3)]);
+    let mut compared = false;
+    for run in &trial.runs {
+        set_up(&mut machine, run);
+        compared |= check_feedings(&mut machine, &run.input[run.offset..], &chunk_sizes(sizes));
+    }
+    compared
 }
 
-/// [`check_every_way`] on each run, with chunk sizes made from any three numbers.
+/// [`check_every_way`] on each run in each engine, with chunk sizes made from any three numbers.
 pub fn check_trial(trial: &Trial, sizes: (u8, u8, u8), optimize: bool) -> bool {
     let options = CompileOptions::new().optimize(optimize);
     let Ok(program) = trial.grammar.compile_with(&options) else { return false };
-    let sizes = [sizes.0 % 4, 1 + sizes.1 % 3, sizes.2 % 40].map(usize::from);
     let mut compared = false;
-    for program in [without_layouts(&program), program] {
+    for &engine in PORTABLE_ENGINES {
         for run in &trial.runs {
             let mut machine = Machine::new(&program);
-            set_up(&mut machine, run);
-            compared |= check_every_way(&mut machine, &run.input[run.offset..], &sizes);
+            set_up(machine.set_fuel(Some(FUEL)).set_engine(engine), run);
+            compared |=
+                check_every_way(&mut machine, &run.input[run.offset..], &chunk_sizes(sizes));
         }
     }
     compared
+}
+
+/// The first may be 0, and the second never is.
+fn chunk_sizes((first, second, third): (u8, u8, u8)) -> [usize; 3] {
+    [first % 4, 1 + second % 3, third % 40].map(usize::from)
 }
 
 /// Streams `input` through bytecode from anywhere, and panics unless the results are well formed.
@@ -194,26 +213,16 @@ fn check_children(machine: &mut Machine, input: &[u8], feeding: Feeding) {
 pub fn check_every_way(machine: &mut Machine, input: &[u8], sizes: &[usize]) -> bool {
     let mut compared = false;
     for memo in [Memo::None, Memo::Auto, Memo::All] {
-        machine.set_memo(memo);
-        let bytes = Feeding { sizes: &[1], eager: true };
-        compared |= check_events(machine, input, bytes, false);
-        compared |= check_events(machine, input, Feeding { sizes, eager: true }, true);
-        compared |= check_events(machine, input, Feeding { sizes, eager: false }, false);
-        check_children(machine, input, bytes);
+        compared |= check_feedings(machine.set_memo(memo), input, sizes);
     }
     compared
 }
 
-fn set_up(machine: &mut Machine, run: &Run) {
-    machine.set_fuel(Some(FUEL)).set_prefix(run.prefix);
-    if let Some(rule) = &run.rule {
-        machine.set_rule(rule).expect("any rule without parameters is an entry");
-    }
-    for preset in &run.presets {
-        // A name is refused only if the program never reads it.
-        let _ = match preset {
-            Preset::Variable(name, text, number) => machine.set_variable(name, text, *number),
-            Preset::Member(set, text) => machine.declare(set, text),
-        };
-    }
+/// [`check_every_way`] in the machine's own memo mode.
+fn check_feedings(machine: &mut Machine, input: &[u8], sizes: &[usize]) -> bool {
+    let bytes = Feeding { sizes: &[1], eager: true };
+    check_children(machine, input, bytes);
+    check_events(machine, input, bytes, false)
+        | check_events(machine, input, Feeding { sizes, eager: true }, true)
+        | check_events(machine, input, Feeding { sizes, eager: false }, false)
 }

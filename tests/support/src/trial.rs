@@ -14,6 +14,9 @@ use crate::shrink;
 /// The steps that the reference interpreter may take on a random run.
 pub const BUDGET: u64 = 10_000;
 
+/// By default, a test runs one in this many of its trials.
+const SAMPLE: usize = 5;
+
 /// A grammar, which may not compile, and parses to try it on.
 #[derive(Clone)]
 pub struct Trial {
@@ -23,11 +26,22 @@ pub struct Trial {
     pub runs: Vec<Run>,
 }
 
-/// Checks `property` on `count` values, and panics with the smallest that fails.
+/// How many of a test's `full` number of random trials to run: `TREENAIL_TRIALS` times as many, or
+/// without that variable a sample that keeps `cargo test` quick.
+pub fn count(full: usize) -> usize {
+    setting("TREENAIL_TRIALS").map_or(full.div_ceil(SAMPLE), |times| full * times as usize)
+}
+
+/// Whether `TREENAIL_TRIALS` asks for the tests at their full size.
+pub fn is_full_run() -> bool {
+    setting("TREENAIL_TRIALS").is_some()
+}
+
+/// Checks `property` on a [`count`] of values, and panics with the smallest that fails.
 ///
-/// `TREENAIL_TRIALS` multiplies the count, and `TREENAIL_SEED` picks other values.
-pub fn check(count: u64, property: impl Testable) {
-    let count = count * setting("TREENAIL_TRIALS", 1);
+/// `TREENAIL_SEED` picks other values.
+pub fn check(full: usize, property: impl Testable) {
+    let count = count(full) as u64;
     let checker = QuickCheck::new().rng(random()).tests(count).min_tests_passed(count);
     checker.max_tests(count * 100).quickcheck(property);
 }
@@ -37,7 +51,7 @@ pub fn random() -> Gen {
     // Each test runs on a thread named after it, and so gets values of its own.
     let name = std::thread::current().name().unwrap_or_default().to_owned();
     let mix = |seed: u64, byte| seed.wrapping_mul(31).wrapping_add(u64::from(byte));
-    Gen::from_size_and_seed(100, name.bytes().fold(setting("TREENAIL_SEED", 0), mix))
+    Gen::from_size_and_seed(100, name.bytes().fold(setting("TREENAIL_SEED").unwrap_or(0), mix))
 }
 
 /// Bytes to draw choices from.
@@ -88,9 +102,9 @@ fn presets(
     Ok(presets)
 }
 
-fn setting(name: &str, default: u64) -> u64 {
-    let Ok(text) = std::env::var(name) else { return default };
-    text.parse().unwrap_or_else(|_| panic!("{name} must be a number, not {text:?}"))
+fn setting(name: &str) -> Option<u64> {
+    let text = std::env::var(name).ok()?;
+    Some(text.parse().unwrap_or_else(|_| panic!("{name} must be a number, not {text:?}")))
 }
 
 impl Trial {
