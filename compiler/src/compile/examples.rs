@@ -310,6 +310,7 @@ impl Printer<'_> {
             Expectation::One(text) => format!("«{text}»"),
             Expectation::All(members) if members.is_empty() => "«»".into(),
             Expectation::All(members) => members.iter().map(|&it| self.expected(it)).collect(),
+            other => unreachable!("the compiler makes no {other:?}"),
         }
     }
 }
