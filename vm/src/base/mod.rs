@@ -1,4 +1,5 @@
-//! The plain types that every layer uses: ids, errors, options, limits and the input.
+//! The plain types that every layer uses: ids, errors, options, limits, and the input with the
+//! part of it that has been validated as UTF-8.
 
 mod error;
 mod ids;

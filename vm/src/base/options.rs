@@ -21,7 +21,8 @@ pub enum Memo {
 pub enum Engine {
     /// Whichever is fastest, counting the time to prepare its code: the baseline engine for the
     /// first short parses with a program, then the interpreter, and then native code where that is
-    /// available. With a fuel limit or a lowered memory limit it skips the baseline engine.
+    /// available. It starts with the interpreter for a search, a stream, a host function with a
+    /// cursor, a fuel limit or a lowered memory limit.
     #[default]
     Auto,
     /// The interpreter, which runs a control-flow graph made from the bytecode.

@@ -100,13 +100,12 @@ impl Baseline<'_> {
     #[inline(always)]
     fn execute(&mut self, at: Label) -> Result<Control, Stop> {
         use Instr as I;
-        let context = &{ self.context };
-        let module = context.module;
+        let (context, module) = (&self.context, self.context.module);
         let after = Label(at.0 + 1);
         let next = Control::Execute(after);
         let (mark, pos) = (self.state.mark(), self.state.pos);
         Ok(match module.procedures[self.stack.procedure.index()].code[at.index()] {
-            // The core machine.
+            // The core machine. `FAIL` and `RETURN` go on in `unwind`, which pops the frames.
             I::Char { byte, expected } => {
                 let matches = self.peek()? == Some(byte);
                 self.state.pos += u32::from(matches);
@@ -382,7 +381,8 @@ impl Baseline<'_> {
         }
     }
 
-    /// Whether a `%commit` inside a choice that opened at `start` keeps it from backtracking.
+    /// Whether a `%commit` inside a choice that opened at `start` keeps it from backtracking. A
+    /// choice can also open before the cut, inside an `%at` or a host function's lookahead.
     fn is_cut_off(&self, start: u32) -> bool {
         start < self.state.cut
             && self.state.jumps.depth == 0

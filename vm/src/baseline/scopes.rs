@@ -170,7 +170,7 @@ impl Baseline<'_> {
         }
     }
 
-    /// Merges. If the scope got no farther than its `start`, it expected `name` alone.
+    /// Merges. If the scope's farthest failure is at its `start`, `name` replaces the expected set.
     fn rename_failures(&mut self, name: Expected, start: u32) -> Result<(), LimitError> {
         if self.context.tracks_errors {
             self.state.failures.merge_as(name, start, &mut self.state.budget)?;

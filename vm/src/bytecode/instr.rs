@@ -112,7 +112,7 @@ instructions! {
     16 Note { expected: Expected },
     /// A `Choice` with a hint: in a whole parse from the start rule, whatever `otherwise` leads
     /// to would fail too. So an engine may elide the frame there. If the hint is false, the
-    /// result may be that of either reading.
+    /// result depends on the engine, and so under `Engine::Auto` on earlier parses.
     17 SpareChoice { otherwise: Label, site: Site },
 
     // Scopes, each closed by `End`.
@@ -169,6 +169,7 @@ instructions! {
     /// in a second scope. The `End` of that scope records the error, and replaces the nodes made
     /// inside by one `leaf` from the `Recover` to there. A failure in the second scope raises the
     /// caught error again, and a new error passes through. A `leaf` must have the shape `Node`.
+    /// Without one, the nodes are dropped and nothing replaces them.
     33 Recover { handler: Label, leaf: Option<Tag>, site: Site },
     /// The cut, `%commit`: no open `Choice` will backtrack to before this position.
     34 Settle,

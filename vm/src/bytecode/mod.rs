@@ -53,6 +53,9 @@
 //!
 //! With the `arbitrary` feature, a fuzzer can ask for a random [`Module`] that passes the verifier.
 
+// `instr` declares the instructions, and `tag`, `tables` and `general` what they refer to. `file` and
+// `wire` read and write `.pegc` files, and `disasm` lists a module.
+//
 // What is hidden here serves the compiler of the same version, and is not promised.
 
 mod disasm;
@@ -256,7 +259,8 @@ pub struct Procedure {
 }
 
 impl Procedure {
-    /// A procedure that may match nothing, may be memoized and is not left-recursive.
+    /// A procedure that may match nothing, may be memoized and is not left-recursive. If it binds
+    /// variables outside a `Locals` scope, set [`Memoize::Never`].
     pub fn new(rule: RuleId, code: Vec<Instr>) -> Self {
         Self { rule, consumes: false, memoize: Memoize::Allowed, recursion: Recursion::None, code }
     }

@@ -52,10 +52,11 @@ impl Tag {
     #[doc(hidden)]
     pub const MAX_RULES: usize = 0xffff;
 
-    /// Packs a tag. The field's index must be below 4,095.
+    /// Packs a tag. A field's index is at most 4,094, and a greater one counts as that.
     pub const fn new(shape: Shape, rule: RuleId, field: Option<FieldId>) -> Self {
         let field = match field {
-            Some(field) => (field.0 as u32 + 1) & 0xfff,
+            Some(field) if field.index() < Self::MAX_FIELDS => field.0 as u32 + 1,
+            Some(_) => Self::MAX_FIELDS as u32,
             None => 0,
         };
         Self((shape as u32) << 28 | field << 16 | rule.0 as u32)

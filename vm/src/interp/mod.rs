@@ -49,7 +49,7 @@ pub(crate) struct Image<'p> {
 #[derive(Default)]
 pub(crate) struct CallStack {
     /// The activations, one after another. Each is a [`ReturnWord`] and then its procedure's slots.
-    words: ReusableVec<u64>,
+    pub words: ReusableVec<u64>,
     /// The index in `words` of the current activation's first slot.
     frame: usize,
     /// The most words that one activation can need.

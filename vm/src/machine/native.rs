@@ -85,10 +85,10 @@ impl Job<'_, '_> {
             NativePolicy::Never => false,
             NativePolicy::Always => true,
             NativePolicy::LastResort => cache.is_affordable(program, key, u64::MAX, limits),
-            NativePolicy::IfRepaid => {
+            NativePolicy::ByProgramWork => {
                 return Ok(has_code(program, settings, key, InterpreterWork::default()));
             }
-            NativePolicy::IfEarned => {
+            NativePolicy::ByInputWork => {
                 cache.is_affordable(program, key, self.machine.state.budget.spent(), limits)
             }
         };
@@ -133,7 +133,7 @@ pub(super) fn repays(
         .all(|memoizing| has_code(program, settings, CodeKey { elides_choices, memoizing }, work))
 }
 
-/// [`NativePolicy::IfRepaid`], which never waits for another thread.
+/// [`NativePolicy::ByProgramWork`], which never waits for another thread.
 #[inline]
 fn has_code(program: &Program, settings: &Settings, key: CodeKey, work: InterpreterWork) -> bool {
     let (cache, limits) = (program.native(), &settings.limits);

@@ -1,8 +1,19 @@
-//! One parse of an input held in memory: resetting the state, running a job, and making the tree or
-//! the error.
+//! One parse of an input held in memory. `Machine::parse` comes here:
+//!
+//! ```text
+//! fill_tape
+//!   strategy::parse         tries again in another engine after a limit, under Engine::Auto
+//!     parse_under
+//!       prepare             checks the request, and calls renew
+//!       Job::run            runs an engine, and again after each Restart
+//!       finish_parse        finishes the tape as a tree, or makes the errors
+//! ```
+//!
+//! `renew` resets the machine with the whole of the limits, and `restart` with what is left of them.
+//! Both empty its lists through `reset`, or a shortcut for it.
 
 use super::Machine;
-use super::strategy::{Job, NativePolicy, Purpose};
+use super::strategy::{self, Job, NativePolicy, Purpose};
 use crate::base::{Engine, Input, LimitError, SetupError, ValidPrefix};
 use crate::bytecode::{Alphabet, Shape, Tag};
 use crate::program::{ParseError, SyntaxErrors};
@@ -23,17 +34,12 @@ impl Machine {
         input: Input<'a>,
         offset: usize,
     ) -> Result<Input<'a>, ParseError> {
-        match self.parse_under(NativePolicy::new(self, Purpose::Parse), &input, offset) {
-            Err(error) if is_exhaustion(&error) && self.settings.engine == Engine::Auto => {
-                self.retry_in_other_engine(&input, offset, error)?;
-            }
-            result => result?,
-        }
-        Ok(input)
+        strategy::parse(self, &input, offset).map(|()| input)
     }
 
+    /// One try at the whole parse, with the whole of the limits.
     #[inline(always)]
-    fn parse_under(
+    pub(super) fn parse_under(
         &mut self,
         policy: NativePolicy,
         input: &Input<'_>,
@@ -43,24 +49,6 @@ impl Machine {
         let valid = &mut ValidPrefix::new(input, self.needs_valid_utf8(), offset);
         let ending = Job::new(self, valid, offset as u32, Purpose::Parse, policy).run()?;
         self.finish_parse(ending, input.borrowed(), offset as u32)
-    }
-
-    /// If both engines run out, the interpreter's error and figures stand, whichever went first.
-    #[cold]
-    fn retry_in_other_engine(
-        &mut self,
-        input: &Input<'_>,
-        offset: usize,
-        error: ParseError,
-    ) -> Result<(), ParseError> {
-        let stats = self.stats();
-        match self.parse_under(NativePolicy::after_exhausting(stats.engine), input, offset) {
-            Err(second) if is_exhaustion(&second) && stats.engine != Engine::Native => {
-                self.earlier_stats = Some(stats);
-                Err(error)
-            }
-            result => result,
-        }
     }
 
     /// Checks the request, and resets the machine for a parse or search with the whole of the limits.
@@ -222,9 +210,4 @@ impl Machine {
             })?;
         Ok(SyntaxErrors { errors, tree: Some(Box::new(self.take_tree(input.into_owned()))) })
     }
-}
-
-/// Whether another engine might have ended differently.
-fn is_exhaustion(error: &ParseError) -> bool {
-    matches!(error, ParseError::Limit(LimitError::Fuel { .. } | LimitError::Memory { .. }))
 }

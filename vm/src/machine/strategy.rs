@@ -1,7 +1,8 @@
 //! Which engine runs a parse, and every reason why a run starts again.
 //!
 //! A [`Job`] runs an engine from the start of the input. A run that cannot or should not finish
-//! gives a [`Restart`], and the job runs again with what that calls for.
+//! gives a [`Restart`], and the job runs again with what that calls for. Only a limit ends a job
+//! without an answer, and then [`parse`] may try a second one.
 //!
 //! Under `Engine::Auto`, the first small parses of a program run in the baseline engine, later ones
 //! in the interpreter, and native code takes over once it will repay compiling it. The engines use
@@ -15,7 +16,7 @@
 //!   decides when it turns to native code.
 
 use super::Machine;
-use crate::base::{Engine, InputEnd, LimitError, SetupError, ValidPrefix};
+use crate::base::{Engine, Input, InputEnd, LimitError, SetupError, ValidPrefix};
 use crate::cfg::Variant;
 use crate::program::ParseError;
 use crate::program::runner::{Backend, Runner};
@@ -50,14 +51,14 @@ pub(super) enum Purpose {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum NativePolicy {
     Never,
-    /// Or fail with the reason.
+    /// `Engine::Native`: if there can be none, the parse fails with the reason.
     Always,
-    /// If the limits cover compiling it. Nothing else is tried, since the interpreter has been.
+    /// The interpreter has run out of fuel or memory: if the limits cover compiling it.
     LastResort,
     /// If the limits cover compiling it, and it exists or the work on this program repays it.
-    IfRepaid,
+    ByProgramWork,
     /// If the limits cover compiling it, and the work on this input alone repays it.
-    IfEarned,
+    ByInputWork,
 }
 
 /// Why a run starts again.
@@ -82,6 +83,36 @@ pub(super) enum Unfinished {
     Restart(Restart),
     Limit(LimitError),
     Setup(SetupError),
+}
+
+/// Parses a whole input. Under `Engine::Auto`, a parse that runs out of fuel or memory in the
+/// interpreter is tried again in native code, and the other way round.
+#[inline(always)]
+pub(super) fn parse(
+    machine: &mut Machine,
+    input: &Input<'_>,
+    offset: usize,
+) -> Result<(), ParseError> {
+    let result = machine.parse_under(NativePolicy::new(machine, Purpose::Parse), input, offset);
+    if machine.settings.engine != Engine::Auto || !is_exhaustion(&result) {
+        return result;
+    }
+    let stats = machine.stats();
+    if stats.engine == Engine::Native {
+        return machine.parse_under(NativePolicy::Never, input, offset);
+    }
+    let second = machine.parse_under(NativePolicy::LastResort, input, offset);
+    if !is_exhaustion(&second) {
+        return second;
+    }
+    // If both run out, the interpreter's error and figures stand, whichever went first.
+    machine.earlier_stats = Some(stats);
+    result
+}
+
+/// Whether another engine might have ended differently.
+fn is_exhaustion(result: &Result<(), ParseError>) -> bool {
+    matches!(result, Err(ParseError::Limit(LimitError::Fuel { .. } | LimitError::Memory { .. })))
 }
 
 impl<'a, 'i> Job<'a, 'i> {
@@ -128,13 +159,12 @@ impl<'a, 'i> Job<'a, 'i> {
             self.machine.state.budget.refill()?;
         }
         if !self.tracks_errors && self.policy != NativePolicy::Never {
+            // After `Restart::MemoizeAll`, there may be no native code for the new memo level.
+            let ran_native = self.machine.engine_used == Engine::Native && self.has_own_limits();
             if self.wants_native()? {
                 self.machine.engine_used = Engine::Native;
                 return self.run_native();
-            } else if self.machine.engine_used == Engine::Native && self.has_own_limits() {
-                // There is no code for the level of memoizing that it has come to need.
-                return Err(Restart::LeaveNative.into());
-            } else if self.policy == NativePolicy::LastResort {
+            } else if ran_native || self.policy == NativePolicy::LastResort {
                 return Err(Restart::LeaveNative.into());
             }
         }
@@ -151,32 +181,35 @@ impl<'a, 'i> Job<'a, 'i> {
         let (module, tracks_errors) = (program.module(), self.tracks_errors);
         let variant = Variant { elides_choices: settings.elides_choices(module), tracks_errors };
         let length = self.input.whole_length() - self.start as usize;
-        let is_on_trial = self.purpose == Purpose::Parse
-            && settings.may_put_off_layout()
-            && program.layout_can_wait(variant, if settings.prefix { 0 } else { length });
-        let engine = if is_on_trial { Engine::Baseline } else { settings.engine };
-        state.budget.refill()?;
+        // `Auto` puts off laying out code while the baseline engine has fuel for the expected work.
+        let allowance = (self.purpose == Purpose::Parse && settings.may_put_off_layout())
+            .then(|| {
+                let expected_bytes = if settings.ends_as_compiled(module) { length } else { 0 };
+                program.baseline_allowance(variant, expected_bytes)
+            })
+            .flatten();
+        let engine = if allowance.is_some() { Engine::Baseline } else { settings.engine };
+        state.budget.refill_up_to(allowance.unwrap_or(u64::MAX))?;
         let backend = program.backend(engine, variant, settings.limits.cancel.as_ref())?;
         if !tracks_errors {
             *engine_used = backend.engine();
         }
         let may_use_native = !tracks_errors
-            && self.policy == NativePolicy::IfRepaid
+            && self.policy == NativePolicy::ByProgramWork
             && matches!(backend, Backend::Interpreter(_));
         let context = program.context(self.input.bytes(), self.input.end, tracks_errors);
         let mut runner = Runner { backend, context, state, stacks };
         runner.begin(settings.procedures(module))?;
-        let mut counted = 0;
         loop {
             let progress = runner.resume_slice();
-            if is_on_trial {
-                let spent = runner.state.budget.spent_in_this_run();
-                program
-                    .count_baseline_work(variant, spent - std::mem::replace(&mut counted, spent));
+            let spent = runner.state.budget.spent_in_this_run();
+            let is_over_allowance = allowance.is_some_and(|fuel| spent >= fuel);
+            if allowance.is_some() && (is_over_allowance || matches!(progress, Ok(Some(_)))) {
+                program.count_baseline_work(variant, spent);
             }
             match progress {
                 Ok(Some(ending)) => return Ok(ending),
-                Ok(None) if is_on_trial && !program.layout_can_wait(variant, 0) => {
+                Ok(None) | Err(Stop::NeedsInput) if is_over_allowance => {
                     return Err(Restart::LayOutCode.into());
                 }
                 Ok(None) => {
@@ -211,7 +244,8 @@ impl<'a, 'i> Job<'a, 'i> {
                 }
             }
             Restart::LayOutCode | Restart::UseNative => changes_engine = !self.tracks_errors,
-            // The stack is memory too, and the caller has the interpreter's error to report.
+            // Native code could not finish either. `parse` reports the interpreter's limit in
+            // place of this one.
             Restart::LeaveNative if self.policy == NativePolicy::LastResort => {
                 return Err(self.machine.state.budget.out_of_memory());
             }
@@ -246,15 +280,10 @@ impl NativePolicy {
             Engine::Baseline | Engine::Interpreter => Self::Never,
             Engine::Native => Self::Always,
             _ if purpose == Purpose::Parse || machine.settings.limits.are_default() => {
-                Self::IfRepaid
+                Self::ByProgramWork
             }
-            _ => Self::IfEarned,
+            _ => Self::ByInputWork,
         }
-    }
-
-    /// What `Engine::Auto` tries after a parse has run out of fuel or memory in `engine`.
-    pub fn after_exhausting(engine: Engine) -> Self {
-        if engine == Engine::Native { Self::Never } else { Self::LastResort }
     }
 }
 

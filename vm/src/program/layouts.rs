@@ -18,7 +18,9 @@ use crate::program::Program;
 /// times the real cost of a byte, since the shares add up to more than the whole.
 const FUEL_PER_BYTE: u64 = 8;
 
-/// Laying out one instruction takes about as long as this much fuel does in the baseline engine.
+/// Making a layout takes about as long as this much fuel does in the baseline engine: a fixed part,
+/// and a part for each instruction.
+const BASELINE_FUEL_PER_LAYOUT: u64 = 2_000;
 const BASELINE_FUEL_PER_INSTRUCTION: u64 = 40;
 
 /// What the baseline engine is expected to spend on a byte of input, before it has run.
@@ -51,15 +53,18 @@ pub(crate) struct Layouts {
     making: Mutex<()>,
     /// As `whole`: the fuel that `Engine::Auto` has spent in the baseline engine instead.
     baseline_work: [[AtomicU64; 2]; 2],
+    /// What one layout is worth in that fuel.
+    cost: u64,
 }
 
 /// Holds `None` once the layout has turned out not to fit.
 type Cached<T> = OnceLock<Option<T>>;
 
 impl Layouts {
-    pub fn new(remaining: RemainingBudget) -> Self {
+    pub fn new(remaining: RemainingBudget, instructions: usize) -> Self {
         let (whole, streamed, making, baseline_work) = Default::default();
-        Self { remaining, whole, streamed, making, baseline_work }
+        let cost = BASELINE_FUEL_PER_LAYOUT + instructions as u64 * BASELINE_FUEL_PER_INSTRUCTION;
+        Self { remaining, whole, streamed, making, baseline_work, cost }
     }
 
     pub fn capturing_budget(&self) -> RemainingBudget {
@@ -104,17 +109,18 @@ impl Program {
         Ok(image.map_or(Backend::Baseline, Backend::Interpreter))
     }
 
-    /// Whether a layout has yet to be made, and would take longer than the baseline engine has worked
-    /// in its place so far and will on this many more bytes. Like renting until the rent adds up to
+    /// How much more fuel the baseline engine may spend in place of a layout, if that layout has yet
+    /// to be made and the fuel should cover `bytes` of input. Like renting until the rent adds up to
     /// the price, this costs at most about twice what the best choice would have.
     #[inline]
-    pub(crate) fn layout_can_wait(&self, variant: Variant, bytes: usize) -> bool {
+    pub(crate) fn baseline_allowance(&self, variant: Variant, bytes: usize) -> Option<u64> {
         let layouts = self.layouts();
-        pick(&layouts.whole, variant).get().is_none() && {
-            let done = pick(&layouts.baseline_work, variant).load(Ordering::Relaxed);
-            let cost = self.module().instruction_count() as u64 * BASELINE_FUEL_PER_INSTRUCTION;
-            done + bytes as u64 * BASELINE_FUEL_PER_BYTE < cost
+        if pick(&layouts.whole, variant).get().is_some() {
+            return None;
         }
+        let spent = pick(&layouts.baseline_work, variant).load(Ordering::Relaxed);
+        let left = layouts.cost.saturating_sub(spent);
+        (left > bytes as u64 * BASELINE_FUEL_PER_BYTE).then_some(left)
     }
 
     pub(crate) fn count_baseline_work(&self, variant: Variant, fuel: u64) {

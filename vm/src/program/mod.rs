@@ -1,4 +1,11 @@
-//! A verified program.
+//! A verified [`Program`], the code that is prepared for it, and what a parse with it gives.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `layouts`, `native_cache` | the interpreter's and the native code, and when each is worth making |
+//! | `runner` | the loop that drives the baseline engine or the interpreter |
+//! | `capturing` | a copy of the program that records the text of labels, for a search |
+//! | `tree/`, `error` | the result of a parse |
 
 pub(crate) mod capturing;
 mod error;
@@ -50,6 +57,8 @@ impl Program {
     }
 
     /// The contents of a `.pegc` file. The same grammar always gives the same bytes.
+    ///
+    /// A file may have 64 MiB. The compiler keeps to that, but a [`Module`] built by hand may not.
     pub fn to_bytes(&self) -> Vec<u8> {
         self.module().encode()
     }
@@ -118,11 +127,11 @@ impl Program {
             _ => matches!(instr, Instr::Wrap { .. }),
         });
         Self(Arc::new(Verified {
+            layouts: Layouts::new(remaining, module.instruction_count()),
             module,
             opens_special_nodes,
             effects: OnceLock::new(),
             automata: OnceLock::new(),
-            layouts: Layouts::new(remaining),
             capturing: OnceLock::new(),
             #[cfg(feature = "native")]
             native: Default::default(),

@@ -9,9 +9,6 @@ use crate::cfg::Variant;
 use crate::interp::{self, Image, Interpreter};
 use crate::runtime::{Allowance, Context, Ending, RunNested, State, Stop};
 
-/// Clearing this many bytes of a nested run's stack costs a unit of fuel.
-const STACK_BYTES_PER_FUEL: usize = 256;
-
 /// What a run matches: an entry and then, unless a prefix is enough, the module's trailer.
 #[derive(Clone, Copy)]
 pub(crate) struct Procedures {
@@ -127,12 +124,14 @@ impl RunNested for Program {
         let variant = Variant { elides_choices: false, tracks_errors: context.tracks_errors };
         let backend = self.backend(engine, variant, state.budget.cancel_token())?;
         let stacks = &mut Stacks::default();
+        stacks.interpreter.words = state.hosts.spare_stacks.pop().unwrap_or_default();
         let mut runner = Runner { backend, context, state, stacks };
         runner.begin(Procedures { first: procedure, then: None })?;
-        let ending = runner.resume();
-        state.budget.charge(stacks.bytes() / STACK_BYTES_PER_FUEL);
-        state.budget.give_back(stacks.bytes());
-        ending
+        let ending = runner.resume()?;
+        state.budget.give_back(stacks.baseline.bytes());
+        let words = std::mem::take(&mut stacks.interpreter.words);
+        state.budget.push(&mut state.hosts.spare_stacks, words)?;
+        Ok(ending)
     }
 }
 

@@ -110,13 +110,19 @@ impl Budget {
     /// Checks the fuel limit and the cancel token, and starts a new slice.
     #[inline]
     pub fn refill(&mut self) -> Result<(), LimitError> {
+        self.refill_up_to(SLICE)
+    }
+
+    /// As [`Budget::refill`], with a slice of at most so much fuel.
+    #[inline]
+    pub fn refill_up_to(&mut self, most: u64) -> Result<(), LimitError> {
         let spent = self.spent();
         let left = self.limits.fuel.checked_sub(spent);
         let left = left.ok_or(LimitError::Fuel { limit: self.limits.fuel })?;
         if self.limits.cancel.as_ref().is_some_and(CancelToken::is_cancelled) {
             return Err(LimitError::Cancelled);
         }
-        let slice = left.min(SLICE);
+        let slice = left.min(SLICE).min(most);
         (self.fuel, self.granted) = (slice as i64, spent + slice);
         Ok(())
     }

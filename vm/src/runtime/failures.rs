@@ -31,7 +31,7 @@ struct FailureScope {
     first_item: u32,
 }
 
-/// One more than an index into `Notes::lists`. Zero is the empty list.
+/// One more than an index into `FailureTracker::lists`. Zero is the empty list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct ListId(u32);
 

@@ -2,9 +2,10 @@
 
 use std::ops::{BitAnd, BitOr, Not, RangeInclusive, Sub};
 
-/// A set of bytes. Bit `b % 64` of word `b / 64` says whether `b` is a member.
+/// A set of bytes.
+// Bit `b % 64` of word `b / 64` says whether `b` is a member.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct ByteSet(pub [u64; 4]);
+pub struct ByteSet(#[doc(hidden)] pub [u64; 4]);
 
 impl ByteSet {
     /// No byte.

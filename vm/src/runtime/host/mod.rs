@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 pub use cursor::{Cursor, Halt};
 pub use store::Store;
 
-use super::{Budget, Context, State, Stop};
+use super::{Budget, Context, ReusableVec, State, Stop};
 use crate::base::{Engine, LimitError, SetupError};
 use crate::bytecode::{Expected, HostId, Module};
 use crate::runtime::{Ending, Outcome};
@@ -55,6 +55,8 @@ pub(crate) struct Hosts {
     options: Options,
     /// How many functions are waiting for a rule.
     depth: u32,
+    /// The interpreter stacks of nested runs that have ended, for later ones to reuse.
+    pub spare_stacks: Vec<ReusableVec<u64>>,
     /// Once this is set, every function and rule in progress stops.
     interruption: Option<Interruption>,
     /// What functions expected, numbered after the module's own expectations.
