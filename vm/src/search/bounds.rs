@@ -1,4 +1,4 @@
-//! What must stand around a match.
+//! Restricts matches to whole words or whole lines, like the `-w` and `-x` options of grep.
 
 use std::ops::Range;
 
@@ -19,10 +19,12 @@ pub enum Bounds {
     Lines,
 }
 
-/// How many marks are passed over to find their base. Unicode's stream-safe text has at most 30.
+/// How many combining marks are skipped to find their base character. Unicode's stream-safe text
+/// has at most 30 in a row.
 const MAX_MARKS: usize = 30;
 
 impl Bounds {
+    /// Whether a match may start at `start`.
     pub(super) fn allow_start(self, input: &[u8], start: usize, over_bytes: bool) -> bool {
         let before = &input[..start];
         let starts_line = || matches!(before, [] | [.., b'\n']);
@@ -38,6 +40,7 @@ impl Bounds {
         }
     }
 
+    /// Whether a match may end where `span` does.
     pub(super) fn allow_end(self, input: &[u8], span: &Range<usize>, over_bytes: bool) -> bool {
         let (matched, after) = (&input[span.clone()], &input[span.end..]);
         match self {
@@ -46,33 +49,38 @@ impl Bounds {
                 matched.ends_with(b"\n") || matches!(after, [] | [b'\n', ..] | [b'\r', b'\n', ..])
             }
             Self::Words if over_bytes => !after.first().is_some_and(is_word_byte),
-            Self::Words => !first(after).is_some_and(|it| is_word(it) || is_mark(it)),
+            Self::Words => !first_char(after).is_some_and(|it| is_word(it) || is_mark(it)),
         }
     }
 
-    /// A byte of broken UTF-8 that was taken for the edge of a word, but may be a letter.
+    /// The offset of broken UTF-8 next to a match. It counts as a word boundary, but in the right
+    /// encoding it may be a letter.
     pub(super) fn broken_edge(self, input: &[u8], span: &Range<usize>) -> Option<usize> {
         let (before, after) = (&input[..span.start], &input[span.end..]);
         match self {
             Self::Any | Self::Lines => None,
-            Self::Words if !before.is_empty() && last(before).is_none() => Some(span.start - 1),
-            Self::Words => (!after.is_empty() && first(after).is_none()).then_some(span.end),
+            Self::Words if !before.is_empty() && last_char(before).is_none() => {
+                Some(span.start - 1)
+            }
+            Self::Words => (!after.is_empty() && first_char(after).is_none()).then_some(span.end),
         }
     }
 }
 
-fn first(text: &[u8]) -> Option<char> {
+fn first_char(text: &[u8]) -> Option<char> {
     text[..text.len().min(4)].utf8_chunks().next()?.valid().chars().next()
 }
 
-fn last(text: &[u8]) -> Option<char> {
+fn last_char(text: &[u8]) -> Option<char> {
     let chunk = text[text.len().saturating_sub(4)..].utf8_chunks().last();
     chunk.filter(|chunk| chunk.invalid().is_empty())?.valid().chars().next_back()
 }
 
-/// The characters from the last to the first, or to broken UTF-8.
+/// The characters from the last to the first. It stops at broken UTF-8.
 fn backwards(mut text: &[u8]) -> impl Iterator<Item = char> {
-    std::iter::from_fn(move || last(text).inspect(|it| text = &text[..text.len() - it.len_utf8()]))
+    std::iter::from_fn(move || {
+        last_char(text).inspect(|it| text = &text[..text.len() - it.len_utf8()])
+    })
 }
 
 fn is_word(character: char) -> bool {

@@ -1,10 +1,14 @@
-//! The search of one input.
+//! The search loop over one input.
+//!
+//! For each offset that the prefilter proposes, it makes an attempt and checks the bounds. It repeats
+//! a match with the capturing code if a template needs that. Along the way it looks for the first
+//! place where broken UTF-8 may have hidden a match.
 
 use std::fmt;
 use std::ops::Range;
 
 use super::Searcher;
-use super::broken::BrokenBytes;
+use super::broken_utf8::BrokenUtf8Finder;
 use crate::base::{Input, Validated};
 use crate::bytecode::Alphabet;
 use crate::machine::{Attempt, Machine};
@@ -13,20 +17,22 @@ use crate::program::{ParseError, Tree};
 /// The matches in one input, from [`Searcher::matches`]. They do not overlap, and an empty match
 /// never touches the match before it.
 ///
-/// It is no `Iterator`, because each tree borrows a buffer that the next one reuses.
+/// It is not an `Iterator`, because each tree borrows a buffer that the next one reuses.
 pub struct Matches<'a> {
     pub(super) searcher: &'a mut Searcher,
     pub(super) input: Input<'a>,
+    /// How far the attempts have validated the input as UTF-8.
     checked: Option<Validated>,
-    /// `None` if there is no need to look, or no longer.
-    broken: Option<BrokenBytes>,
+    /// `None` if the input can have no broken UTF-8, or once some has been reported.
+    broken: Option<BrokenUtf8Finder>,
     /// The memory that the latest run of the capturing code holds.
     captured_bytes: usize,
     /// No match starts before this.
     next: usize,
     previous_end: Option<usize>,
+    /// How many more matches may be returned.
     left: u64,
-    /// What ended the search.
+    /// The error that ended the search.
     pub(super) error: Option<ParseError>,
 }
 
@@ -56,7 +62,7 @@ impl<'a> Matches<'a> {
         Self {
             error,
             captured_bytes: 0,
-            broken: BrokenBytes::of(&input, searcher.program().is_over_bytes()),
+            broken: BrokenUtf8Finder::of(&input, searcher.program().is_over_bytes()),
             searcher,
             input,
             checked: None,
@@ -71,7 +77,8 @@ impl<'a> Matches<'a> {
         Ok(found.map(|_| self.searcher.latest(self.input).0))
     }
 
-    /// Leaves the next match in the searcher. `held` is the memory that the caller takes up.
+    /// Finds the next match, and leaves its tree in the searcher. `held` is how many bytes the
+    /// caller holds that count against the memory limit.
     pub(super) fn advance(
         &mut self,
         held: usize,
@@ -84,6 +91,7 @@ impl<'a> Matches<'a> {
         }
     }
 
+    /// Makes attempts at candidate offsets until one gives a match.
     fn try_starts(
         &mut self,
         held: usize,
@@ -102,7 +110,7 @@ impl<'a> Matches<'a> {
                 None => {
                     let seen = self.checked.map_or(start, |checked| checked.length);
                     let seen = &self.input.bytes()[..seen];
-                    self.next = self.searcher.rule.starts.after_failure(seen, start);
+                    self.next = self.searcher.rule.prefilter.after_failure(seen, start);
                 }
             }
         }
@@ -116,11 +124,11 @@ impl<'a> Matches<'a> {
         loop {
             let Searcher { machine, rule, bounds, .. } = &mut *self.searcher;
             let (bytes, over_bytes) = (self.input.bytes(), machine.program().is_over_bytes());
-            let Some(start) = rule.starts.next(bytes, self.next, machine.budget())? else {
+            let Some(start) = rule.prefilter.next(bytes, self.next, machine.budget())? else {
                 return Ok(None);
             };
             let is_allowed = bounds.allow_start(bytes, start, over_bytes);
-            self.note_hidden_start(self.next..start);
+            self.check_skipped_offsets(self.next..start);
             self.next = start + 1;
             if is_allowed {
                 return Ok(Some(start));
@@ -128,8 +136,8 @@ impl<'a> Matches<'a> {
         }
     }
 
-    /// The first match that the bounds allow, of the rule or else of an alternative, whose entry
-    /// is then left in `attempt`.
+    /// The first match at one offset that the bounds allow, of the rule or else of an alternative.
+    /// `attempt.entry` is set to the rule that matched.
     #[inline]
     fn within_bounds(&mut self, attempt: &mut Attempt) -> Result<Option<Range<usize>>, ParseError> {
         let Some(span) = self.attempt(*attempt)? else { return Ok(None) };
@@ -144,7 +152,7 @@ impl<'a> Matches<'a> {
         self.searcher.machine.budget().spend(self.searcher.alternatives.len())?;
         for index in 0..self.searcher.alternatives.len() {
             let alternative = &self.searcher.alternatives[index];
-            if !alternative.starts.admit(&self.input.bytes()[attempt.start..]) {
+            if !alternative.prefilter.admits(&self.input.bytes()[attempt.start..]) {
                 continue;
             }
             attempt.entry = alternative.entry;
@@ -156,6 +164,8 @@ impl<'a> Matches<'a> {
         Ok(None)
     }
 
+    /// Runs one attempt. A match that starts with skipped text does not count, because a later
+    /// attempt finds it at its own offset.
     #[inline(always)]
     fn attempt(&mut self, attempt: Attempt) -> Result<Option<Range<usize>>, ParseError> {
         let machine = &mut self.searcher.machine;
@@ -183,7 +193,8 @@ impl<'a> Matches<'a> {
         is_allowed
     }
 
-    /// Repeats a match with the capturing code, if the program has any.
+    /// Repeats a match with the capturing code, if the program has any. Returns whether that
+    /// gave the same match.
     fn capture(&mut self, attempt: Attempt, end: usize) -> Result<bool, ParseError> {
         let Searcher { machine, capturer, .. } = &mut *self.searcher;
         let Some(program) = machine.program().capturing() else { return Ok(false) };
@@ -196,11 +207,11 @@ impl<'a> Matches<'a> {
         has_captured
     }
 
-    /// Notes any broken UTF-8 for which the scan passed over one of these offsets.
+    /// Reports broken UTF-8 that may have made the prefilter skip one of these offsets.
     #[inline]
-    fn note_hidden_start(&mut self, passed: Range<usize>) {
+    fn check_skipped_offsets(&mut self, passed: Range<usize>) {
         let Searcher { rule, bounds, .. } = &*self.searcher;
-        let (Some(broken), Some(before)) = (&mut self.broken, rule.starts.before_non_ascii())
+        let (Some(broken), Some(before)) = (&mut self.broken, rule.prefilter.before_non_ascii())
         else {
             return;
         };
@@ -215,8 +226,9 @@ impl<'a> Matches<'a> {
         }
     }
 
-    /// The broken UTF-8 that the latest attempt may have come to, in a grammar with binary forms.
-    /// Its code sees all the input, so the machine cannot tell. `spent` is the fuel before it.
+    /// The broken UTF-8 that the latest attempt may have reached, in a grammar with binary forms.
+    /// Such code is shown all the input, so the machine cannot tell. But an attempt spends fuel for
+    /// each byte, which bounds its reach. `spent` is the fuel that was spent before the attempt.
     #[inline]
     fn broken_in_reach(
         &mut self,
@@ -230,12 +242,13 @@ impl<'a> Matches<'a> {
         if machine.program().module().alphabet == Alphabet::Text {
             return None;
         }
-        // Binary forms step over any bytes, so those inside a match were not in its way.
+        // Binary forms step over any bytes, so broken bytes inside a match did no harm.
         let from = span.map_or(start, |span| span.end);
         let reach = from.saturating_add((machine.budget().spent() - spent) as usize + LOOKAHEAD);
         broken.first_in(self.input.bytes(), from..reach)
     }
 
+    /// Repeats an attempt on the input before the broken byte `at`, to see whether it asks for it.
     #[cold]
     fn probe(&mut self, attempt: Attempt, at: usize) -> Result<(), ParseError> {
         let Searcher { machine, prober, .. } = &mut *self.searcher;
@@ -247,6 +260,7 @@ impl<'a> Matches<'a> {
         Ok(())
     }
 
+    /// Reports broken UTF-8 at `at`, and stops looking for more.
     fn cut_short(&mut self, at: usize) {
         (self.searcher.cut_short_at, self.searcher.prober, self.broken) = (Some(at), None, None);
     }

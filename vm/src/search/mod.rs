@@ -1,13 +1,30 @@
-//! Finding a grammar's matches anywhere in an input, and replacing them.
+//! Finds a grammar's matches anywhere in an input, and replaces them.
+//!
+//! As in a regex engine, a *prefilter* scans quickly for the offsets at which a match could start.
+//! At each one the search makes an *attempt*: a prefix parse that tracks no errors. All the attempts
+//! on an input share one budget and one pass of UTF-8 validation (see `machine/attempt.rs`).
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `mod.rs` | [`Searcher`] and its settings |
+//! | `matches.rs` | the loop over one input: prefilter, attempt, bounds, captures |
+//! | `prefilter.rs` | the scan for candidate offsets |
+//! | `first_set.rs` | the FIRST set of a rule, for the prefilter |
+//! | `prefix.rs` | the literal or the run of bytes that every match starts with, for the prefilter |
+//! | `bounds.rs` | the tests for whole words and whole lines |
+//! | `broken_utf8.rs` | finds broken UTF-8, so that a search can warn of missed matches |
+//! | `template.rs` | parses and expands replacement templates |
+//! | `path.rs` | finds the text that a template's `{a.b}` refers to |
+//! | `replace.rs` | builds the output of a replacement |
 
 mod bounds;
-mod broken;
-mod first;
+mod broken_utf8;
+mod first_set;
 mod matches;
-mod opening;
-mod part;
+mod path;
+mod prefilter;
+mod prefix;
 mod replace;
-mod starts;
 mod template;
 
 use std::fmt;
@@ -20,7 +37,7 @@ use crate::base::{Input, SetupError, Stats};
 use crate::machine::Machine;
 use crate::program::{ParseError, Program, Tree};
 use crate::runtime::Budget;
-use starts::Starts;
+use prefilter::Prefilter;
 
 /// Finds where a rule matches, anywhere in an input.
 ///
@@ -30,28 +47,28 @@ use starts::Starts;
 #[derive(Clone)]
 pub struct Searcher {
     machine: Machine,
-    rule: Rule,
-    /// What is tried where the bounds refuse a match of `rule`.
-    alternatives: Vec<Rule>,
-    /// What finding the starts of those rules has taken of the compiler's budget.
-    spent_on_starts: u64,
+    rule: Pattern,
+    /// The rules to try, in order, where the bounds refuse a match of `rule`.
+    alternatives: Vec<Pattern>,
+    /// How much of the compiler's budget has gone into graphs that were built only for prefilters.
+    spent_on_prefilters: u64,
     bounds: Bounds,
     wants_captures: bool,
-    /// Repeats a match with the capturing code.
+    /// A second machine, which repeats a match with the code of `program/capturing.rs`.
     capturer: Option<Machine>,
     /// Whether `capturer` holds the latest match.
     has_captures: bool,
-    /// Repeats an attempt, to see whether it reaches broken UTF-8.
+    /// A third machine, which repeats an attempt to see whether it reaches broken UTF-8.
     prober: Option<Machine>,
     cut_short_at: Option<usize>,
 }
 
 /// A rule to look for.
 #[derive(Clone)]
-struct Rule {
+struct Pattern {
     /// An index into the program's entries.
     entry: usize,
-    starts: Starts,
+    prefilter: Prefilter,
 }
 
 impl Searcher {
@@ -61,7 +78,7 @@ impl Searcher {
         Machine::new(program).into()
     }
 
-    /// Passes over matches that are not whole words, or whole lines.
+    /// Skips matches that are not whole words, or whole lines.
     pub fn set_bounds(&mut self, bounds: Bounds) -> &mut Self {
         self.bounds = bounds;
         self
@@ -74,12 +91,12 @@ impl Searcher {
     /// a rule for each of its alternatives added here, it does.
     pub fn add_alternative(&mut self, rule: &str) -> Result<&mut Self, SetupError> {
         self.machine.set_rule(rule)?;
-        self.alternatives.push(Rule::of(&self.machine, &mut self.spent_on_starts));
+        self.alternatives.push(Pattern::of(&self.machine, &mut self.spent_on_prefilters));
         Ok(self)
     }
 
-    /// Whether each tree records all the text of its labels, for [`Template::expand`]. This is on
-    /// at first. If a label of the grammar covers more than its nodes, it runs each match twice.
+    /// Whether each tree records all the text of its labels, for [`Template::expand`]. This is on by
+    /// default. If a label of the grammar covers more than its nodes, each match then runs twice.
     pub fn set_captures(&mut self, captures: bool) -> &mut Self {
         self.wants_captures = captures;
         self
@@ -102,8 +119,9 @@ impl Searcher {
 
     /// The offset of the first broken UTF-8 that got in the way of the latest search.
     ///
-    /// No character matches such a byte. So a match ended there, an attempt failed there or was not
-    /// made, or it was taken for the edge of a word. The input probably has another encoding.
+    /// No character matches such a byte. So a match ended there, or an attempt failed there or was
+    /// never made, or the byte was taken for a word boundary. The input probably has another
+    /// encoding.
     pub fn cut_short_at(&self) -> Option<usize> {
         self.cut_short_at
     }
@@ -113,7 +131,7 @@ impl Searcher {
         self.machine.stats()
     }
 
-    /// The program that it runs.
+    /// The program that the searcher runs.
     pub fn program(&self) -> &Program {
         self.machine.program()
     }
@@ -129,10 +147,10 @@ impl Searcher {
 impl From<Machine> for Searcher {
     fn from(mut machine: Machine) -> Self {
         machine.set_prefix(true);
-        let mut spent_on_starts = 0;
+        let mut spent_on_prefilters = 0;
         Self {
-            rule: Rule::of(&machine, &mut spent_on_starts),
-            spent_on_starts,
+            rule: Pattern::of(&machine, &mut spent_on_prefilters),
+            spent_on_prefilters,
             machine,
             alternatives: Vec::new(),
             bounds: Bounds::Any,
@@ -145,12 +163,12 @@ impl From<Machine> for Searcher {
     }
 }
 
-impl Rule {
-    /// The rule that a machine is set to.
+impl Pattern {
+    /// The rule that a machine is set to. `spent` counts the compiler's budget that this uses.
     fn of(machine: &Machine, spent: &mut u64) -> Self {
-        let starts =
-            machine.with_entry_code(spent, |code| Starts::new(machine.program().module(), code));
-        Self { entry: machine.entry(), starts }
+        let module = machine.program().module();
+        let prefilter = machine.with_entry_code(spent, |code| Prefilter::new(module, code));
+        Self { entry: machine.entry(), prefilter }
     }
 }
 

@@ -1,4 +1,4 @@
-//! An input with its matches replaced.
+//! Builds a copy of an input in which each match is replaced by the expansion of a template.
 
 use std::borrow::Cow;
 use std::string::FromUtf8Error;

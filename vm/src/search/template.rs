@@ -1,8 +1,8 @@
-//! What a match is replaced with.
+//! Replacement templates: text with holes such as `{name}`, parsed once and expanded for each match.
 
 use std::ops::Range;
 
-use super::part::{self, Part};
+use super::path::{self, Segment};
 use crate::base::LimitError;
 use crate::program::{Program, Tree};
 use crate::runtime::Budget;
@@ -21,10 +21,10 @@ use crate::runtime::Budget;
 #[derive(Clone, Debug)]
 pub struct Template {
     program: Program,
-    pieces: Vec<Piece>,
+    fragments: Vec<Fragment>,
 }
 
-/// Why a text is no [`Template`] for a program.
+/// Why a text is not a valid [`Template`] for a program.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TemplateError {
@@ -32,7 +32,7 @@ pub enum TemplateError {
     #[error("this brace has no partner; a plain brace is written twice")]
     #[non_exhaustive]
     Unmatched {
-        /// Its byte in the template.
+        /// The brace's byte range in the template.
         span: Range<usize>,
     },
     /// A hole names something that no tree can have.
@@ -41,22 +41,22 @@ pub enum TemplateError {
     UnknownName {
         /// The name.
         name: String,
-        /// Its bytes in the template.
+        /// The name's byte range in the template.
         span: Range<usize>,
     },
 }
 
 #[derive(Clone, Debug)]
-enum Piece {
+enum Fragment {
     Text(String),
     /// The path from the root.
-    Hole(Vec<Part>),
+    Hole(Vec<Segment>),
 }
 
 impl Template {
-    /// Reads a template for the matches of `program`.
+    /// Parses a template for the matches of `program`.
     pub fn new(program: &Program, template: &str) -> Result<Self, TemplateError> {
-        let (mut pieces, mut text, mut at) = (Vec::new(), String::new(), 0);
+        let (mut fragments, mut text, mut at) = (Vec::new(), String::new(), 0);
         while let Some(plain) = template[at..].find(['{', '}']) {
             text.push_str(&template[at..][..plain]);
             at += plain;
@@ -70,11 +70,11 @@ impl Template {
                 rest.find(['{', '}']).filter(|&end| brace == "{" && rest[end..].starts_with('}'));
             let length = length.ok_or(TemplateError::Unmatched { span: at..at + 1 })?;
             let path = read_path(program, &rest[..length], at + 1)?;
-            pieces.extend([Piece::Text(std::mem::take(&mut text)), Piece::Hole(path)]);
+            fragments.extend([Fragment::Text(std::mem::take(&mut text)), Fragment::Hole(path)]);
             at += length + 2;
         }
-        pieces.push(Piece::Text(text + &template[at..]));
-        Ok(Self { program: program.clone(), pieces })
+        fragments.push(Fragment::Text(text + &template[at..]));
+        Ok(Self { program: program.clone(), fragments })
     }
 
     /// Appends the replacement for one match.
@@ -86,27 +86,30 @@ impl Template {
     /// If the tree is not from this template's program.
     pub fn expand(&self, tree: &Tree<'_>, out: &mut Vec<u8>) {
         self.assert_is_for(tree.program());
-        self.pieces.iter().for_each(|piece| out.extend(piece.text(tree)));
+        self.fragments.iter().for_each(|fragment| out.extend(fragment.text(tree)));
     }
 
-    /// [`Template::expand`] within limits.
+    /// As [`Template::expand`], but spends fuel and memory from a budget.
     pub(super) fn expand_within(
         &self,
         tree: &Tree<'_>,
         out: &mut Vec<u8>,
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
-        self.pieces.iter().try_for_each(|piece| {
-            if let Piece::Hole(path) = piece {
+        self.fragments.iter().try_for_each(|fragment| {
+            if let Fragment::Hole(path) = fragment {
                 budget.spend(path.len() * tree.captures().len())?;
             }
-            append(out, piece.text(tree), budget)
+            append(out, fragment.text(tree), budget)
         })
     }
 
+    /// Whether any hole names a field. If none does, a search need not record captures.
     pub(super) fn has_fields(&self) -> bool {
-        let has_field = |path: &[Part]| path.iter().any(|part| matches!(part, Part::Field(_)));
-        self.pieces.iter().any(|piece| matches!(piece, Piece::Hole(path) if has_field(path)))
+        let has_field = |path: &[Segment]| path.iter().any(|it| matches!(it, Segment::Field(_)));
+        self.fragments
+            .iter()
+            .any(|fragment| matches!(fragment, Fragment::Hole(path) if has_field(path)))
     }
 
     pub(super) fn assert_is_for(&self, program: &Program) {
@@ -123,29 +126,30 @@ impl TemplateError {
     }
 }
 
-impl Piece {
+impl Fragment {
     fn text<'a>(&'a self, tree: &'a Tree<'a>) -> &'a [u8] {
         let path = match self {
             Self::Text(text) => return text.as_bytes(),
             Self::Hole(path) => path,
         };
-        part::span(tree.captures(), path).and_then(|it| tree.input().get(it)).unwrap_or_default()
+        path::span(tree.captures(), path).and_then(|it| tree.input().get(it)).unwrap_or_default()
     }
 }
 
-/// `text` stands at `at` in its template.
-fn read_path(program: &Program, text: &str, mut at: usize) -> Result<Vec<Part>, TemplateError> {
-    let part = |name: &str| {
+/// Parses the inside of a hole. `at` is its offset in the template, for errors.
+fn read_path(program: &Program, text: &str, mut at: usize) -> Result<Vec<Segment>, TemplateError> {
+    let segment = |name: &str| {
         let span = at..at + name.len();
         at = span.end + 1;
-        let field = program.field(name).map(Part::Field);
+        let field = program.field(name).map(Segment::Field);
         let rule = || program.rule(name).filter(|&rule| program.makes_inner_node(rule));
-        let part = field.or_else(|| rule().map(Part::Rule));
-        part.ok_or_else(|| TemplateError::UnknownName { name: name.into(), span })
+        let found = field.or_else(|| rule().map(Segment::Rule));
+        found.ok_or_else(|| TemplateError::UnknownName { name: name.into(), span })
     };
-    text.split('.').filter(|_| !text.is_empty()).map(part).collect()
+    text.split('.').filter(|_| !text.is_empty()).map(segment).collect()
 }
 
+/// Appends text to the output, and pays for it.
 pub(super) fn append(
     out: &mut Vec<u8>,
     text: &[u8],
