@@ -14,7 +14,7 @@ use super::{DecodeError, Encoding};
 /// is delivered, and then every read fails with an [`io::Error`] that wraps a [`DecodeError`].
 pub struct DecodingReader<R> {
     source: R,
-    phase: Phase,
+    phase: ReadPhase,
     /// Decoded and not yet delivered.
     ready: VecDeque<u8>,
     /// Read and not yet decoded.
@@ -23,7 +23,7 @@ pub struct DecodingReader<R> {
     text: String,
 }
 
-enum Phase {
+enum ReadPhase {
     /// Waiting for enough bytes to tell whether there is a byte order mark.
     Sniffing(Encoding),
     /// The input is UTF-8, and is passed through.
@@ -35,7 +35,7 @@ enum Phase {
 
 impl<R: Read> DecodingReader<R> {
     pub(super) fn new(encoding: Encoding, source: R) -> Self {
-        let phase = Phase::Sniffing(encoding);
+        let phase = ReadPhase::Sniffing(encoding);
         Self { source, phase, ready: VecDeque::new(), raw: Vec::new(), text: String::new() }
     }
 
@@ -49,7 +49,7 @@ impl<R: Read> DecodingReader<R> {
         self.raw.truncate(buffered + outcome.as_ref().unwrap_or(&0));
         let is_end = outcome? == 0;
 
-        if let Phase::Sniffing(encoding) = self.phase {
+        if let ReadPhase::Sniffing(encoding) = self.phase {
             if !is_end && encoding.is_undecided(&self.raw) {
                 return Ok(());
             }
@@ -57,20 +57,20 @@ impl<R: Read> DecodingReader<R> {
             self.raw.drain(..bom);
             self.phase = Transcoder::new(scheme, bom)
                 .map(Box::new)
-                .map_or(Phase::Passing, Phase::Converting);
+                .map_or(ReadPhase::Passing, ReadPhase::Converting);
         }
         let outcome = self.decode_raw(is_end);
         self.raw.clear();
         match outcome {
-            Err(error) => self.phase = Phase::Failed(error),
-            Ok(()) if is_end => self.phase = Phase::Ended,
+            Err(error) => self.phase = ReadPhase::Failed(error),
+            Ok(()) if is_end => self.phase = ReadPhase::Ended,
             Ok(()) => {}
         }
         Ok(())
     }
 
     fn decode_raw(&mut self, is_end: bool) -> Result<(), DecodeError> {
-        let Phase::Converting(transcoder) = &mut self.phase else {
+        let ReadPhase::Converting(transcoder) = &mut self.phase else {
             self.ready.extend(&self.raw);
             return Ok(());
         };
@@ -87,10 +87,10 @@ impl<R: Read> Read for DecodingReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.ready.is_empty() && !buffer.is_empty() {
             match &self.phase {
-                Phase::Sniffing(_) | Phase::Converting(_) => self.refill()?,
-                Phase::Passing => return self.source.read(buffer),
-                Phase::Ended => break,
-                Phase::Failed(error) => {
+                ReadPhase::Sniffing(_) | ReadPhase::Converting(_) => self.refill()?,
+                ReadPhase::Passing => return self.source.read(buffer),
+                ReadPhase::Ended => break,
+                ReadPhase::Failed(error) => {
                     return Err(io::Error::new(io::ErrorKind::InvalidData, error.clone()));
                 }
             }

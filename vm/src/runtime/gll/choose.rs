@@ -35,7 +35,7 @@ use crate::runtime::{Allowance, ReusableVec};
 /// The visits in progress and their graphs. The buffers are kept from one parse to the next.
 #[derive(Default)]
 pub(super) struct VisitStack {
-    visits: ReusableVec<Visit>,
+    visits: ReusableVec<CallVisit>,
     /// The vertices of each visit in turn, starting with its targets.
     vertices: ReusableVec<Vertex>,
     edges: ReusableVec<ForwardEdge>,
@@ -66,7 +66,7 @@ pub(super) enum ParseEvent {
 
 /// The walk through one call.
 #[derive(Clone, Copy)]
-struct Visit {
+struct CallVisit {
     first_vertex: u32,
     first_edge: u32,
     /// The vertex that the forward walk has reached.
@@ -172,7 +172,8 @@ impl Chooser<'_> {
             to += 1;
         }
         let steps_left = to - first_vertex;
-        budget.push(visits, Visit { first_vertex, first_edge, at, via, is_repeat, steps_left })?;
+        budget
+            .push(visits, CallVisit { first_vertex, first_edge, at, via, is_repeat, steps_left })?;
         let rule = self.sppf.gss(self.sppf.node(target).gss).rule;
         match self.module.general.rules[rule.index()].nesting {
             Nesting::Cyclic => self.mark_cycles(target, budget),
@@ -253,7 +254,7 @@ impl Chooser<'_> {
     }
 
     /// Ends a visit at the target `found`, and moves the caller along the edge for that match.
-    fn leave(&mut self, visit: Visit, found: SppfId) {
+    fn leave(&mut self, visit: CallVisit, found: SppfId) {
         let VisitStack { visits, vertices, edges, .. } = &mut *self.stack;
         visits.pop();
         vertices.truncate(visit.first_vertex as usize);
@@ -276,7 +277,7 @@ impl Chooser<'_> {
             packed.callee(automata).is_none_or(|it| derivable.get(&it) != Some(&false))
         };
         let VisitStack { visits, vertices, edges, pending, .. } = &mut *self.stack;
-        let Visit { first_vertex, first_edge, .. } = *visits.last().expect("a visit has begun");
+        let CallVisit { first_vertex, first_edge, .. } = *visits.last().expect("a visit has begun");
         edges[first_edge as usize..]
             .iter_mut()
             .for_each(|it| it.is_acyclic = is_acyclic(&it.packed));

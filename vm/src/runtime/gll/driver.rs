@@ -17,7 +17,7 @@
 use super::enumerate::Decisions;
 use super::forest::ParseForest;
 use super::pike::{self, Pike};
-use super::recognize::{GeneralMatch, PlainCall, Recognizer, Setup, Skipped, Yield};
+use super::recognize::{GeneralMatch, MatchSetup, PlainCall, Recognizer, Skipped, Yield};
 use super::sppf::{GssId, NONE, PlainResult};
 use super::write::PlainMatch;
 use crate::base::{InputEnd, LimitError};
@@ -164,7 +164,7 @@ pub(crate) fn begin(
     if uses_pike {
         provide((&mut gll.pikes, &mut gll.paid_pikes), depth, budget)?;
     }
-    gll.matches[depth].begin(Setup {
+    gll.matches[depth].begin(MatchSetup {
         goal: id,
         rule,
         uses_pike,
@@ -249,7 +249,7 @@ fn restart_with_gll(state: &mut State, context: &Context<'_>) -> Result<(), Limi
     tape.truncate(setup.tape as usize);
     gll.forest.sppf.truncate(setup.sppf);
     let root = gll.forest.sppf.gss_nodes.len() as u32;
-    gll.innermost().begin(Setup { root, uses_pike: false, ..setup });
+    gll.innermost().begin(MatchSetup { root, uses_pike: false, ..setup });
     recognizer(state, context).0.call(setup.rule).map(drop)
 }
 

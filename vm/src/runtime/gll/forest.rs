@@ -9,7 +9,7 @@ use super::automata::Automata;
 use super::choose::VisitStack;
 use super::enumerate::Enumerator;
 use super::sppf::{PackedCursor, Sppf, SppfId};
-use super::write::OpenScope;
+use super::write::OpenSpan;
 use crate::base::{LimitError, RuleId};
 use crate::bytecode::{GeneralRule, Module};
 use crate::runtime::budget::{Budget, bytes_of};
@@ -31,7 +31,7 @@ pub(crate) struct ParseForest {
     /// The chooser's buffers.
     pub(super) visits: VisitStack,
     /// The writer's buffer.
-    pub(super) open: ReusableVec<OpenScope>,
+    pub(super) open: ReusableVec<OpenSpan>,
 }
 
 /// The SPPF nodes that are part of some parse.

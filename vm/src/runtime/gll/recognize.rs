@@ -34,7 +34,7 @@ use crate::runtime::{Allowance, Raised, ReusableVec, Stop, Version};
 /// One execution of a `General` instruction, with all that must survive a yield.
 #[derive(Default)]
 pub(super) struct GeneralMatch {
-    pub setup: Setup,
+    pub setup: MatchSetup,
     pub worklist: Worklist,
     /// The symbol nodes of the goal, the shortest first.
     pub accepted: ReusableVec<SppfId, 0>,
@@ -54,7 +54,7 @@ pub(super) struct GeneralMatch {
 
 /// What a general match is to find, and the state of the parse when it began.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Setup {
+pub(super) struct MatchSetup {
     pub goal: GoalId,
     /// The one of the goal's rules that this kind of parse uses.
     pub rule: GeneralId,
@@ -128,7 +128,7 @@ impl From<LimitError> for Yield {
 
 impl GeneralMatch {
     /// Resets these buffers for a new match.
-    pub fn begin(&mut self, setup: Setup) {
+    pub fn begin(&mut self, setup: MatchSetup) {
         self.worklist.restart(setup.pos);
         self.accepted.clear();
         self.expected.clear();

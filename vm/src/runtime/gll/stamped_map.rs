@@ -13,7 +13,7 @@ pub(super) struct StampedMap {
     /// Holds the entries while the map is rehashed.
     moving: ReusableVec<Bucket, 0>,
     filled: usize,
-    /// Slots with another stamp are empty. It is 0 until the first [`StampedMap::clear`].
+    /// Buckets with another stamp are empty. It is 0 until the first [`StampedMap::clear`].
     stamp: u32,
 }
 

@@ -35,7 +35,7 @@ pub(super) struct TreeWriter<'a> {
     module: &'a Module,
     automata: &'a Automata,
     plain_entries: &'a [Entry],
-    open: &'a mut ReusableVec<OpenScope>,
+    open: &'a mut ReusableVec<OpenSpan>,
     pending_call: Option<PendingCall>,
     /// The tape index of the first capture that has opened since text was last consumed.
     pending_capture: Option<usize>,
@@ -43,7 +43,7 @@ pub(super) struct TreeWriter<'a> {
 
 /// A call or a capture whose end has yet to be written.
 #[derive(Clone, Copy)]
-pub(super) struct OpenScope {
+pub(super) struct OpenSpan {
     /// The index of its tape entry, if it has one.
     entry: Option<u32>,
     /// How many captures of the innermost call are open, including this one. 0 for a call.
@@ -53,7 +53,7 @@ pub(super) struct OpenScope {
 /// The outermost open call that has a leading skip and has consumed nothing yet.
 #[derive(Clone, Copy)]
 struct PendingCall {
-    /// Its index among the open scopes.
+    /// Its index among the open spans.
     depth: usize,
     /// The length of the tape when it was entered.
     tape: usize,
@@ -162,7 +162,7 @@ impl TreeWriter<'_> {
         self.budget.spend(captures.opened.len())?;
         for &tag in &captures.opened {
             self.pending_capture.get_or_insert(self.tape.len());
-            self.open_scope(Some(tag), self.open.last().map_or(0, |it| it.captures) + 1)?;
+            self.open_span(Some(tag), self.open.last().map_or(0, |it| it.captures) + 1)?;
         }
         Ok(())
     }
@@ -174,29 +174,29 @@ impl TreeWriter<'_> {
         if self.module.general.rules[rule.index()].led {
             self.pending_call.get_or_insert(PendingCall { depth, tape });
         }
-        self.open_scope(tag, 0)
+        self.open_span(tag, 0)
     }
 
     /// Ends the innermost call, and any captures that are open in it.
     #[inline]
     pub fn leave(&mut self) {
         self.close_captures(0);
-        self.close_scope();
+        self.close_span();
         self.pending_call.take_if(|it| it.depth == self.open.len());
     }
 
     #[inline]
-    fn open_scope(&mut self, tag: Option<Tag>, captures: u32) -> Result<(), LimitError> {
+    fn open_span(&mut self, tag: Option<Tag>, captures: u32) -> Result<(), LimitError> {
         let entry = tag.map(|_| self.tape.len() as u32);
-        self.budget.push(self.open, OpenScope { entry, captures })?;
+        self.budget.push(self.open, OpenSpan { entry, captures })?;
         let Some(tag) = tag else { return Ok(()) };
         self.tape.needs_flattening |= !tag.is_plain();
         self.budget.push(&mut self.tape.entries, Entry::leaf(tag, self.pos, self.pos))
     }
 
     #[inline]
-    fn close_scope(&mut self) {
-        if let Some(index) = self.open.pop().and_then(|scope| scope.entry) {
+    fn close_span(&mut self) {
+        if let Some(index) = self.open.pop().and_then(|span| span.entry) {
             let size = self.tape.len() as u32 - index;
             let entry = &mut self.tape[index as usize];
             (entry.end, entry.size) = (self.pos, size);
@@ -206,8 +206,8 @@ impl TreeWriter<'_> {
     /// Closes all but the outermost `continued` captures of the innermost call.
     #[inline]
     fn close_captures(&mut self, continued: u32) {
-        while self.open.last().is_some_and(|scope| scope.captures > continued) {
-            self.close_scope();
+        while self.open.last().is_some_and(|span| span.captures > continued) {
+            self.close_span();
         }
     }
 

@@ -43,7 +43,7 @@ use super::automata::{Matcher, SlotId, TransitionId};
 use super::choose::Chooser;
 use super::enumerate::Decisions;
 use super::expected::Failure;
-use super::recognize::{Recognizer, Setup, Yield};
+use super::recognize::{MatchSetup, Recognizer, Yield};
 use super::sppf::{GssId, NONE, SppfId};
 use super::stamped_map::{StampedMap, pair};
 use super::worklist::SeenKey;
@@ -127,7 +127,7 @@ impl Thread {
 impl Pike {
     /// Starts the recognizer's current match, whose rule must satisfy [`can_run`].
     pub fn begin(&mut self, gll: &mut Recognizer<'_>, module: &Module) -> Result<(), LimitError> {
-        let Setup { rule, pos, sppf, .. } = gll.current.setup;
+        let MatchSetup { rule, pos, sppf, .. } = gll.current.setup;
         self.waiting.clear();
         self.later.clear();
         self.tasks.clear();
@@ -177,7 +177,7 @@ impl Pike {
     /// exactly what [`Pike::follow`] recorded. `chooser` picks the parses of delegated calls.
     pub fn write(
         &mut self,
-        setup: &Setup,
+        setup: &MatchSetup,
         chooser: &mut Chooser<'_>,
         writer: &mut TreeWriter<'_>,
     ) -> Result<(), LimitError> {

@@ -25,8 +25,9 @@ const ROOT: StackId = StackId(FRESH - 1);
 
 #[derive(Default)]
 pub(super) struct CallStacks {
-    /// Never freed during a match, so deep nesting makes many. That is why they are chained into a
-    /// hash table of their own, at 16 bytes each: a `StampedMap` takes at least 64 for an entry.
+    /// The interned frames. None is freed during a match, so deep nesting makes many. That is why
+    /// they are chained into a hash table of their own, at about 16 bytes each: a `StampedMap`
+    /// takes at least 64 bytes for an entry.
     frames: ReusableVec<InternedFrame>,
     /// By hash, the newest frame of a chain. The length is a power of two, or 0.
     buckets: ReusableVec<u32>,
