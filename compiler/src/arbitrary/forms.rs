@@ -72,9 +72,9 @@ impl Maker<'_, '_> {
             0..=1 => Expr::sequence([not(operand), self.expr(slot.inner())]),
             2 => not(operand),
             3 => not(Expr::any()),
-            4 => Expr::new(ExprKind::And(operand)),
-            5 => Expr::sequence([Expr::new(ExprKind::And(operand)), self.expr(slot.inner())]),
-            _ => Expr::sequence([Expr::new(ExprKind::And(operand.clone())), operand]),
+            4 => operand.ahead(),
+            5 => Expr::sequence([operand.ahead(), self.expr(slot.inner())]),
+            _ => Expr::sequence([operand.clone().ahead(), operand]),
         }
     }
 
@@ -117,7 +117,7 @@ impl Maker<'_, '_> {
     }
 
     fn must(&mut self, slot: Slot) -> Expr {
-        let rest = Expr::new(ExprKind::Must(self.expr(slot)));
+        let rest = self.expr(slot).must();
         if self.one_in(6) { rest } else { Expr::sequence([self.expr(slot.inner()), rest]) }
     }
 
@@ -157,9 +157,7 @@ impl Maker<'_, '_> {
             }
         };
         let mut items = self.several(0, 3, |maker| match maker.word(2).kind() {
-            ExprKind::Literal { text, .. } if maker.one_in(2) => {
-                Expr::new(ExprKind::PushText(text.clone()))
-            }
+            ExprKind::Literal { text, .. } if maker.one_in(2) => Expr::push_text(text),
             _ if maker.one_in(6) => Expr::push_text(""),
             _ => maker.expr(slot.inner()).push(),
         });
@@ -170,9 +168,7 @@ impl Maker<'_, '_> {
     fn binary_form(&mut self, slot: Slot) -> Expr {
         let name = Name::from(self.pick(&NUMBER_VARIABLES));
         let number = match self.below(8) {
-            7 => {
-                Expr::new(ExprKind::Bind { variable: name.clone(), body: self.expr(slot.inner()) })
-            }
+            7 => self.expr(slot.inner()).bind(&name),
             _ => self.bound_number(&name),
         };
         let user = Expr::new(match self.below(7) {

@@ -120,8 +120,7 @@ impl Maker<'_, '_> {
             Feature::Counted => Expr::new(K::Counted { body, count: number }),
             Feature::Must => Expr::new(K::Must(body)),
             Feature::Recover => {
-                let body = Expr::new(K::Must(Expr::sequence([body, self.word(1)])));
-                Expr::new(K::Recover { body, recovery: optional(Expr::any()) })
+                Expr::sequence([body, self.word(1)]).must().recover(optional(Expr::any()))
             }
             Feature::Lookahead if self.one_in(2) => not(Expr::sequence([body, self.word(1)])),
             Feature::Lookahead => Expr::sequence([body.clone().ahead(), body]),
@@ -129,14 +128,10 @@ impl Maker<'_, '_> {
                 consuming.repeat(self.pick(&[0, 1]), self.pick(&[None, Some(2)]))
             }
             Feature::Field => body.field("f"),
-            Feature::Variable => {
-                Expr::sequence([body.bind("v"), optional(Expr::new(K::Variable("v".into())))])
-            }
+            Feature::Variable => Expr::sequence([body.bind("v"), optional(Expr::variable("v"))]),
             Feature::Stack => Expr::sequence([body.push(), optional(Expr::pop())]),
             Feature::Set => {
-                let declare = K::Declare { set: "s".into(), body };
-                let declared = K::Declared { set: "s".into(), body: Expr::any() };
-                Expr::sequence([Expr::new(declare), optional(Expr::new(declared))])
+                Expr::sequence([body.declare("s"), optional(Expr::any().declared("s"))])
             }
             Feature::Regex => Expr::sequence([optional(self.regex()), body]),
             Feature::Edge => Expr::choice([

@@ -170,7 +170,7 @@ impl Maker<'_, '_> {
                 7 => Expr::sequence([head, tail, itself.clone()]),
                 8 => Expr::sequence([optional(maker.expr(slot.inner())), head, tail]),
                 9 => Expr::sequence([not(maker.expr(slot.inner())), head, tail]),
-                10 => Expr::sequence([Expr::new(ExprKind::And(head.clone())), head, tail]),
+                10 => Expr::sequence([head.clone().ahead(), head, tail]),
                 _ => Expr::sequence([optional(head), tail]),
             }
         });
@@ -206,9 +206,7 @@ impl Maker<'_, '_> {
             2 => space.repeat(self.pick(&[0, 1]), None),
             3 => self.terminal(),
             4 => Expr::choice([space, Expr::sequence([hash, star(self.class())])]),
-            5 if self.has(Topic::Errors) => {
-                Expr::sequence([hash, Expr::new(ExprKind::Must(self.terminal()))])
-            }
+            5 if self.has(Topic::Errors) => Expr::sequence([hash, self.terminal().must()]),
             6 => {
                 Expr::sequence([hash.clone(), star(Expr::sequence([not(hash.clone()), any])), hash])
             }
@@ -229,8 +227,8 @@ fn writer_of_what_is_read(rules: &[Rule]) -> Option<Rule> {
     while let Some(expr) = pending.pop() {
         pending.extend(expr.kind().children());
         match expr.kind() {
-            Variable(name) | Take(name) | Counted { count: name, .. } => needed.push(bind(name)),
-            Within { length: name, .. } | At { offset: name, .. } => needed.push(bind(name)),
+            Variable(name) => needed.push(bind(name)),
+            kind if let Some(name) = kind.numeric_operand() => needed.push(bind(name)),
             Error(template) if template.contains("{v}") => needed.push(bind("v")),
             Declared { set, .. } => needed.push(declare(set)),
             Bind { variable, body }

@@ -113,9 +113,9 @@ impl Emitter<'_> {
             next = next.union(self.unit.next_after(body, NextByte::ANY));
         }
         if self.optimize && !self.unit.properties(body).nullable {
-            let (first_set, items) = (self.unit.first_set(body), self.unit.items(&body).to_vec());
-            if first_set.can_be_guarded() {
-                after_round = self.unit.follow(FirstSet { miss: Miss::Empty, ..first_set }, follow);
+            let (first, items) = (self.unit.first_set(body), self.unit.items(&body).to_vec());
+            if first.can_be_guarded() {
+                after_round = self.unit.follow(FirstSet { miss: Miss::Empty, ..first }, follow);
             }
             let rest = self.unit.sequence(&items[1..]);
             if !self.unit.properties(rest).fallible && !self.unit.properties(items[0]).nullable {
@@ -158,12 +158,8 @@ impl Emitter<'_> {
         for &body in alternatives.iter().rev() {
             attempts.push(Attempt { body, rest, ..last });
             if self.optimize {
-                let first_set = self.unit.first_set(body);
-                rest = if first_set.miss == Miss::Fails {
-                    self.unit.join(first_set, rest)
-                } else {
-                    first_set
-                };
+                let first = self.unit.first_set(body);
+                rest = if first.miss == Miss::Fails { self.unit.join(first, rest) } else { first };
             }
         }
         attempts.reverse();
@@ -223,24 +219,20 @@ impl Emitter<'_> {
         let (mut arms, mut left, mut skipped, mut count) =
             (Vec::new(), next.bytes, Expected::SILENT, 0);
         for (index, attempt) in attempts.iter().enumerate() {
-            let first_set = self.unit.first_set(attempt.body);
-            if !first_set.can_be_guarded() || arms.len() == 255 {
+            let first = self.unit.first_set(attempt.body);
+            if !first.can_be_guarded() || arms.len() == 255 {
                 break;
             }
-            let bytes = first_set.start.bytes & left;
+            let bytes = first.start.bytes & left;
             if !bytes.is_empty() {
                 arms.push((
                     index,
                     bytes,
-                    if bytes.is_subset(&first_set.consumes_on) {
-                        Expected::SILENT
-                    } else {
-                        skipped
-                    },
+                    if bytes.is_subset(&first.consumes_on) { Expected::SILENT } else { skipped },
                 ));
             }
             (left, skipped, count) =
-                (left - bytes, self.unit.tables.union(skipped, first_set.expected), index + 1);
+                (left - bytes, self.unit.tables.union(skipped, first.expected), index + 1);
         }
         if arms.len() < MIN_ARMS || !self.code.is_live() {
             return (count.max(1), None);
@@ -259,7 +251,7 @@ impl Emitter<'_> {
         self.code.add(Instr::Jump { to: otherwise });
         for (label, expected, entry) in stubs {
             self.code.place(label);
-            self.record_expected(expected);
+            self.record(expected);
             self.code.add(Instr::Jump { to: entry });
         }
         (count, Some(otherwise))
@@ -282,23 +274,23 @@ impl Emitter<'_> {
     fn attempt(&mut self, attempt: Attempt, next: NextByte) -> NextByte {
         let Attempt { owner, body, follow, done, entry, .. } = attempt;
         let otherwise = self.code.label();
-        let first_set = if self.optimize { self.unit.first_set(body) } else { FirstSet::UNKNOWN };
+        let first = if self.optimize { self.unit.first_set(body) } else { FirstSet::UNKNOWN };
         let mut inside = next;
-        if first_set.can_be_guarded() {
-            inside = NextByte::one_of(first_set.start.bytes & next.bytes);
+        if first.can_be_guarded() {
+            inside = NextByte::one_of(first.start.bytes & next.bytes);
             if inside.bytes.is_empty() {
-                self.record_expected(first_set.expected);
+                self.record(first.expected);
                 return next;
             }
             if !next.is_surely_in(inside.bytes) {
-                self.test(inside.bytes, otherwise, first_set.expected);
+                self.test(inside.bytes, otherwise, first.expected);
             }
         }
         entry.into_iter().for_each(|label| self.code.place(label));
         let frame =
-            if self.optimize { self.frame(&attempt, &first_set, inside) } else { Frame::Needed };
+            if self.optimize { self.frame(&attempt, &first, inside) } else { Frame::Needed };
         if let Frame::Omitted(expected) = frame {
-            self.record_expected(expected);
+            self.record(expected);
             self.expr(body, inside, follow);
             self.code.add(Instr::Jump { to: done });
         } else {
@@ -340,17 +332,17 @@ impl Emitter<'_> {
     ///          3 Char 'b'
     ///          4 Commit 5
     /// ```
-    fn frame(&mut self, attempt: &Attempt, first_set: &FirstSet, next: NextByte) -> Frame {
+    fn frame(&mut self, attempt: &Attempt, first: &FirstSet, next: NextByte) -> Frame {
         if !self.unit.can_fail(attempt.body, next) {
             return Frame::Omitted(Expected::SILENT);
         }
         let fallback = self.unit.follow(attempt.rest, attempt.rest_follow);
         // Without a frame, the fallback's expected set is recorded in advance. That is harmless
         // only if every match consumes, and so moves the farthest failure on.
-        let is_futile = first_set.can_be_guarded()
+        let is_futile = first.can_be_guarded()
             && (next.bytes & fallback.bytes).is_empty()
             && !self.unit.properties(attempt.body).nullable;
-        match (fallback.expected, next.is_surely_in(first_set.consumes_on)) {
+        match (fallback.expected, next.is_surely_in(first.consumes_on)) {
             _ if !is_futile => Frame::Needed,
             (Some(_), true) => Frame::Omitted(Expected::SILENT),
             (Some(expected), false) => Frame::Omitted(expected),

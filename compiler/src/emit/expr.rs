@@ -58,7 +58,7 @@ impl Emitter<'_> {
         self.sites.of(self.unit.origin_of(id))
     }
 
-    pub(super) fn record_expected(&mut self, expected: Expected) {
+    pub(super) fn record(&mut self, expected: Expected) {
         if expected != Expected::SILENT {
             self.code.add(Instr::Note { expected });
         }
@@ -83,14 +83,12 @@ impl Emitter<'_> {
         if next.bytes == ByteSet::ALL {
             return false;
         }
-        let first_set = self.unit.first_set(id);
-        match (first_set.miss, self.unit.ir(id)) {
-            _ if !next.misses(&first_set) => return false,
-            (Miss::Fails, _) => self.code.add(Instr::Fail { expected: first_set.expected }),
+        let first = self.unit.first_set(id);
+        match (first.miss, self.unit.ir(id)) {
+            _ if !next.misses(&first) => return false,
+            (Miss::Fails, _) => self.code.add(Instr::Fail { expected: first.expected }),
             // Any other empty match may make nodes, so its code must run.
-            (Miss::Empty, Ir::Span(..) | Ir::Not(..) | Ir::And(..)) => {
-                self.record_expected(first_set.expected)
-            }
+            (Miss::Empty, Ir::Span(..) | Ir::Not(..) | Ir::And(..)) => self.record(first.expected),
             (Miss::Empty, _) => return false,
         }
         true
@@ -110,12 +108,9 @@ impl Emitter<'_> {
     ///             4 Span [\x80-\xbf]
     /// ```
     fn character(&mut self, set: CharSet, expected: Expected, next: NextByte) {
+        let is_ascii = next.bytes.is_subset(&ByteSet::ASCII);
         let class = match set.multi_byte {
-            MultiByte::All(class) | MultiByte::Some(class)
-                if !next.bytes.is_subset(&ByteSet::ASCII) =>
-            {
-                class
-            }
+            MultiByte::All(class) | MultiByte::Some(class) if !is_ascii => class,
             _ => return self.byte(set.single_byte, expected),
         };
         if !self.optimize {
@@ -170,8 +165,8 @@ impl Emitter<'_> {
         if self.optimize {
             for (index, &item) in items.iter().enumerate().rev() {
                 follows[index] = follow;
-                let first_set = self.unit.first_set(item);
-                follow = self.unit.follow(first_set, follow);
+                let first = self.unit.first_set(item);
+                follow = self.unit.follow(first, follow);
             }
         }
         for (&item, follow) in items.iter().zip(follows) {
@@ -306,9 +301,9 @@ impl Emitter<'_> {
     fn not(&mut self, id: Id, body: Id, expected: Expected, mut next: NextByte) {
         let otherwise = self.code.label();
         if self.optimize {
-            let first_set = self.unit.first_set(body);
-            if first_set.can_be_guarded() {
-                let first = first_set.start.bytes & next.bytes;
+            let first = self.unit.first_set(body);
+            if first.can_be_guarded() {
+                let first = first.start.bytes & next.bytes;
                 if !self.unit.can_fail(body, NextByte::one_of(first))
                     && !self.unit.properties(body).raises
                 {

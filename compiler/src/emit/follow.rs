@@ -28,16 +28,12 @@ impl Follow {
 impl Unit {
     /// The FOLLOW set of an expression that comes before one with `first_set`, whose own FOLLOW set
     /// is `follow`.
-    pub(super) fn follow(&mut self, first_set: FirstSet, follow: Follow) -> Follow {
-        match first_set.miss {
-            Miss::Fails => {
-                Follow { bytes: first_set.start.bytes, expected: Some(first_set.expected) }
-            }
+    pub(super) fn follow(&mut self, first: FirstSet, follow: Follow) -> Follow {
+        match first.miss {
+            Miss::Fails => Follow { bytes: first.start.bytes, expected: Some(first.expected) },
             Miss::Empty => Follow {
-                bytes: first_set.start.bytes | follow.bytes,
-                expected: follow
-                    .expected
-                    .map(|expected| self.tables.union(first_set.expected, expected)),
+                bytes: first.start.bytes | follow.bytes,
+                expected: follow.expected.map(|later| self.tables.union(first.expected, later)),
             },
         }
     }

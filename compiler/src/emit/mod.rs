@@ -109,12 +109,8 @@ impl Emitter<'_> {
         let procedure = &self.unit.procedures[id.index()];
         // A left-recursive body is matched again after each round of seed growing, whatever the
         // next byte is.
-        let follow = if procedure.recursion.grows() {
-            Follow::ANY
-        } else {
-            Follow { bytes: first, expected: None }
-        };
-        self.expr(procedure.body, NextByte::ANY, follow);
+        let bytes = if procedure.recursion.grows() { ByteSet::ALL } else { first };
+        self.expr(procedure.body, NextByte::ANY, Follow { bytes, expected: None });
         self.code.finish()
     }
 }

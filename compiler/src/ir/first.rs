@@ -64,9 +64,8 @@ impl NextByte {
     }
 
     /// Whether an expression with this FIRST set surely misses here.
-    pub fn misses(self, first_set: &FirstSet) -> bool {
-        (self.bytes & first_set.start.bytes).is_empty()
-            && !(self.may_end && first_set.start.may_end)
+    pub fn misses(self, first: &FirstSet) -> bool {
+        (self.bytes & first.start.bytes).is_empty() && !(self.may_end && first.start.may_end)
     }
 }
 
@@ -99,11 +98,8 @@ impl FirstSet {
 impl CharSet {
     /// The first bytes on which a character of the set surely matches.
     pub fn certain(&self) -> ByteSet {
-        if matches!(self.multi_byte, MultiByte::All(_)) {
-            self.single_byte | LEAD_BYTES
-        } else {
-            self.single_byte
-        }
+        let has_all = matches!(self.multi_byte, MultiByte::All(_));
+        self.single_byte | if has_all { LEAD_BYTES } else { ByteSet::EMPTY }
     }
 }
 
@@ -111,15 +107,14 @@ impl Unit {
     /// The FIRST set of an expression. It depends only on left calls, so only those procedures need
     /// to have theirs already.
     pub fn first_set(&mut self, id: Id) -> FirstSet {
-        if let Some(first_set) = self.nodes[id.index()].first_set {
-            return first_set;
+        if let Some(first) = self.nodes[id.index()].first_set {
+            return first;
         }
-        let first_set = match self.ir(id).clone() {
+        let first = match self.ir(id).clone() {
             Ir::Char(set, expected) => {
-                let first = if let MultiByte::Some(class) = set.multi_byte {
-                    self.first_bytes(class)
-                } else {
-                    set.certain()
+                let first = match set.multi_byte {
+                    MultiByte::Some(class) => self.first_bytes(class),
+                    _ => set.certain(),
                 };
                 FirstSet::terminal(first, set.certain(), expected)
             }
@@ -130,15 +125,15 @@ impl Unit {
                 FirstSet { miss: Miss::Empty, ..FirstSet::terminal(set, set, expected) }
             }
             Ir::AtEnd(expected) => FirstSet { expected, start: NextByte::END, ..FirstSet::FAILS },
-            Ir::Op(instr) => self.op_first_set(&instr),
-            Ir::Scope(opener, body) => self.scope_first_set(&opener, body),
+            Ir::Op(instr) => self.of_instr(&instr),
+            Ir::Scope(opener, body) => self.of_scope(&opener, body),
             Ir::Sequence(items) => self.join_while(Miss::Empty, &items),
             Ir::Choice(alternatives) => self.join_while(Miss::Fails, &alternatives),
             Ir::Loop(Rounds::Exactly(_), body) => self.first_set(body),
             Ir::Loop(Rounds::By(..), _) => FirstSet::UNKNOWN,
             Ir::Loop(_, body) => FirstSet { miss: Miss::Empty, ..self.first_set(body) },
-            Ir::And(body, expected) => self.lookahead_first_set(body, Miss::Fails, expected),
-            Ir::Not(body, expected) => self.lookahead_first_set(body, Miss::Empty, expected),
+            Ir::And(body, expected) => self.of_lookahead(body, Miss::Fails, expected),
+            Ir::Not(body, expected) => self.of_lookahead(body, Miss::Empty, expected),
             Ir::LeadingSkip { skip, body } => self.join_while(Miss::Empty, &[skip, body]),
             Ir::Recover { body, .. } => {
                 FirstSet { consumes_on: ByteSet::EMPTY, ..self.first_set(body) }
@@ -148,16 +143,16 @@ impl Unit {
                 let missing = FirstSet { miss: Miss::Fails, expected: longest.missing, ..skip };
                 longest.operators.iter().fold(missing, |all, operator| {
                     match self.first_set(operator.token) {
-                        first_set if first_set.can_be_guarded() => {
-                            FirstSet { start: all.start.union(first_set.start), ..all }
+                        first if first.can_be_guarded() => {
+                            FirstSet { start: all.start.union(first.start), ..all }
                         }
                         _ => FirstSet::UNKNOWN,
                     }
                 })
             }
         };
-        self.nodes[id.index()].first_set = Some(first_set);
-        first_set
+        self.nodes[id.index()].first_set = Some(first);
+        first
     }
 
     /// The FIRST set of trying `next` after `before` has missed.
@@ -175,8 +170,8 @@ impl Unit {
     fn join_while(&mut self, goes_on: Miss, parts: &[Id]) -> FirstSet {
         let mut all = FirstSet { miss: goes_on, ..FirstSet::FAILS };
         for &part in parts {
-            let first_set = self.first_set(part);
-            all = self.join(all, first_set);
+            let first = self.first_set(part);
+            all = self.join(all, first);
             if all.miss != goes_on {
                 break;
             }
@@ -184,17 +179,13 @@ impl Unit {
         all
     }
 
-    fn lookahead_first_set(&mut self, body: Id, fails_on: Miss, expected: Expected) -> FirstSet {
+    fn of_lookahead(&mut self, body: Id, fails_on: Miss, expected: Expected) -> FirstSet {
         let FirstSet { start, miss, .. } = self.first_set(body);
-        let first_set = if miss == fails_on {
-            FirstSet { expected, ..FirstSet::FAILS }
-        } else {
-            FirstSet::EMPTY
-        };
-        FirstSet { start, ..first_set }
+        let first = FirstSet { start, ..FirstSet::EMPTY };
+        if miss == fails_on { FirstSet { miss: Miss::Fails, expected, ..first } } else { first }
     }
 
-    fn op_first_set(&self, instr: &Instr) -> FirstSet {
+    fn of_instr(&self, instr: &Instr) -> FirstSet {
         use Instr as I;
         let starts_with = |first, expected| FirstSet::terminal(first, ByteSet::EMPTY, expected);
         let digits =
@@ -223,21 +214,21 @@ impl Unit {
         }
     }
 
-    fn scope_first_set(&mut self, opener: &Instr, body: Id) -> FirstSet {
+    fn of_scope(&mut self, opener: &Instr, body: Id) -> FirstSet {
         use Instr as I;
         if matches!(opener, I::Must | I::Within { .. } | I::At { .. } | I::Watch { .. }) {
             return FirstSet::UNKNOWN;
         }
-        let first_set = self.first_set(body);
+        let first = self.first_set(body);
         match *opener {
             I::Quiet => {
-                FirstSet { expected: Expected::SILENT, consumes_on: ByteSet::EMPTY, ..first_set }
+                FirstSet { expected: Expected::SILENT, consumes_on: ByteSet::EMPTY, ..first }
             }
-            I::Named { expected } if first_set.expected != Expected::SILENT => {
-                FirstSet { expected, ..first_set }
+            I::Named { expected } if first.expected != Expected::SILENT => {
+                FirstSet { expected, ..first }
             }
-            I::Declared { .. } if first_set.miss == Miss::Empty => FirstSet::UNKNOWN,
-            _ => first_set,
+            I::Declared { .. } if first.miss == Miss::Empty => FirstSet::UNKNOWN,
+            _ => first,
         }
     }
 

@@ -193,6 +193,14 @@ pub(crate) struct Node {
     pub first_set: Option<FirstSet>,
 }
 
+impl Procedure {
+    /// A procedure that has yet to be analyzed.
+    pub fn new(rule: RuleId, role: Role, memoize: Memoize, body: Id) -> Self {
+        let (recursion, properties) = (Recursion::None, Properties::default());
+        Self { rule, role, memoize, body, recursion, properties, first_set: FirstSet::UNKNOWN }
+    }
+}
+
 impl Id {
     /// The empty sequence, which always matches and consumes nothing.
     pub const EMPTY: Self = Self(0);
@@ -285,18 +293,9 @@ impl Unit {
     /// Moves `body` into a new procedure, and returns a call of it. The body may use its rule's
     /// variables, so the procedure is never memoized.
     pub fn outline(&mut self, body: Id) -> Id {
-        let (rule, properties, first_set) =
-            (self.origin.rule, self.properties(body), self.first_set(body));
-        let (role, memoize, recursion) = (Role::Part, Memoize::Never, Recursion::None);
-        self.procedures.push(Procedure {
-            rule,
-            role,
-            memoize,
-            body,
-            recursion,
-            properties,
-            first_set,
-        });
+        let part = Procedure::new(self.origin.rule, Role::Part, Memoize::Never, body);
+        let (properties, first_set) = (self.properties(body), self.first_set(body));
+        self.procedures.push(Procedure { properties, first_set, ..part });
         self.call(ProcId(self.procedures.len() as u32 - 1))
     }
 

@@ -51,6 +51,9 @@ impl Properties {
     const TERMINAL: Self = Self { nullable: false, fallible: true, ..Self::NOTHING };
     const TEST: Self = Self { fallible: true, ..Self::NOTHING };
 
+    /// Code that the analysis cannot see into.
+    const UNKNOWN: Self = Self { stateful: true, raises: true, nodes: true, ..Self::TEST };
+
     fn then(self, next: Self) -> Self {
         Self { nullable: self.nullable && next.nullable, ..self.union(next) }
     }
@@ -141,9 +144,9 @@ impl Unit {
                 let (mut tokens, mut continuations) = (Properties::TERMINAL, Properties::TERMINAL);
                 for operator in &longest.operators {
                     tokens = tokens.union(of(operator.token));
-                    continuations = operator
-                        .accepted
-                        .map_or(continuations, |(_, then)| continuations.union(of(then)));
+                    if let Some((_, then)) = operator.accepted {
+                        continuations = continuations.union(of(then));
+                    }
                 }
                 skip.then(tokens).then(continuations)
             }
@@ -168,31 +171,18 @@ impl Unit {
             }
             I::Drop { .. } => Properties { stateful: true, ..Properties::TEST },
             I::PushText { .. } | I::DropAll => Properties { stateful: true, ..Properties::NOTHING },
-            I::Host { .. } => {
-                Properties { stateful: true, raises: true, nodes: true, ..Properties::TEST }
-            }
             I::Raise { .. } => Properties { raises: true, ..Properties::default() },
             I::Settle => Properties { cuts: true, ..Properties::NOTHING },
             I::General { goal } => {
                 let nullable = !self.general.goals[goal.index()].consumes;
-                Properties {
-                    nullable,
-                    stateful: true,
-                    raises: true,
-                    nodes: true,
-                    ..Properties::TEST
-                }
+                Properties { nullable, ..Properties::UNKNOWN }
             }
             I::Wrap { .. } => Properties { nodes: true, ..Properties::NOTHING },
             I::Ceiling { .. } | I::Bid { .. } => Properties::NOTHING,
-            I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } | I::Take { .. } => {
-                Properties::TEST
-            }
-            I::Behind { .. } => Properties::TEST,
-            I::AtStart { .. } | I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => {
-                Properties::TEST
-            }
-            _ => Properties { stateful: true, raises: true, nodes: true, ..Properties::TEST },
+            I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } => Properties::TEST,
+            I::Take { .. } | I::Behind { .. } | I::AtStart { .. } => Properties::TEST,
+            I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => Properties::TEST,
+            _ => Properties::UNKNOWN,
         }
     }
 }

@@ -40,13 +40,11 @@ mod ties;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
+use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Shape, Tag};
 use treenail_vm::{FieldId, RuleId};
 
 use crate::ast::{Attribute, Class, ExprKind, Mode, Rule};
 use crate::check::Checked;
-use crate::ir::first::FirstSet;
-use crate::ir::properties::Properties;
 use crate::ir::refusal::Refusal;
 use crate::ir::tables::Tables;
 use crate::ir::{Id, Ir, Origin, Procedure, Role, Rounds, Unit};
@@ -154,6 +152,13 @@ struct Context {
     bit: u8,
 }
 
+impl Context {
+    /// The context at the start of a rule's body, with no label, on a byte boundary.
+    fn new(instance: usize, mode: Mode, skipped: bool) -> Self {
+        Self { instance, mode, label: None, skipped, bit: 0 }
+    }
+}
+
 impl<'g> Lowering<'g> {
     fn rule(&self, instance: usize) -> &'g Rule {
         self.checked.instances[instance].rule
@@ -168,8 +173,7 @@ impl<'g> Lowering<'g> {
         let start = self.checked.start;
         let rules = Vec::from_iter(self.checked.having(Attribute::Skip));
         if let Some(&first) = rules.first() {
-            let context =
-                Context { instance: first, mode: Mode::Token, label: None, skipped: false, bit: 0 };
+            let context = Context::new(first, Mode::Token, false);
             let calls: Vec<_> = rules.iter().map(|&rule| self.plain_call(rule, context)).collect();
             let round = self.unit.choice(&calls);
             let rounds = self.unit.add(Ir::Loop(Rounds::Any, round));
@@ -194,7 +198,7 @@ impl<'g> Lowering<'g> {
         // A `@skip` or `@noskip` rule must see the very start of its input, so it gets no leading
         // skip.
         let skipped = rule.has(&Attribute::Skip) || rule.has(&Attribute::NoSkip);
-        let context = Context { instance, mode: self.skipping(), label: None, skipped, bit: 0 };
+        let context = Context::new(instance, self.skipping(), skipped);
         let shape = if rule.is_visible() && self.makes_own_nodes(instance, context) {
             Shape::Absorb
         } else {
@@ -214,13 +218,7 @@ impl<'g> Lowering<'g> {
 
     fn body(&mut self, key: Key) -> Result<Id, Refusal> {
         let Key { instance, mode, bit, piece } = key;
-        let context = Context {
-            instance,
-            mode,
-            label: None,
-            skipped: self.properties.skip_is_idempotent,
-            bit,
-        };
+        let context = self.after_skip(Context { bit, ..Context::new(instance, mode, false) });
         let expr = &self.checked.instances[instance].body;
         self.unit.origin = Origin { rule: self.rule_id(instance), place: expr.place() };
         let body = match (expr.kind(), piece) {
@@ -382,17 +380,8 @@ impl<'g> Lowering<'g> {
         };
         self.unit.budget.charge(PROCEDURE_FUEL);
         self.unit.budget.hold(PROCEDURE_BYTES);
-        let (rule, recursion, properties) =
-            (self.rule_id(instance), Recursion::None, Properties::default());
-        self.unit.procedures.push(Procedure {
-            rule,
-            role,
-            memoize,
-            body,
-            recursion,
-            properties,
-            first_set: FirstSet::UNKNOWN,
-        });
+        let rule = self.rule_id(instance);
+        self.unit.procedures.push(Procedure::new(rule, role, memoize, body));
         ProcId(self.unit.procedures.len() as u32 - 1)
     }
 }

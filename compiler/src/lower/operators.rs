@@ -38,7 +38,7 @@ struct Style {
 
 /// One operator of a table.
 #[derive(Clone, Copy)]
-pub(super) struct TableOperator<'e> {
+pub(super) struct Listed<'e> {
     pub level: u32,
     pub fixity: Fixity,
     pub expr: &'e Expr,
@@ -109,7 +109,7 @@ impl Lowering<'_> {
         let ties = self.ties(context.instance, &followers)?;
         let in_tie = followers.iter().zip(&*ties).filter(|(_, tie)| **tie != Tie::None);
         let mut tied: Vec<_> =
-            in_tie.map(|(&it, &tie)| TableOperator { is_rival: tie == Tie::Rival, ..it }).collect();
+            in_tie.map(|(&it, &tie)| Listed { is_rival: tie == Tie::Rival, ..it }).collect();
         if tied.iter().any(|it| !it.is_rival && it.level >= min_level) {
             tied.sort_by_key(|it| it.fixity != Fixity::Postfix);
             let takes = Takes::TiedPostfix(self.no_operand(levels.len() as u32, later));
@@ -131,13 +131,9 @@ impl Lowering<'_> {
         style: Style,
         context: Context,
     ) -> Result<Option<Id>, Refusal> {
-        let mut longest = LongestMatch {
-            skip: self.due_skip(context),
-            operators: Vec::new(),
-            missing: Expected::SILENT,
-        };
-        for TableOperator { level, expr, .. } in
-            operators(levels).filter(|it| it.fixity == Fixity::Prefix)
+        let (skip, missing) = (self.due_skip(context), Expected::SILENT);
+        let mut longest = LongestMatch { skip, operators: Vec::new(), missing };
+        for Listed { level, expr, .. } in operators(levels).filter(|it| it.fixity == Fixity::Prefix)
         {
             let (token, description) = (self.token(expr, style, context)?, self.describe(expr));
             let then = [
@@ -159,7 +155,7 @@ impl Lowering<'_> {
     /// One infix operator with its right operand, or one postfix operator.
     fn application(
         &mut self,
-        followers: &[TableOperator<'_>],
+        followers: &[Listed<'_>],
         min_level: u32,
         takes: Takes,
         style: Style,
@@ -175,7 +171,7 @@ impl Lowering<'_> {
         let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
         let mut longest =
             LongestMatch { skip: self.due_skip(context), operators: Vec::new(), missing };
-        for &TableOperator { level, fixity, expr, is_rival } in followers {
+        for &Listed { level, fixity, expr, is_rival } in followers {
             let (mut token, postfix) =
                 (self.token(expr, style, context)?, fixity == Fixity::Postfix);
             if is_rival || level < min_level || only_postfix.is_some_and(|only| only != postfix) {
@@ -247,9 +243,9 @@ impl Lowering<'_> {
     }
 }
 
-fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = TableOperator<'_>> {
+fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
     (0..).zip(levels).flat_map(|(level, (fixity, expr))| {
-        expr.alternatives().iter().map(move |expr| TableOperator {
+        expr.alternatives().iter().map(move |expr| Listed {
             level,
             fixity: *fixity,
             expr,

@@ -22,7 +22,7 @@ use std::rc::Rc;
 use treenail_vm::bytecode::ByteSet;
 
 use super::Lowering;
-use super::operators::TableOperator;
+use super::operators::Listed;
 use crate::ast::{Attribute, Case, Class, ClassItem, Expr, ExprKind, Fixity};
 use crate::ir::refusal::Refusal;
 
@@ -93,7 +93,7 @@ impl<'g> Lowering<'g> {
     pub(super) fn ties(
         &mut self,
         instance: usize,
-        followers: &[TableOperator<'_>],
+        followers: &[Listed<'_>],
     ) -> Result<Rc<[Tie]>, Refusal> {
         if let Some(known) = self.ties.get(&instance) {
             return Ok(known.clone());

@@ -26,9 +26,9 @@ pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
     if unit.tables.alphabet == Alphabet::Text && !CONTINUATION_BYTES.is_subset(&spanned) {
         spanned = spanned & ByteSet::ASCII;
     }
-    let first_set = unit.first_set(body);
-    if first_set.can_be_guarded() && first_set.start.bytes.is_subset(&spanned) {
-        return unit.add(Ir::Span(spanned, first_set.expected));
+    let first = unit.first_set(body);
+    if first.can_be_guarded() && first.start.bytes.is_subset(&spanned) {
+        return unit.add(Ir::Span(spanned, first.expected));
     }
     // A nullable body rules the rewrite out: an empty round must end the loop, but the span after
     // it might consume.
@@ -56,21 +56,18 @@ fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
                 }
                 _ => ByteSet::EMPTY,
             };
-            (if leads.is_empty() {
-                set.single_byte
-            } else {
-                set.single_byte | leads | CONTINUATION_BYTES
-            }) - taken
+            let whole = if leads.is_empty() { leads } else { leads | CONTINUATION_BYTES };
+            (set.single_byte | whole) - taken
         }
         Ir::Choice(alternatives) => {
             let mut spanned = ByteSet::EMPTY;
             for &alternative in alternatives.iter() {
                 spanned = spanned | span_bytes(unit, alternative, taken);
-                let first_set = unit.first_set(alternative);
-                if first_set.miss != Miss::Fails {
+                let first = unit.first_set(alternative);
+                if first.miss != Miss::Fails {
                     break;
                 }
-                taken = taken | first_set.start.bytes;
+                taken = taken | first.start.bytes;
             }
             spanned
         }
@@ -78,13 +75,9 @@ fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
             let guards =
                 items.iter().take_while(|&&item| matches!(unit.ir(item), Ir::Not(..))).count();
             for &guard in &items[..guards] {
-                let first_set = unit.first_set(guard);
+                let first = unit.first_set(guard);
                 taken = taken
-                    | if first_set.miss == Miss::Empty {
-                        first_set.start.bytes
-                    } else {
-                        ByteSet::ALL
-                    };
+                    | if first.miss == Miss::Empty { first.start.bytes } else { ByteSet::ALL };
             }
             match items[guards..] {
                 [only] => span_bytes(unit, only, taken),

@@ -21,9 +21,9 @@ use crate::util::digraph::traverse;
 use crate::util::fixpoint::Needs;
 
 pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
-    let properties = Properties::new(graph);
-    let explained = recursion::check(&properties, report);
-    order::check(&properties, &explained, report);
+    let props = Properties::new(graph);
+    let explained = recursion::check(&props, report);
+    order::check(&props, &explained, report);
     graph.checked.store.lint_sets(graph.checked.grammar, report);
     // Unused rules come last, so that a great many of them cannot crowd out the other warnings.
     unused::check(graph.checked.grammar, report);

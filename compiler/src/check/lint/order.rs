@@ -10,18 +10,10 @@ use crate::check::graph::NodeId;
 use crate::diagnostic::report::{Report, brief};
 
 /// Skips the alternatives in `explained`, which already have a warning.
-pub(super) fn check(
-    properties: &Properties<'_>,
-    explained: &FxHashSet<NodeId>,
-    report: &mut Report,
-) {
-    let graph = properties.graph;
-    let mut order = Order {
-        properties,
-        subsumption: Subsumption::new(properties),
-        hidden: Vec::new(),
-        live: FxHashSet::default(),
-    };
+pub(super) fn check(props: &Properties<'_>, explained: &FxHashSet<NodeId>, report: &mut Report) {
+    let graph = props.graph;
+    let subsumption = Subsumption::new(props);
+    let mut order = Order { props, subsumption, hidden: Vec::new(), live: FxHashSet::default() };
     // The operators of a level are exempt: the longest wins, whatever their order.
     let mut levels = FxHashSet::default();
     for node in graph.nodes() {
@@ -45,7 +37,7 @@ pub(super) fn check(
             let (later, first) = (graph.show(node), graph.show(earlier));
             let message =
                 format!("`{later}` can never match: the earlier alternative `{first}` hides it");
-            let hint = if properties.never_fails[earlier] {
+            let hint = if props.never_fails[earlier] {
                 format!("`{first}` never fails, so it belongs last")
             } else if graph.expr(node) == graph.expr(earlier) {
                 "remove one of the two".into()
@@ -60,7 +52,7 @@ pub(super) fn check(
 }
 
 struct Order<'f> {
-    properties: &'f Properties<'f>,
+    props: &'f Properties<'f>,
     subsumption: Subsumption<'f>,
     /// Dead alternatives, each with the earlier alternative that hides it.
     hidden: Vec<(NodeId, NodeId)>,
@@ -71,9 +63,9 @@ struct Order<'f> {
 
 impl Order<'_> {
     fn choice(&mut self, choice: NodeId) {
-        let graph = self.properties.graph;
+        let graph = self.props.graph;
         let instance = graph.instance(choice);
-        let skips = self.properties.skips[instance];
+        let skips = self.props.skips[instance];
         self.subsumption.clear();
         for alternative in graph.children(choice) {
             if graph.checked.budget.check().is_err() {
@@ -92,8 +84,8 @@ impl Order<'_> {
 
     /// Warns of an item that needs text which the repetition before it would have consumed.
     fn sequence(&mut self, sequence: NodeId, report: &mut Report) {
-        let graph = self.properties.graph;
-        let skips = self.properties.skips[graph.instance(sequence)];
+        let graph = self.props.graph;
+        let skips = self.props.skips[graph.instance(sequence)];
         let items: Vec<_> = graph.children(sequence).collect();
         for (index, &[item, next]) in items.array_windows().enumerate() {
             if graph.checked.budget.check().is_err() || report.is_full() {
@@ -134,10 +126,10 @@ impl Order<'_> {
         use ExprKind::*;
         const MAX_STEPS: usize = 16;
         const MAX_ITEMS: usize = 64;
-        let graph = self.properties.graph;
+        let graph = self.props.graph;
         for _ in 0..MAX_STEPS {
             match graph.kind(node) {
-                Repeat { max: None, .. } if !self.properties.left.nullable[node + 1] => {
+                Repeat { max: None, .. } if !self.props.left.nullable[node + 1] => {
                     return Some((node, skips));
                 }
                 Sequence(items) if items.len() <= MAX_ITEMS => {

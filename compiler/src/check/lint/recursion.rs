@@ -10,17 +10,17 @@ use crate::diagnostic::report::Report;
 use crate::util::fixpoint::Needs;
 
 /// Returns the alternatives that have been reported as never matching.
-pub(super) fn check(properties: &Properties<'_>, report: &mut Report) -> FxHashSet<NodeId> {
-    let graph = properties.graph;
-    let can_match = check_ends(properties, report);
+pub(super) fn check(props: &Properties<'_>, report: &mut Report) -> FxHashSet<NodeId> {
+    let graph = props.graph;
+    let can_match = check_ends(props, report);
     let mut dead = FxHashSet::default();
     for instance in graph.instances() {
-        let grows = properties.left.cycles.on_cycle[instance] && !graph.is_general(instance);
+        let grows = props.left.cycles.on_cycle[instance] && !graph.is_general(instance);
         if grows && can_match[graph.body(instance)] && !report.is_full() {
-            check_growth(properties, instance, &mut dead, report);
+            check_growth(props, instance, &mut dead, report);
             for node in graph.subtree(graph.body(instance)) {
                 if !dead.contains(&node) {
-                    check_both_sides(properties, node, report);
+                    check_both_sides(props, node, report);
                 }
             }
         }
@@ -30,9 +30,9 @@ pub(super) fn check(properties: &Properties<'_>, report: &mut Report) -> FxHashS
 
 /// Reports the rules that can match only if they have already matched. Returns, for each node,
 /// whether it can match anything.
-fn check_ends(properties: &Properties<'_>, report: &mut Report) -> Vec<bool> {
+fn check_ends(props: &Properties<'_>, report: &mut Report) -> Vec<bool> {
     use ExprKind::*;
-    let graph = properties.graph;
+    let graph = props.graph;
     let can_match = graph.solve(|node| match graph.kind(node) {
         Repeat { min: 0, .. } | Counted { .. } | Not(_) | Recover { .. } => Needs::Nothing,
         Choice(alternatives) | Unordered(alternatives) if !alternatives.is_empty() => Needs::Any,
@@ -50,11 +50,8 @@ fn check_ends(properties: &Properties<'_>, report: &mut Report) -> Vec<bool> {
     for instance in graph.instances() {
         if cycles.on_cycle[instance] && reported.insert(cycles.component[instance]) {
             let rule = graph.rule(instance);
-            let kind = if properties.left.cycles.on_cycle[instance] {
-                "left-recursive rule"
-            } else {
-                "rule"
-            };
+            let kind =
+                if props.left.cycles.on_cycle[instance] { "left-recursive rule" } else { "rule" };
             let message = format!("{kind} `{}` never matches: its recursion has no end", rule.name);
             report.add(
                 rule.place,
@@ -70,17 +67,17 @@ fn check_ends(properties: &Properties<'_>, report: &mut Report) -> Vec<bool> {
 /// round of seed growing takes the first alternative that matches. The base case matches again, so
 /// the later alternative is never tried.
 fn check_growth(
-    properties: &Properties<'_>,
+    props: &Properties<'_>,
     instance: usize,
     dead: &mut FxHashSet<NodeId>,
     report: &mut Report,
 ) {
-    let graph = properties.graph;
+    let graph = props.graph;
     let (body, name) = (graph.body(instance), &graph.rule(instance).name);
     if !matches!(graph.kind(body), ExprKind::Choice(_)) {
         return;
     }
-    let recurses = |node| graph.subtree(node).any(|part| properties.is_left_recursive_call(part));
+    let recurses = |node| graph.subtree(node).any(|part| props.is_left_recursive_call(part));
     let alternatives: Vec<_> = graph.children(body).collect();
     if let Some(&bare) = alternatives.iter().find(|&&each| graph.callee(each) == Some(instance)) {
         let message = format!("left-recursive rule `{name}` cannot grow through this alternative");
@@ -88,8 +85,7 @@ fn check_growth(
     }
     let Some(last_base) = alternatives.iter().rposition(|&each| !recurses(each)) else { return };
     let late = &alternatives[last_base + 1..];
-    let needs_seed =
-        |node| Seed { properties, open: vec![instance], budget: 200 }.is_needed_by(node);
+    let needs_seed = |node| Seed { props, open: vec![instance], budget: 200 }.is_needed_by(node);
     if late.is_empty() || !alternatives.iter().all(|&each| !recurses(each) || needs_seed(each)) {
         return;
     }
@@ -111,7 +107,7 @@ fn check_growth(
 /// Decides whether an expression needs the seed: whether it fails unless a left-recursive call of
 /// `open[0]` has succeeded.
 struct Seed<'s> {
-    properties: &'s Properties<'s>,
+    props: &'s Properties<'s>,
     /// The instances being searched. A call of one of them counts as needing the seed.
     open: Vec<usize>,
     budget: u32,
@@ -120,14 +116,14 @@ struct Seed<'s> {
 impl Seed<'_> {
     fn is_needed_by(&mut self, node: NodeId) -> bool {
         use ExprKind::*;
-        let graph = self.properties.graph;
+        let graph = self.props.graph;
         if self.budget == 0 || graph.checked.budget.spend(10 + self.open.len()).is_err() {
             return false;
         }
         self.budget -= 1;
         match (graph.kind(node), graph.callee(node)) {
             (_, Some(callee)) if self.open.contains(&callee) => true,
-            (_, Some(callee)) if self.properties.is_left_recursive_call(node) => {
+            (_, Some(callee)) if self.props.is_left_recursive_call(node) => {
                 self.open.push(callee);
                 let needed = self.is_needed_by(graph.body(callee));
                 self.open.pop();
@@ -142,15 +138,15 @@ impl Seed<'_> {
     }
 }
 
-fn check_both_sides(properties: &Properties<'_>, node: NodeId, report: &mut Report) {
-    let graph = properties.graph;
+fn check_both_sides(props: &Properties<'_>, node: NodeId, report: &mut Report) {
+    let graph = props.graph;
     if !matches!(graph.kind(node), ExprKind::Sequence(items) if items.len() > 1) {
         return;
     }
     let first = edge(graph, node, |node| graph.children(node).next());
     let last = edge(graph, node, |node| graph.children(node).last());
     if let Some(callee) = graph.callee(first)
-        && properties.is_left_recursive_call(first)
+        && props.is_left_recursive_call(first)
         && graph.callee(last) == Some(callee)
     {
         let name = &graph.rule(callee).name;

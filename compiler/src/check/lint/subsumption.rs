@@ -50,7 +50,7 @@ struct State {
 type Walked = Result<Vec<StateId>, NodeId>;
 
 pub(super) struct Subsumption<'f> {
-    properties: &'f Properties<'f>,
+    props: &'f Properties<'f>,
     states: Vec<State>,
     edges: FxHashMap<(StateId, Step<'f>), StateId>,
     sets: Vec<Vec<(u32, u32)>>,
@@ -59,16 +59,9 @@ pub(super) struct Subsumption<'f> {
 }
 
 impl<'f> Subsumption<'f> {
-    pub fn new(properties: &'f Properties<'f>) -> Self {
+    pub fn new(props: &'f Properties<'f>) -> Self {
         let (edges, by_class) = Default::default();
-        Self {
-            properties,
-            states: vec![State::default()],
-            edges,
-            sets: Vec::new(),
-            by_class,
-            budget: 0,
-        }
+        Self { props, states: vec![State::default()], edges, sets: Vec::new(), by_class, budget: 0 }
     }
 
     pub fn clear(&mut self) {
@@ -93,9 +86,9 @@ impl<'f> Subsumption<'f> {
     /// If `node` is a call that behaves exactly as the callee's body would: that body, and whether
     /// text is skipped in it.
     pub fn look_into(&self, node: NodeId, skips: bool) -> Option<(NodeId, bool)> {
-        let graph = self.properties.graph;
+        let graph = self.props.graph;
         let callee = graph.callee(node)?;
-        if self.properties.left.cycles.on_cycle[callee] || graph.is_general(callee) {
+        if self.props.left.cycles.on_cycle[callee] || graph.is_general(callee) {
             return None;
         }
         let is_plain = skips || !graph.rule(callee).has(&Attribute::DoSkip);
@@ -103,7 +96,7 @@ impl<'f> Subsumption<'f> {
     }
 
     fn spend(&mut self, cost: usize) -> Option<()> {
-        self.properties.graph.checked.budget.charge(FUEL_PER_STEP * cost.min(BUDGET as usize));
+        self.props.graph.checked.budget.charge(FUEL_PER_STEP * cost.min(BUDGET as usize));
         self.budget = self.budget.saturating_sub(cost.try_into().unwrap_or(u32::MAX));
         (self.budget > 0).then_some(())
     }
@@ -118,7 +111,7 @@ impl<'f> Subsumption<'f> {
         owner: NodeId,
     ) -> Option<()> {
         use ExprKind::*;
-        let (graph, never_fails) = (self.properties.graph, &self.properties.never_fails);
+        let (graph, never_fails) = (self.props.graph, &self.props.never_fails);
         let end = if never_fails[node] { Some(from) } else { self.add_exact(from, node, skips) };
         if let Some(end) = end {
             self.states[end].owner.get_or_insert(owner);
@@ -152,7 +145,7 @@ impl<'f> Subsumption<'f> {
     /// Adds a path that stands for exactly the text that `node` matches, and returns its last
     /// state.
     fn add_exact(&mut self, from: StateId, node: NodeId, skips: bool) -> Option<StateId> {
-        let expr = self.properties.graph.expr(node);
+        let expr = self.props.graph.expr(node);
         self.spend(1)?;
         if let ExprKind::Field { .. } = expr.kind() {
             return self.add_exact(from, node + 1, skips);
@@ -184,7 +177,7 @@ impl<'f> Subsumption<'f> {
             ExprKind::Literal { text, .. } if text.is_empty() => steps.clear(),
             ExprKind::Literal { text, case } => {
                 self.spend(text.len())?;
-                let chars = characters(text, self.properties.graph.checked.grammar.over_bytes);
+                let chars = characters(text, self.props.graph.checked.grammar.over_bytes);
                 steps.extend(chars.into_iter().map(|c| match case {
                     Case::Exact => Step::Char(c.into()),
                     Case::Folded => self.set_step(&Class::new().range(c..=c).folded()),
@@ -202,7 +195,7 @@ impl<'f> Subsumption<'f> {
 
     fn set_step(&mut self, class: &Class) -> Step<'f> {
         let set = self.by_class.get(class).copied().unwrap_or_else(|| {
-            let checked = self.properties.graph.checked;
+            let checked = self.props.graph.checked;
             let ranges = class_ranges(class, checked.grammar.over_bytes);
             checked.budget.charge(class_cost(class));
             checked.budget.hold(size_of_val(&ranges[..]));
@@ -232,7 +225,7 @@ impl<'f> Subsumption<'f> {
     }
 
     fn walk(&mut self, from: &[StateId], node: NodeId, skips: bool) -> Walked {
-        let expr = self.properties.graph.expr(node);
+        let expr = self.props.graph.expr(node);
         if from.is_empty() || self.spend(1).is_none() {
             return Ok(Vec::new());
         }
@@ -252,7 +245,7 @@ impl<'f> Subsumption<'f> {
 
     fn walk_parts(&mut self, from: &[StateId], node: NodeId, skips: bool) -> Walked {
         use ExprKind::*;
-        let graph = self.properties.graph;
+        let graph = self.props.graph;
         match graph.kind(node) {
             Sequence(_) | Field { .. } => self.walk_all(from, graph.children(node), skips),
             // The walk cannot go on past these forms: what follows runs with another store, or
@@ -277,7 +270,7 @@ impl<'f> Subsumption<'f> {
     fn follow(&self, from: &[StateId], step: Step<'f>) -> Walked {
         let mut states = Vec::new();
         for &state in from {
-            self.properties.graph.checked.budget.charge(FUEL_PER_STEP);
+            self.props.graph.checked.budget.charge(FUEL_PER_STEP);
             let exact = self.edges.get(&(state, step)).copied();
             let wider = self.states[state].set_edges.iter();
             let wider = wider.filter(|&&(set, to)| Some(to) != exact && self.holds(set, step));
@@ -291,7 +284,7 @@ impl<'f> Subsumption<'f> {
     fn holds(&self, set: usize, step: Step<'f>) -> bool {
         let ranges = &self.sets[set];
         let inside = |&(low, high): &(u32, u32)| {
-            self.properties.graph.checked.budget.charge(FUEL_PER_STEP / 4);
+            self.props.graph.checked.budget.charge(FUEL_PER_STEP / 4);
             covers(ranges, low, high)
         };
         match step {

@@ -20,7 +20,7 @@ const MODES: [Mode; 3] = [Mode::Skipping, Mode::Tight, Mode::Token];
 pub(in crate::lower) struct Analysis {
     pub(super) evaluator: Evaluator,
     /// The properties of each rule's body, by [`index_of`].
-    properties: Vec<Properties>,
+    bodies: Vec<Properties>,
     /// The FOLLOW set of each rule in a whole parse from any start rule, by [`index_of`].
     follows: Vec<Lookahead>,
     /// The kind of left recursion of each instance.
@@ -62,7 +62,7 @@ impl Analysis {
     }
 
     pub(super) fn of_rule(&self, instance: usize, mode: Mode) -> Properties {
-        self.properties[index_of(instance, mode)]
+        self.bodies[index_of(instance, mode)]
     }
 }
 
@@ -77,9 +77,9 @@ impl Lowering<'_> {
         let per_mode = size_of::<Properties>() + size_of::<Lookahead>() + 4 * size_of::<Vec<()>>();
         self.unit.budget.take(instances.len() * MODES.len() * per_mode)?;
         for (index, instance) in instances.iter().enumerate() {
-            self.analyze_terminals(&instance.body, index)?;
+            self.scan_terminals(&instance.body, index)?;
         }
-        self.analysis.properties = vec![Properties::NEVER; instances.len() * MODES.len()];
+        self.analysis.bodies = vec![Properties::NEVER; instances.len() * MODES.len()];
         self.find_properties()?;
         // Left recursion and the skippable bytes depend only on the nullable and FIRST sets. The
         // LL(1) test depends on both, so the fixpoint runs again afterwards.
@@ -90,8 +90,8 @@ impl Lowering<'_> {
         self.analysis.skippable = firsts.fold(ByteSet::EMPTY, |all, first| all | first);
         // A left-recursive rule is never LL(1). One with no base case has an empty FIRST set, so no
         // conflict would show that.
-        for (index_of, properties) in self.analysis.properties.iter_mut().enumerate() {
-            properties.is_ll1 &= self.analysis.nesting[index_of / MODES.len()] == Nesting::Guarded;
+        for (index_of, props) in self.analysis.bodies.iter_mut().enumerate() {
+            props.is_ll1 &= self.analysis.nesting[index_of / MODES.len()] == Nesting::Guarded;
         }
         self.find_properties()?;
         self.find_follows()?;
@@ -130,11 +130,11 @@ impl Lowering<'_> {
             for &mode in self.modes() {
                 let known = self.analysis.of_rule(instance, mode);
                 let body = &self.checked.instances[instance].body;
-                let found = self.general_properties(body, mode).join(known);
+                let found = self.evaluate(body, mode).join(known);
                 let paid =
                     self.unit.budget.spend(PROPERTIES_FUEL + callers.successors(instance).len());
                 paid.map_err(|exhausted| Refusal::from(exhausted).at(body.place()))?;
-                self.analysis.properties[index_of(instance, mode)] = found;
+                self.analysis.bodies[index_of(instance, mode)] = found;
                 if found != known {
                     pending.add(callers.successors(instance));
                 }
@@ -170,9 +170,7 @@ impl Lowering<'_> {
     /// Computes FOLLOW sets. A callee gets the FIRST set of what follows each call, and its
     /// caller's FOLLOW set where that can be empty or blank.
     fn find_follows(&mut self) -> Result<(), Refusal> {
-        let end =
-            Lookahead { after_skip: self.has_skip.then_some(ByteSet::EMPTY), ..Lookahead::NONE };
-        let mut follows = vec![end; self.analysis.properties.len()];
+        let mut follows = vec![Lookahead::end(self.has_skip); self.analysis.bodies.len()];
         // After a callee in skipping mode has matched nothing, a tight caller's leading skip may
         // still be due.
         let passed_to = |callee: usize, after: Lookahead| {
@@ -236,14 +234,13 @@ impl Lowering<'_> {
                     for (index, item) in items.iter().enumerate().rev() {
                         let is_first = position.is_first && index <= empty;
                         pending.push((item, Position { is_first, ..position }));
-                        position.rest =
-                            self.general_properties(item, mode).then(position.rest, skippable);
+                        position.rest = self.evaluate(item, mode).then(position.rest, skippable);
                     }
                     continue;
                 }
                 ExprKind::Repeat { max: Some(0), .. } => continue,
                 ExprKind::Repeat { body, max, .. } if *max != Some(1) => {
-                    let rounds = self.general_properties(body, mode).repeated(0, None, skippable);
+                    let rounds = self.evaluate(body, mode).repeated(0, None, skippable);
                     position.rest = rounds.then(position.rest, skippable);
                 }
                 ExprKind::And(_) | ExprKind::Not(_) => {

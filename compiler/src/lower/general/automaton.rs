@@ -136,11 +136,7 @@ impl Lowering<'_> {
         automaton.may_copy = !self.analysis.may_be_infinite;
         let exit = Exit { to: GeneralRule::END, follow };
         let moves = self.moves(&mut automaton, expr, exit, context)?;
-        self.state(
-            &mut automaton,
-            moves,
-            follow.behind(self.general_properties(expr, context.mode)),
-        )?;
+        self.state(&mut automaton, moves, follow.behind(self.evaluate(expr, context.mode)))?;
         let rule = &mut self.unit.general.rules[id.index()];
         (rule.states, rule.led) = (automaton.states, skips_first || context.mode == Mode::Skipping);
         Ok(())
@@ -170,18 +166,18 @@ impl Lowering<'_> {
         use ExprKind as K;
         let paid = self.unit.budget.spend(MOVES_FUEL);
         paid.map_err(|exhausted| Refusal::from(exhausted).at(self.unit.origin.place))?;
-        let properties = self.general_properties(expr, context.mode);
+        let props = self.evaluate(expr, context.mode);
         if matches!(expr.kind(), K::Literal { text, .. } if text.is_empty()) {
             return Ok(automaton.through(exit.to));
         }
         let is_one_call = matches!(expr.kind(), K::Rule { .. });
         if self.is_plain(expr)
-            || self.can_be_plain_in(automaton, properties, exit.follow)
+            || self.can_be_plain_in(automaton, props, exit.follow)
                 && !self.rescans(expr, exit.follow)
                 && (is_one_call || self.may_skip_once(expr, context))
         {
             let code = self.plain_code(automaton, std::slice::from_ref(expr), context)?;
-            return Ok(self.plain_moves(automaton, code, properties, exit, context));
+            return Ok(self.plain_moves(automaton, code, props, exit, context));
         }
         automaton.depth += 1;
         let moves = match expr.kind() {
@@ -189,7 +185,7 @@ impl Lowering<'_> {
                 let instance = self.checked.by_key[name];
                 let (mode, tag) =
                     (self.callee_mode(instance, context.mode), self.call_tag(instance, context));
-                Ok(self.rule_moves(automaton, properties, exit, tag, |this, is_first| {
+                Ok(self.rule_moves(automaton, props, exit, tag, |this, is_first| {
                     let skips_first =
                         mode != Mode::Skipping && (is_first || context.mode == Mode::Skipping);
                     this.variant(Variant {
@@ -202,7 +198,7 @@ impl Lowering<'_> {
                 }))
             }
             _ if automaton.depth > MAX_DEPTH => {
-                Ok(self.rule_moves(automaton, properties, exit, None, |this, is_first| {
+                Ok(self.rule_moves(automaton, props, exit, None, |this, is_first| {
                     this.part(expr, exit.follow, context, is_first)
                 }))
             }
@@ -221,7 +217,7 @@ impl Lowering<'_> {
                     self.labelled_moves(automaton, body, exit, Context { label, ..context })
                 } else {
                     let tag = Tag::new(Shape::Node, self.unit.tables.rule(name), label);
-                    Ok(self.rule_moves(automaton, properties, exit, Some(tag), |this, is_first| {
+                    Ok(self.rule_moves(automaton, props, exit, Some(tag), |this, is_first| {
                         this.part(body, exit.follow, context, is_first)
                     }))
                 }
@@ -266,15 +262,15 @@ impl Lowering<'_> {
         while let Some((last, earlier)) = items.split_last() {
             let (mut joined, mut length) = (Properties::EMPTY, 0);
             for item in items.iter().rev() {
-                let properties = self.general_properties(item, context.mode);
+                let props = self.evaluate(item, context.mode);
                 let can_join = self.checked.bit_width(item).is_some()
-                    || self.can_be_plain_in(automaton, properties, exit.follow.behind(joined))
+                    || self.can_be_plain_in(automaton, props, exit.follow.behind(joined))
                         && !self.rescans(item, exit.follow)
                         && self.may_skip_once(item, context);
                 if !can_join {
                     break;
                 }
-                (joined, length) = (properties.then(joined, self.analysis.skippable), length + 1);
+                (joined, length) = (props.then(joined, self.analysis.skippable), length + 1);
             }
             let moves = if length > 1 {
                 let run;
@@ -282,7 +278,7 @@ impl Lowering<'_> {
                 let code = self.plain_code(automaton, run, context)?;
                 self.plain_moves(automaton, code, joined, exit, context)
             } else {
-                (items, joined) = (earlier, self.general_properties(last, context.mode));
+                (items, joined) = (earlier, self.evaluate(last, context.mode));
                 self.moves(automaton, last, exit, context)?
             };
             if items.is_empty() {
@@ -309,15 +305,10 @@ impl Lowering<'_> {
                 let operand =
                     self.longest(alternative, Context { label: None, ..self.after_skip(context) })?;
                 let unless = self.unit.add(Ir::Not(operand, Expected::SILENT));
-                moves.extend(self.plain_moves(
-                    automaton,
-                    unless,
-                    Properties::EMPTY,
-                    others,
-                    context,
-                ));
+                let test = self.plain_moves(automaton, unless, Properties::EMPTY, others, context);
+                moves.extend(test);
             }
-            (rest, all) = (moves, all.join(self.general_properties(alternative, context.mode)));
+            (rest, all) = (moves, all.join(self.evaluate(alternative, context.mode)));
         }
         Ok(rest)
     }
@@ -331,14 +322,14 @@ impl Lowering<'_> {
         exit: Exit,
         context: Context,
     ) -> Moves {
-        let properties = self.general_properties(body, context.mode);
+        let props = self.evaluate(body, context.mode);
         let (mut moves, mut follow, rounds) = match max {
             Some(_) => (automaton.through(exit.to), exit.follow, max.unwrap_or(0)),
             None => {
                 let (round, again) = self.loop_moves(automaton, body, exit, context)?;
                 match min {
                     0 => (automaton.through(again.to), again.follow, 0),
-                    _ => (round, again.follow.behind(properties), min - 1),
+                    _ => (round, again.follow.behind(props), min - 1),
                 }
             }
         };
@@ -346,7 +337,7 @@ impl Lowering<'_> {
             let is_last = Some(round + 1) == max;
             let next = if is_last { exit } else { self.state(automaton, moves, follow)? };
             (moves, follow) =
-                (self.moves(automaton, body, next, context)?, next.follow.behind(properties));
+                (self.moves(automaton, body, next, context)?, next.follow.behind(props));
             if round >= min {
                 moves.extend(automaton.through(exit.to));
                 follow = Follow { first: follow.first.or(exit.follow.first), ..exit.follow };
@@ -366,20 +357,19 @@ impl Lowering<'_> {
         exit: Exit,
         context: Context,
     ) -> Result<(Vec<Move>, Exit), Refusal> {
-        let properties = self.general_properties(body, context.mode);
-        let rounds = properties.repeated(0, None, self.analysis.skippable);
+        let props = self.evaluate(body, context.mode);
+        let rounds = props.repeated(0, None, self.analysis.skippable);
         let follow = exit.follow.behind(rounds);
         let again = self.state(automaton, Vec::new(), follow)?;
-        let round = match properties.nullable {
-            true => self.rule_moves(automaton, properties, again, None, |this, is_first| {
+        let round = match props.nullable {
+            true => self.rule_moves(automaton, props, again, None, |this, is_first| {
                 this.part(body, follow, context, is_first)
             }),
             false => self.moves(automaton, body, again, context)?,
         };
         let moves = [&round[..], &automaton.through(exit.to)].concat();
         self.keep(0, &moves)?;
-        automaton.can_be_copied[again.to.index()] =
-            !properties.nullable && moves.len() <= MAX_COPIED;
+        automaton.can_be_copied[again.to.index()] = !props.nullable && moves.len() <= MAX_COPIED;
         automaton.states[again.to.index()].moves = moves;
         Ok((round, again))
     }
@@ -387,12 +377,12 @@ impl Lowering<'_> {
     fn rule_moves(
         &mut self,
         automaton: &Automaton,
-        properties: Properties,
+        props: Properties,
         exit: Exit,
         tag: Option<Tag>,
         mut callee: impl FnMut(&mut Self, bool) -> GeneralId,
     ) -> Vec<Move> {
-        let guard = self.guard(properties.before(exit.follow.first), automaton.skips_first);
+        let guard = self.guard(props.before(exit.follow.first), automaton.skips_first);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
             let symbol = Symbol::Rule { rule: callee(self, is_first), tag };
             automaton.step(guard, when, symbol, exit.to)
@@ -422,12 +412,12 @@ impl Lowering<'_> {
         &mut self,
         automaton: &Automaton,
         code: Id,
-        properties: Properties,
+        props: Properties,
         exit: Exit,
         context: Context,
     ) -> Vec<Move> {
         let procedure = self.plain_procedure(code, context.instance);
-        let guard = self.guard(properties.before(exit.follow.first), automaton.skips_first);
+        let guard = self.guard(props.before(exit.follow.first), automaton.skips_first);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
             let symbol =
                 Symbol::Plain { procedure, led: is_first || context.mode == Mode::Skipping };
@@ -493,17 +483,10 @@ impl Lowering<'_> {
         })
     }
 
-    fn can_be_plain_in(
-        &self,
-        automaton: &Automaton,
-        mut properties: Properties,
-        mut follow: Follow,
-    ) -> bool {
-        if automaton.skips_first {
-            (properties.follow_last, follow.first) =
-                (properties.follow_last.either_way(), follow.first.either_way());
-        }
-        self.can_be_plain(properties, follow)
+    fn can_be_plain_in(&self, automaton: &Automaton, props: Properties, follow: Follow) -> bool {
+        let widen = |set: Lookahead| if automaton.skips_first { set.either_way() } else { set };
+        let props = Properties { follow_last: widen(props.follow_last), ..props };
+        self.can_be_plain(props, Follow { first: widen(follow.first), ..follow })
     }
 
     /// Whether one leading skip before all of `expr` is the same as a skip before each terminal. It

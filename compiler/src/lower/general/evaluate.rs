@@ -31,7 +31,7 @@ pub(super) struct Evaluator {
     /// The properties of compound expressions, by address and mode. Empty unless `is_caching`.
     cache: RefCell<Cache>,
     is_caching: bool,
-    /// The operand stack of [`Lowering::general_properties`].
+    /// The operand stack of [`Lowering::evaluate`].
     found: RefCell<Vec<Properties>>,
 }
 
@@ -49,10 +49,10 @@ impl Evaluator {
 impl Lowering<'_> {
     #[inline(never)]
     pub(super) fn is_nullable(&self, expr: &Expr, mode: Mode) -> bool {
-        self.general_properties(expr, mode).nullable
+        self.evaluate(expr, mode).nullable
     }
 
-    pub(super) fn general_properties(&self, expr: &Expr, mode: Mode) -> Properties {
+    pub(super) fn evaluate(&self, expr: &Expr, mode: Mode) -> Properties {
         let mut found = self.analysis.evaluator.found.borrow_mut();
         self.push_properties(expr, mode, &mut found);
         found.pop().expect("they have just been pushed")
@@ -83,23 +83,23 @@ impl Lowering<'_> {
     fn recall(&self, expr: &Expr, mode: Mode, found: &mut Vec<Properties>) -> bool {
         let Some(cache) = self.cache_for(expr) else { return false };
         self.unit.budget.charge(RECALL_FUEL);
-        cache.get(&(expr.kind(), mode)).map(|&properties| found.push(properties)).is_some()
+        cache.get(&(expr.kind(), mode)).map(|&props| found.push(props)).is_some()
     }
 
     /// Replaces the properties of an expression's children, at the top of `found`, with its own.
     #[inline(never)]
     fn reduce(&self, expr: &Expr, mode: Mode, found: &mut Vec<Properties>, first_part: usize) {
-        let properties = self.combine(expr.kind(), &found[first_part..], mode);
+        let props = self.combine(expr.kind(), &found[first_part..], mode);
         found.truncate(first_part);
         let capacity = found.capacity();
-        found.push(properties);
+        found.push(props);
         let mut added = found.capacity() - capacity;
         if let Some(mut cache) = self.cache_for(expr) {
             if cache.len() == MAX_CACHED {
                 cache.clear();
             }
             let capacity = cache.capacity();
-            cache.insert((expr.kind(), mode), properties);
+            cache.insert((expr.kind(), mode), props);
             added += cache.capacity() - capacity;
         }
         self.unit.budget.charge(PROPERTIES_FUEL);
@@ -110,18 +110,15 @@ impl Lowering<'_> {
     fn combine(&self, kind: &ExprKind, parts: &[Properties], mode: Mode) -> Properties {
         use ExprKind as K;
         let (skippable, each) = (self.analysis.skippable, parts.iter().copied());
-        let with_due_skip = |properties: Properties| {
-            if mode == Mode::Skipping { properties.with_leading_skip() } else { properties }
+        const UNKNOWN: Properties = Properties { first: Lookahead::ANY, ..Properties::EMPTY };
+        let with_due_skip = |props: Properties| {
+            if mode == Mode::Skipping { props.with_leading_skip() } else { props }
         };
         match kind {
             K::Rule { name, .. } => {
                 let callee = self.checked.by_key[name];
-                let properties = self.analysis.of_rule(callee, self.callee_mode(callee, mode));
-                with_due_skip(if self.is_general(callee) {
-                    properties
-                } else {
-                    properties.single()
-                })
+                let props = self.analysis.of_rule(callee, self.callee_mode(callee, mode));
+                with_due_skip(if self.is_general(callee) { props } else { props.single() })
             }
             K::Sequence(_) => each.fold(Properties::EMPTY, |a, b| a.then(b, skippable)),
             K::Unordered(_) => each.fold(Properties::NEVER, |a, b| a.or(b, skippable)),
@@ -137,67 +134,53 @@ impl Lowering<'_> {
                 Properties { nullable: parts[0].nullable, ..any_order }
             }
             _ => match self.analysis.evaluator.terminals.get(&std::ptr::from_ref(kind)) {
-                Some(properties) => with_due_skip(**properties),
-                None => each.fold(
-                    Properties { first: Lookahead::ANY, ..Properties::EMPTY },
-                    Properties::join,
-                ),
+                Some(props) => with_due_skip(**props),
+                None => each.fold(UNKNOWN, Properties::join),
             },
         }
     }
 
     /// Finds the properties of every terminal in `expr`, by lowering it and asking the IR.
-    pub(super) fn analyze_terminals(
-        &mut self,
-        expr: &Expr,
-        instance: usize,
-    ) -> Result<(), Refusal> {
+    pub(super) fn scan_terminals(&mut self, expr: &Expr, instance: usize) -> Result<(), Refusal> {
         use ExprKind as K;
         match expr.kind() {
             K::Rule { .. } | K::Sequence(_) | K::Choice(_) | K::Unordered(_) => {}
-            kind if kind.children().next().is_none() => self.analyze_terminal(expr, instance)?,
+            kind if kind.children().next().is_none() => self.scan_terminal(expr, instance)?,
             _ => {}
         }
-        expr.kind().children().try_for_each(|child| self.analyze_terminals(child, instance))
+        expr.kind().children().try_for_each(|child| self.scan_terminals(child, instance))
     }
 
     #[inline(never)]
-    fn analyze_terminal(&mut self, expr: &Expr, instance: usize) -> Result<(), Refusal> {
+    fn scan_terminal(&mut self, expr: &Expr, instance: usize) -> Result<(), Refusal> {
         use ExprKind as K;
         let kind = expr.kind();
-        let context = Context { instance, mode: Mode::Token, label: None, skipped: true, bit: 0 };
+        let context = Context::new(instance, Mode::Token, true);
         let id = self.expr(expr, context)?;
-        let (first_set, lowered) = (self.unit.first_set(id), self.unit.properties(id));
+        let (here, lowered) = (self.unit.first_set(id).start.bytes, self.unit.properties(id));
         let is_one_character = match kind {
             K::Literal { text, .. } => text.len() == 1,
             kind => matches!(kind, K::Class(_)),
         };
-        let (after_blanks, can_be_blank) = blank_start(kind, first_set.start.bytes);
-        let properties = Properties {
-            first: Lookahead {
-                here: first_set.start.bytes,
-                after_skip: None,
-                after_blanks,
-                ..Lookahead::NONE
-            },
-            is_byte: is_one_character && first_set.start.bytes.is_subset(&ByteSet::ASCII),
+        let (after_blanks, can_be_blank) = blank_start(kind, here);
+        let props = Properties {
+            first: Lookahead { here, after_blanks, ..Lookahead::NONE },
+            is_byte: is_one_character && here.is_subset(&ByteSet::ASCII),
             nullable: lowered.nullable,
             can_be_blank,
             raises: lowered.raises,
             ..Properties::NEVER
         };
-        let properties = Properties {
-            empty_never_fails: !lowered.nullable || !lowered.fallible,
-            ..properties.single()
-        };
+        let empty_never_fails = !lowered.nullable || !lowered.fallible;
+        let props = Properties { empty_never_fails, ..props.single() };
         let distinct = &mut self.analysis.evaluator.distinct_terminals;
-        let properties = distinct.get(&properties).cloned().unwrap_or_else(|| {
+        let props = distinct.get(&props).cloned().unwrap_or_else(|| {
             self.unit.budget.hold(size_of::<Properties>());
-            let properties = Rc::new(properties);
-            distinct.insert(properties.clone());
-            properties
+            let props = Rc::new(props);
+            distinct.insert(props.clone());
+            props
         });
-        self.analysis.evaluator.terminals.insert(kind, properties);
+        self.analysis.evaluator.terminals.insert(kind, props);
         self.unit.budget.hold(5 * size_of::<usize>());
         Ok(self.unit.budget.spend(2 * PROPERTIES_FUEL)?)
     }

@@ -107,10 +107,10 @@ impl Follow {
     const OPEN: Self = Self { first: Lookahead::ANY, is_open: true, purpose: Purpose::Forest };
 
     /// The FOLLOW set of whatever comes just before an expression with these properties.
-    fn behind(self, properties: Properties) -> Self {
+    fn behind(self, props: Properties) -> Self {
         Self {
-            first: properties.before(self.first),
-            is_open: self.is_open && properties.is_transparent(),
+            first: props.before(self.first),
+            is_open: self.is_open && props.is_transparent(),
             ..self
         }
     }
@@ -124,20 +124,20 @@ impl Lowering<'_> {
     /// Whether ordered choice finds the longest match of a general rule, and that match has only
     /// one parse.
     pub(super) fn is_greedy(&self, instance: usize, mode: Mode) -> bool {
-        let properties = self.analysis.of_rule(instance, mode);
-        self.optimize && properties.is_ll1 && properties.empty_never_fails
+        let props = self.analysis.of_rule(instance, mode);
+        self.optimize && props.is_ll1 && props.empty_never_fails
     }
 
     /// Whether a general start rule matches at most one prefix, which ordered choice finds.
     pub(super) fn has_one_match(&self, instance: usize, context: Context) -> bool {
-        let properties = self.analysis.of_rule(instance, self.callee_mode(instance, context.mode));
-        self.optimize && properties.is_ll1 && properties.follow_last.is_empty()
+        let props = self.analysis.of_rule(instance, self.callee_mode(instance, context.mode));
+        self.optimize && props.is_ll1 && props.follow_last.is_empty()
     }
 
     /// The alternatives of an LL(1) `|`, in the order for an ordered choice: the nullable one last.
     pub(super) fn in_order<'e>(&self, alternatives: &'e [Expr], mode: Mode) -> Vec<&'e Expr> {
         let mut ordered: Vec<_> = alternatives.iter().collect();
-        ordered.sort_by_cached_key(|it| self.general_properties(it, mode).nullable);
+        ordered.sort_by_cached_key(|it| self.evaluate(it, mode).nullable);
         ordered
     }
 
@@ -152,13 +152,12 @@ impl Lowering<'_> {
 
     /// Plain code for the longest match of a subexpression of a general rule.
     pub(super) fn longest(&mut self, expr: &Expr, context: Context) -> Result<Id, Refusal> {
-        let properties = self.general_properties(expr, context.mode);
-        if self.is_plain(expr) || self.optimize && properties.is_ll1 && properties.empty_never_fails
-        {
+        let props = self.evaluate(expr, context.mode);
+        if self.is_plain(expr) || self.optimize && props.is_ll1 && props.empty_never_fails {
             return self.expr(expr, context);
         }
         let rule = self.part(expr, Follow::OPEN, context, false);
-        let (consumes, skips) = (!properties.nullable, context.mode != Mode::Token);
+        let (consumes, skips) = (!props.nullable, context.mode != Mode::Token);
         let goal = self.goal(Goal { rule, whole: None, preferred: None, consumes, skips });
         // The goal gets a procedure of its own, because only a call can be memoized.
         let procedure = self.add_procedure(context.instance, Role::Rule, goal);
@@ -170,12 +169,13 @@ impl Lowering<'_> {
     pub(super) fn general_entry(&mut self, tag: Tag, context: Context) -> Id {
         let (instance, has_leading_skip) = (context.instance, self.has_skip && !context.skipped);
         let mode = self.callee_mode(instance, context.mode);
-        let properties = self.analysis.of_rule(instance, mode);
-        let end = Lookahead {
-            after_skip: self.has_skip.then_some(Default::default()),
-            ..Lookahead::default()
+        let props = self.analysis.of_rule(instance, mode);
+        let called = if has_leading_skip { props.with_leading_skip() } else { props };
+        let end = Follow {
+            first: Lookahead::end(self.has_skip),
+            is_open: false,
+            purpose: Purpose::Forest,
         };
-        let end = Follow { first: end, is_open: false, purpose: Purpose::Forest };
         let [prefixes, one_tree] =
             [Purpose::Prefixes, Purpose::OneTree].map(|it| self.analysis.simplest(it));
         let mut root = |follow: Follow| {
@@ -187,16 +187,11 @@ impl Lowering<'_> {
                 let step = automaton::unguarded(Symbol::Plain { procedure, led: true }, to);
                 to = automaton.add(None, vec![step]);
             }
-            let symbol = if self.can_be_plain(
-                if has_leading_skip { properties.with_leading_skip() } else { properties },
-                follow,
-            ) {
+            let symbol = if self.can_be_plain(called, follow) {
                 let call = self.bare_call(instance, context);
                 let root = self.unit.scope(Instr::Open { tag }, call);
-                Symbol::Plain {
-                    procedure: self.plain_procedure(root, instance),
-                    led: has_leading_skip,
-                }
+                let procedure = self.plain_procedure(root, instance);
+                Symbol::Plain { procedure, led: has_leading_skip }
             } else {
                 let skips_first = has_leading_skip && mode != Mode::Skipping;
                 let Follow { is_open, purpose, .. } = follow;
@@ -211,7 +206,7 @@ impl Lowering<'_> {
         let (rule, whole) = (root(Follow { purpose: prefixes, ..Follow::OPEN }), Some(root(end)));
         let preferred =
             (one_tree != Purpose::Forest).then(|| root(Follow { purpose: one_tree, ..end }));
-        self.goal(Goal { rule, whole, preferred, consumes: !properties.nullable, skips: true })
+        self.goal(Goal { rule, whole, preferred, consumes: !props.nullable, skips: true })
     }
 
     /// Builds one of the requested automata. Returns false if none is left.
@@ -278,7 +273,7 @@ impl Lowering<'_> {
             id,
             expr: self.checked.instances[instance].body.clone(),
             follow: Follow { first, is_open, purpose },
-            context: Context { instance, mode, label: None, skipped: false, bit: 0 },
+            context: Context::new(instance, mode, false),
             skips_first,
             variant: Some(variant),
         });
@@ -327,11 +322,11 @@ impl Lowering<'_> {
 
     /// Whether an expression can be plain code before `follow`: its PEG match is the only one that
     /// a parse can continue from or, if one tree is wanted, the preferred one.
-    fn can_be_plain(&self, properties: Properties, follow: Follow) -> bool {
+    fn can_be_plain(&self, props: Properties, follow: Follow) -> bool {
         self.optimize
-            && properties.is_ll1
-            && (!properties.follow_last.overlaps(follow.first, self.analysis.skippable)
-                || follow.purpose == Purpose::OneTree && properties.can_absorb(follow.first))
+            && props.is_ll1
+            && (!props.follow_last.overlaps(follow.first, self.analysis.skippable)
+                || follow.purpose == Purpose::OneTree && props.can_absorb(follow.first))
     }
 
     /// Whether `expr` must be states although it could be plain code. See [`rescans`].

@@ -44,7 +44,7 @@ pub(super) struct Properties {
     pub follow_last: Lookahead,
     /// The bytes of `follow_last` that may be more than one further round of a loop over single
     /// bytes, with nothing after the loop that reads input.
-    pub essential_follow_last: ByteSet,
+    pub unabsorbable: ByteSet,
     /// Whether every match is one byte long.
     pub is_byte: bool,
     /// Whether the next byte decides every choice inside the expression. If no byte of
@@ -71,6 +71,11 @@ impl Lookahead {
         after_blanks: ByteSet::ALL,
         essential: ByteSet::ALL,
     };
+
+    /// What follows a whole parse: nothing, except for skipped text if the grammar has any.
+    pub fn end(has_skip: bool) -> Self {
+        Self { after_skip: has_skip.then_some(ByteSet::EMPTY), ..Self::NONE }
+    }
 
     pub fn or(self, other: Self) -> Self {
         let after_skip = self.after_skip.into_iter().chain(other.after_skip).reduce(|a, b| a | b);
@@ -106,9 +111,8 @@ impl Lookahead {
     /// Whether some input may start with a byte of both sets. Skipped text starts with one of
     /// `skippable`.
     pub fn overlaps(self, other: Self, skippable: ByteSet) -> bool {
-        let across = |a: Self, b: Self| {
-            b.after_skip.map_or(ByteSet::EMPTY, |after_skip| a.here & (after_skip | skippable))
-        };
+        let across =
+            |a: Self, b: Self| b.after_skip.map_or(ByteSet::EMPTY, |it| a.here & (it | skippable));
         let after_skip = self.after_skip.unwrap_or_default() & other.after_skip.unwrap_or_default();
         !(self.here & other.here | after_skip | across(self, other) | across(other, self))
             .is_empty()
@@ -121,7 +125,7 @@ impl Properties {
         nullable: false,
         can_be_blank: false,
         follow_last: Lookahead::NONE,
-        essential_follow_last: ByteSet::EMPTY,
+        unabsorbable: ByteSet::EMPTY,
         is_byte: true,
         is_ll1: true,
         empty_never_fails: true,
@@ -134,16 +138,9 @@ impl Properties {
     /// expression that can raise an error is never LL(1), since the error depends on what else is
     /// tried.
     pub fn single(self) -> Self {
-        let (is_ll1, empty_never_fails) = (!self.raises, !self.nullable);
-        let (follow_last, essential_follow_last) = (Lookahead::NONE, ByteSet::EMPTY);
-        Self {
-            follow_last,
-            essential_follow_last,
-            is_ll1,
-            empty_never_fails,
-            has_loop: false,
-            ..self.opaque()
-        }
+        let (follow_last, unabsorbable) = (Lookahead::NONE, ByteSet::EMPTY);
+        let single = Self { follow_last, unabsorbable, has_loop: false, ..self.opaque() };
+        Self { is_ll1: !self.raises, empty_never_fails: !self.nullable, ..single }
     }
 
     /// Marks every first byte as essential, for an expression whose matches depend on more than the
@@ -157,8 +154,7 @@ impl Properties {
     /// holds for `' '* ' '*`: any parse that leaves a space to the second loop could give it to the
     /// first.
     pub fn can_absorb(self, after: Lookahead) -> bool {
-        (self.follow_last.here & after.here & (self.essential_follow_last | after.essential))
-            .is_empty()
+        (self.follow_last.here & after.here & (self.unabsorbable | after.essential)).is_empty()
     }
 
     pub fn with_leading_skip(self) -> Self {
@@ -193,9 +189,9 @@ impl Properties {
             nullable,
             can_be_blank: both.can_be_blank && self.is_transparent() && next.is_transparent(),
             follow_last: if next.nullable { both.follow_last } else { next.follow_last },
-            essential_follow_last: match next.nullable {
-                true => both.essential_follow_last | self.follow_last.here & next.first.essential,
-                false => next.essential_follow_last,
+            unabsorbable: match next.nullable {
+                true => both.unabsorbable | self.follow_last.here & next.first.essential,
+                false => next.unabsorbable,
             },
             is_byte: false,
             is_ll1: both.is_ll1 && !self.follow_last.overlaps(next.first, skippable),
@@ -208,14 +204,11 @@ impl Properties {
         let both = self.join(other);
         let clashes =
             self.nullable && other.nullable || self.first.overlaps(other.first, skippable);
-        let follow_last =
-            if both.nullable { both.follow_last.or(both.first) } else { both.follow_last };
-        let essential_follow_last = if both.nullable {
-            both.essential_follow_last | both.first.here
-        } else {
-            both.essential_follow_last
-        };
-        Self { follow_last, essential_follow_last, is_ll1: both.is_ll1 && !clashes, ..both }
+        // After an empty match, every other match is a longer one.
+        let longer = if both.nullable { both.first } else { Lookahead::NONE };
+        let (follow_last, unabsorbable) =
+            (both.follow_last.or(longer), both.unabsorbable | longer.here);
+        Self { follow_last, unabsorbable, is_ll1: both.is_ll1 && !clashes, ..both }
     }
 
     /// The properties of the ordered choice `self / other`.
@@ -241,13 +234,10 @@ impl Properties {
         }
         let essential =
             if self.is_byte && min == 0 { ByteSet::EMPTY } else { rounds.first.essential };
+        let another_round = if self.is_byte { ByteSet::EMPTY } else { self.first.here };
         Self {
             first: Lookahead { essential, ..rounds.first },
-            essential_follow_last: if self.is_byte {
-                rounds.essential_follow_last
-            } else {
-                rounds.essential_follow_last | self.first.here
-            },
+            unabsorbable: rounds.unabsorbable | another_round,
             is_byte: false,
             nullable: min == 0 || self.nullable,
             follow_last: rounds.follow_last.or(self.first),
@@ -263,7 +253,7 @@ impl Properties {
             nullable: self.nullable || other.nullable,
             can_be_blank: self.can_be_blank || other.can_be_blank,
             follow_last: self.follow_last.or(other.follow_last),
-            essential_follow_last: self.essential_follow_last | other.essential_follow_last,
+            unabsorbable: self.unabsorbable | other.unabsorbable,
             is_byte: self.is_byte && other.is_byte,
             is_ll1: self.is_ll1 && other.is_ll1,
             empty_never_fails: self.empty_never_fails && other.empty_never_fails,

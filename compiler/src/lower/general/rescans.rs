@@ -84,13 +84,13 @@ impl Lowering<'_> {
                 if self.is_plain(expr) {
                     continue;
                 }
-                let properties = self.general_properties(expr, Mode::Tight);
+                let props = self.evaluate(expr, Mode::Tight);
                 let has_rival = match starts.rival {
                     Rival::Nothing => false,
-                    Rival::Blanks => !(properties.first.here & blanks()).is_empty(),
+                    Rival::Blanks => !(props.first.here & blanks()).is_empty(),
                     Rival::Anything => true,
                 };
-                if has_rival && properties.has_loop {
+                if has_rival && props.has_loop {
                     self.analysis.rescans.insert(expr.kind());
                 }
                 match expr.kind() {
@@ -111,7 +111,7 @@ impl Lowering<'_> {
     }
 
     fn starts_of_parts(&self, kind: &ExprKind, starts: Starts) -> Vec<Starts> {
-        let parts = kind.children().map(|part| self.general_properties(part, Mode::Tight));
+        let parts = kind.children().map(|part| self.evaluate(part, Mode::Tight));
         match kind {
             ExprKind::Sequence(items) => self.starts_of_items(items, starts),
             ExprKind::Repeat { max: None, .. } => Vec::from_iter(parts.map(|body| {
@@ -136,8 +136,8 @@ impl Lowering<'_> {
         let absorbed = if self.analysis.may_absorb { blanks() } else { ByteSet::EMPTY };
         let (mut before, mut found) = (Properties::EMPTY, Vec::new());
         for item in items {
-            let properties = self.general_properties(item, Mode::Tight);
-            let contested = (before.follow_last.here & properties.first.here) - absorbed;
+            let props = self.evaluate(item, Mode::Tight);
+            let contested = (before.follow_last.here & props.first.here) - absorbed;
             // A loop before the item starts the item at each position where the loop can end.
             starts = if before.has_loop {
                 starts.against(contested)
@@ -145,17 +145,16 @@ impl Lowering<'_> {
                 starts.if_repeated(contested)
             };
             found.push(starts);
-            if starts.rival == Rival::Blanks && !properties.is_transparent() {
+            if starts.rival == Rival::Blanks && !props.is_transparent() {
                 starts.rival = Rival::Nothing;
             }
-            before = before.then(properties, self.analysis.skippable);
+            before = before.then(props, self.analysis.skippable);
         }
         let mut after = Properties::EMPTY;
         for (item, starts) in items.iter().zip(&mut found).rev() {
-            let properties = self.general_properties(item, Mode::Tight);
-            *starts =
-                starts.if_repeated((properties.follow_last.here & after.first.here) - absorbed);
-            after = properties.then(after, self.analysis.skippable);
+            let props = self.evaluate(item, Mode::Tight);
+            *starts = starts.if_repeated((props.follow_last.here & after.first.here) - absorbed);
+            after = props.then(after, self.analysis.skippable);
         }
         found
     }

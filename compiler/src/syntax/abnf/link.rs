@@ -96,7 +96,7 @@ impl<'t> Linker<'t> {
             return;
         }
         let found = self.scope.find(addition.file(), addition.name, None);
-        if let Some(index) = self.disambiguate(found, addition.place, report) {
+        if let Some(index) = self.choose(found, addition.place, report) {
             self.scope.extend(index, addition);
         } else if !report.is_full() {
             let message = format!("`=/` adds to `{}`, which is not defined", addition.name);
@@ -136,7 +136,7 @@ impl<'t> Linker<'t> {
         let (scope, is_cited) = (&self.scope, document.as_ref().is_some_and(|it| !it.is_empty()));
         let known = self.known.entry((file, name, document));
         let found = *known.or_insert_with_key(|key| scope.find(file, name, key.2.as_deref()));
-        let callee = self.disambiguate(found, mention.place, report);
+        let callee = self.choose(found, mention.place, report);
         if let Target::Prose(_) = mention.target {
             // Neither `a = <a> / b` nor `a = b <a, see [A]>` is recursion.
             let mut alternatives = self.scope.rules[caller].alternatives.iter();
@@ -152,12 +152,7 @@ impl<'t> Linker<'t> {
     }
 
     /// Reports a name that could mean either of two rules, and goes on with the first.
-    fn disambiguate(
-        &self,
-        found: Found,
-        place: Option<Place>,
-        report: &mut Report,
-    ) -> Option<usize> {
+    fn choose(&self, found: Found, place: Option<Place>, report: &mut Report) -> Option<usize> {
         match found {
             Found::Rule(index) => Some(index),
             Found::Nothing => None,

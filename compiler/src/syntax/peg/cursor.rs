@@ -154,7 +154,7 @@ impl<'t> Parser<'t> {
 
     /// Records an error from `start` to here, after which the rest of the rule can still be read.
     #[cold]
-    pub fn soft_error(&mut self, start: usize, message: impl Into<String>, hint: &str) {
+    pub fn flag(&mut self, start: usize, message: impl Into<String>, hint: &str) {
         if self.errors.len() <= MAX_REPORTED {
             let place = self.place(start, self.at);
             self.errors.push(SyntaxError { place, message: message.into(), hint: hint.into() });

@@ -116,11 +116,7 @@ impl Parser<'_> {
             if let Some(name) = self.braced() {
                 return Ok(form(name.to_owned()));
             }
-            self.soft_error(
-                start,
-                "a property needs a name in braces",
-                "write `\\p{L}` or `\\p{Greek}`",
-            );
+            self.flag(start, "a property needs a name in braces", "write `\\p{L}` or `\\p{Greek}`");
             return Ok(ClassItem::Range('?', '?'));
         }
         let errors = self.errors.len();
@@ -139,7 +135,7 @@ impl Parser<'_> {
         match self.unit(open)? {
             Unit::Typed(c) if self.over_bytes && !c.is_ascii() => {
                 let hint = "write bytes as `\\xHH`, or match the character with a literal";
-                self.soft_error(start, format!("`{c}` is more than one byte"), hint);
+                self.flag(start, format!("`{c}` is more than one byte"), hint);
                 Ok('?')
             }
             unit => Ok(unit.character()),
@@ -180,11 +176,7 @@ impl Parser<'_> {
             _ => (None, r#"the escapes are \n \r \t \\ \' \" \[ \] \- \^ \xHH \u{H…} and octal"#),
         };
         Ok(unit.unwrap_or_else(|| {
-            self.soft_error(
-                start,
-                format!("invalid escape `{}`", &self.text[start..self.at]),
-                hint,
-            );
+            self.flag(start, format!("invalid escape `{}`", &self.text[start..self.at]), hint);
             Unit::Escaped('?')
         }))
     }
