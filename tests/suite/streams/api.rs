@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind, Read};
 
-use treenail::{CancelToken, Event, LimitError, Machine, Stream, StreamError, Subtree};
+use treenail::{CancelToken, Engine, Event, LimitError, Machine, Stream, StreamError, Subtree};
 
 use super::{Generated, bundled, machine};
 
@@ -42,6 +42,29 @@ fn a_result_comes_with_the_byte_that_settles_it() {
     stream.finish();
     assert_eq!(after(&mut stream, ""), NONE);
     assert!(stream.is_done());
+}
+
+/// The example that opens `vm/src/stream/mod.rs`.
+#[test]
+fn events_stop_at_the_oldest_backtrack_point() {
+    let grammar =
+        "list <- item (',' item)*  item <- pair / word  pair <- word '=' word  word <- [a-z]+";
+    let mut stream = machine(grammar).events();
+    stream.feed(b"a=b,cd");
+    let show = |event: Result<Event, _>| match event.unwrap() {
+        Event::Open { start, .. } => format!("({start}"),
+        Event::Close { span, .. } => format!("{})", span.end),
+        _ => unreachable!(),
+    };
+    assert_eq!(Vec::from_iter(stream.ready().map(show)).join(" "), "(0 (0 (0 (0 1) (2 3) 3) 3) (4");
+}
+
+#[test]
+fn the_baseline_engine_is_named_when_it_runs_out_of_memory() {
+    let stream =
+        machine("s <- 'ab'*").set_engine(Engine::Baseline).set_max_memory(1 << 18).events();
+    let error = stream.read("ab".repeat(1 << 18).as_bytes()).last().unwrap().unwrap_err();
+    assert!(error.to_string().contains("the baseline engine, running rule `s`"), "{error}");
 }
 
 #[test]

@@ -15,4 +15,4 @@ pub(crate) use input::InputEnd;
 pub use limits::CancelToken;
 pub(crate) use limits::{Limits, take_turn};
 pub use options::{Engine, Memo, Stats};
-pub(crate) use valid_prefix::{ValidPrefix, Validated};
+pub(crate) use valid_prefix::{FIRST_STRIDE, LONGEST_STRIDE, ValidPrefix, Validated};

@@ -1,21 +1,41 @@
-//! The part of an input that has been validated as UTF-8, which is all that the code may read.
+//! Incremental UTF-8 validation, which decides how much of the input an engine may read.
 //!
-//! Code for text scans bytes without decoding them, which is sound only up to the first broken
-//! UTF-8 sequence. That is looked for as the parse goes, so a short prefix of a long input is cheap.
+//! Code for text scans bytes without decoding them, which is correct only up to the first broken
+//! UTF-8 sequence. The input is validated a stride ahead of the parse, so parsing a short prefix of
+//! a long input is cheap. [`ValidPrefix`] does that for input in memory, and a stream's buffer for
+//! chunks.
 
 use super::{Input, InputEnd};
 
-const FIRST_STRIDE: usize = 256;
-const LONGEST_STRIDE: usize = 64 << 10;
+/// Strides double from the first to the longest. A short parse then validates little, and a long
+/// one still finds the validated bytes in the cache.
+pub(crate) const FIRST_STRIDE: usize = 256;
+pub(crate) const LONGEST_STRIDE: usize = 64 << 10;
 
-/// How far the attempts of a search have validated its input, so that none does it again.
+/// How far an input has been validated. A search hands it from one attempt to the next.
 #[derive(Clone, Copy)]
 pub(crate) struct Validated {
-    /// The code may read from the latest start up to here.
+    /// An engine may read from where validation started up to here.
     pub length: usize,
+    /// What follows those bytes.
     pub end: InputEnd,
 }
 
+impl Validated {
+    /// Validates `bytes` from the character boundary `from` on. `end` says what follows them. If
+    /// more may come, an incomplete last character is left for the next call.
+    #[inline]
+    pub fn check(bytes: &[u8], from: usize, end: InputEnd) -> Self {
+        let Err(error) = simdutf8::compat::from_utf8(&bytes[from..]) else {
+            return Self { length: bytes.len(), end };
+        };
+        let may_complete = end == InputEnd::Open && error.error_len().is_none();
+        let end = if may_complete { InputEnd::Open } else { InputEnd::Broken };
+        Self { length: from + error.valid_up_to(), end }
+    }
+}
+
+/// An input in memory, and the part of it that has been validated.
 pub(crate) struct ValidPrefix<'a> {
     all: &'a [u8],
     length: usize,
@@ -35,7 +55,8 @@ impl<'a> ValidPrefix<'a> {
         valid
     }
 
-    /// Goes on from what an earlier parse validated, which began at or before `start`.
+    /// As `new`, but reuses what an earlier parse validated. That must not have started after
+    /// `start`.
     pub fn resume(
         input: &'a Input<'_>,
         needs_utf8: bool,
@@ -71,20 +92,12 @@ impl<'a> ValidPrefix<'a> {
         &self.all[..self.length]
     }
 
-    /// Validates more of an input whose end is [`InputEnd::Open`].
+    /// Validates another stride. `end` must be [`InputEnd::Open`].
     pub fn extend(&mut self) {
         let to = self.all.len().min(self.length + self.stride);
-        let more_follows = to < self.all.len();
+        let end = if to < self.all.len() { InputEnd::Open } else { InputEnd::Closed };
         self.stride = (self.stride * 2).min(LONGEST_STRIDE);
-        (self.length, self.end) = match simdutf8::compat::from_utf8(&self.all[self.length..to]) {
-            Ok(_) => (to, if more_follows { InputEnd::Open } else { InputEnd::Closed }),
-            Err(error) => {
-                let cut_short = more_follows && error.error_len().is_none();
-                (
-                    self.length + error.valid_up_to(),
-                    if cut_short { InputEnd::Open } else { InputEnd::Broken },
-                )
-            }
-        };
+        Validated { length: self.length, end: self.end } =
+            Validated::check(&self.all[..to], self.length, end);
     }
 }

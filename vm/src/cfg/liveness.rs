@@ -1,33 +1,53 @@
-//! What may still happen from each operation on: the frames that it may go back to, and the ways
-//! in which its procedure may end.
+//! Liveness of backtrack frames: for each operation, which saved marks may still be restored.
 //!
-//! A frame that is open need not be alive. After `^` no failure can reach it, so it holds nothing.
-//! The answers may overstate, never understate.
+//! A stream must keep its input from the oldest point that the parse can backtrack to. Taking every
+//! open frame for such a point would keep too much, because a frame is dead once no failure can
+//! reach it. In `'a' 'b' ^ [0-9] / [a-z]` the choice is still open at the digit, but a failure
+//! there raises an error, so the mark in `s0` is dead:
+//!
+//! ```text
+//! 0  Save s0
+//! 1  Byte 'a', else 7         s0 is live
+//! 2  Byte 'b', else 6         s0 is live
+//! 3  Set [0-9], else 5
+//! 4  Leave Success
+//! 5  Leave Raise
+//! 6  Restore s0               s0 is live
+//! 7  Set [a-z] -> 4, else 8
+//! 8  Leave Fail
+//! ```
+//!
+//! This is the usual backward data-flow analysis, where `Restore` uses a slot and `Save` defines
+//! it. It also finds the outcomes with which each procedure can still return, since those decide
+//! which frames of its callers are live. It may call a dead mark live, but never the reverse.
 
+use super::{Abandoned, Action, Construct, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp};
 use crate::bytecode::{Module, ProcId, Recursion};
-use crate::cfg::{Abandoned, Action, Construct, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp};
 use crate::runtime::Outcome;
 
-pub(crate) struct Outlook {
-    prospects: Vec<Prospect>,
-    /// A scope with an `%at`, if there is one. It may go anywhere, so no input can be dropped.
+pub(crate) struct Liveness {
+    /// By [`Pc`]: what is live just before the operation.
+    live_in: Vec<LiveSet>,
+    /// A scope with an `%at`, if the graph has one. An `%at` can go to any offset, so then no input
+    /// can be dropped.
     pub jump: Option<ScopeRef>,
 }
 
+/// What can still happen in a procedure from some operation on.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Prospect {
-    /// A bit for each slot whose mark may be gone back to. The last stands for all the rest.
+pub(crate) struct LiveSet {
+    /// A bit for each slot whose mark may be restored. Bit 63 stands for all slots from 63 on.
     marks: u64,
-    /// A bit for each [`Outcome`] by which the procedure may be left.
-    endings: u8,
+    /// A bit for each [`Outcome`] with which the procedure may return.
+    outcomes: u8,
 }
 
-/// A prospect, and what solving keeps for an operation.
-const OP_BYTES: usize = size_of::<Prospect>() + 32;
+/// What an operation costs in a [`Quota`]: its live set, and its share of the solver's lists.
+const OP_BYTES: usize = size_of::<LiveSet>() + 32;
 
-const EDGES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
+const OUTCOMES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
 
-impl Outlook {
+impl Liveness {
     pub fn new(module: &Module, graph: &Graph, quota: &mut Quota<'_>) -> Result<Self, Abandoned> {
         quota.take(graph.ops.len(), OP_BYTES)?;
         let jump = graph.ops.iter().fold(None, |found, op| match op.action {
@@ -35,74 +55,80 @@ impl Outlook {
             Action::SlowOp(_, SlowOp::Watch(_)) => found.or(Some(op.scope)),
             _ => found,
         });
-        let mut outlook = Self { prospects: vec![Prospect::default(); graph.ops.len()], jump };
-        outlook.solve(module, graph, quota)?;
-        Ok(outlook)
+        let mut liveness = Self { live_in: vec![LiveSet::default(); graph.ops.len()], jump };
+        liveness.solve(module, graph, quota).map(|()| liveness)
     }
 
-    /// From just before an operation.
-    pub fn at(&self, pc: Pc) -> Prospect {
-        self.prospects[pc.0 as usize]
+    /// What is live just before an operation.
+    pub fn at(&self, pc: Pc) -> LiveSet {
+        self.live_in[pc.index()]
     }
 
-    /// Prospects only gain bits, so each operation is looked at a bounded number of times.
+    /// Iterates to a fixpoint. Live sets only gain bits, so each changes a bounded number of times.
     fn solve(
         &mut self,
         module: &Module,
         graph: &Graph,
         quota: &Quota<'_>,
     ) -> Result<(), Abandoned> {
-        let mut readers: Vec<(u32, u32)> = Vec::new();
+        // Sorted pairs of an operation and one whose live set depends on it.
+        let mut dependents: Vec<(u32, u32)> = Vec::new();
         for (index, op) in (0..).zip(&graph.ops) {
             let callee = match op.action {
                 Action::Call(callee, _) => graph.starts[callee.index()],
                 _ => None,
             };
-            readers.extend(graph.successors(op).chain(callee).map(|read| (read.0, index)));
+            dependents.extend(graph.successors(op).chain(callee).map(|pc| (pc.0, index)));
         }
-        readers.sort_unstable();
-        readers.dedup();
-        let mut pending: Vec<u32> = (0..graph.ops.len() as u32).collect();
-        let mut is_pending = vec![true; graph.ops.len()];
-        while let Some(index) = pending.pop() {
+        dependents.sort_unstable();
+        dependents.dedup();
+        let mut worklist: Vec<u32> = (0..graph.ops.len() as u32).collect();
+        let mut is_listed = vec![true; graph.ops.len()];
+        while let Some(index) = worklist.pop() {
             quota.check()?;
-            is_pending[index as usize] = false;
-            let prospect = self.before(module, graph, graph.op(Pc(index)));
-            if std::mem::replace(&mut self.prospects[index as usize], prospect) == prospect {
+            is_listed[index as usize] = false;
+            let live = self.transfer(module, graph, graph.op(Pc(index)));
+            if std::mem::replace(&mut self.live_in[index as usize], live) == live {
                 continue;
             }
-            let first = readers.partition_point(|&(read, _)| read < index);
-            for &(_, reader) in readers[first..].iter().take_while(|&&(read, _)| read == index) {
-                if !std::mem::replace(&mut is_pending[reader as usize], true) {
-                    pending.push(reader);
+            let first = dependents.partition_point(|pair| pair.0 < index);
+            for &(_, dependent) in dependents[first..].iter().take_while(|pair| pair.0 == index) {
+                if !std::mem::replace(&mut is_listed[dependent as usize], true) {
+                    worklist.push(dependent);
                 }
             }
         }
         Ok(())
     }
 
-    fn before(&self, module: &Module, graph: &Graph, op: &Op) -> Prospect {
-        let join = |all: Prospect, pc| all.or(self.at(pc));
+    /// What is live before `op`, given what is so far known to be live after it.
+    fn transfer(&self, module: &Module, graph: &Graph, op: &Op) -> LiveSet {
+        let join = |all: LiveSet, pc| all.union(self.at(pc));
         let after = match op.action {
-            Action::Leave(edge) => return Prospect { marks: 0, endings: 1 << edge as u8 },
-            Action::Call(callee, _) => EDGES
-                .into_iter()
-                .filter(|&edge| self.may_end(module, graph, callee, edge))
-                .map(|edge| op.to(edge))
-                .fold(Prospect::default(), join),
-            // The frames around a dead one are older, and so dead too, unless `%at` came between.
+            Action::Leave(outcome) => return LiveSet { marks: 0, outcomes: 1 << outcome as u8 },
+            Action::Call(callee, _) => self
+                .of_procedure(module, graph, callee)
+                .outcomes()
+                .map(|outcome| op.to(outcome))
+                .fold(LiveSet::default(), join),
+            // If this frame has been cut, so have the older ones around it, and the fail edge
+            // restores none of them. Only an `%at` can make an outer frame start later.
             Action::SlowOp(_, SlowOp::NotCut) if self.jump.is_none() => {
                 self.at(op.to(Outcome::Success))
             }
-            _ => graph.successors(op).fold(Prospect::default(), join),
+            _ => graph.successors(op).fold(LiveSet::default(), join),
         };
+        let scope = graph.scope(op.scope);
         match op.action {
-            Action::Save(_) if graph.scope(op.scope).kind == Construct::Named => after,
-            // While it skips, nothing is known of whether a led match will be empty.
-            Action::Save(slot) if graph.scope(op.scope).kind == Construct::AfterSkip => {
-                after.without(slot).with(graph.scope(op.scope).first)
+            // Deferred error tracking may move this `Save` past the saves of inner scopes.
+            Action::Save(_) if scope.kind == Construct::Named => after,
+            // During a leading skip the mark before it is live, since the match may turn out empty.
+            Action::Save(slot) if scope.kind == Construct::AfterSkip => {
+                after.before_saving(slot).with(scope.first)
             }
-            Action::Save(slot) | Action::SlowOp(slot, SlowOp::JumpTo(_)) => after.without(slot),
+            Action::Save(slot) | Action::SlowOp(slot, SlowOp::JumpTo(_)) => {
+                after.before_saving(slot)
+            }
             Action::Restore(slot)
             | Action::SlowOp(slot, SlowOp::JumpBack | SlowOp::Reraise)
             | Action::SlowOp(slot, SlowOp::BeginRecovery | SlowOp::EndRecovery(_)) => {
@@ -112,32 +138,35 @@ impl Outlook {
         }
     }
 
-    fn may_end(&self, module: &Module, graph: &Graph, callee: ProcId, edge: Outcome) -> bool {
-        // A seed can answer for a left-recursive procedure.
-        module.procedures[callee.index()].recursion != Recursion::None
-            || graph.starts[callee.index()].is_none_or(|start| self.at(start).may_end(edge))
+    /// The live set at a procedure's start. A call to a left-recursive procedure can have any
+    /// outcome, since a seed may answer it.
+    fn of_procedure(&self, module: &Module, graph: &Graph, id: ProcId) -> LiveSet {
+        let is_plain = module.procedures[id.index()].recursion == Recursion::None;
+        let start = graph.starts[id.index()].filter(|_| is_plain);
+        start.map_or(LiveSet { marks: 0, outcomes: u8::MAX }, |start| self.at(start))
     }
 }
 
-impl Prospect {
+impl LiveSet {
     pub fn may_restore(self, slot: Slot) -> bool {
         self.marks & bit(slot) != 0
     }
 
-    pub fn may_end(self, edge: Outcome) -> bool {
-        self.endings & 1 << edge as u8 != 0
+    /// The outcomes with which the procedure may return.
+    pub fn outcomes(self) -> impl Iterator<Item = Outcome> {
+        OUTCOMES.into_iter().filter(move |&outcome| self.outcomes & 1 << outcome as u8 != 0)
     }
 
-    fn or(self, other: Self) -> Self {
-        Self { marks: self.marks | other.marks, endings: self.endings | other.endings }
+    fn union(self, other: Self) -> Self {
+        Self { marks: self.marks | other.marks, outcomes: self.outcomes | other.outcomes }
     }
 
     fn with(self, slot: Slot) -> Self {
         Self { marks: self.marks | bit(slot), ..self }
     }
 
-    /// Before a slot is written, neither it nor any later one holds a mark.
-    fn without(self, slot: Slot) -> Self {
+    /// Kills `slot` and all later slots, which belong to scopes that have yet to open.
+    fn before_saving(self, slot: Slot) -> Self {
         let earlier = 1u64.checked_shl(slot.0.into()).map_or(u64::MAX, |bit| bit - 1);
         Self { marks: self.marks & earlier, ..self }
     }
@@ -145,4 +174,24 @@ impl Prospect {
 
 fn bit(slot: Slot) -> u64 {
     1 << slot.0.min(63)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bytecode::Instr::{End, Must};
+    use crate::cfg::testing::*;
+
+    #[test]
+    fn a_frame_is_dead_once_failure_is_an_error() {
+        let (a, b) = (byte(b'a'), byte(b'b'));
+        let module = module(&[choice(7), a, b, Must, set(DIGITS), End, commit(8), set(LETTERS)]);
+        let graph = graph(&module);
+        let liveness = Liveness::new(&module, &graph, &mut no_quota()).unwrap();
+        let remark =
+            |pc| if liveness.at(pc).may_restore(Slot(0)) { "s0 is live" } else { "" }.into();
+        assert_eq!(annotated_listing(&graph, remark), example(include_str!("liveness.rs"), 0));
+        let at_digit = Vec::from_iter(liveness.at(Pc(3)).outcomes());
+        assert_eq!(at_digit, [Outcome::Success, Outcome::Raise]);
+    }
 }

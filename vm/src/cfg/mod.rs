@@ -12,7 +12,7 @@
 //! - `jump_threading.rs`: sends edges past tests whose outcome is known.
 //! - `simplify.rs`: runs jump threading, removes dead saves and unreachable operations, and merges
 //!   pairs of operations.
-//! - `sink.rs`: for streams, defers error tracking to the paths that fail.
+//! - `deferred_errors/`: for streams, defers error tracking to the paths that fail.
 //! - `liveness.rs`: for streams, finds which backtrack frames can still be restored.
 //! - `next_byte.rs`: what is known about the next input byte, and which tests that decides.
 //! - `order.rs`: reverse postorder and loop heads.
@@ -21,6 +21,7 @@
 //! - `testing.rs`: builds and prints small graphs for the passes' tests, and explains the notation
 //!   of their examples.
 
+mod deferred_errors;
 mod jump_threading;
 pub(crate) mod liveness;
 mod lower;
@@ -29,7 +30,6 @@ mod order;
 mod quota;
 mod scopes;
 mod simplify;
-mod sink;
 mod slow_path;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -73,15 +73,15 @@ pub(crate) struct Graph {
 }
 
 /// An index into [`Graph::ops`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Pc(pub u32);
 
 /// The index of a 64-bit word in the running procedure's activation record.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Slot(pub u16);
 
 /// An index into [`Graph::scopes`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct ScopeRef(pub u32);
 
 /// A node of the graph: what to do, and where to go for each outcome.

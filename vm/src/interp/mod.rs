@@ -58,7 +58,7 @@ pub(crate) struct CallStack {
     step: StepId,
     /// Why a slow operation stopped the hot loop.
     stop: Option<Stop>,
-    gate: retained::Gate,
+    general_pause: retained::GeneralPause,
 }
 
 /// A return address. The low 32 bits are the step after the call, and the next 16 the distance back
@@ -191,7 +191,7 @@ impl Interpreter<'_> {
             }
             // Like a memoized call, a general match has an activation with no slots.
             Action::SlowOp(slots, SlowOp::General(goal)) => {
-                if !state.gll.is_active() && self.stack.gate.stops() {
+                if !state.gll.is_active() && self.stack.general_pause.should_pause() {
                     return Err(Stop::Suspended);
                 }
                 gll::begin(state, &self.context, goal)?;

@@ -1,232 +1,272 @@
-//! What a paused interpreter may still go back to, and which of its words refer to the past.
+//! Retained input: finds the oldest point that a paused interpreter can backtrack to.
+//!
+//! Nothing before that point can be undone, so a stream delivers the nodes before it and drops the
+//! input before it. The scan walks the stack of activations, and asks `cfg/liveness.rs` which of
+//! the marks saved there can still be restored. For `'x' ('a' 'b' ^ [0-9] / [a-z])`:
+//!
+//! | input so far | oldest backtrack point | because |
+//! | --- | --- | --- |
+//! | `xa` | 1 | `'b'` may fail, and the choice then goes back to try `[a-z]` |
+//! | `xab` | 3 | the choice is dead after `^`, so only the waiting `[0-9]` needs input |
+//!
+//! A stream may pause after every byte, and its stack may be deep. So the scanner keeps a summary
+//! of each activation's callers, and looks only at the activations that are new since the last
+//! pause.
+//!
+//! The file also has the stream's two other uses of the stack: visiting the slots that change when
+//! input is dropped, and pausing before a general match.
 
 use super::code::{StepCode, StepOrigin};
-use super::{BuiltinCaller, CallStack, ReturnWord};
+use super::{BuiltinCaller, CallStack, ReturnWord, StreamImage};
 use crate::base::LimitError;
 use crate::bytecode::ProcId;
 use crate::cfg::{Construct, Graph, Pc, ScopeRef, SlotKind};
-use crate::interp::StreamImage;
-use crate::runtime::{Mark, Outcome, State, Word};
+use crate::runtime::{Mark, Referent, State};
 
-/// Set in the return word of an activation whose callers have been summed up.
-const SEEN: u64 = 1 << 63;
+/// Set in the return word of an activation whose callers have been summarized. A call writes a new
+/// return word, so a new activation never has it.
+const SCANNED: u64 = 1 << 63;
 
-const EDGES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
-
-/// A point that the parse may return to, or read from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Hold {
-    pub mark: Mark,
-    pub holder: Holder,
+/// What a paused parse still needs of the input and the tape.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Retained {
+    /// The oldest backtrack point. Everything before it is committed.
+    pub backtrack: RetainedPoint,
+    /// The start of the oldest text capture in progress. It needs the input, but not the tape.
+    pub capture: Option<RetainedPoint>,
 }
 
+/// A point that the parse may go back to or read from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Holder {
+pub(crate) struct RetainedPoint {
+    pub mark: Mark,
+    pub by: Retainer,
+}
+
+/// What needs a [`RetainedPoint`], for the error message if memory runs out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Retainer {
+    /// The scope that saved the mark.
     Scope(ScopeRef),
+    /// A left-recursive call, which goes back to its start for each round.
     Seed(ProcId),
-    /// The operation that waits for input, in this scope.
+    /// The operation that is waiting for input, which is in this scope.
     Waiting(ScopeRef),
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Held {
-    /// The oldest point that the parse may go back to. All before it is settled.
-    pub undo: Hold,
-    /// The oldest capture in progress, which needs the input and not the tape.
-    pub capture: Option<Hold>,
-}
-
-/// Nothing can be settled during a general match, and chunks may end in nothing else. So a stream
-/// also pauses before each.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Gate {
-    #[default]
-    Absent,
-    Ahead,
-    Reached,
-}
-
-impl Gate {
-    /// Whether to pause before the match that is about to begin.
-    pub fn stops(&mut self) -> bool {
-        *self = match *self {
-            Self::Absent => Self::Absent,
-            Self::Ahead => Self::Reached,
-            Self::Reached => Self::Ahead,
-        };
-        *self == Self::Reached
-    }
-}
-
-/// Finds what is held, in time for the activations that are new since it last looked.
+/// Computes [`Retained`] at each pause. A *frame* here is the index in the stack at which an
+/// activation's slots start.
 #[derive(Default)]
-pub(crate) struct Holds {
-    /// Each summary, with the first frame that it applies to.
-    levels: Vec<(usize, Summary)>,
-    /// No frame past this one counts as seen.
-    trusted: usize,
-    /// The first frame whose summary a `%commit` could change, and the latest one's position.
-    guarded: Option<usize>,
-    settled: u32,
-    unseen: Vec<usize>,
+pub(crate) struct StackScanner {
+    /// Each summary with the first frame that it applies to. It holds up to the next one's frame.
+    summaries: Vec<(usize, CallerSummary)>,
+    /// Frames past this one must be scanned again, even if they have the `SCANNED` bit.
+    valid_until: usize,
+    /// The first frame whose summary counts a choice that a later `%commit` could cut.
+    first_cuttable: Option<usize>,
+    /// [`State::cut`] as of the latest scan.
+    cut: u32,
+    /// Scratch stacks, to visit frames and scopes from the outermost in.
+    new_frames: Vec<usize>,
     scopes: Vec<ScopeRef>,
 }
 
-/// What all the callers of an activation hold.
+/// What all the callers of an activation retain.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Summary {
-    /// If the activation is left by each [`Outcome`].
-    after: [Option<Hold>; 3],
-    capture: Option<Hold>,
-    /// Where the innermost led match starts, and what is held while it may still end there.
-    lead: Option<(u32, Hold)>,
-    /// The oldest of the frames that `%commit` killed at the latest position that has any. They
-    /// come back if that `%commit` is in an empty match which gives back its skip.
-    killed: Option<Hold>,
-    managed_calls: u32,
+struct CallerSummary {
+    /// The oldest backtrack point if the activation returns with each `Outcome`.
+    backtrack: [Option<RetainedPoint>; 3],
+    capture: Option<RetainedPoint>,
+    /// The position after the innermost leading skip, and the point that the parse may go back to
+    /// if the match there is empty and the skip is undone.
+    skip: Option<(u32, RetainedPoint)>,
+    /// Of the choices that `%commit` has cut, the oldest at the latest position. Undoing a skip
+    /// moves a cut back with it, which revives the choices that start where the skip does.
+    cut_choice: Option<RetainedPoint>,
+    /// How many of the callers are memoized or seeded calls: an index for `State::growing_call`.
+    memo_or_seed_calls: u32,
 }
 
-impl Holds {
-    pub fn find(
+impl StackScanner {
+    pub fn scan(
         &mut self,
         image: &StreamImage,
         stack: &mut CallStack,
         state: &mut State,
-    ) -> Result<Held, LimitError> {
-        let has_committed = std::mem::replace(&mut self.settled, state.cut) != state.cut;
-        if has_committed {
-            self.trusted = self.guarded.map_or(self.trusted, |frame| self.trusted.min(frame - 1));
+    ) -> Result<Retained, LimitError> {
+        let has_new_cut = std::mem::replace(&mut self.cut, state.cut) != state.cut;
+        if has_new_cut && let Some(frame) = self.first_cuttable {
+            self.valid_until = self.valid_until.min(frame - 1);
         }
+
+        // Walks out to the innermost activation whose summary is still valid.
         let mut frame = stack.frame;
-        while frame > 0 && (frame > self.trusted || stack.words[frame - 1] & SEEN == 0) {
-            // Its call paid for the first look. Compactions are amortized, but commits are not.
-            state.budget.spend(usize::from(has_committed && stack.words[frame - 1] & SEEN != 0))?;
-            state.budget.push(&mut self.unseen, frame)?;
-            stack.words[frame - 1] |= SEEN;
+        while frame > 0 && (frame > self.valid_until || stack.words[frame - 1] & SCANNED == 0) {
+            // The call paid for an activation's first scan, and the input dropped pays for a scan
+            // after a discard. Nothing has paid for a scan after a cut.
+            state
+                .budget
+                .spend(usize::from(has_new_cut && stack.words[frame - 1] & SCANNED != 0))?;
+            state.budget.push(&mut self.new_frames, frame)?;
+            stack.words[frame - 1] |= SCANNED;
             frame -= ReturnWord(stack.words[frame - 1]).distance();
         }
-        self.trusted = usize::MAX;
-        self.guarded.take_if(|guarded| *guarded > frame);
-        while self.levels.pop_if(|(first, _)| *first > frame).is_some() {}
+        self.valid_until = usize::MAX;
+        self.first_cuttable.take_if(|first| *first > frame);
+        while self.summaries.pop_if(|(first, _)| *first > frame).is_some() {}
 
-        let mut summary = self.levels.last().map_or_else(Summary::default, |level| level.1);
-        while let Some(callee) = self.unseen.pop() {
+        // Walks back in, and adds each caller to the summary.
+        let mut summary = self.summaries.last().map_or_else(CallerSummary::default, |last| last.1);
+        while let Some(callee) = self.new_frames.pop() {
             let (call, before) = (ReturnWord(stack.words[callee - 1]).call(), summary);
             if let StepOrigin::Op(pc) = image.code.origins[call.index()] {
                 let (slots, edges) = (&stack.words[frame..], image.graph.op(pc).edges);
                 if self.add_activation(image, &mut summary, pc, edges, slots) {
-                    self.guarded.get_or_insert(callee);
+                    self.first_cuttable.get_or_insert(callee);
                 }
             } else if call == BuiltinCaller::MemoOrSeed.call_step() {
-                summary.add_managed_call(state);
+                summary.add_memo_or_seed_call(state);
             }
             if summary != before {
-                state.budget.push(&mut self.levels, (callee, summary))?;
+                state.budget.push(&mut self.summaries, (callee, summary))?;
             }
             frame = callee;
         }
 
+        // The innermost activation goes on by running the waiting operation again.
         let pc = stack.waiting_at(&image.code);
         self.add_activation(image, &mut summary, pc, [pc; 3], &stack.words[frame..]);
-        let holder = Holder::Waiting(image.graph.op(pc).scope);
-        let here = summary.through_leads(Hold { mark: state.mark(), holder });
-        Ok(Held { undo: older(summary.after[0], here), capture: summary.capture })
+        let by = Retainer::Waiting(image.graph.op(pc).scope);
+        let here = summary.through_skip(RetainedPoint { mark: state.mark(), by });
+        Ok(Retained { backtrack: older(summary.backtrack[0], here), capture: summary.capture })
     }
 
-    /// For when the positions in the stack have changed.
-    pub fn forget(&mut self) {
-        self.trusted = 0;
+    /// Discards the summaries, after the marks in the stack have been renumbered.
+    pub fn invalidate(&mut self) {
+        self.valid_until = 0;
     }
 
-    /// Adds an activation that stands at `pc` and goes on at one of `edges`. Tells whether it
-    /// counted a frame that `%commit` can kill.
+    /// Extends `summary` by an activation that stands at `pc`, and goes on at one of `edges`. Tells
+    /// whether it has a live choice that `%commit` could cut.
     fn add_activation(
         &mut self,
-        StreamImage { graph, outlook, .. }: &StreamImage,
-        summary: &mut Summary,
+        StreamImage { graph, liveness, .. }: &StreamImage,
+        summary: &mut CallerSummary,
         pc: Pc,
         edges: [Pc; 3],
         slots: &[u64],
     ) -> bool {
-        let prospects = edges.map(|pc| outlook.at(pc));
-        summary.after = prospects.map(|prospect| {
-            let endings = EDGES.into_iter().filter(|&edge| prospect.may_end(edge));
-            let holds = endings.filter_map(|edge| summary.after[edge as usize]);
-            holds.reduce(|a, b| older(Some(a), b))
+        // Along each edge, the callers matter only for the outcomes that can still happen.
+        let live_sets = edges.map(|pc| liveness.at(pc));
+        summary.backtrack = live_sets.map(|live| {
+            let points = live.outcomes().filter_map(|outcome| summary.backtrack[outcome as usize]);
+            points.reduce(|a, b| older(Some(a), b))
         });
         let has_mark = |&id: &ScopeRef| graph.scope(id).slots.first() == Some(&SlotKind::Mark);
         self.scopes.extend(scopes_at(graph, pc).filter(has_mark));
-        let mut counted_guarded = false;
+        let mut has_cuttable = false;
         while let Some(id) = self.scopes.pop() {
             let (first, kind) = (graph.scope(id).first, graph.scope(id).kind);
             let mark = Mark::from_slot(slots[first.index()]);
-            let own = Hold { mark, holder: Holder::Scope(id) };
-            let hold = summary.through_leads(own);
+            let own = RetainedPoint { mark, by: Retainer::Scope(id) };
+            let point = summary.through_skip(own);
             match kind {
                 Construct::TextCapture => summary.capture = summary.capture.or(Some(own)),
                 Construct::AfterSkip => {
-                    let killed = summary.killed.filter(|killed| killed.mark.pos == mark.pos);
-                    let hold = older(killed, hold);
-                    summary.lead = Some((Mark::from_slot(slots[first.index() + 1]).pos, hold));
+                    let revived = summary.cut_choice.filter(|choice| choice.mark.pos == mark.pos);
+                    let after_skip = Mark::from_slot(slots[first.index() + 1]).pos;
+                    summary.skip = Some((after_skip, older(revived, point)));
                 }
+                // Its mark is never restored, and deferred error tracking may not have saved it.
                 Construct::Named => {}
-                Construct::CuttableChoice if mark.pos < self.settled => {
-                    let same_place = summary.killed.filter(|it| it.mark.pos >= hold.mark.pos);
-                    summary.killed = Some(older(same_place, hold));
+                Construct::CuttableChoice if mark.pos < self.cut => {
+                    let same_place = summary.cut_choice.filter(|it| it.mark.pos >= point.mark.pos);
+                    summary.cut_choice = Some(older(same_place, point));
                 }
                 _ => {
-                    for (after, prospect) in summary.after.iter_mut().zip(prospects) {
-                        if prospect.may_restore(first) {
-                            *after = Some(older(*after, hold));
-                            counted_guarded |= kind == Construct::CuttableChoice;
+                    for (oldest, live) in summary.backtrack.iter_mut().zip(live_sets) {
+                        if live.may_restore(first) {
+                            *oldest = Some(older(*oldest, point));
+                            has_cuttable |= kind == Construct::CuttableChoice;
                         }
                     }
                 }
             }
         }
-        counted_guarded
+        has_cuttable
     }
 }
 
-impl Summary {
-    /// A seed goes back to its start however a round ends, and may turn a failure into a match.
-    fn add_managed_call(&mut self, state: &State) {
-        if let Some((procedure, mark)) = state.growing_call(self.managed_calls as usize) {
-            let own = self.through_leads(Hold { mark, holder: Holder::Seed(procedure) });
-            self.after = [Some(self.after.into_iter().fold(own, |all, it| older(it, all))); 3];
+impl CallerSummary {
+    /// A call that grows a seed goes back to its start whatever the outcome of a round, and may
+    /// then return with another outcome. So all outcomes get the oldest point of any.
+    fn add_memo_or_seed_call(&mut self, state: &State) {
+        if let Some((procedure, mark)) = state.growing_call(self.memo_or_seed_calls as usize) {
+            let own = self.through_skip(RetainedPoint { mark, by: Retainer::Seed(procedure) });
+            let oldest = self.backtrack.into_iter().fold(own, |oldest, it| older(it, oldest));
+            self.backtrack = [Some(oldest); 3];
         }
-        self.managed_calls += 1;
+        self.memo_or_seed_calls += 1;
     }
 
-    /// Going back to where a led match starts may end in giving back the skip before it.
-    fn through_leads(&self, hold: Hold) -> Hold {
-        let outer = self.lead.filter(|&(start, _)| start >= hold.mark.pos).map(|lead| lead.1);
-        outer.map_or(hold, |outer| older(Some(hold), outer))
+    /// How far back the parse can get by way of `point`. If `point` is right after a leading skip,
+    /// the match there may end up empty, and then the skip is undone too.
+    fn through_skip(&self, point: RetainedPoint) -> RetainedPoint {
+        match self.skip {
+            Some((after_skip, before)) if after_skip >= point.mark.pos => {
+                older(Some(point), before)
+            }
+            _ => point,
+        }
     }
 }
 
-/// Of two that are as old, the first.
-fn older(first: Option<Hold>, second: Hold) -> Hold {
-    let age = |hold: &Hold| (hold.mark.tape, hold.mark.pos);
-    first.filter(|first| age(first) <= age(&second)).unwrap_or(second)
+/// The older of two points, or `first` if they are equally old.
+fn older(first: Option<RetainedPoint>, second: RetainedPoint) -> RetainedPoint {
+    let order = |point: &RetainedPoint| (point.mark.tape, point.mark.pos);
+    first.filter(|first| order(first) <= order(&second)).unwrap_or(second)
 }
 
-/// From the innermost out.
+/// The scopes that are open at an operation, from the innermost out.
 fn scopes_at(graph: &Graph, pc: Pc) -> impl Iterator<Item = ScopeRef> {
     std::iter::successors(Some(graph.op(pc).scope), |&id| graph.scope(id).parent)
 }
 
+/// Makes a stream pause before each general match. Nothing can be delivered during such a match, so
+/// without this a stream whose chunks all end inside one would never deliver anything.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum GeneralPause {
+    /// The parse is not a stream.
+    #[default]
+    Never,
+    BeforeNextMatch,
+    Paused,
+}
+
+impl GeneralPause {
+    /// Whether to pause before the match that is about to begin. The interpreter asks again when it
+    /// resumes, and then the answer is no.
+    pub fn should_pause(&mut self) -> bool {
+        *self = match *self {
+            Self::Never => Self::Never,
+            Self::BeforeNextMatch => Self::Paused,
+            Self::Paused => Self::BeforeNextMatch,
+        };
+        *self == Self::Paused
+    }
+}
+
 impl CallStack {
     pub fn for_stream() -> Self {
-        Self { gate: Gate::Ahead, ..Self::default() }
+        Self { general_pause: GeneralPause::BeforeNextMatch, ..Self::default() }
     }
 
-    /// Whether it has paused before a general match, and so not for want of input.
-    pub fn is_at_gate(&self) -> bool {
-        self.gate == Gate::Reached
+    /// Whether the interpreter has paused before a general match, and so needs no input to go on.
+    pub fn is_before_general_match(&self) -> bool {
+        self.general_pause == GeneralPause::Paused
     }
 
-    /// The operation that ran out of input.
+    /// The operation at which the interpreter has paused.
     pub fn waiting_at(&self, code: &StepCode) -> Pc {
         match code.origins[self.step.index()] {
             StepOrigin::Op(pc) => pc,
@@ -240,30 +280,81 @@ impl CallStack {
 
     /// Visits each slot that refers to the input, the tape, the store or an error.
     ///
-    /// Windows are left out: no input is dropped inside one, nor under an `%at` that has left one.
-    pub fn visit_words(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Word, &mut u64)) {
+    /// Saved windows are left out: no input is dropped inside a window, or in a grammar with `%at`.
+    pub fn visit_slots(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Referent, &mut u64)) {
         let StreamImage { graph, code, .. } = image;
         let (mut frame, mut origin) = (self.frame, code.origins[self.step.index()]);
         while frame > 0 {
             let pc = if let StepOrigin::Op(pc) = origin { Some(pc) } else { None };
-            for id in pc.into_iter().flat_map(|pc| scopes_at(graph, pc)) {
-                let scope = graph.scope(id);
+            for scope in
+                pc.into_iter().flat_map(|pc| scopes_at(graph, pc)).map(|id| graph.scope(id))
+            {
                 let slots = &mut self.words[frame + scope.first.index()..];
-                for (content, slot) in scope.slots.iter().zip(slots) {
-                    match content {
-                        SlotKind::Mark => visit(Word::Mark, slot),
-                        SlotKind::Entry => visit(Word::Entry, slot),
-                        SlotKind::StoreVersion => visit(Word::Version, slot),
-                        SlotKind::LongestMatch => visit(Word::Bid, slot),
-                        SlotKind::Plain if scope.kind == Construct::Recovery => {
-                            visit(Word::Error, slot);
-                        }
-                        SlotKind::Plain | SlotKind::Window => {}
-                    }
+                for (kind, slot) in scope.slots.iter().zip(slots) {
+                    let referent = match kind {
+                        SlotKind::Mark => Referent::Mark,
+                        SlotKind::Entry => Referent::Entry,
+                        SlotKind::StoreVersion => Referent::StoreVersion,
+                        SlotKind::LongestMatch => Referent::LongestMatch,
+                        SlotKind::Plain if scope.kind == Construct::Recovery => Referent::Error,
+                        SlotKind::Plain | SlotKind::Window => continue,
+                    };
+                    visit(referent, slot);
                 }
             }
             let word = ReturnWord(self.words[frame - 1]);
             (frame, origin) = (frame - word.distance(), code.origins[word.call().index()]);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::Effects;
+    use crate::base::{Engine, InputEnd, Limits};
+    use crate::bytecode::Instr::{End, Must};
+    use crate::cfg::testing::*;
+    use crate::interp::Interpreter;
+    use crate::runtime::{Context, Ending, RunNested, Stop};
+
+    struct NoHosts;
+
+    impl RunNested for NoHosts {
+        fn run_nested(
+            &self,
+            _: ProcId,
+            _: Engine,
+            _: Context<'_>,
+            _: &mut State,
+        ) -> Result<Ending, Stop> {
+            unreachable!("the module calls no host function")
+        }
+    }
+
+    #[test]
+    fn a_choice_retains_input_until_its_failure_becomes_an_error() {
+        let [x, a, b] = [b'x', b'a', b'b'].map(byte);
+        let module =
+            &module(&[x, choice(8), a, b, Must, set(DIGITS), End, commit(9), set(LETTERS)]);
+        let (effects, automata) = (&Effects::of(module), &Default::default());
+        let image = StreamImage::new(module, effects, false, no_quota()).unwrap();
+        let (state, stack) = (&mut State::default(), &mut CallStack::for_stream());
+        state.budget.reset(&Limits::default());
+        state.budget.refill().unwrap();
+        let (end, nested) = (InputEnd::Open, &NoHosts);
+        let context =
+            Context { module, effects, automata, nested, input: b"", end, tracks_errors: true };
+        let mut run = Interpreter { graph: &image.graph, code: &image.code, context, state, stack };
+        run.begin(ProcId(0)).unwrap();
+
+        let mut scanner = StackScanner::default();
+        let [open, dead] = [&b"xa"[..], b"xab"].map(|input| {
+            run.context.input = input;
+            assert_eq!(run.run(), Err(Stop::NeedsInput));
+            scanner.scan(&image, run.stack, run.state).unwrap().backtrack
+        });
+        assert!(matches!((open.mark.pos, open.by), (1, Retainer::Scope(_))), "{open:?}");
+        assert!(matches!((dead.mark.pos, dead.by), (3, Retainer::Waiting(_))), "{dead:?}");
     }
 }

@@ -1,37 +1,35 @@
-//! The code that streams run.
+//! The interpreter's code for streams, with the analysis that lets a stream drop input.
 
+use super::StepCode;
 use crate::analysis::Effects;
 use crate::bytecode::Module;
-use crate::cfg::liveness::Outlook;
+use crate::cfg::liveness::Liveness;
 use crate::cfg::{Abandoned, Graph, Quota, Variant};
-use crate::interp::StepCode;
 
-/// The input is gone by the time of an error, so there can be no second run: this code takes notes.
+/// This code always tracks errors: a stream has dropped its input by the time that it fails, so it
+/// cannot run a second time to find the error.
 pub(crate) struct StreamImage {
     pub graph: Graph,
     pub code: StepCode,
-    pub outlook: Outlook,
+    pub liveness: Liveness,
 }
 
 impl StreamImage {
-    /// Takes its notes late if the quota covers that, which is faster.
+    /// Defers error tracking if the quota covers the larger graph, and else tracks errors in place.
     pub fn new(
         module: &Module,
         effects: &[Effects],
         elides_choices: bool,
         quota: Quota<'_>,
     ) -> Result<Self, Abandoned> {
-        let finish = |graph: Graph, quota: &mut Quota<'_>| {
-            let outlook = Outlook::new(module, &graph, quota)?;
-            Ok(Self { code: StepCode::new(module, effects, &graph, quota)?, graph, outlook })
+        let variant = Variant { elides_choices, tracks_errors: true };
+        let build = |make_graph: fn(_, _, _, &mut Quota<'_>) -> Result<_, _>, mut quota| {
+            let graph: Graph = make_graph(module, effects, variant, &mut quota)?;
+            let liveness = Liveness::new(module, &graph, &mut quota)?;
+            Ok(Self { code: StepCode::new(module, effects, &graph, &mut quota)?, graph, liveness })
         };
-        let [mut first, mut second] = [quota; 2];
-        let late = Graph::with_late_notes(module, effects, elides_choices, &mut first);
-        match late.and_then(|graph| finish(graph, &mut first)) {
-            Err(Abandoned::OverQuota) => {
-                let variant = Variant { elides_choices, tracks_errors: true };
-                finish(Graph::new(module, effects, variant, &mut second)?, &mut second)
-            }
+        match build(Graph::with_deferred_errors, quota) {
+            Err(Abandoned::OverQuota) => build(Graph::new, quota),
             made => made,
         }
     }

@@ -1,4 +1,4 @@
-//! The ways in which a stream goes wrong.
+//! The errors of streams.
 
 use std::{fmt, io};
 
@@ -17,10 +17,10 @@ pub enum StreamError {
     /// The input does not match the grammar.
     #[error(transparent)]
     Syntax(SyntaxError),
-    /// The parse was stopped before it could tell.
+    /// The parse was stopped by a limit before it could tell whether the input matches.
     #[error(transparent)]
     Limit(#[from] LimitError),
-    /// The memory limit was reached because input could not be let go.
+    /// The memory limit was reached because input could not be dropped.
     #[error(transparent)]
     Held(HeldInput),
     /// The parse could not start as it was set up.
@@ -37,15 +37,16 @@ pub enum StreamError {
 /// What kept a stream from freeing its input until it ran out of memory.
 #[derive(Clone, Debug, PartialEq, Eq, Error)]
 pub struct HeldInput {
-    pub(super) reason: Reason,
+    pub(super) cause: RetentionCause,
     pub(super) rule: String,
     pub(super) grammar_place: Option<LineColumn>,
     pub(super) offset: u64,
     pub(super) limit: u64,
 }
 
+/// Why input could not be dropped. The message of [`HeldInput`] spells out each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Reason {
+pub(super) enum RetentionCause {
     Choice,
     Recovery,
     Skip,
@@ -55,13 +56,16 @@ pub(super) enum Reason {
     Terminal,
     Jump,
     General,
-    Wanted,
+    WantedText,
+    /// The baseline engine runs because the interpreter's code did not fit the compiler's limits.
     NoLayout,
+    /// The baseline engine runs because the machine was set to it.
+    Baseline,
 }
 
 impl HeldInput {
-    /// The rule that holds the input. If that is no choice and its rule was inlined, this is the
-    /// rule that it was inlined into.
+    /// The rule that holds the input. For a rule that was inlined, this is the rule that it was
+    /// inlined into, unless [`HeldInput::grammar_place`] is known.
     pub fn rule(&self) -> &str {
         &self.rule
     }
@@ -84,26 +88,28 @@ impl HeldInput {
 
 impl fmt::Display for HeldInput {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (what, advice) = match self.reason {
-            Reason::Choice => {
+        use RetentionCause as Cause;
+        let (what, advice) = match self.cause {
+            Cause::Choice => {
                 ("a choice or lookahead in", "; put `^` or `%commit` where the choice is decided")
             }
-            Reason::Recovery => ("a `%recover` in", "; recover from smaller pieces"),
-            Reason::Skip => ("a skip that may be given back in", ""),
-            Reason::Capture => ("a capture of text in", ""),
-            Reason::LeftRecursion => ("the left-recursive", "; write it as a repetition"),
-            Reason::Shape => (
+            Cause::Recovery => ("a `%recover` in", "; recover from smaller pieces"),
+            Cause::Skip => ("a skip that may be given back in", ""),
+            Cause::Capture => ("a capture of text in", ""),
+            Cause::LeftRecursion => ("the left-recursive", "; write it as a repetition"),
+            Cause::Shape => (
                 "left recursion, an operator or `@collapse`, which may yet reshape the nodes of",
                 "",
             ),
-            Reason::Terminal => ("a terminal or `%within` that needs all of its input, in", ""),
-            Reason::Jump => ("an `%at`, which may go back anywhere, in", ""),
-            Reason::General => ("a general match in", ""),
-            Reason::Wanted => ("the text that was asked for of", "; ask for smaller nodes"),
-            Reason::NoLayout => (
+            Cause::Terminal => ("a terminal or `%within` that needs all of its input, in", ""),
+            Cause::Jump => ("an `%at`, which may go back anywhere, in", ""),
+            Cause::General => ("a general match in", ""),
+            Cause::WantedText => ("the text that was asked for of", "; ask for smaller nodes"),
+            Cause::NoLayout => (
                 "the plain bytecode of",
                 "; raise the compiler's limits, which left no room for code that frees input",
             ),
+            Cause::Baseline => ("the baseline engine, running", "; use the interpreter"),
         };
         let (limit, rule) = (self.limit, self.rule.escape_debug());
         write!(

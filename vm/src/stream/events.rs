@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::cursor::Visit;
 use super::sealed::Collect;
+use super::tape_reader::NodeEvent;
 use super::{Stream, StreamError, Streamed};
 use crate::base::{FieldId, RuleId};
 
@@ -45,14 +45,15 @@ impl Stream<Event> {
     /// on. The stream then holds a node's input until the node ends or has a child.
     #[must_use]
     pub fn with_text(mut self) -> Self {
-        self.collector.wanted = true;
+        self.collector.enabled = true;
         self
     }
 }
 
+/// Whether [`Stream::with_text`] has been called.
 #[derive(Default)]
 pub struct LeafTexts {
-    wanted: bool,
+    enabled: bool,
 }
 
 impl Streamed for Event {}
@@ -63,24 +64,21 @@ impl Collect for Event {
     #[inline(always)]
     fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
         let Stream { parser, collector } = stream;
-        let visit = match parser.next() {
-            Some(visit) => visit,
-            None => return parser.take_error().map(Err),
-        };
-        Some(Ok(match visit {
-            Visit::Open { tag, start } => {
-                if collector.wanted {
-                    parser.wanted = Some((tag.rule(), start));
+        let Some(event) = parser.next() else { return parser.error.take().map(Err) };
+        Some(Ok(match event {
+            NodeEvent::Open { tag, start } => {
+                if collector.enabled {
+                    parser.wanted_text = Some((tag.rule(), start));
                 }
                 Self::Open { rule: tag.rule(), field: tag.field(), start }
             }
-            Visit::Close { tag, start, end, number } => {
+            NodeEvent::Close { tag, start, end, number } => {
                 let mut text = None;
-                // A child's end has taken it already.
-                if collector.wanted && parser.wanted.take().is_some() {
-                    text = parser.copy(start..end).map(Vec::into_boxed_slice);
+                // If the node has children, the closing of the last has already cleared this.
+                if collector.enabled && parser.wanted_text.take().is_some() {
+                    text = parser.copy_text(start..end);
                     if text.is_none() {
-                        return parser.take_error().map(Err);
+                        return parser.error.take().map(Err);
                     }
                 }
                 Self::Close { rule: tag.rule(), field: tag.field(), span: start..end, number, text }

@@ -1,14 +1,47 @@
-//! Parsing input that arrives in pieces, with results before it ends.
+//! Streams: parsing input that arrives in chunks, with early results and in bounded memory.
+//!
+//! A stream repeats five steps:
+//!
+//! 1. **Feed.** A chunk is appended to the input buffer.
+//! 2. **Pause.** The engine runs until an operation needs a byte that has not arrived. It stops
+//!    before that operation, and will run it again.
+//! 3. **Find the oldest backtrack point**: the earliest position and tape length that the engine
+//!    can still go back to. Everything before it is *committed*, since no failure can undo it.
+//! 4. **Deliver** the committed tape entries, as events or as subtrees.
+//! 5. **Drop** the delivered entries and the input before that point, once there is enough of them.
+//!
+//! Take `list <- item (',' item)*  item <- pair / word  pair <- word '=' word  word <- [a-z]+`, and
+//! feed it `a=b,cd`. The engine pauses in the last `word`, which may go on. The comma has decided
+//! the repetition, but if no `=` comes, the second `item` must go back to offset 4 and try `word`.
+//! So 4 is the oldest backtrack point. The stream delivers the opening of `list`, all of the first
+//! `item` and the opening of the second, and may drop `a=b,`. It retains `cd`, and the `pair` and
+//! `word` that are open there, until more input decides the choice.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `mod.rs` | [`Stream`], and the methods of [`Machine`] that start one |
+//! | `reader.rs` | [`StreamReader`], which feeds a stream from a `Read` |
+//! | `error.rs` | the errors of streams |
+//! | `parser.rs` | the loop over the five steps |
+//! | `buffer.rs` | step 1: the retained input, its UTF-8 validation, and its lines and columns |
+//! | `tape_reader.rs` | step 4: reads committed entries as nodes that open and close |
+//! | `batch.rs` | the tape reader's fast path, for runs of finished plain nodes |
+//! | `events.rs`, `select.rs` | turn those openings and closings into [`Event`]s or [`Subtree`]s |
+//! | `parser/drop_input.rs` | step 5: decides when to drop, and how much |
+//! | `parser/out_of_memory.rs` | names what retained the input, when memory runs out |
+//!
+//! The lower layers have the rest. Step 3 is `interp/retained.rs`, which uses `cfg/liveness.rs`.
+//! Step 5 renumbers the parse with `runtime/discard.rs`. `interp/stream_image.rs` builds the code
+//! that streams run, and `cfg/deferred_errors/` makes its error tracking cheap.
 
 mod batch;
 mod buffer;
-mod cursor;
 mod error;
 mod events;
 mod parser;
 mod reader;
 mod select;
-mod start;
+mod tape_reader;
 
 use std::fmt;
 
@@ -17,23 +50,48 @@ pub use events::Event;
 pub use reader::StreamReader;
 pub use select::Subtree;
 
-use parser::Parser;
+use parser::StreamParser;
+use select::Selector;
 
 use crate::base::Stats;
+use crate::machine::Machine;
 
 /// A parse that is fed its input in chunks, and gives each result once nothing can undo it.
 ///
-/// [`Machine::events`](crate::Machine::events) and [`Machine::select`](crate::Machine::select)
+/// [`Machine::events`] and [`Machine::select`]
 /// start one. It keeps only the input that it may still need, and that counts against the memory
 /// limit. Results can be followed by an error, so the input is known to be valid only when the
 /// stream [is done](Stream::is_done) and has given none.
 pub struct Stream<T: Streamed> {
-    parser: Parser,
+    parser: StreamParser,
     collector: T::Collector,
 }
 
 /// What a [`Stream`] can give: an [`Event`] or a [`Subtree`].
 pub trait Streamed: sealed::Collect {}
+
+impl Machine {
+    /// Starts a stream of the opening and closing of every node.
+    ///
+    /// The stream has its own copy of this machine's settings, and its limits are for all of its
+    /// input. It runs in the interpreter, unless [`Engine::Baseline`](crate::Engine::Baseline) is
+    /// set. The baseline engine keeps all the input.
+    pub fn events(&self) -> Stream<Event> {
+        Stream { parser: StreamParser::new(self.clone()), collector: Default::default() }
+    }
+
+    /// Starts a stream of the nodes that a path names, each with all that is inside it. It takes
+    /// its settings as [`Machine::events`] does.
+    ///
+    /// A path is a node's name, or names joined by `/` where each is the parent of the next. `*`
+    /// is any node, and a leading `/` makes the first step the root. A match inside another is not
+    /// given again.
+    pub fn select(&self, path: &str) -> Result<Stream<Subtree>, SelectError> {
+        let root = self.program.module().entries[self.settings.entry].rule;
+        let collector = Selector::new(&self.program, root, path)?;
+        Ok(Stream { parser: StreamParser::new(self.clone()), collector })
+    }
+}
 
 impl<T: Streamed> Stream<T> {
     /// Adds a copy of the next bytes of the input, which may be cut anywhere. They are parsed as
@@ -47,7 +105,7 @@ impl<T: Streamed> Stream<T> {
         self.parser.finish();
     }
 
-    /// The results that the input so far settles. It ends when the stream needs more or is done.
+    /// The results that the input so far decides. It ends when the stream needs input or is done.
     ///
     /// The stream goes on after [`StreamError::Recovered`]; any other error is its last item.
     pub fn ready(&mut self) -> impl Iterator<Item = Result<T, StreamError>> {
@@ -62,19 +120,20 @@ impl<T: Streamed> Stream<T> {
         StreamReader::new(self, source)
     }
 
-    /// Whether the parse has ended, well or badly, and [`Stream::ready`] has given all there is.
+    /// Whether the parse has ended, with or without an error, and [`Stream::ready`] has given all
+    /// there is.
     pub fn is_done(&self) -> bool {
         self.parser.is_done()
     }
 
-    /// The bytes that were fed and that the parse has not got to. Once a prefix parse is done,
+    /// The bytes that were fed and that the parse has not reached. Once a prefix parse is done,
     /// they are what follows its match.
     pub fn unparsed(&self) -> &[u8] {
         self.parser.unparsed()
     }
 
     /// The offset of the broken UTF-8 that the parse has come to, as
-    /// [`Machine::cut_short_at`](crate::Machine::cut_short_at) gives it.
+    /// [`Machine::cut_short_at`] gives it.
     pub fn cut_short_at(&self) -> Option<u64> {
         self.parser.cut_short_at()
     }
@@ -87,11 +146,7 @@ impl<T: Streamed> Stream<T> {
     /// For tests: frees what it can at every pause, however little that is.
     #[doc(hidden)]
     pub fn compact_eagerly(&mut self) {
-        self.parser.eager = true;
-    }
-
-    pub(crate) fn new(parser: Parser, collector: T::Collector) -> Self {
-        Self { parser, collector }
+        self.parser.discards_eagerly = true;
     }
 }
 
@@ -105,7 +160,7 @@ mod sealed {
     use super::{Stream, StreamError, Streamed};
 
     pub trait Collect: Sized {
-        /// What is remembered between results.
+        /// The state that turns the openings and closings of nodes into results of this type.
         type Collector: Send;
 
         fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>>

@@ -1,317 +1,331 @@
-//! Runs the interpreter over the input so far, in turn with the cursor that reads its results.
+//! The state machine of a stream: it runs the engine on the input so far, reads the committed nodes
+//! off the tape, drops what is no longer needed, and takes more input.
 
-mod blame;
-mod release;
+mod drop_input;
+mod out_of_memory;
 
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::StreamError;
-use super::buffer::Buffer;
-use super::cursor::{Cursor, Met, Visit};
-use crate::base::{Engine, LimitError, RuleId, Stats, SyntaxError};
+use super::buffer::InputBuffer;
+use super::tape_reader::{NodeEvent, TapeItem, TapeReader};
+use crate::base::{Engine, Input, LimitError, RuleId, Stats, SyntaxError};
 use crate::cfg::Pc;
-use crate::interp::retained::{Held, Holds};
+use crate::interp::retained::{Retained, StackScanner};
 use crate::interp::{CallStack, Image, StreamImage};
-use crate::program::Program;
+use crate::machine::Machine;
 use crate::program::runner::{Backend, Procedures, Runner, Stacks};
-use crate::runtime::{Budget, Ending, ErrorId, Outcome, Report, Reporter, State, Stop};
+use crate::program::{ParseError, Program};
+use crate::runtime::{Ending, Outcome, Report, Reporter, State, Stop};
 use crate::util::LineColumn;
 
-/// A stack of the baseline engine with this many frames is searched at every pause.
-const SHALLOW: u64 = 256;
+/// A stack of the baseline engine with up to this many frames is scanned at every pause.
+const SHALLOW_STACK: u64 = 256;
 
-/// A machine that is ready for its first step.
-pub(crate) struct Setup {
+/// All of a [`Stream`](super::Stream) that does not depend on the type of its results.
+pub(super) struct StreamParser {
     pub program: Program,
-    /// Without one the baseline engine runs, and no input is let go.
-    pub image: Option<Arc<StreamImage>>,
+    /// The interpreter's code. Without it the baseline engine runs, and all input is kept.
+    image: Option<Arc<StreamImage>>,
+    /// The machine's setting, which tells whether `image` is missing by choice.
+    engine: Engine,
     pub state: State,
-    pub procedures: Procedures,
-}
-
-pub(crate) struct Parser {
-    setup: Setup,
     stacks: Stacks,
-    /// The fuel that had been spent when the baseline engine's stack was last searched.
-    searched_at: u64,
-    buffer: Buffer,
-    cursor: Cursor,
-    holds: Holds,
-    phase: Phase,
-    /// As of the latest pause.
-    held: Option<Held>,
-    /// The latest operation that the interpreter paused at outside any general match.
-    paused_at: Pc,
-    /// The node whose text the collector will ask for, and its start.
-    pub(super) wanted: Option<(RuleId, u64)>,
-    /// Why no more input is taken. It is reported when the parse needs some.
-    refused: Option<LimitError>,
-    error: Option<StreamError>,
+    buffer: InputBuffer,
+    tape_reader: TapeReader,
+    scanner: StackScanner,
     reporter: Reporter,
-    /// The bytes of store and arena that the latest compaction had to keep.
-    survivors: usize,
-    /// How many bytes of a `%take` come after the gap in the buffer.
+    phase: StreamPhase,
+    /// What the interpreter retained at its latest pause outside a general match, and where that
+    /// was.
+    retained: Option<Retained>,
+    paused_at: Pc,
+    /// The fuel that had been spent when the baseline engine's stack was last scanned.
+    scanned_at_fuel: u64,
+    /// The rule and start of the open node whose text a result will need.
+    pub wanted_text: Option<(RuleId, u64)>,
+    /// The limit that kept input from being buffered. It is reported when the parse needs that
+    /// input.
+    input_error: Option<LimitError>,
+    /// The error to give before any further result.
+    pub error: Option<StreamError>,
+    /// What the latest [`State::discard`] returned.
+    surviving_bytes: usize,
+    /// How many bytes of a `%take` come after the buffer's gap.
     after_gap: u32,
-    pub(super) eager: bool,
+    /// For tests: discard at every pause, however little that frees.
+    pub discards_eagerly: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    /// The run has yet to begin.
-    Starting,
-    /// The interpreter has paused, and what that settles is being read.
+#[derive(Clone, Copy)]
+enum StreamPhase {
+    /// The engine has yet to begin on these procedures.
+    Starting(Procedures),
+    /// The engine has paused, and the nodes that it has committed are being delivered.
     Delivering,
-    /// All that has been read and let go.
-    Hungry,
+    /// All committed nodes have been delivered.
+    NeedsInput,
+    /// The engine has ended, and the rest of the tape is being delivered.
     Matched,
+    /// As `Matched`, and a syntax error follows.
     Failed,
     Done,
 }
 
-impl Parser {
-    pub fn new(setup: Setup, error: Option<StreamError>) -> Self {
-        let module = setup.program.module();
+impl StreamParser {
+    /// If the machine cannot start, the reason is the stream's only item.
+    pub fn new(mut machine: Machine) -> Self {
+        let error = machine.prepare(&Input::from(""), 0).err().map(|error| match error {
+            ParseError::Limit(limit) => StreamError::Limit(limit),
+            ParseError::Setup(setup) => StreamError::Setup(setup),
+            ParseError::Syntax(_) => unreachable!("nothing has been parsed"),
+        });
+        let Machine { program, settings, state, .. } = machine;
+        let (module, cancel) = (program.module(), settings.limits.cancel.as_ref());
+        let error = error.or(settings.check_stream_hosts(module).err().map(StreamError::Setup));
+        let image = match settings.engine {
+            Engine::Baseline => Ok(None),
+            _ => program.stream_image(settings.elides_choices(module), cancel),
+        };
+        let error = error.or(image.clone().err().map(StreamError::Limit));
+        let procedures = settings.procedures(module);
         let mut reporter = Reporter::default();
-        // A parse that must reach the end of the input will fail at the byte, and name it then.
-        reporter.has_broken_byte = setup.procedures.then.is_some();
+        // A parse that must reach the end of the input will fail at any broken UTF-8, and report it
+        // then, so recovered errors need not.
+        reporter.has_broken_byte = procedures.then.is_some();
         Self {
+            image: image.unwrap_or_default(),
+            engine: settings.engine,
             stacks: Stacks { interpreter: CallStack::for_stream(), ..Stacks::default() },
-            searched_at: 0,
-            buffer: Buffer::new(module.alphabet, setup.state.budget.memory_limit()),
-            cursor: Cursor::default(),
-            holds: Holds::default(),
-            phase: if error.is_some() { Phase::Done } else { Phase::Starting },
-            held: None,
+            buffer: InputBuffer::new(module.alphabet, state.budget.memory_limit()),
+            tape_reader: TapeReader::default(),
+            scanner: StackScanner::default(),
+            phase: if error.is_some() {
+                StreamPhase::Done
+            } else {
+                StreamPhase::Starting(procedures)
+            },
+            retained: None,
             paused_at: Pc::default(),
-            wanted: None,
-            refused: None,
-            error,
-            reporter,
-            survivors: 0,
+            scanned_at_fuel: 0,
+            wanted_text: None,
+            input_error: None,
+            surviving_bytes: 0,
             after_gap: 0,
-            eager: false,
-            setup,
+            discards_eagerly: false,
+            program,
+            state,
+            reporter,
+            error,
         }
     }
 
-    pub(super) fn feed(&mut self, chunk: &[u8]) {
+    pub fn feed(&mut self, chunk: &[u8]) {
         if self.buffer.finished && !chunk.is_empty() {
-            self.abandon();
-            self.error = Some(StreamError::FedAfterFinish);
-        } else if self.refused.is_none() {
-            self.refused = self.buffer.append(chunk, &mut self.setup.state.budget).err();
+            self.end(Some(StreamError::FedAfterFinish));
+        } else if self.input_error.is_none() {
+            self.input_error = self.buffer.append(chunk, &mut self.state.budget).err();
         }
     }
 
-    pub(super) fn read_from(&mut self, source: &mut dyn Read) -> io::Result<()> {
-        self.buffer.read_from(source, &mut self.setup.state.budget).unwrap_or_else(|limit| {
-            self.refused = Some(limit);
+    /// As `feed` or `finish`, with what one read of `source` gives.
+    pub fn read_from(&mut self, source: &mut dyn Read) -> io::Result<()> {
+        self.buffer.read_from(source, &mut self.state.budget).unwrap_or_else(|limit| {
+            self.input_error = Some(limit);
             Ok(())
         })
     }
 
-    pub(super) fn finish(&mut self) {
-        // What was refused is missing, so this is not where the input ends.
-        self.buffer.finished = self.refused.is_none();
+    pub fn finish(&mut self) {
+        // If some input could not be buffered, the buffer's end is not the input's.
+        self.buffer.finished = self.input_error.is_none();
     }
 
-    /// The next visit. Without one there is an error to take, input is needed, or it is done.
+    /// The next event. `None` means that `error` is set, input is needed, or the stream is done.
     #[inline(always)]
-    pub(super) fn next(&mut self) -> Option<Visit> {
-        match self.cursor.next_batched(&self.setup.state.tape, self.buffer.base) {
-            Some(visit) => Some(visit),
-            // Taking it apart keeps the common case out of the memory that this one returns in.
-            None => match self.work()? {
-                Visit::Open { tag, start } => Some(Visit::Open { tag, start }),
-                Visit::Close { tag, start, end, number } => {
-                    Some(Visit::Close { tag, start, end, number })
+    pub fn next(&mut self) -> Option<NodeEvent> {
+        match self.tape_reader.batch.next(&self.state.tape, self.buffer.base) {
+            Some(event) => Some(event),
+            // The slow path returns its event through memory. Rebuilding it field by field lets the
+            // compiler keep the fast path's event in registers.
+            None => match self.next_unbatched()? {
+                NodeEvent::Open { tag, start } => Some(NodeEvent::Open { tag, start }),
+                NodeEvent::Close { tag, start, end, number } => {
+                    Some(NodeEvent::Close { tag, start, end, number })
                 }
             },
         }
     }
 
-    pub(super) fn take_error(&mut self) -> Option<StreamError> {
-        self.error.take()
+    pub fn is_done(&self) -> bool {
+        matches!(self.phase, StreamPhase::Done) && self.error.is_none()
     }
 
-    pub(super) fn is_done(&self) -> bool {
-        self.phase == Phase::Done && self.error.is_none()
+    /// Ends the stream, with `error` as its last item.
+    pub fn end(&mut self, error: Option<StreamError>) {
+        (self.phase, self.tape_reader) = (StreamPhase::Done, TapeReader::default());
+        self.error = error;
     }
 
-    /// Ends the stream with a limit.
-    pub(super) fn stop(&mut self, limit: LimitError) {
-        self.error = Some(self.blame(limit));
-        self.abandon();
+    pub fn end_at_limit(&mut self, limit: LimitError) {
+        self.end(Some(self.explain_limit(limit)));
     }
 
-    pub(super) fn abandon(&mut self) {
-        (self.phase, self.cursor) = (Phase::Done, Cursor::default());
-    }
-
-    /// A copy of input that is `wanted`. Stops the stream if the limits do not cover it.
-    pub(super) fn copy(&mut self, span: Range<u64>) -> Option<Vec<u8>> {
+    /// Copies input that `wanted_text` has retained. Ends the stream if that passes a limit.
+    pub fn copy_text(&mut self, span: Range<u64>) -> Option<Box<[u8]>> {
         let pos = |offset: u64| (offset - self.buffer.base) as usize;
         let text = &self.buffer.input()[pos(span.start)..pos(span.end)];
-        let budget = &mut self.setup.state.budget;
+        let budget = &mut self.state.budget;
         let copy = budget.hand_over(text.len()).and_then(|()| budget.copy(text));
-        copy.map(Vec::from).map_err(|limit| self.stop(limit)).ok()
+        copy.map_err(|limit| self.end_at_limit(limit)).ok()
     }
 
-    pub(super) fn line_column(&mut self, offset: u64) -> LineColumn {
+    pub fn line_column(&mut self, offset: u64) -> LineColumn {
         self.buffer.place((offset - self.buffer.base) as u32).line_column
     }
 
-    /// The earliest offset that a node inside one that starts here can have.
-    pub(super) fn origin(&self, start: u64) -> u64 {
-        if self.keeps_all_input() { 0 } else { start }
+    /// An `%at` may go to any offset, and only the interpreter's stack can be renumbered.
+    pub fn keeps_all_input(&self) -> bool {
+        self.image.as_ref().is_none_or(|image| image.liveness.jump.is_some())
     }
 
-    /// An `%at` may go anywhere, and only the interpreter's stack can be compacted.
-    fn keeps_all_input(&self) -> bool {
-        self.setup.image.as_ref().is_none_or(|image| image.outlook.jump.is_some())
+    pub fn unparsed(&self) -> &[u8] {
+        self.buffer.input().get(self.state.pos as usize..).unwrap_or_default()
     }
 
-    pub(super) fn unparsed(&self) -> &[u8] {
-        self.buffer.input().get(self.setup.state.pos as usize..).unwrap_or_default()
+    pub fn cut_short_at(&self) -> Option<u64> {
+        self.state.errors.broken.reached().map(|pos| self.buffer.base + u64::from(pos))
     }
 
-    pub(super) fn cut_short_at(&self) -> Option<u64> {
-        self.setup.state.errors.broken.reached().map(|pos| self.buffer.base + u64::from(pos))
-    }
-
-    pub(super) fn program(&self) -> &Program {
-        &self.setup.program
-    }
-
-    #[inline]
-    pub(super) fn budget(&mut self) -> &mut Budget {
-        &mut self.setup.state.budget
-    }
-
-    pub(super) fn stats(&self) -> Stats {
-        self.setup.state.stats(if self.setup.image.is_some() {
-            Engine::Interpreter
-        } else {
-            Engine::Baseline
-        })
+    pub fn stats(&self) -> Stats {
+        self.state.stats(if self.image.is_some() { Engine::Interpreter } else { Engine::Baseline })
     }
 
     #[cold]
     #[inline(never)]
-    fn work(&mut self) -> Option<Visit> {
-        self.advance().map_err(|limit| self.stop(limit)).ok()?
+    fn next_unbatched(&mut self) -> Option<NodeEvent> {
+        self.advance().map_err(|limit| self.end_at_limit(limit)).ok()?
     }
 
-    fn advance(&mut self) -> Result<Option<Visit>, LimitError> {
-        while self.phase != Phase::Done {
-            match self.cursor.next(&mut self.setup.state, self.buffer.base)? {
-                Met::Visit(visit) => return Ok(Some(visit)),
-                Met::Error(index) => {
-                    let Some(report) =
-                        self.reporter.recovered(&self.setup.state.errors, ErrorId(index))
-                    else {
-                        self.cursor.pass();
+    /// Delivers from the tape, and moves on to the next phase whenever it has nothing committed.
+    fn advance(&mut self) -> Result<Option<NodeEvent>, LimitError> {
+        while !matches!(self.phase, StreamPhase::Done) {
+            match (self.tape_reader.next(&mut self.state, self.buffer.base)?, self.phase) {
+                (Some(TapeItem::Node(event)), _) => return Ok(Some(event)),
+                (Some(TapeItem::Error(id)), _) => {
+                    let Some(report) = self.reporter.recovered(&self.state.errors, id) else {
+                        self.tape_reader.skip_entry();
                         continue;
                     };
                     if let Some(error) = self.describe(report)? {
-                        self.cursor.pass();
+                        self.tape_reader.skip_entry();
                         self.error = Some(StreamError::Recovered(error));
                     }
-                    return Ok(None);
+                    break;
                 }
-                Met::Nothing => {}
-            }
-            match self.phase {
-                Phase::Starting => self.run()?,
-                Phase::Delivering => {
-                    self.release()?;
-                    self.phase = Phase::Hungry;
+                (None, StreamPhase::Starting(_)) => self.run()?,
+                (None, StreamPhase::Delivering) => {
+                    self.drop_delivered()?;
+                    self.phase = StreamPhase::NeedsInput;
                 }
-                Phase::Hungry => match self.stacks.interpreter.is_at_gate() || self.take_input()? {
-                    true => self.run()?,
-                    false => return self.wait().map(|()| None),
-                },
-                Phase::Failed => {
-                    if let Some(error) = self.describe(Report::fatal(&self.setup.state.errors))? {
-                        self.abandon();
-                        self.error = Some(StreamError::Syntax(error));
+                (None, StreamPhase::NeedsInput) => {
+                    if !self.stacks.interpreter.is_before_general_match() && !self.take_input()? {
+                        return self.wait_for_input();
                     }
-                    return Ok(None);
+                    self.run()?;
                 }
-                Phase::Matched | Phase::Done => self.abandon(),
+                (None, StreamPhase::Failed) => {
+                    if let Some(error) = self.describe(Report::fatal(&self.state.errors))? {
+                        self.end(Some(StreamError::Syntax(error)));
+                    }
+                    break;
+                }
+                (None, StreamPhase::Matched | StreamPhase::Done) => self.end(None),
             }
         }
         Ok(None)
     }
 
-    fn wait(&mut self) -> Result<(), LimitError> {
-        self.refused.clone().map_or_else(|| self.setup.state.budget.refill(), Err)
+    /// Gives `None`, unless the input cannot come or the stream is out of fuel or cancelled.
+    fn wait_for_input<T>(&mut self) -> Result<Option<T>, LimitError> {
+        self.input_error.clone().map_or_else(|| self.state.budget.refill(), Err).map(|()| None)
     }
 
-    /// Runs until the input that is shown runs out or the parse ends, and settles what it can.
+    /// Runs the engine until it pauses or ends, and tells the tape reader how far it may read.
     fn run(&mut self) -> Result<(), LimitError> {
-        let Setup { program, image, state, procedures } = &mut self.setup;
         let mut runner = Runner {
-            backend: image.as_deref().map_or(Backend::Baseline, |it| {
+            backend: self.image.as_deref().map_or(Backend::Baseline, |it| {
                 Backend::Interpreter(Image { graph: &it.graph, code: &it.code })
             }),
-            context: program.context(self.buffer.shown(), self.buffer.end, true),
-            state,
+            context: self.program.context(self.buffer.readable(), self.buffer.end, true),
+            state: &mut self.state,
             stacks: &mut self.stacks,
         };
-        if self.phase == Phase::Starting {
-            runner.begin(*procedures)?;
+        if let StreamPhase::Starting(procedures) = self.phase {
+            runner.begin(procedures)?;
         }
         self.phase = match runner.resume() {
-            Ok(Ending::MATCHED) => Phase::Matched,
-            Ok(Ending::Returned(Outcome::Fail)) => state.raise_failure().map(|()| Phase::Failed)?,
-            Ok(_) => Phase::Failed,
-            Err(Stop::NeedsInput | Stop::Suspended) => Phase::Delivering,
+            Ok(Ending::MATCHED) => StreamPhase::Matched,
+            Ok(Ending::Returned(Outcome::Fail)) => {
+                self.state.raise_failure().map(|()| StreamPhase::Failed)?
+            }
+            Ok(_) => StreamPhase::Failed,
+            Err(Stop::NeedsInput | Stop::Suspended) => {
+                self.phase = StreamPhase::Delivering;
+                return self.find_committed();
+            }
             Err(Stop::Limit(limit)) => return Err(limit),
             Err(Stop::Host) => {
-                self.abandon();
-                self.error = self.setup.state.hosts.conclude().err().map(StreamError::Setup);
+                let error = self.state.hosts.conclude().err();
+                self.end(error.map(StreamError::Setup));
                 return Ok(());
             }
         };
-        let Stacks { interpreter: stack, baseline, .. } = &mut self.stacks;
-        match image {
-            // Nothing will be undone now, so the nodes before an error are delivered too.
-            _ if self.phase != Phase::Delivering => self.cursor.settle(state.tape.len()),
-            Some(_) if !state.is_divisible() => {}
-            Some(image) => {
-                let held = self.holds.find(image, stack, state)?;
-                self.cursor.settle(held.undo.mark.tape as usize);
-                (self.held, self.paused_at) = (Some(held), stack.waiting_at(&image.code));
+        // Nothing can be undone after the end, so even the nodes before an error are delivered.
+        self.tape_reader.set_committed(self.state.tape.len() as u32);
+        Ok(())
+    }
+
+    /// Finds the oldest backtrack point of the paused engine. The tape before it is committed.
+    fn find_committed(&mut self) -> Result<(), LimitError> {
+        let (state, Stacks { interpreter, baseline, .. }) = (&mut self.state, &mut self.stacks);
+        // During a general match the tape is scratch space for many parses at once.
+        let can_scan = !state.gll.is_active();
+        match &self.image {
+            Some(image) if can_scan => {
+                let retained = self.scanner.scan(image, interpreter, state)?;
+                self.tape_reader.set_committed(retained.backtrack.mark.tape);
+                (self.retained, self.paused_at) =
+                    (Some(retained), interpreter.waiting_at(&image.code));
             }
+            Some(_) => {}
             None => {
-                // Searching a deep stack at every small chunk would take quadratic time.
-                let affordable = SHALLOW + state.budget.spent() - self.searched_at;
-                // The memo may have shortened the tape, so an earlier limit cannot stand.
-                let mut settled = self.cursor.delivered();
-                if state.is_divisible() && baseline.depth() as u64 <= affordable {
-                    settled = baseline.committed_entries(state);
+                // Scanning a deep stack at every small chunk would take quadratic time.
+                let affordable = SHALLOW_STACK + state.budget.spent() - self.scanned_at_fuel;
+                // The memo may have shortened the tape, so an earlier scan's answer cannot stand.
+                let mut committed = self.tape_reader.delivered();
+                if can_scan && baseline.depth() as u64 <= affordable {
+                    committed = baseline.committed_entries(state);
                     state.budget.spend(baseline.depth())?;
-                    self.searched_at = state.budget.spent();
+                    self.scanned_at_fuel = state.budget.spent();
                 }
-                self.cursor.settle(settled as usize);
+                self.tape_reader.set_committed(committed);
             }
         }
         Ok(())
     }
 
-    /// Makes the error for a report. Waits for the character at its place, so that it does not
-    /// depend on the chunks.
+    /// Makes the error for a report. It gives `None` until the character at the error's position
+    /// has arrived, so that the message does not depend on the chunks.
     fn describe(&mut self, report: Report) -> Result<Option<SyntaxError>, LimitError> {
-        if !self.buffer.knows(report.pos) {
-            return self.wait().map(|()| None);
+        if !self.buffer.has_character_at(report.pos) {
+            return self.wait_for_input();
         }
-        let Setup { program, state, .. } = &mut self.setup;
-        let place = self.buffer.place(report.pos);
-        let error = self.reporter.describe(state, program.module(), report, place)?;
-        state.budget.hand_over(error.message().len())?;
+        let (module, place) = (self.program.module(), self.buffer.place(report.pos));
+        let error = self.reporter.describe(&mut self.state, module, report, place)?;
+        self.state.budget.hand_over(error.message().len())?;
         Ok(Some(error))
     }
 }

@@ -1,4 +1,4 @@
-//! A stream that fetches its own input.
+//! An iterator that feeds a stream from a [`Read`] whenever the stream needs input.
 
 use std::fmt;
 use std::io::{ErrorKind, Read};
@@ -38,7 +38,7 @@ impl<T: Streamed, R: Read> StreamReader<T, R> {
         match self.stream.parser.read_from(&mut self.source) {
             Err(error) if error.kind() != ErrorKind::Interrupted => {
                 if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) {
-                    self.stream.parser.abandon();
+                    self.stream.parser.end(None);
                 }
                 Err(error.into())
             }

@@ -1,12 +1,13 @@
-//! A stream's results as whole subtrees.
+//! A stream's results as whole subtrees: matches a path against the open nodes, and copies each
+//! selected node into a tree of its own.
 
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
-use super::cursor::Visit;
 use super::sealed::Collect;
-use super::{Parser, SelectError, Stream, StreamError, Streamed};
+use super::tape_reader::NodeEvent;
+use super::{SelectError, Stream, StreamError, StreamParser, Streamed};
 use crate::base::{LimitError, RuleId};
 use crate::bytecode::Tag;
 use crate::program::{Node, Program, Tree};
@@ -74,21 +75,23 @@ impl fmt::Display for Subtree {
 
 /// Finds the nodes that a path names, and gathers each with its descendants.
 pub struct Selector {
-    /// From the outermost in. `None` matches any node.
+    /// The path's steps, from the outermost in. `None` matches any node.
     path: Vec<Option<RuleId>>,
+    /// The path starts with `/`.
     from_root: bool,
     /// The open nodes outside any selected one.
     ancestors: Vec<RuleId>,
-    /// The selected node so far, with positions that count from `Parser::origin`.
+    /// The selected node so far, with positions that count from `origin`.
     entries: Vec<Entry>,
     numbers: Vec<NodeNumber>,
     /// The indices of its open entries.
     open: Vec<u32>,
+    /// A stream offset that is not after any of those entries, so that their positions fit 32 bits.
     origin: u64,
 }
 
 impl Selector {
-    pub(crate) fn new(program: &Program, root: RuleId, path: &str) -> Result<Self, SelectError> {
+    pub(super) fn new(program: &Program, root: RuleId, path: &str) -> Result<Self, SelectError> {
         let can_occur = |&rule: &RuleId| rule == root || program.makes_inner_node(rule);
         let step = |name: &str| match name {
             "*" => Ok(None),
@@ -110,6 +113,7 @@ impl Selector {
         })
     }
 
+    /// Whether the path matches a node of this rule inside `ancestors`.
     #[inline]
     fn selects(&self, rule: RuleId) -> bool {
         let depth = self.ancestors.len() + 1;
@@ -119,25 +123,29 @@ impl Selector {
     }
 
     #[inline]
-    fn open(&mut self, parser: &mut Parser, tag: Tag, start: u64) -> Result<(), LimitError> {
+    fn open(&mut self, parser: &mut StreamParser, tag: Tag, start: u64) -> Result<(), LimitError> {
         if self.open.is_empty() {
-            parser.budget().spend(self.path.len().min(self.ancestors.len()) / STEPS_PER_FUEL)?;
+            parser
+                .state
+                .budget
+                .spend(self.path.len().min(self.ancestors.len()) / STEPS_PER_FUEL)?;
             if !self.selects(tag.rule()) {
-                return parser.budget().push(&mut self.ancestors, tag.rule());
+                return parser.state.budget.push(&mut self.ancestors, tag.rule());
             }
-            parser.wanted = Some((tag.rule(), start));
-            self.origin = parser.origin(start);
+            parser.wanted_text = Some((tag.rule(), start));
+            // Under `%at`, a descendant may start anywhere in the input.
+            self.origin = if parser.keeps_all_input() { 0 } else { start };
         }
         let entry = Entry::leaf(tag, (start - self.origin) as u32, 0);
-        parser.budget().push(&mut self.open, self.entries.len() as u32)?;
-        parser.budget().push(&mut self.entries, entry)
+        parser.state.budget.push(&mut self.open, self.entries.len() as u32)?;
+        parser.state.budget.push(&mut self.entries, entry)
     }
 
-    /// Whether that completes a subtree.
+    /// Closes the innermost node, and tells whether that completes a selected subtree.
     #[inline]
     fn close(
         &mut self,
-        parser: &mut Parser,
+        parser: &mut StreamParser,
         end: u64,
         number: Option<u64>,
     ) -> Result<bool, LimitError> {
@@ -149,24 +157,26 @@ impl Selector {
         let entry = &mut self.entries[node as usize];
         (entry.end, entry.size) = ((end - self.origin) as u32, size);
         if let Some(value) = number {
-            parser.budget().push(&mut self.numbers, NodeNumber { node, value })?;
+            parser.state.budget.push(&mut self.numbers, NodeNumber { node, value })?;
         }
         Ok(self.open.is_empty())
     }
 
-    fn take_subtree(&mut self, parser: &mut Parser) -> Option<Subtree> {
-        parser.wanted = None;
-        // Under `%at`, a node may lie outside its parent.
+    /// Builds the completed subtree. Gives `None` if copying its text ended the stream at a limit.
+    fn take_subtree(&mut self, parser: &mut StreamParser) -> Option<Subtree> {
+        parser.wanted_text = None;
+        // Under `%at`, a node may lie outside its parent, so the text must cover every node.
         let hull = |(start, end): (u32, u32), it: &Entry| (start.min(it.start), end.max(it.end));
         let (start, end) = self.entries.iter().fold((u32::MAX, 0), hull);
         let offset = self.origin + u64::from(start);
-        let input = parser.copy(offset..self.origin + u64::from(end))?;
+        let input = parser.copy_text(offset..self.origin + u64::from(end))?;
         let moved = |it: Entry| Entry { start: it.start - start, end: it.end - start, ..it };
         let entries = self.entries.drain(..).map(moved).collect();
         self.numbers.sort_unstable_by_key(|number| number.node);
         let numbers = self.numbers.drain(..).collect();
-        let program = Cow::Owned(parser.program().clone());
-        let tree = Tree::new(program, input.into(), Cow::Owned(entries), Cow::Owned(numbers));
+        let program = Cow::Owned(parser.program.clone());
+        let tree =
+            Tree::new(program, Vec::from(input).into(), Cow::Owned(entries), Cow::Owned(numbers));
         Some(Subtree { tree, offset, place: parser.line_column(offset) })
     }
 }
@@ -178,10 +188,12 @@ impl Collect for Subtree {
 
     fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
         let Stream { parser, collector } = stream;
-        while let Some(visit) = parser.next() {
-            let complete = match visit {
-                Visit::Open { tag, start } => collector.open(parser, tag, start).map(|()| false),
-                Visit::Close { end, number, .. } => collector.close(parser, end, number),
+        while let Some(event) = parser.next() {
+            let complete = match event {
+                NodeEvent::Open { tag, start } => {
+                    collector.open(parser, tag, start).map(|()| false)
+                }
+                NodeEvent::Close { end, number, .. } => collector.close(parser, end, number),
             };
             match complete {
                 Ok(false) => {}
@@ -190,11 +202,11 @@ impl Collect for Subtree {
                     None => break,
                 },
                 Err(limit) => {
-                    parser.stop(limit);
+                    parser.end_at_limit(limit);
                     break;
                 }
             }
         }
-        parser.take_error().map(Err)
+        parser.error.take().map(Err)
     }
 }

@@ -1,7 +1,9 @@
-//! A quicker way to finish the usual tape, whose special entries all only shape the tree.
+//! The fast way to finish a tape that has no chunk, number or error, as most have not.
 //!
-//! `Tape::flatten` gives the same result for any tape. This pass goes backwards, in place, so an
-//! entry's descendants are finished before it is met, and a plain node needs only a new size.
+//! `flatten.rs` gives the same result for any tape, but writes a second list and keeps a stack.
+//! This pass works in place from the last entry to the first, and packs its output against the
+//! tape's end. An entry's descendants are finished before it is read, so a plain node needs only a
+//! new size.
 
 use crate::base::LimitError;
 use crate::bytecode::{Shape, Tag};
@@ -11,18 +13,18 @@ use crate::runtime::{Allowance, Budget, ReusableVec};
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
 pub(super) struct Compactor {
-    /// For each old index, where the finished nodes from there on start.
-    places: ReusableVec<u32>,
-    /// The wraps whose parent has not been met, with their old indices. The earliest is last.
+    /// For each old index, where the output for the entries from there on starts.
+    starts: ReusableVec<u32>,
+    /// The wraps whose group has yet to be read, with their old indices. The earliest is last.
     wraps: ReusableVec<(u32, Entry)>,
-    /// Ranges of finished siblings that all have a field, which an outer label can step over. The
-    /// earliest is last.
+    /// Ranges of finished siblings that all have a field, which an outer label steps over so that
+    /// nested labels take linear time. The earliest is last.
     labelled: ReusableVec<(u32, u32)>,
 }
 
 impl Compactor {
     pub fn recycle(&mut self, allowance: &mut Allowance) {
-        self.places.recycle(allowance);
+        self.starts.recycle(allowance);
         self.wraps.recycle(allowance);
         self.labelled.recycle(allowance);
     }
@@ -34,6 +36,7 @@ impl Compactor {
         tape: &mut Vec<Entry>,
         budget: &mut Budget,
     ) -> Result<bool, LimitError> {
+        // The shape is in a tag's top bits, and the shapes that this pass cannot handle come last.
         let highest = tape.iter().map(|entry| entry.tag.bits()).max().unwrap_or(0);
         match Tag::from_verified_bits(highest).shape() {
             Shape::Node => return Ok(true),
@@ -43,14 +46,14 @@ impl Compactor {
         }
         match tape[0].tag.shape() {
             // The root never collapses.
-            Shape::Collapse => tape[0].tag = plain(tape[0].tag),
+            Shape::Collapse => tape[0].tag = tape[0].tag.reshaped(Shape::Node, None),
             Shape::Node | Shape::Absorb => {}
             _ => return Ok(false),
         }
         budget.spend(tape.len())?;
-        let missing = (tape.len() + 1).saturating_sub(self.places.len());
-        budget.reserve(&mut self.places, missing)?;
-        self.places.extend(std::iter::repeat_n(0, missing));
+        let missing = (tape.len() + 1).saturating_sub(self.starts.len());
+        budget.reserve(&mut self.starts, missing)?;
+        self.starts.extend(std::iter::repeat_n(0, missing));
         self.wraps.clear();
         self.labelled.clear();
         let first = self.finish_all(tape, budget)?;
@@ -58,24 +61,24 @@ impl Compactor {
         Ok(true)
     }
 
-    /// Gives where the finished nodes start.
+    /// Gives the index at which the output starts.
     fn finish_all(&mut self, tape: &mut [Entry], budget: &mut Budget) -> Result<u32, LimitError> {
         let (mut first, mut first_wrap) = (tape.len() as u32, u32::MAX);
-        self.places[tape.len()] = first;
+        self.starts[tape.len()] = first;
         for index in (0..tape.len() as u32).rev() {
             let entry = tape[index as usize];
             let after = index + entry.size;
-            let end = self.places[after as usize];
+            let end = self.starts[after as usize];
             if entry.tag.is_plain() && after <= first_wrap {
                 first -= 1;
                 tape[first as usize] = Entry { size: end - first, ..entry };
             } else {
                 let shape = entry.tag.shape();
+                // Each wrap of a group encloses all before it. Outside a group a wrap does nothing.
                 while let Some((at, wrap)) = self.wraps.pop_if(|(at, _)| *at < after) {
                     if shape == Shape::Group {
-                        let tag = Tag::from_verified_bits(wrap.start);
-                        let node = Entry::leaf(tag, entry.start, wrap.end);
-                        first = self.finish(node, tape, first, self.places[at as usize], budget)?;
+                        let node = wrap.unwrapped(entry.start);
+                        first = self.finish(node, tape, first, self.starts[at as usize], budget)?;
                     }
                 }
                 match shape {
@@ -85,7 +88,7 @@ impl Compactor {
                 }
                 first_wrap = self.wraps.last().map_or(u32::MAX, |&(at, _)| at);
             }
-            self.places[index as usize] = first;
+            self.starts[index as usize] = first;
         }
         Ok(first)
     }
@@ -100,21 +103,22 @@ impl Compactor {
         end: u32,
         budget: &mut Budget,
     ) -> Result<u32, LimitError> {
-        let gives_way = |child: &Entry| {
+        // `Entry::collapses_into`, specialized for each shape because this loop is hot.
+        let fills_entry = |child: &Entry| {
             (child.size, child.start, child.end) == (end - first, entry.start, entry.end)
         };
         let child = tape[first as usize..end as usize].first();
         let makes_node = match entry.tag.shape() {
             Shape::Node => true,
-            Shape::Collapse => !child.is_some_and(gives_way),
+            Shape::Collapse => !child.is_some_and(fills_entry),
             Shape::Absorb => {
-                !child.is_some_and(|it| gives_way(it) && it.tag.rule() == entry.tag.rule())
+                !child.is_some_and(|it| fills_entry(it) && it.tag.rule() == entry.tag.rule())
             }
             shape => shape == Shape::LabelOrLeaf && child.is_none(),
         };
         if makes_node {
-            tape[first as usize - 1] =
-                Entry { tag: plain(entry.tag), size: end - first + 1, ..entry };
+            let tag = entry.tag.reshaped(Shape::Node, None);
+            tape[first as usize - 1] = Entry { tag, size: end - first + 1, ..entry };
             return Ok(first - 1);
         }
         if entry.tag.field().is_some() {
@@ -123,6 +127,7 @@ impl Compactor {
         Ok(first)
     }
 
+    /// Gives the field of `label` to each top node in `first..end` that has none.
     #[inline(always)]
     fn label(
         &mut self,
@@ -139,19 +144,16 @@ impl Compactor {
                 continue;
             }
             let node = &mut tape[at as usize];
-            node.tag = Tag::new(Shape::Node, node.tag.rule(), node.tag.field().or(label.field()));
+            node.tag = node.tag.reshaped(Shape::Node, label.field());
             at += node.size;
         }
+        // A range of fewer than two nodes is not worth remembering.
         if first == end || first + tape[first as usize].size == end {
             return Ok(());
         }
         while self.labelled.pop_if(|(from, _)| *from < end).is_some() {}
         budget.push(&mut self.labelled, (first, end))
     }
-}
-
-fn plain(tag: Tag) -> Tag {
-    Tag::new(Shape::Node, tag.rule(), tag.field())
 }
 
 #[cfg(test)]

@@ -1,4 +1,9 @@
-//! Turns a tape with special entries into plain nodes, in one pass and without recursion.
+//! Turns any tape into plain nodes, in one pass and without recursion.
+//!
+//! The pass walks the entries in order, steps into the arena at each chunk, and writes nodes to a
+//! second list. For `1+2+3`, the tape `Group[1, 2, Wrap(sum), 3, Wrap(sum)]` becomes
+//! `sum[sum[1, 2], 3]`. A node is written before it is known whether it collapses into its child,
+//! so one that does is only marked, and a final sweep removes it.
 
 use std::ops::Range;
 
@@ -12,88 +17,91 @@ use crate::runtime::{Allowance, Budget, ErrorId, ReusableVec};
 #[derive(Default)]
 pub(super) struct Scratch {
     out: ReusableVec<Entry>,
-    runs: ReusableVec<Run>,
-    open: ReusableVec<Open>,
+    /// The stack of the walk: the siblings that remain at each level.
+    unread: ReusableVec<Siblings>,
+    open: ReusableVec<OpenEntry>,
     wraps: ReusableVec<Entry>,
     /// The recovered errors that were met.
     pub errors: ReusableVec<ErrorId>,
-    /// `out` and the tape have changed places.
+    /// `out` and the tape have swapped their allocations.
     is_swapped: bool,
 }
 
 /// Entries that remain to be read: the children of an entry, or a chunk.
 #[derive(Clone, Copy)]
-struct Run {
+struct Siblings {
+    /// Where the entries are: in this chunk, or else on the tape.
     chunk: Option<ChunkId>,
     next: u32,
     end: u32,
-    kind: RunKind,
+    kind: SiblingsOf,
 }
 
+/// The parent of some [`Siblings`].
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum RunKind {
-    /// Nothing closes when it ends.
-    Bare,
-    /// The children of an entry that closes when it ends.
-    Children,
-    /// The children of a group, where each wrap closes one entry.
+enum SiblingsOf {
+    /// They are the top entries of the tape or of a chunk.
+    Nothing,
+    /// An open entry, which closes after the last of them.
+    Entry,
+    /// A group. Each wrap among them closes one open entry.
     Group,
 }
 
 /// An entry whose descendants are being written.
 #[derive(Clone, Copy)]
-struct Open {
+struct OpenEntry {
     entry: Entry,
     /// Where its node is, or would be, in the output.
     index: u32,
     /// The label for nodes directly inside that have none.
     label: Option<FieldId>,
-    /// The counts when it was opened.
+    /// The [`Flattener`]'s counts when the entry was opened.
     siblings: u32,
-    removed: u32,
+    collapsed: u32,
     numbers: u32,
 }
 
 struct Flattener<'a> {
     scratch: &'a mut Scratch,
-    /// Without a list for them, numbers and errors stay among the nodes.
+    /// Where to list the numbers. Without a list, number and error entries stay among the nodes.
     numbers: Option<&'a mut ReusableVec<NodeNumber>>,
     budget: &'a mut Budget,
     /// How many finished nodes the innermost open node has as children.
     siblings: u32,
-    /// The node that was finished last.
+    /// The index in the output of the node that was finished last.
     latest: u32,
-    /// How many nodes have given way to a child. They keep their place, with size 0, to the end.
-    removed: u32,
+    /// How many nodes have collapsed. Each stays in the output, with size 0, until the final sweep.
+    collapsed: u32,
     numbers_read: u32,
     last_number: u64,
-    /// The root never collapses.
-    rooted: bool,
     /// Each label stays in the output, around its nodes.
     keeps_labels: bool,
 }
 
 impl Scratch {
-    /// Recycles the tape too. Each list gets its own allocation back, which fits the same work.
+    /// Recycles the tape too. Each list gets its own allocation back, so that a repeated parse
+    /// finds the capacities that it needs.
     pub fn recycle(&mut self, tape: &mut ReusableVec<Entry>, allowance: &mut Allowance) {
         if std::mem::take(&mut self.is_swapped) {
             std::mem::swap(tape, &mut self.out);
         }
         tape.recycle(allowance);
         self.out.recycle(allowance);
-        self.runs.recycle(allowance);
+        self.unread.recycle(allowance);
         self.open.recycle(allowance);
         self.wraps.recycle(allowance);
         self.errors.recycle(allowance);
     }
 
+    /// Gets ready to walk the tape entries `from..to`.
     fn start(&mut self, from: usize, to: usize, budget: &mut Budget) -> Result<(), LimitError> {
         self.out.clear();
-        self.runs.clear();
+        self.unread.clear();
         self.open.clear();
         budget.push(
-            &mut self.runs,
-            Run { chunk: None, next: from as u32, end: to as u32, kind: RunKind::Bare },
+            &mut self.unread,
+            Siblings { chunk: None, next: from as u32, end: to as u32, kind: SiblingsOf::Nothing },
         )
     }
 }
@@ -124,14 +132,14 @@ impl Tape {
         Ok(())
     }
 
-    /// Writes some whole entries of the tape to `out` as plain nodes, numbers and errors.
-    pub fn flatten_stretch(
+    /// Writes a range of whole subtrees to `out` as plain nodes, numbers and errors.
+    pub fn flatten_range(
         &mut self,
-        stretch: Range<usize>,
+        range: Range<usize>,
         out: &mut ReusableVec<Entry>,
         budget: &mut Budget,
     ) -> Result<(), LimitError> {
-        self.scratch.start(stretch.start, stretch.end, budget)?;
+        self.scratch.start(range.start, range.end, budget)?;
         Flattener::new(&mut self.scratch, None, budget).run(&self.entries, &self.arena)?;
         std::mem::swap(out, &mut self.scratch.out);
         Ok(())
@@ -145,22 +153,23 @@ impl Tape {
     ) -> Result<(), LimitError> {
         let scratch = &mut self.scratch;
         scratch.start(from, self.entries.len(), budget)?;
-        while let Some(run) = scratch.runs.last_mut() {
+        while let Some(siblings) = scratch.unread.last_mut() {
             budget.spend(1)?;
-            let Some((entry, inside)) = run.advance(&self.entries, &self.arena) else {
-                if scratch.runs.pop().is_some_and(|run| run.kind == RunKind::Children) {
-                    let index = scratch.open.pop().expect("opened with its run").index;
+            let Some((entry, inside)) = siblings.advance(&self.entries, &self.arena) else {
+                if scratch.unread.pop().is_some_and(|it| it.kind == SiblingsOf::Entry) {
+                    let index = scratch.open.pop().expect("opened with its children").index;
                     scratch.out[index as usize].size = scratch.out.len() as u32 - index;
                 }
                 continue;
             };
             if ChunkId::of(&entry).is_none() {
                 let index = scratch.out.len() as u32;
-                let open = Open { entry, index, label: None, siblings: 0, removed: 0, numbers: 0 };
+                let open =
+                    OpenEntry { entry, index, label: None, siblings: 0, collapsed: 0, numbers: 0 };
                 budget.push(&mut scratch.open, open)?;
                 budget.push(&mut scratch.out, entry)?;
             }
-            budget.push(&mut scratch.runs, inside)?;
+            budget.push(&mut scratch.unread, inside)?;
         }
         self.entries.truncate(from);
         budget.reserve(&mut self.entries, scratch.out.len())?;
@@ -169,8 +178,8 @@ impl Tape {
     }
 }
 
-impl Run {
-    /// The next entry, and the run inside it.
+impl Siblings {
+    /// The next entry, and the entries inside it.
     #[inline]
     fn advance(&mut self, tape: &[Entry], arena: &Arena) -> Option<(Entry, Self)> {
         if self.next == self.end {
@@ -184,13 +193,13 @@ impl Run {
                 chunk: Some(id),
                 next: 0,
                 end: arena.entries(id).len() as u32,
-                kind: RunKind::Bare,
+                kind: SiblingsOf::Nothing,
             },
             None => Self {
                 chunk: self.chunk,
                 next: first_child,
                 end: self.next,
-                kind: RunKind::Children,
+                kind: SiblingsOf::Entry,
             },
         };
         Some((entry, inside))
@@ -204,26 +213,25 @@ impl<'a> Flattener<'a> {
         budget: &'a mut Budget,
     ) -> Self {
         Self {
-            rooted: numbers.is_some(),
             keeps_labels: false,
             scratch,
             numbers,
             budget,
             siblings: 0,
             latest: 0,
-            removed: 0,
+            collapsed: 0,
             numbers_read: 0,
             last_number: 0,
         }
     }
 
     fn run(&mut self, tape: &[Entry], arena: &Arena) -> Result<(), LimitError> {
-        while let Some(run) = self.scratch.runs.last_mut() {
+        while let Some(siblings) = self.scratch.unread.last_mut() {
             self.budget.spend(1)?;
-            let kind = run.kind;
-            let Some((entry, mut inside)) = run.advance(tape, arena) else {
-                self.scratch.runs.pop();
-                if kind == RunKind::Children {
+            let kind = siblings.kind;
+            let Some((entry, mut inside)) = siblings.advance(tape, arena) else {
+                self.scratch.unread.pop();
+                if kind == SiblingsOf::Entry {
                     self.close()?;
                 }
                 continue;
@@ -247,37 +255,36 @@ impl<'a> Flattener<'a> {
                     continue;
                 }
                 Shape::Wrap => {
-                    if kind == RunKind::Group {
+                    if kind == SiblingsOf::Group {
                         self.close()?;
                     }
                     continue;
                 }
                 Shape::Chunk => {}
                 Shape::Group => {
-                    inside.kind = RunKind::Group;
+                    inside.kind = SiblingsOf::Group;
                     self.open_wraps(entry.start, inside, tape, arena)?;
                 }
                 _ => self.open(entry)?,
             }
-            self.budget.push(&mut self.scratch.runs, inside)?;
+            self.budget.push(&mut self.scratch.unread, inside)?;
         }
-        self.sweep();
+        self.remove_collapsed();
         Ok(())
     }
 
-    /// Each wrap encloses those before it, so the last opens first.
+    /// Opens the nodes of a group's wraps. Each encloses those before it, so the last opens first.
     fn open_wraps(
         &mut self,
         start: u32,
-        mut children: Run,
+        mut children: Siblings,
         tape: &[Entry],
         arena: &Arena,
     ) -> Result<(), LimitError> {
         self.scratch.wraps.clear();
         while let Some((child, _)) = children.advance(tape, arena) {
             if child.tag.shape() == Shape::Wrap {
-                let tag = Tag::from_verified_bits(child.start);
-                self.budget.push(&mut self.scratch.wraps, Entry::leaf(tag, start, child.end))?;
+                self.budget.push(&mut self.scratch.wraps, child.unwrapped(start))?;
             }
         }
         while let Some(wrap) = self.scratch.wraps.pop() {
@@ -292,7 +299,7 @@ impl<'a> Flattener<'a> {
 
     /// Appends a plain node for `entry`, with the label that applies here.
     fn write(&mut self, entry: Entry) -> Result<(), LimitError> {
-        let tag = Tag::new(Shape::Node, entry.tag.rule(), entry.tag.field().or(self.label()));
+        let tag = entry.tag.reshaped(Shape::Node, self.label());
         self.budget.push(&mut self.scratch.out, Entry::leaf(tag, entry.start, entry.end))
     }
 
@@ -313,25 +320,31 @@ impl<'a> Flattener<'a> {
                 self.budget.push(&mut self.scratch.out, entry)?;
             }
         }
-        let open = Open {
+        let open = OpenEntry {
             entry,
             index,
             label,
             siblings,
-            removed: self.removed,
+            collapsed: self.collapsed,
             numbers: self.numbers_read,
         };
         self.budget.push(&mut self.scratch.open, open)
     }
 
+    /// Finishes the innermost open entry: it becomes a node, collapses, or was only a label.
     fn close(&mut self) -> Result<(), LimitError> {
-        let open = self.scratch.open.pop().expect("opened with its run");
+        let open = self.scratch.open.pop().expect("opened with its children");
         if makes_node(open.entry) {
             let children = std::mem::replace(&mut self.siblings, open.siblings + 1);
-            if children == 1 && self.gives_way(&open) {
+            // The root of a whole tape never collapses, though it may be absorbed.
+            let is_root = self.numbers.is_some() && open.index == 0;
+            if children == 1
+                && open.entry.collapses_into(&self.scratch.out[self.latest as usize])
+                && !(is_root && open.entry.tag.shape() == Shape::Collapse)
+            {
                 let label = self.scratch.out[open.index as usize].tag.field();
                 let child = &mut self.scratch.out[self.latest as usize].tag;
-                *child = Tag::new(Shape::Node, child.rule(), child.field().or(label));
+                *child = child.reshaped(Shape::Node, label);
                 if self.keeps_labels && label.is_some() {
                     let tag = Tag::new(Shape::Label, RuleId(0), label);
                     self.scratch.out[open.index as usize].tag = tag;
@@ -339,14 +352,14 @@ impl<'a> Flattener<'a> {
                     return Ok(());
                 }
                 self.scratch.out[open.index as usize].size = 0;
-                self.removed += 1;
+                self.collapsed += 1;
                 return Ok(());
             }
             self.enclose(&open);
             self.latest = open.index;
         } else if open.entry.tag.shape() == Shape::LabelOrLeaf && self.siblings == open.siblings {
             self.leaf(open.entry)?;
-            // Any numbers and errors that stayed belong inside it.
+            // The leaf goes before any number and error entries, which belong inside it.
             let written = &mut self.scratch.out[open.index as usize..];
             written.rotate_right(1);
             (written[0].size, self.latest) = (written.len() as u32, open.index);
@@ -365,31 +378,20 @@ impl<'a> Flattener<'a> {
     }
 
     /// Gives an entry the size of all that has been written since it was opened.
-    fn enclose(&mut self, open: &Open) {
+    fn enclose(&mut self, open: &OpenEntry) {
         let written = self.scratch.out.len() as u32 - open.index;
-        self.scratch.out[open.index as usize].size = written - (self.removed - open.removed);
+        self.scratch.out[open.index as usize].size = written - (self.collapsed - open.collapsed);
     }
 
     fn is_kept_label(&self, entry: Entry) -> bool {
         self.keeps_labels && entry.tag.shape() == Shape::Label
     }
 
-    /// Whether a node with one child, the latest, is replaced by it.
-    fn gives_way(&self, open: &Open) -> bool {
-        let (node, child) = (open.entry, self.scratch.out[self.latest as usize]);
-        (node.start, node.end) == (child.start, child.end)
-            && match node.tag.shape() {
-                Shape::Collapse => !(self.rooted && open.index == 0),
-                Shape::Absorb => node.tag.rule() == child.tag.rule(),
-                _ => false,
-            }
-    }
-
-    /// Closes the gaps that removed nodes left.
-    fn sweep(&mut self) {
+    /// Removes the collapsed nodes from the output, and updates the node indices of the numbers.
+    fn remove_collapsed(&mut self) {
         let numbers = self.numbers.as_mut().map_or(&mut [][..], |numbers| numbers);
         numbers.sort_unstable_by_key(|number| number.node);
-        if self.removed == 0 {
+        if self.collapsed == 0 {
             return;
         }
         let (mut numbers, mut index, mut gaps) = (numbers.iter_mut().peekable(), 0, 0);

@@ -11,7 +11,7 @@ mod flatten;
 use std::ops::{Deref, DerefMut};
 
 use super::{Allowance, Budget, ErrorId, ReusableVec};
-use crate::base::LimitError;
+use crate::base::{FieldId, LimitError};
 use crate::bytecode::{Shape, Tag};
 use arena::{Arena, ChunkId};
 
@@ -140,6 +140,31 @@ impl Entry {
     pub fn number(&self) -> Option<u64> {
         let value = u64::from(self.start) | u64::from(self.end) << 32;
         (self.tag == Tag::bare(Shape::Number)).then_some(value)
+    }
+
+    /// Whether this entry is replaced by `child`, given that it has no other child.
+    #[inline]
+    pub fn collapses_into(&self, child: &Self) -> bool {
+        (self.start, self.end) == (child.start, child.end)
+            && match self.tag.shape() {
+                Shape::Collapse => true,
+                Shape::Absorb => self.tag.rule() == child.tag.rule(),
+                _ => false,
+            }
+    }
+
+    /// The entry that this [`Shape::Wrap`] stands for, in a group that begins at `start`.
+    #[inline]
+    fn unwrapped(&self, start: u32) -> Self {
+        Self::leaf(Tag::from_verified_bits(self.start), start, self.end)
+    }
+}
+
+impl Tag {
+    /// This tag with another shape. An enclosing `label` becomes its field unless it has one.
+    #[inline]
+    pub(crate) fn reshaped(self, shape: Shape, label: Option<FieldId>) -> Self {
+        Self::new(shape, self.rule(), self.field().or(label))
     }
 }
 
