@@ -31,7 +31,7 @@
 //! This file handles single instructions, and `scopes.rs` those that open and close a scope. The
 //! operations of one instruction are built last first, since each must name its successor.
 
-use super::scopes::OpenScope;
+use super::scopes::ScopeContext;
 use super::{
     Abandoned, Action, Construct, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp,
     Variant,
@@ -123,7 +123,7 @@ pub(super) struct Lowering<'m> {
     /// before its target.
     base: Pc,
     /// By [`ScopeId`].
-    pub open: Vec<OpenScope>,
+    pub open: Vec<ScopeContext>,
     /// By instruction: whether the position, tape and store are unchanged, on every path, since the
     /// innermost choice was opened. If so, a failure has nothing to restore.
     unchanged: Vec<bool>,
@@ -196,8 +196,8 @@ impl Lowering<'_> {
                 return self.push(Action::SlowOp(inside.free, SlowOp::General(goal)), edges);
             }
             I::AtEnd { expected } => {
-                let (next, fail) =
-                    (self.label(after, unchanged), self.add_expected(expected, fail));
+                let fail = self.add_expected(expected, fail);
+                let next = self.label(after, unchanged);
                 return self.branch(Action::AtEnd, next, fail);
             }
             I::Span { set, expected } => {
@@ -272,7 +272,7 @@ impl Lowering<'_> {
     }
 
     /// What lowering knows about an open scope.
-    pub fn inside(&self, scope: ScopeId) -> OpenScope {
+    pub fn inside(&self, scope: ScopeId) -> ScopeContext {
         self.open[scope.0 as usize]
     }
 
@@ -307,11 +307,8 @@ impl Lowering<'_> {
 
     /// Puts an operation before `next`, if this variant tracks errors.
     pub fn if_tracking(&mut self, slow: SlowOp, next: Pc) -> Pc {
-        if self.variant.tracks_errors {
-            self.step(Action::SlowOp(Slot(0), slow), next)
-        } else {
-            next
-        }
+        let action = Action::SlowOp(Slot(0), slow);
+        if self.variant.tracks_errors { self.step(action, next) } else { next }
     }
 
     /// Adds an operation with one successor.

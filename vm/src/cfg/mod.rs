@@ -1,7 +1,7 @@
 //! The control-flow graph that the interpreter and native code run, and the passes that build it.
 //!
 //! The bytecode keeps a stack of backtrack frames, and a failure pops it to learn where to go. But
-//! the verifier knows which scopes are open at each instruction, so the graph settles all that in
+//! the verifier knows which scopes are open at each instruction, so the graph resolves that in
 //! advance. A backtrack frame becomes a few *slots* at fixed places in its procedure's activation
 //! record, and each operation has explicit edges for success, failure and a raised error.
 //!

@@ -17,7 +17,7 @@ use crate::verify::{ScopeId, ScopeKind};
 
 /// What lowering the instructions inside a scope needs to know about it.
 #[derive(Clone, Copy)]
-pub(super) struct OpenScope {
+pub(super) struct ScopeContext {
     pub id: ScopeRef,
     /// The scope's first slot.
     pub first: Slot,
@@ -45,7 +45,7 @@ impl Lowering<'_> {
         let on_fail = self.step(Action::Leave(Outcome::Fail), self.next_pc());
         let on_raise = self.step(Action::Leave(Outcome::Raise), self.next_pc());
         let (first, free) = (Slot(0), Slot(0));
-        self.open.push(OpenScope {
+        self.open.push(ScopeContext {
             id,
             first,
             free,
@@ -91,7 +91,7 @@ impl Lowering<'_> {
     ) -> Pc {
         use Instr as I;
         use SlotKind::{Entry, LongestMatch, Mark, Plain, StoreVersion, Window};
-        let outer = OpenScope { was_unchanged: unchanged, ..self.inside(outer) };
+        let outer = ScopeContext { was_unchanged: unchanged, ..self.inside(outer) };
         let (slot, tracks_errors) = (outer.free, self.variant.tracks_errors);
         let slow = |slow| Action::SlowOp(slot, slow);
         let may_stall = self.flow.scopes[self.open.len()].may_stall;
@@ -159,11 +159,7 @@ impl Lowering<'_> {
                 let parent = self.flow.scopes[self.open.len()].parent;
                 self.enter_by(self.inside(parent), &[Mark, Mark], Action::Save(slot), after)
             }
-            I::Quiet | I::Named { .. } if !tracks_errors => {
-                self.enter(outer, &[], None);
-                self.label(after, unchanged)
-            }
-            I::Capture { .. } => {
+            _ if self.is_inert(instr) => {
                 self.enter(outer, &[], None);
                 self.label(after, unchanged)
             }
@@ -204,7 +200,7 @@ impl Lowering<'_> {
                 self.enter(outer, &[Mark, Window], None);
                 self.unwind_to(fail, outer.on_raise);
                 self.unwind_through(slow(SlowOp::JumpBack));
-                let OpenScope { on_fail, on_raise, .. } = *self.newest();
+                let ScopeContext { on_fail, on_raise, .. } = *self.newest();
                 let on_fail = self.if_tracking(SlowOp::MergeExpected, on_fail);
                 let next = self.open_expected(on_fail, on_raise, after);
                 self.branch(slow(SlowOp::JumpTo(offset)), next, fail)
@@ -225,14 +221,13 @@ impl Lowering<'_> {
         use Instr as I;
         let inside = self.inside(scope);
         let outer = self.inside(self.flow.scope(scope).parent);
-        let (slot, tracks_errors) = (inside.first, self.variant.tracks_errors);
+        let slot = inside.first;
         let slow = |slow| Action::SlowOp(slot, slow);
         match *opener {
             I::Choice { .. } | I::SpareChoice { .. } => {
                 return self.label(to, unchanged && inside.was_unchanged);
             }
-            I::Quiet | I::Named { .. } if !tracks_errors => return self.label(to, unchanged),
-            I::Capture { .. } => return self.label(to, unchanged),
+            _ if self.is_inert(opener) => return self.label(to, unchanged),
             I::Not { expected, .. } => {
                 return self.fail_lookahead(slot, expected, outer, inside.was_unchanged);
             }
@@ -302,9 +297,21 @@ impl Lowering<'_> {
         }
     }
 
+    /// Whether the scope that `opener` opens does nothing in this variant.
+    fn is_inert(&self, opener: &Instr) -> bool {
+        let only_for_errors = matches!(opener, Instr::Quiet | Instr::Named { .. });
+        matches!(opener, Instr::Capture { .. }) || only_for_errors && !self.variant.tracks_errors
+    }
+
     /// Opens both scopes of a `%recover`, the handler's and then the attempt's. They share their
     /// slots: the mark, the store's version and the caught error.
-    fn open_recover(&mut self, outer: OpenScope, after: Label, handler: Label, site: Site) -> Pc {
+    fn open_recover(
+        &mut self,
+        outer: ScopeContext,
+        after: Label,
+        handler: Label,
+        site: Site,
+    ) -> Pc {
         const SLOTS: &[SlotKind] = &[SlotKind::Mark, SlotKind::StoreVersion, SlotKind::Plain];
         let slot = outer.free;
         self.enter(outer, SLOTS, Some(site));
@@ -337,7 +344,7 @@ impl Lowering<'_> {
         &mut self,
         slot: Slot,
         expected: Expected,
-        outer: OpenScope,
+        outer: ScopeContext,
         was_unchanged: bool,
     ) -> Pc {
         let on_fail_unchanged = outer.on_fail_unchanged.filter(|_| was_unchanged);
@@ -389,7 +396,7 @@ impl Lowering<'_> {
 
     /// Makes failures and errors run `cleanup` as they leave the newest scope.
     fn unwind_through(&mut self, cleanup: Action) {
-        let OpenScope { on_fail, on_raise, .. } = *self.newest();
+        let ScopeContext { on_fail, on_raise, .. } = *self.newest();
         let (on_fail, on_raise) = (self.step(cleanup, on_fail), self.step(cleanup, on_raise));
         self.unwind_to(on_fail, on_raise);
     }
@@ -397,7 +404,7 @@ impl Lowering<'_> {
     /// Opens a scope whose code starts with one action.
     fn enter_by(
         &mut self,
-        outer: OpenScope,
+        outer: ScopeContext,
         slots: &'static [SlotKind],
         first: Action,
         after: Label,
@@ -411,14 +418,14 @@ impl Lowering<'_> {
     /// them.
     fn enter(
         &mut self,
-        outer: OpenScope,
+        outer: ScopeContext,
         slots: &'static [SlotKind],
         frame: Option<Site>,
-    ) -> &mut OpenScope {
+    ) -> &mut ScopeContext {
         let id = self.add_scope(Some(outer.id), outer.free, slots, frame);
         let free = outer.free.plus(slots.len());
         self.draft.graph.most_slots = self.draft.graph.most_slots.max(free.0.into());
-        self.open.push(OpenScope { id, first: outer.free, free, ..outer });
+        self.open.push(ScopeContext { id, first: outer.free, free, ..outer });
         self.newest()
     }
 
@@ -437,7 +444,7 @@ impl Lowering<'_> {
         self.current
     }
 
-    fn newest(&mut self) -> &mut OpenScope {
+    fn newest(&mut self) -> &mut ScopeContext {
         self.open.last_mut().expect("the procedure is a scope")
     }
 }

@@ -10,7 +10,7 @@ use crate::runtime::{
 };
 
 impl SlowOp {
-    /// `slots` starts at the first slot of the operation's scope.
+    /// Runs the operation. `slots` starts at the first slot that it uses.
     pub fn run(
         self,
         state: &mut State,

@@ -108,7 +108,7 @@ impl LiteralPrefix {
 impl StepCode {
     /// The step at which a jump to an operation lands.
     pub(super) fn entry_step(&self, pc: Pc) -> StepId {
-        self.entry_steps[pc.index()].expect("every jump's target has a trace")
+        self.entry_steps[pc.index()].expect("every jump's target has been placed")
     }
 
     /// The first step of a procedure.

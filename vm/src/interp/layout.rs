@@ -54,10 +54,8 @@ impl StepCode {
     ) -> Result<Self, Abandoned> {
         quota.take(graph.ops.len(), OP_BYTES)?;
         quota.take(module.literals.len() + module.sets.len(), 3 * size_of::<LiteralPrefix>())?;
-        let (literals, entry_steps) = (
-            module.literals.iter().map(|it| LiteralPrefix::new(it)).collect(),
-            vec![None; graph.ops.len()],
-        );
+        let literals = module.literals.iter().map(|it| LiteralPrefix::new(it)).collect();
+        let entry_steps = vec![None; graph.ops.len()];
         let mut layout = Layout {
             module,
             effects,

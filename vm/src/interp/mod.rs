@@ -161,15 +161,11 @@ impl Interpreter<'_> {
             PauseReason::OutOfFuel => {}
             PauseReason::Yield => match self.code.origins[self.stack.step.index()] {
                 StepOrigin::Op(pc) => return self.slow_step(self.graph.op(pc)),
-                StepOrigin::ReturnPoint(BuiltinCaller::Root, edge) => {
-                    return Ok(Some(Ending::Returned(edge)));
-                }
-                StepOrigin::ReturnPoint(BuiltinCaller::MemoOrSeed, edge) => {
-                    self.leave_memo_or_seed(edge)?
-                }
-                StepOrigin::ReturnPoint(BuiltinCaller::General, edge) => {
-                    self.resume_general(edge)?
-                }
+                StepOrigin::ReturnPoint(caller, edge) => match caller {
+                    BuiltinCaller::Root => return Ok(Some(Ending::Returned(edge))),
+                    BuiltinCaller::MemoOrSeed => self.leave_memo_or_seed(edge)?,
+                    BuiltinCaller::General => self.resume_general(edge)?,
+                },
                 StepOrigin::Placeholder => unreachable!("nothing jumps to it"),
             },
         }

@@ -54,7 +54,7 @@ impl NativeCode {
             what: "executable memory",
             cause: error.to_string(),
         })?;
-        // SAFETY: the code at this offset was compiled with the signature of a `Gate`.
+        // SAFETY: the code at this offset was compiled with the signature of a `Trampoline`.
         let trampoline =
             unsafe { std::mem::transmute::<*const u8, Trampoline>(start.add(text.trampoline)) };
         let address = |offset| start.addr() + offset;

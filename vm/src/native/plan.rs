@@ -152,7 +152,8 @@ impl<'a> Plan<'a> {
             let mut properties = self.own_properties(op.action);
             let mut always_fails = op.action != Action::Leave(Outcome::Success);
             for target in graph.successors(op).map(|to| self.info(to)) {
-                // A back edge. Its target has yet to be visited, so a loop is never found to fail.
+                // Only a back edge leads to a rank that is no higher. Its target is visited later,
+                // so the operations in a loop never count as always failing.
                 properties.scans |= target.rank <= rank;
                 always_fails &= target.always_fails;
             }

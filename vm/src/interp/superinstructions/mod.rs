@@ -35,39 +35,21 @@ use super::steps::Kind;
 /// The most steps in a superinstruction.
 pub(super) const MAX_LENGTH: usize = 8;
 
+/// How many opcodes run a single step.
+const SINGLES: usize = Kind::Yield as usize + 1;
+
 /// Passes every opcode to another macro, as `Name = Kind Kind ...,`. Each kind of step comes first
-/// on its own, in the order of [`Kind`], and then the superinstructions.
+/// on its own, in the order of [`Kind`], and then the superinstructions, sorted.
 macro_rules! with_opcodes {
     ($receiver:ident) => {
-        $crate::interp::superinstructions::list::with_chosen! { $receiver {
-            Check = Check,
-            Optional = Optional,
-            Literal = Literal,
-            Span = Span,
-            Switch = Switch,
-            Match = Match,
-            AtEnd = AtEnd,
-            Save = Save,
-            Restore = Restore,
-            Moved = Moved,
-            SaveStore = SaveStore,
-            RestoreStore = RestoreStore,
-            Open = Open,
-            Close = Close,
-            Wrap = Wrap,
-            Assign = Assign,
-            Countdown = Countdown,
-            Exceeds = Exceeds,
-            AddExpected = AddExpected,
-            OpenExpected = OpenExpected,
-            CloseExpected = CloseExpected,
-            SlowOp = SlowOp,
-            Enter = Enter,
-            Return = Return,
-            Fail = Fail,
-            Jump = Jump,
-            Yield = Yield,
-        } }
+        with_opcodes! { $receiver:
+            Check Optional Literal Span Switch Match AtEnd Save Restore Moved SaveStore RestoreStore
+            Open Close Wrap Assign Countdown Exceeds AddExpected OpenExpected CloseExpected SlowOp
+            Enter Return Fail Jump Yield
+        }
+    };
+    ($receiver:ident: $($kind:ident)*) => {
+        $crate::interp::superinstructions::list::with_chosen! { $receiver { $($kind = $kind,)* } }
     };
 }
 pub(super) use with_opcodes;
@@ -86,25 +68,6 @@ macro_rules! declare_opcodes {
 
 with_opcodes!(declare_opcodes);
 
-/// Each opcode's kinds as the bytes of a `u64`, and a mask for its length, so that matching a path
-/// against it is one comparison.
-const PATTERNS: [(u64, u64); SEQUENCES.len()] = {
-    let (mut patterns, mut index) = ([(0, 0); SEQUENCES.len()], 0);
-    while index < SEQUENCES.len() {
-        let kinds = SEQUENCES[index].1;
-        patterns[index] = (packed(kinds), u64::MAX >> (8 * (MAX_LENGTH - kinds.len())));
-        index += 1;
-    }
-    patterns
-};
-
-const fn packed(kinds: &[Kind]) -> u64 {
-    match kinds {
-        [] => 0,
-        [first, rest @ ..] => *first as u64 | packed(rest) << 8,
-    }
-}
-
 impl Opcode {
     /// The opcode that runs one step of this kind and no more.
     pub fn alone(kind: Kind) -> Self {
@@ -113,12 +76,13 @@ impl Opcode {
 
     /// The opcode that runs the longest prefix of a path, and the length of that prefix.
     pub fn longest(path: [Kind; MAX_LENGTH]) -> (Self, usize) {
-        let path = packed(&path);
-        let fitting =
-            SEQUENCES.iter().zip(PATTERNS).filter(|(_, (kinds, mask))| path & mask == *kinds);
-        let ((opcode, kinds), _) =
-            fitting.max_by_key(|(_, (_, mask))| *mask).expect("every kind runs alone");
-        (*opcode, kinds.len())
+        // The list is sorted, so the prefixes of the path come shortly before the path's own place
+        // in it, and the longest of them last.
+        let list = &SEQUENCES[SINGLES..];
+        let before = list[..list.partition_point(|it| *it.1 <= path[..])].iter().rev();
+        let found = before.take_while(|it| it.1[0] == path[0]).find(|it| path.starts_with(it.1));
+        let (opcode, kinds) = *found.unwrap_or(&SEQUENCES[path[0] as usize]);
+        (opcode, kinds.len())
     }
 }
 
@@ -140,11 +104,11 @@ mod tests {
     }
 
     #[test]
-    fn the_single_kinds_come_first_and_in_order() {
-        let singles: Vec<_> = SEQUENCES.iter().filter(|(_, kinds)| kinds.len() == 1).collect();
-        assert_eq!(singles.len(), Kind::Yield as usize + 1);
-        for (opcode, kinds) in singles {
-            assert_eq!(Opcode::alone(kinds[0]), *opcode);
+    fn the_single_kinds_come_first_and_the_rest_are_sorted() {
+        let (singles, rest) = SEQUENCES.split_at(SINGLES);
+        for &(opcode, kinds) in singles {
+            assert_eq!((Opcode::alone(kinds[0]), kinds.len()), (opcode, 1));
         }
+        assert!(rest.is_sorted_by_key(|(_, kinds)| kinds));
     }
 }
