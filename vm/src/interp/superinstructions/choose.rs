@@ -2,7 +2,7 @@
 //!
 //! The choice is greedy: each round adds the sequence that saves the most dispatches, given those
 //! chosen so far. A sequence that longer ones have made useless is dropped again. All arithmetic is
-//! on integers and ties go to the first sequence in sorted order, so the result is reproducible.
+//! on integers and exact ties go to the first in sorted order, so the result is reproducible.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -90,7 +90,7 @@ fn choose(profiles: &[Profile], count: usize) -> Vec<Vec<Kind>> {
     // Each round lowers the total of dispatches, so the loop ends.
     let mut chosen = vec![false; candidates.len()];
     while chosen.iter().filter(|&&it| it).count() < count
-        && let Some(best) = best_addition(&samples, &chosen)
+        && let Some(best) = best_addition(&samples, &candidates, &chosen)
     {
         chosen[best] = true;
         let mut used = vec![false; chosen.len()];
@@ -102,7 +102,7 @@ fn choose(profiles: &[Profile], count: usize) -> Vec<Vec<Kind>> {
 }
 
 /// The candidate that would save the most dispatches, if any saves some.
-fn best_addition(samples: &[Sample], chosen: &[bool]) -> Option<Candidate> {
+fn best_addition(samples: &[Sample], candidates: &[&[Kind]], chosen: &[bool]) -> Option<Candidate> {
     let mut savings = vec![0; chosen.len()];
     for sample in samples {
         // A new candidate changes nothing in a sample unless it matches at one of its dispatches.
@@ -113,7 +113,10 @@ fn best_addition(samples: &[Sample], chosen: &[bool]) -> Option<Candidate> {
             savings[added] += sample.weight * (starts.len() as i64 - after as i64);
         }
     }
-    (0..chosen.len()).filter(|&it| savings[it] > 0).min_by_key(|&it| Reverse(savings[it]))
+    // Each step costs a thousandth of the savings, so a near tie goes to the shorter sequence, which
+    // is less code and more likely to occur in other grammars.
+    let score = |it: Candidate| savings[it] / (1000 + candidates[it].len() as i64);
+    (0..chosen.len()).filter(|&it| savings[it] > 0).min_by_key(|&it| Reverse(score(it)))
 }
 
 #[cfg(test)]
