@@ -108,9 +108,9 @@ impl Emitter<'_> {
     ///             4 Span [\x80-\xbf]
     /// ```
     fn character(&mut self, set: CharSet, expected: Expected, next: NextByte) {
-        let is_ascii = next.bytes.is_subset(&ByteSet::ASCII);
+        let is_ascii = || next.bytes.is_subset(&ByteSet::ASCII);
         let class = match set.multi_byte {
-            MultiByte::All(class) | MultiByte::Some(class) if !is_ascii => class,
+            MultiByte::All(class) | MultiByte::Some(class) if !is_ascii() => class,
             _ => return self.byte(set.single_byte, expected),
         };
         if !self.optimize {

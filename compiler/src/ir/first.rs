@@ -98,8 +98,10 @@ impl FirstSet {
 impl CharSet {
     /// The first bytes on which a character of the set surely matches.
     pub fn certain(&self) -> ByteSet {
-        let has_all = matches!(self.multi_byte, MultiByte::All(_));
-        self.single_byte | if has_all { LEAD_BYTES } else { ByteSet::EMPTY }
+        match self.multi_byte {
+            MultiByte::All(_) => self.single_byte | LEAD_BYTES,
+            _ => self.single_byte,
+        }
     }
 }
 
