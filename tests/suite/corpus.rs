@@ -166,7 +166,7 @@ fn judge(name: &str, folder: &str, encoding: Encoding, wanted: bool) {
 }
 
 fn accepts(program: &Program, input: &[u8]) -> bool {
-    match program.parse(input) {
+    match treenail::Machine::new(program).set_engine(treenail::Engine::Interpreter).parse(input) {
         Ok(_) => true,
         Err(ParseError::Syntax(_)) => false,
         Err(other) => panic!("{other}"),

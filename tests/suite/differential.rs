@@ -62,6 +62,18 @@ fn native_code() {
 }
 
 #[test]
+fn auto_changes_engine_without_changing_a_result() {
+    let (mut random, mut changes) = (trial::random(), 0);
+    for _ in 0..60 {
+        let trial = Trial::arbitrary(&mut random);
+        let (verdict, has_changed) = compare::by_default(&trial, 40);
+        assert!(!matches!(verdict, compare::Verdict::Differed(_)), "{trial:?}\n{verdict:?}");
+        changes += usize::from(has_changed);
+    }
+    assert!(changes >= 10, "{changes}");
+}
+
+#[test]
 fn fuel_never_changes_a_result() {
     fn holds(trial: Trial, fuel: u8) -> TestResult {
         compare::under_limits(&trial, Limits { fuel: Some(fuel.into()), memory: None }).into()

@@ -93,6 +93,7 @@ fn a_chain_of_doubling_rules_compiles_to_linear_code() {
         assert!(many <= few * 12 && many <= 50 * 1000, "{few}, then {many} instructions");
         assert!(long.to_bytes().len() <= short.to_bytes().len() * 12);
         let mut machine = Machine::new(&long);
+        machine.set_engine(treenail::Engine::Interpreter);
         machine.set_rule("_r990").unwrap();
         assert!(machine.parse("a".repeat(1024)).is_ok());
         assert!(machine.parse("a".repeat(1023)).is_err());

@@ -1,6 +1,6 @@
 //! treenail, in each of the ways that a `.pest` grammar can come to run.
 
-use treenail::{CompileOptions, Grammar, Machine, Memo, Node, ParseError, Program};
+use treenail::{CompileOptions, Engine, Grammar, Machine, Memo, Node, ParseError, Program};
 
 use crate::{Pair, Verdict};
 
@@ -20,12 +20,15 @@ impl Subject {
         let program = grammar.compile().unwrap_or_else(fail);
         let plain = converted.compile_with(&CompileOptions::new().optimize(false));
         let loaded = Program::from_bytes(&program.to_bytes()).expect("a file that loads");
-        let mut memoizing = Machine::new(&loaded);
-        memoizing.set_memo(Memo::All);
+        let machine = |program: &Program, engine, memo| {
+            Machine::new(program).set_engine(engine).set_memo(memo).clone()
+        };
+        let plain = plain.unwrap_or_else(fail);
         let machines = vec![
-            ("as loaded", Machine::new(&program)),
-            ("converted and not optimized", Machine::new(&plain.unwrap_or_else(fail))),
-            ("from a file and memoizing", memoizing),
+            ("as loaded", machine(&program, Engine::Interpreter, Memo::Auto)),
+            ("in the baseline engine", machine(&program, Engine::Baseline, Memo::Auto)),
+            ("converted and not optimized", machine(&plain, Engine::Interpreter, Memo::Auto)),
+            ("from a file and memoizing", machine(&loaded, Engine::Interpreter, Memo::All)),
         ];
         Self { machines }
     }

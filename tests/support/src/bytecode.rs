@@ -18,6 +18,8 @@ pub use trial::ProgramTrial;
 
 /// The fuel of a parse that need not finish. Most random programs that use it up are in a loop.
 const FUEL: u64 = 4_000;
+/// What the oracle gets besides, so that a real grammar can finish.
+const FUEL_PER_BYTE: u64 = 64;
 /// The fuel of a parse that the oracle has finished, so that an engine that loops fails the test.
 const AMPLE_FUEL: u64 = 1_000_000;
 const MEMORY: u64 = 16 << 20;
@@ -114,8 +116,9 @@ pub fn compare(
     }));
     let mut compared = Vec::new();
     for input in inputs.iter().map(AsRef::as_ref) {
+        oracle.set_fuel(Some(FUEL + FUEL_PER_BYTE * input.len() as u64));
         let wanted = checked_parse(&mut oracle, input);
-        let is_decided = !matches!(wanted, Outcome::OutOfFuel | Outcome::OutOfMemory);
+        let is_decided = is_decided(&wanted);
         for (engine, machine) in &mut machines {
             machine.set_fuel(Some(if is_decided { AMPLE_FUEL } else { FUEL }));
             let found = checked_parse(machine, input);
@@ -143,7 +146,13 @@ pub fn check_untrusted(program: &Program, input: &[u8], settings: Settings, engi
         for &engine in engines {
             let mut machine = settings.machine(program, engine);
             if engine != Engine::Native || prefer_native(&mut machine) {
-                checked_parse(&mut machine, input);
+                let found = checked_parse(&mut machine, input);
+                if engine == Engine::Native {
+                    // Both run one graph, so they believe the same hints.
+                    let wanted = checked_parse(machine.set_engine(Engine::Interpreter), input);
+                    let differs = is_decided(&found) && is_decided(&wanted) && found != wanted;
+                    assert!(!differs, "{found}{wanted}{input:?}\n{}", program.disassemble());
+                }
             }
         }
     }
@@ -151,6 +160,10 @@ pub fn check_untrusted(program: &Program, input: &[u8], settings: Settings, engi
     {
         panic!("{report}");
     }
+}
+
+fn is_decided(outcome: &Outcome) -> bool {
+    !matches!(outcome, Outcome::OutOfFuel | Outcome::OutOfMemory)
 }
 
 /// One whole parse in the interpreter, for tests that load very many programs.

@@ -1,7 +1,9 @@
 //! Compares every mode with the reference interpreter.
 
+use std::cell::RefCell;
+
 use quickcheck::TestResult;
-use treenail::GrammarErrors;
+use treenail::{Engine, GrammarErrors};
 
 use crate::modes::{Limits, Mode};
 use crate::outcome::{Outcome, Run};
@@ -10,6 +12,9 @@ use crate::trial::{BUDGET, Trial};
 
 /// Far more than a run within the budget needs, so that an engine that loops fails the test.
 const AMPLE: Limits = Limits { fuel: Some(50_000_000), memory: None };
+
+/// The byte for which [`Mode::picked`] gives a reused machine with the default options.
+const REUSED_WITH_AUTO_MEMO: u8 = 0b101;
 
 /// Some modes of a grammar, or the reason that it has none.
 type Modes = Result<Vec<Mode>, GrammarErrors>;
@@ -34,6 +39,23 @@ pub fn with_reference(trial: &Trial) -> Verdict {
 /// The same, with native code whether or not the grammar is in its sample.
 pub fn with_native_code(trial: &Trial) -> Verdict {
     in_modes(trial, Mode::all(&trial.grammar))
+}
+
+/// Whether `Engine::Auto` gives that outcome with no limits set, as most programs use it. Each run
+/// is repeated on one program, so that `Auto` leaves the baseline engine in the middle of some parse.
+/// Also tells whether it did leave.
+pub fn by_default(trial: &Trial, repeats: usize) -> (Verdict, bool) {
+    let modes = Mode::picked(&trial.grammar, REUSED_WITH_AUTO_MEMO, &[Engine::Auto]);
+    let engines = RefCell::new(Vec::new());
+    let verdict = each_mode(trial, modes, |mode, run, wanted| {
+        (0..repeats).find_map(|_| {
+            let found = mode.run(run);
+            engines.borrow_mut().push(mode.engine_used());
+            (!found.agrees_with(wanted)).then(|| difference(mode, run, &found, wanted))
+        })
+    });
+    let engines = engines.into_inner();
+    (verdict, engines.contains(&Engine::Baseline) && engines.contains(&Engine::Interpreter))
 }
 
 /// Whether each of `modes` gives the reference interpreter's outcome.

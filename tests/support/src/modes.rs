@@ -146,6 +146,11 @@ impl Mode {
         Self { build: build.into(), engine, memo, driver, reused }
     }
 
+    /// The engine of the latest run of a mode that reuses its machine.
+    pub(crate) fn engine_used(&self) -> Engine {
+        self.reused.stats().engine()
+    }
+
     /// Sets the limits of later runs.
     pub fn limit(&mut self, Limits { fuel, memory }: Limits) {
         self.reused.set_fuel(fuel).set_max_memory(memory.unwrap_or(4 << 30));

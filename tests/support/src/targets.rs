@@ -1,8 +1,6 @@
 //! The bodies of the fuzz targets. Each panics on a fault, and returns whether its data got as far
 //! as running a program.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-
 use arbitrary::Unstructured;
 use treenail::{Attribute, Diagnostic, Engine, Expr, ExprKind, Grammar, Memo, Program, Rule};
 use treenail_vm::bytecode::Module;
@@ -147,7 +145,7 @@ pub fn exercise(program: &Program, input: &[u8]) {
 
 /// As [`exercise`], in the one way that a target's `data` decides on.
 pub(crate) fn exercise_one_way(program: &Program, input: &[u8], data: &[u8]) {
-    let [settings, other_use, ..] = decisions(data);
+    let [settings, other_use] = decisions(data);
     let settings = Settings::from_byte(settings);
     bytecode::check_untrusted(program, input, settings, PORTABLE_ENGINES);
     check_another_use(program, input, settings, PORTABLE_ENGINES, other_use);
@@ -172,9 +170,11 @@ fn check_another_use(
     }
 }
 
-/// Decisions for a target whose data is all text or file, and has no room for them.
-fn decisions(data: &[u8]) -> [u8; 8] {
-    BuildHasherDefault::<DefaultHasher>::new().hash_one(data).to_le_bytes()
+/// Decisions for a target whose data is all text or file, and has no room for them. They come from
+/// the input alone, so that they stay the same while a fuzzer shrinks the rest.
+fn decisions(data: &[u8]) -> [u8; 2] {
+    let mix = |hash: u16, &byte: &u8| hash.wrapping_mul(40_503).wrapping_add(byte.into());
+    unpack(data).0.iter().fold(0, mix).to_le_bytes()
 }
 
 pub(crate) fn check_location(diagnostic: &Diagnostic) {
