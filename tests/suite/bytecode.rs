@@ -28,7 +28,7 @@ fn module(code: &[Instr], consumes: bool) -> Module {
 
 #[test]
 fn each_structural_fault_is_refused_at_its_place() {
-    use Instr::{Again, And, Commit, End, Jump, Return, Settle};
+    use Instr::{Again, And, Commit, Cut, End, Jump, Return};
     let choice = |to| Instr::Choice { otherwise: Label(to), site: SITE };
     let faults: &[(&[Instr], u32, &str)] = &[
         (&[A], 0, "off the end"),
@@ -42,7 +42,7 @@ fn each_structural_fault_is_refused_at_its_place() {
         (&[choice(3), OPEN, Commit { to: Label(3) }, Return], 2, "wrong scope"),
         (&[choice(2), A, Return], 1, "another scope"),
         (&[Instr::Below { level: 0 }, Return], 0, "wrong scope"),
-        (&[And { expected: SILENT, site: SITE }, Settle, End, Return], 1, "cut"),
+        (&[And { expected: SILENT, site: SITE }, Cut, End, Return], 1, "cut"),
         (&[RECURSE, A, Return], 0, "left recursion"),
         (&[And { expected: SILENT, site: SITE }, A, End, RECURSE, Return], 0, "left recursion"),
     ];
@@ -105,7 +105,7 @@ fn without_the_optimizer_every_choice_has_its_frame() {
     for name in ["Char", "Choice", "Commit", "Call"] {
         assert!(names.contains(&name), "no {name}");
     }
-    for name in ["Test", "Switch", "Span", "SpareChoice", "Note"] {
+    for name in ["Test", "Switch", "Span", "ElidableChoice", "Expect"] {
         assert!(!names.contains(&name), "a {name}");
     }
 }
@@ -121,7 +121,7 @@ fn the_optimizer_makes_the_forms_that_it_should() {
         ("S <- [a-z]+ '+' / [a-z]+ '-'", "Span", "Choice"),
         ("S <- 'x' (' '* ',' 'x')* ' '* ';'", "Test", "Choice"),
         (&format!("S <- {}", keywords.join(" / ")), "Match", "Literal"),
-        ("S <- ('a' 'b')*", "SpareChoice", "Literal"),
+        ("S <- ('a' 'b')*", "ElidableChoice", "Literal"),
     ] {
         let names = names(&treenail::compile(grammar).unwrap());
         assert!(names.contains(&wanted) && !names.contains(&unwanted), "{grammar}: {names:?}");
@@ -152,8 +152,8 @@ fn the_manual_lists_every_opcode_and_shows_real_code() {
 
 #[test]
 fn nodes_of_a_skip_that_is_given_back_go_back_with_it() {
-    use Instr::{End, Lead, Return, Skipped};
-    let skips = [Lead, A, OPEN, A, End, Skipped, End];
+    use Instr::{BeginSkip, End, EndSkip, Return};
+    let skips = [BeginSkip, A, OPEN, A, End, EndSkip, End];
     let code = [&[OPEN][..], &skips, &[OPEN, A, End, End, Return]].concat();
     let program = module(&code, false).verify().unwrap();
     for engine in [Engine::Interpreter, Engine::Native] {

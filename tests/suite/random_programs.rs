@@ -93,14 +93,14 @@ fn a_false_hint_is_noticed_and_can_be_corrected() {
         let mut module = Module::of(&program).clone();
         for instr in module.procedures.iter_mut().flat_map(|procedure| &mut procedure.code) {
             if let Instr::Choice { otherwise, site } = *instr {
-                *instr = Instr::SpareChoice { otherwise, site };
+                *instr = Instr::ElidableChoice { otherwise, site };
             }
         }
         let lying = module.verify().unwrap();
         let compare =
             |program| bytecode::compare(program, &inputs, settings, &[Engine::Interpreter]);
         if let Err(report) = compare(&lying) {
-            assert!(report.contains("SpareChoice"), "no disassembly in {report}");
+            assert!(report.contains("ElidableChoice"), "no disassembly in {report}");
             compare(&bytecode::with_true_hints(&lying).unwrap()).unwrap();
             noticed += 1;
         }

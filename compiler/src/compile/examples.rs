@@ -113,7 +113,7 @@ fn instruction(module: &Module, instr: &Instr) -> String {
             format!("{} else {}", bytes(module.sets[set.index()]), otherwise.0)
         }
         I::Choice { otherwise: to, .. }
-        | I::SpareChoice { otherwise: to, .. }
+        | I::ElidableChoice { otherwise: to, .. }
         | I::Not { otherwise: to, .. }
         | I::Recover { handler: to, .. }
         | I::Commit { to }

@@ -79,7 +79,7 @@ fn for_each_label(instr: &mut Instr, mut visit: impl FnMut(&mut Label)) {
     use Instr as I;
     match instr {
         I::Choice { otherwise: label, .. }
-        | I::SpareChoice { otherwise: label, .. }
+        | I::ElidableChoice { otherwise: label, .. }
         | I::Test { otherwise: label, .. }
         | I::Not { otherwise: label, .. }
         | I::Commit { to: label }

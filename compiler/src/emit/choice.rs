@@ -297,7 +297,7 @@ impl Emitter<'_> {
             let site = self.site(owner);
             let (choice, follow) = match frame {
                 Frame::Elidable => {
-                    (Instr::SpareChoice { otherwise, site }, follow.without_expected())
+                    (Instr::ElidableChoice { otherwise, site }, follow.without_expected())
                 }
                 _ => (Instr::Choice { otherwise, site }, Follow::ANY),
             };
@@ -322,12 +322,12 @@ impl Emitter<'_> {
     /// ```
     ///
     /// Where that rests on a FOLLOW set from other procedures, it holds only for a whole parse from
-    /// the start rule. The frame is then elidable, and is emitted as a `SpareChoice`:
+    /// the start rule. The frame is then elidable, and is emitted as an `ElidableChoice`:
     ///
     /// ```text
     /// grammar: s <- ('a' 'b')?
     /// code:    0 Test 'a' else 5
-    ///          1 SpareChoice 5
+    ///          1 ElidableChoice 5
     ///          2 Char 'a'
     ///          3 Char 'b'
     ///          4 Commit 5

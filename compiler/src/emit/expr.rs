@@ -60,7 +60,7 @@ impl Emitter<'_> {
 
     pub(super) fn record(&mut self, expected: Expected) {
         if expected != Expected::SILENT {
-            self.code.add(Instr::Note { expected });
+            self.code.add(Instr::Expect { expected });
         }
     }
 
@@ -204,25 +204,25 @@ impl Emitter<'_> {
     }
 
     /// Emits `body` with a leading skip. `End` undoes the skip if nothing was consumed after
-    /// `Skipped`. The optimizer leaves this form only where `body` is nullable.
+    /// `EndSkip`. The optimizer leaves this form only where `body` is nullable.
     ///
     /// ```text
     /// grammar: s <- 'a' $v=''   @skip _ <- ' '
     /// code:    0 Locals
     ///          1 Char 'a'
-    ///          2 Lead
+    ///          2 BeginSkip
     ///          3 Span ' '
-    ///          4 Skipped
+    ///          4 EndSkip
     ///          5 Bind
     ///          6 End
     ///          7 End
     ///          8 End
     /// ```
     fn leading_skip(&mut self, skip: Id, body: Id, next: NextByte) {
-        self.code.add(Instr::Lead);
+        self.code.add(Instr::BeginSkip);
         self.expr(skip, next, Follow::ANY);
         let next = self.unit.next_after(skip, next);
-        self.enclose(Instr::Skipped, body, next, Follow::ANY);
+        self.enclose(Instr::EndSkip, body, next, Follow::ANY);
     }
 
     /// Emits `%recover`. Its frame catches an error raised in `body`, so it is never omitted.

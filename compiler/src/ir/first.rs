@@ -209,7 +209,7 @@ impl Unit {
                 starts_with(digits(16), expected)
             }
             I::Number { expected, .. } => starts_with(ByteSet::ALL, expected),
-            // `Bid` is not listed: its effect survives a failure, so a test may not skip it.
+            // `Offer` is not listed: its effect survives a failure, so a test may not skip it.
             I::Wrap { .. } | I::Ceiling { .. } => FirstSet::EMPTY,
             I::PushText { .. } | I::DropAll => FirstSet::EMPTY,
             _ => FirstSet::UNKNOWN,

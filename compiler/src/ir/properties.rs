@@ -172,16 +172,16 @@ impl Unit {
             I::Drop { .. } => Properties { stateful: true, ..Properties::TEST },
             I::PushText { .. } | I::DropAll => Properties { stateful: true, ..Properties::NOTHING },
             I::Raise { .. } => Properties { raises: true, ..Properties::default() },
-            I::Settle => Properties { cuts: true, ..Properties::NOTHING },
+            I::Cut => Properties { cuts: true, ..Properties::NOTHING },
             I::General { goal } => {
                 let nullable = !self.general.goals[goal.index()].consumes;
                 Properties { nullable, ..Properties::UNKNOWN }
             }
             I::Wrap { .. } => Properties { nodes: true, ..Properties::NOTHING },
-            I::Ceiling { .. } | I::Bid { .. } => Properties::NOTHING,
+            I::Ceiling { .. } | I::Offer { .. } => Properties::NOTHING,
             I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } => Properties::TEST,
             I::Take { .. } | I::Behind { .. } | I::AtStart { .. } => Properties::TEST,
-            I::AtEnd { .. } | I::Below { .. } | I::Won { .. } => Properties::TEST,
+            I::AtEnd { .. } | I::Below { .. } | I::IsLongest { .. } => Properties::TEST,
             _ => Properties::UNKNOWN,
         }
     }

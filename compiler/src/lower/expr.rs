@@ -85,7 +85,7 @@ impl Lowering<'_> {
                 return Ok(self.with_leading_skip(context, recover));
             }
             K::Error(template) => return Ok(self.raise(template)),
-            K::Commit => return Ok(self.unit.op(Instr::Settle)),
+            K::Commit => return Ok(self.unit.op(Instr::Cut)),
             K::Bind { variable, body } => {
                 let numeric = self.properties.numeric.contains(variable);
                 (Instr::Bind { variable: tables.variable(variable), numeric }, body)

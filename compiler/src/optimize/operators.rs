@@ -111,19 +111,19 @@ fn apply(unit: &mut Unit, unbeaten: Id, operator: Operator) -> Option<Id> {
     Some(unit.sequence(&[unbeaten, token, allowed, then]))
 }
 
-/// Finds the longest operator at run time. Each token is tried in a lookahead, where `Bid` records
-/// how far it matched. `Won` then selects the code of the longest.
+/// Finds the longest operator at run time. Each token is tried in a lookahead, where `Offer` records
+/// how far it matched. `IsLongest` then selects the code of the longest.
 ///
 /// ```text
-/// Auction { skip  !(token Bid(rank) Fail)…  (Won(rank) allowed token then / … / missing) }
+/// Longest { skip  !(token Offer(rank) Fail)…  (IsLongest(rank) allowed token then / … / missing) }
 /// ```
 ///
 /// For example:
 ///
 /// ```text
 /// grammar:   @token s <- %operators([0-9], postfix '!'+ / '!?')
-/// optimized: s = Climb {[0-9] (&'!' Auction {!('!' span'!' Bid Fail) !('!?' Bid Fail) (Won
-///                Below(0) '!' span'!' Ceiling(none) / Won Below(0) '!?' Ceiling(none) / Fail)} /
+/// optimized: s = Climb {[0-9] (&'!' Longest {!('!' span'!' Offer Fail) !('!?' Offer Fail) (IsLongest
+///                Below(0) '!' span'!' Ceiling(none) / IsLongest Below(0) '!?' Ceiling(none) / Fail)} /
 ///                Fail)*}
 /// ```
 ///
@@ -133,11 +133,11 @@ fn auction(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: I
     let may_undo_skip = operators.iter().any(|it| unit.properties(it.token).nullable);
     let (mut steps, mut winners, mut continuations) = (Vec::new(), Vec::new(), Vec::new());
     for (rank, operator) in (0..).zip(operators) {
-        let bid = [operator.token, unit.op(Instr::Bid { rank }), unit.fail(Expected::SILENT)];
+        let bid = [operator.token, unit.op(Instr::Offer { rank }), unit.fail(Expected::SILENT)];
         let bid = unit.sequence(&bid);
         steps.push(unit.add(Ir::Not(bid, Expected::SILENT)));
         if let Some((allowed, then)) = operator.accepted {
-            let (won, token) = (unit.op(Instr::Won { rank }), quiet(unit, operator.token));
+            let (won, token) = (unit.op(Instr::IsLongest { rank }), quiet(unit, operator.token));
             winners.push(unit.sequence(&[
                 won,
                 allowed,
@@ -158,7 +158,7 @@ fn auction(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: I
         _ => [skip.unwrap_or(Id::EMPTY), picked],
     };
     let body = unit.sequence(&body);
-    unit.scope(Instr::Auction, body)
+    unit.scope(Instr::Longest, body)
 }
 
 fn quiet(unit: &mut Unit, token: Id) -> Id {

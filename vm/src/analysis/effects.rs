@@ -97,8 +97,8 @@ impl Effects {
         }
         self.writes_store |= is_lasting_write(instr);
         self.unrepeatable |= matches!(instr, I::Host { .. });
-        self.can_cut |= matches!(instr, I::Settle);
-        self.unrepeatable |= matches!(instr, I::Settle | I::At { .. } | I::Watch { .. });
+        self.can_cut |= matches!(instr, I::Cut);
+        self.unrepeatable |= matches!(instr, I::Cut | I::At { .. } | I::Watch { .. });
     }
 }
 

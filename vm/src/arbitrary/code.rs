@@ -1,7 +1,7 @@
 //! The code of one random procedure.
 //!
 //! Code is written as nested blocks, so its scopes balance and its jumps go forward. The verifier's
-//! other rules concern `Settle`, left recursion and the operator instructions. [`Plan`] and
+//! other rules concern `Cut`, left recursion and the operator instructions. [`Plan`] and
 //! [`Place`] say where each of those is allowed.
 
 use super::choices::Choices;
@@ -25,7 +25,7 @@ pub(super) struct Plan {
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
     Plain,
-    /// It may reach a `Settle`.
+    /// It may reach a `Cut`.
     Settles,
     /// It grows a seed, so it may be left-recursive.
     Grows,
@@ -85,7 +85,7 @@ impl Place {
                 self.may_settle = false;
             }
             Instr::At { .. } => (self.may_settle, self.in_at) = (false, true),
-            Instr::Auction => self.in_auction = true,
+            Instr::Longest => self.in_auction = true,
             Instr::Climb => self.in_climb = true,
             Instr::Locals => self.in_locals = true,
             _ => {}
@@ -117,7 +117,7 @@ impl Writer<'_, '_, '_> {
             openers.push(Instr::Locals);
         }
         if self.choices.one_in(4) {
-            openers.extend([Instr::Climb, Instr::Auction]);
+            openers.extend([Instr::Climb, Instr::Longest]);
         }
         let top = Place { room: 3, may_settle: self.plan.may_settle(self.id), ..Place::default() };
         let place = openers.iter().fold(top, Place::inside);
@@ -184,17 +184,17 @@ impl Writer<'_, '_, '_> {
         let choices = &mut *self.choices;
         let level = choices.pick([0, 1, 2, u32::MAX]);
         let instr = match choices.below(20) {
-            0 | 1 => Instr::Note { expected: tables::expected(choices) },
+            0 | 1 => Instr::Expect { expected: tables::expected(choices) },
             2..=4 => Instr::Wrap { tag: tables::tag(choices) },
             5 => Instr::Raise { template: TemplateId(0) },
             6 => Instr::PushText { literal: LiteralId(level % 2) },
             7 => Instr::DropAll,
-            8..=10 if place.may_settle => Instr::Settle,
+            8..=10 if place.may_settle => Instr::Cut,
             11..=13 if place.in_climb => {
                 choices.pick([Instr::Ceiling { level }, Instr::Below { level }])
             }
             14..=16 if place.in_auction => {
-                choices.pick([Instr::Bid { rank: level }, Instr::Won { rank: level }])
+                choices.pick([Instr::Offer { rank: level }, Instr::IsLongest { rank: level }])
             }
             _ => return self.call(place),
         };
@@ -246,7 +246,7 @@ impl Writer<'_, '_, '_> {
 
     /// A choice whose alternative fails silently, so that an engine loses nothing by skipping it.
     fn spare_choice(&mut self, place: Place) {
-        let choice = self.emit(Instr::SpareChoice { otherwise: LATER, site: SITE });
+        let choice = self.emit(Instr::ElidableChoice { otherwise: LATER, site: SITE });
         self.block(place);
         let commit = self.emit(Instr::Commit { to: LATER });
         self.aim_here(choice);
@@ -288,9 +288,9 @@ impl Writer<'_, '_, '_> {
         let (inside, at) = (place.inside(&opener), self.emit(opener.clone()));
         match opener {
             Instr::Loop | Instr::Repeat { .. } | Instr::RepeatBy { .. } => self.loop_body(inside),
-            Instr::Lead => {
+            Instr::BeginSkip => {
                 self.block(inside);
-                self.emit(Instr::Skipped);
+                self.emit(Instr::EndSkip);
                 self.block(inside);
             }
             _ => self.block(inside),
@@ -310,7 +310,7 @@ impl Writer<'_, '_, '_> {
             6 => Instr::Repeat { count: choices.pick([1, 2, 3, 3, 40, 1_000_000]) },
             7 => Instr::RepeatBy { count: variable, done: LATER, expected },
             8 => Instr::And { expected, site: SITE },
-            9 | 10 => Instr::Lead,
+            9 | 10 => Instr::BeginSkip,
             11 => choices.pick([Instr::Quiet, Instr::Named { expected }]),
             12 | 13 => Instr::Must,
             14 => Instr::Locals,
@@ -320,7 +320,7 @@ impl Writer<'_, '_, '_> {
             19 => Instr::Within { length: variable, expected, unread: tables::expected(choices) },
             20 | 21 => Instr::At { offset: variable, expected },
             22 => Instr::Watch { key: which },
-            _ => choices.pick([Instr::Climb, Instr::Auction]),
+            _ => choices.pick([Instr::Climb, Instr::Longest]),
         }
     }
 
@@ -375,7 +375,7 @@ impl Writer<'_, '_, '_> {
         let here = self.here();
         match &mut self.body.code[from.index()] {
             Instr::Choice { otherwise: to, .. }
-            | Instr::SpareChoice { otherwise: to, .. }
+            | Instr::ElidableChoice { otherwise: to, .. }
             | Instr::Test { otherwise: to, .. }
             | Instr::Not { otherwise: to, .. }
             | Instr::Recover { handler: to, .. }

@@ -48,7 +48,7 @@ impl Writer<'_, '_, '_> {
 
     /// State 0 is the end, and state 1 leads there over one byte. The other states are random.
     fn rule(&mut self, id: GeneralId) -> GeneralRule {
-        let symbol = Symbol::Plain { procedure: self.any_byte, led: false };
+        let symbol = Symbol::Plain { procedure: self.any_byte, leading_skip: false };
         let last_byte =
             Move { guard: None, when: When::Always, symbol, to: GeneralRule::END, captures: None };
         let mut moves = vec![Vec::new(), vec![last_byte]];
@@ -60,7 +60,7 @@ impl Writer<'_, '_, '_> {
             states: moves.into_iter().map(|moves| GeneralState { guard: None, moves }).collect(),
             rule: tables::rule(self.choices),
             name: self.choices.one_in(3).then_some(tables::THAT),
-            led: self.choices.one_in(2),
+            leading_skip: self.choices.one_in(2),
             is_part: self.choices.one_in(2),
             nesting: self.nesting,
         }
@@ -72,7 +72,9 @@ impl Writer<'_, '_, '_> {
         let mut when = self.choices.pick([Always, Always, Always, Always, AtStart, Later]);
         let symbol = match self.choices.below(5) {
             0 => Symbol::Empty,
-            1 | 2 => Symbol::Plain { procedure: self.procedure(), led: self.choices.one_in(2) },
+            1 | 2 => {
+                Symbol::Plain { procedure: self.procedure(), leading_skip: self.choices.one_in(2) }
+            }
             _ => {
                 let rule = GeneralId(self.choices.below(RULES));
                 // Every cycle of calls has one that does not go to a later rule. Input before that

@@ -32,9 +32,9 @@ pub(crate) enum Frame {
     And { expected: Expected, start: Checkpoint },
     Not { otherwise: Label, expected: Expected, start: Checkpoint },
     /// A leading skip in progress.
-    Lead { start: Mark },
+    BeginSkip { start: Mark },
     /// The match after a leading skip, with the two ends of that skip.
-    Skipped { before: Mark, after: Mark },
+    EndSkip { before: Mark, after: Mark },
     Quiet,
     Named { expected: Expected, start: u32 },
     Must,
@@ -51,7 +51,7 @@ pub(crate) enum Frame {
     At { expected: Expected, origin: JumpOrigin },
     Watch { key: u32, start: u32, is_first: bool },
     Climb { ceiling: u32 },
-    Auction { best: LongestMatch },
+    Longest { best: LongestMatch },
 }
 
 /// Where a caller goes on.
@@ -104,9 +104,9 @@ impl Stack {
         for frame in self.frames.iter().rev() {
             oldest = match *frame {
                 Frame::Choice { start, .. } if start.mark.pos < cut => oldest,
-                Frame::Memo { seed_start: Some(start) } | Frame::Lead { start } => start,
+                Frame::Memo { seed_start: Some(start) } | Frame::BeginSkip { start } => start,
                 // If the match ends up empty, its leading skip is undone, and any cut moves back.
-                Frame::Skipped { before, after } if oldest.pos <= after.pos => before,
+                Frame::EndSkip { before, after } if oldest.pos <= after.pos => before,
                 Frame::At { origin, .. } => Mark { pos: origin.mark.pos, ..oldest },
                 _ => frame.backtrack_mark().unwrap_or(oldest),
             };
@@ -156,7 +156,7 @@ impl Stack {
 
     pub(super) fn longest_match(&mut self, budget: &mut Budget) -> &mut LongestMatch {
         self.innermost(budget, |frame| match frame {
-            Frame::Auction { best } => Some(best),
+            Frame::Longest { best } => Some(best),
             _ => None,
         })
     }

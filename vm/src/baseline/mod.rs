@@ -111,7 +111,7 @@ impl Baseline<'_> {
                 self.state.pos += u32::from(matches);
                 self.require(matches, expected, next)?
             }
-            I::Choice { otherwise, .. } | I::SpareChoice { otherwise, .. } => {
+            I::Choice { otherwise, .. } | I::ElidableChoice { otherwise, .. } => {
                 self.push(Frame::Choice { otherwise, start: self.state.checkpoint() })?;
                 next
             }
@@ -166,7 +166,7 @@ impl Baseline<'_> {
                 Some(to) => Control::Execute(to),
                 None => self.expect(expected, next)?,
             },
-            I::Note { expected } => self.expect(expected, next)?,
+            I::Expect { expected } => self.expect(expected, next)?,
 
             // Nodes.
             I::Open { tag } => {
@@ -199,12 +199,12 @@ impl Baseline<'_> {
                 let start = self.state.checkpoint();
                 self.open_isolated(Frame::Not { otherwise, expected, start }, next)?
             }
-            I::Lead => self.open_scope(Frame::Lead { start: mark }, next)?,
-            I::Skipped => {
-                let Frame::Lead { start } = self.stack.pop() else {
+            I::BeginSkip => self.open_scope(Frame::BeginSkip { start: mark }, next)?,
+            I::EndSkip => {
+                let Frame::BeginSkip { start } = self.stack.pop() else {
                     unreachable!("the verifier has checked the scopes")
                 };
-                self.open_scope(Frame::Skipped { before: start, after: mark }, next)?
+                self.open_scope(Frame::EndSkip { before: start, after: mark }, next)?
             }
 
             // Errors.
@@ -223,7 +223,7 @@ impl Baseline<'_> {
                 let start = self.state.checkpoint();
                 self.open_isolated(Frame::Recover { handler, leaf, start }, next)?
             }
-            I::Settle => {
+            I::Cut => {
                 self.state.cut_here();
                 next
             }
@@ -300,15 +300,17 @@ impl Baseline<'_> {
             }
             I::Below { level } if level < *self.stack.ceiling(&mut self.state.budget) => next,
             I::Below { .. } => FAIL,
-            I::Auction => self.open_scope(Frame::Auction { best: Default::default() }, next)?,
-            I::Bid { rank } => {
+            I::Longest => self.open_scope(Frame::Longest { best: Default::default() }, next)?,
+            I::Offer { rank } => {
                 self.stack.longest_match(&mut self.state.budget).offer(pos, rank);
                 next
             }
-            I::Won { rank } if self.stack.longest_match(&mut self.state.budget).has_rank(rank) => {
+            I::IsLongest { rank }
+                if self.stack.longest_match(&mut self.state.budget).has_rank(rank) =>
+            {
                 next
             }
-            I::Won { .. } => FAIL,
+            I::IsLongest { .. } => FAIL,
 
             // General rules. Unwinding to the new frame starts the GLL parser.
             I::General { goal } => {

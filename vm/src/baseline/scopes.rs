@@ -45,7 +45,7 @@ impl Baseline<'_> {
         let (context, state) = (&self.context, &mut *self.state);
         match self.stack.pop() {
             Frame::Choice { .. } | Frame::Loop { .. } | Frame::Capture => {}
-            Frame::Climb { .. } | Frame::Auction { .. } => {}
+            Frame::Climb { .. } | Frame::Longest { .. } => {}
             Frame::Open { entry } => {
                 let Mark { pos, tape } = state.mark();
                 let node = &mut state.tape[entry as usize];
@@ -56,8 +56,8 @@ impl Baseline<'_> {
                 self.end_lookahead(start);
                 return Ok(self.expect(expected, FAIL)?);
             }
-            Frame::Skipped { after, .. } if state.pos != after.pos => {}
-            Frame::Skipped { before, after } => state.undo_skip(before, after)?,
+            Frame::EndSkip { after, .. } if state.pos != after.pos => {}
+            Frame::EndSkip { before, after } => state.undo_skip(before, after)?,
             Frame::Quiet => self.drop_failures(),
             Frame::Named { expected, start } => self.rename_failures(expected, start)?,
             Frame::Must | Frame::Recover { .. } => self.merge_failures(),
@@ -86,7 +86,7 @@ impl Baseline<'_> {
             }
             Frame::Watch { is_first: false, .. } => {}
             Frame::Watch { key, start, .. } => state.jumps.unwatch(key, start, &mut state.budget),
-            Frame::Lead { .. } | Frame::Call(_) | Frame::Memo { .. } | Frame::General(_) => {
+            Frame::BeginSkip { .. } | Frame::Call(_) | Frame::Memo { .. } | Frame::General(_) => {
                 unreachable!("the verifier has checked the scopes")
             }
         }

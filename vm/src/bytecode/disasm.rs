@@ -69,8 +69,8 @@ impl Listing<'_> {
         let mut line = String::new();
         match step.symbol {
             Symbol::Empty => line.push_str("Empty"),
-            Symbol::Plain { procedure, led } => {
-                line.push_str(if led { "Led" } else { "Plain" });
+            Symbol::Plain { procedure, leading_skip } => {
+                line.push_str(if leading_skip { "SkipThenPlain" } else { "Plain" });
                 self.operand(&mut line, (&procedure).into())?;
             }
             Symbol::Rule { rule, tag } => {
@@ -90,13 +90,14 @@ impl Listing<'_> {
     fn guard(&self, guard: Option<Guard>) -> String {
         let Some(Guard { here, after_skip, after_blanks }) = guard else { return String::new() };
         let sets = &self.0.sets;
-        let led = after_skip.map(|set| format!(" or, after skipping, {}", sets[set.index()]));
+        let leading_skip =
+            after_skip.map(|set| format!(" or, after skipping, {}", sets[set.index()]));
         let solid = after_blanks.map(|set| format!(" and, after blanks, {}", sets[set.index()]));
         format!(
             " if {}{}{}",
             sets[here.index()],
             solid.unwrap_or_default(),
-            led.unwrap_or_default()
+            leading_skip.unwrap_or_default()
         )
     }
 

@@ -44,7 +44,7 @@ pub struct GeneralRule {
     /// In an error at the rule's start, this is reported in place of what its body expected.
     pub name: Option<Expected>,
     /// Whether the rule has a leading skip: its node starts after any skipped text.
-    pub led: bool,
+    pub leading_skip: bool,
     /// Whether this is only part of a rule's body. Its ambiguities are reported as its caller's.
     pub is_part: bool,
     /// How the rule can recur.
@@ -131,7 +131,7 @@ pub enum Symbol {
         /// The procedure to run.
         procedure: ProcId,
         /// Whether the move has a leading skip: [`Network::skip`] runs first.
-        led: bool,
+        leading_skip: bool,
     },
     /// Every match of a general rule.
     Rule {

@@ -67,7 +67,7 @@ instructions! {
     /// Pushes a backtrack frame, which `Commit` pops. If a failure reaches the frame first, the
     /// machine backtracks to here and jumps to `otherwise`.
     ///
-    /// A failure passes through a frame that was pushed at a position before the latest `Settle`,
+    /// A failure passes through a frame that was pushed at a position before the latest `Cut`,
     /// unless an `At` is in progress.
     1 Choice { otherwise: Label, site: Site },
     /// Pops the frame of a `Choice`, or of a `Recover` that has caught nothing, and jumps.
@@ -109,11 +109,13 @@ instructions! {
     /// `expected` and goes on. It consumes nothing.
     15 Switch { arms: Vec<Arm>, expected: Expected },
     /// Records `expected`, as a failure here would, and goes on.
-    16 Note { expected: Expected },
+    #[doc(alias = "Note")]
+    16 Expect { expected: Expected },
     /// A `Choice` with a hint: in a whole parse from the start rule, whatever `otherwise` leads
     /// to would fail too. So an engine may elide the frame there. If the hint is false, the
     /// result depends on the engine, and so under `Engine::Auto` on earlier parses.
-    17 SpareChoice { otherwise: Label, site: Site },
+    #[doc(alias = "SpareChoice")]
+    17 ElidableChoice { otherwise: Label, site: Site },
 
     // Scopes, each closed by `End`.
 
@@ -142,14 +144,16 @@ instructions! {
     /// Opens a negative lookahead, whose `End` backtracks and fails. A failure or an error inside
     /// it backtracks and jumps to `otherwise`. What was expected inside is discarded.
     26 Not { otherwise: Label, expected: Expected, site: Site },
-    /// Opens the scope of a leading skip, such as the white space before a token. `Skipped` ends it.
-    27 Lead,
-    /// Replaces the scope of a `Lead` by one for the match after the skip.
+    /// Opens the scope of a leading skip, such as the white space before a token. `EndSkip` ends it.
+    #[doc(alias = "Lead")]
+    27 BeginSkip,
+    /// Replaces the scope of a `BeginSkip` by one for the match after the skip.
     ///
     /// If that match is empty, its `End` gives the skipped input back. Nodes made in the skip, and
     /// empty nodes made after it, become empty nodes at the start of the skip. Outside an `At`, the
-    /// position of the latest `Settle` moves back with them.
-    28 Skipped,
+    /// position of the latest `Cut` moves back with them.
+    #[doc(alias = "Skipped")]
+    28 EndSkip,
 
     // Errors.
 
@@ -172,7 +176,8 @@ instructions! {
     /// Without one, the nodes are dropped and nothing replaces them.
     33 Recover { handler: Label, leaf: Option<Tag>, site: Site },
     /// The cut, `%commit`: no open `Choice` will backtrack to before this position.
-    34 Settle,
+    #[doc(alias = "Settle")]
+    34 Cut,
 
     // The store.
 
@@ -223,12 +228,15 @@ instructions! {
     /// Fails, recording nothing, unless `level` is below that ceiling.
     50 Below { level: u32 },
     /// Opens a scope that finds the longest of several matches, such as operators.
-    51 Auction,
-    /// Offers a match that ends here to the procedure's innermost `Auction`, which keeps its `rank`
+    #[doc(alias = "Auction")]
+    51 Longest,
+    /// Offers a match that ends here to the procedure's innermost `Longest`, which keeps its `rank`
     /// if it ends later than all before it. Backtracking does not undo this.
-    52 Bid { rank: u32 },
-    /// Fails, recording nothing, unless that `Auction` has kept this `rank`.
-    53 Won { rank: u32 },
+    #[doc(alias = "Bid")]
+    52 Offer { rank: u32 },
+    /// Fails, recording nothing, unless that `Longest` has kept this `rank`.
+    #[doc(alias = "Won")]
+    53 IsLongest { rank: u32 },
 
     // The host.
 

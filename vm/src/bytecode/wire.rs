@@ -108,7 +108,7 @@ record!(Procedure { rule, consumes, memoize, recursion, code });
 record!(StackRange { start, end, top_first });
 record!(CharClass { 0 });
 record!(Goal { rule, whole, preferred, consumes, skips });
-record!(GeneralRule { rule, name, led, is_part, nesting, states });
+record!(GeneralRule { rule, name, leading_skip, is_part, nesting, states });
 record!(GeneralState { guard, moves });
 record!(Captures { continued, opened });
 record!(Guard { here, after_skip, after_blanks });
@@ -144,7 +144,7 @@ variants!(Expectation { 0 One { 0: text }, 1 All { 0: members } });
 variants!(Piece { 0 Text { 0: text }, 1 Variable { 0: variable } });
 variants!(Nesting { 0 Guarded {}, 1 Left {}, 2 Cyclic {} });
 variants!(When { 0 Always {}, 1 AtStart {}, 2 Later {} });
-variants!(Symbol { 0 Empty {}, 1 Plain { procedure: callee, led: skips }, 2 Rule { rule: callee, tag: node } });
+variants!(Symbol { 0 Empty {}, 1 Plain { procedure: callee, leading_skip: skips }, 2 Rule { rule: callee, tag: node } });
 variants!(NumberForm {
     0 Bits { skip: first, width: count },
     1 LittleEndian { bytes: count },

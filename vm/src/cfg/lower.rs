@@ -206,7 +206,7 @@ impl Lowering<'_> {
                 return self.step(Action::Span(set), next);
             }
             I::Fail { expected } => return self.add_expected(expected, fail),
-            I::Note { expected } => {
+            I::Expect { expected } => {
                 let next = self.label(after, unchanged);
                 return self.add_expected(expected, next);
             }
@@ -236,7 +236,7 @@ impl Lowering<'_> {
                 return self.if_tracking(SlowOp::Raise(template), inside.on_raise);
             }
             I::Wrap { tag } => return self.change(Action::Wrap(tag), after),
-            I::Settle => return self.change(slow(SlowOp::Cut), after),
+            I::Cut => return self.change(slow(SlowOp::Cut), after),
             I::PushText { literal } => return self.change(slow(SlowOp::PushText(literal)), after),
             I::DropAll => return self.change(slow(SlowOp::DropAll), after),
             I::Ceiling { level } => {
@@ -247,11 +247,11 @@ impl Lowering<'_> {
                 let (slot, next) = (self.ceiling_slot(scope), self.label(after, unchanged));
                 return self.branch(Action::Exceeds(slot, level), next, fail);
             }
-            I::Bid { rank } => {
+            I::Offer { rank } => {
                 let (slot, next) = (self.longest_match_slot(scope), self.label(after, unchanged));
                 return self.step(Action::SlowOp(slot, SlowOp::OfferMatch(rank)), next);
             }
-            I::Won { rank } => {
+            I::IsLongest { rank } => {
                 let (slot, next) = (self.longest_match_slot(scope), self.label(after, unchanged));
                 return self.branch(Action::SlowOp(slot, SlowOp::IsLongest(rank)), next, fail);
             }
@@ -286,9 +286,9 @@ impl Lowering<'_> {
         self.inside(self.flow.scope(scope).climb.expect("verified")).first
     }
 
-    /// The slot of the innermost `Auction` scope, which holds the longest operator matched so far.
+    /// The slot of the innermost `Longest` scope, which holds the longest operator matched so far.
     fn longest_match_slot(&self, scope: ScopeId) -> Slot {
-        self.inside(self.flow.scope(scope).auction.expect("verified")).first
+        self.inside(self.flow.scope(scope).longest.expect("verified")).first
     }
 
     /// The target for an edge to an instruction. Records whether the state is unchanged on that

@@ -49,7 +49,7 @@ use crate::runtime::{Ending, Outcome};
 /// Which of a module's graphs to build. Each kind of parse gets the fastest that is valid for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Variant {
-    /// Leaves out the backtrack frame of each `SpareChoice`. That is valid only for a parse of the
+    /// Leaves out the backtrack frame of each `ElidableChoice`. That is valid only for a parse of the
     /// whole input from the start rule.
     pub elides_choices: bool,
     /// Records the farthest failure and its expected set. Without them a failure has no position,

@@ -69,7 +69,7 @@ impl Lowering<'_> {
             (ScopeKind::And | ScopeKind::Not, _) => Construct::Lookahead,
             (ScopeKind::Attempt, _) => Construct::Attempt,
             (ScopeKind::Recovery, _) => Construct::Recovery,
-            (_, I::Skipped) => Construct::AfterSkip,
+            (_, I::EndSkip) => Construct::AfterSkip,
             (_, I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. }) => {
                 Construct::TextCapture
             }
@@ -96,12 +96,12 @@ impl Lowering<'_> {
         let slow = |slow| Action::SlowOp(slot, slow);
         let may_stall = self.flow.scopes[self.open.len()].may_stall;
         match *instr {
-            I::SpareChoice { otherwise, .. } if self.variant.elides_choices => {
+            I::ElidableChoice { otherwise, .. } if self.variant.elides_choices => {
                 let on_fail_unchanged = Some(self.label(otherwise, unchanged));
                 self.enter(outer, &[], None).on_fail_unchanged = on_fail_unchanged;
                 self.label(after, true)
             }
-            I::Choice { otherwise, site } | I::SpareChoice { otherwise, site } => {
+            I::Choice { otherwise, site } | I::ElidableChoice { otherwise, site } => {
                 let otherwise = self.label(otherwise, unchanged);
                 let id = self.enter(outer, self.frame_slots(), Some(site)).id;
                 let restore = self.restore(slot, otherwise);
@@ -152,8 +152,8 @@ impl Lowering<'_> {
                 let any = self.branch(Action::Exceeds(slot.plus(1), 0), round, done);
                 self.branch(Action::SlowOp(slot.plus(1), SlowOp::LoadCount(count)), any, fail)
             }
-            I::Lead => self.enter_by(outer, &[Mark], Action::Save(slot), after),
-            I::Skipped => {
+            I::BeginSkip => self.enter_by(outer, &[Mark], Action::Save(slot), after),
+            I::EndSkip => {
                 // Replaces the scope of the leading skip, and keeps that scope's mark as its first
                 // slot.
                 let parent = self.flow.scopes[self.open.len()].parent;
@@ -211,7 +211,7 @@ impl Lowering<'_> {
                 first
             }
             I::Climb => self.enter_by(outer, &[Plain], Action::Assign(slot, u32::MAX), after),
-            I::Auction => self.enter_by(outer, &[LongestMatch], Action::Assign(slot, 0), after),
+            I::Longest => self.enter_by(outer, &[LongestMatch], Action::Assign(slot, 0), after),
             _ => unreachable!("{instr:?} opens no scope"),
         }
     }
@@ -224,7 +224,7 @@ impl Lowering<'_> {
         let slot = inside.first;
         let slow = |slow| Action::SlowOp(slot, slow);
         match *opener {
-            I::Choice { .. } | I::SpareChoice { .. } => {
+            I::Choice { .. } | I::ElidableChoice { .. } => {
                 return self.label(to, unchanged && inside.was_unchanged);
             }
             _ if self.is_inert(opener) => return self.label(to, unchanged),
@@ -248,7 +248,7 @@ impl Lowering<'_> {
                 self.if_tracking(SlowOp::DropExpected, next)
             }
             I::Open { .. } => self.step(Action::Close(slot), next),
-            I::Skipped => {
+            I::EndSkip => {
                 let undo_skip = self.step(slow(SlowOp::UndoSkip), next);
                 self.branch(Action::Moved(slot.plus(1)), next, undo_skip)
             }

@@ -42,7 +42,7 @@ impl Settings {
         Procedures { first, then: (!self.prefix).then_some(module.trailer) }
     }
 
-    /// Whether a run may leave out the frames of `SpareChoice`. The compiler has proved them needless
+    /// Whether a run may leave out the frames of `ElidableChoice`. The compiler has proved them needless
     /// only for what can follow in a parse of the start rule, and a host function that calls a rule
     /// may go on with anything.
     #[inline]

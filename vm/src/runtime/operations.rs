@@ -19,7 +19,7 @@ pub(crate) struct JumpOrigin {
     pub window: Option<u32>,
 }
 
-/// The best candidate of an `Auction` scope: its end plus one in the high half and its rank in the
+/// The best candidate of a `Longest` scope: its end plus one in the high half and its rank in the
 /// low half, or zero before the first.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct LongestMatch(pub u64);

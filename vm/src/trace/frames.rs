@@ -46,8 +46,8 @@ fn name(frame: &Frame) -> &'static str {
         Frame::Loop { .. } => "Loop",
         Frame::And { .. } => "And",
         Frame::Not { .. } => "Not",
-        Frame::Lead { .. } => "Lead",
-        Frame::Skipped { .. } => "Skipped",
+        Frame::BeginSkip { .. } => "BeginSkip",
+        Frame::EndSkip { .. } => "EndSkip",
         Frame::Quiet => "Quiet",
         Frame::Named { .. } => "Named",
         Frame::Must => "Must",
@@ -62,6 +62,6 @@ fn name(frame: &Frame) -> &'static str {
         Frame::At { .. } => "At",
         Frame::Watch { .. } => "Watch",
         Frame::Climb { .. } => "Climb",
-        Frame::Auction { .. } => "Auction",
+        Frame::Longest { .. } => "Longest",
     }
 }

@@ -123,7 +123,7 @@ impl Observer {
                         self.enter(module, now, before.depth + 1, before.pos, state)?
                     }
                     Instr::Choice { site, .. }
-                    | Instr::SpareChoice { site, .. }
+                    | Instr::ElidableChoice { site, .. }
                     | Instr::And { site, .. }
                     | Instr::Not { site, .. } => {
                         state.budget.push(&mut self.sites, (now.depth, site))?

@@ -86,7 +86,7 @@ impl CallGraph {
 /// For each procedure, whether it can reach a cut. Empty if the module has no cut.
 pub(super) fn procedures_that_can_cut(module: &Module) -> Vec<bool> {
     let procedures = module.procedures.iter();
-    let mut can_cut: Vec<_> = procedures.map(|it| it.code.contains(&Instr::Settle)).collect();
+    let mut can_cut: Vec<_> = procedures.map(|it| it.code.contains(&Instr::Cut)).collect();
     if !can_cut.contains(&true) {
         return Vec::new();
     }
@@ -108,7 +108,7 @@ pub(super) fn check_cuts(
     for (index, instr) in module.procedures[id.index()].code.iter().enumerate() {
         let at = Label(index as u32);
         let cuts = match instr {
-            Instr::Settle => true,
+            Instr::Cut => true,
             Instr::Call { procedure } => can_cut[procedure.index()],
             _ => false,
         };

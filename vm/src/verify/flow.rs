@@ -55,9 +55,9 @@ pub(crate) struct ScopeInfo {
     pub may_stall: bool,
     /// This scope or one around it rewinds the input even after a match, so it may hold no cut.
     pub speculative: bool,
-    /// The innermost `Climb` and `Auction`, this scope included.
+    /// The innermost `Climb` and `Longest`, this scope included.
     pub climb: Option<ScopeId>,
-    pub auction: Option<ScopeId>,
+    pub longest: Option<ScopeId>,
     /// 1 for the procedure itself.
     depth: u32,
     /// The `progress` at the opener, which holds again if the scope rewinds.
@@ -73,14 +73,14 @@ pub(crate) enum ScopeKind {
     And,
     Not,
     At,
-    /// From `Lead` to `Skipped`.
+    /// From `BeginSkip` to `EndSkip`.
     Skip,
     /// From `Recover` to its `Commit`.
     Attempt,
     /// From the handler of a `Recover` to its `End`.
     Recovery,
     Climb,
-    Auction,
+    Longest,
     Other,
 }
 
@@ -103,7 +103,7 @@ impl ProcedureFlow {
             may_stall: false,
             speculative: procedure.recursion.grows(),
             climb: None,
-            auction: None,
+            longest: None,
             depth: 1,
             progress_before: 0,
         });
@@ -150,7 +150,7 @@ impl ProcedureFlow {
             }
             I::Number { form, .. } => consumed_if(form.consumes()),
             I::General { goal } => consumed_if(module.general.goals[goal.index()].consumes),
-            I::Span { .. } | I::AtEnd { .. } | I::Note { .. } | I::Settle => here,
+            I::Span { .. } | I::AtEnd { .. } | I::Expect { .. } | I::Cut => here,
             I::Variable { .. } | I::Peek { .. } | I::Drop { .. } | I::Take { .. } => here,
             I::Host { .. } | I::AtStart { .. } | I::Behind { .. } => here,
             I::PushText { .. } | I::PeekRange { .. } | I::DropAll => here,
@@ -171,7 +171,7 @@ impl ProcedureFlow {
                 arms.iter().try_for_each(|arm| self.flow_to(arm.to, here))?;
                 here
             }
-            I::Choice { otherwise, .. } | I::SpareChoice { otherwise, .. } => {
+            I::Choice { otherwise, .. } | I::ElidableChoice { otherwise, .. } => {
                 self.flow_to(otherwise, here)?;
                 self.open(K::Choice, at, here)?
             }
@@ -203,13 +203,13 @@ impl ProcedureFlow {
                 self.scopes[here.scope.0 as usize].may_stall |= here.progress < scope.depth;
                 here
             }
-            I::Lead => self.open(K::Skip, at, here)?,
-            I::Skipped => {
+            I::BeginSkip => self.open(K::Skip, at, here)?,
+            I::EndSkip => {
                 require(scope.kind == K::Skip)?;
                 self.open(K::Other, at, rewound)?
             }
             I::Climb => self.open(K::Climb, at, here)?,
-            I::Auction => self.open(K::Auction, at, here)?,
+            I::Longest => self.open(K::Longest, at, here)?,
             I::Open { .. } | I::Quiet | I::Named { .. } | I::Must | I::Locals => {
                 self.open(K::Other, at, here)?
             }
@@ -221,7 +221,9 @@ impl ProcedureFlow {
             }
             I::Wrap { .. } => here,
             I::Ceiling { .. } | I::Below { .. } => require(scope.climb.is_some()).map(|()| here)?,
-            I::Bid { .. } | I::Won { .. } => require(scope.auction.is_some()).map(|()| here)?,
+            I::Offer { .. } | I::IsLongest { .. } => {
+                require(scope.longest.is_some()).map(|()| here)?
+            }
             I::End => match scope.kind {
                 K::Procedure | K::Choice | K::Attempt | K::Skip => return require(false),
                 K::Not => return Ok(()),
@@ -234,7 +236,7 @@ impl ProcedureFlow {
 
     /// Adds a scope, and returns the state at its start.
     fn open(&mut self, kind: ScopeKind, opener: Label, outside: Point) -> Result<Point, Fault> {
-        use ScopeKind::{And, At, Attempt, Auction, Climb, Not, Recovery};
+        use ScopeKind::{And, At, Attempt, Climb, Longest, Not, Recovery};
         let parent = *self.scope(outside.scope);
         if parent.depth >= MAX_SCOPE_DEPTH {
             return Err("its scopes nest too deep");
@@ -247,7 +249,7 @@ impl ProcedureFlow {
             may_stall: false,
             speculative: parent.speculative || matches!(kind, And | Not | At | Attempt | Recovery),
             climb: if kind == Climb { Some(id) } else { parent.climb },
-            auction: if kind == Auction { Some(id) } else { parent.auction },
+            longest: if kind == Longest { Some(id) } else { parent.longest },
             depth: parent.depth + 1,
             progress_before: outside.progress,
         });

@@ -11,7 +11,7 @@
 //! | `flow.rs` | within one procedure: that scopes nest, and that it consumes input if it says so |
 //! | `calls.rs` | across procedures: where a cut can be reached, and left recursion |
 //!
-//! A *cut* is the `Settle` instruction, written `%commit` in a grammar. The parse never backtracks
+//! A *cut* is the `Cut` instruction, written `%commit` in a grammar. The parse never backtracks
 //! to before a cut, so a stream can drop the input there.
 
 mod calls;

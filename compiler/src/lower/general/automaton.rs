@@ -138,7 +138,8 @@ impl Lowering<'_> {
         let moves = self.moves(&mut automaton, expr, exit, context)?;
         self.state(&mut automaton, moves, follow.behind(self.evaluate(expr, context.mode)))?;
         let rule = &mut self.unit.general.rules[id.index()];
-        (rule.states, rule.led) = (automaton.states, skips_first || context.mode == Mode::Skipping);
+        (rule.states, rule.leading_skip) =
+            (automaton.states, skips_first || context.mode == Mode::Skipping);
         Ok(())
     }
 
@@ -419,8 +420,10 @@ impl Lowering<'_> {
         let procedure = self.plain_procedure(code, context.instance);
         let guard = self.guard(props.before(exit.follow.first), automaton.skips_first);
         let each = automaton.cases().iter().map(|&(when, is_first)| {
-            let symbol =
-                Symbol::Plain { procedure, led: is_first || context.mode == Mode::Skipping };
+            let symbol = Symbol::Plain {
+                procedure,
+                leading_skip: is_first || context.mode == Mode::Skipping,
+            };
             automaton.step(guard, when, symbol, exit.to)
         });
         each.collect()

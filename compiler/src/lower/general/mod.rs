@@ -184,14 +184,15 @@ impl Lowering<'_> {
             if !follow.is_open {
                 let at_end = self.at_end();
                 let procedure = self.plain_procedure(at_end, instance);
-                let step = automaton::unguarded(Symbol::Plain { procedure, led: true }, to);
+                let step =
+                    automaton::unguarded(Symbol::Plain { procedure, leading_skip: true }, to);
                 to = automaton.add(None, vec![step]);
             }
             let symbol = if self.can_be_plain(called, follow) {
                 let call = self.bare_call(instance, context);
                 let root = self.unit.scope(Instr::Open { tag }, call);
                 let procedure = self.plain_procedure(root, instance);
-                Symbol::Plain { procedure, led: has_leading_skip }
+                Symbol::Plain { procedure, leading_skip: has_leading_skip }
             } else {
                 let skips_first = has_leading_skip && mode != Mode::Skipping;
                 let Follow { is_open, purpose, .. } = follow;
@@ -234,7 +235,7 @@ impl Lowering<'_> {
         let symbol = Symbol::Rule { rule: callee, tag: None };
         automaton.add(None, vec![automaton::unguarded(symbol, GeneralRule::END)]);
         let rule = &mut self.unit.general.rules[id.index()];
-        rule.led = variant.skips_first || variant.mode == Mode::Skipping;
+        rule.leading_skip = variant.skips_first || variant.mode == Mode::Skipping;
         rule.states = automaton.states;
     }
 
@@ -287,7 +288,7 @@ impl Lowering<'_> {
         self.unit.general.rules.push(GeneralRule {
             rule,
             name: None,
-            led: false,
+            leading_skip: false,
             is_part: false,
             nesting,
             states,

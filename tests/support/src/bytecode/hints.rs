@@ -13,7 +13,7 @@ pub fn with_true_hints(program: &Program) -> Option<Program> {
     let grows = module.procedures.iter().any(|it| matches!(it.recursion, Recursion::Grows(_)));
     for procedure in &mut module.procedures {
         for instr in &mut procedure.code {
-            if let Instr::SpareChoice { otherwise, site } = *instr {
+            if let Instr::ElidableChoice { otherwise, site } = *instr {
                 *instr = Instr::Choice { otherwise, site };
             }
         }

@@ -20,12 +20,12 @@ pub fn mutate(module: &mut Module, source: &mut Unstructured) -> Result<()> {
         0 => code.swap(at, other),
         1 => code[at] = code[other].clone(),
         2 => code[at] = Instr::Jump { to: Label(other as u32) },
-        3 => code[at] = Instr::Settle,
+        3 => code[at] = Instr::Cut,
         4 => code[at] = Instr::Call { procedure: ProcId(source.choose_index(count + 1)? as u32) },
         5 | 6 => {
             for instr in &mut code[at.min(other)..] {
                 if let Instr::Choice { otherwise, site } = *instr {
-                    *instr = Instr::SpareChoice { otherwise, site };
+                    *instr = Instr::ElidableChoice { otherwise, site };
                 }
             }
         }

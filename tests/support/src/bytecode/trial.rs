@@ -82,13 +82,13 @@ impl quickcheck::Arbitrary for ProgramTrial {
 }
 
 /// Replaces instructions by ones that do nothing, so that no label moves. The `Fail` that makes a
-/// `SpareChoice` spare goes only with that choice.
+/// `ElidableChoice` elidable goes only with that choice.
 fn blank_out(code: &mut [Instr], run: std::ops::Range<usize>) -> Option<()> {
-    const BLANK: Instr = Instr::Note { expected: Expected::SILENT };
+    const BLANK: Instr = Instr::Expect { expected: Expected::SILENT };
     let run = &mut code[run];
     let count = |is: fn(&Instr) -> bool| run.iter().filter(|it| is(it)).count();
     let fails = count(|it| *it == Instr::Fail { expected: Expected::SILENT });
-    let keeps_hints = fails <= count(|it| matches!(it, Instr::SpareChoice { .. }));
+    let keeps_hints = fails <= count(|it| matches!(it, Instr::ElidableChoice { .. }));
     (run[0] != BLANK && keeps_hints).then(|| run.fill(BLANK))
 }
 

@@ -143,7 +143,7 @@ impl Matcher {
             Symbol::Rule { rule, tag } => {
                 Self::Rule { rule, tag, is_recursive: is_recursive(rule) }
             }
-            Symbol::Plain { procedure, led: leading_skip } => {
+            Symbol::Plain { procedure, leading_skip } => {
                 let (set, expected) = match module.procedures[procedure.index()].code[..] {
                     [Instr::Set { set, expected }, Instr::Return] => (set.0, expected),
                     [Instr::Char { byte, expected }, Instr::Return] => {

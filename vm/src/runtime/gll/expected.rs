@@ -146,8 +146,9 @@ impl ExpectedSet {
             budget.spend(1)?;
             let is_after_skip = failure.from != self.farthest;
             let rule_of = |id| &module.general.rules[sppf.gss(id).rule.index()];
-            let starts_here =
-                |&id: &_| sppf.gss(id).start == failure.from && (rule_of(id).led || !is_after_skip);
+            let starts_here = |&id: &_| {
+                sppf.gss(id).start == failure.from && (rule_of(id).leading_skip || !is_after_skip)
+            };
             let Some(id) = failure.gss.filter(starts_here) else {
                 self.failures[self.named].gss = None;
                 self.named += 1;

@@ -72,7 +72,7 @@ impl ParseForest {
                 // Report the span that the node would have in a tree, after its leading skip.
                 let (mut start, end) = self.sppf.span(id);
                 if let Ok(index) = self.skips.binary_search_by_key(&start, |skip| skip.0)
-                    && rule.led
+                    && rule.leading_skip
                     && self.skips[index].1 < end
                 {
                     start = self.skips[index].1;

@@ -48,7 +48,7 @@ fn rule(text: &str) -> GeneralRule {
             let tag = Some(Tag::new(Shape::Node, rule_id(byte), None));
             Symbol::Rule { rule: GeneralId((byte - b'A').into()), tag }
         }
-        _ => Symbol::Plain { procedure: ProcId(byte.into()), led: true },
+        _ => Symbol::Plain { procedure: ProcId(byte.into()), leading_skip: true },
     };
     let step = |symbol, to| Move { guard: None, when: When::Always, symbol, to, captures: None };
     let (mut states, mut start) = (vec![GeneralState::default()], GeneralState::default());
@@ -67,7 +67,7 @@ fn rule(text: &str) -> GeneralRule {
         _ => Nesting::Guarded,
     };
     let rule = rule_id(name.as_bytes()[0]);
-    GeneralRule { rule, name: None, led: true, is_part: false, nesting, states }
+    GeneralRule { rule, name: None, leading_skip: true, is_part: false, nesting, states }
 }
 
 #[derive(Clone, Copy, PartialEq)]

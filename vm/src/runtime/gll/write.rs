@@ -171,7 +171,7 @@ impl TreeWriter<'_> {
     #[inline]
     pub fn enter(&mut self, rule: GeneralId, tag: Option<Tag>) -> Result<(), LimitError> {
         let (depth, tape) = (self.open.len(), self.tape.len());
-        if self.module.general.rules[rule.index()].led {
+        if self.module.general.rules[rule.index()].leading_skip {
             self.pending_call.get_or_insert(PendingCall { depth, tape });
         }
         self.open_span(tag, 0)

@@ -141,7 +141,7 @@ impl CallStacks {
     ) -> Result<StackId, LimitError> {
         let name =
             |is_after_skip| return_to.and_then(|it| self.name(it.1, is_after_skip)).or(rule.name);
-        let (name, name_after_skip) = (name(false), name(true).filter(|_| rule.led));
+        let (name, name_after_skip) = (name(false), name(true).filter(|_| rule.leading_skip));
         let index = index_after(&self.fresh, budget)?;
         budget.push(&mut self.fresh, FreshFrame { return_to, interned, name, name_after_skip })?;
         Ok(StackId(FRESH | index))
