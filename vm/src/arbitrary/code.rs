@@ -61,8 +61,19 @@ impl Plan {
 pub(super) struct Body {
     pub code: Vec<Instr>,
     pub consumes: bool,
-    pub binds_outside_locals: bool,
-    pub calls_outside_locals: Vec<ProcId>,
+    /// Variables that are bound outside any `Locals`.
+    pub bindings: Leak,
+    /// `Wrap`s outside any `Open`, which act on a group of the caller.
+    pub wraps: Leak,
+}
+
+/// How one kind of effect can get out of a procedure to its caller.
+#[derive(Default)]
+pub(super) struct Leak {
+    /// The procedure's own code has the effect, outside any scope that would contain it.
+    pub is_direct: bool,
+    /// The procedures that it calls outside any such scope.
+    pub callees: Vec<ProcId>,
 }
 
 /// What the scopes around an instruction allow.
@@ -75,6 +86,7 @@ struct Place {
     in_auction: bool,
     in_climb: bool,
     in_locals: bool,
+    in_open: bool,
 }
 
 impl Place {
@@ -88,6 +100,7 @@ impl Place {
             Instr::Longest => self.in_auction = true,
             Instr::Climb => self.in_climb = true,
             Instr::Locals => self.in_locals = true,
+            Instr::Open { .. } => self.in_open = true,
             _ => {}
         }
         self
@@ -132,6 +145,10 @@ impl Writer<'_, '_, '_> {
             self.scan(place);
         } else {
             self.block(place);
+        }
+        // General rules pass on the entries of whichever procedures they run.
+        if self.may_use_general_rules() && !place.in_open {
+            self.body.wraps.callees.extend(self.plan.ids());
         }
         self.body.code.extend(openers.iter().map(|_| Instr::End).chain([Instr::Return]));
     }
@@ -198,6 +215,7 @@ impl Writer<'_, '_, '_> {
             }
             _ => return self.call(place),
         };
+        self.body.wraps.is_direct |= matches!(instr, Instr::Wrap { .. }) && !place.in_open;
         self.emit(instr);
     }
 
@@ -212,7 +230,8 @@ impl Writer<'_, '_, '_> {
         if callee <= self.id && !plan.grows(callee) && !plan.grows(self.id) && !place.in_at {
             self.any_byte();
         }
-        self.body.calls_outside_locals.extend((!place.in_locals).then_some(callee));
+        self.body.bindings.callees.extend((!place.in_locals).then_some(callee));
+        self.body.wraps.callees.extend((!place.in_open).then_some(callee));
         self.emit(Instr::Call { procedure: callee });
     }
 
@@ -282,9 +301,9 @@ impl Writer<'_, '_, '_> {
             let form = tables::number_form(self.choices);
             let number = Instr::Number { form, expected: tables::THAT };
             self.body.code.extend([Instr::Bind { variable, numeric: true }, number, Instr::End]);
-            self.body.binds_outside_locals |= !place.in_locals;
+            self.body.bindings.is_direct |= !place.in_locals;
         }
-        self.body.binds_outside_locals |= matches!(opener, Instr::Bind { .. }) && !place.in_locals;
+        self.body.bindings.is_direct |= matches!(opener, Instr::Bind { .. }) && !place.in_locals;
         let (inside, at) = (place.inside(&opener), self.emit(opener.clone()));
         match opener {
             Instr::Loop | Instr::Repeat { .. } | Instr::RepeatBy { .. } => self.loop_body(inside),

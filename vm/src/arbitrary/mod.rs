@@ -15,7 +15,7 @@ use crate::base::RuleId;
 use crate::bytecode::{EntryPoint, Group, Instr, Memoize, Module, ProcId, Procedure, Recursion};
 use crate::program::Program;
 use choices::Choices;
-use code::{Body, Plan};
+use code::{Body, Leak, Plan};
 
 /// A module of a few small procedures that always passes [`Module::verify`].
 ///
@@ -52,10 +52,10 @@ fn module(choices: &mut Choices) -> Module {
     let mut module = tables::module(choices);
     let plan = Plan::new(choices);
     let bodies: Vec<Body> = plan.ids().map(|id| code::body(choices, &plan, id)).collect();
-    let exports_bindings = exports_bindings(&bodies);
+    let (binds, wraps) = (leaks(&bodies, |it| &it.bindings), leaks(&bodies, |it| &it.wraps));
     for (id, Body { code, consumes, .. }) in plan.ids().zip(bodies) {
-        // A memo entry does not replay the variables that a procedure binds for its caller.
-        let memoize = match exports_bindings[id.index()] {
+        // A memo entry replays neither bindings for the caller nor a `Wrap` of the caller's group.
+        let memoize = match binds[id.index()] || wraps[id.index()] {
             true => Memoize::Never,
             false => choices.pick([Memoize::Allowed, Memoize::Marked, Memoize::Never]),
         };
@@ -81,16 +81,16 @@ fn module(choices: &mut Choices) -> Module {
     module
 }
 
-/// For each procedure: whether it, or a callee, can leave a variable bound when it returns.
-fn exports_bindings(bodies: &[Body]) -> Vec<bool> {
-    let mut exports: Vec<bool> = bodies.iter().map(|body| body.binds_outside_locals).collect();
+/// For each procedure: whether one kind of effect, its own or a callee's, can reach its caller.
+fn leaks(bodies: &[Body], kind: fn(&Body) -> &Leak) -> Vec<bool> {
+    let mut leaks: Vec<bool> = bodies.iter().map(|body| kind(body).is_direct).collect();
     // No chain of calls without repeats is longer than the number of procedures.
     for _ in bodies {
         for (caller, body) in bodies.iter().enumerate() {
-            exports[caller] |= body.calls_outside_locals.iter().any(|id| exports[id.index()]);
+            leaks[caller] |= kind(body).callees.iter().any(|id| leaks[id.index()]);
         }
     }
-    exports
+    leaks
 }
 
 /// Puts every procedure that might read a seed into one group. A group that is too large only

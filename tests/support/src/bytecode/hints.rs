@@ -9,7 +9,7 @@ use treenail_vm::bytecode::{Group, Instr, Memoize, Module, Recursion};
 pub fn with_true_hints(program: &Program) -> Option<Program> {
     let mut module = Module::of(program).clone();
     let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
-    let binds = code.any(|instr| matches!(instr, Instr::Bind { .. }));
+    let may_leak = code.any(|instr| matches!(instr, Instr::Bind { .. } | Instr::Wrap { .. }));
     let grows = module.procedures.iter().any(|it| matches!(it.recursion, Recursion::Grows(_)));
     for procedure in &mut module.procedures {
         for instr in &mut procedure.code {
@@ -17,8 +17,8 @@ pub fn with_true_hints(program: &Program) -> Option<Program> {
                 *instr = Instr::Choice { otherwise, site };
             }
         }
-        // A memo entry does not replay the variables that a procedure binds for its caller.
-        if binds {
+        // A memo entry replays neither bindings for the caller nor a `Wrap` of the caller's group.
+        if may_leak {
             procedure.memoize = Memoize::Never;
         }
         // A group that holds every procedure holds all that can read a seed.
