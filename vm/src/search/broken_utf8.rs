@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::base::Input;
+use crate::base::{Input, InputEnd, Validated};
 
 /// How much is validated at a time.
 const STRIDE: usize = 4 << 10;
@@ -32,12 +32,10 @@ impl BrokenUtf8Finder {
                 }
                 self.valid_to += 1;
             }
-            let end = input.len().min(self.valid_to + STRIDE);
-            let error = simdutf8::compat::from_utf8(&input[self.valid_to..end]).err();
-            // The end of a stride can split a sound character.
-            self.is_at_broken =
-                error.is_some_and(|it| it.error_len().is_some() || end == input.len());
-            self.valid_to = error.map_or(end, |it| self.valid_to + it.valid_up_to());
+            let to = input.len().min(self.valid_to + STRIDE);
+            let end = if to < input.len() { InputEnd::Open } else { InputEnd::Closed };
+            let Validated { length, end } = Validated::check(&input[..to], self.valid_to, end);
+            (self.valid_to, self.is_at_broken) = (length, end == InputEnd::Broken);
         }
         None
     }
