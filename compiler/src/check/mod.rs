@@ -100,9 +100,11 @@ fn analyse<'g>(grammar: &'g Grammar, gaps: Gaps, report: &mut Report) -> Option<
         }
         checked.store.check_numbers(&graph, report);
     }
-    report.check_budget(None)?;
     let calls = graph.calls(|_| true);
-    checked.budget.release_to(before_graph);
-    checked.budget.hold(2 * bit_widths.len() * size_of::<(usize, u8)>() + calls.size_in_memory());
+    let kept = 2 * bit_widths.len() * size_of::<(usize, u8)>() + calls.size_in_memory();
+    checked.budget.hold(kept);
+    // Memory is at its peak here, so the check comes before the graph's share is released.
+    report.check_budget(None)?;
+    checked.budget.release_to(before_graph + kept as u64);
     Some(Checked { calls, bit_widths, ..checked })
 }
