@@ -8,7 +8,7 @@
 //! Every step charges the one [`Budget`] of the grammar.
 
 #[cfg(test)]
-mod examples;
+pub(crate) mod examples;
 
 use treenail_vm::Program;
 use treenail_vm::bytecode::{Instr, Module, RemainingBudget};

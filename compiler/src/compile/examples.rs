@@ -2,7 +2,7 @@
 //!
 //! An example is a `text` block whose first line is `grammar:` and a grammar. Each further label
 //! names a stage of the pipeline, and is followed by what that stage makes of the grammar.
-//! [`stage`] lists the labels.
+//! [`stage`] lists the labels. A pass whose results are private brings a function of its own.
 
 use treenail_vm::bytecode::{
     Automaton, ByteSet, Expectation, Expected, Instr, Memoize, Module, Shape, Symbol, Tag,
@@ -21,6 +21,16 @@ impl Grammar {
     /// `source`. The item `mod` stands for the file itself.
     #[track_caller]
     pub(crate) fn check_examples(source: &str, item: &str) {
+        Self::check_examples_with(source, item, stage);
+    }
+
+    /// As [`Self::check_examples`], with `stage` to print the lines for each label.
+    #[track_caller]
+    pub(crate) fn check_examples_with(
+        source: &str,
+        item: &str,
+        stage: fn(&Grammar, &str) -> Vec<String>,
+    ) {
         let lines = source.lines().map(str::trim_start);
         let comment = if item == "mod" {
             Vec::from_iter(lines.map_while(|line| line.strip_prefix("//!")))
@@ -140,7 +150,7 @@ fn node(module: &Module, tag: Tag) -> String {
 }
 
 /// A set as a class, or as a literal if it has one member.
-fn bytes(set: ByteSet) -> String {
+pub(crate) fn bytes(set: ByteSet) -> String {
     if let Some(byte) = set.only() {
         return Expr::literal([byte]).notation(true);
     }

@@ -1,5 +1,25 @@
-//! What the emitter knows on either side of an expression: the next byte where it starts, and its
-//! FOLLOW set.
+//! What the emitter knows on either side of an expression: what the next byte can be where the
+//! expression starts, and its FOLLOW set, the bytes that can come after it.
+//!
+//! Both save backtrack frames. An alternative needs no frame if it cannot fail on the bytes that
+//! pass its test, or if the code that backtracking would try is sure to fail on them. For an option
+//! or a loop, that code is whatever follows. Here the first option is followed by `c`, so skipping
+//! it on an `a` is useless, and it has no `Choice`. The second is followed by `a`, and needs one.
+//!
+//! ```text
+//! grammar: s <- ('a' 'b')? 'c' ('a' 'd')? 'a'
+//! code:    0  Test 'a' else 4
+//!          1  Char 'a'
+//!          2  Char 'b'
+//!          3  Jump 4
+//!          4  Char 'c'
+//!          5  Test 'a' else 10
+//!          6  Choice 10
+//!          7  Char 'a'
+//!          8  Char 'd'
+//!          9  Commit 10
+//!          10 Char 'a'
+//! ```
 
 use treenail_vm::bytecode::{ByteSet, Expected, Instr};
 
@@ -26,8 +46,8 @@ impl Follow {
 }
 
 impl Unit {
-    /// The FOLLOW set of an expression that comes before one with `first_set`, whose own FOLLOW set
-    /// is `follow`.
+    /// The FOLLOW set of an expression that comes before another, given the other's FIRST set and
+    /// FOLLOW set.
     pub(super) fn follow(&mut self, first: FirstSet, follow: Follow) -> Follow {
         match first.miss {
             Miss::Fails => Follow { bytes: first.start.bytes, expected: Some(first.expected) },
@@ -93,5 +113,15 @@ impl Unit {
             ) => self.can_fail(body, next),
             _ => true,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("follow.rs"), "mod");
     }
 }

@@ -56,30 +56,7 @@ const PROCEDURE_BYTES: usize = size_of::<Procedure>() + 200;
 
 /// Lowers the entry points, and then every procedure and automaton that they lead to.
 pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {
-    let properties = RuleProperties::new(checked);
-    let mut tables = Tables::new(properties.alphabet, checked.budget.clone());
-    let grammar = checked.grammar;
-    grammar.rules.iter().for_each(|rule| _ = tables.rule(rule.public_name()));
-    grammar.extern_variables.iter().for_each(|name| _ = tables.variable(name));
-    grammar.extern_sets.iter().for_each(|name| _ = tables.name_set(name));
-    let mut lowering = Lowering {
-        checked,
-        properties,
-        unit: Unit::new(tables, checked.budget.clone()),
-        procedures: FxHashMap::default(),
-        pending: Vec::new(),
-        optimize,
-        has_skip: checked.having(Attribute::Skip).next().is_some(),
-        skip: None,
-        skip_procedure: None,
-        analysis: Default::default(),
-        variants: Default::default(),
-        labels: Default::default(),
-        classes: FxHashMap::default(),
-        regexes: FxHashMap::default(),
-        descriptions: FxHashMap::default(),
-        ties: FxHashMap::default(),
-    };
+    let mut lowering = Lowering::new(checked, optimize);
     lowering.analyze_general()?;
     lowering.skip_and_trailer();
     checked.entries().for_each(|instance| lowering.entry(instance));
@@ -160,6 +137,33 @@ impl Context {
 }
 
 impl<'g> Lowering<'g> {
+    fn new(checked: &'g Checked<'g>, optimize: bool) -> Self {
+        let properties = RuleProperties::new(checked);
+        let mut tables = Tables::new(properties.alphabet, checked.budget.clone());
+        let grammar = checked.grammar;
+        grammar.rules.iter().for_each(|rule| _ = tables.rule(rule.public_name()));
+        grammar.extern_variables.iter().for_each(|name| _ = tables.variable(name));
+        grammar.extern_sets.iter().for_each(|name| _ = tables.name_set(name));
+        Self {
+            checked,
+            properties,
+            unit: Unit::new(tables, checked.budget.clone()),
+            procedures: FxHashMap::default(),
+            pending: Vec::new(),
+            optimize,
+            has_skip: checked.having(Attribute::Skip).next().is_some(),
+            skip: None,
+            skip_procedure: None,
+            analysis: Default::default(),
+            variants: Default::default(),
+            labels: Default::default(),
+            classes: FxHashMap::default(),
+            regexes: FxHashMap::default(),
+            descriptions: FxHashMap::default(),
+            ties: FxHashMap::default(),
+        }
+    }
+
     fn rule(&self, instance: usize) -> &'g Rule {
         self.checked.instances[instance].rule
     }

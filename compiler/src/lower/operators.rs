@@ -42,8 +42,8 @@ pub(super) struct Listed<'e> {
     pub level: u32,
     pub fixity: Fixity,
     pub expr: &'e Expr,
-    /// In the choice that resolves ties, this operator only competes, and is never applied.
-    is_rival: bool,
+    /// In the choice that resolves ties, this operator's length counts, but it is never applied.
+    is_only_compared: bool,
 }
 
 /// Which operators one alternative of the loop applies. The others still compete, so that a shorter
@@ -108,9 +108,10 @@ impl Lowering<'_> {
         }
         let ties = self.ties(context.instance, &followers)?;
         let in_tie = followers.iter().zip(&*ties).filter(|(_, tie)| **tie != Tie::None);
-        let mut tied: Vec<_> =
-            in_tie.map(|(&it, &tie)| Listed { is_rival: tie == Tie::Rival, ..it }).collect();
-        if tied.iter().any(|it| !it.is_rival && it.level >= min_level) {
+        let mut tied: Vec<_> = in_tie
+            .map(|(&it, &tie)| Listed { is_only_compared: tie == Tie::Longer, ..it })
+            .collect();
+        if tied.iter().any(|it| !it.is_only_compared && it.level >= min_level) {
             tied.sort_by_key(|it| it.fixity != Fixity::Postfix);
             let takes = Takes::TiedPostfix(self.no_operand(levels.len() as u32, later));
             rounds.push(self.application(&tied, min_level, takes, style, later)?);
@@ -171,10 +172,13 @@ impl Lowering<'_> {
         let label = only_postfix.map_or(Id::EMPTY, |it| self.label_left_operand(it, style));
         let mut longest =
             LongestMatch { skip: self.due_skip(context), operators: Vec::new(), missing };
-        for &Listed { level, fixity, expr, is_rival } in followers {
+        for &Listed { level, fixity, expr, is_only_compared } in followers {
             let (mut token, postfix) =
                 (self.token(expr, style, context)?, fixity == Fixity::Postfix);
-            if is_rival || level < min_level || only_postfix.is_some_and(|only| only != postfix) {
+            if is_only_compared
+                || level < min_level
+                || only_postfix.is_some_and(|only| only != postfix)
+            {
                 longest.operators.push(Operator { token, accepted: None });
                 continue;
             }
@@ -249,7 +253,7 @@ fn operators(levels: &[(Fixity, Expr)]) -> impl Iterator<Item = Listed<'_>> {
             level,
             fixity: *fixity,
             expr,
-            is_rival: false,
+            is_only_compared: false,
         })
     })
 }

@@ -1,4 +1,20 @@
 //! The properties of rules that lowering needs before it starts on any of them.
+//!
+//! Lowering takes one procedure at a time, but the code for a call or a binding can depend on rules
+//! that it has not reached. So this pass scans every body once, and propagates the results from
+//! callees to callers. Lowering then emits a scope only where one is needed: `Locals` around a body
+//! that binds a variable, `Watch` around a call that can reach an `%at`, and a label around a call
+//! of a hidden rule that can make a node.
+//!
+//! Here the hidden rule `_jump` makes a node through `item`, and `s` reaches `%at` through `_jump`:
+//!
+//! ```text
+//! grammar:     s <- $n=_size _jump   _size <- %u8   _jump <- %at($n, item)   item <- 'a'
+//! binds:       s
+//! numeric:     n
+//! reaches %at: s _jump
+//! makes nodes: s _jump item
+//! ```
 
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::Alphabet;
@@ -121,4 +137,31 @@ fn reads_raw_bytes(kind: &ExprKind) -> bool {
 fn visit(expr: &Expr, visitor: &mut impl FnMut(&ExprKind)) {
     visitor(expr.kind());
     expr.kind().children().for_each(|child| visit(child, visitor));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ast::Grammar;
+    use crate::check::check;
+
+    /// The rules or variables of `grammar` that have the property called `label`.
+    fn stage(grammar: &Grammar, label: &str) -> Vec<String> {
+        let checked = check(grammar).unwrap();
+        let properties = RuleProperties::new(&checked);
+        let holds = match label {
+            "binds" => properties.binds,
+            "numeric" => return properties.numeric.iter().map(|it| it.to_string()).collect(),
+            "reaches %at" => properties.reaches_at,
+            "makes nodes" => properties.makes_nodes,
+            _ => panic!("there is no property `{label}`"),
+        };
+        let having = checked.instances.iter().zip(holds).filter(|(_, holds)| *holds);
+        having.map(|(instance, _)| instance.rule.name().to_string()).collect()
+    }
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples_with(include_str!("properties.rs"), "mod", stage);
+    }
 }

@@ -35,8 +35,8 @@ const STEP_FUEL: usize = 10;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Tie {
     None,
-    /// The operator may have a longer match than a tied one, so it must compete.
-    Rival,
+    /// An operator that may outmatch a tied one, as `'!='` does `'!'`, and so must be compared.
+    Longer,
     /// A postfix operator that may match the same text as an infix one.
     Tied,
 }
@@ -115,13 +115,13 @@ impl<'g> Lowering<'g> {
                 ties[*index] = Tie::Tied;
             }
         }
-        // A tied operator is tried in all of its spellings, so its rivals are those of any
-        // spelling.
+        // A tied operator is tried in all of its spellings, so an operator that may extend any
+        // of them counts as longer.
         let tied: Vec<_> = prefixes.iter().filter(|(index, _)| ties[*index] == Tie::Tied).collect();
         for (index, prefix) in &prefixes {
             self.unit.budget.spend(STEP_FUEL * tied.len())?;
             if ties[*index] == Tie::None && tied.iter().any(|(_, it)| prefix.may_extend(it)) {
-                ties[*index] = Tie::Rival;
+                ties[*index] = Tie::Longer;
             }
         }
         Ok(self.ties.entry(instance).or_insert(ties.into()).clone())

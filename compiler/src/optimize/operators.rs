@@ -9,14 +9,14 @@
 //!                Fail)*}
 //! ```
 //!
-//! Any other operators are compared at run time, in an [`auction`].
+//! Any other operators are compared at run time, by [`longest_match`].
 
 use treenail_vm::bytecode::{ByteSet, Expected, Instr};
 
 use super::{choice, scopes};
 use crate::ir::{Id, Ir, LongestMatch, Operator, Unit};
 
-/// Comparing at compile time is quadratic, so more operators than this always go to an auction.
+/// Comparing at compile time is quadratic, so a larger table is always compared at run time.
 const MAX_COMPARED: usize = 256;
 
 pub(super) fn expand(unit: &mut Unit, longest: &LongestMatch, optimize: bool) -> Id {
@@ -29,20 +29,20 @@ pub(super) fn expand(unit: &mut Unit, longest: &LongestMatch, optimize: bool) ->
         || longest.operators.len() > MAX_COMPARED
         || !longest.operators.iter().all(|it| is_simple(unit, it.token))
     {
-        return auction(unit, longest.skip, &longest.operators, missing);
+        return longest_match(unit, longest.skip, &longest.operators, missing);
     }
     unit.budget.charge(5 * longest.operators.len().pow(2));
     let mut alternatives = Vec::new();
-    for (first, rivals) in rival_groups(unit, &longest.operators) {
-        match rivals.iter().map(|it| spelling(unit, it.token)).collect::<Option<Vec<_>>>() {
-            Some(spellings) => compare_literals(unit, &rivals, &spellings, &mut alternatives),
-            None if rivals.len() == 1 => alternatives.extend(apply(unit, Id::EMPTY, rivals[0])),
+    for (first, group) in overlapping_groups(unit, &longest.operators) {
+        match group.iter().map(|it| spelling(unit, it.token)).collect::<Option<Vec<_>>>() {
+            Some(spellings) => compare_literals(unit, &group, &spellings, &mut alternatives),
+            None if group.len() == 1 => alternatives.extend(apply(unit, Id::EMPTY, group[0])),
             None => {
                 let (first, fail) =
                     (unit.bytes(first, Expected::SILENT), unit.fail(Expected::SILENT));
                 let steps = [
                     unit.add(Ir::And(first, Expected::SILENT)),
-                    auction(unit, None, &rivals, fail),
+                    longest_match(unit, None, &group, fail),
                 ];
                 alternatives.push(unit.sequence(&steps));
             }
@@ -55,7 +55,7 @@ pub(super) fn expand(unit: &mut Unit, longest: &LongestMatch, optimize: bool) ->
 
 /// Partitions operators into groups with disjoint FIRST sets. Each group keeps the operators'
 /// order.
-fn rival_groups(unit: &mut Unit, operators: &[Operator]) -> Vec<(ByteSet, Vec<Operator>)> {
+fn overlapping_groups(unit: &mut Unit, operators: &[Operator]) -> Vec<(ByteSet, Vec<Operator>)> {
     let firsts: Vec<_> = operators.iter().map(|it| unit.first_set(it.token).start.bytes).collect();
     let overlap = |a: ByteSet, b: ByteSet| !(a & b).is_empty();
     let mut groups: Vec<ByteSet> = Vec::new();
@@ -86,19 +86,14 @@ fn spelling(unit: &Unit, token: Id) -> Option<Vec<u8>> {
 
 /// Appends an alternative for each literal operator, which first tests that no literal that would
 /// beat it matches.
-fn compare_literals(
-    unit: &mut Unit,
-    rivals: &[Operator],
-    spellings: &[Vec<u8>],
-    out: &mut Vec<Id>,
-) {
-    for (rank, (&operator, text)) in rivals.iter().zip(spellings).enumerate() {
-        let beats = |&(other, rival): &(usize, &Vec<u8>)| {
-            rival.starts_with(text) && (rival.len() > text.len() || other < rank)
+fn compare_literals(unit: &mut Unit, group: &[Operator], spellings: &[Vec<u8>], out: &mut Vec<Id>) {
+    for (rank, (&operator, text)) in group.iter().zip(spellings).enumerate() {
+        let beats = |&(other, other_text): &(usize, &Vec<u8>)| {
+            other_text.starts_with(text) && (other_text.len() > text.len() || other < rank)
         };
-        let absent = |(_, rival): (usize, &Vec<u8>)| {
-            let rival = unit.literal(rival, Expected::SILENT);
-            unit.add(Ir::Not(rival, Expected::SILENT))
+        let absent = |(_, other_text): (usize, &Vec<u8>)| {
+            let other_text = unit.literal(other_text, Expected::SILENT);
+            unit.add(Ir::Not(other_text, Expected::SILENT))
         };
         let tests: Vec<_> = spellings.iter().enumerate().filter(beats).map(absent).collect();
         let tests = unit.sequence(&tests);
@@ -111,8 +106,8 @@ fn apply(unit: &mut Unit, unbeaten: Id, operator: Operator) -> Option<Id> {
     Some(unit.sequence(&[unbeaten, token, allowed, then]))
 }
 
-/// Finds the longest operator at run time. Each token is tried in a lookahead, where `Offer` records
-/// how far it matched. `IsLongest` then selects the code of the longest.
+/// Finds the longest operator at run time. Each token is tried in a lookahead, where `Offer`
+/// records how far it matched. `IsLongest` then selects the code of the longest.
 ///
 /// ```text
 /// Longest { skip  !(token Offer(rank) Fail)…  (IsLongest(rank) allowed token then / … / missing) }
@@ -122,29 +117,30 @@ fn apply(unit: &mut Unit, unbeaten: Id, operator: Operator) -> Option<Id> {
 ///
 /// ```text
 /// grammar:   @token s <- %operators([0-9], postfix '!'+ / '!?')
-/// optimized: s = Climb {[0-9] (&'!' Longest {!('!' span'!' Offer Fail) !('!?' Offer Fail) (IsLongest
-///                Below(0) '!' span'!' Ceiling(none) / IsLongest Below(0) '!?' Ceiling(none) / Fail)} /
-///                Fail)*}
+/// optimized: s = Climb {[0-9] (&'!' Longest {!('!' span'!' Offer Fail) !('!?' Offer Fail)
+///                (IsLongest Below(0) '!' span'!' Ceiling(none) /
+///                IsLongest Below(0) '!?' Ceiling(none) / Fail)} / Fail)*}
 /// ```
 ///
 /// If an operator is nullable, the skip may have to be undone. It then becomes a leading skip of
-/// the bids and tokens, and a second choice selects the code that follows the operator.
-fn auction(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: Id) -> Id {
+/// the offers and tokens, and a second choice selects the code that follows the operator.
+fn longest_match(unit: &mut Unit, skip: Option<Id>, operators: &[Operator], missing: Id) -> Id {
     let may_undo_skip = operators.iter().any(|it| unit.properties(it.token).nullable);
     let (mut steps, mut winners, mut continuations) = (Vec::new(), Vec::new(), Vec::new());
     for (rank, operator) in (0..).zip(operators) {
-        let bid = [operator.token, unit.op(Instr::Offer { rank }), unit.fail(Expected::SILENT)];
-        let bid = unit.sequence(&bid);
-        steps.push(unit.add(Ir::Not(bid, Expected::SILENT)));
+        let offer = [operator.token, unit.op(Instr::Offer { rank }), unit.fail(Expected::SILENT)];
+        let offer = unit.sequence(&offer);
+        steps.push(unit.add(Ir::Not(offer, Expected::SILENT)));
         if let Some((allowed, then)) = operator.accepted {
-            let (won, token) = (unit.op(Instr::IsLongest { rank }), quiet(unit, operator.token));
+            let (is_longest, token) =
+                (unit.op(Instr::IsLongest { rank }), quiet(unit, operator.token));
             winners.push(unit.sequence(&[
-                won,
+                is_longest,
                 allowed,
                 token,
                 if may_undo_skip { Id::EMPTY } else { then },
             ]));
-            continuations.push(unit.sequence(&[won, then]));
+            continuations.push(unit.sequence(&[is_longest, then]));
         }
     }
     winners.push(missing);
@@ -175,7 +171,7 @@ mod tests {
     }
 
     #[test]
-    fn auction_example() {
-        Grammar::check_examples(include_str!("operators.rs"), "fn auction");
+    fn longest_match_example() {
+        Grammar::check_examples(include_str!("operators.rs"), "fn longest_match");
     }
 }

@@ -1,5 +1,22 @@
-//! The analyses of a whole grammar with general rules: the properties and the FOLLOW set of every
-//! rule in every mode, and each rule's kind of left recursion.
+//! The analyses of a whole grammar with general rules. They run before any rule is lowered.
+//!
+//! - The [`Properties`] of each rule in each mode. Rules are recursive, so these are a fixpoint.
+//! - The FOLLOW set of each general rule: the bytes that can come after it in a whole parse. One
+//!   automaton serves many calls, so this set decides its guards, and whether its last part can be
+//!   plain code.
+//! - The [`Nesting`] of each rule: `Left` if it is left-recursive, `Cyclic` if it can derive just
+//!   itself, and otherwise `Guarded`. Only a guarded rule can be LL(1), and the VM needs the
+//!   nesting to choose the preferred parse.
+//!
+//! Here `t` is followed by `')'` in the second alternative. It also ends the first alternative, so
+//! it inherits the `'+'` that follows `s`. The end of the input may follow any rule.
+//!
+//! ```text
+//! grammar: @general s <- s '+' t | '(' t ')'
+//!          @general t <- [0-9]
+//! FOLLOW:  s: '+'    t: [)+]
+//! nesting: s: Left   t: Guarded
+//! ```
 
 use rustc_hash::FxHashSet;
 use treenail_vm::bytecode::{ByteSet, Nesting};
@@ -184,7 +201,7 @@ impl Lowering<'_> {
                     let callee = index_of(callee, self.callee_mode(callee, mode));
                     let Properties { first, nullable, can_be_blank, .. } = position.rest;
                     follows[callee] = follows[callee].or(passed_to(callee, first));
-                    if position.rest.is_transparent() {
+                    if position.rest.can_be_empty_or_blank() {
                         out.push(callee);
                         rests[caller].push((nullable, can_be_blank));
                     }
@@ -256,4 +273,15 @@ impl Lowering<'_> {
 /// The index of a rule in a mode, for the lists of [`Analysis`].
 fn index_of(instance: usize, mode: Mode) -> usize {
     instance * MODES.len() + mode as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+    use crate::lower::general::examples::stage;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples_with(include_str!("analysis.rs"), "mod", stage);
+    }
 }

@@ -1,5 +1,20 @@
-//! Computes the [`Properties`] of an expression, from those of its terminals and of the rules that
-//! it calls.
+//! Computes the [`Properties`] of an expression, bottom up, so that lowering can ask of any part of
+//! a general rule whether it can be plain code.
+//!
+//! A terminal's properties come from its IR. A call takes the callee's, as far as the fixpoint in
+//! [`super::analysis`] has found them, so evaluation never enters another rule. Lowering asks about
+//! an expression and then about each of its parts, so results are cached once the rules' are final.
+//!
+//! A plain rule has at most one match, so a call of it has an empty FOLLOWLAST set. Here `s` can
+//! end after any `a` of a run, but only after the last `b`:
+//!
+//! ```text
+//! grammar:    @general s <- 'x' some | 'y' all
+//!             @general some <- 'a'+
+//!             all <- 'b'+
+//! FIRST:      s: [xy]   some: 'a'
+//! FOLLOWLAST: s: 'a'    some: 'a'
+//! ```
 
 use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
@@ -196,5 +211,16 @@ fn blank_start(terminal: &ExprKind, first: ByteSet) -> (ByteSet, bool) {
             (ByteSet::EMPTY, true)
         }
         _ => (ByteSet::ALL, true),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+    use crate::lower::general::examples::stage;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples_with(include_str!("evaluate.rs"), "mod", stage);
     }
 }

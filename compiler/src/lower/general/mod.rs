@@ -26,6 +26,8 @@
 mod analysis;
 mod automaton;
 mod evaluate;
+#[cfg(test)]
+mod examples;
 mod properties;
 mod rescans;
 
@@ -110,7 +112,7 @@ impl Follow {
     fn behind(self, props: Properties) -> Self {
         Self {
             first: props.before(self.first),
-            is_open: self.is_open && props.is_transparent(),
+            is_open: self.is_open && props.can_be_empty_or_blank(),
             ..self
         }
     }

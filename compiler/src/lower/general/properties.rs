@@ -3,8 +3,26 @@
 //!
 //! They decide whether the expression is LL(1), so that a PEG matches it as GLL would. The test
 //! uses the nullable, FIRST and FOLLOWLAST sets. FOLLOWLAST holds the bytes with which a complete
-//! match can go on to a longer one: `b` for `'a' 'b'?`. So `'a' 'b'? 'c'` is LL(1), and `'a' 'b'?
-//! 'b'` is not.
+//! match can go on to a longer one. A sequence is LL(1) only if no item's FOLLOWLAST set overlaps
+//! the FIRST set of the items after it:
+//!
+//! ```text
+//! grammar:    @general s <- u 'c'   @general t <- u 'b'   @general u <- 'a' 'b'?
+//! FOLLOWLAST: s: none               t: none               u: 'b'
+//! LL(1):      s: yes                t: no                 u: yes
+//! ```
+//!
+//! Where only the preferred parse is wanted, one kind of overlap is harmless. In `' '* ' '* 'x'`
+//! the first loop can *absorb* every space, since the rest matches as well without them.
+//! [`Properties::can_absorb`] allows that for a byte that is neither *unabsorbable* in the first
+//! part nor *essential* to the rest:
+//!
+//! ```text
+//! grammar:      @general s <- ' '* 'x'   @general t <- ' '+   @general u <- (' ' 'x')+
+//! essential:    s: 'x'                   t: ' '               u: ' '
+//! FOLLOWLAST:   s: none                  t: ' '               u: ' '
+//! unabsorbable: s: none                  t: none              u: ' '
+//! ```
 
 use treenail_vm::bytecode::ByteSet;
 
@@ -30,6 +48,8 @@ pub(super) struct Lookahead {
     pub after_blanks: ByteSet,
     /// The next bytes that a match may depend on. Any other next byte is an optional round of a
     /// loop over single bytes, and the rest would match as well without it.
+    ///
+    /// A space is essential to `' '+ 'x'`, but not to `' '* 'x'`.
     pub essential: ByteSet,
 }
 
@@ -41,9 +61,13 @@ pub(super) struct Properties {
     /// Whether it can match one or more [`blanks`] and nothing else.
     pub can_be_blank: bool,
     /// The FOLLOWLAST set: the bytes with which a complete match can go on to a longer one.
+    ///
+    /// For `'a' 'b'?` it holds `b`, because the match `a` can go on to `ab`.
     pub follow_last: Lookahead,
-    /// The bytes of `follow_last` that may be more than one further round of a loop over single
-    /// bytes, with nothing after the loop that reads input.
+    /// The bytes of `follow_last` that cannot simply be added to a match. A byte can be added if it
+    /// is a whole round of a loop, and nothing after the loop has to read input.
+    ///
+    /// A space is unabsorbable in `(' ' 'x')+`, where it needs an `x` after it, but not in `' '+`.
     pub unabsorbable: ByteSet,
     /// Whether every match is one byte long.
     pub is_byte: bool,
@@ -172,8 +196,9 @@ impl Properties {
         first
     }
 
-    /// Whether the first byte that is not blank may come after the expression.
-    pub fn is_transparent(self) -> bool {
+    /// Whether a match can be empty or all [`blanks`], as for `'a'?` and `' '+`. A guard that looks
+    /// past blanks may then see a byte of whatever follows the expression.
+    pub fn can_be_empty_or_blank(self) -> bool {
         self.nullable || self.can_be_blank
     }
 
@@ -187,7 +212,9 @@ impl Properties {
         Self {
             first,
             nullable,
-            can_be_blank: both.can_be_blank && self.is_transparent() && next.is_transparent(),
+            can_be_blank: both.can_be_blank
+                && self.can_be_empty_or_blank()
+                && next.can_be_empty_or_blank(),
             follow_last: if next.nullable { both.follow_last } else { next.follow_last },
             unabsorbable: match next.nullable {
                 true => both.unabsorbable | self.follow_last.here & next.first.essential,
@@ -266,6 +293,13 @@ impl Properties {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::ast::Grammar;
+    use crate::lower::general::examples::stage;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples_with(include_str!("properties.rs"), "mod", stage);
+    }
 
     fn byte(byte: u8) -> Properties {
         let first = Lookahead { here: ByteSet::single(byte), ..Lookahead::NONE };

@@ -15,9 +15,9 @@
 //!           1: [0-9] -> 3, [0-9] -> 1, ε -> 0
 //! ```
 //!
-//! An expression is restarted within its own text only if a *rival* parse consumes that text too.
-//! So this analysis marks every loop that is repeated and has a rival. It only chooses between two
-//! ways to the same result.
+//! An expression is restarted within its own text only if another parse consumes that text too,
+//! as the second alternative does here. So this analysis marks every loop that is started
+//! repeatedly on such shared text. It only chooses between two ways to the same result.
 
 use std::collections::VecDeque;
 
@@ -31,12 +31,12 @@ use crate::lower::Lowering;
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct Starts {
     is_repeated: bool,
-    rival: Rival,
+    shared: SharedText,
 }
 
-/// The text that a rival parse may consume while it restarts the expression.
+/// The text that another parse may consume while it restarts the expression.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-enum Rival {
+enum SharedText {
     #[default]
     Nothing,
     /// Only white space. Many grammars are ambiguous only there, and their tokens can stay plain
@@ -46,17 +46,17 @@ enum Rival {
 }
 
 impl Starts {
-    /// Adds a rival that consumes the bytes in `contested`.
+    /// Records that another parse may consume the bytes in `contested`.
     fn against(self, contested: ByteSet) -> Self {
-        let rival = match contested {
-            ByteSet::EMPTY => Rival::Nothing,
-            _ if contested.is_subset(&blanks()) => Rival::Blanks,
-            _ => Rival::Anything,
+        let shared = match contested {
+            ByteSet::EMPTY => SharedText::Nothing,
+            _ if contested.is_subset(&blanks()) => SharedText::Blanks,
+            _ => SharedText::Anything,
         };
-        Self { rival: self.rival.max(rival), ..self }
+        Self { shared: self.shared.max(shared), ..self }
     }
 
-    /// As [`Self::against`], for a rival that matters only inside a loop.
+    /// As [`Self::against`], for a parse that matters only inside a loop.
     fn if_repeated(self, contested: ByteSet) -> Self {
         if self.is_repeated { self.against(contested) } else { self }
     }
@@ -64,7 +64,7 @@ impl Starts {
     fn join(self, other: Self) -> Self {
         Self {
             is_repeated: self.is_repeated || other.is_repeated,
-            rival: self.rival.max(other.rival),
+            shared: self.shared.max(other.shared),
         }
     }
 }
@@ -85,12 +85,12 @@ impl Lowering<'_> {
                     continue;
                 }
                 let props = self.evaluate(expr, Mode::Tight);
-                let has_rival = match starts.rival {
-                    Rival::Nothing => false,
-                    Rival::Blanks => !(props.first.here & blanks()).is_empty(),
-                    Rival::Anything => true,
+                let shares_text = match starts.shared {
+                    SharedText::Nothing => false,
+                    SharedText::Blanks => !(props.first.here & blanks()).is_empty(),
+                    SharedText::Anything => true,
                 };
-                if has_rival && props.has_loop {
+                if shares_text && props.has_loop {
                     self.analysis.rescans.insert(expr.kind());
                 }
                 match expr.kind() {
@@ -132,7 +132,7 @@ impl Lowering<'_> {
     }
 
     fn starts_of_items(&self, items: &[Expr], mut starts: Starts) -> Vec<Starts> {
-        // A white-space loop that absorbs the one after it has only one end, so it is no rival.
+        // A white-space loop that absorbs the one after it has only one end, so it shares no text.
         let absorbed = if self.analysis.may_absorb { blanks() } else { ByteSet::EMPTY };
         let (mut before, mut found) = (Properties::EMPTY, Vec::new());
         for item in items {
@@ -145,8 +145,8 @@ impl Lowering<'_> {
                 starts.if_repeated(contested)
             };
             found.push(starts);
-            if starts.rival == Rival::Blanks && !props.is_transparent() {
-                starts.rival = Rival::Nothing;
+            if starts.shared == SharedText::Blanks && !props.can_be_empty_or_blank() {
+                starts.shared = SharedText::Nothing;
             }
             before = before.then(props, self.analysis.skippable);
         }
