@@ -275,7 +275,8 @@ pub enum Memoize {
     Allowed,
     /// Unless the parse memoizes nothing: `@memo`.
     Marked,
-    /// For one that binds variables for its caller, which a memo entry does not replay.
+    /// For one that binds variables for its caller, or has a `Wrap` that acts on its caller's group.
+    /// A memo hit replays neither.
     Never,
 }
 
