@@ -16,3 +16,7 @@ pub use limits::CancelToken;
 pub(crate) use limits::{Limits, take_turn};
 pub use options::{Engine, Memo, Stats};
 pub(crate) use valid_prefix::{FIRST_STRIDE, LONGEST_STRIDE, ValidPrefix, Validated};
+
+/// The result of internal work, which can usually fail only by reaching a limit. Files with public
+/// signatures do not import it, so that the documented API names the standard type.
+pub(crate) type Result<T, E = LimitError> = std::result::Result<T, E>;

@@ -6,25 +6,17 @@
 
 use super::frames::{Frame, Rounds};
 use super::{Baseline, Control, FAIL, RAISE};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Expected, Label};
 use crate::runtime::{Checkpoint, Ending, Mark, Outcome, Stop};
 
 impl Baseline<'_> {
     #[inline(always)]
-    pub(super) fn open_scope(
-        &mut self,
-        frame: Frame,
-        then: Control,
-    ) -> Result<Control, LimitError> {
+    pub(super) fn open_scope(&mut self, frame: Frame, then: Control) -> Result<Control> {
         self.push(frame).map(|()| then)
     }
 
-    pub(super) fn open_isolated(
-        &mut self,
-        frame: Frame,
-        then: Control,
-    ) -> Result<Control, LimitError> {
+    pub(super) fn open_isolated(&mut self, frame: Frame, then: Control) -> Result<Control> {
         if self.context.tracks_errors {
             self.state.failures.open(&mut self.state.budget)?;
         }
@@ -36,7 +28,7 @@ impl Baseline<'_> {
         left: Rounds,
         body: Label,
         then: Control,
-    ) -> Result<Control, LimitError> {
+    ) -> Result<Control> {
         self.open_scope(Frame::Loop { body, round_start: self.state.pos, left }, then)
     }
 
@@ -94,7 +86,7 @@ impl Baseline<'_> {
     }
 
     /// Leaves the innermost scope because its contents have failed or raised an error.
-    pub(super) fn abandon_scope(&mut self, outcome: Outcome) -> Result<Control, LimitError> {
+    pub(super) fn abandon_scope(&mut self, outcome: Outcome) -> Result<Control> {
         let (state, failed) = (&mut *self.state, outcome == Outcome::Fail);
         match self.stack.pop() {
             // Inside a lookahead, an error counts as a failure.
@@ -171,7 +163,7 @@ impl Baseline<'_> {
     }
 
     /// Merges. If the scope's farthest failure is at its `start`, `name` replaces the expected set.
-    fn rename_failures(&mut self, name: Expected, start: u32) -> Result<(), LimitError> {
+    fn rename_failures(&mut self, name: Expected, start: u32) -> Result<()> {
         if self.context.tracks_errors {
             self.state.failures.merge_as(name, start, &mut self.state.budget)?;
         }

@@ -81,7 +81,7 @@ pub use instr::{Arm, Instr, NumberForm, Site, StackRange};
 pub use tables::{Automaton, CharClass, Expectation, Piece};
 pub use tag::{Shape, Tag};
 
-use crate::base::RuleId;
+use crate::base::{RuleId, SetupError};
 
 /// The most instructions in a module.
 #[doc(hidden)]
@@ -314,5 +314,15 @@ impl Module {
     pub fn instruction_count(&self) -> usize {
         let plain: usize = self.procedures.iter().map(|procedure| procedure.code.len()).sum();
         plain + self.general.size()
+    }
+
+    pub(crate) fn variable_named(&self, name: &str) -> Result<VariableId, SetupError> {
+        let index = self.variables.iter().position(|it| it == name);
+        Ok(VariableId(index.ok_or_else(|| SetupError::UnknownVariable(name.into()))? as u32))
+    }
+
+    pub(crate) fn name_set_named(&self, name: &str) -> Result<NameSetId, SetupError> {
+        let index = self.name_sets.iter().position(|it| it == name);
+        Ok(NameSetId(index.ok_or_else(|| SetupError::UnknownSet(name.into()))? as u32))
     }
 }

@@ -45,8 +45,6 @@ pub(crate) struct LiveSet {
 /// What an operation costs in a [`Quota`]: its live set, and its share of the solver's lists.
 const OP_BYTES: usize = size_of::<LiveSet>() + 32;
 
-const OUTCOMES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
-
 impl Liveness {
     pub fn new(module: &Module, graph: &Graph, quota: &mut Quota<'_>) -> Result<Self, Abandoned> {
         quota.take(graph.ops.len(), OP_BYTES)?;
@@ -154,7 +152,7 @@ impl LiveSet {
 
     /// The outcomes with which the procedure may return.
     pub fn outcomes(self) -> impl Iterator<Item = Outcome> {
-        OUTCOMES.into_iter().filter(move |&outcome| self.outcomes & 1 << outcome as u8 != 0)
+        Outcome::ALL.into_iter().filter(move |&outcome| self.outcomes & 1 << outcome as u8 != 0)
     }
 
     fn union(self, other: Self) -> Self {

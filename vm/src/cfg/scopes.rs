@@ -5,6 +5,20 @@
 //! expected set. The instructions inside then only need an edge to those. Closing a scope builds
 //! the operations for leaving it after a match.
 //!
+//! In `^ [0-9]` the digit is inside a `Must` scope, which has an expected set of its own. Opening the
+//! scope builds operation 0, and the unwinding in 5 that turns a failure into an error. Closing it
+//! builds operation 2:
+//!
+//! ```text
+//! 0  SlowOp(Slot(0), OpenExpected)
+//! 1  Set [0-9], else 4
+//! 2  SlowOp(Slot(0), MergeExpected)
+//! 3  Leave Success
+//! 4  AddExpected(Expected(1))
+//! 5  SlowOp(Slot(0), RaiseExpected)
+//! 6  Leave Raise
+//! ```
+//!
 //! Operations are built last first, since each must name its successor.
 
 use super::lower::{DraftFrame, Lowering};
@@ -16,7 +30,7 @@ use crate::bytecode::{Expected, Instr, Label, Site};
 use crate::verify::{ScopeId, ScopeKind};
 
 /// What lowering the instructions inside a scope needs to know about it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct ScopeContext {
     pub id: ScopeRef,
     /// The scope's first slot.
@@ -44,16 +58,8 @@ impl Lowering<'_> {
         let id = self.add_scope(None, Slot(0), &[], None);
         let on_fail = self.step(Action::Leave(Outcome::Fail), self.next_pc());
         let on_raise = self.step(Action::Leave(Outcome::Raise), self.next_pc());
-        let (first, free) = (Slot(0), Slot(0));
-        self.open.push(ScopeContext {
-            id,
-            first,
-            free,
-            on_fail,
-            on_raise,
-            on_fail_unchanged: None,
-            was_unchanged: true,
-        });
+        let empty = ScopeContext::default();
+        self.open.push(ScopeContext { id, on_fail, on_raise, was_unchanged: true, ..empty });
     }
 
     /// Which construct opened the scope with this id.
@@ -446,5 +452,20 @@ impl Lowering<'_> {
 
     fn newest(&mut self) -> &mut ScopeContext {
         self.open.last_mut().expect("the procedure is a scope")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::Effects;
+    use crate::cfg::Graph;
+    use crate::cfg::testing::*;
+
+    #[test]
+    fn a_failure_leaves_a_must_scope_as_an_error() {
+        let module = module(&[Instr::Must, expected_set(DIGITS, 1), Instr::End]);
+        let graph = Graph::new(&module, &Effects::of(&module), TRACKING, &mut no_quota()).unwrap();
+        assert_eq!(listing(&graph), example(include_str!("scopes.rs"), 0));
     }
 }

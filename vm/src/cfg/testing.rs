@@ -22,6 +22,7 @@ pub(crate) const SIGNS: SetId = SetId(2);
 const SET_NAMES: [&str; 3] = ["[0-9]", "[a-z]", "[+-]"];
 
 const VARIANT: Variant = Variant { elides_choices: false, tracks_errors: false };
+pub(super) const TRACKING: Variant = Variant { tracks_errors: true, ..VARIANT };
 
 pub(crate) fn byte(byte: u8) -> Instr {
     Instr::Char { byte, expected: Expected::SILENT }
@@ -29,6 +30,11 @@ pub(crate) fn byte(byte: u8) -> Instr {
 
 pub(crate) fn set(set: SetId) -> Instr {
     Instr::Set { set, expected: Expected::SILENT }
+}
+
+/// As [`set`], but a failure records this expectation, which is 1 or 2.
+pub(super) fn expected_set(set: SetId, expected: u32) -> Instr {
+    Instr::Set { set, expected: Expected(expected) }
 }
 
 pub(crate) fn span(set: SetId) -> Instr {
@@ -52,7 +58,7 @@ pub(crate) fn module(code: &[Instr]) -> Module {
         entries: vec![EntryPoint { rule, procedure: ProcId(0) }],
         procedures: vec![Procedure { rule, consumes: false, memoize, recursion, code }],
         rules: vec!["example".into()],
-        expectations: vec![Expectation::All(Vec::new())],
+        expectations: vec![Expectation::All(Vec::new()); 3],
         sets: vec![
             ByteSet::from_iter(b'0'..=b'9'),
             (b'a'..=b'z').collect(),

@@ -2,8 +2,8 @@
 
 /// The standard label for an alias, which must be in lower case and without `-` or `_`. The labels
 /// of UTF-8, UTF-16 and UTF-32 are returned in that form too.
-pub(super) fn standard_label(name: &str) -> Option<&'static str> {
-    Some(match name {
+pub(super) fn standard_label(name: &str) -> Option<String> {
+    let label = match name {
         "utf8sig" | "utf8bom" => "utf8",
         "shiftjis" | "windows31j" => "shift_jis",
         "eucjp" => "euc-jp",
@@ -21,49 +21,36 @@ pub(super) fn standard_label(name: &str) -> Option<&'static str> {
             let number = prefixes.iter().find_map(|it| name.strip_prefix(it)?.parse().ok());
             return code_page(number?);
         }
-    })
+    };
+    Some(label.into())
 }
 
 /// The standard label for a Windows code page. The Standard's East Asian encodings include
 /// Windows' extensions, so its EUC-KR is code page 949.
-fn code_page(number: u16) -> Option<&'static str> {
-    Some(match number {
+fn code_page(number: u16) -> Option<String> {
+    let label = match number {
+        874 | 1250..=1258 => return Some(format!("windows-{number}")),
+        28592..=28598 | 28603 | 28605 => return Some(format!("iso-8859-{}", number - 28590)),
         866 => "ibm866",
-        874 => "windows-874",
         932 => "shift_jis",
         936 => "gbk",
         949 | 51949 => "euc-kr",
         950 => "big5",
         1200 => "utf16le",
         1201 => "utf16be",
-        1250 => "windows-1250",
-        1251 => "windows-1251",
-        1252 | 20127 | 28591 => "windows-1252",
-        1253 => "windows-1253",
-        1254 | 28599 => "windows-1254",
-        1255 => "windows-1255",
-        1256 => "windows-1256",
-        1257 => "windows-1257",
-        1258 => "windows-1258",
+        20127 | 28591 => "windows-1252",
+        28599 => "windows-1254",
         10000 => "macintosh",
         10007 => "x-mac-cyrillic",
         12000 => "utf32le",
         12001 => "utf32be",
         20866 => "koi8-r",
         21866 => "koi8-u",
-        28592 => "iso-8859-2",
-        28593 => "iso-8859-3",
-        28594 => "iso-8859-4",
-        28595 => "iso-8859-5",
-        28596 => "iso-8859-6",
-        28597 => "iso-8859-7",
-        28598 => "iso-8859-8",
-        28603 => "iso-8859-13",
-        28605 => "iso-8859-15",
         50220 | 50221 => "iso-2022-jp",
         51932 => "euc-jp",
         54936 => "gb18030",
         65001 => "utf8",
         _ => return None,
-    })
+    };
+    Some(label.into())
 }

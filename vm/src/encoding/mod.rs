@@ -77,6 +77,7 @@ impl Encoding {
     pub fn for_label(label: &str) -> Result<Self, UnknownEncoding> {
         let bare = label.trim().replace(['-', '_'], "").to_ascii_lowercase();
         let alias = aliases::standard_label(&bare);
+        let alias = alias.as_deref();
         let scheme = match alias.unwrap_or(&bare) {
             "auto" => return Ok(Self::AUTO),
             "utf8" => Some(Scheme::Utf8),

@@ -90,22 +90,17 @@ impl Predictor<'_> {
     /// Whether the likely path from `pc` backtracks, fails or raises an error before it reads any
     /// input.
     fn leads_to_failure(&self, mut pc: Pc) -> bool {
+        use SlowOp::{DropExpected, MergeExpected, NameExpected, OpenExpected};
         for _ in 0..MAX_SEARCH {
             let op = self.graph.op(pc);
+            let next = op.to(Outcome::Success);
             pc = match op.action {
-                Action::Leave(edge) => return edge != Outcome::Success,
+                Action::Leave(outcome) => return outcome != Outcome::Success,
                 Action::Restore(_) | Action::End(_) => return true,
-                Action::RestoreStore(_) | Action::AddExpected(_) => op.to(Outcome::Success),
-                Action::SlowOp(
-                    _,
-                    SlowOp::OpenExpected | SlowOp::MergeExpected | SlowOp::DropExpected,
-                )
-                | Action::SlowOp(_, SlowOp::NameExpected(_)) => op.to(Outcome::Success),
-                Action::Save(_) | Action::Assign(..)
-                    if self.opens_expected(op.to(Outcome::Success)) =>
-                {
-                    op.to(Outcome::Success)
-                }
+                Action::RestoreStore(_) | Action::AddExpected(_) => next,
+                Action::SlowOp(_, OpenExpected | MergeExpected | DropExpected) => next,
+                Action::SlowOp(_, NameExpected(_)) => next,
+                Action::Save(_) | Action::Assign(..) if self.opens_expected(next) => next,
                 Action::SlowOp(_, SlowOp::RaiseExpected | SlowOp::Raise(_)) => return true,
                 _ if self.is_beyond_ascii(op) => op.to(Outcome::Fail),
                 _ => return false,

@@ -28,7 +28,7 @@ pub(crate) struct StepCode {
     pub(super) entry_steps: Vec<Option<StepId>>,
 }
 
-/// An index into [`Code::steps`].
+/// An index into [`StepCode::steps`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct StepId(pub u32);
 

@@ -87,7 +87,7 @@ macro_rules! define_loop {
                                 at = to;
                                 continue 'run;
                             }
-                            Flow::PauseReason(why) => {
+                            Flow::Pause(why) => {
                                 registers.charge(done);
                                 break 'run (why, &sequence[done]);
                             }
@@ -99,7 +99,7 @@ macro_rules! define_loop {
             };
             // Deriving the index here, and not tracking it in the loop, frees a register.
             let index = all.element_offset(paused_at).expect("it is one of them");
-            (stack.frame, stack.step) = (registers.store(), StepId(index as u32));
+            (stack.base, stack.step) = (registers.store(), StepId(index as u32));
             pause
         }
     };

@@ -74,7 +74,7 @@ impl StepCode {
         for &builtin in BuiltinCaller::ALL {
             let caller = layout.add(Opcode::Yield, StepOrigin::Placeholder);
             caller.fail = StepId(builtin.call_step().0 + 1 + Outcome::Fail as u32);
-            for edge in [Outcome::Success, Outcome::Fail, Outcome::Raise] {
+            for edge in Outcome::ALL {
                 layout.add(Opcode::Yield, StepOrigin::ReturnPoint(builtin, edge));
             }
         }

@@ -30,7 +30,7 @@ pub(crate) use stream_image::StreamImage;
 use code::{StepId, StepOrigin};
 use hot::PauseReason;
 
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::ProcId;
 use crate::cfg::{Action, Graph, Op, Slot, SlowOp};
 use crate::runtime::gll::{self, Request};
@@ -51,14 +51,17 @@ pub(crate) struct CallStack {
     /// The activations, one after another. Each is a [`ReturnWord`] and then its procedure's slots.
     pub words: ReusableVec<u64>,
     /// The index in `words` of the current activation's first slot.
-    frame: usize,
+    base: usize,
     /// The most words that one activation can need.
     headroom: usize,
     /// The step at which the interpreter resumes.
     step: StepId,
     /// Why a slow operation stopped the hot loop.
     stop: Option<Stop>,
-    general_pause: retained::GeneralPause,
+    /// Whether the parse is a stream, which pauses before each general match.
+    is_stream: bool,
+    /// Whether the interpreter has paused before a general match, and so needs no input to go on.
+    pub is_before_general_match: bool,
 }
 
 /// A return address. The low 32 bits are the step after the call, and the next 16 the distance back
@@ -134,8 +137,8 @@ pub(crate) struct Interpreter<'a> {
 
 impl Interpreter<'_> {
     /// Gets ready to run a procedure on an empty stack.
-    pub fn begin(&mut self, procedure: ProcId) -> Result<(), LimitError> {
-        (self.stack.frame, self.stack.headroom) = (0, self.graph.most_slots as usize + 2);
+    pub fn begin(&mut self, procedure: ProcId) -> Result<()> {
+        (self.stack.base, self.stack.headroom) = (0, self.graph.most_slots as usize + 2);
         self.push(BuiltinCaller::Root.call_step(), Slot(0))?;
         self.stack.step = self.code.start(self.graph, procedure);
         Ok(())
@@ -161,10 +164,10 @@ impl Interpreter<'_> {
             PauseReason::OutOfFuel => {}
             PauseReason::Yield => match self.code.origins[self.stack.step.index()] {
                 StepOrigin::Op(pc) => return self.slow_step(self.graph.op(pc)),
-                StepOrigin::ReturnPoint(caller, edge) => match caller {
-                    BuiltinCaller::Root => return Ok(Some(Ending::Returned(edge))),
-                    BuiltinCaller::MemoOrSeed => self.leave_memo_or_seed(edge)?,
-                    BuiltinCaller::General => self.resume_general(edge)?,
+                StepOrigin::ReturnPoint(caller, outcome) => match caller {
+                    BuiltinCaller::Root => return Ok(Some(Ending::Returned(outcome))),
+                    BuiltinCaller::MemoOrSeed => self.leave_memo_or_seed(outcome)?,
+                    BuiltinCaller::General => self.resume_general(outcome)?,
                 },
                 StepOrigin::Placeholder => unreachable!("nothing jumps to it"),
             },
@@ -187,7 +190,7 @@ impl Interpreter<'_> {
             }
             // Like a memoized call, a general match has an activation with no slots.
             Action::SlowOp(slots, SlowOp::General(goal)) => {
-                if !state.gll.is_active() && self.stack.general_pause.should_pause() {
+                if !state.gll.is_active() && self.stack.pause_before_general_match() {
                     return Err(Stop::Suspended);
                 }
                 gll::begin(state, &self.context, goal)?;
@@ -195,7 +198,7 @@ impl Interpreter<'_> {
                 self.stack.step = StepId(BuiltinCaller::General.call_step().0 + 1);
             }
             Action::SlowOp(slot, slow) => {
-                let slots = &mut self.stack.words[self.stack.frame + slot.index()..];
+                let slots = &mut self.stack.words[self.stack.base + slot.index()..];
                 self.stack.step = match slow.run(state, &self.context, slots)? {
                     Outcome::Success => step.next,
                     Outcome::Fail => step.fail,
@@ -209,7 +212,7 @@ impl Interpreter<'_> {
                     self.enter_memo_or_seed(callee)?;
                 }
             }
-            Action::Leave(edge) => self.leave(edge),
+            Action::Leave(outcome) => self.leave(outcome),
             Action::End(ending) => return Ok(Some(ending)),
             _ => unreachable!("the hot loop runs {op:?}"),
         }
@@ -219,23 +222,23 @@ impl Interpreter<'_> {
 
     /// Starts a memoized or seeded call, unless its result is known. An activation with no slots
     /// lies between the caller's and the callee's, so that the callee returns to the outer loop.
-    fn enter_memo_or_seed(&mut self, callee: ProcId) -> Result<(), LimitError> {
+    fn enter_memo_or_seed(&mut self, callee: ProcId) -> Result<()> {
         if self.state.memo_wants_collection() {
             self.state.collect_memo(self.oldest_frame(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
-            Entered::Done(edge) => self.leave(edge),
+            Entered::Done(outcome) => self.leave(outcome),
             Entered::Run => self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?,
         }
         Ok(())
     }
 
     /// Ends a memoized or seeded call, or runs the callee again if its seed has grown.
-    fn leave_memo_or_seed(&mut self, edge: Outcome) -> Result<(), LimitError> {
-        match self.state.leave(&self.context, edge)? {
-            Left::Done(edge) => self.leave(edge),
+    fn leave_memo_or_seed(&mut self, outcome: Outcome) -> Result<()> {
+        match self.state.leave(&self.context, outcome)? {
+            Left::Done(outcome) => self.leave(outcome),
             Left::RunAgain => {
-                let call = ReturnWord(self.stack.words[self.stack.frame - 1]).call();
+                let call = ReturnWord(self.stack.words[self.stack.base - 1]).call();
                 self.stack.step = StepId(self.code.steps[call.index()].operand);
                 self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?;
             }
@@ -245,16 +248,16 @@ impl Interpreter<'_> {
 
     /// Gives the general parser the outcome of the procedure that it asked for, and serves its next
     /// request.
-    fn resume_general(&mut self, edge: Outcome) -> Result<(), Stop> {
-        match gll::resume(self.state, &self.context, edge)? {
+    fn resume_general(&mut self, outcome: Outcome) -> Result<(), Stop> {
+        match gll::resume(self.state, &self.context, outcome)? {
             Request::Run(procedure) => {
                 self.push(BuiltinCaller::General.call_step(), Slot(0))?;
                 self.stack.step = self.code.start(self.graph, procedure);
             }
-            Request::Done(edge) => {
-                let call = ReturnWord(self.stack.words[self.stack.frame - 1]).call();
-                self.leave(edge);
-                if edge == Outcome::Success {
+            Request::Done(outcome) => {
+                let call = ReturnWord(self.stack.words[self.stack.base - 1]).call();
+                self.leave(outcome);
+                if outcome == Outcome::Success {
                     self.stack.step = self.code.steps[call.index()].next;
                 }
             }
@@ -263,9 +266,9 @@ impl Interpreter<'_> {
     }
 
     /// Starts an activation above the caller's slots in use, growing the stack if need be.
-    fn push(&mut self, call: StepId, slots_in_use: Slot) -> Result<(), LimitError> {
-        let CallStack { words, frame, headroom, .. } = self.stack;
-        let word = *frame + slots_in_use.index();
+    fn push(&mut self, call: StepId, slots_in_use: Slot) -> Result<()> {
+        let CallStack { words, base, headroom, .. } = self.stack;
+        let word = *base + slots_in_use.index();
         if word + *headroom >= words.len() {
             // Zeroing a little at a time leaves the rest of a doubled allocation untouched, so the
             // system need not back it with memory yet.
@@ -276,35 +279,35 @@ impl Interpreter<'_> {
             words.resize(length, 0);
         }
         words[word] = ReturnWord::new(call, slots_in_use).0;
-        *frame = word + 1;
+        *base = word + 1;
         Ok(())
     }
 
-    /// Ends the current activation, and takes this edge of its call.
-    fn leave(&mut self, edge: Outcome) {
-        let word = ReturnWord(self.stack.words[self.stack.frame - 1]);
-        self.stack.frame -= word.distance();
-        self.stack.step = match (edge, self.code.origins[word.call().index()]) {
+    /// Ends the current activation, and takes its call's edge for this outcome.
+    fn leave(&mut self, outcome: Outcome) {
+        let word = ReturnWord(self.stack.words[self.stack.base - 1]);
+        self.stack.base -= word.distance();
+        self.stack.step = match (outcome, self.code.origins[word.call().index()]) {
             (Outcome::Success, _) => word.after_call(),
             (Outcome::Fail, _) => self.code.steps[word.call().index()].fail,
             (Outcome::Raise, StepOrigin::Op(pc)) => {
-                self.code.entry_step(self.graph.op(pc).to(edge))
+                self.code.entry_step(self.graph.op(pc).to(outcome))
             }
-            (Outcome::Raise, _) => StepId(word.after_call().0 + edge as u32),
+            (Outcome::Raise, _) => StepId(word.after_call().0 + outcome as u32),
         };
     }
 
     /// The position of the oldest backtrack frame in any caller. Memo entries before it are
     /// useless.
     fn oldest_frame(&self) -> Option<u32> {
-        let (mut frame, mut oldest) = (self.stack.frame, None);
-        while frame > 0 {
-            let word = ReturnWord(self.stack.words[frame - 1]);
-            frame -= word.distance();
+        let (mut base, mut oldest) = (self.stack.base, None);
+        while base > 0 {
+            let word = ReturnWord(self.stack.words[base - 1]);
+            base -= word.distance();
             if let StepOrigin::Op(pc) = self.code.origins[word.call().index()]
                 && let Some(slot) = self.graph.scope(self.graph.op(pc).scope).oldest_frame
             {
-                oldest = Some(Mark::from_slot(self.stack.words[frame + slot.index()]).pos);
+                oldest = Some(Mark::from_slot(self.stack.words[base + slot.index()]).pos);
             }
         }
         oldest

@@ -18,7 +18,7 @@
 
 use super::code::{StepCode, StepOrigin};
 use super::{BuiltinCaller, CallStack, ReturnWord, StreamImage};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::ProcId;
 use crate::cfg::{Construct, Graph, Pc, ScopeRef, SlotKind};
 use crate::runtime::{Mark, Referent, State};
@@ -54,20 +54,20 @@ pub(crate) enum Retainer {
     Waiting(ScopeRef),
 }
 
-/// Computes [`Retained`] at each pause. A *frame* here is the index in the stack at which an
-/// activation's slots start.
+/// Computes [`Retained`] at each pause. An activation is identified by its *base*: the index in the
+/// stack at which its slots start.
 #[derive(Default)]
 pub(crate) struct StackScanner {
-    /// Each summary with the first frame that it applies to. It holds up to the next one's frame.
+    /// Each summary with the first base that it applies to. It holds up to the next one's base.
     summaries: Vec<(usize, CallerSummary)>,
-    /// Frames past this one must be scanned again, even if they have the `SCANNED` bit.
+    /// Activations past this base must be scanned again, even if they have the `SCANNED` bit.
     valid_until: usize,
-    /// The first frame whose summary counts a choice that a later `%commit` could cut.
+    /// The first base whose summary counts a choice that a later `%commit` could cut.
     first_cuttable: Option<usize>,
     /// [`State::cut`] as of the latest scan.
     cut: u32,
-    /// Scratch stacks, to visit frames and scopes from the outermost in.
-    new_frames: Vec<usize>,
+    /// Scratch stacks, to visit activations and scopes from the outermost in.
+    new_bases: Vec<usize>,
     scopes: Vec<ScopeRef>,
 }
 
@@ -80,8 +80,9 @@ struct CallerSummary {
     /// The position after the innermost leading skip, and the point that the parse may go back to
     /// if the match there is empty and the skip is undone.
     skip: Option<(u32, RetainedPoint)>,
-    /// Of the choices that `%commit` has cut, the oldest at the latest position. Undoing a skip
-    /// moves a cut back with it, which revives the choices that start where the skip does.
+    /// A choice that `%commit` has cut: the one that starts last, or the oldest if several start
+    /// there. Undoing a leading skip moves the cut back to the skip's start, which makes a choice
+    /// that starts there live again.
     cut_choice: Option<RetainedPoint>,
     /// How many of the callers are memoized or seeded calls: an index for `State::growing_call`.
     memo_or_seed_calls: u32,
@@ -93,34 +94,33 @@ impl StackScanner {
         image: &StreamImage,
         stack: &mut CallStack,
         state: &mut State,
-    ) -> Result<Retained, LimitError> {
+    ) -> Result<Retained> {
         let has_new_cut = std::mem::replace(&mut self.cut, state.cut) != state.cut;
-        if has_new_cut && let Some(frame) = self.first_cuttable {
-            self.valid_until = self.valid_until.min(frame - 1);
+        if has_new_cut && let Some(base) = self.first_cuttable {
+            self.valid_until = self.valid_until.min(base - 1);
         }
 
         // Walks out to the innermost activation whose summary is still valid.
-        let mut frame = stack.frame;
-        while frame > 0 && (frame > self.valid_until || stack.words[frame - 1] & SCANNED == 0) {
-            // The call paid for an activation's first scan, and the input dropped pays for a scan
-            // after a discard. Nothing has paid for a scan after a cut.
-            state
-                .budget
-                .spend(usize::from(has_new_cut && stack.words[frame - 1] & SCANNED != 0))?;
-            state.budget.push(&mut self.new_frames, frame)?;
-            stack.words[frame - 1] |= SCANNED;
-            frame -= ReturnWord(stack.words[frame - 1]).distance();
+        let mut base = stack.base;
+        while base > 0 && (base > self.valid_until || stack.words[base - 1] & SCANNED == 0) {
+            // Only a rescan after a cut costs fuel. A first scan is amortized against the call, and
+            // a rescan after a discard against the dropped input.
+            let is_rescan = stack.words[base - 1] & SCANNED != 0;
+            state.budget.spend(usize::from(has_new_cut && is_rescan))?;
+            state.budget.push(&mut self.new_bases, base)?;
+            stack.words[base - 1] |= SCANNED;
+            base -= ReturnWord(stack.words[base - 1]).distance();
         }
         self.valid_until = usize::MAX;
-        self.first_cuttable.take_if(|first| *first > frame);
-        while self.summaries.pop_if(|(first, _)| *first > frame).is_some() {}
+        self.first_cuttable.take_if(|first| *first > base);
+        while self.summaries.pop_if(|(first, _)| *first > base).is_some() {}
 
         // Walks back in, and adds each caller to the summary.
         let mut summary = self.summaries.last().map_or_else(CallerSummary::default, |last| last.1);
-        while let Some(callee) = self.new_frames.pop() {
+        while let Some(callee) = self.new_bases.pop() {
             let (call, before) = (ReturnWord(stack.words[callee - 1]).call(), summary);
             if let StepOrigin::Op(pc) = image.code.origins[call.index()] {
-                let (slots, edges) = (&stack.words[frame..], image.graph.op(pc).edges);
+                let (slots, edges) = (&stack.words[base..], image.graph.op(pc).edges);
                 if self.add_activation(image, &mut summary, pc, edges, slots) {
                     self.first_cuttable.get_or_insert(callee);
                 }
@@ -130,12 +130,12 @@ impl StackScanner {
             if summary != before {
                 state.budget.push(&mut self.summaries, (callee, summary))?;
             }
-            frame = callee;
+            base = callee;
         }
 
         // The innermost activation goes on by running the waiting operation again.
         let pc = stack.waiting_at(&image.code);
-        self.add_activation(image, &mut summary, pc, [pc; 3], &stack.words[frame..]);
+        self.add_activation(image, &mut summary, pc, [pc; 3], &stack.words[base..]);
         let by = Retainer::Waiting(image.graph.op(pc).scope);
         let here = summary.through_skip(RetainedPoint { mark: state.mark(), by });
         Ok(Retained { backtrack: older(summary.backtrack[0], here), capture: summary.capture })
@@ -232,38 +232,19 @@ fn scopes_at(graph: &Graph, pc: Pc) -> impl Iterator<Item = ScopeRef> {
     std::iter::successors(Some(graph.op(pc).scope), |&id| graph.scope(id).parent)
 }
 
-/// Makes a stream pause before each general match. Nothing can be delivered during such a match, so
-/// without this a stream whose chunks all end inside one would never deliver anything.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum GeneralPause {
-    /// The parse is not a stream.
-    #[default]
-    Never,
-    BeforeNextMatch,
-    Paused,
-}
-
-impl GeneralPause {
-    /// Whether to pause before the match that is about to begin. The interpreter asks again when it
-    /// resumes, and then the answer is no.
-    pub fn should_pause(&mut self) -> bool {
-        *self = match *self {
-            Self::Never => Self::Never,
-            Self::BeforeNextMatch => Self::Paused,
-            Self::Paused => Self::BeforeNextMatch,
-        };
-        *self == Self::Paused
-    }
-}
-
 impl CallStack {
     pub fn for_stream() -> Self {
-        Self { general_pause: GeneralPause::BeforeNextMatch, ..Self::default() }
+        Self { is_stream: true, ..Self::default() }
     }
 
-    /// Whether the interpreter has paused before a general match, and so needs no input to go on.
-    pub fn is_before_general_match(&self) -> bool {
-        self.general_pause == GeneralPause::Paused
+    /// Whether to pause before the general match that is about to begin. The interpreter asks again
+    /// when it resumes, and then the answer is no.
+    ///
+    /// Nothing can be delivered during a general match, so without the pause a stream whose chunks
+    /// all end inside one would never deliver anything.
+    pub(super) fn pause_before_general_match(&mut self) -> bool {
+        self.is_before_general_match ^= self.is_stream;
+        self.is_before_general_match
     }
 
     /// The operation at which the interpreter has paused.
@@ -275,7 +256,7 @@ impl CallStack {
     }
 
     pub fn bytes_in_use(&self) -> usize {
-        self.frame * size_of::<u64>()
+        self.base * size_of::<u64>()
     }
 
     /// Visits each slot that refers to the input, the tape, the store or an error.
@@ -283,13 +264,12 @@ impl CallStack {
     /// Saved windows are left out: no input is dropped inside a window, or in a grammar with `%at`.
     pub fn visit_slots(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Referent, &mut u64)) {
         let StreamImage { graph, code, .. } = image;
-        let (mut frame, mut origin) = (self.frame, code.origins[self.step.index()]);
-        while frame > 0 {
+        let (mut base, mut origin) = (self.base, code.origins[self.step.index()]);
+        while base > 0 {
             let pc = if let StepOrigin::Op(pc) = origin { Some(pc) } else { None };
-            for scope in
-                pc.into_iter().flat_map(|pc| scopes_at(graph, pc)).map(|id| graph.scope(id))
-            {
-                let slots = &mut self.words[frame + scope.first.index()..];
+            let scopes = pc.into_iter().flat_map(|pc| scopes_at(graph, pc));
+            for scope in scopes.map(|id| graph.scope(id)) {
+                let slots = &mut self.words[base + scope.first.index()..];
                 for (kind, slot) in scope.slots.iter().zip(slots) {
                     let referent = match kind {
                         SlotKind::Mark => Referent::Mark,
@@ -302,8 +282,8 @@ impl CallStack {
                     visit(referent, slot);
                 }
             }
-            let word = ReturnWord(self.words[frame - 1]);
-            (frame, origin) = (frame - word.distance(), code.origins[word.call().index()]);
+            let word = ReturnWord(self.words[base - 1]);
+            (base, origin) = (base - word.distance(), code.origins[word.call().index()]);
         }
     }
 }

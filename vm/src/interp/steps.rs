@@ -19,7 +19,7 @@ pub(super) enum Flow {
     Jump(StepId),
     /// Out of the loop. The step will be run again, so it must have done nothing that it would
     /// repeat.
-    PauseReason(PauseReason),
+    Pause(PauseReason),
 }
 
 /// Declares [`Kind`], and for each kind a function of the same name that runs a step of that kind.
@@ -75,7 +75,7 @@ kinds! { |r, step|
     Exceeds => fail_unless(*r.slot(step) > step.operand.into(), step),
     AddExpected => match r.state.failures.try_add(r.pos as u32, Expected(step.operand)) {
         true => Flow::Next,
-        false => Flow::PauseReason(PauseReason::Yield),
+        false => Flow::Pause(PauseReason::Yield),
     },
     // These two have a fast path that covers the usual case.
     OpenExpected => if r.state.failures.try_open() { Flow::Next } else { r.slow(step) },
@@ -89,7 +89,7 @@ kinds! { |r, step|
     // `Goto`.
     Jump => Flow::Next,
     // Anything that only the outer loop can run.
-    Yield => Flow::PauseReason(PauseReason::Yield),
+    Yield => Flow::Pause(PauseReason::Yield),
 }
 
 impl Kind {
@@ -111,7 +111,7 @@ pub(super) struct Registers<'a, S> {
     /// panic.
     tape: ManuallyDrop<ReusableVec<Entry>>,
     words: &'a mut [u64],
-    frame: usize,
+    base: usize,
     headroom: usize,
     end: InputEnd,
     state: &'a mut State,
@@ -131,15 +131,15 @@ impl<'a, S: Scanner> Registers<'a, S> {
         state: &'a mut State,
         stack: &'a mut CallStack,
     ) -> Self {
-        let CallStack { words, frame, headroom, stop, .. } = stack;
-        let (frame, headroom) = (*frame, *headroom);
+        let CallStack { words, base, headroom, stop, .. } = stack;
+        let (base, headroom) = (*base, *headroom);
         Self {
             input: state.visible(context),
             pos: state.pos as usize,
             fuel: state.budget.fuel,
             tape: ManuallyDrop::new(std::mem::take(&mut state.tape.entries)),
             words,
-            frame,
+            base,
             headroom,
             end: state.end(context),
             state,
@@ -159,7 +159,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
             &mut self.state.tape.entries,
             ManuallyDrop::into_inner(self.tape),
         ));
-        self.frame
+        self.base
     }
 
     #[inline(always)]
@@ -225,22 +225,15 @@ impl<'a, S: Scanner> Registers<'a, S> {
     #[inline(always)]
     fn at_end(&self, otherwise: Flow) -> Flow {
         std::hint::cold_path();
-        if self.end == InputEnd::Open {
-            Flow::PauseReason(PauseReason::NeedsInput)
-        } else {
-            otherwise
-        }
+        if self.end == InputEnd::Open { Flow::Pause(PauseReason::NeedsInput) } else { otherwise }
     }
 
     /// Compares eight bytes at once, and falls back to a loop for a longer literal or near the end.
     #[inline(always)]
     fn literal(&mut self, step: &CodeStep) -> Flow {
         let (word, inverted) = (&self.code.literals[step.operand as usize], step.flags.is_inverted);
-        match self
-            .input
-            .get(self.pos..self.pos + LiteralPrefix::SIZE)
-            .and_then(|it| it.first_chunk())
-        {
+        let ahead = self.input.get(self.pos..self.pos + LiteralPrefix::SIZE);
+        match ahead.and_then(|it| it.first_chunk()) {
             Some(bytes) if !word.starts(bytes) => return fail_unless(inverted, step),
             Some(_) if word.length <= LiteralPrefix::SIZE => {}
             _ => {
@@ -265,7 +258,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
         const SHORT: usize = 64;
         let automaton = &self.context.module.automata[step.operand as usize];
         if self.state.is_mid_terminal() {
-            return Flow::PauseReason(PauseReason::Yield);
+            return Flow::Pause(PauseReason::Yield);
         }
         let (mut state, mut accepted) = (Automaton::START, None);
         for (scanned, &byte) in self.input[self.pos..].iter().take(SHORT).enumerate() {
@@ -277,7 +270,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
                 return fail_unless(accepted.is_some(), step);
             }
         }
-        Flow::PauseReason(PauseReason::Yield)
+        Flow::Pause(PauseReason::Yield)
     }
 
     /// Runs a slow operation without leaving the hot loop. It must not change the window, which
@@ -287,11 +280,11 @@ impl<'a, S: Scanner> Registers<'a, S> {
         let state = &mut *self.state;
         (state.pos, state.budget.fuel) = (self.pos as u32, self.fuel);
         std::mem::swap(&mut state.tape.entries, &mut self.tape);
-        let slots = &mut self.words[self.frame + step.slot.index()..];
+        let slots = &mut self.words[self.base + step.slot.index()..];
         let edge = run_slow(state, self.context, self.code, step.operand, slots, self.stop);
         std::mem::swap(&mut state.tape.entries, &mut self.tape);
         (self.pos, self.fuel) = (state.pos as usize, state.budget.fuel);
-        edge.map_or(Flow::PauseReason(PauseReason::Stopped), |edge| {
+        edge.map_or(Flow::Pause(PauseReason::Stopped), |edge| {
             fail_unless(edge == Outcome::Success, step)
         })
     }
@@ -345,7 +338,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     fn append(&mut self, entry: Entry) -> Flow {
         if !self.tape.try_push(entry) {
             std::hint::cold_path();
-            return Flow::PauseReason(PauseReason::Yield);
+            return Flow::Pause(PauseReason::Yield);
         }
         Flow::Next
     }
@@ -355,7 +348,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     /// if the stack must grow or the call is memoized or seeded.
     #[inline(always)]
     fn enter(&mut self, step: &CodeStep) -> Flow {
-        let word = self.frame + step.slot.index();
+        let word = self.base + step.slot.index();
         if word + self.headroom >= self.words.len() || self.state.calls.memoizing >= step.memo_level
         {
             std::hint::cold_path();
@@ -364,21 +357,21 @@ impl<'a, S: Scanner> Registers<'a, S> {
             return Flow::Jump(step.fail);
         }
         self.words[word] = ReturnWord::new(step.fail, step.slot).0;
-        self.frame = word + 1;
+        self.base = word + 1;
         Flow::Next
     }
 
     /// Ends the current activation, and returns the step after its call.
     #[inline(always)]
     fn pop(&mut self) -> StepId {
-        let word = ReturnWord(self.words[self.frame - 1]);
-        self.frame -= word.distance();
+        let word = ReturnWord(self.words[self.base - 1]);
+        self.base -= word.distance();
         word.after_call()
     }
 
     #[inline(always)]
     fn slot(&mut self, step: &CodeStep) -> &mut u64 {
-        &mut self.words[self.frame + step.slot.index()]
+        &mut self.words[self.base + step.slot.index()]
     }
 
     #[inline(always)]

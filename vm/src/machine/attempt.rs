@@ -25,11 +25,6 @@ pub(crate) struct Attempt {
 }
 
 impl Machine {
-    /// The index of the entry that it starts from.
-    pub(crate) fn entry(&self) -> usize {
-        self.settings.entry
-    }
-
     /// Calls `look` with the graph and the procedure of the entry, if the budget covers that graph.
     /// `spent` is as for [`Program::entry_graph`].
     pub(crate) fn with_entry_code<T>(

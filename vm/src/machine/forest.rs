@@ -114,14 +114,12 @@ impl Forest<'_> {
 
 impl<'f> Trees<'f> {
     fn make_next(&mut self) -> Result<Option<Tree<'f>>, ParseError> {
-        let (machine, stage) =
-            (&mut *self.machine, std::mem::replace(&mut self.stage, ListingStage::Over));
+        let (machine, automata) = (&mut *self.machine, self.program.automata());
+        let stage = std::mem::replace(&mut self.stage, ListingStage::Over);
         let exists = match (&mut self.forest, stage) {
-            (Some(forest), ListingStage::Later) => forest.advance(
-                &mut self.parses,
-                self.program.automata(),
-                &mut machine.state.budget,
-            )?,
+            (Some(forest), ListingStage::Later) => {
+                forest.advance(&mut self.parses, automata, &mut machine.state.budget)?
+            }
             _ => stage == ListingStage::First,
         };
         if !exists {
@@ -130,8 +128,7 @@ impl<'f> Trees<'f> {
         if let Some(forest) = &mut self.forest {
             // Each tree indexes the lines of the input again, when it is first asked for a line number.
             machine.state.budget.spend(self.input.bytes().len() / COUNTED_BYTES_PER_FUEL)?;
-            let (code, state) =
-                ((self.program.module(), self.program.automata()), &mut machine.state);
+            let (code, state) = ((self.program.module(), automata), &mut machine.state);
             state.pos =
                 forest.write_current(code, &mut self.parses, &mut state.tape, &mut state.budget)?;
             machine.finish_tree(0)?;
@@ -148,12 +145,8 @@ impl<'f> Trees<'f> {
         }
         self.stage = ListingStage::Later;
         let (tape, numbers) = (machine.state.tape.clone(), machine.state.tape.numbers.clone());
-        Ok(Some(Tree::new(
-            Cow::Borrowed(self.program),
-            self.input.clone(),
-            tape.into(),
-            numbers.into(),
-        )))
+        let program = Cow::Borrowed(self.program);
+        Ok(Some(Tree::new(program, self.input.clone(), tape.into(), numbers.into())))
     }
 }
 

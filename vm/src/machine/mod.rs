@@ -25,7 +25,6 @@ pub use forest::{Ambiguity, Count, Forest, Trees};
 
 use crate::analysis::Columns;
 use crate::base::{CancelToken, Engine, Input, Memo, SetupError, Stats};
-use crate::bytecode::{NameSetId, VariableId};
 use crate::program::runner::Stacks;
 use crate::program::{ParseError, Program, Tree};
 use crate::runtime::host::{Cursor, Function, Halt, Store};
@@ -151,9 +150,7 @@ impl Machine {
         number: Option<u64>,
     ) -> Result<&mut Self, SetupError> {
         let module = self.program.module();
-        let index = module.variables.iter().position(|variable| variable == name);
-        let index = index.ok_or_else(|| SetupError::UnknownVariable(name.to_owned()))?;
-        let column = Columns::of_variable(module, VariableId(index as u32));
+        let column = Columns::of_variable(module, module.variable_named(name)?);
         self.settings.presets.retain(|preset| preset.column != column);
         self.settings.presets.push(Preset { column, text: text.as_ref().to_vec(), number });
         Ok(self)
@@ -161,9 +158,7 @@ impl Machine {
 
     /// Adds a name to a set at the start of each parse.
     pub fn declare(&mut self, set: &str, name: impl AsRef<[u8]>) -> Result<&mut Self, SetupError> {
-        let index = self.program.module().name_sets.iter().position(|it| it == set);
-        let index = index.ok_or_else(|| SetupError::UnknownSet(set.to_owned()))?;
-        let column = Columns::of_set(NameSetId(index as u32));
+        let column = Columns::of_set(self.program.module().name_set_named(set)?);
         self.settings.presets.push(Preset { column, text: name.as_ref().to_vec(), number: None });
         Ok(self)
     }
@@ -183,11 +178,8 @@ impl Machine {
         name: &str,
         predicate: impl Fn(&mut Store<'_>) -> bool + Send + Sync + 'static,
     ) -> Result<&mut Self, SetupError> {
-        self.settings.bind_host(
-            self.program.module(),
-            name,
-            &Function::Predicate(Arc::new(predicate)),
-        )?;
+        let function = Function::Predicate(Arc::new(predicate));
+        self.settings.bind_host(self.program.module(), name, &function)?;
         Ok(self)
     }
 
@@ -201,11 +193,8 @@ impl Machine {
         name: &str,
         parser: impl Fn(&mut Cursor<'_>) -> Result<(), Halt> + Send + Sync + 'static,
     ) -> Result<&mut Self, SetupError> {
-        self.settings.bind_host(
-            self.program.module(),
-            name,
-            &Function::Parser(Arc::new(parser)),
-        )?;
+        let function = Function::Parser(Arc::new(parser));
+        self.settings.bind_host(self.program.module(), name, &function)?;
         Ok(self)
     }
 

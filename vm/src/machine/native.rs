@@ -6,7 +6,7 @@ use crate::base::{Engine, InputEnd, LimitError, SetupError};
 use crate::native::{Bailout, NativeRun, Unavailable};
 use crate::program::Program;
 use crate::program::native_cache::{CodeKey, InterpreterWork};
-use crate::runtime::{Ending, Memoizing, State};
+use crate::runtime::{Ending, Memoizing, State, Stop};
 
 /// `Engine::Auto` weighs compiling from this many bytes into a long input, while at least three
 /// quarters of it are left.
@@ -33,16 +33,17 @@ impl Job<'_, '_> {
     /// `wants_native` must have given `true`.
     #[inline(always)]
     pub fn run_native(&mut self) -> Result<Ending, Unfinished> {
+        use Stop::{Host, Limit, NeedsInput, Suspended};
         self.run_code().or_else(|interruption| match interruption {
             // Only the other engines can tell exactly whether the invalid byte is asked for.
-            Bailout::NeedsInput if self.input.end == InputEnd::Broken => {
+            Bailout::Stop(NeedsInput | Suspended) if self.input.end == InputEnd::Broken => {
                 Ok(Ending::NeedsErrorTracking)
             }
-            Bailout::NeedsInput => Err(Restart::ValidateMore.into()),
+            Bailout::Stop(NeedsInput | Suspended) => Err(Restart::ValidateMore.into()),
             Bailout::Wasteful => Err(Restart::MemoizeAll.into()),
             Bailout::TooDeep => Err(Restart::LeaveNative.into()),
-            Bailout::Limit(limit) => Err(limit.into()),
-            Bailout::Host => Ok(self.machine.conclude_hosts()?),
+            Bailout::Stop(Limit(limit)) => Err(limit.into()),
+            Bailout::Stop(Host) => Ok(self.machine.conclude_hosts()?),
         })
     }
 

@@ -14,7 +14,7 @@
 
 use super::Machine;
 use super::strategy::{self, Job, NativePolicy, Purpose};
-use crate::base::{Engine, Input, LimitError, SetupError, ValidPrefix};
+use crate::base::{Engine, Input, LimitError, Result, SetupError, ValidPrefix};
 use crate::bytecode::{Alphabet, Shape, Tag};
 use crate::program::{ParseError, SyntaxErrors};
 use crate::runtime::tape::Entry;
@@ -71,7 +71,7 @@ impl Machine {
 
     /// Resets the machine as if nothing had run: with the whole of the limits.
     #[inline(always)]
-    pub(super) fn renew(&mut self, start: u32) -> Result<(), LimitError> {
+    pub(super) fn renew(&mut self, start: u32) -> Result<()> {
         self.engine_used = Engine::Interpreter;
         self.state.calls.set_mode(self.settings.memo);
         self.state.errors.broken = BrokenByte::default();
@@ -94,7 +94,7 @@ impl Machine {
 
     /// Leaves the state as [`Machine::reset`] would.
     #[inline]
-    fn reset_after_small_run(&mut self, start: u32) -> Result<(), LimitError> {
+    fn reset_after_small_run(&mut self, start: u32) -> Result<()> {
         let Self { program, settings, state, stacks, .. } = self;
         let allowance = &mut Allowance::within(settings.limits.memory);
         state.tape.recycle(allowance);
@@ -105,7 +105,7 @@ impl Machine {
     }
 
     /// Gets ready for another run over the same input, within what is left of the limits.
-    pub(super) fn restart(&mut self, start: u32) -> Result<(), LimitError> {
+    pub(super) fn restart(&mut self, start: u32) -> Result<()> {
         let Self { settings, state, .. } = self;
         let keeps_presets = !settings.presets.is_empty()
             && Allowance::within(settings.limits.memory).covers(state.store.bytes());
@@ -113,7 +113,7 @@ impl Machine {
         self.reset(start, keeps_presets)
     }
 
-    fn reset(&mut self, start: u32, keeps_presets: bool) -> Result<(), LimitError> {
+    fn reset(&mut self, start: u32, keeps_presets: bool) -> Result<()> {
         let Self { program, settings, state, stacks, .. } = self;
         let allowance = &mut Allowance::within(settings.limits.memory);
         state.reset(start, allowance);
@@ -160,7 +160,7 @@ impl Machine {
         Ok(())
     }
 
-    pub(super) fn finish_tree(&mut self, start: u32) -> Result<(), LimitError> {
+    pub(super) fn finish_tree(&mut self, start: u32) -> Result<()> {
         let entry = self.program.module().entries[self.settings.entry];
         let state = &mut self.state;
         state.tape.finish(&mut state.budget)?;
@@ -175,7 +175,7 @@ impl Machine {
         Ok(())
     }
 
-    fn fatal_error(&mut self, ending: Ending, input: &[u8]) -> Result<SyntaxErrors, LimitError> {
+    fn fatal_error(&mut self, ending: Ending, input: &[u8]) -> Result<SyntaxErrors> {
         if ending == Ending::Returned(Outcome::Fail) {
             self.state.raise_failure()?;
         }
@@ -190,24 +190,19 @@ impl Machine {
         Ok(SyntaxErrors { errors: vec![error], tree: None })
     }
 
-    pub(super) fn recovered_errors(
-        &mut self,
-        input: Input<'_>,
-    ) -> Result<SyntaxErrors, LimitError> {
+    pub(super) fn recovered_errors(&mut self, input: Input<'_>) -> Result<SyntaxErrors> {
         let bytes = input.bytes();
         // The error owns its tree, and so a copy of the input.
         self.state.budget.spend(bytes.len())?;
         self.state.budget.take(bytes.len())?;
         let lines = LineIndex::new(bytes, self.program.is_over_bytes());
         self.state.budget.take(lines.memory())?;
-        let errors =
-            Reporter::default().all_recovered(&mut self.state, self.program.module(), |pos| {
-                Place {
-                    offset: pos.into(),
-                    line_column: lines.locate(bytes, pos as usize),
-                    rest: &bytes[pos as usize..],
-                }
-            })?;
+        let place = |pos: u32| {
+            let line_column = lines.locate(bytes, pos as usize);
+            Place { offset: pos.into(), line_column, rest: &bytes[pos as usize..] }
+        };
+        let module = self.program.module();
+        let errors = Reporter::default().all_recovered(&mut self.state, module, place)?;
         Ok(SyntaxErrors { errors, tree: Some(Box::new(self.take_tree(input.into_owned()))) })
     }
 }

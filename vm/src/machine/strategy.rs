@@ -16,7 +16,7 @@
 //!   decides when it turns to native code.
 
 use super::Machine;
-use crate::base::{Engine, Input, InputEnd, LimitError, SetupError, ValidPrefix};
+use crate::base::{Engine, Input, InputEnd, LimitError, Result, SetupError, ValidPrefix};
 use crate::cfg::Variant;
 use crate::program::ParseError;
 use crate::program::runner::{Backend, Runner};
@@ -182,12 +182,10 @@ impl<'a, 'i> Job<'a, 'i> {
         let variant = Variant { elides_choices: settings.elides_choices(module), tracks_errors };
         let length = self.input.whole_length() - self.start as usize;
         // `Auto` puts off laying out code while the baseline engine has fuel for the expected work.
-        let allowance = (self.purpose == Purpose::Parse && settings.may_put_off_layout())
-            .then(|| {
-                let expected_bytes = if settings.ends_as_compiled(module) { length } else { 0 };
-                program.baseline_allowance(variant, expected_bytes)
-            })
-            .flatten();
+        let may_put_off = self.purpose == Purpose::Parse && settings.may_put_off_layout();
+        let expected_bytes = || if settings.ends_as_compiled(module) { length } else { 0 };
+        let allowance =
+            may_put_off.then(|| program.baseline_allowance(variant, expected_bytes())).flatten();
         let engine = if allowance.is_some() { Engine::Baseline } else { settings.engine };
         state.budget.refill_up_to(allowance.unwrap_or(u64::MAX))?;
         let backend = program.backend(engine, variant, settings.limits.cancel.as_ref())?;
@@ -234,7 +232,7 @@ impl<'a, 'i> Job<'a, 'i> {
 
     /// Gets ready for the next run.
     #[cold]
-    fn restart(&mut self, restart: Restart) -> Result<(), LimitError> {
+    fn restart(&mut self, restart: Restart) -> Result<()> {
         let mut changes_engine = false;
         match restart {
             Restart::TrackErrors => {

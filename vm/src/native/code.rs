@@ -77,7 +77,7 @@ impl Pages {
 impl Drop for Pages {
     fn drop(&mut self) {
         if let Some(module) = self.0.take() {
-            // SAFETY: the code runs only while its `Code` is borrowed, which owns these pages.
+            // SAFETY: the code runs only while the `NativeCode` that owns these pages is borrowed.
             unsafe { module.free_memory() };
         }
     }

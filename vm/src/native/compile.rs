@@ -72,12 +72,12 @@ fn compile_text(
     cancel: Option<&CancelToken>,
 ) -> Result<TextSection, Unavailable> {
     let symbols = Symbols::new(plan);
-    let mut section = isa.text_section_builder(symbols.all().len());
+    let mut section = isa.text_section_builder(symbols.all.len());
     let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
     let mut constants = Constants::default();
     let (mut trampoline, mut functions) = (0, vec![None; plan.module.procedures.len()]);
     let mut procedures = plan.procedures.iter();
-    for &symbol in symbols.all() {
+    for &symbol in &symbols.all {
         if cancel.is_some_and(CancelToken::is_cancelled) {
             return Err(Unavailable::Cancelled);
         }
@@ -108,7 +108,7 @@ fn compile_text(
         }
     }
     let bytes = section.finish(&mut ControlPlane::default());
-    Ok(TextSection { bytes, trampoline, functions, constants: constants.into_arena() })
+    Ok(TextSection { bytes, trampoline, functions, constants: constants.arena })
 }
 
 /// Appends the function that was just compiled, resolves its calls, and returns its offset.

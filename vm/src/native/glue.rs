@@ -29,7 +29,7 @@ pub(super) enum CodeSymbol {
 
 /// All the functions, numbered in the order of the text section.
 pub(super) struct Symbols {
-    all: Vec<CodeSymbol>,
+    pub all: Vec<CodeSymbol>,
     numbers: HashMap<CodeSymbol, u32>,
 }
 
@@ -51,10 +51,6 @@ impl Symbols {
             all.push(CodeSymbol::Procedure(id));
         }
         Self { numbers: all.iter().copied().zip(0..).collect(), all }
-    }
-
-    pub fn all(&self) -> &[CodeSymbol] {
-        &self.all
     }
 
     pub fn number(&self, symbol: CodeSymbol) -> u32 {

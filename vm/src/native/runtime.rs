@@ -37,15 +37,12 @@ pub(crate) struct NativeRun<'a> {
 /// Why native code ended without a result.
 #[derive(Debug)]
 pub(crate) enum Bailout {
-    Limit(LimitError),
-    /// It read up to the validated length of the input, and more input follows.
-    NeedsInput,
+    /// [`Stop::NeedsInput`] means that it read up to the validated length, and more input follows.
+    Stop(Stop),
     /// It repeats so much work that every call should be memoized.
     Wasteful,
     /// It used up its share of the stack.
     TooDeep,
-    /// As [`Stop::Host`].
-    Host,
 }
 
 /// The fields that native code reads and writes. Lengths of the tape are in bytes, not entries.
@@ -105,8 +102,8 @@ pub(super) type Helper = unsafe extern "C" fn(*mut NativeRun<'_>, usize) -> Stat
 pub(super) type Trampoline = unsafe extern "C" fn(*mut NativeRun<'_>, usize) -> Status;
 
 impl From<Outcome> for Status {
-    fn from(edge: Outcome) -> Self {
-        match edge {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
             Outcome::Success => Self::Success,
             Outcome::Fail => Self::Fail,
             Outcome::Raise => Self::Raise,
@@ -116,17 +113,13 @@ impl From<Outcome> for Status {
 
 impl From<LimitError> for Bailout {
     fn from(limit: LimitError) -> Self {
-        Self::Limit(limit)
+        Self::Stop(Stop::Limit(limit))
     }
 }
 
 impl From<Stop> for Bailout {
     fn from(stop: Stop) -> Self {
-        match stop {
-            Stop::Limit(limit) => Self::Limit(limit),
-            Stop::NeedsInput | Stop::Suspended => Self::NeedsInput,
-            Stop::Host => Self::Host,
-        }
+        Self::Stop(stop)
     }
 }
 
@@ -214,7 +207,7 @@ impl<'a> NativeRun<'a> {
     #[inline(always)]
     fn check_validated_length(&self) -> Result<(), Bailout> {
         match self.shared.saw_end != 0 && self.state.input_end(&self.context) == InputEnd::Open {
-            true => Err(Bailout::NeedsInput),
+            true => Err(Stop::NeedsInput.into()),
             false => Ok(()),
         }
     }
@@ -310,16 +303,16 @@ helpers! {
             run.state.collect_memo(run.shared.oldest_frame.try_into().ok(), 0)?;
         }
         Ok(match run.state.enter(&run.context, ProcId(procedure as u32))? {
-            Entered::Done(edge) => edge.into(),
+            Entered::Done(outcome) => outcome.into(),
             Entered::Run => Status::Run,
         })
     }
 
     /// Ends a memoized or seeded call, whose procedure returned this status.
     fn leave(run, status) {
-        let edge = [Outcome::Success, Outcome::Fail, Outcome::Raise][status];
-        Ok(match run.state.leave(&run.context, edge)? {
-            Left::Done(edge) => edge.into(),
+        let outcome = Outcome::ALL[status];
+        Ok(match run.state.leave(&run.context, outcome)? {
+            Left::Done(outcome) => outcome.into(),
             Left::RunAgain => Status::Run,
         })
     }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::runner::Backend;
-use crate::base::{CancelToken, Engine, LimitError, take_turn};
+use crate::base::{CancelToken, Engine, LimitError, Result, take_turn};
 use crate::bytecode::{EntryPoint, RemainingBudget};
 use crate::cfg::{Abandoned, Graph, Quota, Variant};
 use crate::interp::{Image, StepCode, StreamImage};
@@ -84,7 +84,7 @@ impl Layouts {
         share: Share,
         cancel: Option<&CancelToken>,
         make: impl FnOnce(Quota<'_>) -> Result<T, Abandoned>,
-    ) -> Result<&'s Option<T>, LimitError> {
+    ) -> Result<&'s Option<T>> {
         let _turn = take_turn(&self.making, cancel)?;
         if let Some(made) = slot.get() {
             return Ok(made);
@@ -104,7 +104,7 @@ impl Program {
         engine: Engine,
         variant: Variant,
         cancel: Option<&CancelToken>,
-    ) -> Result<Backend<'_>, LimitError> {
+    ) -> Result<Backend<'_>> {
         let image = if engine == Engine::Baseline { None } else { self.image(variant, cancel)? };
         Ok(image.map_or(Backend::Baseline, Backend::Interpreter))
     }
@@ -133,7 +133,7 @@ impl Program {
         &self,
         variant: Variant,
         cancel: Option<&CancelToken>,
-    ) -> Result<Option<Image<'_>>, LimitError> {
+    ) -> Result<Option<Image<'_>>> {
         let layouts = self.layouts();
         let slot = pick(&layouts.whole, variant);
         let share = if variant.elides_choices && !variant.tracks_errors {
@@ -171,7 +171,7 @@ impl Program {
         &self,
         elides_choices: bool,
         cancel: Option<&CancelToken>,
-    ) -> Result<Option<Arc<StreamImage>>, LimitError> {
+    ) -> Result<Option<Arc<StreamImage>>> {
         let layouts = self.layouts();
         let slot = &layouts.streamed[usize::from(elides_choices)];
         let make = |quota: Quota<'_>| {

@@ -2,7 +2,7 @@
 //! traces and host functions. Both engines can pause, for fuel or for input, and go on.
 
 use super::Program;
-use crate::base::{Engine, InputEnd, LimitError};
+use crate::base::{Engine, InputEnd, Result};
 use crate::baseline::{self, Baseline};
 use crate::bytecode::ProcId;
 use crate::cfg::Variant;
@@ -44,7 +44,7 @@ pub(crate) struct Runner<'a> {
 impl Runner<'_> {
     /// Gets ready for a new run.
     #[inline]
-    pub fn begin(&mut self, procedures: Procedures) -> Result<(), LimitError> {
+    pub fn begin(&mut self, procedures: Procedures) -> Result<()> {
         self.stacks.then = procedures.then;
         match self.backend {
             Backend::Interpreter(image) => self.interpreter(image).begin(procedures.first)?,
@@ -83,7 +83,7 @@ impl Runner<'_> {
                     self.state.memoize_if_wasteful();
                     return Ok(None);
                 }
-                // Invalid UTF-8 is shown as missing input at first, to learn whether it matters.
+                // Invalid UTF-8 is treated as missing input at first, to learn whether it matters.
                 (Err(Stop::NeedsInput), _) if self.context.end == InputEnd::Broken => {
                     self.state.errors.broken.reach(self.context.input.len() as u32);
                 }

@@ -2,7 +2,7 @@
 //!
 //! No character matches a broken byte, so a comment or a lookahead that holds one fails as a whole,
 //! and the farthest failure lies before the byte. To find the real cause, the byte is at first
-//! shown to the code as input that has yet to arrive. Code that never waits for it would have ended
+//! withheld, like input that has yet to arrive. Code that never waits for it would have ended
 //! in the same way whatever stood there.
 
 use super::discard::Discard;
@@ -37,8 +37,8 @@ impl BrokenByte {
         self.reached.is_some() && error_pos >= self.unaffected_until
     }
 
-    pub(super) fn rebase(&mut self, cut: &Discard<'_>) {
-        self.reached = self.reached.map(|pos| cut.pos(pos));
-        self.unaffected_until = cut.reach(self.unaffected_until);
+    pub(super) fn rebase(&mut self, discard: &Discard<'_>) {
+        self.reached = self.reached.map(|pos| discard.pos(pos));
+        self.unaffected_until = discard.reach(self.unaffected_until);
     }
 }

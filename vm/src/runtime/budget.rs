@@ -3,7 +3,7 @@
 //! Fuel is handed to an engine in slices, so that its inner loop only counts one integer down.
 //! Memory is counted when a list grows, before the allocation is made.
 
-use crate::base::{CancelToken, LimitError, Limits};
+use crate::base::{CancelToken, LimitError, Limits, Result};
 
 /// How much fuel an engine gets at a time. Between slices, the cancel token is looked at.
 const SLICE: u64 = 1 << 16;
@@ -109,13 +109,13 @@ impl Budget {
 
     /// Checks the fuel limit and the cancel token, and starts a new slice.
     #[inline]
-    pub fn refill(&mut self) -> Result<(), LimitError> {
+    pub fn refill(&mut self) -> Result<()> {
         self.refill_up_to(SLICE)
     }
 
     /// As [`Budget::refill`], with a slice of at most so much fuel.
     #[inline]
-    pub fn refill_up_to(&mut self, most: u64) -> Result<(), LimitError> {
+    pub fn refill_up_to(&mut self, most: u64) -> Result<()> {
         let spent = self.spent();
         let left = self.limits.fuel.checked_sub(spent);
         let left = left.ok_or(LimitError::Fuel { limit: self.limits.fuel })?;
@@ -135,32 +135,32 @@ impl Budget {
 
     /// Deducts fuel and checks the limits, for loops that run outside an engine's steps.
     #[inline]
-    pub fn spend(&mut self, units: usize) -> Result<(), LimitError> {
+    pub fn spend(&mut self, units: usize) -> Result<()> {
         self.charge(units);
         if self.fuel < 0 { self.refill() } else { Ok(()) }
     }
 
     #[inline]
-    pub fn push<L: List>(&mut self, list: &mut L, item: L::Item) -> Result<(), LimitError> {
+    pub fn push<L: List>(&mut self, list: &mut L, item: L::Item) -> Result<()> {
         self.reserve(list, 1)?;
         list.items().push(item);
         Ok(())
     }
 
     #[inline]
-    pub fn reserve(&mut self, list: &mut impl List, more: usize) -> Result<(), LimitError> {
+    pub fn reserve(&mut self, list: &mut impl List, more: usize) -> Result<()> {
         let room = list.paid_capacity().saturating_sub(list.items().len());
         if room >= more { Ok(()) } else { self.grow(list, more) }
     }
 
     #[cold]
-    fn grow(&mut self, list: &mut impl List, more: usize) -> Result<(), LimitError> {
+    fn grow(&mut self, list: &mut impl List, more: usize) -> Result<()> {
         self.grow_inline(list, more)
     }
 
     /// Doubles a list, or near the limit takes a share of what is left. Lists are indexed by `u32`.
     #[inline(always)]
-    pub fn grow_inline<L: List>(&mut self, list: &mut L, more: usize) -> Result<(), LimitError> {
+    pub fn grow_inline<L: List>(&mut self, list: &mut L, more: usize) -> Result<()> {
         let (had, length, size) = (list.paid_capacity(), list.items().len(), size_of::<L::Item>());
         let least = (L::FIRST_BYTES.min(self.available() / 256) / size).max(16);
         let generous = had.max(least).min(self.available() / size / 2);
@@ -176,14 +176,14 @@ impl Budget {
 
     /// Counts memory that is about to be allocated some other way.
     #[inline]
-    pub fn take(&mut self, bytes: usize) -> Result<(), LimitError> {
+    pub fn take(&mut self, bytes: usize) -> Result<()> {
         self.taken = self.taken.saturating_add(bytes as u64);
         self.hold(bytes)
     }
 
     /// Counts memory that the caller of a run holds.
     #[inline]
-    pub fn hold(&mut self, bytes: usize) -> Result<(), LimitError> {
+    pub fn hold(&mut self, bytes: usize) -> Result<()> {
         let total = self.memory.saturating_add(bytes as u64);
         if total > self.limits.memory {
             return Err(self.out_of_memory());
@@ -194,13 +194,13 @@ impl Budget {
 
     /// Pays for making something that the caller will own: fuel for each byte, and memory until it
     /// is handed over.
-    pub fn hand_over(&mut self, bytes: usize) -> Result<(), LimitError> {
+    pub fn hand_over(&mut self, bytes: usize) -> Result<()> {
         self.spend(bytes)?;
         self.take(bytes).map(|()| self.give_back(bytes))
     }
 
     /// Copies bytes that have been counted already.
-    pub fn copy(&self, bytes: &[u8]) -> Result<Box<[u8]>, LimitError> {
+    pub fn copy(&self, bytes: &[u8]) -> Result<Box<[u8]>> {
         let mut copy = Vec::new();
         copy.try_reserve_exact(bytes.len()).map_err(|_| self.out_of_memory())?;
         copy.extend(bytes);

@@ -17,7 +17,7 @@ use super::store::Version;
 use super::tape::arena::ChunkId;
 use super::{Allowance, Context, Mark, ReusableVec, State};
 use crate::analysis::Effects;
-use crate::base::{LimitError, Memo};
+use crate::base::{Memo, Result};
 use crate::bytecode::{Expected, Memoize, Module, ProcId};
 use crate::runtime::Outcome;
 use crate::runtime::tape::Entry;
@@ -175,11 +175,7 @@ impl State {
     }
 
     /// Starts a call. It is answered by the seed of the same call in progress, or else by the memo.
-    pub fn enter(
-        &mut self,
-        context: &Context<'_>,
-        procedure: ProcId,
-    ) -> Result<Entered, LimitError> {
+    pub fn enter(&mut self, context: &Context<'_>, procedure: ProcId) -> Result<Entered> {
         let Context { module, effects, .. } = *context;
         let call = CallKey { procedure, start: self.pos, window: self.window };
         let recursion = module.procedures[procedure.index()].recursion;
@@ -221,11 +217,7 @@ impl State {
     }
 
     /// Ends a run of the procedure of the innermost call, and memoizes the call's result.
-    pub fn leave(
-        &mut self,
-        context: &Context<'_>,
-        mut outcome: Outcome,
-    ) -> Result<Left, LimitError> {
+    pub fn leave(&mut self, context: &Context<'_>, mut outcome: Outcome) -> Result<Left> {
         let active = self.calls.active.pop().expect("`enter` pushed it");
         if self.calls.released > self.calls.active.len() {
             self.calls.released -= 1;
@@ -259,7 +251,7 @@ impl State {
     /// Hides the seeds of the calls in progress from a rule that a host function calls. The compiler
     /// cannot see left recursion through a host function, so whether such a rule found a seed would
     /// depend on the optimizer.
-    pub(super) fn hide_seeds(&mut self) -> Result<(), LimitError> {
+    pub(super) fn hide_seeds(&mut self) -> Result<()> {
         let call = CallKey { procedure: ProcId(0), start: u32::MAX, window: None };
         let (tape, store) = (self.mark().tape, self.store.current);
         let barrier =
@@ -283,11 +275,7 @@ impl State {
     /// Drops the memo entries that no backtracking can reach, and their nodes. `oldest_frame` is the
     /// position that the oldest backtrack frame goes back to, and `stack` is how many bytes of its
     /// stack the engine searched to find that.
-    pub fn collect_memo(
-        &mut self,
-        oldest_frame: Option<u32>,
-        stack: usize,
-    ) -> Result<(), LimitError> {
+    pub fn collect_memo(&mut self, oldest_frame: Option<u32>, stack: usize) -> Result<()> {
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
         let reachable = [oldest_frame, growing, self.gll.oldest_position()];
         self.calls.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
@@ -313,40 +301,31 @@ impl State {
         *released += active[*released..].iter().take_while(is_older).count();
     }
 
-    pub(super) fn rebase_calls(&mut self, cut: &Discard<'_>) {
-        self.release_calls(cut.tape, cut.input.floor);
+    pub(super) fn rebase_calls(&mut self, discard: &Discard<'_>) {
+        self.release_calls(discard.tape, discard.input.floor);
         self.calls.reach(self.pos);
-        self.calls.farthest = cut.pos(self.calls.farthest);
+        self.calls.farthest = discard.pos(self.calls.farthest);
         for active in self.calls.active.iter_mut() {
-            (active.call.start, active.tape) = (cut.pos(active.call.start), cut.index(active.tape));
+            (active.call.start, active.tape) =
+                (discard.pos(active.call.start), discard.index(active.tape));
             if let Some(CallResult::Matched { end, .. }) = &mut active.seed {
-                *end = cut.pos(*end);
+                *end = discard.pos(*end);
             }
         }
     }
 
-    pub(super) fn collect_arena(
-        &mut self,
-        edit: impl FnMut(Entry) -> Entry,
-    ) -> Result<(), LimitError> {
+    pub(super) fn collect_arena(&mut self, edit: impl FnMut(Entry) -> Entry) -> Result<()> {
         self.tape.arena.collect(&mut self.budget, edit, |new| {
             self.calls.memo.records_mut().for_each(|record| record.result.renumber(new));
-            self.calls
-                .active
-                .iter_mut()
-                .flat_map(|it| &mut it.seed)
-                .for_each(|seed| seed.renumber(new));
+            let seeds = self.calls.active.iter_mut().flat_map(|it| &mut it.seed);
+            seeds.for_each(|seed| seed.renumber(new));
             for entry in self.tape.entries.iter_mut() {
                 *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
             }
         })
     }
 
-    fn read_seed(
-        &mut self,
-        context: &Context<'_>,
-        seed: CallResult,
-    ) -> Result<Outcome, LimitError> {
+    fn read_seed(&mut self, context: &Context<'_>, seed: CallResult) -> Result<Outcome> {
         if context.tracks_errors && matches!(seed, CallResult::Failed) {
             self.failures.add(self.pos, Expected::SILENT, &mut self.budget)?;
         }
@@ -358,7 +337,7 @@ impl State {
         context: &Context<'_>,
         active: &Active,
         outcome: Outcome,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let result = match outcome {
             Outcome::Success => self.keep_match(context, active)?,
             Outcome::Fail => CallResult::Failed,
@@ -382,11 +361,7 @@ impl State {
     }
 
     /// Moves the call's nodes to the arena.
-    fn keep_match(
-        &mut self,
-        context: &Context<'_>,
-        active: &Active,
-    ) -> Result<CallResult, LimitError> {
+    fn keep_match(&mut self, context: &Context<'_>, active: &Active) -> Result<CallResult> {
         let nodes = self.tape.move_to_arena(active.tape as usize, &mut self.budget)?;
         let grows = active.seed.is_some();
         let store = match grows
@@ -402,7 +377,7 @@ impl State {
         &mut self,
         result: CallResult,
         only: Option<crate::analysis::Columns>,
-    ) -> Result<Outcome, LimitError> {
+    ) -> Result<Outcome> {
         match result {
             CallResult::Matched { end, nodes, store } => {
                 self.pos = end;

@@ -20,7 +20,7 @@
 use super::store::Version;
 use super::tape::Entry;
 use super::{Mark, Raised, State};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::Shape;
 
 /// What to drop. Its methods map old positions and indices to new ones.
@@ -120,7 +120,7 @@ impl State {
         discard: &Discard<'_>,
         input: &[u8],
         visit_slots: &mut VisitSlots<'_>,
-    ) -> Result<usize, LimitError> {
+    ) -> Result<usize> {
         let mut errors = LiveErrors { new_ids: vec![None; self.errors.kept.len()], count: 0 };
         visit_slots(&mut |referent, slot| {
             let (high, low) = ((*slot >> 32) as u32, *slot as u32);

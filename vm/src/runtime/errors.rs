@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::failures::ListId;
 use super::{BrokenByte, Budget};
-use crate::base::LimitError;
+use crate::base::Result;
 
 #[derive(Default)]
 pub(crate) struct Errors {
@@ -46,7 +46,7 @@ impl Errors {
     }
 
     /// Keeps the propagating error, so that it can be reported or raised again later.
-    pub(super) fn keep_raised(&mut self, budget: &mut Budget) -> Result<ErrorId, LimitError> {
+    pub(super) fn keep_raised(&mut self, budget: &mut Budget) -> Result<ErrorId> {
         budget.take(self.raised.message.as_ref().map_or(0, |message| message.len()))?;
         budget.push(&mut self.kept, self.raised.clone())?;
         Ok(ErrorId(self.kept.len() as u32 - 1))

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::budget::Budget;
 use super::discard::Discard;
 use super::{Allowance, ReusableVec};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::Expected;
 
 #[derive(Default)]
@@ -55,12 +55,7 @@ impl FailureTracker {
         self.items.try_push(expected)
     }
 
-    pub fn add(
-        &mut self,
-        pos: u32,
-        expected: Expected,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn add(&mut self, pos: u32, expected: Expected, budget: &mut Budget) -> Result<()> {
         if !self.try_add(pos, expected) {
             // This costs no fuel: each item has paid for being sorted, and when it happens depends on
             // the buffer's size.
@@ -82,7 +77,7 @@ impl FailureTracker {
         true
     }
 
-    pub fn open(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn open(&mut self, budget: &mut Budget) -> Result<()> {
         budget.reserve(&mut self.outer, 1)?;
         self.try_open();
         Ok(())
@@ -117,12 +112,7 @@ impl FailureTracker {
     }
 
     /// Merges. If the scope's farthest failure is at `start`, `name` replaces its expected set.
-    pub fn merge_as(
-        &mut self,
-        name: Expected,
-        start: u32,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn merge_as(&mut self, name: Expected, start: u32, budget: &mut Budget) -> Result<()> {
         if self.innermost.reach == start + 1 {
             self.drop_innermost();
             return self.add(start, name, budget);
@@ -131,7 +121,7 @@ impl FailureTracker {
         Ok(())
     }
 
-    pub(super) fn summarize(&mut self, budget: &mut Budget) -> Result<Summary, LimitError> {
+    pub(super) fn summarize(&mut self, budget: &mut Budget) -> Result<Summary> {
         budget.charge(self.own_items().len());
         self.remove_repeats();
         let pos = self.innermost.reach.checked_sub(1);
@@ -151,11 +141,7 @@ impl FailureTracker {
     }
 
     /// Records a kept failure again, as after a memo hit.
-    pub(super) fn replay(
-        &mut self,
-        summary: Summary,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub(super) fn replay(&mut self, summary: Summary, budget: &mut Budget) -> Result<()> {
         let Some(pos) = summary.pos else { return Ok(()) };
         for index in 0..self.list(summary.expected).len() {
             budget.charge(1);
@@ -191,9 +177,9 @@ impl FailureTracker {
         positions
     }
 
-    pub(super) fn rebase(&mut self, cut: &Discard<'_>) {
+    pub(super) fn rebase(&mut self, discard: &Discard<'_>) {
         for scope in self.outer.iter_mut().chain([&mut self.innermost]) {
-            scope.reach = cut.reach(scope.reach);
+            scope.reach = discard.reach(scope.reach);
         }
     }
 

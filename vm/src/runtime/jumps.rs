@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::Budget;
-use crate::base::LimitError;
+use crate::base::{LimitError, Result};
 
 /// What a watched call is taken to spend in its hash table.
 const WATCH_BYTES: usize = 32;
@@ -27,7 +27,7 @@ impl Jumps {
 
     /// Opens a `Watch` scope, and tells whether it is the first with this key and position. To meet
     /// them again after a jump is a cycle. Without a jump it is left recursion, which ends by itself.
-    pub fn watch(&mut self, key: u32, pos: u32, budget: &mut Budget) -> Result<bool, LimitError> {
+    pub fn watch(&mut self, key: u32, pos: u32, budget: &mut Budget) -> Result<bool> {
         match self.watched.get(&(key, pos)) {
             Some(&depth) if depth < self.depth => Err(LimitError::Cycle { offset: pos.into() }),
             Some(_) => Ok(false),

@@ -5,7 +5,7 @@ use super::failures::Summary;
 use super::store::Version;
 use super::tape::arena::ChunkId;
 use super::{Allowance, ErrorId, ReusableVec};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::ProcId;
 use crate::runtime::Outcome;
 
@@ -86,7 +86,7 @@ impl MemoTable {
         None
     }
 
-    pub fn insert(&mut self, record: Record, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn insert(&mut self, record: Record, budget: &mut Budget) -> Result<()> {
         if self.records.len() >= self.buckets.len() {
             let more = self.buckets.len().max(64);
             budget.reserve(&mut self.buckets, more)?;

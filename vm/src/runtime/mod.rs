@@ -46,7 +46,7 @@ pub(crate) use reusable::{Allowance, ReusableVec};
 pub(crate) use store::{Preset, Version};
 
 use crate::analysis::Effects;
-use crate::base::{Engine, InputEnd, LimitError, Stats};
+use crate::base::{Engine, InputEnd, LimitError, Result, Stats};
 use crate::bytecode::{Module, ProcId};
 use gll::automata::Automata;
 
@@ -108,6 +108,10 @@ pub(crate) enum Outcome {
     Fail,
     /// It raised an error, which no choice catches.
     Raise,
+}
+
+impl Outcome {
+    pub const ALL: [Self; 3] = [Self::Success, Self::Fail, Self::Raise];
 }
 
 /// How a run of an engine ends.
@@ -195,7 +199,7 @@ impl State {
     }
 
     /// Makes room for more entries on the tape.
-    pub fn reserve_tape(&mut self, entries: usize) -> Result<(), LimitError> {
+    pub fn reserve_tape(&mut self, entries: usize) -> Result<()> {
         self.budget.reserve(&mut self.tape.entries, entries)
     }
 

@@ -5,7 +5,7 @@ use super::store::{Text, Value};
 use super::tape::Entry;
 use super::{Checkpoint, Context, ErrorId, Mark, Raised, State, Stop};
 use crate::analysis::Columns;
-use crate::base::{InputEnd, LimitError};
+use crate::base::{InputEnd, Result};
 use crate::bytecode::{NameSetId, Piece, Shape, Tag, TemplateId, VariableId};
 
 /// How much of a variable an `%error` message quotes, and how long the whole may be.
@@ -46,7 +46,7 @@ impl State {
         variable: VariableId,
         numeric: bool,
         start: Mark,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let inside = if numeric { &self.tape[start.tape as usize..] } else { &[] };
         let (number, searched) = self.tape.arena.last_number(inside);
         self.budget.charge(searched);
@@ -55,17 +55,12 @@ impl State {
     }
 
     /// Pushes the text on the store's stack.
-    pub fn push_text(&mut self, start: Mark) -> Result<(), LimitError> {
+    pub fn push_text(&mut self, start: Mark) -> Result<()> {
         self.store.push(Columns::STACK, Text::of_input(start.pos, self.pos), &mut self.budget)
     }
 
     /// Adds the text to a set.
-    pub fn declare(
-        &mut self,
-        context: &Context<'_>,
-        set: NameSetId,
-        start: Mark,
-    ) -> Result<(), LimitError> {
+    pub fn declare(&mut self, context: &Context<'_>, set: NameSetId, start: Mark) -> Result<()> {
         let text = Text::of_input(start.pos, self.pos);
         self.store.declare(set, text, context.input, &mut self.budget)
     }
@@ -76,7 +71,7 @@ impl State {
         context: &Context<'_>,
         set: NameSetId,
         start: Mark,
-    ) -> Result<bool, LimitError> {
+    ) -> Result<bool> {
         let text = Text::of_input(start.pos, self.pos);
         self.store.is_declared(set, text, context.input, &mut self.budget)
     }
@@ -127,7 +122,7 @@ impl State {
     /// Undoes the leading skip of a match that turned out empty, so that trailing white space never
     /// becomes part of a node. The skip ran from `before` to `after`. The empty nodes of the match
     /// move back with the position.
-    pub fn undo_skip(&mut self, before: Mark, after: Mark) -> Result<(), LimitError> {
+    pub fn undo_skip(&mut self, before: Mark, after: Mark) -> Result<()> {
         self.pos = before.pos;
         // A `%commit` in the empty match moves back too. Inside `%at` there can be none.
         if self.jumps.depth == 0 {
@@ -149,7 +144,7 @@ impl State {
 /// Errors. Only a run that tracks errors calls these.
 impl State {
     /// Turns the farthest failure of the innermost scope into the propagating error.
-    pub fn raise_failure(&mut self) -> Result<(), LimitError> {
+    pub fn raise_failure(&mut self) -> Result<()> {
         let failure = self.failures.summarize(&mut self.budget)?;
         let pos = failure.pos.unwrap_or(self.errors.default_pos);
         self.errors.raised = Raised { pos, expected: failure.expected, message: None };
@@ -183,11 +178,7 @@ impl State {
 
     /// Catches the propagating error: undoes the attempt that began at `start`, and moves to the
     /// place of the error, from where the recovery expression runs.
-    pub fn begin_recovery(
-        &mut self,
-        context: &Context<'_>,
-        start: Checkpoint,
-    ) -> Result<ErrorId, LimitError> {
+    pub fn begin_recovery(&mut self, context: &Context<'_>, start: Checkpoint) -> Result<ErrorId> {
         self.roll_back(start);
         let error_pos = self.errors.raised.pos;
         self.pos = error_pos.clamp(start.mark.pos, self.visible(context).len() as u32);
@@ -196,12 +187,7 @@ impl State {
     }
 
     /// After the recovery expression has matched: replaces its nodes by a leaf and the error.
-    pub fn end_recovery(
-        &mut self,
-        start: Mark,
-        leaf: Option<Tag>,
-        error: ErrorId,
-    ) -> Result<(), LimitError> {
+    pub fn end_recovery(&mut self, start: Mark, leaf: Option<Tag>, error: ErrorId) -> Result<()> {
         self.tape.truncate(start.tape as usize);
         if let Some(tag) = leaf {
             self.budget.push(&mut self.tape.entries, Entry::leaf(tag, start.pos, self.pos))?;

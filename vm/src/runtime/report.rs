@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::errors::Errors;
 use super::failures::ListId;
 use super::{ErrorId, Raised, State};
-use crate::base::{Found, LimitError, SyntaxError};
+use crate::base::{Found, Result, SyntaxError};
 use crate::bytecode::{Alphabet, Expectation, Expected, Module};
 use crate::util::LineColumn;
+use crate::util::utf8::first_char;
 
 /// A message lists this many of the things expected, and counts the rest.
 const MAX_LISTED: usize = 8;
@@ -67,7 +68,7 @@ impl Reporter {
         state: &mut State,
         module: &Module,
         mut place: impl FnMut(u32) -> Place<'a>,
-    ) -> Result<Vec<SyntaxError>, LimitError> {
+    ) -> Result<Vec<SyntaxError>> {
         let mut errors = Vec::new();
         for index in 0..state.tape.recovered().len() {
             let Some(report) = self.recovered(&state.errors, state.tape.recovered()[index]) else {
@@ -88,7 +89,7 @@ impl Reporter {
         module: &Module,
         report: Report,
         place: Place<'_>,
-    ) -> Result<SyntaxError, LimitError> {
+    ) -> Result<SyntaxError> {
         self.has_broken_byte |= state.errors.broken.reached() == Some(report.pos);
         let raised = match report.cause {
             Cause::Fatal => state.errors.raised.clone(),
@@ -104,11 +105,7 @@ impl Reporter {
 }
 
 /// The texts of an expected set, sorted and without repeats.
-fn spell_out(
-    state: &mut State,
-    module: &Module,
-    list: ListId,
-) -> Result<Arc<[String]>, LimitError> {
+fn spell_out(state: &mut State, module: &Module, list: ListId) -> Result<Arc<[String]>> {
     let mut pending = state.failures.list(list).to_vec();
     let (mut seen, mut texts) = (HashSet::from([Expected::SILENT]), Vec::new());
     while let Some(expected) = pending.pop() {
@@ -144,11 +141,7 @@ fn error(
     expected: Arc<[String]>,
     place: Place<'_>,
 ) -> SyntaxError {
-    let character = place.rest[..place.rest.len().min(4)]
-        .utf8_chunks()
-        .next()
-        .and_then(|it| it.valid().chars().next());
-    let found = match (place.rest.first(), character) {
+    let found = match (place.rest.first(), first_char(place.rest)) {
         (None, _) => Found::End,
         (_, Some(c)) if module.alphabet != Alphabet::Bytes => Found::Char(c),
         (Some(&byte), _) => Found::Byte(byte),

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::budget::{Budget, bytes_of};
 use super::{Allowance, ReusableVec};
 use crate::analysis::Columns;
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{LiteralId, Module, NameSetId};
 
 /// A state of the store, and the cell written to reach it. Version 0 is empty.
@@ -112,7 +112,7 @@ impl Store {
         self.index_bytes = 0;
     }
 
-    pub fn preset(&mut self, preset: &Preset, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn preset(&mut self, preset: &Preset, budget: &mut Budget) -> Result<()> {
         budget.spend(1 + preset.text.len())?;
         let text = self.own(&preset.text, budget)?;
         match preset.column.checked_sub(self.first_variable) {
@@ -151,23 +151,13 @@ impl Store {
         &(if text.owned { &self.owned[..] } else { input })[text.start as usize..text.end as usize]
     }
 
-    pub(super) fn bind(
-        &mut self,
-        column: usize,
-        value: Value,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub(super) fn bind(&mut self, column: usize, value: Value, budget: &mut Budget) -> Result<()> {
         let version = self.write(Cell { value, ..Cell::default() }, budget)?;
         self.set_head(column, version);
         Ok(())
     }
 
-    pub(super) fn push(
-        &mut self,
-        column: usize,
-        text: Text,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub(super) fn push(&mut self, column: usize, text: Text, budget: &mut Budget) -> Result<()> {
         let below = self.head(self.current, column);
         let (value, depth) = (Value { text, number: None }, self.depth(below) + 1);
         let version = self.write(Cell { value, below, depth, serial: 0 }, budget)?;
@@ -180,7 +170,7 @@ impl Store {
         module: &Module,
         literal: LiteralId,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let text = match self.literals.get(&literal) {
             Some(&text) => text,
             None => self.own(&module.literals[literal.index()], budget)?,
@@ -189,7 +179,7 @@ impl Store {
         self.push(Columns::STACK, text, budget)
     }
 
-    pub fn clear_stack(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn clear_stack(&mut self, budget: &mut Budget) -> Result<()> {
         self.copy_columns(NOTHING, [Columns::STACK].into_iter(), budget)
     }
 
@@ -201,7 +191,7 @@ impl Store {
     }
 
     /// Copies text that is not in the input.
-    pub(super) fn own(&mut self, text: &[u8], budget: &mut Budget) -> Result<Text, LimitError> {
+    pub(super) fn own(&mut self, text: &[u8], budget: &mut Budget) -> Result<Text> {
         budget.reserve(&mut self.owned, text.len())?;
         let start = self.owned.len() as u32;
         self.owned.extend(text);
@@ -209,7 +199,7 @@ impl Store {
     }
 
     /// Takes the top off the stack, if there is one.
-    pub fn pop(&mut self, budget: &mut Budget) -> Result<bool, LimitError> {
+    pub fn pop(&mut self, budget: &mut Budget) -> Result<bool> {
         let Some(&top) = self.cell(self.head(self.current, Columns::STACK)) else {
             return Ok(false);
         };
@@ -224,7 +214,7 @@ impl Store {
         text: Text,
         input: &[u8],
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if self.is_declared(set, text, input, budget)? {
             return Ok(());
         }
@@ -237,7 +227,7 @@ impl Store {
         text: Text,
         input: &[u8],
         budget: &mut Budget,
-    ) -> Result<bool, LimitError> {
+    ) -> Result<bool> {
         let head = self.head(self.current, Columns::of_set(set));
         if self.depth(head) <= MAX_UNINDEXED {
             let name = self.text(text, input);
@@ -261,11 +251,7 @@ impl Store {
     }
 
     /// Gives the variables the values they had in `outer`, and keeps the rest.
-    pub fn restore_variables(
-        &mut self,
-        outer: Version,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn restore_variables(&mut self, outer: Version, budget: &mut Budget) -> Result<()> {
         let lasting = 0..self.first_variable;
         budget.charge(lasting.len() / COLUMNS_PER_FUEL);
         if lasting
@@ -284,7 +270,7 @@ impl Store {
         after: Version,
         only: Option<Columns>,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let lasting = self.first_variable;
         match only {
             _ if after == self.current => Ok(()),
@@ -332,7 +318,7 @@ impl Store {
         from: Version,
         columns: impl Iterator<Item = usize>,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         budget.charge(self.columns / COLUMNS_PER_FUEL);
         let mut written = false;
         for column in columns {
@@ -348,7 +334,7 @@ impl Store {
     }
 
     /// Makes a new current version with the same row.
-    fn write(&mut self, cell: Cell, budget: &mut Budget) -> Result<Version, LimitError> {
+    fn write(&mut self, cell: Cell, budget: &mut Budget) -> Result<Version> {
         let live = self.current.max(self.pinned).0 as usize;
         self.cells.truncate(live);
         self.rows.truncate(live * self.columns);
@@ -370,7 +356,7 @@ impl Store {
         mut head: Version,
         input: &[u8],
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let on_path = |cell: &Cell, path: &[(u64, _)]| {
             path.get(cell.depth as usize - 1).is_some_and(|&(serial, _)| serial == cell.serial)
         };

@@ -166,18 +166,18 @@ impl State {
         self.partial.is_some()
     }
 
-    /// How many more bytes than the `shown` ones a `%take` at this position needs.
+    /// How many more bytes than the `readable` ones a `%take` at this position needs.
     pub fn missing_for_take(
         &self,
         module: &Module,
         length: VariableId,
-        shown: usize,
+        readable: usize,
     ) -> Option<u64> {
         let length = self.store.top(Columns::of_variable(module, length))?.number?;
-        length.checked_sub(shown as u64 - u64::from(self.pos))
+        length.checked_sub(readable as u64 - u64::from(self.pos))
     }
 
-    /// Tells the `%take` in hand that only the first `length` bytes of the input are left of it.
+    /// Tells the waiting `%take` that only the first `length` bytes of the input are left of it.
     pub fn resume_take(&mut self, length: u32) {
         (self.pos, self.partial) =
             (0, Some(Partial { value: length.into(), ..Partial::default() }));

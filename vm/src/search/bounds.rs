@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use unicode_normalization::char::is_combining_mark;
 
+use crate::util::utf8::first_char;
+
 /// Where a [`Searcher`](crate::Searcher)'s matches may start and end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -65,10 +67,6 @@ impl Bounds {
             Self::Words => (!after.is_empty() && first_char(after).is_none()).then_some(span.end),
         }
     }
-}
-
-fn first_char(text: &[u8]) -> Option<char> {
-    text[..text.len().min(4)].utf8_chunks().next()?.valid().chars().next()
 }
 
 fn last_char(text: &[u8]) -> Option<char> {

@@ -19,8 +19,6 @@ use crate::util::ByteSet;
 const MAX_STEPS: usize = 200_000;
 const MAX_CALL_DEPTH: usize = 100;
 
-const OUTCOMES: [Outcome; 3] = [Outcome::Success, Outcome::Fail, Outcome::Raise];
-
 pub(super) fn first_set(module: &Module, graph: &Graph, entry: ProcId) -> ByteSet {
     let mut analysis = FirstSets { module, graph, memo: HashMap::new(), steps: 0, depth: 0 };
     let flow = analysis.procedure(entry);
@@ -93,7 +91,9 @@ impl FirstSets<'_> {
                 _ => {
                     let ByteFlow { consumed, unconsumed } = self.operation(op);
                     all.consumed = all.consumed | bytes & consumed;
-                    pending.extend(OUTCOMES.map(|it| (op.to(it), bytes & unconsumed[it as usize])));
+                    pending.extend(
+                        Outcome::ALL.map(|it| (op.to(it), bytes & unconsumed[it as usize])),
+                    );
                 }
             }
         }
@@ -142,24 +142,10 @@ impl FirstSets<'_> {
             Number(NumberForm::Hexadecimal) => ByteFlow::terminal(
                 digits | ByteSet::range(b'a'..=b'f') | ByteSet::range(b'A'..=b'F'),
             ),
-            AtStart
-            | Behind(_)
-            | Drop
-            | DropAll
-            | Push
-            | PushText(_)
-            | UndoSkip
-            | LoadCount(_)
-            | EndLocals
-            | Bind { .. }
-            | Declare(_)
-            | Declared(_)
-            | Watch(_)
-            | Unwatch(_)
-            | OfferMatch(_)
-            | IsLongest(_)
-            | Cut
-            | NotCut => return None,
+            AtStart | Behind(_) | UndoSkip | Cut | NotCut => return None,
+            Drop | DropAll | Push | PushText(_) => return None,
+            LoadCount(_) | EndLocals | Bind { .. } | Declare(_) | Declared(_) => return None,
+            Watch(_) | Unwatch(_) | OfferMatch(_) | IsLongest(_) => return None,
             _ => ByteFlow::UNKNOWN,
         })
     }
@@ -179,7 +165,7 @@ impl FirstSets<'_> {
         ByteFlow::terminal(leads.fold(ByteSet::EMPTY, |all, some| all | some))
     }
 
-    /// The bytes that can start broken UTF-8. The code is not shown such a byte, so even a test
+    /// The bytes that can start broken UTF-8. The code cannot read such a byte, so even a test
     /// whose set holds it can fail.
     fn hidden_bytes(&self) -> ByteSet {
         if self.module.alphabet == Alphabet::Text { !ByteSet::ASCII } else { ByteSet::EMPTY }

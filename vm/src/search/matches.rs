@@ -52,12 +52,8 @@ impl Matches<'_> {
 impl<'a> Matches<'a> {
     pub(super) fn new(searcher: &'a mut Searcher, input: Input<'a>) -> Self {
         let Searcher { machine, capturer, prober, .. } = searcher;
-        let error = [machine]
-            .into_iter()
-            .chain(capturer)
-            .chain(prober)
-            .try_for_each(|it| it.begin_attempts(&input))
-            .err();
+        let machines = [machine].into_iter().chain(capturer).chain(prober);
+        let error = machines.map(|it| it.begin_attempts(&input)).find_map(Result::err);
         searcher.cut_short_at = None;
         Self {
             error,
@@ -227,7 +223,7 @@ impl<'a> Matches<'a> {
     }
 
     /// The broken UTF-8 that the latest attempt may have reached, in a grammar with binary forms.
-    /// Such code is shown all the input, so the machine cannot tell. But an attempt spends fuel for
+    /// Such code can read all the input, so the machine cannot tell. But an attempt spends fuel for
     /// each byte, which bounds its reach. `spent` is the fuel that was spent before the attempt.
     #[inline]
     fn broken_in_reach(

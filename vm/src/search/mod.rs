@@ -168,7 +168,7 @@ impl Pattern {
     fn of(machine: &Machine, spent: &mut u64) -> Self {
         let module = machine.program().module();
         let prefilter = machine.with_entry_code(spent, |code| Prefilter::new(module, code));
-        Self { entry: machine.entry(), prefilter }
+        Self { entry: machine.settings.entry, prefilter }
     }
 }
 

@@ -7,7 +7,7 @@ use memchr::memmem::Finder;
 
 use super::first_set::first_set;
 use super::prefix::{self, LeadingRun};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Alphabet, Module, ProcId};
 use crate::cfg::Graph;
 use crate::runtime::Budget;
@@ -82,7 +82,7 @@ impl Prefilter {
         input: &[u8],
         mut from: usize,
         budget: &mut Budget,
-    ) -> Result<Option<usize>, LimitError> {
+    ) -> Result<Option<usize>> {
         while from < input.len() {
             let rest = &input[from..];
             let block = &rest[..rest.len().min(BLOCK)];

@@ -5,7 +5,7 @@
 //! have closed, and its own closing follows the two events of each descendant.
 
 use super::tape_reader::NodeEvent;
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::runtime::Budget;
 use crate::runtime::tape::Entry;
 
@@ -43,12 +43,7 @@ impl EventBatch {
     }
 
     /// Batches the finished plain subtrees from `first` on, if any, and gives the index after them.
-    pub fn fill(
-        &mut self,
-        entries: &[Entry],
-        first: usize,
-        budget: &mut Budget,
-    ) -> Result<usize, LimitError> {
+    pub fn fill(&mut self, entries: &[Entry], first: usize, budget: &mut Budget) -> Result<usize> {
         let (known, most) = (self.plain_until.max(first), entries.len().min(first + MAX_ENTRIES));
         let unknown = entries.get(known..most).unwrap_or_default();
         self.plain_until = known + count_plain(unknown);

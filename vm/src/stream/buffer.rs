@@ -6,7 +6,7 @@
 
 use std::io::{self, Read};
 
-use crate::base::{FIRST_STRIDE, InputEnd, LONGEST_STRIDE, LimitError, Validated};
+use crate::base::{FIRST_STRIDE, InputEnd, LONGEST_STRIDE, Result, Validated};
 use crate::bytecode::Alphabet;
 use crate::runtime::{Budget, Place};
 use crate::util::{LineColumn, LineCounter};
@@ -98,7 +98,7 @@ impl InputBuffer {
         &self.input()[..self.readable]
     }
 
-    pub fn append(&mut self, chunk: &[u8], budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn append(&mut self, chunk: &[u8], budget: &mut Budget) -> Result<()> {
         let chunk = &chunk[self.gap.as_mut().map_or(0, |gap| gap.consume(chunk))..];
         self.make_room(chunk.len(), budget)?;
         self.bytes[self.filled..][..chunk.len()].copy_from_slice(chunk);
@@ -112,7 +112,7 @@ impl InputBuffer {
         &mut self,
         source: &mut dyn Read,
         budget: &mut Budget,
-    ) -> Result<io::Result<()>, LimitError> {
+    ) -> Result<io::Result<()>> {
         self.make_room(self.read_size, budget)?;
         let room = &mut self.bytes[self.filled..][..self.read_size];
         Ok(source.read(room).map(|length| {
@@ -129,7 +129,7 @@ impl InputBuffer {
     }
 
     /// Lets the engine read another stride, or see the end. Tells whether anything changed.
-    pub fn extend_readable(&mut self, budget: &Budget) -> Result<bool, LimitError> {
+    pub fn extend_readable(&mut self, budget: &Budget) -> Result<bool> {
         let (from, buffered) = (self.readable, self.input().len());
         let to = buffered.min(from + self.stride);
         if to > MAX_READABLE {
@@ -148,11 +148,7 @@ impl InputBuffer {
 
     /// Saves what an error would need at each of `positions`, whose input is about to be dropped.
     /// They become the positions from 1 on.
-    pub fn save_places(
-        &mut self,
-        positions: &[u32],
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn save_places(&mut self, positions: &[u32], budget: &mut Budget) -> Result<()> {
         let mut dropped_places = Vec::new();
         budget.reserve(&mut dropped_places, positions.len())?;
         for &pos in positions {
@@ -250,7 +246,7 @@ impl InputBuffer {
     }
 
     /// Makes `bytes` long enough for `length` more bytes after `filled`.
-    fn make_room(&mut self, length: usize, budget: &mut Budget) -> Result<(), LimitError> {
+    fn make_room(&mut self, length: usize, budget: &mut Budget) -> Result<()> {
         // The input moves to the front only if as much has been dropped, so the total cost is
         // linear.
         if self.head > 0 && self.head >= self.filled - self.head {

@@ -45,29 +45,24 @@ impl Stream<Event> {
     /// on. The stream then holds a node's input until the node ends or has a child.
     #[must_use]
     pub fn with_text(mut self) -> Self {
-        self.collector.enabled = true;
+        self.collector = true;
         self
     }
-}
-
-/// Whether [`Stream::with_text`] has been called.
-#[derive(Default)]
-pub struct LeafTexts {
-    enabled: bool,
 }
 
 impl Streamed for Event {}
 
 impl Collect for Event {
-    type Collector = LeafTexts;
+    /// Whether [`Stream::with_text`] has been called.
+    type Collector = bool;
 
     #[inline(always)]
     fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
-        let Stream { parser, collector } = stream;
+        let Stream { parser, collector: wants_text } = stream;
         let Some(event) = parser.next() else { return parser.error.take().map(Err) };
         Some(Ok(match event {
             NodeEvent::Open { tag, start } => {
-                if collector.enabled {
+                if *wants_text {
                     parser.wanted_text = Some((tag.rule(), start));
                 }
                 Self::Open { rule: tag.rule(), field: tag.field(), start }
@@ -75,7 +70,7 @@ impl Collect for Event {
             NodeEvent::Close { tag, start, end, number } => {
                 let mut text = None;
                 // If the node has children, the closing of the last has already cleared this.
-                if collector.enabled && parser.wanted_text.take().is_some() {
+                if *wants_text && parser.wanted_text.take().is_some() {
                     text = parser.copy_text(start..end);
                     if text.is_none() {
                         return parser.error.take().map(Err);

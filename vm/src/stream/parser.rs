@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::StreamError;
 use super::buffer::InputBuffer;
 use super::tape_reader::{NodeEvent, TapeItem, TapeReader};
-use crate::base::{Engine, Input, LimitError, RuleId, Stats, SyntaxError};
+use crate::base::{Engine, Input, LimitError, Result, RuleId, Stats, SyntaxError};
 use crate::cfg::Pc;
 use crate::interp::retained::{Retained, StackScanner};
 use crate::interp::{CallStack, Image, StreamImage};
@@ -210,7 +210,7 @@ impl StreamParser {
     }
 
     /// Delivers from the tape, and moves on to the next phase whenever it has nothing committed.
-    fn advance(&mut self) -> Result<Option<NodeEvent>, LimitError> {
+    fn advance(&mut self) -> Result<Option<NodeEvent>> {
         while !matches!(self.phase, StreamPhase::Done) {
             match (self.tape_reader.next(&mut self.state, self.buffer.base)?, self.phase) {
                 (Some(TapeItem::Node(event)), _) => return Ok(Some(event)),
@@ -231,7 +231,7 @@ impl StreamParser {
                     self.phase = StreamPhase::NeedsInput;
                 }
                 (None, StreamPhase::NeedsInput) => {
-                    if !self.stacks.interpreter.is_before_general_match() && !self.take_input()? {
+                    if !self.stacks.interpreter.is_before_general_match && !self.take_input()? {
                         return self.wait_for_input();
                     }
                     self.run()?;
@@ -249,12 +249,12 @@ impl StreamParser {
     }
 
     /// Gives `None`, unless the input cannot come or the stream is out of fuel or cancelled.
-    fn wait_for_input<T>(&mut self) -> Result<Option<T>, LimitError> {
+    fn wait_for_input<T>(&mut self) -> Result<Option<T>> {
         self.input_error.clone().map_or_else(|| self.state.budget.refill(), Err).map(|()| None)
     }
 
     /// Runs the engine until it pauses or ends, and tells the tape reader how far it may read.
-    fn run(&mut self) -> Result<(), LimitError> {
+    fn run(&mut self) -> Result<()> {
         let mut runner = Runner {
             backend: self.image.as_deref().map_or(Backend::Baseline, |it| {
                 Backend::Interpreter(Image { graph: &it.graph, code: &it.code })
@@ -289,7 +289,7 @@ impl StreamParser {
     }
 
     /// Finds the oldest backtrack point of the paused engine. The tape before it is committed.
-    fn find_committed(&mut self) -> Result<(), LimitError> {
+    fn find_committed(&mut self) -> Result<()> {
         let (state, Stacks { interpreter, baseline, .. }) = (&mut self.state, &mut self.stacks);
         // During a general match the tape is scratch space for many parses at once.
         let can_scan = !state.gll.is_active();
@@ -319,7 +319,7 @@ impl StreamParser {
 
     /// Makes the error for a report. It gives `None` until the character at the error's position
     /// has arrived, so that the message does not depend on the chunks.
-    fn describe(&mut self, report: Report) -> Result<Option<SyntaxError>, LimitError> {
+    fn describe(&mut self, report: Report) -> Result<Option<SyntaxError>> {
         if !self.buffer.has_character_at(report.pos) {
             return self.wait_for_input();
         }

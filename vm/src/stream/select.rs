@@ -74,6 +74,7 @@ impl fmt::Display for Subtree {
 }
 
 /// Finds the nodes that a path names, and gathers each with its descendants.
+#[derive(Default)]
 pub struct Selector {
     /// The path's steps, from the outermost in. `None` matches any node.
     path: Vec<Option<RuleId>>,
@@ -93,24 +94,14 @@ pub struct Selector {
 impl Selector {
     pub(super) fn new(program: &Program, root: RuleId, path: &str) -> Result<Self, SelectError> {
         let can_occur = |&rule: &RuleId| rule == root || program.makes_inner_node(rule);
-        let step = |name: &str| match name {
-            "*" => Ok(None),
-            _ => program
-                .rule(name)
-                .filter(can_occur)
-                .map(Some)
-                .ok_or_else(|| SelectError { name: name.into() }),
+        let step = |name: &str| match (name, program.rule(name).filter(can_occur)) {
+            ("*", _) => Ok(None),
+            (_, None) => Err(SelectError { name: name.into() }),
+            (_, rule) => Ok(rule),
         };
         let relative = path.strip_prefix('/');
-        Ok(Self {
-            path: relative.unwrap_or(path).split('/').map(step).collect::<Result<_, _>>()?,
-            from_root: relative.is_some(),
-            ancestors: Vec::new(),
-            entries: Vec::new(),
-            numbers: Vec::new(),
-            open: Vec::new(),
-            origin: 0,
-        })
+        let path = relative.unwrap_or(path).split('/').map(step).collect::<Result<_, _>>()?;
+        Ok(Self { path, from_root: relative.is_some(), ..Self::default() })
     }
 
     /// Whether the path matches a node of this rule inside `ancestors`.
@@ -125,10 +116,8 @@ impl Selector {
     #[inline]
     fn open(&mut self, parser: &mut StreamParser, tag: Tag, start: u64) -> Result<(), LimitError> {
         if self.open.is_empty() {
-            parser
-                .state
-                .budget
-                .spend(self.path.len().min(self.ancestors.len()) / STEPS_PER_FUEL)?;
+            let compared = self.path.len().min(self.ancestors.len());
+            parser.state.budget.spend(compared / STEPS_PER_FUEL)?;
             if !self.selects(tag.rule()) {
                 return parser.state.budget.push(&mut self.ancestors, tag.rule());
             }

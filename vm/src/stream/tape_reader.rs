@@ -7,7 +7,7 @@
 //! usual case, go through `batch.rs`.
 
 use super::batch::EventBatch;
-use crate::base::{FieldId, LimitError};
+use crate::base::{FieldId, Result};
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::Entry;
 use crate::runtime::{Discard, ErrorId, InputDiscard, ReusableVec, State};
@@ -89,7 +89,7 @@ impl TapeReader {
 
     /// The next item, if the committed entries decide it. `base` is the stream offset of position
     /// 0.
-    pub fn next(&mut self, state: &mut State, base: u64) -> Result<Option<TapeItem>, LimitError> {
+    pub fn next(&mut self, state: &mut State, base: u64) -> Result<Option<TapeItem>> {
         loop {
             let (entries, outer_depth) = match self.suspended {
                 Some(tape) => (&self.flattened, tape.depth),
@@ -174,7 +174,7 @@ impl TapeReader {
         &'a mut self,
         state: &mut State,
         input: InputDiscard<'a>,
-    ) -> Result<Discard<'a>, LimitError> {
+    ) -> Result<Discard<'a>> {
         self.batch.invalidate();
         self.kept.clear();
         state.budget.reserve(&mut self.kept, self.open.len() + 1)?;
@@ -197,7 +197,7 @@ impl TapeReader {
     }
 
     /// Switches to reading the plain nodes of `entry`, the finished subtree at `next`.
-    fn flatten(&mut self, state: &mut State, entry: Entry) -> Result<(), LimitError> {
+    fn flatten(&mut self, state: &mut State, entry: Entry) -> Result<()> {
         let (subtree, next) = (self.next, self.next + entry.size as usize);
         state.tape.flatten_range(subtree..next, &mut self.flattened, &mut state.budget)?;
         let (committed, depth) = (self.committed, self.open.len());

@@ -65,11 +65,8 @@ impl<'a> Trace<'a> {
     /// procedure 2, and `@3` is an offset that backtracking goes back to. The wording may change
     /// between releases.
     pub fn stack(&self) -> impl ExactSizeIterator<Item = String> {
-        frames::describe(
-            self.machine.program.module(),
-            &self.machine.stacks.baseline,
-            &self.machine.state.tape,
-        )
+        let Machine { program, stacks, state, .. } = &*self.machine;
+        frames::describe(program.module(), &stacks.baseline, &state.tape)
     }
 
     /// The line and column of an offset. One past the input stands for its end.

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::{Replay, TraceEvent, TraceKind};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::baseline::{Control, Frame, Stack};
 use crate::bytecode::{Instr, Label, Listing, Module, ProcId, Site};
 use crate::runtime::{Outcome, State};
@@ -86,7 +86,7 @@ impl Observer {
         before: Option<Snapshot>,
         stack: &Stack,
         state: &mut State,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let now = Snapshot::of(stack, state);
         match before {
             Some(before) => self.compare(module, before, now, state)?,
@@ -105,7 +105,7 @@ impl Observer {
         before: Snapshot,
         now: Snapshot,
         state: &mut State,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if let Some((_, site)) = self.sites.pop_if(|(depth, _)| *depth > now.depth)
             && now.pos < before.pos
         {
@@ -160,7 +160,7 @@ impl Observer {
         base: usize,
         pos: u32,
         state: &mut State,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let (procedure, caller) = (now.procedure, self.calls.last());
         let role = self.roles[procedure.index()];
         let level = caller.map_or(0, |caller| caller.level) + u32::from(role == Role::Rule);

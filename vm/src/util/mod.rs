@@ -5,6 +5,7 @@ pub(crate) mod graph;
 mod hazard;
 mod lines;
 pub(crate) mod scan;
+pub(crate) mod utf8;
 
 pub use byte_set::ByteSet;
 pub use hazard::is_hazard;

@@ -33,7 +33,7 @@ pub(crate) struct ProcedureFlow {
 }
 
 /// An index into [`ProcedureFlow::scopes`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ScopeId(pub u32);
 
 /// The state at a program point: what holds on every path to an instruction.
@@ -45,7 +45,7 @@ struct Point {
     progress: u32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct ScopeInfo {
     pub kind: ScopeKind,
     pub parent: ScopeId,
@@ -65,8 +65,9 @@ pub(crate) struct ScopeInfo {
 }
 
 /// The kinds of scope that the analysis must tell apart. The opening instruction has the details.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum ScopeKind {
+    #[default]
     Procedure,
     Choice,
     Loop,
@@ -96,17 +97,8 @@ impl ProcedureFlow {
         self.points[0] = Some(Point { scope: ScopeId(0), progress: 0 });
         self.left_calls.clear();
         self.scopes.clear();
-        self.scopes.push(ScopeInfo {
-            kind: ScopeKind::Procedure,
-            parent: ScopeId(0),
-            opener: Label(0),
-            may_stall: false,
-            speculative: procedure.recursion.grows(),
-            climb: None,
-            longest: None,
-            depth: 1,
-            progress_before: 0,
-        });
+        let (kind, speculative) = (ScopeKind::Procedure, procedure.recursion.grows());
+        self.scopes.push(ScopeInfo { kind, speculative, depth: 1, ..ScopeInfo::default() });
         for (index, instr) in procedure.code.iter().enumerate() {
             let (at, Some(point)) = (Label(index as u32), self.points[index]) else { continue };
             if matches!(instr, Instr::Return) && procedure.consumes && point.progress == 0 {

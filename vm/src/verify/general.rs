@@ -28,11 +28,8 @@ pub(super) fn check_cuts(module: &Module, can_cut: &[bool]) -> Result<(), LoadEr
 
 fn is_valid_rule(module: &Module, rule: &GeneralRule) -> bool {
     let is_valid_guard = |guard: Option<Guard>| {
-        let mut sets = guard
-            .into_iter()
-            .flat_map(|it| [Some(it.here), it.after_skip, it.after_blanks])
-            .flatten();
-        sets.all(|set| set.index() < module.sets.len())
+        let sets = guard.into_iter().flat_map(|it| [Some(it.here), it.after_skip, it.after_blanks]);
+        sets.flatten().all(|set| set.index() < module.sets.len())
     };
     let is_valid_move = |step: &Move| {
         let is_known = match step.symbol {
@@ -47,11 +44,9 @@ fn is_valid_rule(module: &Module, rule: &GeneralRule) -> bool {
         let are_labels = opened.all(|&tag| tag.shape() == Shape::Label && is_openable(module, tag));
         is_known && are_labels && is_valid_guard(step.guard) && step.to.index() < rule.states.len()
     };
+    let mut states = rule.states.iter();
     rule.rule.index() < module.rules.len()
         && rule.name.is_none_or(|name| name.index() < module.expectations.len())
         && rule.states.first().is_some_and(|end| end.moves.is_empty())
-        && rule
-            .states
-            .iter()
-            .all(|it| is_valid_guard(it.guard) && it.moves.iter().all(is_valid_move))
+        && states.all(|it| is_valid_guard(it.guard) && it.moves.iter().all(is_valid_move))
 }

@@ -148,12 +148,8 @@ fn operand_fault(
         Operand::Site(site) => site.rule.index() < module.rules.len(),
         Operand::Number(NumberForm::Bits { skip, width }) => *skip < 8 && (1..=64).contains(width),
         Operand::Number(NumberForm::LittleEndian { bytes }) => (1..=8).contains(bytes),
-        Operand::Byte(_)
-        | Operand::Count(_)
-        | Operand::Flag(_)
-        | Operand::Label(_)
-        | Operand::Range(_)
-        | Operand::Number(_) => true,
+        Operand::Byte(_) | Operand::Count(_) | Operand::Flag(_) => true,
+        Operand::Label(_) | Operand::Range(_) | Operand::Number(_) => true,
     };
     (!in_range).then_some("an operand is out of range")
 }

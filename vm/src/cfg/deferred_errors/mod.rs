@@ -196,8 +196,9 @@ impl<'a> Rewriter<'a> {
                 }
                 _ => return None,
             },
-            // A scope that shares a set has none of its own to close. Only a raised error drops
-            // the set of such a scope, and that error goes on to drop the shared set too.
+            // The scope uses the enclosing scope's set (see `Pending::share_sets`), so it has no set
+            // to close. Skipping `DropExpected` is safe too: it runs here only while an error
+            // unwinds, and the enclosing scope then drops the shared set.
             (Action::SlowOp(_, MergeExpected | NameExpected(_) | DropExpected), _)
                 if pending.shares_set(op.scope) =>
             {
@@ -332,8 +333,8 @@ impl<'a> Rewriter<'a> {
             match op {
                 PendingOp::Add(expected) => chain.push((Action::AddExpected(expected), here)),
                 PendingOp::OpenNamedHere(it) => chain.extend([(Action::Save(slot(it)), it), open]),
-                // The name must not apply. Any failure is past position 0, so that will do as a
-                // mark.
+                // `NameExpected` renames only a failure at the saved mark. The parse has advanced
+                // since the scope opened, so no failure is at 0, and saving 0 makes it merge.
                 PendingOp::OpenNamedEarlier(it) => {
                     chain.extend([(Action::Assign(slot(it), 0), here), open]);
                 }
@@ -367,25 +368,20 @@ impl<'a> Rewriter<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bytecode::{Expectation, Expected, Instr};
+    use crate::bytecode::Instr;
     use crate::cfg::testing::*;
 
     /// The listings of `[+-]? last` before and after the pass.
     fn after_optional_sign(last: Instr) -> [Vec<String>; 2] {
-        let mut module = module(&[choice(3), set(SIGNS), commit(3), set(DIGITS)]);
-        module.expectations.resize(3, Expectation::All(Vec::new()));
-        module.procedures[0].code[1] = Instr::Set { set: SIGNS, expected: Expected(1) };
-        module.procedures[0].code[3] = last;
-        let variant = Variant { elides_choices: false, tracks_errors: true };
+        let module = module(&[choice(3), expected_set(SIGNS, 1), commit(3), last]);
         [Graph::new, Graph::with_deferred_errors].map(|build| {
-            listing(&build(&module, &Effects::of(&module), variant, &mut no_quota()).unwrap())
+            listing(&build(&module, &Effects::of(&module), TRACKING, &mut no_quota()).unwrap())
         })
     }
 
     #[test]
     fn a_missing_sign_is_recorded_only_if_the_digit_is_missing_too() {
-        let [before, after] =
-            after_optional_sign(Instr::Set { set: DIGITS, expected: Expected(2) });
+        let [before, after] = after_optional_sign(expected_set(DIGITS, 2));
         assert_eq!([before, after], [0, 1].map(|n| example(include_str!("mod.rs"), n)));
     }
 

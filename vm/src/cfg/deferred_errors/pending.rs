@@ -164,8 +164,9 @@ impl Pending {
         self.sharing.pop();
     }
 
-    /// Follows a `RaiseExpected` that closes a shared set. The enclosing scopes that used the set
-    /// will each drop one as the error passes, so each gets a pending opening to cancel that.
+    /// Accounts for a `RaiseExpected` in a scope that shares its set. That operation closes the set,
+    /// yet each enclosing scope that used it still runs `DropExpected` as the error unwinds. So each
+    /// gets a pending opening, which cancels its `DropExpected`.
     pub fn raise_shared_set(&mut self) {
         let enclosing = self.sharing.last().map_or(0, |last| usize::from(last.1));
         self.sharing.truncate(self.sharing.len() - enclosing);

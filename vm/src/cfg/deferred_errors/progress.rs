@@ -4,6 +4,19 @@
 //! A terminal qualifies if it consumes input and records its own failure. A silent terminal does
 //! not: it may be part of a skip, whose failure leaves an earlier expectation as the error. And no
 //! terminal qualifies in a program that can fail without recording anything.
+//!
+//! In `[a-z] [0-9]` with a silent digit, only the letter gets a marker, which is operation 1. The
+//! path from there through 2 to 4 fails without recording anything, so `can_fail_silently` holds
+//! and the marker cannot be trusted:
+//!
+//! ```text
+//! 0  Set [a-z], else 5
+//! 1  AddExpected(Expected(0))
+//! 2  Set [0-9], else 4
+//! 3  Leave Success
+//! 4  Leave Fail
+//! 5  AddExpected(Expected(1)) -> 4
+//! ```
 
 use crate::bytecode::{Expected, Module};
 use crate::cfg::lower::OP_BYTES;
@@ -62,7 +75,8 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
     });
     let starts =
         unrecorded.map(|op| op.to(Outcome::Success)).chain(graph.starts.iter().flatten().copied());
-    // With each operation goes a count of slots, whose marks may be older than the path's start.
+    // Each operation comes with a slot number, `older`. The slots below it were saved before the
+    // path began, so restoring one moves back past the path's start.
     let mut worklist: Vec<(Pc, u16)> = starts.map(|pc| (pc, u16::MAX)).collect();
     let mut seen = vec![None; graph.ops.len()];
     for _ in 0..WORK_PER_OP * (graph.ops.len() + graph.switches.iter().flatten().count()) {
@@ -84,4 +98,26 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
         }
     }
     true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::Effects;
+    use crate::cfg::lower::lower;
+    use crate::cfg::simplify::simplify;
+    use crate::cfg::testing::*;
+
+    #[test]
+    fn a_silent_terminal_gets_no_marker_and_can_fail_silently() {
+        let [silent, recording] = [set(DIGITS), expected_set(DIGITS, 2)].map(|digit| {
+            let (module, quota) = (&module(&[expected_set(LETTERS, 1), digit]), &mut no_quota());
+            let mut draft = lower(module, &Effects::of(module), TRACKING, quota).unwrap();
+            mark_progress(module, &mut draft.graph, quota).unwrap();
+            simplify(module, draft, quota).unwrap()
+        });
+        assert_eq!(listing(&silent), example(include_str!("progress.rs"), 0));
+        assert!(can_fail_silently(&silent));
+        assert!(!can_fail_silently(&recording));
+    }
 }

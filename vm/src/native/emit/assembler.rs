@@ -263,11 +263,8 @@ impl<'a> Assembler<'a> {
 
     /// Loads the input's address, the position and the tape's length from `Shared`.
     pub fn reload(&mut self) {
-        for (register, word) in [
-            (self.input, shared!(input)),
-            (self.pos, shared!(pos)),
-            (self.tape, shared!(tape_length)),
-        ] {
+        let words = [shared!(input), shared!(pos), shared!(tape_length)];
+        for (register, word) in [self.input, self.pos, self.tape].into_iter().zip(words) {
             let value = self.read(word);
             self.set(register, value);
         }

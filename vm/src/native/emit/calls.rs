@@ -37,7 +37,7 @@ impl Emitter<'_, '_> {
     /// Takes the edge for a call's status. Where that edge would only return the same status, or
     /// the status ends the run, returns it directly.
     pub(super) fn follow(&mut self, op: &Op, status: Value) {
-        for edge in [Outcome::Success, Outcome::Fail, Outcome::Raise] {
+        for edge in Outcome::ALL {
             let passes_on = self.plan.graph.op(op.to(edge)).action == Action::Leave(edge);
             if edge == Outcome::Success || !passes_on {
                 let taken = self.asm.equals(status, Status::from(edge) as i64);
@@ -125,8 +125,8 @@ impl Emitter<'_, '_> {
         let beaten_from = self.asm.ins().ushr_imm_u(best, 32);
         let wins = self.asm.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, pos, beaten_from);
         let high = self.asm.ins().ishl_imm_u(pos, 32);
-        let offer_match = self.asm.ins().iadd_imm_s(high, 1 << 32 | i64::from(rank));
-        let best = self.asm.ins().select(wins, offer_match, best);
+        let offered = self.asm.ins().iadd_imm_s(high, 1 << 32 | i64::from(rank));
+        let best = self.asm.ins().select(wins, offered, best);
         self.set_value(slot, best);
         self.succeed(op);
     }

@@ -56,7 +56,7 @@ use shared;
 /// Data whose addresses are in the code.
 #[derive(Default)]
 pub(super) struct Constants {
-    arena: Bump,
+    pub arena: Bump,
     tables: HashMap<[u8; BYTE_VALUES], i64>,
 }
 
@@ -123,10 +123,6 @@ pub(super) fn procedure(
 }
 
 impl Constants {
-    pub fn into_arena(self) -> Bump {
-        self.arena
-    }
-
     /// Stores a value for as long as the code lives, and returns its address.
     fn address_of<T: Copy>(&self, value: T) -> i64 {
         std::ptr::from_ref(self.arena.alloc(value)).expose_provenance() as i64

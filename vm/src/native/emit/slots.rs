@@ -122,10 +122,8 @@ impl Emitter<'_, '_> {
             let length = self.asm.get(self.asm.tape);
             let bytes = self.asm.ins().isub(length, opened);
             let size = EntryField::Computed(self.asm.ins().ushr_imm_u(bytes, ENTRY_SHIFT));
-            self.write_entry(
-                opened,
-                &[(offset_of!(Entry, end), end), (offset_of!(Entry, size), size)],
-            );
+            let fields = [(offset_of!(Entry, end), end), (offset_of!(Entry, size), size)];
+            self.write_entry(opened, &fields);
         } else {
             let tag = self.plan.properties_at(op).tag.expect("an `Open` began the scope");
             self.append(tag, EntryField::Computed(opened), end, 1);

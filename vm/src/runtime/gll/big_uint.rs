@@ -5,7 +5,7 @@
 
 use std::fmt::Write;
 
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::runtime::budget::{Budget, bytes_of};
 
 #[derive(Clone)]
@@ -21,20 +21,9 @@ impl Default for BigUint {
     }
 }
 
-impl From<u64> for BigUint {
-    fn from(value: u64) -> Self {
-        Self::Small(value)
-    }
-}
-
 impl BigUint {
     /// `self += a * b`, by schoolbook multiplication.
-    pub fn add_product(
-        &mut self,
-        a: &Self,
-        b: &Self,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn add_product(&mut self, a: &Self, b: &Self, budget: &mut Budget) -> Result<()> {
         if let (Self::Small(sum), Self::Small(a), Self::Small(b)) = (&mut *self, a, b)
             && let Some(new) = a.checked_mul(*b).and_then(|product| product.checked_add(*sum))
         {
@@ -67,7 +56,7 @@ impl BigUint {
     }
 
     /// Formats the number, by dividing it by 10¹⁹ again and again.
-    pub fn into_decimal(self, budget: &mut Budget) -> Result<String, LimitError> {
+    pub fn into_decimal(self, budget: &mut Budget) -> Result<String> {
         const GROUP: u128 = 10u128.pow(19);
         let (mut digits, mut groups) = (self.into_digits(1, budget)?, Vec::new());
         while !digits.is_empty() {
@@ -99,7 +88,7 @@ impl BigUint {
     }
 
     /// The digits, in a vector with a capacity of at least `room`.
-    fn into_digits(self, room: usize, budget: &mut Budget) -> Result<Vec<u64>, LimitError> {
+    fn into_digits(self, room: usize, budget: &mut Budget) -> Result<Vec<u64>> {
         let (mut digits, small) = match self {
             Self::Small(value) => (Vec::new(), Some(value)),
             Self::Large(digits) => (digits, None),
@@ -118,7 +107,7 @@ mod tests {
     #[test]
     fn carries_reach_every_digit() {
         let mut budget = Budget::default();
-        let (one, most) = (BigUint::from(1), BigUint::from(u64::MAX));
+        let (one, most) = (BigUint::Small(1), BigUint::Small(u64::MAX));
         // (2⁶⁴ − 1)² + 2 (2⁶⁴ − 1) + 1 = 2¹²⁸
         let mut power = BigUint::default();
         for (a, b) in [(&most, &most), (&most, &one), (&one, &most), (&one, &one)] {

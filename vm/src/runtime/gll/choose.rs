@@ -27,10 +27,9 @@ use std::collections::HashMap;
 use super::automata::{Automata, Matcher, TransitionId};
 use super::enumerate::Decisions;
 use super::sppf::{NONE, PackedNode, Sppf, SppfId};
-use crate::base::LimitError;
+use crate::base::{LimitError, Result};
 use crate::bytecode::{Module, Nesting};
-use crate::runtime::budget::Budget;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// The visits in progress and their graphs. The buffers are kept from one parse to the next.
 #[derive(Default)]
@@ -128,7 +127,7 @@ impl VisitStack {
 
 impl Chooser<'_> {
     /// Starts to walk a parse of the symbol node `root`.
-    pub fn begin(&mut self, root: SppfId, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn begin(&mut self, root: SppfId, budget: &mut Budget) -> Result<()> {
         self.stack.visits.clear();
         self.stack.vertices.clear();
         self.stack.edges.clear();
@@ -138,12 +137,7 @@ impl Chooser<'_> {
     }
 
     /// Starts a visit, and builds its graph by walking back from [`VisitStack::targets`].
-    fn enter(
-        &mut self,
-        via: TransitionId,
-        is_repeat: bool,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    fn enter(&mut self, via: TransitionId, is_repeat: bool, budget: &mut Budget) -> Result<()> {
         let VisitStack { visits, vertices, edges, targets, .. } = &mut *self.stack;
         let (first_vertex, first_edge) = (vertices.len() as u32, edges.len() as u32);
         let vertex = |node| Vertex { node, last_edge: NONE, is_acyclic: true };
@@ -186,7 +180,7 @@ impl Chooser<'_> {
         &mut self,
         decisions: &mut Decisions,
         budget: &mut Budget,
-    ) -> Result<Option<ParseEvent>, LimitError> {
+    ) -> Result<Option<ParseEvent>> {
         budget.spend(1)?;
         let Some(&visit) = self.stack.visits.last() else { return Ok(None) };
         let vertex = self.stack.vertices[visit.at as usize];
@@ -225,7 +219,7 @@ impl Chooser<'_> {
         at: u32,
         decisions: &mut Decisions,
         budget: &mut Budget,
-    ) -> Result<(ForwardEdge, bool), LimitError> {
+    ) -> Result<(ForwardEdge, bool)> {
         let VisitStack { vertices, edges, options, targets, .. } = &mut *self.stack;
         options.clear();
         let mut next = vertices[at as usize].last_edge;
@@ -270,7 +264,7 @@ impl Chooser<'_> {
     /// Sets `is_acyclic` on the edges and vertices of the newest visit. Its rule is cyclic, and so
     /// left-recursive, which means that the caller has chosen a single target.
     #[cold]
-    fn mark_cycles(&mut self, target: SppfId, budget: &mut Budget) -> Result<(), LimitError> {
+    fn mark_cycles(&mut self, target: SppfId, budget: &mut Budget) -> Result<()> {
         let derivable = self.derivable_without_cycle(target, budget)?;
         let (automata, sppf) = (self.automata, &*self.sppf);
         let is_acyclic = |packed: &PackedNode| {
@@ -303,7 +297,7 @@ impl Chooser<'_> {
         &self,
         target: SppfId,
         budget: &mut Budget,
-    ) -> Result<HashMap<SppfId, bool>, LimitError> {
+    ) -> Result<HashMap<SppfId, bool>> {
         let (sppf, span) = (&*self.sppf, self.sppf.span(target));
         let children = |packed: PackedNode| {
             let children = packed.left().into_iter().chain(packed.callee(self.automata));

@@ -9,7 +9,7 @@ use super::automata::Automata;
 use super::big_uint::BigUint;
 use super::forest::ParseForest;
 use super::sppf::{PackedNode, SppfId};
-use crate::base::LimitError;
+use crate::base::{LimitError, Result};
 use crate::runtime::budget::{Budget, bytes_of};
 
 /// The count of one SPPF node. Counts can be huge, so each is freed after its last use.
@@ -22,11 +22,7 @@ struct Tally {
 
 impl ParseForest {
     /// The number of parses, in decimal. `None` if there are infinitely many.
-    pub fn count(
-        &mut self,
-        automata: &Automata,
-        budget: &mut Budget,
-    ) -> Result<Option<String>, LimitError> {
+    pub fn count(&mut self, automata: &Automata, budget: &mut Budget) -> Result<Option<String>> {
         let reachable = self.reachable(automata, budget)?;
         let total = (!reachable.has_cycle).then(|| self.add_up(&reachable.order, automata, budget));
         budget.give_back(bytes_of(&reachable.order));
@@ -39,7 +35,7 @@ impl ParseForest {
         order: &[SppfId],
         automata: &Automata,
         budget: &mut Budget,
-    ) -> Result<BigUint, LimitError> {
+    ) -> Result<BigUint> {
         let (sppf, mut tallies) = (&mut self.sppf, Vec::new());
         budget.reserve(&mut tallies, order.len())?;
         tallies.resize(order.len(), Tally::default());
@@ -55,7 +51,7 @@ impl ParseForest {
         for child in all_packed.flat_map(children).flatten().chain(roots.clone()) {
             tallies[child].uses = tallies[child].uses.saturating_add(1);
         }
-        let one = BigUint::from(1);
+        let one = BigUint::Small(1);
         let mut add = |tallies: &mut [Tally], sum: &mut BigUint, children: [Option<usize>; 2]| {
             let [a, b] = children.map(|child| child.map_or(&one, |child| &tallies[child].parses));
             sum.add_product(a, b, budget)?;

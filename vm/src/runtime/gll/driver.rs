@@ -20,7 +20,7 @@ use super::pike::{self, Pike};
 use super::recognize::{GeneralMatch, MatchSetup, PlainCall, Recognizer, Skipped, Yield};
 use super::sppf::{GssId, NONE, PlainResult};
 use super::write::PlainMatch;
-use crate::base::{InputEnd, LimitError};
+use crate::base::{InputEnd, LimitError, Result};
 use crate::bytecode::{Expected, GoalId, ProcId};
 use crate::runtime::failures::Summary;
 use crate::runtime::{Allowance, Budget, Context, Outcome, ReusableVec, State, Stop};
@@ -120,7 +120,7 @@ fn provide<T: Default>(
     (list, paid): (&mut Vec<T>, &mut usize),
     depth: usize,
     budget: &mut Budget,
-) -> Result<(), LimitError> {
+) -> Result<()> {
     while *paid <= depth {
         // Twice the size, because the vector grows by doubling.
         budget.take(2 * size_of::<T>())?;
@@ -134,11 +134,7 @@ fn provide<T: Default>(
 }
 
 /// Sets up the match of a goal at the state's position. [`resume`] does the work.
-pub(crate) fn begin(
-    state: &mut State,
-    context: &Context<'_>,
-    id: GoalId,
-) -> Result<(), LimitError> {
+pub(crate) fn begin(state: &mut State, context: &Context<'_>, id: GoalId) -> Result<()> {
     let State { gll, budget, pos, window, .. } = state;
     let (network, depth, pos, window) = (&context.module.general, gll.depth, *pos, *window);
     // Left recursion through a plain procedure would never end. Only faulty bytecode has it.
@@ -238,7 +234,7 @@ fn recognizer<'a>(
 /// Starts the innermost match again with GLL, after the Pike VM has given up. The failures that its
 /// procedures have recorded can stay, because GLL would record them too.
 #[cold]
-fn restart_with_gll(state: &mut State, context: &Context<'_>) -> Result<(), LimitError> {
+fn restart_with_gll(state: &mut State, context: &Context<'_>) -> Result<()> {
     let State { gll, budget, tape, .. } = state;
     let (setup, goals) = (gll.innermost().setup, context.module.general.goals.len());
     let missing = goals - gll.needs_gll.len();
@@ -260,7 +256,7 @@ fn record_result(
     context: &Context<'_>,
     call: PlainCall,
     outcome: Outcome,
-) -> Result<(), LimitError> {
+) -> Result<()> {
     let State { gll, budget, tape, failures, errors, .. } = state;
     let (current, forest) = (&mut gll.matches[gll.depth - 1], &mut gll.forest);
     let (end, mut failure) = (state.pos, Summary::default());
@@ -309,7 +305,7 @@ fn record_result(
 }
 
 /// Ends the innermost match: reports its failures and, if it has matched, writes its parse.
-fn finish(state: &mut State, context: &Context<'_>) -> Result<Outcome, LimitError> {
+fn finish(state: &mut State, context: &Context<'_>) -> Result<Outcome> {
     let State { gll, budget, tape, failures, .. } = state;
     gll.depth -= 1;
     let (current, forest) = (&mut gll.matches[gll.depth], &mut gll.forest);

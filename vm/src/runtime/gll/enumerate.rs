@@ -9,7 +9,7 @@
 //! never reach the other parses. So it is listed breadth first, by the number of decisions that are
 //! not 0, which for the same forks gives `00 10 01 11`.
 
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::runtime::budget::{Budget, bytes_of};
 
 /// The option to take at each fork of one parse. After the last, the preferred options are taken,
@@ -57,7 +57,7 @@ struct Variation {
 impl Decisions {
     /// Which of the `options` to take at the next fork.
     #[inline]
-    pub fn decide(&mut self, options: usize, budget: &mut Budget) -> Result<usize, LimitError> {
+    pub fn decide(&mut self, options: usize, budget: &mut Budget) -> Result<usize> {
         if options == 1 || !self.records {
             return Ok(0);
         }
@@ -97,7 +97,7 @@ impl Enumerator {
 
     /// Steps to the next parse in breadth-first order. Returns whether there is one. Each parse
     /// has finitely many decisions that are not 0, so each is reached in the end.
-    pub(super) fn next_breadth_first(&mut self, budget: &mut Budget) -> Result<bool, LimitError> {
+    pub(super) fn next_breadth_first(&mut self, budget: &mut Budget) -> Result<bool> {
         let Decisions { forks, next, .. } = &mut self.current;
         if self.listed.is_empty() {
             budget.push(&mut self.listed, Variation::default())?;

@@ -17,11 +17,10 @@ use std::collections::HashSet;
 
 use super::sppf::{GssId, Sppf};
 use super::worklist::{Descriptor, Worklist};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Expected, Module};
-use crate::runtime::budget::Budget;
 use crate::runtime::failures::FailureTracker;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// The memory that is charged for one failure in a hash set.
 const SEEN_BYTES: usize = 32;
@@ -73,7 +72,7 @@ impl ExpectedSet {
     }
 
     /// Records a failure at `at`, unless there is a farther one.
-    pub fn add(&mut self, new: Failure, at: u32, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn add(&mut self, new: Failure, at: u32, budget: &mut Budget) -> Result<()> {
         if at > self.farthest {
             self.failures.clear();
             (self.farthest, self.named) = (at, 0);
@@ -89,7 +88,7 @@ impl ExpectedSet {
         pos: u32,
         reach: u32,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if self.deferred.len() == self.deferred.capacity() {
             self.deferred.retain(|it| it.reach >= pos);
             let kept = self.deferred.len();
@@ -112,7 +111,7 @@ impl ExpectedSet {
 
     /// Refills an empty worklist with the deferred returns that could fail at its position or
     /// beyond. Returns whether there are any.
-    pub fn replay(&mut self, list: &mut Worklist, budget: &mut Budget) -> Result<bool, LimitError> {
+    pub fn replay(&mut self, list: &mut Worklist, budget: &mut Budget) -> Result<bool> {
         self.deferred.retain(|it| it.reach >= list.pos);
         let Some(first) = self.deferred.first() else { return Ok(false) };
         self.frontier = Some(list.pos);
@@ -127,7 +126,7 @@ impl ExpectedSet {
         (module, sppf, root): (&Module, &Sppf, GssId),
         tracker: &mut FailureTracker,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let goal = ExternalCaller { callee: root, name: None, name_after_skip: None };
         self.resolve_names((module, sppf), &[goal], budget)?;
         self.failures.iter().try_for_each(|it| tracker.add(self.farthest, it.expected, budget))
@@ -140,7 +139,7 @@ impl ExpectedSet {
         (module, sppf): (&Module, &Sppf),
         external: &[ExternalCaller],
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let mut seen = HashSet::new();
         while let Some(&failure) = self.failures.get(self.named) {
             budget.spend(1)?;

@@ -10,11 +10,10 @@ use super::choose::VisitStack;
 use super::enumerate::Enumerator;
 use super::sppf::{PackedCursor, Sppf, SppfId};
 use super::write::OpenSpan;
-use crate::base::{LimitError, RuleId};
+use crate::base::{Result, RuleId};
 use crate::bytecode::{GeneralRule, Module};
-use crate::runtime::budget::{Budget, bytes_of};
 use crate::runtime::tape::{Entry, Tape};
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec, bytes_of};
 
 /// An SPPF, with all that is needed to write any of its parses. The public `Forest` wraps one.
 #[derive(Default)]
@@ -54,7 +53,7 @@ impl ParseForest {
         module: &Module,
         automata: &Automata,
         budget: &mut Budget,
-    ) -> Result<Vec<AmbiguousMatch>, LimitError> {
+    ) -> Result<Vec<AmbiguousMatch>> {
         let (mut order, mut found) = (self.reachable(automata, budget)?.order, Vec::new());
         // The children of a node's first packed node are older than the node. So in order of age
         // they are marked before it is, even if the forest has cycles.
@@ -96,7 +95,7 @@ impl ParseForest {
         parses: &mut Enumerator,
         automata: &Automata,
         budget: &mut Budget,
-    ) -> Result<bool, LimitError> {
+    ) -> Result<bool> {
         if parses.is_finite.is_none() && parses.has_forks() {
             let reachable = self.reachable(automata, budget)?;
             budget.give_back(bytes_of(&reachable.order));
@@ -115,7 +114,7 @@ impl ParseForest {
         parses: &mut Enumerator,
         tape: &mut Tape,
         budget: &mut Budget,
-    ) -> Result<u32, LimitError> {
+    ) -> Result<u32> {
         tape.clear();
         tape.numbers.clear();
         tape.needs_flattening = self.needs_flattening;
@@ -127,7 +126,7 @@ impl ParseForest {
         &mut self,
         automata: &Automata,
         budget: &mut Budget,
-    ) -> Result<Reachable, LimitError> {
+    ) -> Result<Reachable> {
         const UNSEEN: u32 = 0;
         const ON_PATH: u32 = 1;
         const DONE: u32 = 2;

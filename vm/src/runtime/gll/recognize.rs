@@ -25,11 +25,10 @@ use super::automata::{Automata, Matcher, TransitionId};
 use super::expected::{ExpectedSet, Failure};
 use super::sppf::{GssEdge, GssId, NONE, PackedNode, PlainResult, Sppf, SppfId, SppfSize};
 use super::worklist::{Descriptor, SeenKey, Worklist};
-use crate::base::LimitError;
+use crate::base::{LimitError, Result};
 use crate::bytecode::{Expected, GeneralId, GoalId, Guard, ProcId, When};
-use crate::runtime::budget::Budget;
 use crate::runtime::failures::FailureTracker;
-use crate::runtime::{Allowance, Raised, ReusableVec, Stop, Version};
+use crate::runtime::{Allowance, Budget, Raised, ReusableVec, Stop, Version};
 
 /// One execution of a `General` instruction, with all that must survive a yield.
 #[derive(Default)]
@@ -45,7 +44,7 @@ pub(super) struct GeneralMatch {
     pub raised: Option<(Raised, ProcId)>,
     pub expected: ExpectedSet,
     /// How many returns were made only to collect expected items. The Pike VM pays for them.
-    pub doomed_returns: u32,
+    pub error_only_returns: u32,
     /// Every byte from the current position up to this one is a blank.
     blank_until: u32,
     /// The node whose expansion has yielded, and the transitions that it has yet to try.
@@ -133,7 +132,8 @@ impl GeneralMatch {
         self.accepted.clear();
         self.expected.clear();
         (self.setup, self.skipped, self.blank_until) = (setup, Skipped::Unknown, setup.pos);
-        (self.waiting, self.raised, self.unfinished, self.doomed_returns) = (None, None, None, 0);
+        (self.waiting, self.raised, self.unfinished, self.error_only_returns) =
+            (None, None, None, 0);
     }
 
     /// Records an error that a procedure raised. Of several, the farthest wins and then the one
@@ -186,7 +186,7 @@ impl Recognizer<'_> {
 
     /// Steps forward to `pos`. No descriptor may be left before it.
     #[inline]
-    pub fn advance(&mut self, pos: u32) -> Result<(), LimitError> {
+    pub fn advance(&mut self, pos: u32) -> Result<()> {
         self.current.skipped = Skipped::Unknown;
         self.current.worklist.advance(pos, self.budget)
     }
@@ -200,7 +200,7 @@ impl Recognizer<'_> {
 
     /// The GSS node of a rule at the current position. The first call makes it and starts the rule.
     #[inline]
-    pub fn call(&mut self, rule: GeneralId) -> Result<GssId, LimitError> {
+    pub fn call(&mut self, rule: GeneralId) -> Result<GssId> {
         let (worklist, new) = (&mut self.current.worklist, self.sppf.gss_nodes.len() as u32);
         let gss = GssId(worklist.get_or_set(SeenKey::gss_node(rule), new, self.budget)?);
         if gss.0 == new {
@@ -227,7 +227,7 @@ impl Recognizer<'_> {
         self.budget.spend(1)?;
         if !passes && tracks_errors && current.setup.uses_pike {
             // The Pike VM's threads cannot go back for a deferred return, so it is made at once.
-            current.doomed_returns += 1;
+            current.error_only_returns += 1;
         } else if !passes {
             if tracks_errors {
                 let reach = if let Skipped::To(to) = current.skipped { to } else { pos };
@@ -251,7 +251,7 @@ impl Recognizer<'_> {
 
     /// Returns a new match, the symbol node `found`, to every caller of `gss`.
     #[inline]
-    fn pop(&mut self, found: SppfId, gss: GssId) -> Result<(), LimitError> {
+    fn pop(&mut self, found: SppfId, gss: GssId) -> Result<()> {
         let GeneralMatch { setup, worklist, accepted, expected, .. } = &mut *self.current;
         if self.sppf.gss(gss).start == worklist.pos {
             self.sppf.gss_nodes[gss.0 as usize].empty_match = Some(found);
@@ -343,11 +343,8 @@ impl Recognizer<'_> {
         let Some(&result) = self.sppf.plain_results.get(id as usize) else { return Ok(None) };
         if let Some(failures) = self.failures.filter(|_| result.failure.pos == Some(result.start)) {
             for &item in failures.list(result.failure.expected) {
-                self.current.expected.add(
-                    failure(result.start, item),
-                    result.start,
-                    self.budget,
-                )?;
+                let failure = failure(result.start, item);
+                self.current.expected.add(failure, result.start, self.budget)?;
             }
         }
         Ok((result.end != NONE).then_some((id, result)))
@@ -360,7 +357,7 @@ impl Recognizer<'_> {
         at: u32,
         expected: Expected,
         failure: impl Fn(u32, Expected) -> Failure,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if self.failures.is_none() || expected == Expected::SILENT {
             return Ok(());
         }

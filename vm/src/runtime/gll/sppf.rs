@@ -13,11 +13,10 @@
 //!   current position also serve as the set *U* of descriptors that have been seen.
 
 use super::automata::{Automata, Matcher, SlotId, TransitionId};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::GeneralId;
-use crate::runtime::budget::Budget;
 use crate::runtime::failures::Summary;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// The absent index. The budget keeps every array shorter than this.
 pub(super) const NONE: u32 = u32::MAX;
@@ -172,7 +171,7 @@ impl Sppf {
         &mut self,
         (slot, gss, pos): (SlotId, GssId, u32),
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         budget.push(&mut self.nodes, SppfNode { slot, gss, pos, last_packed: NONE, mark: NONE })
     }
 
@@ -182,30 +181,20 @@ impl Sppf {
         parent: SppfId,
         packed: PackedNode,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let last = &mut self.nodes[parent.index()].last_packed;
         let previous = std::mem::replace(last, self.packed.len() as u32);
         budget.push(&mut self.packed, (packed, previous))
     }
 
     #[inline]
-    pub fn add_gss_node(
-        &mut self,
-        rule: GeneralId,
-        start: u32,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn add_gss_node(&mut self, rule: GeneralId, start: u32, budget: &mut Budget) -> Result<()> {
         let node = GssNode { rule, start, empty_match: None, last_edge: NONE };
         budget.push(&mut self.gss_nodes, node)
     }
 
     #[inline]
-    pub fn add_edge(
-        &mut self,
-        callee: GssId,
-        edge: GssEdge,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn add_edge(&mut self, callee: GssId, edge: GssEdge, budget: &mut Budget) -> Result<()> {
         let last = &mut self.gss_nodes[callee.0 as usize].last_edge;
         let previous = std::mem::replace(last, self.gss_edges.len() as u32);
         budget.push(&mut self.gss_edges, (edge, previous))

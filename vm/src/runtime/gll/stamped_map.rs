@@ -3,9 +3,8 @@
 //! The recognizer clears its map at every position of the input. So each bucket carries a generation
 //! stamp, and clearing only starts a new generation. Collisions are resolved by linear probing.
 
-use crate::base::LimitError;
-use crate::runtime::budget::Budget;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::base::Result;
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 #[derive(Default)]
 pub(super) struct StampedMap {
@@ -48,12 +47,7 @@ impl StampedMap {
 
     /// Returns the key's value. If the key is absent, this inserts `new` and returns `None`.
     #[inline]
-    pub fn get_or_set(
-        &mut self,
-        key: u64,
-        new: u32,
-        budget: &mut Budget,
-    ) -> Result<Option<u32>, LimitError> {
+    pub fn get_or_set(&mut self, key: u64, new: u32, budget: &mut Budget) -> Result<Option<u32>> {
         if self.filled * 4 >= self.buckets.len() {
             self.grow(budget)?;
         }
@@ -85,7 +79,7 @@ impl StampedMap {
 
     /// Doubles the number of buckets, which keeps the map at most a quarter full.
     #[cold]
-    fn grow(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    fn grow(&mut self, budget: &mut Budget) -> Result<()> {
         let more = self.buckets.len().max(32);
         let length = self.buckets.len() + more;
         budget.reserve(&mut self.buckets, more)?;

@@ -11,10 +11,9 @@ use std::collections::BinaryHeap;
 use super::automata::SlotId;
 use super::sppf::{GssId, NONE, PackedNode};
 use super::stamped_map::{StampedMap, pair};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{GeneralId, ProcId};
-use crate::runtime::budget::Budget;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 #[derive(Default)]
 pub(super) struct Worklist {
@@ -107,12 +106,7 @@ impl Worklist {
 
     /// Queues a descriptor at `pos`, which must not be before the current position.
     #[inline]
-    pub fn add(
-        &mut self,
-        pos: u32,
-        new: Descriptor,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub fn add(&mut self, pos: u32, new: Descriptor, budget: &mut Budget) -> Result<()> {
         match pos - self.pos {
             0 => budget.push(&mut self.here, new),
             1 => budget.push(&mut self.next, new),
@@ -140,7 +134,7 @@ impl Worklist {
 
     /// Goes on to `pos` and moves its descriptors to `here`. None may be left before `pos`.
     #[inline]
-    pub fn advance(&mut self, pos: u32, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn advance(&mut self, pos: u32, budget: &mut Budget) -> Result<()> {
         self.go_to(pos);
         std::mem::swap(&mut self.here, &mut self.next);
         while self.later.peek().is_some_and(|queued| queued.0 == self.pos) {
@@ -165,18 +159,13 @@ impl Worklist {
 
     /// The key's value at this position, which becomes `new` if it has none.
     #[inline]
-    pub fn get_or_set(
-        &mut self,
-        key: SeenKey,
-        new: u32,
-        budget: &mut Budget,
-    ) -> Result<u32, LimitError> {
+    pub fn get_or_set(&mut self, key: SeenKey, new: u32, budget: &mut Budget) -> Result<u32> {
         Ok(self.seen.get_or_set(key.0, new, budget)?.unwrap_or(new))
     }
 
     /// Marks a key as seen, and returns whether it is new at this position.
     #[inline]
-    pub fn mark_seen(&mut self, key: SeenKey, budget: &mut Budget) -> Result<bool, LimitError> {
+    pub fn mark_seen(&mut self, key: SeenKey, budget: &mut Budget) -> Result<bool> {
         Ok(self.seen.get_or_set(key.0, 0, budget)?.is_none())
     }
 

@@ -19,12 +19,11 @@ use super::choose::{Chooser, ParseEvent};
 use super::enumerate::Decisions;
 use super::forest::ParseForest;
 use super::sppf::{NONE, PlainResult, SppfId};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{GeneralId, Module, Shape, Tag};
-use crate::runtime::ReusableVec;
-use crate::runtime::budget::Budget;
 use crate::runtime::tape::arena::ChunkId;
 use crate::runtime::tape::{Entry, Tape};
+use crate::runtime::{Budget, ReusableVec};
 
 /// Appends a parse to the tape, one transition at a time.
 pub(super) struct TreeWriter<'a> {
@@ -87,7 +86,7 @@ impl ParseForest {
         decisions: &mut Decisions,
         tape: &mut Tape,
         budget: &mut Budget,
-    ) -> Result<u32, LimitError> {
+    ) -> Result<u32> {
         let matches = self.accepted.len();
         let root = self.accepted[matches - 1 - decisions.decide(matches, budget)?];
         let (mut chooser, mut writer) = self.writer(code, self.sppf.span(root).0, tape, budget);
@@ -129,7 +128,7 @@ impl TreeWriter<'_> {
         chooser: &mut Chooser<'_>,
         decisions: &mut Decisions,
         plain_match: impl Fn(PlainResult, u32) -> PlainMatch,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         chooser.begin(root, self.budget)?;
         while let Some(event) = chooser.next(decisions, self.budget)? {
             let (via, right, end) = match event {
@@ -156,7 +155,7 @@ impl TreeWriter<'_> {
     /// Closes the captures that end before a transition and opens those that start with it, if the
     /// module records captures.
     #[inline]
-    pub fn update_captures(&mut self, via: TransitionId) -> Result<(), LimitError> {
+    pub fn update_captures(&mut self, via: TransitionId) -> Result<()> {
         let Some(captures) = self.automata.captures(via) else { return Ok(()) };
         self.close_captures(captures.continued.into());
         self.budget.spend(captures.opened.len())?;
@@ -169,7 +168,7 @@ impl TreeWriter<'_> {
 
     /// Begins a call, which makes a tape entry if it has a tag.
     #[inline]
-    pub fn enter(&mut self, rule: GeneralId, tag: Option<Tag>) -> Result<(), LimitError> {
+    pub fn enter(&mut self, rule: GeneralId, tag: Option<Tag>) -> Result<()> {
         let (depth, tape) = (self.open.len(), self.tape.len());
         if self.module.general.rules[rule.index()].leading_skip {
             self.pending_call.get_or_insert(PendingCall { depth, tape });
@@ -186,7 +185,7 @@ impl TreeWriter<'_> {
     }
 
     #[inline]
-    fn open_span(&mut self, tag: Option<Tag>, captures: u32) -> Result<(), LimitError> {
+    fn open_span(&mut self, tag: Option<Tag>, captures: u32) -> Result<()> {
         let entry = tag.map(|_| self.tape.len() as u32);
         self.budget.push(self.open, OpenSpan { entry, captures })?;
         let Some(tag) = tag else { return Ok(()) };
@@ -220,7 +219,7 @@ impl TreeWriter<'_> {
 
     /// Writes the match of a plain procedure, shifted from its own position to the writer's.
     #[inline]
-    pub fn plain(&mut self, found: PlainMatch) -> Result<(), LimitError> {
+    pub fn plain(&mut self, found: PlainMatch) -> Result<()> {
         let shift = self.pos.wrapping_sub(found.pos);
         let moved = |pos: u32| pos.wrapping_add(shift);
         let (start, end) = (moved(found.start), moved(found.end));

@@ -14,7 +14,7 @@ pub use cursor::{Cursor, Halt};
 pub use store::Store;
 
 use super::{Budget, Context, ReusableVec, State, Stop};
-use crate::base::{Engine, LimitError, SetupError};
+use crate::base::{Engine, LimitError, Result, SetupError};
 use crate::bytecode::{Expected, HostId, Module};
 use crate::runtime::{Ending, Outcome};
 use rules::Names;
@@ -147,12 +147,7 @@ impl Hosts {
         &self.descriptions[expected.index() - first_description(module)]
     }
 
-    fn describe(
-        &mut self,
-        module: &Module,
-        text: &str,
-        budget: &mut Budget,
-    ) -> Result<Expected, LimitError> {
+    fn describe(&mut self, module: &Module, text: &str, budget: &mut Budget) -> Result<Expected> {
         budget.spend(text.len())?;
         if let Some(&known) = self.described.get(text) {
             return Ok(known);

@@ -94,7 +94,7 @@ impl Store<'_> {
             Err(Stop::Limit(limit)) => return Err(limit.into()),
             Err(Stop::Host) => return Err(state.hosts.interruption.take().expect("it set one")),
             Err(Stop::NeedsInput | Stop::Suspended) => {
-                unreachable!("a function with a cursor is shown all the input")
+                unreachable!("a function with a cursor can read all the input")
             }
         };
         state.show_seeds();

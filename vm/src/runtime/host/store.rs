@@ -7,7 +7,6 @@ use std::ops::Range;
 use super::{Cursor, Halt, Interruption};
 use crate::analysis::Columns;
 use crate::base::{LimitError, SetupError};
-use crate::bytecode::{NameSetId, VariableId};
 use crate::runtime::store::{Text, Value};
 use crate::runtime::{Budget, Context, State};
 
@@ -36,7 +35,7 @@ impl<'a> Store<'a> {
     pub fn is_declared(&mut self, set: &str, text: impl AsRef<[u8]>) -> bool {
         let text = text.as_ref();
         let found = self.step(|store| {
-            let (set, text) = (store.set(set)?, store.keep(text)?);
+            let (set, text) = (store.context.module.name_set_named(set)?, store.keep(text)?);
             let State { store: sets, budget, .. } = store.state;
             let found = sets.is_declared(set, text, store.context.input, budget)?;
             sets.discard(text);
@@ -78,14 +77,7 @@ impl<'a> Store<'a> {
 
     fn column(&self, variable: &str) -> Result<usize, SetupError> {
         let module = self.context.module;
-        let index = module.variables.iter().position(|name| name == variable);
-        let index = index.ok_or_else(|| SetupError::UnknownVariable(variable.to_owned()))?;
-        Ok(Columns::of_variable(module, VariableId(index as u32)))
-    }
-
-    fn set(&self, set: &str) -> Result<NameSetId, SetupError> {
-        let index = self.context.module.name_sets.iter().position(|name| name == set);
-        Ok(NameSetId(index.ok_or_else(|| SetupError::UnknownSet(set.to_owned()))? as u32))
+        Ok(Columns::of_variable(module, module.variable_named(variable)?))
     }
 
     fn read(&mut self, text: Text) -> Result<Cow<'a, [u8]>, LimitError> {
@@ -128,7 +120,7 @@ impl<'a> Cursor<'a> {
     pub fn declare(&mut self, set: &str, text: impl AsRef<[u8]>) -> Result<(), Halt> {
         let text = text.as_ref();
         self.step(|it| {
-            let (set, text) = (it.set(set)?, it.keep(text)?);
+            let (set, text) = (it.context.module.name_set_named(set)?, it.keep(text)?);
             Ok(it.state.store.declare(set, text, it.context.input, &mut it.state.budget)?)
         })
     }

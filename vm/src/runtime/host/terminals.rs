@@ -3,6 +3,7 @@
 use super::{Cursor, Halt, Store};
 use crate::base::InputEnd;
 use crate::bytecode::Alphabet;
+use crate::util::utf8::first_char;
 
 /// How many bytes a scan reads between looks at the limits.
 const STRIDE: usize = 1 << 12;
@@ -113,13 +114,6 @@ impl<'a> Cursor<'a> {
         if offset >= context.input.len() && state.end(context) == InputEnd::Open {
             state.errors.broken.reach(context.input.len() as u32);
         }
-    }
-}
-
-fn first_char(bytes: &[u8]) -> Option<char> {
-    match *bytes.first()? {
-        byte if byte.is_ascii() => Some(byte.into()),
-        _ => bytes[..bytes.len().min(4)].utf8_chunks().next()?.valid().chars().next(),
     }
 }
 

@@ -1,9 +1,8 @@
 //! Garbage collection of the store, for streams.
 
 use super::{NOTHING, Store, Text, Version};
-use crate::base::LimitError;
-use crate::runtime::ReusableVec;
-use crate::runtime::budget::{Budget, bytes_of};
+use crate::base::Result;
+use crate::runtime::{Budget, ReusableVec, bytes_of};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Need {
@@ -28,7 +27,7 @@ impl Store {
         input: &[u8],
         budget: &mut Budget,
         mut roots: impl FnMut(&mut dyn FnMut(Version) -> Version),
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if self.cells.is_empty() {
             return Ok(());
         }
@@ -71,7 +70,7 @@ impl Store {
     }
 
     /// Texts that overlap share their copy, or nested captures would take quadratic room.
-    fn copy_texts(&mut self, input: &[u8], budget: &mut Budget) -> Result<(), LimitError> {
+    fn copy_texts(&mut self, input: &[u8], budget: &mut Budget) -> Result<()> {
         let mut texts: Vec<&mut Text> =
             self.cells.iter_mut().map(|it| &mut it.value.text).collect();
         texts.sort_unstable_by_key(|text| (text.owned, text.start));

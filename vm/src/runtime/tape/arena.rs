@@ -9,7 +9,7 @@ use std::ptr::NonNull;
 use bumpalo::Bump;
 
 use super::Entry;
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::{Allowance, Budget, ReusableVec};
 
@@ -62,11 +62,7 @@ impl ChunkId {
 
 impl Arena {
     /// Keeps a copy of a run. An empty one needs none.
-    pub fn keep(
-        &mut self,
-        entries: &[Entry],
-        budget: &mut Budget,
-    ) -> Result<Option<ChunkId>, LimitError> {
+    pub fn keep(&mut self, entries: &[Entry], budget: &mut Budget) -> Result<Option<ChunkId>> {
         match entries {
             [] => Ok(None),
             [only] if ChunkId::of(only).is_some() => Ok(ChunkId::of(only)),
@@ -100,7 +96,7 @@ impl Arena {
         budget: &mut Budget,
         mut edit: impl FnMut(Entry) -> Entry,
         mut roots: impl FnMut(&mut dyn FnMut(ChunkId) -> ChunkId),
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let Self { live, spare, moved } = self;
         moved.clear();
         budget.reserve(moved, live.chunks.len())?;
@@ -157,7 +153,7 @@ impl Space {
         last_number: Option<u64>,
         budget: &mut Budget,
         edit: impl FnMut(Entry) -> Entry,
-    ) -> Result<ChunkId, LimitError> {
+    ) -> Result<ChunkId> {
         let bytes = size_of_val(entries);
         budget.take(bytes)?;
         self.entry_bytes += bytes;

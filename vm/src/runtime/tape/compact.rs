@@ -5,7 +5,7 @@
 //! tape's end. An entry's descendants are finished before it is read, so a plain node needs only a
 //! new size.
 
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::Entry;
 use crate::runtime::{Allowance, Budget, ReusableVec};
@@ -31,11 +31,7 @@ impl Compactor {
 
     /// Leaves only plain nodes on the tape. Gives `false`, and does nothing, if it has a chunk, a
     /// number or an error, or does not start with a node.
-    pub fn compact(
-        &mut self,
-        tape: &mut Vec<Entry>,
-        budget: &mut Budget,
-    ) -> Result<bool, LimitError> {
+    pub fn compact(&mut self, tape: &mut Vec<Entry>, budget: &mut Budget) -> Result<bool> {
         // The shape is in a tag's top bits, and the shapes that this pass cannot handle come last.
         let highest = tape.iter().map(|entry| entry.tag.bits()).max().unwrap_or(0);
         match Tag::from_verified_bits(highest).shape() {
@@ -62,7 +58,7 @@ impl Compactor {
     }
 
     /// Gives the index at which the output starts.
-    fn finish_all(&mut self, tape: &mut [Entry], budget: &mut Budget) -> Result<u32, LimitError> {
+    fn finish_all(&mut self, tape: &mut [Entry], budget: &mut Budget) -> Result<u32> {
         let (mut first, mut first_wrap) = (tape.len() as u32, u32::MAX);
         self.starts[tape.len()] = first;
         for index in (0..tape.len() as u32).rev() {
@@ -102,7 +98,7 @@ impl Compactor {
         first: u32,
         end: u32,
         budget: &mut Budget,
-    ) -> Result<u32, LimitError> {
+    ) -> Result<u32> {
         // `Entry::collapses_into`, specialized for each shape because this loop is hot.
         let fills_entry = |child: &Entry| {
             (child.size, child.start, child.end) == (end - first, entry.start, entry.end)
@@ -136,7 +132,7 @@ impl Compactor {
         first: u32,
         end: u32,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let mut at = first;
         while at < end {
             if let Some((_, to)) = self.labelled.pop_if(|(from, _)| *from <= at) {

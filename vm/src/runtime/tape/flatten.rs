@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use crate::base::{FieldId, LimitError, RuleId};
+use crate::base::{FieldId, Result, RuleId};
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::arena::{Arena, ChunkId};
 use crate::runtime::tape::{Entry, NodeNumber, Tape};
@@ -95,30 +95,29 @@ impl Scratch {
     }
 
     /// Gets ready to walk the tape entries `from..to`.
-    fn start(&mut self, from: usize, to: usize, budget: &mut Budget) -> Result<(), LimitError> {
+    fn start(&mut self, from: usize, to: usize, budget: &mut Budget) -> Result<()> {
         self.out.clear();
         self.unread.clear();
         self.open.clear();
-        budget.push(
-            &mut self.unread,
-            Siblings { chunk: None, next: from as u32, end: to as u32, kind: SiblingsOf::Nothing },
-        )
+        let (next, end) = (from as u32, to as u32);
+        let top = Siblings { chunk: None, next, end, kind: SiblingsOf::Nothing };
+        budget.push(&mut self.unread, top)
     }
 }
 
 impl Tape {
     /// The general form of [`Tape::finish`].
     #[inline]
-    pub(super) fn flatten(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub(super) fn flatten(&mut self, budget: &mut Budget) -> Result<()> {
         self.flatten_tape(false, budget)
     }
 
     /// As [`Tape::finish`], but each [`Shape::Label`] entry stays, to tell what it covered.
-    pub fn flatten_keeping_labels(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn flatten_keeping_labels(&mut self, budget: &mut Budget) -> Result<()> {
         self.flatten_tape(true, budget)
     }
 
-    fn flatten_tape(&mut self, keeps_labels: bool, budget: &mut Budget) -> Result<(), LimitError> {
+    fn flatten_tape(&mut self, keeps_labels: bool, budget: &mut Budget) -> Result<()> {
         self.scratch.errors.clear();
         if !self.needs_flattening || self.entries.iter().all(|entry| entry.tag.is_plain()) {
             return Ok(());
@@ -138,7 +137,7 @@ impl Tape {
         range: Range<usize>,
         out: &mut ReusableVec<Entry>,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         self.scratch.start(range.start, range.end, budget)?;
         Flattener::new(&mut self.scratch, None, budget).run(&self.entries, &self.arena)?;
         std::mem::swap(out, &mut self.scratch.out);
@@ -146,11 +145,7 @@ impl Tape {
     }
 
     /// Replaces each chunk from `from` on by its entries, and changes nothing else.
-    pub(crate) fn expand_chunks(
-        &mut self,
-        from: usize,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub(crate) fn expand_chunks(&mut self, from: usize, budget: &mut Budget) -> Result<()> {
         let scratch = &mut self.scratch;
         scratch.start(from, self.entries.len(), budget)?;
         while let Some(siblings) = scratch.unread.last_mut() {
@@ -225,7 +220,7 @@ impl<'a> Flattener<'a> {
         }
     }
 
-    fn run(&mut self, tape: &[Entry], arena: &Arena) -> Result<(), LimitError> {
+    fn run(&mut self, tape: &[Entry], arena: &Arena) -> Result<()> {
         while let Some(siblings) = self.scratch.unread.last_mut() {
             self.budget.spend(1)?;
             let kind = siblings.kind;
@@ -280,7 +275,7 @@ impl<'a> Flattener<'a> {
         mut children: Siblings,
         tape: &[Entry],
         arena: &Arena,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         self.scratch.wraps.clear();
         while let Some((child, _)) = children.advance(tape, arena) {
             if child.tag.shape() == Shape::Wrap {
@@ -298,17 +293,17 @@ impl<'a> Flattener<'a> {
     }
 
     /// Appends a plain node for `entry`, with the label that applies here.
-    fn write(&mut self, entry: Entry) -> Result<(), LimitError> {
+    fn write(&mut self, entry: Entry) -> Result<()> {
         let tag = entry.tag.reshaped(Shape::Node, self.label());
         self.budget.push(&mut self.scratch.out, Entry::leaf(tag, entry.start, entry.end))
     }
 
-    fn leaf(&mut self, entry: Entry) -> Result<(), LimitError> {
+    fn leaf(&mut self, entry: Entry) -> Result<()> {
         (self.latest, self.siblings) = (self.scratch.out.len() as u32, self.siblings + 1);
         self.write(entry)
     }
 
-    fn open(&mut self, entry: Entry) -> Result<(), LimitError> {
+    fn open(&mut self, entry: Entry) -> Result<()> {
         let (index, siblings) = (self.scratch.out.len() as u32, self.siblings);
         let mut label = None;
         if makes_node(entry) {
@@ -320,19 +315,13 @@ impl<'a> Flattener<'a> {
                 self.budget.push(&mut self.scratch.out, entry)?;
             }
         }
-        let open = OpenEntry {
-            entry,
-            index,
-            label,
-            siblings,
-            collapsed: self.collapsed,
-            numbers: self.numbers_read,
-        };
+        let (collapsed, numbers) = (self.collapsed, self.numbers_read);
+        let open = OpenEntry { entry, index, label, siblings, collapsed, numbers };
         self.budget.push(&mut self.scratch.open, open)
     }
 
     /// Finishes the innermost open entry: it becomes a node, collapses, or was only a label.
-    fn close(&mut self) -> Result<(), LimitError> {
+    fn close(&mut self) -> Result<()> {
         let open = self.scratch.open.pop().expect("opened with its children");
         if makes_node(open.entry) {
             let children = std::mem::replace(&mut self.siblings, open.siblings + 1);

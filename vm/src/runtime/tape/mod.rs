@@ -11,7 +11,7 @@ mod flatten;
 use std::ops::{Deref, DerefMut};
 
 use super::{Allowance, Budget, ErrorId, ReusableVec};
-use crate::base::{FieldId, LimitError};
+use crate::base::{FieldId, Result};
 use crate::bytecode::{Shape, Tag};
 use arena::{Arena, ChunkId};
 
@@ -37,7 +37,7 @@ impl Tape {
 
     /// Leaves only plain nodes, and lists the numbers and errors that were among them.
     #[inline]
-    pub fn finish(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    pub fn finish(&mut self, budget: &mut Budget) -> Result<()> {
         if self.needs_flattening {
             self.needs_flattening = !self.compactor.compact(&mut self.entries, budget)?;
         }
@@ -50,11 +50,7 @@ impl Tape {
     }
 
     /// Appends an entry that is not a plain node.
-    pub(super) fn push_special(
-        &mut self,
-        entry: Entry,
-        budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    pub(super) fn push_special(&mut self, entry: Entry, budget: &mut Budget) -> Result<()> {
         self.needs_flattening = true;
         budget.push(&mut self.entries, entry)
     }
@@ -64,7 +60,7 @@ impl Tape {
         &mut self,
         from: usize,
         budget: &mut Budget,
-    ) -> Result<Option<ChunkId>, LimitError> {
+    ) -> Result<Option<ChunkId>> {
         let chunk = self.arena.keep(&self.entries[from..], budget)?;
         if let Some(chunk) = chunk {
             self.entries.truncate(from);
@@ -82,7 +78,7 @@ impl Tape {
         moves: impl Fn(&Entry) -> bool,
         to: u32,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let from = from as usize;
         // Chunks are shared, so they cannot be changed where they are.
         if self[from..self.len() - spared].iter().any(|entry| ChunkId::of(entry).is_some()) {

@@ -9,7 +9,7 @@
 use std::collections::HashSet;
 
 use super::StreamParser;
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::cfg::{Action, Graph, Pc, SlowOp};
 use crate::interp::retained::Retainer;
 use crate::runtime::tape::Entry;
@@ -20,7 +20,7 @@ const MIN_SAVING: usize = 1 << 10;
 
 impl StreamParser {
     /// Frees what is worth freeing. All committed nodes must have been delivered.
-    pub(super) fn drop_delivered(&mut self) -> Result<(), LimitError> {
+    pub(super) fn drop_delivered(&mut self) -> Result<()> {
         let (state, delivered) = (&mut self.state, self.tape_reader.delivered());
         // Memoizing a call moves its nodes off the tape, which must not happen to delivered ones.
         state.release_calls(delivered, 0);
@@ -44,7 +44,7 @@ impl StreamParser {
     }
 
     /// Makes more of the buffer readable, and tells whether the engine has anything new to see.
-    pub(super) fn take_input(&mut self) -> Result<bool, LimitError> {
+    pub(super) fn take_input(&mut self) -> Result<bool> {
         if let Some(missing) = self.buffer.missing_from_gap() {
             let past_gap = self.buffer.input().len() - self.buffer.readable().len();
             if missing == 0 && past_gap >= self.after_gap as usize {
@@ -69,7 +69,7 @@ impl StreamParser {
         [capture, undecided, text].into_iter().flatten().fold(retained.backtrack.mark.pos, u32::min)
     }
 
-    fn drop_before(&mut self, floor: u32) -> Result<(), LimitError> {
+    fn drop_before(&mut self, floor: u32) -> Result<()> {
         // An error quotes the character at its position, so one that is incomplete cannot go yet.
         let mut failures = self.state.failures.positions();
         let incomplete =
@@ -88,7 +88,7 @@ impl StreamParser {
 
     /// Drops the delivered tape entries, and renumbers everything as if `input` were gone. The
     /// caller then removes that input from the buffer.
-    fn discard(&mut self, input: InputDiscard<'_>) -> Result<(), LimitError> {
+    fn discard(&mut self, input: InputDiscard<'_>) -> Result<()> {
         let image = self.image.as_deref().expect("only the interpreter's stack is renumbered");
         if input.floor > 0 {
             self.buffer.save_places(input.failures, &mut self.state.budget)?;
@@ -126,7 +126,8 @@ impl StreamParser {
         {
             return None;
         }
-        // The last few bytes are stored, to fill the positions that stand for the dropped input.
+        // Positions 0 to n stand for the dropped input and its n failures (see `runtime/discard.rs`),
+        // so the parse must resume past them. The last n + 1 bytes of the `%take` fill them.
         let failures = state.failures.positions();
         self.after_gap = failures.len() as u32 + 1;
         let can_report =

@@ -12,7 +12,7 @@
 //! could continue after two matches of that call.
 
 use super::{NO_CALL, Pike, Thread, can_run};
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{GeneralId, Module};
 use crate::runtime::gll::automata::SlotId;
 use crate::runtime::gll::expected::ExternalCaller;
@@ -66,7 +66,7 @@ impl DelegatedCalls {
         rule: GeneralId,
         to: SlotId,
         gll: &mut Recognizer<'_>,
-    ) -> Result<bool, LimitError> {
+    ) -> Result<bool> {
         let key = SeenKey::recursive_call(rule);
         if gll.current.worklist.get_or_set(key, to.0, gll.budget)? != to.0 {
             self.doubling.get_or_set(rule.0.into(), 0, gll.budget)?;
@@ -82,7 +82,7 @@ impl DelegatedCalls {
         nearest: Option<u32>,
         gll: &mut Recognizer<'_>,
         module: &Module,
-    ) -> Result<Option<u32>, LimitError> {
+    ) -> Result<Option<u32>> {
         gll.current.expected.resolve_names((module, gll.sppf), &self.callers, gll.budget)?;
         self.callers.clear();
         let nearest = nearest.filter(|&pos| pos < MATCHED);
@@ -97,7 +97,7 @@ impl DelegatedCalls {
         pos: u32,
         threads: &mut Vec<Thread>,
         gll: &mut Recognizer<'_>,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if self.is_active {
             if gll.current.worklist.next_position().is_some() {
                 gll.advance(pos)?;
@@ -117,11 +117,7 @@ impl DelegatedCalls {
     /// Drops the threads that wait for a call which can never return, because no queued descriptor
     /// reaches its GSS node.
     #[cold]
-    fn sweep(
-        &mut self,
-        threads: &mut Vec<Thread>,
-        gll: &mut Recognizer<'_>,
-    ) -> Result<(), LimitError> {
+    fn sweep(&mut self, threads: &mut Vec<Thread>, gll: &mut Recognizer<'_>) -> Result<()> {
         let (worklist, sppf, budget) = (&mut gll.current.worklist, &*gll.sppf, &mut *gll.budget);
         self.pending.clear();
         worklist.gss_nodes().try_for_each(|gss| budget.push(&mut self.pending, gss))?;
@@ -153,7 +149,7 @@ impl Pike {
         rule: GeneralId,
         thread: Thread,
         gll: &mut Recognizer<'_>,
-    ) -> Result<Thread, LimitError> {
+    ) -> Result<Thread> {
         let callee = gll.call(rule)?;
         self.delegated.is_active = true;
         if gll.failures.is_some() {
@@ -185,7 +181,7 @@ impl Pike {
             return Err(Yield::NeedsGll);
         }
         gll.budget.spend(1)?;
-        self.spend_credit(std::mem::take(&mut gll.current.doomed_returns).saturating_add(1))?;
+        self.spend_credit(std::mem::take(&mut gll.current.error_only_returns).saturating_add(1))?;
         self.delegated.until_sweep = self.delegated.until_sweep.saturating_sub(1);
         self.tasks.pop();
         let pos = if can_continue { MATCHED } else { thread.pos };

@@ -6,10 +6,9 @@
 //! bits are stored in the thread, and full words go into a linked list that forks share. A
 //! mark-and-compact collector drops the words of dead threads.
 
-use crate::base::LimitError;
-use crate::runtime::budget::Budget;
+use crate::base::Result;
 use crate::runtime::gll::sppf::NONE;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// A number is stored as its width, in this many bits, followed by its significant bits.
 const WIDTH_BITS: u32 = 6;
@@ -72,7 +71,7 @@ impl Histories {
         history: &mut History,
         (index, count): (u32, u32),
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         self.add(history, index, width(count - 1), budget)
     }
 
@@ -82,7 +81,7 @@ impl Histories {
         history: &mut History,
         number: u32,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         self.add(history, width(number), WIDTH_BITS, budget)?;
         self.add(history, number, width(number), budget)
     }
@@ -95,7 +94,7 @@ impl Histories {
         history: &mut History,
         id: u32,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let is_new = std::mem::replace(&mut history.last_match, id) != id;
         self.add(history, is_new.into(), 1, budget)?;
         if is_new { self.add_number(history, id, budget) } else { Ok(()) }
@@ -109,7 +108,7 @@ impl Histories {
         value: u32,
         width: u32,
         budget: &mut Budget,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         if history.bits.leading_zeros() < width {
             self.flush(history, budget)?;
         }
@@ -118,7 +117,7 @@ impl Histories {
     }
 
     /// Moves the latest bits into a shared word.
-    fn flush(&mut self, history: &mut History, budget: &mut Budget) -> Result<(), LimitError> {
+    fn flush(&mut self, history: &mut History, budget: &mut Budget) -> Result<()> {
         let word = FullWord { bits: history.bits, previous: history.previous, moved: NONE };
         (history.bits, history.previous) = (1, self.words.len() as u32);
         budget.push(&mut self.words, word)
@@ -161,11 +160,7 @@ impl Histories {
     }
 
     /// Starts to read a history. This reverses its list in place, which invalidates all the others.
-    pub fn read(
-        &mut self,
-        mut history: History,
-        budget: &mut Budget,
-    ) -> Result<HistoryReader<'_>, LimitError> {
+    pub fn read(&mut self, mut history: History, budget: &mut Budget) -> Result<HistoryReader<'_>> {
         self.flush(&mut history, budget)?;
         let (mut at, mut next) = (history.previous, NONE);
         while let Some(word) = self.words.get_mut(at as usize) {

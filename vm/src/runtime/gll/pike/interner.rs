@@ -5,13 +5,12 @@
 //! memory of the finished tree. So a match that equals an earlier one, shifted, takes that one's
 //! number and gives up its own tape entries. The writer shifts it back.
 
-use crate::base::LimitError;
-use crate::runtime::budget::Budget;
+use crate::base::Result;
 use crate::runtime::gll::stamped_map::{StampedMap, mix, pair};
 use crate::runtime::gll::write::PlainMatch;
 use crate::runtime::tape::Entry;
 use crate::runtime::tape::arena::ChunkId;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// A match with more entries than this is unlikely to recur.
 const MAX_COMPARED: usize = 8;
@@ -45,7 +44,7 @@ impl MatchInterner {
         found: PlainMatch,
         (tape, base): (&mut Vec<Entry>, usize),
         budget: &mut Budget,
-    ) -> Result<u32, LimitError> {
+    ) -> Result<u32> {
         let (new, entries) = (self.matches.len() as u32, found.entries(&tape[base..]));
         // A reference to an arena chunk cannot be hashed, because a collection renumbers chunks.
         if entries.len() <= MAX_COMPARED && entries.iter().all(|it| ChunkId::of(it).is_none()) {

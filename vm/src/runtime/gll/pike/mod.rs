@@ -48,10 +48,9 @@ use super::sppf::{GssId, NONE, SppfId};
 use super::stamped_map::{StampedMap, pair};
 use super::worklist::SeenKey;
 use super::write::TreeWriter;
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Expected, GeneralRule, Module, Nesting, When};
-use crate::runtime::budget::Budget;
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 use delegate::DelegatedCalls;
 use history::{Histories, History};
 use interner::MatchInterner;
@@ -126,7 +125,7 @@ impl Thread {
 
 impl Pike {
     /// Starts the recognizer's current match, whose rule must satisfy [`can_run`].
-    pub fn begin(&mut self, gll: &mut Recognizer<'_>, module: &Module) -> Result<(), LimitError> {
+    pub fn begin(&mut self, gll: &mut Recognizer<'_>, module: &Module) -> Result<()> {
         let MatchSetup { rule, pos, sppf, .. } = gll.current.setup;
         self.waiting.clear();
         self.later.clear();
@@ -180,7 +179,7 @@ impl Pike {
         setup: &MatchSetup,
         chooser: &mut Chooser<'_>,
         writer: &mut TreeWriter<'_>,
-    ) -> Result<(), LimitError> {
+    ) -> Result<()> {
         let (automata, rules) = (chooser.automata, &chooser.module.general.rules);
         let winner = self.winner.expect("the goal has matched");
         let mut history = self.histories.read(winner.history, writer.budget)?;
@@ -238,7 +237,7 @@ impl Pike {
 
     /// Steps forward to `pos`, where the threads of `later` become the waiting ones.
     #[inline]
-    fn advance(&mut self, pos: u32, gll: &mut Recognizer<'_>) -> Result<(), LimitError> {
+    fn advance(&mut self, pos: u32, gll: &mut Recognizer<'_>) -> Result<()> {
         self.delegated.advance(pos, &mut self.later, gll)?;
         self.ahead.clear();
         self.stacks.advance();
@@ -330,7 +329,7 @@ impl Pike {
 
     /// Returns from a rule. A thread that returns from the goal has found a match.
     #[inline]
-    fn pop(&mut self, thread: Thread, gll: &mut Recognizer<'_>) -> Result<(), LimitError> {
+    fn pop(&mut self, thread: Thread, gll: &mut Recognizer<'_>) -> Result<()> {
         if let Some((slot, stack)) = self.stacks.pop(thread.stack) {
             return self.spawn(Thread { slot, stack, ..thread }, gll.budget);
         }
@@ -404,7 +403,7 @@ impl Pike {
 
     /// Makes a thread the next to run at this position.
     #[inline]
-    fn spawn(&mut self, thread: Thread, budget: &mut Budget) -> Result<(), LimitError> {
+    fn spawn(&mut self, thread: Thread, budget: &mut Budget) -> Result<()> {
         budget.push(&mut self.tasks, Task { thread, next_transition: NONE })
     }
 

@@ -6,13 +6,12 @@
 //! reported under the rule's name. And an iteration of a loop that starts at this position must not
 //! be merged with the one that ends here.
 
-use crate::base::LimitError;
+use crate::base::Result;
 use crate::bytecode::{Expected, GeneralRule};
-use crate::runtime::budget::Budget;
 use crate::runtime::gll::automata::SlotId;
 use crate::runtime::gll::sppf::NONE;
 use crate::runtime::gll::stamped_map::{mix, pair};
-use crate::runtime::{Allowance, ReusableVec};
+use crate::runtime::{Allowance, Budget, ReusableVec};
 
 /// An index into [`CallStacks::frames`] or, with [`FRESH`] set, into [`CallStacks::fresh`].
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,11 +65,7 @@ impl StackId {
 
 impl CallStacks {
     /// Forgets all stacks, and returns the stack for the call of a goal.
-    pub fn begin(
-        &mut self,
-        goal: &GeneralRule,
-        budget: &mut Budget,
-    ) -> Result<StackId, LimitError> {
+    pub fn begin(&mut self, goal: &GeneralRule, budget: &mut Budget) -> Result<StackId> {
         self.frames.clear();
         self.buckets.clear();
         self.fresh.clear();
@@ -92,7 +87,7 @@ impl CallStacks {
         (to, caller): (SlotId, StackId),
         is_tail: bool,
         budget: &mut Budget,
-    ) -> Result<StackId, LimitError> {
+    ) -> Result<StackId> {
         let below = self.after_input(caller);
         let interned = if is_tail { below } else { self.intern(to, below, budget)? };
         self.add_fresh(callee, Some((to, caller)), interned, budget)
@@ -138,7 +133,7 @@ impl CallStacks {
         return_to: Option<(SlotId, StackId)>,
         interned: StackId,
         budget: &mut Budget,
-    ) -> Result<StackId, LimitError> {
+    ) -> Result<StackId> {
         let name =
             |is_after_skip| return_to.and_then(|it| self.name(it.1, is_after_skip)).or(rule.name);
         let (name, name_after_skip) = (name(false), name(true).filter(|_| rule.leading_skip));
@@ -148,12 +143,7 @@ impl CallStacks {
     }
 
     #[inline]
-    fn intern(
-        &mut self,
-        to: SlotId,
-        caller: StackId,
-        budget: &mut Budget,
-    ) -> Result<StackId, LimitError> {
+    fn intern(&mut self, to: SlotId, caller: StackId, budget: &mut Budget) -> Result<StackId> {
         if self.frames.len() == self.buckets.len() {
             self.grow(budget)?;
         }
@@ -178,7 +168,7 @@ impl CallStacks {
 
     /// Doubles the number of buckets, and chains the frames again.
     #[cold]
-    fn grow(&mut self, budget: &mut Budget) -> Result<(), LimitError> {
+    fn grow(&mut self, budget: &mut Budget) -> Result<()> {
         let length = (self.buckets.len() * 2).max(16);
         self.buckets.clear();
         budget.reserve(&mut self.buckets, length)?;
@@ -194,7 +184,7 @@ impl CallStacks {
 
 /// The index of a list's next item, which must fit in a [`StackId`].
 #[inline]
-fn index_after<T>(list: &[T], budget: &Budget) -> Result<u32, LimitError> {
+fn index_after<T>(list: &[T], budget: &Budget) -> Result<u32> {
     if list.len() < ROOT.0 as usize { Ok(list.len() as u32) } else { Err(budget.out_of_memory()) }
 }
 
