@@ -46,7 +46,25 @@ fn items(json: &Path) -> Result<String, Box<dyn Error>> {
     // No program can name these auto traits on a stable toolchain.
     let is_stable =
         |line: &String| !line.contains("::Freeze for") && !line.contains("::UnsafeUnpin for");
-    Ok(api.items().map(|item| format!("{item}\n")).filter(is_stable).collect())
+    Ok(api.items().map(|item| public_paths(&format!("{item}\n"))).filter(is_stable).collect())
+}
+
+/// Leaves private modules out of the paths in a line, so that moving a file changes no snapshot.
+/// `treenail_vm::base::error::LimitError` becomes `treenail_vm::LimitError`.
+fn public_paths(line: &str) -> String {
+    let is_in_path = |it: char| it.is_alphanumeric() || it == '_' || it == ':';
+    let shorten = |path: &str| {
+        let mut parts = path.split("::").peekable();
+        let Some(library) = parts.next_if(|it| ["treenail_vm", "treenail_compiler"].contains(it))
+        else {
+            return path.to_owned();
+        };
+        let public = parts.next_if_eq(&"bytecode");
+        let rest = Vec::from_iter(parts);
+        let item = rest.iter().position(|part| part.starts_with(char::is_uppercase)).unwrap_or(0);
+        Vec::from_iter([library].into_iter().chain(public).chain(rest[item..].to_vec())).join("::")
+    };
+    line.split_inclusive(|it| !is_in_path(it)).map(shorten).collect()
 }
 
 fn agree(snapshot: &str, found: &str) -> bool {
