@@ -14,14 +14,17 @@ use treenail_vm::Program;
 use treenail_vm::bytecode::{Instr, Module, RemainingBudget};
 
 use crate::ast::Grammar;
+use crate::check;
 use crate::check::Checked;
 use crate::diagnostic::report::Report;
 use crate::diagnostic::{Diagnostic, GrammarErrors, Severity};
+use crate::emit;
 use crate::ir::refusal::{Cause, Refusal};
 use crate::ir::{AUTOMATON_BYTES, tables};
+use crate::lower;
 use crate::lower::left_recursion;
+use crate::optimize;
 use crate::util::budget::{Budget, Exhausted};
-use crate::{check, emit, lower, optimize};
 
 /// The fuel for the VM to verify an instruction and find its effects.
 const VERIFYING_FUEL: usize = 150;

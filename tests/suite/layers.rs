@@ -89,7 +89,10 @@ fn faults(layers: &[&[&str]], file: &Path, text: &str) -> Vec<String> {
     let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
     let lines = code.lines().filter(|line| !line.trim_start().starts_with("//"));
     let goes_up = |line: &&str| {
-        let paths = line.split("crate::").skip(1).chain(line.split(&to_root).skip(1));
+        // An indented `use super::` is in a module of the same file.
+        let relative =
+            line.split(&to_root).skip(1).filter(|_| !line.starts_with("    use super::"));
+        let paths = line.split("crate::").skip(1).chain(relative);
         paths
             .map(|path| path.split(|it: char| !it.is_alphanumeric() && it != '_').next().unwrap())
             .any(|name| name != own && rank(name).is_none_or(|theirs| Some(theirs) >= rank(own)))
