@@ -47,7 +47,7 @@ pub struct SetupArgs {
     #[arg(long, value_name = "MODE", default_value = "auto", help_heading = "Limits and speed")]
     memo: MemoArg,
 
-    /// What runs the bytecode
+    /// What runs the bytecode; `trace` and `profile` always use the baseline engine
     #[arg(long, default_value = "auto", help_heading = "Limits and speed")]
     engine: EngineArg,
 }
@@ -62,10 +62,14 @@ enum MemoArg {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum EngineArg {
+    /// The fastest for the amount of input, counting the time to prepare it
     Auto,
+    /// The bytecode as it stands: slow, with more fuel and memory, and a stream keeps all its input
     Baseline,
+    /// The interpreter, which prepares its code first
     #[value(alias = "interpreter")]
     Interp,
+    /// Machine code, which takes longest to prepare
     Native,
 }
 

@@ -180,7 +180,7 @@ fn the_stack_option_shows_the_newest_frames_before_each_instruction() {
     let frames: Vec<_> = line("Char 'y'").rsplit_once("   [").unwrap().1.split(", ").collect();
     assert_eq!(frames.len(), 9, "{out}");
     assert!(frames[0].ends_with(" more") && frames.contains(&"Open s"), "{out}");
-    assert!(frames[8].starts_with("Not p") && frames[8].ends_with(" @4]"), "{out}");
-    assert!(frames[5].starts_with("Choice p") && frames[5].ends_with(" @3"), "{out}");
+    assert!(frames[8].starts_with("Not -> p") && frames[8].ends_with(" @4]"), "{out}");
+    assert!(frames[5].starts_with("Choice -> p") && frames[5].ends_with(" @3"), "{out}");
     assert!(line("AtEnd").ends_with("[]"), "{out}");
 }

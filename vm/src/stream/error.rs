@@ -109,7 +109,7 @@ impl fmt::Display for HeldInput {
                 "the plain bytecode of",
                 "; raise the compiler's limits, which left no room for code that frees input",
             ),
-            Cause::Baseline => ("the baseline engine, running", "; use the interpreter"),
+            Cause::Baseline => ("the baseline engine in", "; the interpreter would drop it"),
         };
         let (limit, rule) = (self.limit, self.rule.escape_debug());
         write!(

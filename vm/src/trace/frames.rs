@@ -29,7 +29,7 @@ pub(super) fn describe<'a>(
         {
             text += &format!(" {}", module.rules[tag.rule().index()].escape_debug());
         }
-        text.extend(target.map(|label| format!(" p{}.{}", procedure.0, label.0)));
+        text.extend(target.map(|label| format!(" -> p{}.{}", procedure.0, label.0)));
         text.extend(frame.backtrack_mark().map(|mark| format!(" @{}", mark.pos)));
         text
     })
@@ -39,7 +39,8 @@ fn name(frame: &Frame) -> &'static str {
     match frame {
         Frame::Choice { .. } => "Choice",
         Frame::Call(_) => "Call",
-        Frame::Memo { .. } => "Call (memoized)",
+        Frame::Memo { seed_start: None } => "Memo",
+        Frame::Memo { seed_start: Some(_) } => "Seed",
         Frame::General(_) => "General",
         Frame::Open { .. } => "Open",
         Frame::Capture => "Capture",

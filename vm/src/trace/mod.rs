@@ -61,9 +61,9 @@ impl<'a> Trace<'a> {
     /// The frames on the machine's stack, from the top down, in words for people to read. After a
     /// [`TraceKind::Step`] they are those that its instruction will find.
     ///
-    /// Each starts with the name of the instruction that pushed it. `p2.7` is instruction 7 of
-    /// procedure 2, and `@3` is an offset that backtracking goes back to. The wording may change
-    /// between releases.
+    /// Most are named after the instruction that pushed them. `-> p2.7` says that the machine goes
+    /// on from that frame at instruction 7 of procedure 2, and `@3` is an offset that backtracking
+    /// goes back to. The wording may change between releases.
     pub fn stack(&self) -> impl ExactSizeIterator<Item = String> {
         let Machine { program, stacks, state, .. } = &*self.machine;
         frames::describe(program.module(), &stacks.baseline, &state.tape)

@@ -133,7 +133,11 @@ impl ProcedureFlow {
         // The state after the innermost scope ends, keeping its input or rewinding it.
         let closed = Point { scope: scope.parent, progress: here.progress.min(scope.depth - 1) };
         let rewound = Point { scope: scope.parent, progress: scope.progress_before };
-        let require = |holds: bool| holds.then_some(()).ok_or("it is in the wrong scope");
+        let require = |holds: bool| {
+            holds.then_some(()).ok_or(
+                "it is in the wrong scope: one that it needs is not open, or another still is",
+            )
+        };
         let next = match *instr {
             I::Char { .. } | I::Set { .. } | I::Literal { .. } => consumed,
             I::Class { .. } | I::Folded { .. } => consumed,

@@ -36,7 +36,7 @@ impl SubjectArgs {
         let loaded = self.source.load(&self.grammar, self.machine.rule.as_deref())?;
         if matches!(loaded, Loaded::Compiled(_)) {
             Report::note("a compiled grammar shows only the rules that were not inlined")
-                .hint("name its source, or compile it with `--no-optimize`, to see them all")
+                .hint("to see them all, name its source or a file compiled with `--no-optimize`")
                 .print();
         }
         if self.machine.demands_native() {
