@@ -64,7 +64,7 @@ fn the_baseline_engine_is_named_when_it_runs_out_of_memory() {
     let stream =
         machine("s <- 'ab'*").set_engine(Engine::Baseline).set_max_memory(1 << 18).events();
     let error = stream.read("ab".repeat(1 << 18).as_bytes()).last().unwrap().unwrap_err();
-    assert!(error.to_string().contains("the baseline engine, running rule `s`"), "{error}");
+    assert!(error.to_string().contains("the baseline engine in rule `s`"), "{error}");
 }
 
 #[test]
