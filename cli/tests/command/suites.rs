@@ -335,5 +335,5 @@ fn the_engine_option_overrides_that_of_a_case() {
     let sandbox = Sandbox::with_grammar("@general S <- S S | 'a'");
     sandbox.write("g.toml", "[[case]]\nargs = ['--engine', 'native']\nruns = [{ input = 'aaa' }]");
     assert_ne!(sandbox.run("test g.peg").status, 0);
-    sandbox.run("test g.peg --engine baseline").says(0, &["1 passed"]);
+    assert!(sandbox.run("test g.peg --engine baseline").says(0, &[]).out.contains("1 passed"));
 }
