@@ -101,7 +101,12 @@ impl Parse {
         }
         let program = self.program.program(self.machine.rule.as_deref())?;
         self.machine.respell_rule(Notation::of(&self.program.grammar), &program);
-        let machine = self.machine.machine(&program)?;
+        let mut machine = self.machine.machine(&program)?;
+        // `Auto` would give the first small files to the baseline engine, so that a file's figures
+        // would depend on its place in the list. Any fuel limit keeps it from that.
+        if self.stats && self.files.len() > 1 && self.machine.setup.fuel().is_none() {
+            machine.set_fuel(Some(u64::MAX - 1));
+        }
         self.check_path(&machine)?;
         let is_typed = self.encoding.prepare(&self.files, Some(&self.program.grammar), &program)?;
 

@@ -74,3 +74,12 @@ fn the_engine_that_is_asked_for_runs_or_says_why_not() {
     parse("--engine native --fuel 3", "[1, 2, 3]").says(3, &["--fuel"]);
     parse("--engine native --select array", "[]").says(0, &["is ignored", "engine interpreter"]);
 }
+
+#[test]
+fn the_figures_of_a_small_file_do_not_depend_on_the_files_before_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("small", "[1]").write("big", format!("[{}1]", "1,".repeat(10_000)));
+    let run = sandbox.run("parse json -j1 -f none --stats small big small").says(0, &[]);
+    let lines: Vec<_> = run.err.lines().filter(|line| line.contains("small:")).collect();
+    assert!(lines.len() == 2 && lines[0] == lines[1], "{}", run.err);
+}
