@@ -292,25 +292,11 @@ impl CallStack {
 mod tests {
     use super::*;
     use crate::analysis::Effects;
-    use crate::base::{Engine, InputEnd, Limits};
+    use crate::base::{InputEnd, Limits};
     use crate::bytecode::Instr::{End, Must};
     use crate::cfg::testing::*;
     use crate::interp::Interpreter;
-    use crate::runtime::{Context, Ending, RunNested, Stop};
-
-    struct NoHosts;
-
-    impl RunNested for NoHosts {
-        fn run_nested(
-            &self,
-            _: ProcId,
-            _: Engine,
-            _: Context<'_>,
-            _: &mut State,
-        ) -> Result<Ending, Stop> {
-            unreachable!("the module calls no host function")
-        }
-    }
+    use crate::runtime::{Context, NoHosts, Stop};
 
     #[test]
     fn a_choice_retains_input_until_its_failure_becomes_an_error() {

@@ -100,6 +100,23 @@ pub(crate) trait RunNested: Sync + std::panic::RefUnwindSafe {
     ) -> Result<Ending, Stop>;
 }
 
+/// For the unit tests of modules that call no host function.
+#[cfg(test)]
+pub(crate) struct NoHosts;
+
+#[cfg(test)]
+impl RunNested for NoHosts {
+    fn run_nested(
+        &self,
+        _: ProcId,
+        _: Engine,
+        _: Context<'_>,
+        _: &mut State,
+    ) -> Result<Ending, Stop> {
+        unreachable!("the module calls no host function")
+    }
+}
+
 /// How a call, an instruction or an operation ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {

@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 
 use super::automata::Automata;
 use super::{Enumerator, ParseForest, Request, begin, resume};
-use crate::base::{Engine, InputEnd, RuleId};
+use crate::base::{InputEnd, RuleId};
 use crate::bytecode::{
     Expected, GeneralId, GeneralRule, GeneralState, Goal, GoalId, Instr, Label, Memoize, Module,
     Move, Nesting, ProcId, Procedure, Recursion, Shape, Symbol, Tag, When,
 };
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Outcome, RunNested, State, Stop};
+use crate::runtime::{Context, NoHosts, Outcome, State};
 
 /// The procedures that the toy engine runs. Any other procedure `n` tests the byte `n`.
 const DIGITS: ProcId = ProcId(b'#' as u32);
@@ -179,19 +179,5 @@ impl Fixture {
         let name = |rule: RuleId| if rule == NUMBER { '#' } else { (b'A' + rule.0 as u8) as char };
         let node = |it: &Entry| format!("{}{}..{}", name(it.tag.rule()), it.start, it.end);
         Vec::from_iter(self.state.tape.iter().map(node)).join(" ")
-    }
-}
-
-struct NoHosts;
-
-impl RunNested for NoHosts {
-    fn run_nested(
-        &self,
-        _: ProcId,
-        _: Engine,
-        _: Context<'_>,
-        _: &mut State,
-    ) -> Result<Ending, Stop> {
-        unreachable!("these grammars call no host function")
     }
 }
