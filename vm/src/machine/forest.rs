@@ -1,4 +1,4 @@
-//! The public interface to all the parses of one input: [`Machine::parse_all`] and its [`Forest`].
+//! The public interface to all the parses of one input: the [`Forest`] of [`Machine::parse_all`].
 //!
 //! The forest itself is in `runtime::gll`. This file adds the case of a plain start rule, which has
 //! one parse and no forest, and turns each listed parse into a [`Tree`].
@@ -22,11 +22,11 @@ const COUNTED_BYTES_PER_FUEL: usize = 64;
 /// Only a general start rule can have more than one. Counting and listing them counts against the
 /// fuel and memory limits of the parse that made the forest.
 pub struct Forest<'a> {
-    machine: &'a mut Machine,
-    program: Program,
-    input: Input<'a>,
+    pub(super) machine: &'a mut Machine,
+    pub(super) program: Program,
+    pub(super) input: Input<'a>,
     /// `None` for a plain start rule, whose tree stays on the machine's tape.
-    forest: Option<Box<ParseForest>>,
+    pub(super) forest: Option<Box<ParseForest>>,
 }
 
 /// The parses of a [`Forest`], each made when it is asked for. There may be infinitely many.
@@ -56,21 +56,6 @@ enum ListingStage {
     First,
     Later,
     Over,
-}
-
-impl Machine {
-    /// Finds all the parses of an input: of the whole, or after [`Machine::set_prefix`] of every
-    /// prefix. It fails as [`Machine::parse`] does.
-    pub fn parse_all<'a>(
-        &'a mut self,
-        input: impl Into<Input<'a>>,
-    ) -> Result<Forest<'a>, ParseError> {
-        self.settings.keeps_forest = true;
-        let input = self.fill_tape(input.into(), 0);
-        self.settings.keeps_forest = false;
-        let forest = self.state.gll.take_forest();
-        Ok(Forest { program: self.program.clone(), input: input?, forest, machine: self })
-    }
 }
 
 impl Forest<'_> {
@@ -188,13 +173,6 @@ impl<'f> Ambiguity<'f> {
     /// The byte range that the rule matches.
     pub fn span(&self) -> Range<usize> {
         self.span.clone()
-    }
-}
-
-impl Tree<'_> {
-    /// The input after the root: what a prefix parse left.
-    pub fn rest(&self) -> &[u8] {
-        &self.input()[self.root().span().end..]
     }
 }
 

@@ -5,7 +5,7 @@
 //! | `settings` | the options |
 //! | `parse` | one parse, from resetting the state to the tree or the error |
 //! | `strategy`, `native` | choosing an engine, and starting again with another |
-//! | `attempt` | the many short parses of a search |
+//! | `attempt` | [`SearchMachine`], for the many short parses of a search |
 //! | `forest` | all the parses of an ambiguous grammar |
 
 mod attempt;
@@ -20,7 +20,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-pub(crate) use attempt::Attempt;
+pub(crate) use attempt::{Attempt, SearchMachine};
 pub use forest::{Ambiguity, Count, Forest, Trees};
 
 use crate::analysis::Columns;
@@ -78,6 +78,19 @@ impl Machine {
     ) -> Result<Tree<'a>, ParseError> {
         let input = self.fill_tape(input.into(), offset)?;
         Ok(self.lend_tree(input))
+    }
+
+    /// Finds all the parses of an input: of the whole, or after [`Machine::set_prefix`] of every
+    /// prefix. It fails as [`Machine::parse`] does.
+    pub fn parse_all<'a>(
+        &'a mut self,
+        input: impl Into<Input<'a>>,
+    ) -> Result<Forest<'a>, ParseError> {
+        self.settings.keeps_forest = true;
+        let input = self.fill_tape(input.into(), 0);
+        self.settings.keeps_forest = false;
+        let forest = self.state.gll.take_forest();
+        Ok(Forest { program: self.program.clone(), input: input?, forest, machine: self })
     }
 
     /// What the latest parse cost, however it ended.

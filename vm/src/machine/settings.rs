@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::base::{Engine, Limits, Memo, SetupError};
 use crate::bytecode::Module;
+use crate::cfg::Variant;
 use crate::program::Program;
 use crate::program::runner::Procedures;
 use crate::runtime::host::{Bindings, Function, Options};
@@ -40,6 +41,11 @@ impl Settings {
     pub fn procedures(&self, module: &Module) -> Procedures {
         let first = module.entries[self.entry].procedure;
         Procedures { first, then: (!self.prefix).then_some(module.trailer) }
+    }
+
+    #[inline]
+    pub fn variant(&self, module: &Module, tracks_errors: bool) -> Variant {
+        Variant { elides_choices: self.elides_choices(module), tracks_errors }
     }
 
     /// Whether a run may leave out the frames of `ElidableChoice`. The compiler has proved them needless

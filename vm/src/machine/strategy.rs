@@ -17,7 +17,6 @@
 
 use super::Machine;
 use crate::base::{Engine, Input, InputEnd, LimitError, Result, SetupError, ValidPrefix};
-use crate::cfg::Variant;
 use crate::program::ParseError;
 use crate::program::runner::{Backend, Runner};
 use crate::runtime::{BrokenByte, Ending, Memoizing, Stop};
@@ -179,7 +178,7 @@ impl<'a, 'i> Job<'a, 'i> {
     fn run_portable(&mut self) -> Result<Ending, Unfinished> {
         let Machine { program, settings, state, stacks, engine_used, .. } = &mut *self.machine;
         let (module, tracks_errors) = (program.module(), self.tracks_errors);
-        let variant = Variant { elides_choices: settings.elides_choices(module), tracks_errors };
+        let variant = settings.variant(module, tracks_errors);
         let length = self.input.whole_length() - self.start as usize;
         // `Auto` puts off laying out code while the baseline engine has fuel for the expected work.
         let may_put_off = self.purpose == Purpose::Parse && settings.may_put_off_layout();

@@ -11,7 +11,7 @@ use super::Searcher;
 use super::broken_utf8::BrokenUtf8Finder;
 use crate::base::{Input, Validated};
 use crate::bytecode::Alphabet;
-use crate::machine::{Attempt, Machine};
+use crate::machine::{Attempt, SearchMachine};
 use crate::program::{ParseError, Tree};
 
 /// The matches in one input, from [`Searcher::matches`]. They do not overlap, and an empty match
@@ -119,7 +119,7 @@ impl<'a> Matches<'a> {
     fn next_start(&mut self) -> Result<Option<usize>, ParseError> {
         loop {
             let Searcher { machine, rule, bounds, .. } = &mut *self.searcher;
-            let (bytes, over_bytes) = (self.input.bytes(), machine.program().is_over_bytes());
+            let (bytes, over_bytes) = (self.input.bytes(), machine.0.program.is_over_bytes());
             let Some(start) = rule.prefilter.next(bytes, self.next, machine.budget())? else {
                 return Ok(None);
             };
@@ -168,7 +168,7 @@ impl<'a> Matches<'a> {
         let (spent, held) = (machine.budget().spent(), attempt.held + self.captured_bytes);
         let span = machine.attempt(&self.input, &mut self.checked, Attempt { held, ..attempt })?;
         if self.broken.is_some() {
-            if let Some(at) = machine.cut_short_at() {
+            if let Some(at) = machine.0.cut_short_at() {
                 self.cut_short(at);
             } else if let Some(at) = self.broken_in_reach(attempt.start, span.as_ref(), spent) {
                 self.probe(attempt, at)?;
@@ -193,7 +193,7 @@ impl<'a> Matches<'a> {
     /// gave the same match.
     fn capture(&mut self, attempt: Attempt, end: usize) -> Result<bool, ParseError> {
         let Searcher { machine, capturer, .. } = &mut *self.searcher;
-        let Some(program) = machine.program().capturing() else { return Ok(false) };
+        let Some(program) = machine.0.program.capturing() else { return Ok(false) };
         let capturer = second_machine(capturer, || machine.clone_for(program), &self.input)?;
         let held = machine.budget().held().saturating_sub(self.captured_bytes);
         let has_captured = machine.lend_fuel(capturer, |capturer| {
@@ -235,7 +235,7 @@ impl<'a> Matches<'a> {
         /// How far a terminal may look without paying for it.
         const LOOKAHEAD: usize = 64;
         let (broken, machine) = (self.broken.as_mut()?, &mut self.searcher.machine);
-        if machine.program().module().alphabet == Alphabet::Text {
+        if machine.0.program.module().alphabet == Alphabet::Text {
             return None;
         }
         // Binary forms step over any bytes, so broken bytes inside a match did no harm.
@@ -264,10 +264,10 @@ impl<'a> Matches<'a> {
 
 /// A further machine for the search of `input`, made when it is first needed.
 fn second_machine<'m>(
-    slot: &'m mut Option<Machine>,
-    make: impl FnOnce() -> Machine,
+    slot: &'m mut Option<SearchMachine>,
+    make: impl FnOnce() -> SearchMachine,
     input: &Input<'_>,
-) -> Result<&'m mut Machine, ParseError> {
+) -> Result<&'m mut SearchMachine, ParseError> {
     if let Some(machine) = slot {
         return Ok(machine);
     }

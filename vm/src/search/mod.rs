@@ -34,7 +34,7 @@ pub use matches::Matches;
 pub use template::{Template, TemplateError};
 
 use crate::base::{Input, SetupError, Stats};
-use crate::machine::Machine;
+use crate::machine::{Machine, SearchMachine};
 use crate::program::{ParseError, Program, Tree};
 use crate::runtime::Budget;
 use prefilter::Prefilter;
@@ -46,7 +46,7 @@ use prefilter::Prefilter;
 /// The limits of the machine hold for each search as a whole.
 #[derive(Clone)]
 pub struct Searcher {
-    machine: Machine,
+    machine: SearchMachine,
     rule: Pattern,
     /// The rules to try, in order, where the bounds refuse a match of `rule`.
     alternatives: Vec<Pattern>,
@@ -55,11 +55,11 @@ pub struct Searcher {
     bounds: Bounds,
     wants_captures: bool,
     /// A second machine, which repeats a match with the code of `program/capturing.rs`.
-    capturer: Option<Machine>,
+    capturer: Option<SearchMachine>,
     /// Whether `capturer` holds the latest match.
     has_captures: bool,
     /// A third machine, which repeats an attempt to see whether it reaches broken UTF-8.
-    prober: Option<Machine>,
+    prober: Option<SearchMachine>,
     cut_short_at: Option<usize>,
 }
 
@@ -90,7 +90,7 @@ impl Searcher {
     /// An ordered choice keeps its first match, so `'in' / 'int'` never finds the word `int`. With
     /// a rule for each of its alternatives added here, it does.
     pub fn add_alternative(&mut self, rule: &str) -> Result<&mut Self, SetupError> {
-        self.machine.set_rule(rule)?;
+        self.machine.0.set_rule(rule)?;
         self.alternatives.push(Pattern::of(&self.machine, &mut self.spent_on_prefilters));
         Ok(self)
     }
@@ -128,25 +128,26 @@ impl Searcher {
 
     /// What the latest search has cost, however it ended.
     pub fn stats(&self) -> Stats {
-        self.machine.stats()
+        self.machine.0.stats()
     }
 
     /// The program that the searcher runs.
     pub fn program(&self) -> &Program {
-        self.machine.program()
+        self.machine.0.program()
     }
 
     /// The tree of the latest match, and the budget for work on it.
     fn latest<'a>(&'a mut self, input: Input<'a>) -> (Tree<'a>, &'a mut Budget) {
         let (tree, budget) = self.machine.attempted(input);
         let capturer = self.capturer.as_ref().filter(|_| self.has_captures);
-        (tree.with_captures(capturer.map_or(&[], Machine::captures)), budget)
+        (tree.with_captures(capturer.map_or(&[], SearchMachine::captures)), budget)
     }
 }
 
 impl From<Machine> for Searcher {
     fn from(mut machine: Machine) -> Self {
         machine.set_prefix(true);
+        let machine = SearchMachine(machine);
         let mut spent_on_prefilters = 0;
         Self {
             rule: Pattern::of(&machine, &mut spent_on_prefilters),
@@ -165,10 +166,10 @@ impl From<Machine> for Searcher {
 
 impl Pattern {
     /// The rule that a machine is set to. `spent` counts the compiler's budget that this uses.
-    fn of(machine: &Machine, spent: &mut u64) -> Self {
-        let module = machine.program().module();
+    fn of(machine: &SearchMachine, spent: &mut u64) -> Self {
+        let module = machine.0.program().module();
         let prefilter = machine.with_entry_code(spent, |code| Prefilter::new(module, code));
-        Self { entry: machine.settings.entry, prefilter }
+        Self { entry: machine.0.settings.entry, prefilter }
     }
 }
 

@@ -57,6 +57,11 @@ impl<'a> Tree<'a> {
         self.input.bytes()
     }
 
+    /// The input after the root: what a prefix parse left.
+    pub fn rest(&self) -> &[u8] {
+        &self.input()[self.root().span().end..]
+    }
+
     /// The program that made this tree, to which its rule and field ids belong.
     pub fn program(&self) -> &Program {
         &self.program
