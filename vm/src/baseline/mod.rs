@@ -44,7 +44,7 @@ use crate::bytecode::{Expected, Instr, Label, ProcId, Shape, Tag};
 use crate::runtime::gll::{self, Request};
 use crate::runtime::host::call_host;
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Entered, Left, Memoizing, Outcome, State, Stop};
+use crate::runtime::{Context, Ending, Memoizing, Next, Outcome, State, Stop};
 
 /// One run of the baseline engine.
 pub(crate) struct Baseline<'a> {
@@ -332,8 +332,8 @@ impl Baseline<'_> {
             self.state.collect_memo(self.stack.oldest_backtrack(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
-            Entered::Done(outcome) => Ok(Control::Unwind(outcome)),
-            Entered::Run => {
+            Next::Done(outcome) => Ok(Control::Unwind(outcome)),
+            Next::Run => {
                 let grows = module.procedures[callee.index()].recursion.grows();
                 self.push(Frame::Memo { seed_start: grows.then(|| self.state.mark()) })?;
                 Ok(START)
@@ -358,8 +358,8 @@ impl Baseline<'_> {
             Frame::Call(address) => self.return_to(address, outcome),
             // Packrat stores the result. Left recursion may first run the procedure again.
             Frame::Memo { .. } => match self.state.leave(&self.context, outcome)? {
-                Left::RunAgain => return Ok(START),
-                Left::Done(outcome) => Control::Unwind(outcome),
+                Next::Run => return Ok(START),
+                Next::Done(outcome) => Control::Unwind(outcome),
             },
             // The GLL parser goes on until it ends, or needs the result of a plain procedure.
             Frame::General(address) => match gll::resume(self.state, &self.context, outcome)? {

@@ -21,9 +21,10 @@
 //! it. It also finds the outcomes with which each procedure can still return, since those decide
 //! which frames of its callers are live. It may call a dead mark live, but never the reverse.
 
-use super::{Abandoned, Action, Construct, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp};
+use super::{Abandoned, Action, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp};
 use crate::bytecode::{Module, ProcId, Recursion};
 use crate::runtime::Outcome;
+use crate::verify::ScopeKind;
 
 pub(crate) struct Liveness {
     /// By [`Pc`]: what is live just before the operation.
@@ -119,9 +120,9 @@ impl Liveness {
         let scope = graph.scope(op.scope);
         match op.action {
             // Deferred error tracking may move this `Save` past the saves of inner scopes.
-            Action::Save(_) if scope.kind == Construct::Named => after,
+            Action::Save(_) if scope.kind == ScopeKind::Named => after,
             // During a leading skip the mark before it is live, since the match may turn out empty.
-            Action::Save(slot) if scope.kind == Construct::AfterSkip => {
+            Action::Save(slot) if scope.kind == ScopeKind::AfterSkip => {
                 after.before_saving(slot).with(scope.first)
             }
             Action::Save(slot) | Action::SlowOp(slot, SlowOp::JumpTo(_)) => {

@@ -33,8 +33,7 @@
 
 use super::scopes::ScopeContext;
 use super::{
-    Abandoned, Action, Construct, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp,
-    Variant,
+    Abandoned, Action, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
 };
 use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId};
 use crate::verify::{ProcedureFlow, ScopeId};
@@ -90,7 +89,6 @@ pub(super) fn lower_from(
         effects: Effects::default(),
         writes_store: Vec::new(),
         flow: ProcedureFlow::default(),
-        kinds: Vec::new(),
         base: Pc(0),
         open: Vec::new(),
         unchanged: Vec::new(),
@@ -117,8 +115,6 @@ pub(super) struct Lowering<'m> {
     pub flow: ProcedureFlow,
     /// By [`ScopeId`]: whether code inside the scope may write the store.
     pub writes_store: Vec<bool>,
-    /// By [`ScopeId`].
-    pub kinds: Vec<Construct>,
     /// Instruction `n` is reached through the `Goto` at `base + n`, so that a jump can be lowered
     /// before its target.
     base: Pc,

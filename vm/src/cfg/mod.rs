@@ -44,7 +44,8 @@ use crate::bytecode::{
     AutomatonId, ClassId, EntryPoint, Expected, FoldedId, GoalId, HostId, LiteralId, Module,
     NameSetId, NumberForm, ProcId, SetId, Site, StackRange, Tag, TemplateId, VariableId,
 };
-use crate::runtime::{Ending, Outcome};
+use crate::runtime::{Ending, Outcome, SlotKind};
+use crate::verify::ScopeKind;
 
 /// Which of a module's graphs to build. Each kind of parse gets the fastest that is valid for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -233,7 +234,9 @@ pub(crate) enum SlowOp {
 /// Where a scope keeps its saved values, for code that inspects a stack of activations.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ScopeLayout {
-    pub kind: Construct,
+    pub kind: ScopeKind,
+    /// Whether it is a choice whose backtrack frame a `%commit` can cut.
+    pub is_cuttable: bool,
     pub parent: Option<ScopeRef>,
     /// The scope's slots are consecutive, from this one on.
     pub first: Slot,
@@ -243,44 +246,6 @@ pub(crate) struct ScopeLayout {
     /// The slot with the mark of the outermost backtrack frame that is open here, in this
     /// procedure.
     pub oldest_frame: Option<Slot>,
-}
-
-/// The kind of a scope: the construct that opened it, as far as later passes tell them apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Construct {
-    /// A choice whose backtrack frame a `%commit` can cut.
-    CuttableChoice,
-    /// `And` or `Not`.
-    Lookahead,
-    /// The first operand of `%recover`.
-    Attempt,
-    /// The second operand of `%recover`. Its third slot is the index of the error that it handles.
-    Recovery,
-    /// The match after a leading skip. Its slots are the marks before and after the skip, and if
-    /// the match is empty it goes back to the first.
-    AfterSkip,
-    /// `Bind`, `Push`, `Declare` or `Declared`, which read the text from their mark when they close.
-    TextCapture,
-    /// `Named`. Its mark only tells whether a failure was at its start, and is never restored.
-    Named,
-    /// `Must`, which turns a failure into an error.
-    Must,
-    Other,
-}
-
-/// What a slot holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum SlotKind {
-    Mark,
-    /// The index of a tape entry that is still open.
-    Entry,
-    StoreVersion,
-    /// The end of the enclosing window plus one, or zero outside any window.
-    Window,
-    /// A `runtime::LongestMatch`.
-    LongestMatch,
-    /// A number that refers to neither the input, the tape nor the store.
-    Plain,
 }
 
 impl Graph {

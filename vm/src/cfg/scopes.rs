@@ -22,12 +22,11 @@
 //! Operations are built last first, since each must name its successor.
 
 use super::lower::{DraftFrame, Lowering};
-use super::{
-    Action, Construct, Ending, Outcome, Pc, ScopeLayout, ScopeRef, Slot, SlotKind, SlowOp,
-};
+use super::{Action, Ending, Outcome, Pc, ScopeLayout, ScopeRef, Slot, SlowOp};
 use crate::analysis::store_writes;
 use crate::bytecode::{Expected, Instr, Label, Site};
-use crate::verify::{ScopeId, ScopeKind};
+use crate::runtime::SlotKind;
+use crate::verify::{ScopeId, ScopeInfo, ScopeKind};
 
 /// What lowering the instructions inside a scope needs to know about it.
 #[derive(Clone, Copy, Default)]
@@ -53,36 +52,12 @@ impl Lowering<'_> {
     pub fn open_procedure(&mut self, code: &[Instr]) {
         self.writes_store =
             store_writes(&self.flow, code, |id| self.all_effects[id.index()].writes_store);
-        self.kinds = (0..self.flow.scopes.len()).map(|scope| self.kind(scope, code)).collect();
         self.open.clear();
         let id = self.add_scope(None, Slot(0), &[], None);
         let on_fail = self.step(Action::Leave(Outcome::Fail), self.next_pc());
         let on_raise = self.step(Action::Leave(Outcome::Raise), self.next_pc());
         let empty = ScopeContext::default();
         self.open.push(ScopeContext { id, on_fail, on_raise, was_unchanged: true, ..empty });
-    }
-
-    /// Which construct opened the scope with this id.
-    fn kind(&self, scope: usize, code: &[Instr]) -> Construct {
-        use Instr as I;
-        let scope = &self.flow.scopes[scope];
-        match (scope.kind, &code[scope.opener.index()]) {
-            (ScopeKind::Procedure, _) => Construct::Other,
-            // Nothing cuts inside a speculative scope, and `%at` may start before an earlier cut.
-            (ScopeKind::Choice, _) if self.effects.can_cut && !scope.speculative => {
-                Construct::CuttableChoice
-            }
-            (ScopeKind::And | ScopeKind::Not, _) => Construct::Lookahead,
-            (ScopeKind::Attempt, _) => Construct::Attempt,
-            (ScopeKind::Recovery, _) => Construct::Recovery,
-            (_, I::EndSkip) => Construct::AfterSkip,
-            (_, I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. }) => {
-                Construct::TextCapture
-            }
-            (_, I::Named { .. }) => Construct::Named,
-            (_, I::Must) => Construct::Must,
-            _ => Construct::Other,
-        }
     }
 
     /// Opens the scope of `instr` inside `outer`, and returns its first operation. Scopes are
@@ -111,7 +86,7 @@ impl Lowering<'_> {
                 let otherwise = self.label(otherwise, unchanged);
                 let id = self.enter(outer, self.frame_slots(), Some(site)).id;
                 let restore = self.restore(slot, otherwise);
-                let on_fail = match self.draft.graph.scope(id).kind == Construct::CuttableChoice {
+                let on_fail = match self.draft.graph.scope(id).is_cuttable {
                     true => self.branch(slow(SlowOp::NotCut), restore, outer.on_fail),
                     false => restore,
                 };
@@ -246,7 +221,7 @@ impl Lowering<'_> {
         }
         let next = self.label(to, false);
         match *opener {
-            I::Recover { .. } if self.kinds[scope.0 as usize] == Construct::Attempt => {
+            I::Recover { .. } if self.flow.scope(scope).kind == ScopeKind::Attempt => {
                 self.if_tracking(SlowOp::MergeExpected, next)
             }
             I::Recover { leaf, .. } => {
@@ -310,7 +285,7 @@ impl Lowering<'_> {
     }
 
     /// Opens both scopes of a `%recover`, the handler's and then the attempt's. They share their
-    /// slots: the mark, the store's version and the caught error.
+    /// slots: the mark, the store's version and, for the handler, the caught error.
     fn open_recover(
         &mut self,
         outer: ScopeContext,
@@ -318,7 +293,7 @@ impl Lowering<'_> {
         handler: Label,
         site: Site,
     ) -> Pc {
-        const SLOTS: &[SlotKind] = &[SlotKind::Mark, SlotKind::StoreVersion, SlotKind::Plain];
+        const SLOTS: &[SlotKind] = &[SlotKind::Mark, SlotKind::StoreVersion, SlotKind::Error];
         let slot = outer.free;
         self.enter(outer, SLOTS, Some(site));
         let reraise = self.step(Action::SlowOp(slot, SlowOp::Reraise), outer.on_raise);
@@ -328,7 +303,7 @@ impl Lowering<'_> {
             true => self.step(Action::SlowOp(slot, SlowOp::BeginRecovery), recovery),
             false => self.step(Action::End(Ending::NeedsErrorTracking), self.next_pc()),
         };
-        self.enter(outer, SLOTS, Some(site));
+        self.enter(outer, &SLOTS[..2], Some(site));
         let on_fail = self.if_tracking(SlowOp::MergeExpected, outer.on_fail);
         let next = self.open_expected(on_fail, caught, after);
         let next = self.step(Action::SaveStore(slot.plus(1)), next);
@@ -445,8 +420,11 @@ impl Lowering<'_> {
     ) -> ScopeRef {
         let scopes = &mut self.draft.graph.scopes;
         self.current = ScopeRef(scopes.len() as u32);
-        let kind = self.kinds[self.open.len()];
-        scopes.push(ScopeLayout { kind, parent, first, slots, frame, oldest_frame: None });
+        let ScopeInfo { kind, speculative, .. } = self.flow.scopes[self.open.len()];
+        // Nothing cuts inside a speculative scope, and `%at` may start before an earlier cut.
+        let is_cuttable = kind == ScopeKind::Choice && self.effects.can_cut && !speculative;
+        let oldest_frame = None;
+        scopes.push(ScopeLayout { kind, is_cuttable, parent, first, slots, frame, oldest_frame });
         self.current
     }
 

@@ -34,9 +34,7 @@ use crate::base::Result;
 use crate::bytecode::ProcId;
 use crate::cfg::{Action, Graph, Op, Slot, SlowOp};
 use crate::runtime::gll::{self, Request};
-use crate::runtime::{
-    Allowance, Context, Ending, Entered, Left, Mark, Outcome, ReusableVec, State, Stop,
-};
+use crate::runtime::{Allowance, Context, Ending, Mark, Next, Outcome, ReusableVec, State, Stop};
 
 /// A graph and the code that was laid out from it: all that the interpreter needs of a program.
 #[derive(Clone, Copy)]
@@ -227,8 +225,8 @@ impl Interpreter<'_> {
             self.state.collect_memo(self.oldest_frame(), self.stack.bytes_in_use())?;
         }
         match self.state.enter(&self.context, callee)? {
-            Entered::Done(outcome) => self.leave(outcome),
-            Entered::Run => self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?,
+            Next::Done(outcome) => self.leave(outcome),
+            Next::Run => self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?,
         }
         Ok(())
     }
@@ -236,8 +234,8 @@ impl Interpreter<'_> {
     /// Ends a memoized or seeded call, or runs the callee again if its seed has grown.
     fn leave_memo_or_seed(&mut self, outcome: Outcome) -> Result<()> {
         match self.state.leave(&self.context, outcome)? {
-            Left::Done(outcome) => self.leave(outcome),
-            Left::RunAgain => {
+            Next::Done(outcome) => self.leave(outcome),
+            Next::Run => {
                 let call = ReturnWord(self.stack.words[self.stack.base - 1]).call();
                 self.stack.step = StepId(self.code.steps[call.index()].operand);
                 self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?;

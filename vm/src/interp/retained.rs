@@ -20,8 +20,9 @@ use super::code::{StepCode, StepOrigin};
 use super::{BuiltinCaller, CallStack, ReturnWord, StreamImage};
 use crate::base::Result;
 use crate::bytecode::ProcId;
-use crate::cfg::{Construct, Graph, Pc, ScopeRef, SlotKind};
-use crate::runtime::{Mark, Referent, State};
+use crate::cfg::{Graph, Pc, ScopeLayout, ScopeRef};
+use crate::runtime::{Mark, SlotKind, State};
+use crate::verify::ScopeKind;
 
 /// Set in the return word of an activation whose callers have been summarized. A call writes a new
 /// return word, so a new activation never has it.
@@ -166,20 +167,20 @@ impl StackScanner {
         self.scopes.extend(scopes_at(graph, pc).filter(has_mark));
         let mut has_cuttable = false;
         while let Some(id) = self.scopes.pop() {
-            let (first, kind) = (graph.scope(id).first, graph.scope(id).kind);
+            let ScopeLayout { first, kind, is_cuttable, .. } = *graph.scope(id);
             let mark = Mark::from_slot(slots[first.index()]);
             let own = RetainedPoint { mark, by: Retainer::Scope(id) };
             let point = summary.through_skip(own);
             match kind {
-                Construct::TextCapture => summary.capture = summary.capture.or(Some(own)),
-                Construct::AfterSkip => {
+                ScopeKind::TextCapture => summary.capture = summary.capture.or(Some(own)),
+                ScopeKind::AfterSkip => {
                     let revived = summary.cut_choice.filter(|choice| choice.mark.pos == mark.pos);
                     let after_skip = Mark::from_slot(slots[first.index() + 1]).pos;
                     summary.skip = Some((after_skip, older(revived, point)));
                 }
                 // Its mark is never restored, and deferred error tracking may not have saved it.
-                Construct::Named => {}
-                Construct::CuttableChoice if mark.pos < self.cut => {
+                ScopeKind::Named => {}
+                _ if is_cuttable && mark.pos < self.cut => {
                     let same_place = summary.cut_choice.filter(|it| it.mark.pos >= point.mark.pos);
                     summary.cut_choice = Some(older(same_place, point));
                 }
@@ -187,7 +188,7 @@ impl StackScanner {
                     for (oldest, live) in summary.backtrack.iter_mut().zip(live_sets) {
                         if live.may_restore(first) {
                             *oldest = Some(older(*oldest, point));
-                            has_cuttable |= kind == Construct::CuttableChoice;
+                            has_cuttable |= is_cuttable;
                         }
                     }
                 }
@@ -259,10 +260,8 @@ impl CallStack {
         self.base * size_of::<u64>()
     }
 
-    /// Visits each slot that refers to the input, the tape, the store or an error.
-    ///
-    /// Saved windows are left out: no input is dropped inside a window, or in a grammar with `%at`.
-    pub fn visit_slots(&mut self, image: &StreamImage, visit: &mut dyn FnMut(Referent, &mut u64)) {
+    /// Visits each slot that is in use.
+    pub fn visit_slots(&mut self, image: &StreamImage, visit: &mut dyn FnMut(SlotKind, &mut u64)) {
         let StreamImage { graph, code, .. } = image;
         let (mut base, mut origin) = (self.base, code.origins[self.step.index()]);
         while base > 0 {
@@ -270,17 +269,7 @@ impl CallStack {
             let scopes = pc.into_iter().flat_map(|pc| scopes_at(graph, pc));
             for scope in scopes.map(|id| graph.scope(id)) {
                 let slots = &mut self.words[base + scope.first.index()..];
-                for (kind, slot) in scope.slots.iter().zip(slots) {
-                    let referent = match kind {
-                        SlotKind::Mark => Referent::Mark,
-                        SlotKind::Entry => Referent::Entry,
-                        SlotKind::StoreVersion => Referent::StoreVersion,
-                        SlotKind::LongestMatch => Referent::LongestMatch,
-                        SlotKind::Plain if scope.kind == Construct::Recovery => Referent::Error,
-                        SlotKind::Plain | SlotKind::Window => continue,
-                    };
-                    visit(referent, slot);
-                }
+                scope.slots.iter().zip(slots).for_each(|(&kind, slot)| visit(kind, slot));
             }
             let word = ReturnWord(self.words[base - 1]);
             (base, origin) = (base - word.distance(), code.origins[word.call().index()]);

@@ -20,6 +20,7 @@ use crate::analysis::Effects;
 use crate::bytecode::{Module, ProcId, RemainingBudget, Tag};
 use crate::cfg::{Action, Graph, Op, Pc, ReversePostorder, SlowOp};
 use crate::runtime::{Memoizing, Outcome};
+use crate::verify::CallGraph;
 
 /// Limits that bound the time and memory of compiling. A procedure's *weight* is about one for each
 /// operation. *Effort* is the sum of the weights, with a surcharge for large procedures.
@@ -108,7 +109,7 @@ impl<'a> Plan<'a> {
             procedures: Vec::new(),
             tracks_frames: has_memo_wrapper.contains(&true),
             has_memo_wrapper,
-            uses_tape: users_of_tape(graph, &procedures),
+            uses_tape: users_of_tape(module, graph, &procedures),
             infos: is_loop_head.into_iter().map(info).collect(),
             properties: vec![ScopeProperties::default(); graph.scopes.len()],
             effort: 0,
@@ -187,7 +188,7 @@ impl<'a> Plan<'a> {
     fn own_properties(&self, action: Action) -> ScopeProperties {
         let (uses_tape, scans) = match action {
             Action::Call(callee, _) => (self.uses_tape[callee.index()], true),
-            Action::SlowOp(_, slow) => (!leaves_tape_alone(slow), true),
+            Action::SlowOp(..) => (uses_tape_itself(action), true),
             Action::Wrap(_) => (true, false),
             Action::Span(_) => (false, true),
             Action::Literal(id) => {
@@ -219,37 +220,29 @@ impl ScopeProperties {
 }
 
 /// By [`ProcId`]: whether it or any procedure that it calls uses the tape.
-fn users_of_tape(graph: &Graph, procedures: &[(ProcId, Vec<Pc>)]) -> Vec<bool> {
-    let count = graph.starts.len();
-    let (mut callers, mut found) = (vec![Vec::new(); count], Vec::new());
+fn users_of_tape(module: &Module, graph: &Graph, procedures: &[(ProcId, Vec<Pc>)]) -> Vec<bool> {
+    let mut uses_tape = vec![false; module.procedures.len()];
     for (id, order) in procedures {
-        for &pc in order {
-            match graph.op(pc).action {
-                Action::Call(callee, _) => callers[callee.index()].push(id.index()),
-                Action::Open(..) | Action::Wrap(_) => found.push(id.index()),
-                Action::SlowOp(_, slow) if !leaves_tape_alone(slow) => found.push(id.index()),
-                _ => {}
-            }
-        }
+        uses_tape[id.index()] = order.iter().any(|&pc| uses_tape_itself(graph.op(pc).action));
     }
-    let mut uses_tape = vec![false; count];
-    while let Some(id) = found.pop() {
-        uses_tape[id] = true;
-        found.append(&mut callers[id]);
-    }
+    CallGraph::new(module).propagate(&mut uses_tape, |a, b| a || b);
     uses_tape
+}
+
+fn uses_tape_itself(action: Action) -> bool {
+    use SlowOp::*;
+    match action {
+        Action::SlowOp(_, EndLocals | Push | Declare(_) | Declared(_)) => false,
+        Action::SlowOp(_, Bind { numeric, .. }) => numeric,
+        Action::SlowOp(_, slow) => !is_terminal(slow),
+        _ => matches!(action, Action::Open(..) | Action::Wrap(_)),
+    }
 }
 
 /// Whether an operation is known to touch neither the tape nor any slot.
 pub(super) fn is_terminal(slow: SlowOp) -> bool {
     use SlowOp::*;
     matches!(slow, Class(_) | Folded(_) | Match(_) | Variable(_) | Peek | Drop | Take(_))
-}
-
-fn leaves_tape_alone(slow: SlowOp) -> bool {
-    use SlowOp::*;
-    is_terminal(slow)
-        || matches!(slow, EndLocals | Bind { numeric: false, .. } | Push | Declare(_) | Declared(_))
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ use crate::base::{InputEnd, LimitError};
 use crate::bytecode::ProcId;
 use crate::cfg::SlowOp;
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Entered, Left, Memoizing, Outcome, State, Stop, Version};
+use crate::runtime::{Context, Ending, Memoizing, Next, Outcome, State, Stop, Version};
 
 /// How much of the thread's stack native code may use. A caller and a leaf function may each
 /// overrun it by one frame.
@@ -303,8 +303,8 @@ helpers! {
             run.state.collect_memo(run.shared.oldest_frame.try_into().ok(), 0)?;
         }
         Ok(match run.state.enter(&run.context, ProcId(procedure as u32))? {
-            Entered::Done(outcome) => outcome.into(),
-            Entered::Run => Status::Run,
+            Next::Done(outcome) => outcome.into(),
+            Next::Run => Status::Run,
         })
     }
 
@@ -312,8 +312,8 @@ helpers! {
     fn leave(run, status) {
         let outcome = Outcome::ALL[status];
         Ok(match run.state.leave(&run.context, outcome)? {
-            Left::Done(outcome) => outcome.into(),
-            Left::RunAgain => Status::Run,
+            Next::Done(outcome) => outcome.into(),
+            Next::Run => Status::Run,
         })
     }
 }

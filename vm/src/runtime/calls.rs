@@ -69,19 +69,12 @@ impl Memoizing {
     }
 }
 
-/// What an engine does after [`State::enter`].
-pub(crate) enum Entered {
-    /// The result was known, and has been replayed.
+/// What an engine does after [`State::enter`] or [`State::leave`].
+pub(crate) enum Next {
+    /// The call has ended so. A known result has been replayed.
     Done(Outcome),
-    /// Run the procedure, and then call [`State::leave`].
+    /// The state is at the call's start: run the procedure, and then call [`State::leave`].
     Run,
-}
-
-/// What an engine does after [`State::leave`].
-pub(crate) enum Left {
-    Done(Outcome),
-    /// The seed has grown, and the state is back at the call's start.
-    RunAgain,
 }
 
 #[derive(Default)]
@@ -175,7 +168,7 @@ impl State {
     }
 
     /// Starts a call. It is answered by the seed of the same call in progress, or else by the memo.
-    pub fn enter(&mut self, context: &Context<'_>, procedure: ProcId) -> Result<Entered> {
+    pub fn enter(&mut self, context: &Context<'_>, procedure: ProcId) -> Result<Next> {
         let Context { module, effects, .. } = *context;
         let call = CallKey { procedure, start: self.pos, window: self.window };
         let recursion = module.procedures[procedure.index()].recursion;
@@ -188,7 +181,7 @@ impl State {
                 let Some(seed) = active.seed else { continue };
                 if active.call == call {
                     active.seed_was_read = true;
-                    return self.read_seed(context, seed).map(Entered::Done);
+                    return self.read_seed(context, seed).map(Next::Done);
                 }
                 // The result may depend on a seed that is still growing.
                 memoize &= module.procedures[active.call.procedure.index()].recursion.group()
@@ -202,7 +195,7 @@ impl State {
                 |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
             if let Some(record) = self.calls.memo.find(call, &mut self.budget, applies) {
                 self.failures.replay(record.failure, &mut self.budget)?;
-                return self.replay(record.result, Some(uses)).map(Entered::Done);
+                return self.replay(record.result, Some(uses)).map(Next::Done);
             }
             if context.tracks_errors {
                 self.failures.open(&mut self.budget)?;
@@ -213,18 +206,18 @@ impl State {
         let active =
             Active { call, tape, store: self.store.current, memoize, seed, seed_was_read: false };
         self.budget.push(&mut self.calls.active, active)?;
-        Ok(Entered::Run)
+        Ok(Next::Run)
     }
 
     /// Ends a run of the procedure of the innermost call, and memoizes the call's result.
-    pub fn leave(&mut self, context: &Context<'_>, mut outcome: Outcome) -> Result<Left> {
+    pub fn leave(&mut self, context: &Context<'_>, mut outcome: Outcome) -> Result<Next> {
         let active = self.calls.active.pop().expect("`enter` pushed it");
         if self.calls.released > self.calls.active.len() {
             self.calls.released -= 1;
             if active.memoize {
                 self.failures.merge(&mut self.budget);
             }
-            return Ok(Left::Done(outcome));
+            return Ok(Next::Done(outcome));
         }
         match (active.seed, outcome) {
             (None, _) | (_, Outcome::Raise) | (Some(CallResult::Failed), Outcome::Fail) => {}
@@ -237,7 +230,7 @@ impl State {
                     let seed = Some(self.keep_match(context, &active)?);
                     self.rewind(&active);
                     self.calls.active.push(Active { seed, seed_was_read: false, ..active });
-                    return Ok(Left::RunAgain);
+                    return Ok(Next::Run);
                 }
                 // A round that never read its seed would give the same result again.
             }
@@ -245,7 +238,7 @@ impl State {
         if active.memoize {
             self.memoize_result(context, &active, outcome)?;
         }
-        Ok(Left::Done(outcome))
+        Ok(Next::Done(outcome))
     }
 
     /// Hides the seeds of the calls in progress from a rule that a host function calls. The compiler

@@ -41,21 +41,25 @@ pub(crate) struct InputDiscard<'a> {
     pub failures: &'a [u32],
 }
 
-/// What a slot of an engine's stack refers to, which says how to renumber it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Referent {
+/// What a slot of an engine's stack holds, which says how to renumber it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SlotKind {
     Mark,
-    /// The index of an open tape entry.
+    /// The index of a tape entry that is still open.
     Entry,
     StoreVersion,
+    /// The end of the enclosing window plus one, or zero outside any window.
+    Window,
     /// A [`LongestMatch`](super::LongestMatch), with its end plus one in the high half.
     LongestMatch,
     /// An [`ErrorId`](super::ErrorId).
     Error,
+    /// A number that refers to nothing else.
+    Plain,
 }
 
-/// Calls its argument on each slot of an engine's stack that has a [`Referent`].
-type VisitSlots<'a> = dyn FnMut(&mut dyn FnMut(Referent, &mut u64)) + 'a;
+/// Calls its argument on each slot of an engine's stack that is in use.
+type VisitSlots<'a> = dyn FnMut(&mut dyn FnMut(SlotKind, &mut u64)) + 'a;
 
 impl InputDiscard<'_> {
     /// The position that `floor` becomes.
@@ -122,15 +126,17 @@ impl State {
         visit_slots: &mut VisitSlots<'_>,
     ) -> Result<usize> {
         let mut errors = LiveErrors { new_ids: vec![None; self.errors.kept.len()], count: 0 };
-        visit_slots(&mut |referent, slot| {
+        visit_slots(&mut |kind, slot| {
             let (high, low) = ((*slot >> 32) as u32, *slot as u32);
-            *slot = match referent {
-                Referent::Mark => discard.mark(Mark::from_slot(*slot)).to_slot(),
-                Referent::Entry => discard.index(low).into(),
-                Referent::LongestMatch => u64::from(discard.reach(high)) << 32 | u64::from(low),
-                Referent::Error => errors.renumber(low).into(),
+            *slot = match kind {
+                SlotKind::Mark => discard.mark(Mark::from_slot(*slot)).to_slot(),
+                SlotKind::Entry => discard.index(low).into(),
+                SlotKind::LongestMatch => u64::from(discard.reach(high)) << 32 | u64::from(low),
+                SlotKind::Error => errors.renumber(low).into(),
                 // Renumbered below, when the store is collected.
-                Referent::StoreVersion => *slot,
+                SlotKind::StoreVersion => *slot,
+                // No input is dropped inside a window, or in a grammar with `%at`.
+                SlotKind::Window | SlotKind::Plain => *slot,
             }
         });
 
@@ -153,8 +159,8 @@ impl State {
         let calls = &mut self.calls;
         self.store.collect(input, &mut self.budget, |visit| {
             calls.versions_mut().for_each(|version| *version = visit(*version));
-            visit_slots(&mut |referent, slot| {
-                if referent == Referent::StoreVersion {
+            visit_slots(&mut |kind, slot| {
+                if kind == SlotKind::StoreVersion {
                     *slot = visit(Version(*slot as u32)).0.into();
                 }
             });
@@ -205,7 +211,7 @@ mod tests {
         let input = InputDiscard { floor: 7, failures: &[6] };
         let discard = Discard { input, tape: 3, kept: &[0] };
         state
-            .discard(&discard, b"[10,20,3", &mut |visit| visit(Referent::Mark, &mut slot))
+            .discard(&discard, b"[10,20,3", &mut |visit| visit(SlotKind::Mark, &mut slot))
             .unwrap();
 
         assert_eq!(state.tape[..], [open(array, 0), open(number, 2)]);

@@ -36,8 +36,8 @@ use std::sync::OnceLock;
 
 pub(crate) use broken::BrokenByte;
 pub(crate) use budget::{Budget, bytes_of};
-pub(crate) use calls::{Entered, Left, Memoizing};
-pub(crate) use discard::{Discard, InputDiscard, Referent};
+pub(crate) use calls::{Memoizing, Next};
+pub(crate) use discard::{Discard, InputDiscard, SlotKind};
 pub(crate) use errors::ErrorId;
 use errors::Raised;
 pub(crate) use operations::{JumpOrigin, LongestMatch};

@@ -64,7 +64,8 @@ pub(crate) struct ScopeInfo {
     progress_before: u32,
 }
 
-/// The kinds of scope that the analysis must tell apart. The opening instruction has the details.
+/// The kinds of scope that the verifier and the graph's passes tell apart. The opening instruction
+/// has the details.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum ScopeKind {
     #[default]
@@ -76,6 +77,14 @@ pub(crate) enum ScopeKind {
     At,
     /// From `BeginSkip` to `EndSkip`.
     Skip,
+    /// From `EndSkip` to its `End`: the match after a leading skip. If that is empty, the skip is
+    /// undone.
+    AfterSkip,
+    /// `Bind`, `Push`, `Declare` or `Declared`, which read the text of their match when they close.
+    TextCapture,
+    /// Its start only tells whether a failure gets its name, and is never gone back to.
+    Named,
+    Must,
     /// From `Recover` to its `Commit`.
     Attempt,
     /// From the handler of a `Recover` to its `End`.
@@ -202,16 +211,16 @@ impl ProcedureFlow {
             I::BeginSkip => self.open(K::Skip, at, here)?,
             I::EndSkip => {
                 require(scope.kind == K::Skip)?;
-                self.open(K::Other, at, rewound)?
+                self.open(K::AfterSkip, at, rewound)?
             }
             I::Climb => self.open(K::Climb, at, here)?,
             I::Longest => self.open(K::Longest, at, here)?,
-            I::Open { .. } | I::Quiet | I::Named { .. } | I::Must | I::Locals => {
-                self.open(K::Other, at, here)?
-            }
+            I::Named { .. } => self.open(K::Named, at, here)?,
+            I::Must => self.open(K::Must, at, here)?,
             I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. } => {
-                self.open(K::Other, at, here)?
+                self.open(K::TextCapture, at, here)?
             }
+            I::Open { .. } | I::Quiet | I::Locals => self.open(K::Other, at, here)?,
             I::Within { .. } | I::Watch { .. } | I::Capture { .. } => {
                 self.open(K::Other, at, here)?
             }

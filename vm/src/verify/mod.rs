@@ -20,7 +20,7 @@ mod general;
 mod ranges;
 
 pub(crate) use calls::CallGraph;
-pub(crate) use flow::{ProcedureFlow, ScopeId, ScopeKind};
+pub(crate) use flow::{ProcedureFlow, ScopeId, ScopeInfo, ScopeKind};
 
 use crate::base::LoadError;
 use crate::bytecode::{Label, Module, ProcId};

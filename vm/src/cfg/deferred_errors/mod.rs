@@ -49,12 +49,12 @@ use std::collections::HashMap;
 use super::lower::lower;
 use super::simplify::{merge_pairs, simplify};
 use super::{
-    Abandoned, Action, Construct, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
-    first_bytes,
+    Abandoned, Action, Graph, Op, Pc, Quota, ScopeRef, Slot, SlowOp, Variant, first_bytes,
 };
 use crate::analysis::Effects;
 use crate::bytecode::{Module, SetId};
 use crate::runtime::Outcome;
+use crate::verify::ScopeKind;
 use pending::{Pending, PendingOp};
 use progress::{can_fail_silently, makes_progress, mark_progress};
 
@@ -178,13 +178,13 @@ impl<'a> Rewriter<'a> {
                 pending.push(PendingOp::Add(expected))
             }
             // A named scope opens with `Save` and `OpenExpected`, which are deferred as a pair.
-            (Action::Save(_), Construct::Named) if has_room => {
+            (Action::Save(_), ScopeKind::Named) if has_room => {
                 pending.push(PendingOp::OpenNamedHere(op.scope));
                 return Some(self.old.op(next).to(Outcome::Success));
             }
             (Action::SlowOp(_, OpenExpected), kind) if has_room => pending.push(match kind {
-                Construct::Named => return None,
-                Construct::Must => PendingOp::OpenMerging(op.scope),
+                ScopeKind::Named => return None,
+                ScopeKind::Must => PendingOp::OpenMerging(op.scope),
                 _ => PendingOp::OpenIsolated,
             }),
             (Action::SlowOp(_, close), _) if pending.has_open() => match close {
@@ -259,7 +259,9 @@ impl<'a> Rewriter<'a> {
                 let first_byte = Op { action: Action::Set(set), ..op };
                 self.branch(first_byte, (pc, pending.after_progress()), (next, pending))
             }
-            Action::Save(slot) if self.old.scope(op.scope).kind == Construct::Lookahead => {
+            Action::Save(slot)
+                if matches!(self.old.scope(op.scope).kind, ScopeKind::And | ScopeKind::Not) =>
+            {
                 pending.enter_lookahead(slot);
                 self.copy(op, &pending)
             }
@@ -284,7 +286,7 @@ impl<'a> Rewriter<'a> {
             A::Span(_) if matches!(next(), A::AddExpected(_)) => pending.due_before_progress(),
             // These touch neither the position nor the expected sets.
             A::Test(_) | A::Switch(_) | A::AtEnd | A::Moved(_) => 0,
-            A::Save(_) if self.old.scope(op.scope).kind != Construct::Named => 0,
+            A::Save(_) if self.old.scope(op.scope).kind != ScopeKind::Named => 0,
             A::SaveStore(_) | A::RestoreStore(_) | A::Open(..) | A::Close(_) | A::Wrap(_) => 0,
             A::Assign(..) | A::Countdown(_) | A::Exceeds(..) => 0,
             A::SlowOp(_, S::EndLocals | S::Bind { .. } | S::Push | S::Drop | S::NotCut) => 0,

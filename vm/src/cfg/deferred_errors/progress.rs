@@ -20,8 +20,9 @@
 
 use crate::bytecode::{Expected, Module};
 use crate::cfg::lower::OP_BYTES;
-use crate::cfg::{Abandoned, Action, Construct, Graph, Op, Pc, Quota, SlowOp};
+use crate::cfg::{Abandoned, Action, Graph, Op, Pc, Quota, SlowOp};
 use crate::runtime::Outcome;
+use crate::verify::ScopeKind;
 
 /// The marker on the success edge of a terminal that makes progress. Lowering never emits it.
 const PROGRESS: Action = Action::AddExpected(Expected::SILENT);
@@ -86,7 +87,7 @@ pub(super) fn can_fail_silently(graph: &Graph) -> bool {
         }
         seen[pc.index()] = Some(older);
         let op = graph.op(pc);
-        let is_lookahead = graph.scope(op.scope).kind == Construct::Lookahead;
+        let is_lookahead = matches!(graph.scope(op.scope).kind, ScopeKind::And | ScopeKind::Not);
         match op.action {
             Action::Leave(Outcome::Fail) | Action::SlowOp(_, RaiseExpected) => return true,
             Action::Restore(slot) if slot.0 < older && !is_lookahead => return true,

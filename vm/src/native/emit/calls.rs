@@ -7,11 +7,11 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 use super::assembler::{Condition, SharedField};
 use super::{Emitter, shared};
 use crate::bytecode::ProcId;
-use crate::cfg::{Action, Op, Slot, SlotKind, SlowOp};
+use crate::cfg::{Action, Op, Slot, SlowOp};
 use crate::native::glue::CodeSymbol;
 use crate::native::plan::is_terminal;
 use crate::native::runtime::{self, SCOPE_SLOTS, Status};
-use crate::runtime::Outcome;
+use crate::runtime::{Outcome, SlotKind};
 
 impl Emitter<'_, '_> {
     /// Calls a procedure. If anything is memoized, `Shared::oldest_frame` includes this procedure's

@@ -10,11 +10,11 @@ use cranelift_frontend::Variable;
 use super::assembler::{ACCESS, Assembler, Condition};
 use super::{Emitter, shared};
 use crate::bytecode::{Shape, Tag};
-use crate::cfg::{Op, Slot, SlotKind};
+use crate::cfg::{Op, Slot};
 use crate::native::glue::CodeSymbol;
 use crate::native::runtime::ENTRY_BYTES;
-use crate::runtime::Outcome;
 use crate::runtime::tape::Entry;
+use crate::runtime::{Outcome, SlotKind};
 
 const ENTRY_SHIFT: i64 = ENTRY_BYTES.ilog2() as i64;
 

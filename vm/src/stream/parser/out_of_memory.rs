@@ -4,13 +4,14 @@
 use super::StreamParser;
 use crate::base::{Engine, LimitError, RuleId};
 use crate::bytecode::{Shape, Tag};
-use crate::cfg::{Action, Construct, Graph, ScopeRef, SlowOp};
+use crate::cfg::{Action, Graph, ScopeRef, SlowOp};
 use crate::interp::StreamImage;
 use crate::interp::retained::Retainer;
 use crate::runtime::tape::Entry;
 use crate::stream::error::RetentionCause as Cause;
 use crate::stream::{HeldInput, StreamError};
 use crate::util::LineColumn;
+use crate::verify::ScopeKind;
 
 impl StreamParser {
     /// Turns a memory limit into [`StreamError::Held`] if retained input is what used the memory.
@@ -74,8 +75,8 @@ impl StreamParser {
         };
         let scope = graph.scope(id);
         let cause = match scope.kind {
-            Construct::Attempt | Construct::Recovery => Cause::Recovery,
-            Construct::TextCapture => Cause::Capture,
+            ScopeKind::Attempt | ScopeKind::Recovery => Cause::Recovery,
+            ScopeKind::TextCapture => Cause::Capture,
             _ if scope.frame.is_some() => Cause::Choice,
             _ => Cause::Skip,
         };
