@@ -3,6 +3,7 @@
 use regex_syntax::hir::Hir;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::general::Cycles;
 use super::store::Store;
 use crate::ast::{Attribute, Expr, ExprKind, Grammar, Name, Rule};
 use crate::util::budget::Budget;
@@ -25,6 +26,7 @@ pub(crate) struct Checked<'g> {
     pub store: Store<'g>,
     /// An edge for each call, from the calling instance to the instance called.
     pub calls: Digraph,
+    pub cycles: Cycles,
     /// See [`Self::bit_width`]. The keys are addresses within the bodies of `instances`.
     pub(super) bit_widths: FxHashMap<*const ExprKind, u8>,
     pub budget: Budget,
@@ -47,7 +49,7 @@ impl<'g> Checked<'g> {
         budget: Budget,
     ) -> Self {
         let start = instances.iter().position(|instance| instance.rule.can_start()).unwrap_or(0);
-        let (regexes, nullable_regexes, store, calls, bit_widths) = Default::default();
+        let (regexes, nullable_regexes, store, calls, cycles, bit_widths) = Default::default();
         Self {
             grammar,
             instances,
@@ -57,6 +59,7 @@ impl<'g> Checked<'g> {
             nullable_regexes,
             store,
             calls,
+            cycles,
             bit_widths,
             budget,
         }

@@ -1,18 +1,56 @@
 //! Refuses the forms that have no meaning in a general (context-free) rule, and `|` outside one.
+//! Finds how general rules recurse.
+
+use treenail_vm::bytecode::Nesting;
 
 use super::graph::{Graph, NodeId};
+use super::nullable::LeftEdge;
 use crate::ast::{Attribute, ExprKind};
 use crate::diagnostic::report::Report;
 use crate::util::digraph::traverse;
 
-pub(super) fn check(graph: &Graph<'_>, report: &mut Report) {
+/// How the general rules can repeat without consuming input. It is empty if there are none.
+#[derive(Default)]
+pub(crate) struct Cycles {
+    /// For each instance. A plain rule counts as guarded.
+    pub nesting: Vec<Nesting>,
+    /// Whether an input can have infinitely many parses: some rule is cyclic, or repeats a nullable
+    /// expression without bound.
+    pub may_be_infinite: bool,
+}
+
+pub(super) fn check(graph: &Graph<'_>, report: &mut Report) -> Cycles {
     for node in graph.nodes() {
         check_form(graph, node, report);
     }
-    if graph.instances().any(|instance| graph.is_general(instance)) {
-        check_state(graph, report);
-        check_left_recursion(graph, report);
+    if !graph.instances().any(|instance| graph.is_general(instance)) {
+        return Cycles::default();
     }
+    check_state(graph, report);
+    check_left_recursion(graph, report);
+    find_cycles(graph)
+}
+
+fn find_cycles(graph: &Graph<'_>) -> Cycles {
+    let LeftEdge { nullable, leftmost, cycles } = graph.left_edge();
+    // For each node, whether it can match all that its rule does.
+    let (mut is_whole, mut has_empty_loop) = (leftmost.clone(), false);
+    for node in graph.nodes().filter(|&node| graph.is_general(graph.instance(node))) {
+        let is_sequence = matches!(graph.kind(node), ExprKind::Sequence(_));
+        let last_needed = graph.children(node).filter(|&it| is_sequence && !nullable[it]).last();
+        for child in graph.children(node) {
+            is_whole[child] &= is_whole[node] && Some(child) >= last_needed;
+        }
+        has_empty_loop |=
+            matches!(graph.kind(node), ExprKind::Repeat { max: None, .. }) && nullable[node + 1];
+    }
+    let is_cyclic = graph.calls(|node| is_whole[node]).components().on_cycle;
+    let nesting = Vec::from_iter(graph.instances().map(|instance| match instance {
+        _ if !graph.is_general(instance) || !cycles.on_cycle[instance] => Nesting::Guarded,
+        _ if is_cyclic[instance] => Nesting::Cyclic,
+        _ => Nesting::Left,
+    }));
+    Cycles { may_be_infinite: has_empty_loop || nesting.contains(&Nesting::Cyclic), nesting }
 }
 
 fn check_form(graph: &Graph<'_>, node: NodeId, report: &mut Report) {
@@ -104,6 +142,32 @@ fn check_left_recursion(graph: &Graph<'_>, report: &mut Report) {
                 message,
                 "whether it matches would depend on itself; write `|` for `/`",
             );
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Nesting::{Cyclic, Guarded, Left};
+    use crate::ast::Grammar;
+
+    #[test]
+    fn nesting_follows_the_nullable_parts_around_a_call() {
+        for (body, nesting, may_be_infinite) in [
+            ("'x' s", Guarded, false),
+            ("'x'? s 'y'", Left, false),
+            ("'x'? s 'y'?", Cyclic, true),
+            ("(s 'x'?) 'y'", Left, false),
+            ("'y' ('x'?)*", Guarded, true),
+            ("window s", Guarded, false),
+            ("text s 'y'", Left, false),
+        ] {
+            let plain = "window <- %within($n, 'x')   text <- %take($n)";
+            let text = format!("t <- $n=%dec s   @general s <- {body} | 'z'   {plain}");
+            let grammar = Grammar::parse(&text).unwrap();
+            let cycles = crate::check::check(&grammar).unwrap().cycles;
+            let found = (cycles.nesting[1], cycles.may_be_infinite);
+            assert_eq!(found, (nesting, may_be_infinite), "{body}");
         }
     }
 }

@@ -12,7 +12,7 @@
 //! indexes it for the checks that follow calls:
 //!
 //! - `nullable`: nullable expressions, left calls, and loops that would never end.
-//! - `general`: what a general rule may not contain.
+//! - `general`: what a general rule may not contain, and how it recurses.
 //! - `commit`: where `%commit` may not stand.
 //! - `bits`: runs of bit fields.
 //! - `lint`: the warnings.
@@ -89,7 +89,7 @@ fn analyse<'g>(grammar: &'g Grammar, gaps: Gaps, report: &mut Report) -> Option<
     let before_graph = checked.budget.held();
     let graph = Graph::new(&checked, report)?;
     nullable::check(&graph, report);
-    general::check(&graph, report);
+    let cycles = general::check(&graph, report);
     if found.has_commit {
         commit::check(&graph, report);
     }
@@ -106,5 +106,5 @@ fn analyse<'g>(grammar: &'g Grammar, gaps: Gaps, report: &mut Report) -> Option<
     // Memory is at its peak here, so the check comes before the graph's share is released.
     report.check_budget(None)?;
     checked.budget.release_to(before_graph + kept as u64);
-    Some(Checked { calls, bit_widths, ..checked })
+    Some(Checked { calls, cycles, bit_widths, ..checked })
 }

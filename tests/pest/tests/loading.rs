@@ -132,6 +132,11 @@ fn errors_point_into_the_text() {
 }
 
 #[test]
+fn a_call_after_pop_is_not_left_recursion() {
+    assert_eq!(parse(r#"s = { PUSH("x") ~ a } a = { POP ~ a? }"#, "xx"), r#"(s (a "x"))"#);
+}
+
+#[test]
 fn an_error_names_the_file_that_has_it() {
     let loader = PestLoader::new().file("one.pest", "a = { b }").file("two.pest", "\nb = { c }");
     let errors = loader.load().unwrap_err();

@@ -133,7 +133,7 @@ impl Lowering<'_> {
         skips_first: bool,
     ) -> Result<(), Refusal> {
         let mut automaton = Automaton::new(skips_first, self.guard(follow.first, skips_first));
-        automaton.may_copy = !self.analysis.may_be_infinite;
+        automaton.may_copy = !self.checked.cycles.may_be_infinite;
         let exit = Exit { to: GeneralRule::END, follow };
         let moves = self.moves(&mut automaton, expr, exit, context)?;
         self.state(&mut automaton, moves, follow.behind(self.evaluate(expr, context.mode)))?;

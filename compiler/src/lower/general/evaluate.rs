@@ -62,11 +62,6 @@ impl Evaluator {
 }
 
 impl Lowering<'_> {
-    #[inline(never)]
-    pub(super) fn is_nullable(&self, expr: &Expr, mode: Mode) -> bool {
-        self.evaluate(expr, mode).nullable
-    }
-
     pub(super) fn evaluate(&self, expr: &Expr, mode: Mode) -> Properties {
         let mut found = self.analysis.evaluator.found.borrow_mut();
         self.push_properties(expr, mode, &mut found);

@@ -23,7 +23,6 @@ pub(super) fn stage(grammar: &Grammar, label: &str) -> Vec<String> {
             "essential" => show(props.first.essential),
             "unabsorbable" => show(props.unabsorbable),
             "LL(1)" => if props.is_ll1 { "yes" } else { "no" }.into(),
-            "nesting" => format!("{:?}", analysis.nesting[instance]),
             _ => panic!("there is no analysis `{label}`"),
         };
         format!("{}: {result}", lowering.rule(instance).name())

@@ -252,7 +252,7 @@ impl Lowering<'_> {
         let id = self.new_rule(context.instance);
         let rule = &mut self.unit.general.rules[id.index()];
         rule.is_part = true;
-        if self.analysis.nesting[context.instance] == Nesting::Cyclic {
+        if self.checked.cycles.nesting[context.instance] == Nesting::Cyclic {
             rule.nesting = Nesting::Cyclic;
         }
         let (expr, variant) = (expr.clone(), None);
@@ -269,7 +269,7 @@ impl Lowering<'_> {
         let (id, rule) = (self.new_rule(instance), self.rule(instance));
         let name = has_description(rule).then(|| self.description(rule));
         let new = &mut self.unit.general.rules[id.index()];
-        (new.name, new.nesting) = (name, self.analysis.nesting[instance]);
+        (new.name, new.nesting) = (name, self.checked.cycles.nesting[instance]);
         let first = if is_open { Lookahead::ANY } else { self.analysis.follow(instance, mode) };
         self.variants.ids.insert(variant, id);
         self.variants.pending.push(Pending {

@@ -96,7 +96,8 @@ impl Lowering<'_> {
                 match expr.kind() {
                     // A left-recursive rule runs under full GLL, where each call would keep its own
                     // states. That costs more than rescanning.
-                    ExprKind::Rule { .. } if self.analysis.nesting[caller] != Nesting::Guarded => {}
+                    ExprKind::Rule { .. }
+                        if self.checked.cycles.nesting[caller] != Nesting::Guarded => {}
                     ExprKind::Rule { name, .. } => {
                         let callee = self.checked.by_key[name];
                         let joined = known[callee].join(starts);
