@@ -155,6 +155,11 @@ pub fn limit_hint(error: &LimitError) -> Option<&'static str> {
     }
 }
 
+/// Reads a `NonZero` count. That type's own error for 0 speaks of Rust's types.
+pub fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
+    text.parse().or(Err("expected a whole number of at least 1"))
+}
+
 /// Reads a number of bytes, such as `4096`, `64K` or `2GiB`.
 pub fn size(text: &str) -> Result<u64, &'static str> {
     const ADVICE: &str = "expected a whole number of bytes, perhaps with K, M, G or T, as in 512M";

@@ -64,6 +64,7 @@ pub struct Parse {
 
     /// With --select or --all, stop after N results of each file
     #[arg(long, value_name = "N", requires = "several", help_heading = "Results")]
+    #[arg(value_parser = crate::machine::positive::<NonZeroU64>)]
     first: Option<NonZeroU64>,
 
     /// Print the number of parses, or `infinite`, alone on a line
@@ -79,6 +80,7 @@ pub struct Parse {
 
     /// How many files to parse at once [default: one for each processor]
     #[arg(short, long, value_name = "N", help_heading = "Limits and speed")]
+    #[arg(value_parser = crate::machine::positive::<NonZeroUsize>)]
     jobs: Option<NonZeroUsize>,
 }
 

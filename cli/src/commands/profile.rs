@@ -27,6 +27,7 @@ Examples:
 pub struct Profile {
     /// List only the N worst rules
     #[arg(long, value_name = "N")]
+    #[arg(value_parser = crate::machine::positive::<NonZeroUsize>)]
     first: Option<NonZeroUsize>,
 
     #[command(flatten)]

@@ -33,6 +33,7 @@ pub struct Trace {
 
     /// Show only N levels of calls, from the start rule or from each --only rule
     #[arg(long, value_name = "N")]
+    #[arg(value_parser = crate::machine::positive::<NonZeroUsize>)]
     depth: Option<NonZeroUsize>,
 
     /// Show the @skip rules too

@@ -27,6 +27,7 @@ pub struct TargetArgs {
 
     /// How many files to read at once [default: one for each processor]
     #[arg(short, long, value_name = "N", help_heading = "Files")]
+    #[arg(value_parser = crate::machine::positive::<NonZeroUsize>)]
     jobs: Option<NonZeroUsize>,
 }
 
