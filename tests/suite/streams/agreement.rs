@@ -91,9 +91,9 @@ fn general_rules() {
     }
 }
 
-/// Streams put notes off, and must still take all those that make up an error.
+/// Streams defer error tracking, and must still record all the failures that make up an error.
 #[test]
-fn notes_that_were_put_off() {
+fn deferred_error_tracking() {
     let samples = [
         ("s <- 'a'? !('b' 'c') &('b' t) 'x'  t <- 'd' t?", "bddy"),
         ("s <- 'b' q / 'c'  @quiet q <- .", "bx"),

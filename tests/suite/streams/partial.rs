@@ -66,7 +66,7 @@ fn the_innermost_and_the_one_after_the_nest_take_linear_time() {
 }
 
 #[test]
-fn notes_cost_a_stream_few_steps() {
+fn error_tracking_costs_a_stream_few_steps() {
     let samples = [
         ("json", format!("[{}0]", r#"{"a": [1.5, -20], "b": "text"}, "#.repeat(500)), 115),
         ("csv", "one,\"two\",3\n".repeat(500), 115),

@@ -66,7 +66,7 @@ pub(super) fn answer(grammar: &Grammar, run: &Run) -> Option<Answer> {
     ends.retain(|&end| {
         let rest = oracle.skip(outside, end);
         let is_short = !run.prefix && rest < run.input.len();
-        is_short.then(|| oracle.note(outside, rest, Some("end of input".into())));
+        is_short.then(|| oracle.record(outside, rest, Some("end of input".into())));
         !is_short
     });
     let parses = match oracle.roots(rule, caller, ends) {
@@ -148,7 +148,7 @@ impl<'a> Oracle<'a> {
                 found.extend([start + 1]);
             }
             ExprKind::Literal { .. } | ExprKind::Class(_) => {
-                self.note(place, start, Some(expr.to_string()));
+                self.record(place, start, Some(expr.to_string()));
             }
             ExprKind::Rule { name, .. } => found = self.call(self.rule(name), place, at)?,
             ExprKind::Sequence(items) => found = self.ends_of_all(items, place, at)?,
@@ -171,7 +171,7 @@ impl<'a> Oracle<'a> {
                 let is_wanted = matches!(expr.kind(), ExprKind::And(_));
                 match self.ends(operand, quiet, start)?.is_empty() != is_wanted {
                     true => found.extend([at]),
-                    false => self.note(place, start, None),
+                    false => self.record(place, start, None),
                 }
             }
             ExprKind::Field { body, .. } => found = self.ends(body, place, at)?,
@@ -259,7 +259,7 @@ impl<'a> Oracle<'a> {
         at + self.input[at..].iter().take_while(|&&byte| skips && byte == b' ').count()
     }
 
-    fn note(&mut self, place: Place, at: usize, expected: Option<String>) {
+    fn record(&mut self, place: Place, at: usize, expected: Option<String>) {
         if !place.is_quiet && at >= self.farthest {
             if std::mem::replace(&mut self.farthest, at) < at {
                 self.expected.clear();

@@ -38,13 +38,13 @@ impl Broken {
     }
 
     /// `reaches` is `None` if there is no telling.
-    pub fn note_terminal(&mut self, reaches: Option<bool>) {
+    pub fn record_terminal(&mut self, reaches: Option<bool>) {
         let reaches = reaches.filter(|&reaches| !reaches || self.lookaheads == 0);
         self.may_be_reached |= reaches.is_none() && !self.is_reached;
         self.is_reached |= reaches == Some(true);
     }
 
-    pub fn note_recovery(&mut self, error: &Error) {
+    pub fn record_recovery(&mut self, error: &Error) {
         if !self.is_reached {
             self.farthest_recovered = self.farthest_recovered.max(Some(error.offset));
         }

@@ -2,7 +2,7 @@
 
 use treenail::{Attribute, Expr, ExprKind, Rule};
 
-use super::notes::{describe_rule, expect_text};
+use super::failures::{describe_rule, expect_text};
 use super::state::{Context, Match, Mode, State};
 use super::{Attempt, Interpreter, Stop};
 use crate::rewrite::{has, instantiate, rule_name, rule_named};
@@ -88,16 +88,16 @@ impl<'a> Interpreter<'a> {
     /// All of a call but its leading skip and its node.
     fn enter(&mut self, rule: &'a Rule, args: &[Expr], cx: Context, state: &State) -> Attempt {
         let cx = Context { mode: self.body_mode(rule, cx.mode), ..cx };
-        let (result, mut notes) = self.apart(|this| this.grow(rule, args, cx, state));
+        let (result, mut failures) = self.apart(|this| this.grow(rule, args, cx, state));
         let is_named = has(rule, Attribute::Token) || expect_text(rule).is_some();
-        if is_named && notes.farthest == Some(state.position) {
-            notes.expected = [describe_rule(rule)].into();
+        if is_named && failures.farthest == Some(state.position) {
+            failures.expected = [describe_rule(rule)].into();
         }
-        // Whatever stops a raised error drops these notes too.
+        // Whatever stops a raised error drops these failures too.
         if !has(rule, Attribute::Quiet) {
-            self.notes.add(notes);
+            self.failures.add(failures);
         } else if matches!(result, Err(Stop::Fail)) {
-            self.notes.note(state.position, None);
+            self.failures.record(state.position, None);
         }
         let mut found = result?;
         found.state.variables = state.variables.clone();

@@ -68,8 +68,8 @@ impl Interpreter<'_> {
                 Ok(if is_leaf { found.wrapped(name, start) } else { found }.labelled(name))
             }
             Must(body) => match self.apart(|this| this.eval(body, cx, state)) {
-                (Err(Stop::Fail), notes) => Err(Stop::Raise(notes.into_error(start).into())),
-                (result, notes) => result.inspect(|_| self.notes.add(notes)),
+                (Err(Stop::Fail), failures) => Err(Stop::Raise(failures.into_error(start).into())),
+                (result, failures) => result.inspect(|_| self.failures.add(failures)),
             },
             Error(template) => {
                 let mut stop = raise(template, state);
@@ -143,12 +143,12 @@ impl Interpreter<'_> {
     fn recover(&mut self, body: &Expr, recovery: &Expr, cx: Context, state: &State) -> Attempt {
         let error = match self.apart(|this| this.eval(body, cx, state)) {
             (Err(Stop::Raise(error)), _) => error,
-            (result, notes) => {
-                self.notes.add(notes);
+            (result, failures) => {
+                self.failures.add(failures);
                 return result;
             }
         };
-        self.broken.iter_mut().for_each(|broken| broken.note_recovery(&error));
+        self.broken.iter_mut().for_each(|broken| broken.record_recovery(&error));
         let from = State { position: error.offset.clamp(state.position, cx.end), ..state.clone() };
         let passed = match self.apart(|this| this.eval(recovery, cx, &from)).0 {
             Err(Stop::Fail) => return Err(Stop::Raise(error)),
@@ -198,8 +198,8 @@ impl Interpreter<'_> {
         let cx = Context { end, jumps: cx.jumps + 1, ..cx };
         let there = State { position: offset as usize, ..state.clone() };
         match self.apart(|this| this.eval(body, cx, &there)) {
-            (Err(Stop::Fail), notes) => {
-                self.notes.add(notes);
+            (Err(Stop::Fail), failures) => {
+                self.failures.add(failures);
                 self.fail(state.position, None)
             }
             (result, _) => Ok(result?.ending_at(state.position)),

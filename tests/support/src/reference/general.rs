@@ -13,7 +13,7 @@ impl Interpreter<'_> {
     /// The longest match of a general rule's body, and of those the preferred one.
     pub(super) fn general(&mut self, body: &Expr, cx: Context, state: &State) -> Attempt {
         // How far the search looks ahead is not part of the meaning.
-        self.broken.iter_mut().for_each(|broken| broken.note_terminal(None));
+        self.broken.iter_mut().for_each(|broken| broken.record_terminal(None));
         let mut raised = Vec::new();
         let all = self.every_match(body, cx, state, &mut raised)?;
         raised.dedup();

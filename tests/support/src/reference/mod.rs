@@ -6,9 +6,9 @@
 mod broken;
 mod calls;
 mod characters;
+mod failures;
 mod forms;
 mod general;
-mod notes;
 mod operators;
 mod state;
 mod terminals;
@@ -20,7 +20,7 @@ use crate::rewrite::{entry, skip_rules};
 use broken::Broken;
 use calls::Call;
 pub(crate) use characters::{class_holds, variants};
-use notes::Notes;
+use failures::Failures;
 use state::{Context, Match, Mode, State};
 pub(crate) use terminals::slice;
 
@@ -35,14 +35,14 @@ pub fn parse(grammar: &Grammar, run: &Run, budget: u64) -> Outcome {
         input: &run.input,
         budget,
         depth: 0,
-        notes: Notes::default(),
+        failures: Failures::default(),
         calls: Vec::new(),
         commits: Vec::new(),
         broken: Broken::find(grammar, run),
     };
     let (nodes, errors) = match interpreter.start(run) {
         Ok(found) => (state::flatten(&found.nodes), found.errors),
-        Err(Stop::Fail) => (Vec::new(), vec![interpreter.notes.into_error(run.offset)]),
+        Err(Stop::Fail) => (Vec::new(), vec![interpreter.failures.into_error(run.offset)]),
         Err(Stop::Raise(error)) => (Vec::new(), vec![*error]),
         Err(Stop::Cycle) => return Outcome::Cycle,
         Err(Stop::OverBudget) => return Outcome::OutOfFuel,
@@ -59,8 +59,8 @@ struct Interpreter<'a> {
     input: &'a [u8],
     budget: u64,
     depth: usize,
-    /// Those of the innermost match that takes its notes apart.
-    notes: Notes,
+    /// Those of the innermost match that has an expected set of its own.
+    failures: Failures,
     /// The calls in progress, the outermost first.
     calls: Vec<Call<'a>>,
     /// The position of each `%commit` that has been passed.

@@ -62,7 +62,7 @@ impl Interpreter<'_> {
             let (infix, postfix) = (first_of(false), first_of(true));
             let is_tie = infix.is_some() && postfix.is_some();
             if !infix.as_ref().or(postfix.as_ref()).is_some_and(is_allowed) {
-                self.notes.note(skipped.state.position, ["an operator".into()]);
+                self.failures.record(skipped.state.position, ["an operator".into()]);
             }
             let (infix, postfix) = (infix.filter(is_allowed), postfix.filter(is_allowed));
             let mut applied = None;
@@ -101,7 +101,7 @@ impl Interpreter<'_> {
             }
         } else {
             for operator in &table.prefixes {
-                self.notes.note(state.position, self.describe(operator.expr));
+                self.failures.record(state.position, self.describe(operator.expr));
             }
         }
         Ok((self.eval(table.atom, table.cx, state)?, usize::MAX))

@@ -74,10 +74,10 @@ impl Interpreter<'_> {
             }
             // Code finds the end of a longer character by looking at the byte after it.
             ExprKind::Class(_) | ExprKind::Any if characters(before) == 1 && before.len() > 1 => {
-                return broken.note_terminal(None);
+                return broken.record_terminal(None);
             }
             ExprKind::Class(_) | ExprKind::Any => before.is_empty(),
-            ExprKind::Regex(_) => return broken.note_terminal(None),
+            ExprKind::Regex(_) => return broken.record_terminal(None),
             ExprKind::Variable(name) => {
                 state.variables.get(name).is_some_and(|it| runs_on(&it.text))
             }
@@ -94,7 +94,7 @@ impl Interpreter<'_> {
             }
             _ => false,
         };
-        broken.note_terminal(Some(reaches));
+        broken.record_terminal(Some(reaches));
     }
 }
 

@@ -9,13 +9,13 @@ use crate::outcome::Error;
 use crate::rewrite::{rule_name, rule_named, with_rules};
 
 #[derive(Default)]
-pub struct Notes {
+pub struct Failures {
     pub farthest: Option<usize>,
     pub expected: BTreeSet<String>,
 }
 
-impl Notes {
-    pub fn note(&mut self, position: usize, expected: impl IntoIterator<Item = String>) {
+impl Failures {
+    pub fn record(&mut self, position: usize, expected: impl IntoIterator<Item = String>) {
         if Some(position) > self.farthest {
             *self = Self { farthest: Some(position), expected: BTreeSet::new() };
         }
@@ -26,11 +26,11 @@ impl Notes {
 
     pub fn add(&mut self, other: Self) {
         if let Some(position) = other.farthest {
-            self.note(position, other.expected);
+            self.record(position, other.expected);
         }
     }
 
-    /// The error of a match that began at `start` and failed with these notes.
+    /// The error of a match that began at `start` and failed with these failures.
     pub fn into_error(self, start: usize) -> Error {
         let expected = self.expected.into_iter().collect();
         Error { offset: self.farthest.unwrap_or(start), expected, ..Error::default() }
@@ -39,15 +39,15 @@ impl Notes {
 
 impl Interpreter<'_> {
     pub(super) fn fail(&mut self, position: usize, expected: Option<String>) -> Attempt {
-        self.notes.note(position, expected);
+        self.failures.record(position, expected);
         Err(Stop::Fail)
     }
 
-    /// Runs `body` with no notes, and returns those that it took.
-    pub(super) fn apart<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> (T, Notes) {
-        let outer = std::mem::take(&mut self.notes);
+    /// Runs `body` with an expected set of its own, and returns that too.
+    pub(super) fn apart<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> (T, Failures) {
+        let outer = std::mem::take(&mut self.failures);
         let result = body(self);
-        (result, std::mem::replace(&mut self.notes, outer))
+        (result, std::mem::replace(&mut self.failures, outer))
     }
 
     pub(super) fn describe(&self, expr: &Expr) -> Option<String> {
