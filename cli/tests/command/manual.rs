@@ -1,7 +1,7 @@
 //! Runs the shell examples of the manual.
 //!
 //! Each page gets a scratch folder with copies of `grammars` and `examples`. A block with
-//! `file=NAME` after its language is written to that file. In a `console` block, a line that starts
+//! `file:NAME` after its language is written to that file. In a `console` block, a line that starts
 //! with `$ ` is run by `sh`, and the lines under it are all that it prints, with `...` for any lines.
 
 use std::path::{Path, PathBuf};
@@ -30,7 +30,7 @@ fn every_example_prints_what_its_page_shows() {
 #[test]
 fn an_example_that_is_out_of_date_is_found() {
     let faults = |output: &str| {
-        let grammar = "```peg file=g.peg\nS <- .*\n```\n";
+        let grammar = "```peg file:g.peg\nS <- .*\n```\n";
         let commands = "$ printf a | treenail parse g.peg -f sexp; \\\n  echo b; echo c >&2; false";
         Session::of(&format!("{grammar}```console\n{commands}\n{output}\n```\n")).faults.len()
     };
@@ -61,7 +61,7 @@ impl Session {
         let mut lines = page.lines();
         while let Some(info) = lines.find_map(|line| line.strip_prefix("```")) {
             let block: Vec<_> = lines.by_ref().take_while(|line| *line != "```").collect();
-            if let Some((_, name)) = info.split_once(" file=") {
+            if let Some((_, name)) = info.split_once(" file:") {
                 session.sandbox.write(name, block.join("\n") + "\n");
             } else if info == "console" {
                 let examples = block.chunk_by(|_, next| !next.starts_with("$ "));
