@@ -85,20 +85,6 @@ impl fmt::Debug for Input<'_> {
     }
 }
 
-impl<'a> From<Cow<'a, str>> for Input<'a> {
-    #[inline]
-    fn from(text: Cow<'a, str>) -> Self {
-        Self(Content::Text(text))
-    }
-}
-
-impl<'a> From<Cow<'a, [u8]>> for Input<'a> {
-    #[inline]
-    fn from(bytes: Cow<'a, [u8]>) -> Self {
-        Self(Content::Bytes(bytes))
-    }
-}
-
 macro_rules! input_from {
     ($content:ident: $($source:ty),*) => {$(
         impl<'a> From<$source> for Input<'a> {
@@ -110,8 +96,8 @@ macro_rules! input_from {
     )*};
 }
 
-input_from!(Text: &'a str, &'a String, String);
-input_from!(Bytes: &'a [u8], &'a Vec<u8>, Vec<u8>);
+input_from!(Text: &'a str, &'a String, String, Cow<'a, str>);
+input_from!(Bytes: &'a [u8], &'a Vec<u8>, Vec<u8>, Cow<'a, [u8]>);
 
 impl<'a> From<&'a Cow<'_, str>> for Input<'a> {
     #[inline]

@@ -76,7 +76,8 @@ impl Machine {
         input: impl Into<Input<'a>>,
         offset: usize,
     ) -> Result<Tree<'a>, ParseError> {
-        let input = self.fill_tape(input.into(), offset)?;
+        let input = input.into();
+        strategy::parse(self, &input, offset)?;
         Ok(self.lend_tree(input))
     }
 
@@ -86,11 +87,12 @@ impl Machine {
         &'a mut self,
         input: impl Into<Input<'a>>,
     ) -> Result<Forest<'a>, ParseError> {
+        let input = input.into();
         self.settings.keeps_forest = true;
-        let input = self.fill_tape(input.into(), 0);
+        let parsed = strategy::parse(self, &input, 0);
         self.settings.keeps_forest = false;
         let forest = self.state.gll.take_forest();
-        Ok(Forest { program: self.program.clone(), input: input?, forest, machine: self })
+        parsed.map(|()| Forest { program: self.program.clone(), input, forest, machine: self })
     }
 
     /// What the latest parse cost, however it ended.
@@ -212,7 +214,7 @@ impl Machine {
     }
 
     fn parse_once<'a>(mut self, input: Input<'a>) -> Result<Tree<'a>, ParseError> {
-        let input = self.fill_tape(input, 0)?;
+        strategy::parse(&mut self, &input, 0)?;
         Ok(self.take_tree(input))
     }
 

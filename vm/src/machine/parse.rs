@@ -1,19 +1,18 @@
 //! One parse of an input held in memory. `Machine::parse` comes here:
 //!
 //! ```text
-//! fill_tape
-//!   strategy::parse         tries again in another engine after a limit, under Engine::Auto
-//!     parse_under
-//!       prepare             checks the request, and calls renew
-//!       Job::run            runs an engine, and again after each Restart
-//!       finish_parse        finishes the tape as a tree, or makes the errors
+//! strategy::parse         tries again in another engine after a limit, under Engine::Auto
+//!   parse_under
+//!     prepare             checks the request, and calls renew
+//!     Job::run            runs an engine, and again after each Restart
+//!     finish_parse        finishes the tape as a tree, or makes the errors
 //! ```
 //!
 //! `renew` resets the machine with the whole of the limits, and `restart` with what is left of them.
 //! Both empty its lists through `reset`, or a shortcut for it.
 
 use super::Machine;
-use super::strategy::{self, Job, NativePolicy, Purpose};
+use super::strategy::{Job, NativePolicy, Purpose};
 use crate::base::{Engine, Input, LimitError, Result, SetupError, ValidPrefix};
 use crate::bytecode::{Alphabet, Shape, Tag};
 use crate::program::{ParseError, SyntaxErrors};
@@ -28,15 +27,6 @@ const MAX_INPUT: u64 = u32::MAX as u64 - 255;
 const SMALL_RUN_BYTES: usize = 4 << 10;
 
 impl Machine {
-    /// Leaves the finished tree on the tape, and hands the input back.
-    pub(super) fn fill_tape<'a>(
-        &mut self,
-        input: Input<'a>,
-        offset: usize,
-    ) -> Result<Input<'a>, ParseError> {
-        strategy::parse(self, &input, offset).map(|()| input)
-    }
-
     /// One try at the whole parse, with the whole of the limits.
     #[inline(always)]
     pub(super) fn parse_under(

@@ -16,7 +16,7 @@
 //!   decides when it turns to native code.
 
 use super::Machine;
-use crate::base::{Engine, Input, InputEnd, LimitError, Result, SetupError, ValidPrefix};
+use crate::base::{Engine, Input, InputEnd, LimitError, Result, ValidPrefix};
 use crate::program::ParseError;
 use crate::program::runner::{Backend, Runner};
 use crate::runtime::{BrokenByte, Ending, Memoizing, Stop};
@@ -80,13 +80,13 @@ pub(super) enum Restart {
 /// Why a run gave no [`Ending`].
 pub(super) enum Unfinished {
     Restart(Restart),
-    Limit(LimitError),
-    Setup(SetupError),
+    Error(ParseError),
 }
 
-/// Parses a whole input. Under `Engine::Auto`, a parse that runs out of fuel or memory in the
+/// Parses an input, and leaves the finished tree on the tape.
+///
+/// Under `Engine::Auto`, a parse that runs out of fuel or memory in the
 /// interpreter is tried again in native code, and the other way round.
-#[inline(always)]
 pub(super) fn parse(
     machine: &mut Machine,
     input: &Input<'_>,
@@ -143,8 +143,7 @@ impl<'a, 'i> Job<'a, 'i> {
                 }
                 Ok(ending) => return Ok(ending),
                 Err(Unfinished::Restart(restart)) => restart,
-                Err(Unfinished::Limit(limit)) => return Err(limit.into()),
-                Err(Unfinished::Setup(fault)) => return Err(fault.into()),
+                Err(Unfinished::Error(error)) => return Err(error),
             };
             self.restart(restart)?;
         }
@@ -290,14 +289,8 @@ impl From<Restart> for Unfinished {
     }
 }
 
-impl From<LimitError> for Unfinished {
-    fn from(limit: LimitError) -> Self {
-        Self::Limit(limit)
-    }
-}
-
-impl From<SetupError> for Unfinished {
-    fn from(fault: SetupError) -> Self {
-        Self::Setup(fault)
+impl<E: Into<ParseError>> From<E> for Unfinished {
+    fn from(error: E) -> Self {
+        Self::Error(error.into())
     }
 }

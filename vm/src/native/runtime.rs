@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use crate::base::{InputEnd, LimitError};
+use crate::base::InputEnd;
 use crate::bytecode::ProcId;
 use crate::cfg::SlowOp;
 use crate::runtime::tape::Entry;
@@ -111,15 +111,9 @@ impl From<Outcome> for Status {
     }
 }
 
-impl From<LimitError> for Bailout {
-    fn from(limit: LimitError) -> Self {
-        Self::Stop(Stop::Limit(limit))
-    }
-}
-
-impl From<Stop> for Bailout {
-    fn from(stop: Stop) -> Self {
-        Self::Stop(stop)
+impl<S: Into<Stop>> From<S> for Bailout {
+    fn from(stop: S) -> Self {
+        Self::Stop(stop.into())
     }
 }
 

@@ -60,12 +60,6 @@ struct CacheEntry {
     effort: OnceLock<u64>,
 }
 
-impl CodeKey {
-    pub(super) fn variant(self) -> Variant {
-        Variant { elides_choices: self.elides_choices, tracks_errors: false }
-    }
-}
-
 impl Cache {
     /// The result of compiling, if that has been tried.
     #[inline]
@@ -170,7 +164,8 @@ impl Cache {
 }
 
 fn plan<'p>(program: &'p Program, key: CodeKey, limits: &Limits) -> Result<Plan<'p>, Unavailable> {
-    let image = program.image(key.variant(), limits.cancel.as_ref());
+    let variant = Variant { elides_choices: key.elides_choices, tracks_errors: false };
+    let image = program.image(variant, limits.cancel.as_ref());
     let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
     let code = (program.module(), program.effects());
     Plan::new(code, image.graph, key.memoizing, program.layouts().remaining)

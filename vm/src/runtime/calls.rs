@@ -126,10 +126,6 @@ impl Calls {
         }
     }
 
-    pub(super) fn recycle_memo(&mut self, allowance: &mut Allowance) {
-        self.memo.recycle(allowance);
-    }
-
     #[inline]
     pub(super) fn recycle(&mut self, start: u32, allowance: &mut Allowance) {
         self.active.recycle(allowance);

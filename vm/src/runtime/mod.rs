@@ -171,7 +171,7 @@ impl State {
     /// Gets ready for a run from `start`. The store and the budget are the caller's to reset.
     pub fn reset(&mut self, start: u32, allowance: &mut Allowance) {
         self.tape.recycle(allowance);
-        self.calls.recycle_memo(allowance);
+        self.calls.memo.recycle(allowance);
         self.reset_cheaply(start, allowance);
     }
 

@@ -104,8 +104,37 @@ impl State {
         context: &Context<'_>,
         id: AutomatonId,
     ) -> Result<bool, Stop> {
-        let length = self.automaton(context, &context.module.automata[id.index()])?;
-        Ok(self.consume(length))
+        let automaton = &context.module.automata[id.index()];
+        let rest = self.rest(context);
+        let accepts = |state: u16, how: u8| automaton.accepts[usize::from(state)] & how != 0;
+        let Partial { scanned: from, value, mut accepted } =
+            self.partial.take().unwrap_or(Partial {
+                scanned: 0,
+                value: Automaton::START.into(),
+                accepted: accepts(Automaton::START, Automaton::ACCEPTS_HERE).then_some(0),
+            });
+        let (mut state, mut scanned) = (value as u16, from);
+        while let Some(&byte) = rest.bytes.get(scanned).filter(|_| state != Automaton::DEAD) {
+            state = automaton.next(state, byte);
+            scanned += 1;
+            accepted = automaton.accepted(state, scanned).or(accepted);
+        }
+        self.budget.charge(scanned - from);
+        match rest.end {
+            _ if state == Automaton::DEAD => {}
+            InputEnd::Closed if accepts(state, Automaton::ACCEPTS_AT_END) => {
+                accepted = Some(scanned)
+            }
+            // A broken sequence is not the end, and no assertion tells one from another.
+            InputEnd::Broken if accepts(automaton.next(state, 0xff), Automaton::ACCEPTS_BEFORE) => {
+                accepted = Some(scanned);
+            }
+            InputEnd::Open if !automaton.is_finished(state) => {
+                self.pause(rest, Partial { scanned, value: state.into(), accepted })?;
+            }
+            _ => {}
+        }
+        Ok(self.consume(accepted))
     }
 
     pub fn match_variable(&mut self, context: &Context<'_>, id: VariableId) -> Result<bool, Stop> {
@@ -118,13 +147,51 @@ impl State {
         Ok(self.consume(length))
     }
 
+    /// Several of the stack's texts, one after another. Fails if an index is past the stack.
     pub fn match_stack_range(
         &mut self,
         context: &Context<'_>,
         range: StackRange,
     ) -> Result<bool, Stop> {
-        let length = self.stack_range(context, range)?;
-        Ok(self.consume(length))
+        let rest = self.rest(context);
+        // Each attempt walks the stack, so small chunks must add up before the next.
+        if let Some(Partial { scanned, value: total, .. }) = self.partial
+            && context.end == InputEnd::Open
+            && rest.bytes.len() < (2 * scanned).min(total as usize)
+        {
+            return Err(Stop::NeedsInput);
+        }
+        self.partial = None;
+        let (depth, from_top) = self.store.stack();
+        let index = |index: i32| match usize::try_from(index) {
+            Ok(index) => (index <= depth).then_some(index),
+            Err(_) => depth.checked_sub(index.unsigned_abs() as usize),
+        };
+        let (Some(start), Some(end)) = (index(range.start), range.end.map_or(Some(depth), index))
+        else {
+            return Ok(false);
+        };
+        self.budget.charge(2 * (depth - start));
+        let texts = from_top.skip(depth - end).take(end.saturating_sub(start));
+        let texts = texts.map(|text| self.store.text(text, context.input));
+        // The stack is linked from the top, so bottom-first texts are laid out from their end.
+        let total: usize = texts.clone().map(<[u8]>::len).sum();
+        let mut before = 0;
+        for text in texts {
+            let at = if range.top_first { before } else { total - before - text.len() };
+            let present = rest.bytes.get(at..).unwrap_or_default();
+            let compared = text.len().min(present.len());
+            self.budget.spend(compared)?;
+            if text[..compared] != present[..compared] {
+                return Ok(false);
+            }
+            before += text.len();
+        }
+        if total <= rest.bytes.len() {
+            return Ok(self.consume(Some(total)));
+        }
+        let partial = Partial { scanned: rest.bytes.len(), value: total as u64, accepted: None };
+        self.pause(rest, partial).map(|()| false)
     }
 
     /// Also puts the number on the tape, so that backtracking undoes it.
@@ -208,82 +275,6 @@ impl State {
             return Ok(Some(to));
         }
         self.pause(rest, Partial { scanned: to, ..Partial::default() }).map(|()| None)
-    }
-
-    /// Several of the stack's texts, one after another. Fails if an index is past the stack.
-    fn stack_range(&mut self, context: &Context<'_>, range: StackRange) -> Matched {
-        let rest = self.rest(context);
-        // Each attempt walks the stack, so small chunks must add up before the next.
-        if let Some(Partial { scanned, value: total, .. }) = self.partial
-            && context.end == InputEnd::Open
-            && rest.bytes.len() < (2 * scanned).min(total as usize)
-        {
-            return Err(Stop::NeedsInput);
-        }
-        self.partial = None;
-        let (depth, from_top) = self.store.stack();
-        let index = |index: i32| match usize::try_from(index) {
-            Ok(index) => (index <= depth).then_some(index),
-            Err(_) => depth.checked_sub(index.unsigned_abs() as usize),
-        };
-        let (Some(start), Some(end)) = (index(range.start), range.end.map_or(Some(depth), index))
-        else {
-            return Ok(None);
-        };
-        self.budget.charge(2 * (depth - start));
-        let texts = from_top.skip(depth - end).take(end.saturating_sub(start));
-        let texts = texts.map(|text| self.store.text(text, context.input));
-        // The stack is linked from the top, so bottom-first texts are laid out from their end.
-        let total: usize = texts.clone().map(<[u8]>::len).sum();
-        let mut before = 0;
-        for text in texts {
-            let at = if range.top_first { before } else { total - before - text.len() };
-            let present = rest.bytes.get(at..).unwrap_or_default();
-            let compared = text.len().min(present.len());
-            self.budget.spend(compared)?;
-            if text[..compared] != present[..compared] {
-                return Ok(None);
-            }
-            before += text.len();
-        }
-        if total <= rest.bytes.len() {
-            return Ok(Some(total));
-        }
-        let partial = Partial { scanned: rest.bytes.len(), value: total as u64, accepted: None };
-        self.pause(rest, partial).map(|()| None)
-    }
-
-    fn automaton(&mut self, context: &Context<'_>, automaton: &Automaton) -> Matched {
-        let rest = self.rest(context);
-        let accepts = |state: u16, how: u8| automaton.accepts[usize::from(state)] & how != 0;
-        let Partial { scanned: from, value, mut accepted } =
-            self.partial.take().unwrap_or(Partial {
-                scanned: 0,
-                value: Automaton::START.into(),
-                accepted: accepts(Automaton::START, Automaton::ACCEPTS_HERE).then_some(0),
-            });
-        let (mut state, mut scanned) = (value as u16, from);
-        while let Some(&byte) = rest.bytes.get(scanned).filter(|_| state != Automaton::DEAD) {
-            state = automaton.next(state, byte);
-            scanned += 1;
-            accepted = automaton.accepted(state, scanned).or(accepted);
-        }
-        self.budget.charge(scanned - from);
-        match rest.end {
-            _ if state == Automaton::DEAD => {}
-            InputEnd::Closed if accepts(state, Automaton::ACCEPTS_AT_END) => {
-                accepted = Some(scanned)
-            }
-            // A broken sequence is not the end, and no assertion tells one from another.
-            InputEnd::Broken if accepts(automaton.next(state, 0xff), Automaton::ACCEPTS_BEFORE) => {
-                accepted = Some(scanned);
-            }
-            InputEnd::Open if !automaton.is_finished(state) => {
-                self.pause(rest, Partial { scanned, value: state.into(), accepted })?;
-            }
-            _ => {}
-        }
-        Ok(accepted)
     }
 
     /// A number's length and value.

@@ -49,29 +49,23 @@ impl Emitter<'_, '_> {
         self.asm.ins().jump(self.return_block, &[status.into()]);
     }
 
-    /// Emits a slow operation. Returns `None` if it has more slots than a helper can be given.
+    /// Emits a slow operation: any fast path that it has, and then the call of its helper. Returns
+    /// `None` if it has more slots than a helper can be given.
     pub(super) fn slow(&mut self, op: &Op, slot: Slot, slow: SlowOp) -> Option<()> {
         match slow {
-            SlowOp::OfferMatch(rank) => self.offer_match(op, slot, rank),
-            SlowOp::IsLongest(rank) => self.is_longest(op, slot, rank),
             SlowOp::EndLocals => {
                 // If the store's version has not changed, there is nothing to restore.
                 let (outer, current) = (self.value(slot), self.asm.read(shared!(store)));
                 let next = self.edge(op.to(Outcome::Success), self.next_byte);
                 self.asm.require(Condition(IntCC::NotEqual, outer, current), next);
-                self.slow_by_helper(op, slot, slow)?;
             }
             SlowOp::Match(automaton) => {
                 self.match_inline(op, &self.plan.module.automata[automaton.index()]);
-                self.slow_by_helper(op, slot, slow)?;
             }
-            SlowOp::UndoSkip => {
-                self.undo_skip_inline(op, slot);
-                self.slow_by_helper(op, slot, slow)?;
-            }
-            _ => self.slow_by_helper(op, slot, slow)?,
+            SlowOp::UndoSkip => self.undo_skip_inline(op, slot),
+            _ => {}
         }
-        Some(())
+        self.slow_by_helper(op, slot, slow)
     }
 
     /// Copies the operation's slots to `Shared::slots`, calls the helper, and copies them back.
@@ -120,7 +114,7 @@ impl Emitter<'_, '_> {
     }
 
     /// The inline form of `LongestMatch::offer`.
-    fn offer_match(&mut self, op: &Op, slot: Slot, rank: u32) {
+    pub(super) fn offer_match(&mut self, op: &Op, slot: Slot, rank: u32) {
         let (best, pos) = (self.value(slot), self.asm.get(self.asm.pos));
         let beaten_from = self.asm.ins().ushr_imm_u(best, 32);
         let wins = self.asm.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, pos, beaten_from);
@@ -132,7 +126,7 @@ impl Emitter<'_, '_> {
     }
 
     /// The inline form of `LongestMatch::has_rank`.
-    fn is_longest(&mut self, op: &Op, slot: Slot, rank: u32) {
+    pub(super) fn is_longest(&mut self, op: &Op, slot: Slot, rank: u32) {
         let best = self.value(slot);
         let (is_empty, fail) =
             (self.asm.equals(best, 0), self.edge(op.to(Outcome::Fail), self.next_byte));

@@ -37,7 +37,7 @@ use super::Unavailable;
 use super::plan::Plan;
 use super::runtime::Status;
 use crate::bytecode::ProcId;
-use crate::cfg::{Action, NextByte, Op, Pc, Slot};
+use crate::cfg::{Action, NextByte, Op, Pc, Slot, SlowOp};
 use crate::runtime::{Ending, Outcome};
 use edges::{BackEdge, EntryBlocks};
 use sets::BYTE_VALUES;
@@ -157,6 +157,8 @@ impl Emitter<'_, '_> {
             Action::Countdown(slot) => self.countdown(op, slot),
             Action::Exceeds(slot, value) => self.exceeds(op, slot, value),
             Action::Call(callee, _) => self.call(op, callee),
+            Action::SlowOp(slot, SlowOp::OfferMatch(rank)) => self.offer_match(op, slot, rank),
+            Action::SlowOp(slot, SlowOp::IsLongest(rank)) => self.is_longest(op, slot, rank),
             Action::SlowOp(slot, slow) => self.slow(op, slot, slow)?,
             Action::Leave(Outcome::Success) => {
                 let status = self.asm.constant(Status::Success as i64);

@@ -9,15 +9,15 @@ use super::{Node, Tree};
 /// The children of a node, from [`Node::children`].
 #[derive(Clone)]
 pub struct Children<'t> {
-    tree: &'t Tree<'t>,
-    rest: Range<u32>,
+    pub(super) tree: &'t Tree<'t>,
+    pub(super) rest: Range<u32>,
 }
 
 /// Nodes, each before its descendants, from [`Node::descendants`] or [`Tree::nodes`].
 #[derive(Clone)]
 pub struct Nodes<'t> {
-    tree: &'t Tree<'t>,
-    rest: Range<u32>,
+    pub(super) tree: &'t Tree<'t>,
+    pub(super) rest: Range<u32>,
 }
 
 /// A depth-first walk that keeps its stack on the heap, from [`Node::walk`].
@@ -51,7 +51,7 @@ impl<'t> Walk<'t> {
     }
 
     pub(super) fn new(top: Node<'t>) -> Self {
-        let unvisited = Nodes::new(top.tree, top.index() as u32..top.inside().end);
+        let unvisited = Nodes { tree: top.tree, rest: top.index() as u32..top.inside().end };
         Self { unvisited, open: Vec::new() }
     }
 
@@ -83,13 +83,6 @@ impl<'t> Iterator for Walk<'t> {
     }
 }
 
-impl<'t> Children<'t> {
-    #[inline]
-    pub(super) fn new(tree: &'t Tree<'t>, rest: Range<u32>) -> Self {
-        Self { tree, rest }
-    }
-}
-
 impl<'t> Iterator for Children<'t> {
     type Item = Node<'t>;
 
@@ -102,13 +95,6 @@ impl<'t> Iterator for Children<'t> {
 
     fn size_hint(&self) -> (usize, Option<usize>) {
         (self.rest.len().min(1), Some(self.rest.len()))
-    }
-}
-
-impl<'t> Nodes<'t> {
-    #[inline]
-    pub(super) fn new(tree: &'t Tree<'t>, rest: Range<u32>) -> Self {
-        Self { tree, rest }
     }
 }
 

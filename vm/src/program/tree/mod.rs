@@ -48,7 +48,7 @@ impl<'a> Tree<'a> {
     /// Every node, each before its descendants, starting with the root.
     #[inline]
     pub fn nodes(&self) -> Nodes<'_> {
-        Nodes::new(self, 0..self.entries.len() as u32)
+        Nodes { tree: self, rest: 0..self.entries.len() as u32 }
     }
 
     /// The whole input, which spans index, with any rest that a prefix parse left.

@@ -98,7 +98,7 @@ impl<'t> Node<'t> {
     /// The nodes directly inside this one, in the order of their matching.
     #[inline]
     pub fn children(self) -> Children<'t> {
-        Children::new(self.tree, self.inside())
+        Children { tree: self.tree, rest: self.inside() }
     }
 
     /// The first child with this label.
@@ -118,7 +118,7 @@ impl<'t> Node<'t> {
     /// All the nodes inside this one, each before its own descendants. It is not among them.
     #[inline]
     pub fn descendants(self) -> Nodes<'t> {
-        Nodes::new(self.tree, self.inside())
+        Nodes { tree: self.tree, rest: self.inside() }
     }
 
     /// Enters and leaves this node and all inside it: recursion for trees of any depth.
