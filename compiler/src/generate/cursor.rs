@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::list::List;
 use super::number::Slot;
-use super::plan::{Entries, Symbol};
+use super::plan::{Entries, Node, Symbol};
 
 /// How many entries a lookup searches. The limit keeps writing linear, at the price of a rare
 /// wasted draft.
@@ -38,10 +38,21 @@ pub(super) enum Entry {
 }
 
 impl Cursor {
-    /// Binds what was matched since `start`.
-    pub fn bind(&mut self, variable: Symbol, start: usize) {
-        let number = self.number.filter(|slot| slot.start >= start * 8);
-        self.variables.push(Binding { variable, text: start..self.at, number });
+    /// Finishes a binding, push, declaration or `%declared` whose body matched from `start` on.
+    /// Returns false if `%declared` does not find that text in its set.
+    pub fn capture(&mut self, node: &Node, start: usize, text: &[u8]) -> bool {
+        match *node {
+            Node::Bind(_, variable) => {
+                let number = self.number.filter(|slot| slot.start >= start * 8);
+                self.variables.push(Binding { variable, text: start..self.at, number });
+            }
+            Node::Declare(_, set) => self.members.push((set, start..self.at)),
+            Node::Declared(_, set) => {
+                return self.members(set).any(|member| text[member] == text[start..self.at]);
+            }
+            _ => self.stack.push(Entry::Matched(start..self.at)),
+        }
+        true
     }
 
     pub fn binding(&self, variable: Symbol) -> Option<&Binding> {
@@ -51,11 +62,6 @@ impl Cursor {
     pub fn members(&self, set: Symbol) -> impl Iterator<Item = Range<usize>> {
         let members = self.members.iter().take(REACH);
         members.filter(move |member| member.0 == set).map(|member| member.1.clone())
-    }
-
-    /// Whether what was matched since `start` is in the set.
-    pub fn is_declared(&self, set: Symbol, start: usize, text: &[u8]) -> bool {
-        self.members(set).any(|member| text[member] == text[start..self.at])
     }
 
     /// The texts of these entries of the stack, if it has them.

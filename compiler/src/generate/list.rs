@@ -2,17 +2,15 @@
 
 use std::rc::Rc;
 
+#[derive(Clone)]
 pub(super) struct List<T>(Option<Rc<(T, List<T>)>>);
 
-impl<T> List<T> {
+impl<T: Clone> List<T> {
     pub fn push(&mut self, item: T) {
         self.0 = Some(Rc::new((item, std::mem::take(self))));
     }
 
-    pub fn pop(&mut self) -> Option<T>
-    where
-        T: Clone,
-    {
+    pub fn pop(&mut self) -> Option<T> {
         let (item, rest) = Rc::unwrap_or_clone(self.0.take()?);
         *self = rest;
         Some(item)
@@ -27,12 +25,6 @@ impl<T> List<T> {
 impl<T> Default for List<T> {
     fn default() -> Self {
         Self(None)
-    }
-}
-
-impl<T> Clone for List<T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
     }
 }
 

@@ -111,17 +111,17 @@ impl<'a> Matcher<'a> {
                 }
             }
             Node::Raise => return Err(Miss::Raised),
-            Node::Bind(body, variable) => {
+            Node::Bind(body, _) | Node::Push(body) | Node::Declare(body, _) => {
                 self.run(body, cursor, mode)?;
-                cursor.bind(variable, start);
+                cursor.capture(&self.plan[id], start, text);
+            }
+            Node::Declared(body, _) => {
+                self.run(body, cursor, mode).map_err(Miss::in_doubt)?;
+                require(cursor.capture(&self.plan[id], start, text))?;
             }
             Node::Variable(variable) => {
                 let bound = cursor.binding(variable).ok_or(Miss::Failed)?.text.clone();
                 self.literal(text.get(bound).ok_or(Miss::Unknown)?, cursor)?;
-            }
-            Node::Push(body) => {
-                self.run(body, cursor, mode)?;
-                cursor.stack.push(Entry::Matched(start..cursor.at));
             }
             Node::PushText(ref given) => cursor.stack.push(Entry::Given(given.clone())),
             Node::Peek(entries) => {
@@ -133,14 +133,6 @@ impl<'a> Matcher<'a> {
             Node::DropAll => cursor.stack = Default::default(),
             Node::Start => require(start == 0)?,
             Node::Drop => require(cursor.stack.pop().is_some())?,
-            Node::Declare(body, set) => {
-                self.run(body, cursor, mode)?;
-                cursor.members.push((set, start..cursor.at));
-            }
-            Node::Declared(body, set) => {
-                self.run(body, cursor, mode).map_err(Miss::in_doubt)?;
-                require(cursor.is_declared(set, start, text))?;
-            }
             Node::Number(form) => self.number(form, cursor)?,
             Node::Counted(body, count) => {
                 let count = self.value(count, cursor)?;

@@ -244,10 +244,6 @@ impl Unit {
         self.nodes[id.index()].origin
     }
 
-    pub fn procedure_ids(&self) -> impl DoubleEndedIterator<Item = ProcId> + use<> {
-        (0..self.procedures.len() as u32).map(ProcId)
-    }
-
     /// Starts an optional pass, after reserving the fuel that emitting unoptimized code would need.
     pub fn begin_optimizing(&self) {
         let sizes = self.procedures.iter().map(|procedure| u64::from(self.size(procedure.body)));
@@ -454,16 +450,6 @@ impl Ir {
                 }
             }
             Self::Char(..) | Self::Literal(..) | Self::Span(..) | Self::AtEnd(_) | Self::Op(_) => {}
-        }
-    }
-
-    /// The expected set of a terminal that consumes whenever it matches, and otherwise fails at its
-    /// start. `None` for any other expression.
-    pub fn expected_mut(&mut self) -> Option<&mut Expected> {
-        match self {
-            Self::Char(_, expected) | Self::Literal(_, expected) => Some(expected),
-            Self::Op(Instr::Folded { expected, .. }) => Some(expected),
-            _ => None,
         }
     }
 }

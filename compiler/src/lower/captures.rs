@@ -38,7 +38,7 @@ struct Ends {
     start: bool,
     /// Every non-empty match ends with such a node.
     end: bool,
-    /// The expression may be nullable.
+    /// A match may have neither text nor a node that the label can go on.
     optional: bool,
 }
 

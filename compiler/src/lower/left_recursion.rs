@@ -24,12 +24,9 @@ pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted
     if make_loops && components.on_cycle.contains(&true) {
         let mut members = vec![0; unit.procedures.len()];
         components.component.iter().for_each(|&component| members[component] += 1);
-        for id in unit
-            .procedure_ids()
-            .filter(|id| components.on_cycle[id.index()] && members[id.index()] == 1)
-        {
-            if let Some(body) = as_loop(unit, id) {
-                unit.procedures[id.index()].body = body;
+        for index in (0..members.len()).filter(|&it| components.on_cycle[it] && members[it] == 1) {
+            if let Some(body) = as_loop(unit, ProcId(index as u32)) {
+                unit.procedures[index].body = body;
             }
         }
         components = left_call_graph(unit).components();

@@ -102,20 +102,14 @@ fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
 /// The UTF-8 lead bytes all of whose characters are in the class.
 fn whole_leads(class: &CharClass) -> ByteSet {
     let is_whole = |&lead: &u8| {
-        let (bits, low, high) = match lead {
-            ..0xe0 => (6, u32::from(lead & 0x1f), 0x7ff),
-            0xe0..0xf0 => (12, u32::from(lead & 0x0f), if lead == 0xed { 0xd7ff } else { 0xffff }),
-            _ => (18, u32::from(lead & 0x07), 0x10_ffff),
+        let (bits, payload, least, most) = match lead {
+            ..0xe0 => (6, lead & 0x1f, 0x80, 0x7ff),
+            0xed => (12, lead & 0x0f, 0x800, 0xd7ff),
+            0xe0..0xf0 => (12, lead & 0x0f, 0x800, 0xffff),
+            _ => (18, lead & 0x07, 0x1_0000, 0x10_ffff),
         };
-        let (low, high) = (low << bits, high.min(((low + 1) << bits) - 1));
-        let low = low.max(if bits == 18 {
-            0x1_0000
-        } else if bits == 12 {
-            0x800
-        } else {
-            0x80
-        });
-        covers(&class.0, low, high)
+        let first = u32::from(payload) << bits;
+        covers(&class.0, first.max(least), (first + (1 << bits) - 1).min(most))
     };
     (0xc2..=0xf4).filter(is_whole).collect()
 }

@@ -64,19 +64,21 @@ pub(super) fn silence(unit: &mut Unit, id: Id) -> Option<Id> {
 /// expected sets: s = [1-9]«a number» [0-9]«[0-9]»
 /// ```
 fn rename(unit: &mut Unit, id: Id, name: Expected) -> Option<Id> {
+    use Instr as I;
     let mut ir = unit.ir(id).clone();
-    if let Some(expected) = ir.expected_mut() {
-        // A silent terminal is part of a skip. The terminal after it may be the first to record a
-        // failure, so renaming gives up.
-        return (std::mem::replace(expected, name) != Expected::SILENT).then(|| unit.add(ir));
-    }
-    match ir {
+    match &mut ir {
+        // These terminals consume whenever they match, and otherwise fail at their start.
+        Ir::Char(_, expected) | Ir::Literal(_, expected) | Ir::Op(I::Folded { expected, .. }) => {
+            // A silent terminal is part of a skip. The terminal after it may be the first to record
+            // a failure, so renaming gives up.
+            (std::mem::replace(expected, name) != Expected::SILENT).then(|| unit.add(ir))
+        }
         Ir::Sequence(items) => {
             let mut items = items.to_vec();
             *items.first_mut()? = rename(unit, *items.first()?, name)?;
             Some(unit.sequence(&items))
         }
-        Ir::Choice(_) | Ir::Scope(Instr::Open { .. } | Instr::Capture { .. }, _) => {
+        Ir::Choice(_) | Ir::Scope(I::Open { .. } | I::Capture { .. }, _) => {
             unit.map_children(id, &mut |unit, child| rename(unit, child, name))
         }
         _ => None,

@@ -9,7 +9,6 @@
 //! [`Budget::can_optimize`].
 
 use std::cell::Cell;
-use std::fmt;
 use std::rc::Rc;
 
 use treenail_vm::CancelToken;
@@ -35,10 +34,13 @@ struct Meter {
 }
 
 /// Why the work on a grammar had to stop, with the limit that it reached.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Exhausted {
+    #[error("compiling the grammar used up its fuel of {0}")]
     Fuel(u64),
+    #[error("compiling the grammar ran out of memory; its limit is {0} bytes")]
     Memory(u64),
+    #[error("compiling the grammar was cancelled")]
     Cancelled,
 }
 
@@ -187,18 +189,6 @@ impl Exhausted {
                 "simplify the grammar, or raise the compiler's limits"
             }
             Self::Cancelled => "",
-        }
-    }
-}
-
-impl fmt::Display for Exhausted {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Fuel(limit) => write!(f, "compiling the grammar used up its fuel of {limit}"),
-            Self::Memory(limit) => {
-                write!(f, "compiling the grammar ran out of memory; its limit is {limit} bytes")
-            }
-            Self::Cancelled => f.write_str("compiling the grammar was cancelled"),
         }
     }
 }

@@ -211,7 +211,9 @@ impl Writer<'_> {
             Goal::Cut(kept) => self.decisions.truncate(kept.saturating_sub(self.forgotten)),
             Goal::Return(variables) => self.state.cursor.variables = variables,
             Goal::Rewind(cursor) => self.state.cursor = cursor,
-            Goal::Capture(id, start) => return self.capture(id, start),
+            Goal::Capture(id, start) => {
+                return require(self.state.cursor.capture(&self.plan[id], start, &self.text));
+            }
             Goal::CloseWindow(window) => return self.close_window(window),
             Goal::End => {
                 self.state.windows = 0;
@@ -291,17 +293,6 @@ impl Writer<'_> {
             self.or_else(Goal::Write(token, Aim { repairs: aim.repairs + 1, ..aim }));
         }
         self.then(Goal::Cut(self.forgotten + self.decisions.len()));
-    }
-
-    fn capture(&mut self, id: Id, start: usize) -> Step {
-        let cursor = &mut self.state.cursor;
-        match self.plan[id] {
-            Node::Bind(_, variable) => cursor.bind(variable, start),
-            Node::Declare(_, set) => cursor.members.push((set, start..cursor.at)),
-            Node::Declared(_, set) => return require(cursor.is_declared(set, start, &self.text)),
-            _ => cursor.stack.push(Entry::Matched(start..cursor.at)),
-        }
-        Ok(())
     }
 
     /// Sets the goal to pursue next, ahead of all the others.

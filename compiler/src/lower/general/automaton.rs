@@ -21,7 +21,7 @@ use treenail_vm::bytecode::{
 };
 
 use super::properties::{Lookahead, Properties, blanks};
-use super::{Follow, Variant};
+use super::{Follow, Pending, Variant};
 use crate::ast::{Expr, ExprKind, Mode};
 use crate::ir::refusal::Refusal;
 use crate::ir::{AUTOMATON_BYTES, Id, Ir, LAYOUT_FUEL};
@@ -44,6 +44,7 @@ const MAX_DEPTH: u8 = 16;
 
 type Moves = Result<Vec<Move>, Refusal>;
 
+#[derive(Default)]
 pub(super) struct Automaton {
     pub states: Vec<GeneralState>,
     /// For each state, whether its moves are final and few, so that copies can replace an ε-move to
@@ -73,15 +74,7 @@ struct Exit {
 impl Automaton {
     pub fn new(skips_first: bool, guard: Option<Guard>) -> Self {
         let end = GeneralState { guard, moves: Vec::new() };
-        Self {
-            states: vec![end],
-            can_be_copied: vec![false],
-            may_copy: false,
-            skips_first,
-            depth: 0,
-            captures: 0,
-            code: FxHashMap::default(),
-        }
+        Self { states: vec![end], can_be_copied: vec![false], skips_first, ..Self::default() }
     }
 
     pub fn add(&mut self, guard: Option<Guard>, moves: Vec<Move>) -> Label {
@@ -123,15 +116,9 @@ pub(super) fn unguarded(symbol: Symbol, to: Label) -> Move {
 }
 
 impl Lowering<'_> {
-    /// Builds the states of automaton `id`.
-    pub(super) fn fill(
-        &mut self,
-        id: GeneralId,
-        expr: &Expr,
-        follow: Follow,
-        context: Context,
-        skips_first: bool,
-    ) -> Result<(), Refusal> {
+    /// Builds the states of an automaton that has been requested.
+    pub(super) fn fill(&mut self, pending: &Pending) -> Result<(), Refusal> {
+        let Pending { id, ref expr, follow, context, skips_first, .. } = *pending;
         let mut automaton = Automaton::new(skips_first, self.guard(follow.first, skips_first));
         automaton.may_copy = !self.checked.cycles.may_be_infinite;
         let exit = Exit { to: GeneralRule::END, follow };

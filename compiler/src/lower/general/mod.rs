@@ -214,17 +214,14 @@ impl Lowering<'_> {
 
     /// Builds one of the requested automata. Returns false if none is left.
     pub(super) fn lower_variant(&mut self) -> Result<bool, Refusal> {
-        let Some(Pending { id, expr, follow, context, skips_first, variant }) =
-            self.variants.pending.pop()
-        else {
-            return Ok(false);
-        };
+        let Some(pending) = self.variants.pending.pop() else { return Ok(false) };
+        let Pending { id, ref expr, context, variant, .. } = pending;
         self.unit.origin = Origin { rule: self.rule_id(context.instance), place: expr.place() };
         match variant {
-            Some(variant) if variant.purpose != Purpose::Forest && !self.affords(&expr) => {
+            Some(variant) if variant.purpose != Purpose::Forest && !self.affords(expr) => {
                 self.forward(id, variant)
             }
-            _ => self.fill(id, &expr, follow, context, skips_first)?,
+            _ => self.fill(&pending)?,
         }
         Ok(true)
     }

@@ -16,6 +16,7 @@ pub(super) type Parsed<T> = Result<T, Box<SyntaxError>>;
 
 /// The parser of one file. Between steps, `at` is the start of a token, past any space and
 /// comments.
+#[derive(Default)]
 pub(super) struct Parser<'t> {
     pub text: &'t str,
     pub source: u32,

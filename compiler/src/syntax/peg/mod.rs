@@ -51,19 +51,9 @@ const RULE_HINT: &str = "a rule is written `name <- expression`";
 /// Reads `text`, which is source number `source`, and subtracts the number of its expressions from
 /// `size_left`.
 pub(super) fn parse(text: &str, source: u32, size_left: &mut usize, report: &mut Report) -> File {
-    let mut parser = Parser {
-        text,
-        source,
-        at: 0,
-        token_end: 0,
-        over_bytes: false,
-        depth: 0,
-        max_depth: report.budget().depth(),
-        size_left: *size_left,
-        items: Vec::with_capacity(16),
-        errors: Vec::new(),
-        runaway: None,
-    };
+    let (max_depth, items) = (report.budget().depth(), Vec::with_capacity(16));
+    let mut parser =
+        Parser { text, source, max_depth, size_left: *size_left, items, ..Parser::default() };
     let mut file = File { rules: Vec::with_capacity(16), ..File::default() };
     parser.advance(0);
     while parser.peek().is_some() {
