@@ -1,5 +1,8 @@
 //! The options that set up a machine.
 
+use std::num::{IntErrorKind, ParseIntError};
+use std::str::FromStr;
+
 use clap::{Args, ValueEnum};
 use treenail::{Engine, LimitError, Machine, Memo, Program, SetupError};
 
@@ -156,8 +159,11 @@ pub fn limit_hint(error: &LimitError) -> Option<&'static str> {
 }
 
 /// Reads a `NonZero` count. That type's own error for 0 speaks of Rust's types.
-pub fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
-    text.parse().or(Err("expected a whole number of at least 1"))
+pub fn positive<T: FromStr<Err = ParseIntError>>(text: &str) -> Result<T, &'static str> {
+    text.parse().map_err(|error: ParseIntError| match error.kind() {
+        IntErrorKind::PosOverflow => "the number is too large",
+        _ => "expected a whole number of at least 1",
+    })
 }
 
 /// Reads a number of bytes, such as `4096`, `64K` or `2GiB`.

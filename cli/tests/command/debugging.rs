@@ -55,6 +55,7 @@ fn a_trace_is_filtered_by_rule_and_depth() {
     assert!(trace("--only _").contains("fail _"));
     sandbox.pipe("trace g.peg --only name --optimize", "a=b").says(0, &["no call to show"]);
     sandbox.run("trace g.peg --depth 0").says(2, &["--depth", "a whole number of at least 1"]);
+    sandbox.run("trace g.peg --depth 99999999999999999999").says(2, &["too large"]);
     sandbox.run("trace g.peg --only nam").says(2, &["no rule `nam`", "did you mean `name`?"]);
 }
 
