@@ -5,7 +5,8 @@
 //! advance. A backtrack frame becomes a few *slots* at fixed places in its procedure's activation
 //! record, and each operation has explicit edges for success, failure and a raised error.
 //!
-//! This file defines the graph. [`Graph::new`] runs the passes, which are listed first:
+//! This file defines the graph. [`Graph::new`] lowers and then simplifies. For a stream,
+//! `interp/stream_image.rs` also defers error tracking and computes liveness.
 //!
 //! - `lower.rs`: translates instructions to operations.
 //! - `scopes.rs`: the part of lowering that turns scopes into slots and edges.

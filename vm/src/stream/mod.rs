@@ -30,7 +30,8 @@
 //! | `parser/drop_input.rs` | step 5: decides when to drop, and how much |
 //! | `parser/out_of_memory.rs` | names what retained the input, when memory runs out |
 //!
-//! The lower layers have the rest. Step 3 is `interp/retained.rs`, which uses `cfg/liveness.rs`.
+//! The lower layers have the rest. Step 3 is `interp/retained.rs`, which uses `cfg/liveness.rs`,
+//! or in the baseline engine `committed_entries` in `baseline/frames.rs`.
 //! Step 5 renumbers the parse with `runtime/discard.rs`. `interp/stream_image.rs` builds the code
 //! that streams run, and `cfg/deferred_errors/` makes its error tracking cheap.
 

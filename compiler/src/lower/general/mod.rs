@@ -19,7 +19,7 @@
 //! - `properties`: nullable, FIRST and FOLLOWLAST sets, and the LL(1) test, with how each operator
 //!   combines them.
 //! - `evaluate`: computes the properties of an expression.
-//! - `analysis`: the fixpoints over all rules, for properties, FOLLOW sets and left recursion.
+//! - `analysis`: the fixpoints over all rules, for properties and FOLLOW sets.
 //! - `rescans`: finds the loops that would take quadratic time as plain code.
 //! - `automaton`: builds the states and moves.
 

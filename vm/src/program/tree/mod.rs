@@ -57,11 +57,6 @@ impl<'a> Tree<'a> {
         self.input.bytes()
     }
 
-    /// The input after the root: what a prefix parse left.
-    pub fn rest(&self) -> &[u8] {
-        &self.input()[self.root().span().end..]
-    }
-
     /// The program that made this tree, to which its rule and field ids belong.
     pub fn program(&self) -> &Program {
         &self.program
@@ -136,6 +131,13 @@ impl<'a> Tree<'a> {
             |(start, end): (u32, u32), next: &Entry| (start.min(next.start), end.max(next.end));
         let (start, end) = self.entries.iter().fold((u32::MAX, 0), hull);
         self.input.slice(start as usize..end as usize)
+    }
+}
+
+impl Tree<'_> {
+    /// The input after the root: what a prefix parse left.
+    pub fn rest(&self) -> &[u8] {
+        &self.input()[self.root().span().end..]
     }
 }
 

@@ -15,12 +15,12 @@
 //!   of one, so repetitions and options need no helper rules.
 //! - **Descriptors are processed position by position**, as in an Earley parser. So the sets that
 //!   detect repeated work cover only the current position.
-//! - **Plain procedures are the terminals.** Whatever the next byte decides is compiled to plain
-//!   code, which is much faster. This folder never runs that code: it is a coroutine of the engine.
-//!   The engine calls [`begin`] and then [`resume`], which may answer [`Request::Run`]. The engine
-//!   then runs that procedure on its own stack, and calls [`resume`] with the outcome. The
-//!   procedure may begin another general match, so the two kinds of rule nest to any depth without
-//!   recursion in Rust.
+//! - **Plain procedures are the terminals.** A part in which the next byte decides every choice is
+//!   compiled to plain code, which is much faster. This folder never runs that code: it is a
+//!   coroutine of the engine. The engine calls [`begin`] and then [`resume`], which may answer
+//!   [`Request::Run`]. The engine then runs that procedure on its own stack, and calls [`resume`]
+//!   with the outcome. The procedure may begin another general match, so the two kinds of rule nest
+//!   to any depth without recursion in Rust.
 //!
 //! # An example
 //!

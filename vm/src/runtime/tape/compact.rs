@@ -1,4 +1,4 @@
-//! The fast way to finish a tape that has no chunk, number or error, as most have not.
+//! The fast way to finish a tape that has no number, error or reference to the arena, as is usual.
 //!
 //! `flatten.rs` gives the same result for any tape, but writes a second list and keeps a stack.
 //! This pass works in place from the last entry to the first, and packs its output against the
