@@ -74,13 +74,12 @@ pub(crate) fn in_modes_under_limits(trial: &Trial, modes: Modes, limits: Limits)
     each_mode(trial, modes, |mode, run, wanted| {
         mode.limit(Limits { fuel: limits.fuel.or(AMPLE.fuel), ..limits });
         let found = match mode.run(run) {
-            Outcome::OutOfFuel if limits.fuel.is_some() => None,
+            Outcome::OutOfFuel => None,
             Outcome::OutOfMemory if limits.memory.is_some() => None,
             found => Some(found),
         };
         let when = if found.is_some() { "under" } else { "after reaching" };
-        mode.limit(AMPLE);
-        let found = found.unwrap_or_else(|| mode.run(run));
+        let found = found.unwrap_or_else(|| mode.run_to_the_end(run, AMPLE));
         let report = || format!("{when} {limits:?}, {}", difference(mode, run, &found, wanted));
         (!found.agrees_with(wanted)).then(report)
     })
@@ -96,8 +95,7 @@ pub(crate) fn blames_the_compiler(errors: &GrammarErrors) -> bool {
 }
 
 fn disagreement(mode: &mut Mode, run: &Run, wanted: &Outcome) -> Option<String> {
-    mode.limit(AMPLE);
-    let found = mode.run(run);
+    let found = mode.run_to_the_end(run, AMPLE);
     (!found.agrees_with(wanted)).then(|| difference(mode, run, &found, wanted))
 }
 

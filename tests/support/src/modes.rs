@@ -7,7 +7,7 @@ use treenail::{
     CompileOptions, Engine, Grammar, GrammarErrors, Input, LimitError, Machine, Memo, ParseError,
     Program, SetupError, Step, Tree,
 };
-use treenail_vm::bytecode::{Module, RemainingBudget};
+use treenail_vm::bytecode::{Instr, Module, RemainingBudget};
 
 use crate::outcome::{Error, Node, Outcome, Preset, Run};
 
@@ -176,6 +176,24 @@ impl Mode {
         if is_certain && matches!(outcome, Outcome::Finished { .. }) {
             assert_eq!(machine.stats().engine(), self.engine, "{run:?}");
         }
+        outcome
+    }
+
+    /// As `run`, under limits that the reference's count of steps says are ample.
+    ///
+    /// That count does not bound an engine's work on `%operators`, which may match one operator
+    /// several times. Nested operators then take exponential time unless they are memoized, so such
+    /// a run gets a second try with the default memo.
+    pub(crate) fn run_to_the_end(&mut self, run: &Run, ample: Limits) -> Outcome {
+        self.limit(ample);
+        let outcome = self.run(run);
+        let mut code = Module::of(self.reused.program()).procedures.iter().flat_map(|it| &it.code);
+        if outcome != Outcome::OutOfFuel || !code.any(|it| matches!(it, Instr::Longest)) {
+            return outcome;
+        }
+        self.reused.set_memo(Memo::Auto);
+        let outcome = self.run(run);
+        self.reused.set_memo(self.memo);
         outcome
     }
 }

@@ -25,7 +25,8 @@ impl<'a> Interpreter<'a> {
             let found = this.enter(rule, &[], cx, state)?;
             let top = found.spanning_node(state.position);
             let name = rule_name(rule);
-            let is_application = is_operators(rule) && top.is_some_and(|top| top.rule == name);
+            let is_application =
+                is_operators(rule) && is_visible(rule) && top.is_some_and(|top| top.rule == name);
             Ok(if is_application { found } else { found.wrapped(name, state.position) })
         })
     }
