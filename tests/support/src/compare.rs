@@ -74,7 +74,7 @@ pub(crate) fn in_modes_under_limits(trial: &Trial, modes: Modes, limits: Limits)
     each_mode(trial, modes, |mode, run, wanted| {
         mode.limit(Limits { fuel: limits.fuel.or(AMPLE.fuel), ..limits });
         let found = match mode.run(run) {
-            Outcome::OutOfFuel => None,
+            Outcome::OutOfFuel if limits.fuel.is_some() || mode.may_take_exponential_time() => None,
             Outcome::OutOfMemory if limits.memory.is_some() => None,
             found => Some(found),
         };

@@ -179,16 +179,19 @@ impl Mode {
         outcome
     }
 
-    /// As `run`, under limits that the reference's count of steps says are ample.
-    ///
-    /// That count does not bound an engine's work on `%operators`, which may match one operator
-    /// several times. Nested operators then take exponential time unless they are memoized, so such
-    /// a run gets a second try with the default memo.
+    /// Whether the reference's count of steps fails to bound this mode's work. An engine may match
+    /// one operator of `%operators` several times, so nested ones need a memo.
+    pub(crate) fn may_take_exponential_time(&self) -> bool {
+        let mut code = Module::of(self.reused.program()).procedures.iter().flat_map(|it| &it.code);
+        matches!(self.memo, Memo::None | Memo::Marked) && code.any(|it| *it == Instr::Longest)
+    }
+
+    /// As `run`, under ample limits. If they are not enough because the mode may take exponential
+    /// time, it tries again with the default memo.
     pub(crate) fn run_to_the_end(&mut self, run: &Run, ample: Limits) -> Outcome {
         self.limit(ample);
         let outcome = self.run(run);
-        let mut code = Module::of(self.reused.program()).procedures.iter().flat_map(|it| &it.code);
-        if outcome != Outcome::OutOfFuel || !code.any(|it| matches!(it, Instr::Longest)) {
+        if outcome != Outcome::OutOfFuel || !self.may_take_exponential_time() {
             return outcome;
         }
         self.reused.set_memo(Memo::Auto);

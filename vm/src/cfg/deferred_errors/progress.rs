@@ -5,7 +5,9 @@
 //! not: it may be part of a skip, whose failure leaves an earlier expectation as the error. And no
 //! terminal qualifies in a program that can fail without recording anything.
 //!
-//! Each such terminal gets a *marker* on its success edge: `AddExpected(Expected(0))`.
+//! Each terminal that consumes input and records its own failure gets a *marker* on its success
+//! edge: `AddExpected(Expected(0))`.
+//!
 //! In `[a-z] [0-9]` with a silent digit, only the letter gets a marker, which is operation 1. The
 //! path from there through 2 to 4 fails without recording anything, so `can_fail_silently` holds
 //! and the marker cannot be trusted:
