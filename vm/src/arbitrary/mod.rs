@@ -57,7 +57,9 @@ fn module(choices: &mut Choices) -> Module {
         // A memo entry replays neither bindings for the caller nor a `Wrap` of the caller's group.
         let memoize = match binds[id.index()] || wraps[id.index()] {
             true => Memoize::Never,
-            false => choices.pick([Memoize::Allowed, Memoize::Marked, Memoize::Never]),
+            false => {
+                choices.pick([Memoize::Allowed, Memoize::Marked, Memoize::Never, Memoize::Retried])
+            }
         };
         let rule = RuleId::new((id.0 % tables::RULES) as u16);
         let recursion = recursion(&plan, id, &code);

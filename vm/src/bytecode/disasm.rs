@@ -21,8 +21,10 @@ impl Display for Listing<'_> {
         writeln!(f, "trailer = p{}", module.trailer.0)?;
         for (index, procedure) in module.procedures.iter().enumerate() {
             write!(f, "\np{index} {}:", self.rule(procedure.rule))?;
-            if procedure.memoize == Memoize::Marked {
-                f.write_str(" memo")?;
+            match procedure.memoize {
+                Memoize::Marked => f.write_str(" memo")?,
+                Memoize::Retried => f.write_str(" retried")?,
+                Memoize::Allowed | Memoize::Never => {}
             }
             if let Recursion::Grows(group) = procedure.recursion {
                 write!(f, " grows in group {}", group.0)?;

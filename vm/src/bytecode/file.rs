@@ -81,6 +81,7 @@ impl Module {
     fn version(&self) -> u32 {
         let mut code = self.procedures.iter().flat_map(|procedure| &procedure.code);
         let is_old = code.all(|instr| instr.opcode() <= LAST_OF_VERSION_1)
+            && self.procedures.iter().all(|procedure| procedure.memoize != Memoize::Retried)
             && self.general.moves().all(|step| step.captures.is_none());
         if is_old { 1 } else { FORMAT_VERSION }
     }

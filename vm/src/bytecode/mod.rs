@@ -278,6 +278,9 @@ pub enum Memoize {
     /// For one that binds variables for its caller, or has a `Wrap` that acts on its caller's group.
     /// A memo hit replays neither.
     Never,
+    /// As `Allowed`, with a hint that it is often called again where it has just run. So
+    /// [`Memo::Auto`](crate::Memo::Auto) caches its results from the start.
+    Retried,
 }
 
 /// A procedure's part in left recursion.

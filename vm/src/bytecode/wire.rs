@@ -138,7 +138,7 @@ macro_rules! variants {
 }
 
 variants!(Alphabet { 0 Bytes {}, 1 Text {}, 2 MixedText {} });
-variants!(Memoize { 0 Allowed {}, 1 Marked {}, 2 Never {} });
+variants!(Memoize { 0 Allowed {}, 1 Marked {}, 2 Never {}, 3 Retried {} });
 variants!(Recursion { 0 None {}, 1 Member { 0: group }, 2 Grows { 0: group } });
 variants!(Expectation { 0 One { 0: text }, 1 All { 0: members } });
 variants!(Piece { 0 Text { 0: text }, 1 Variable { 0: variable } });

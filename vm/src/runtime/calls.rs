@@ -62,7 +62,7 @@ impl Memoizing {
     fn to_memoize(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
         match module.procedures[procedure.index()].memoize {
             _ if effects[procedure.index()].unrepeatable => Self::Never,
-            Memoize::Marked => Self::Marked,
+            Memoize::Marked | Memoize::Retried => Self::Marked,
             Memoize::Allowed => Self::All,
             Memoize::Never => Self::Never,
         }
