@@ -1,7 +1,7 @@
 //! The `.pegc` container: a header, then numbered sections.
 
 use super::wire::{Reader, Wire};
-use super::{MAX_FILE_SIZE, Module};
+use super::{MAX_FILE_SIZE, Memoize, Module};
 use crate::base::LoadError;
 
 /// The high bit and the line ends show up a transfer that took the file for text.
