@@ -15,6 +15,7 @@ mod fuzzing;
 mod general;
 mod generate;
 mod hosts;
+mod languages;
 mod layers;
 mod layouts;
 mod limits;
