@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use treenail::{Attribute, Engine, Expr, ExprKind, Grammar, Machine, ParseError, Program, Rule};
 
 use crate::harness::throughput::{Contestant, Job, Parser};
+use crate::harness::{Routine, timed};
 use crate::nodes::{Kind, Node};
 use crate::peers::pest;
 
@@ -65,6 +66,16 @@ pub fn on_pest_grammar(grammar: pest::Grammar) -> Contestant {
         let mut subject = Subject::new(&program, Engine::Interpreter);
         subject.machine.set_rule(grammar.start)?;
         Ok(subject)
+    })
+}
+
+/// Loads the program afresh and parses `tiny`, so that the engine must prepare its code each time.
+pub fn cold_parse(program: &Program, engine: Engine, tiny: &'static str) -> Routine<'static> {
+    let bytes = program.to_bytes();
+    timed(move || {
+        let mut subject = Subject::new(&Program::from_bytes(&bytes)?, engine);
+        ensure!(subject.accepts(tiny)?, "the input was rejected");
+        Ok(())
     })
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use anyhow::Result;
 
-use super::chart::{self, Panel};
+use super::chart::{self, Bar, Panel};
 use super::{Page, Table, figure};
 use crate::inputs::Input;
 
@@ -50,14 +50,27 @@ impl Section {
 
     /// Says where the inputs of the tables so far came from.
     pub fn inputs(&mut self, inputs: &[Input]) {
+        self.origins(&Vec::from_iter(inputs.iter().map(Input::describe)));
+    }
+
+    /// As [`Section::inputs`], for inputs that are already described.
+    pub fn origins(&mut self, origins: &[String]) {
         if !self.is_empty() {
-            let origins: Vec<_> = inputs.iter().map(Input::describe).collect();
             self.blocks.push(format!("Input: {}.", origins.join("; ")));
         }
     }
 
     pub fn target(&mut self, label: impl Into<String>, value: Option<f64>, goal: Goal) {
         self.targets.push(Target { label: label.into(), value, goal });
+    }
+
+    /// Adds a chart panel with a bar for each parser whose speed in MB/s was measured.
+    pub fn bars<'a>(&mut self, title: &str, speeds: impl Iterator<Item = (&'a str, Option<f64>)>) {
+        let bars = speeds.filter_map(|(label, speed)| {
+            let is_treenail = label.starts_with("treenail");
+            Some(Bar { label: label.into(), value: speed?, is_treenail })
+        });
+        self.panel(Panel { title: format!("{title}, MB/s"), bars: bars.collect() });
     }
 
     pub(super) fn panel(&mut self, panel: Panel) {

@@ -1,6 +1,7 @@
 //! The files to parse: real ones where they are at hand, else generated.
 
 pub mod generate;
+pub mod sources;
 
 use std::cell::OnceCell;
 use std::fs;

@@ -4,6 +4,7 @@ pub mod earley;
 pub mod json;
 pub mod lpeg;
 pub mod pest;
+pub mod tree_sitter;
 
 use anyhow::Result;
 

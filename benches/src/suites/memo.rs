@@ -1,6 +1,6 @@
 //! What memoization and a fuel limit cost, and what memoization saves.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use treenail::{Engine, Memo};
 
 use crate::harness::throughput::{Job, geometric_mean, routine};
@@ -11,6 +11,7 @@ use crate::subject::{self, Subject};
 pub fn run(bench: &Bench) -> Result<Section> {
     let mut section = Section::default();
     overheads(bench, &mut section)?;
+    marked_calls(bench, &mut section)?;
 
     let json = subject::source("json")?;
     let sizes = [1_000_000, 10_000_000];
@@ -56,6 +57,74 @@ fn overheads(bench: &Bench, section: &mut Section) -> Result<()> {
     section.target("JSON time: memo auto ÷ none", auto, Goal::AtMost(1.03));
     let fuel = ratio(speed("default"), speed("fuel-limit"));
     section.target("JSON time: fuel limit ÷ none", fuel, Goal::AtMost(1.1));
+    Ok(())
+}
+
+/// A grammar whose rule `item` is timed with and without `@memo`.
+struct Calls {
+    name: &'static str,
+    label: &'static str,
+    /// The rules before `item`.
+    callers: &'static str,
+    item: &'static str,
+    /// The input is this text many times over.
+    unit: &'static str,
+    calls_per_unit: usize,
+}
+
+const CALLS: [Calls; 2] = [
+    Calls {
+        name: "never-hits",
+        label: "never retried",
+        callers: "file <- item*",
+        item: "item <- name ';'  name <- [a-z]",
+        unit: "a;",
+        calls_per_unit: 1,
+    },
+    // The optional sign leaves the alternatives no common prefix for the optimizer to factor out.
+    Calls {
+        name: "retried",
+        label: "called twice at each position",
+        callers: "file <- ('-'? item '!' / item ';')*",
+        item: "item <- name ('.' name)*  name <- [a-z]",
+        unit: "a.b.c.d;",
+        calls_per_unit: 2,
+    },
+];
+
+/// What `@memo` adds to each call of a rule under default options, or saves.
+fn marked_calls(bench: &Bench, section: &mut Section) -> Result<()> {
+    const UNITS: usize = 100_000;
+    let mut table = Table::new(["A rule, ns a call", "unmarked", "with `@memo`", "difference"]);
+    for Calls { name, label, callers, item, unit, calls_per_unit } in CALLS {
+        let text = unit.repeat(UNITS);
+        let program = |attribute| treenail::compile(&format!("{callers}  {attribute} {item}"));
+        let case = |variant: &str, engine: &str| format!("memo/{name}/{variant}/{engine}");
+        let mut race = bench.race();
+        for (engine_name, engine) in subject::engines() {
+            for (variant, attribute) in [("unmarked", ""), ("marked", "@memo")] {
+                race.add(&case(variant, engine_name), text.len(), || {
+                    let mut subject = Subject::new(&program(attribute)?, engine);
+                    if bench.checks_results() {
+                        let items = subject.machine.parse(&text)?.root().children().count();
+                        ensure!(items == UNITS, "the tree has {items} items");
+                    }
+                    Ok(routine(Box::new(subject), &text))
+                })?;
+            }
+        }
+        let times = race.run()?;
+
+        let calls = (UNITS * calls_per_unit) as f64;
+        for (engine, _) in subject::engines() {
+            let time = |variant| Some(times.get(&case(variant, engine))? * 1e9 / calls);
+            let (unmarked, marked) = (time("unmarked"), time("marked"));
+            let difference = marked.zip(unmarked).map(|(a, b)| format!("{:+.1}", a - b));
+            let cells = [unmarked.map(figure), marked.map(figure), difference];
+            table.row(&format!("{label}, {engine}"), cells);
+        }
+    }
+    section.table(&table);
     Ok(())
 }
 

@@ -5,6 +5,7 @@ mod agreement;
 mod formats;
 mod general;
 mod json;
+mod languages;
 mod memo;
 mod published;
 mod scale;
@@ -24,6 +25,7 @@ pub type Suite = fn(&Bench) -> Result<Section>;
 /// name of each format.
 pub const ALL: &[(&str, Suite)] = &[
     ("json", json::run),
+    ("languages", languages::run),
     ("formats", formats::run),
     ("published", published::run),
     ("typed", typed::run),
@@ -34,9 +36,12 @@ pub const ALL: &[(&str, Suite)] = &[
     ("scale", scale::run),
 ];
 
-/// A sentence for each parser that cannot run here, and whose cases are therefore left out.
+/// A sentence for each parser or language that cannot run here, and whose cases are therefore left out.
 pub fn skipped() -> impl Iterator<Item = String> {
     let native = subject::NO_NATIVE_CODE.as_ref().map(|why| format!("Skipped native: {why}."));
     let lpeg = "Skipped lpeg: it needs lua5.4 and its lpeg module (Debian: lua-lpeg).";
-    native.into_iter().chain((!*lpeg::IS_INSTALLED).then(|| lpeg.into()))
+    native
+        .into_iter()
+        .chain((!*lpeg::IS_INSTALLED).then(|| lpeg.into()))
+        .chain(languages::skipped())
 }

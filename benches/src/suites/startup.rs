@@ -116,12 +116,7 @@ fn native_code(
     let mut race = bench.race();
     for (name, engine) in subject::engines() {
         race.add(&case("cold", name), None, || {
-            let bytes = subject::program(grammar, Job::Tree)?.to_bytes();
-            Ok(timed(move || {
-                let mut subject = Subject::new(&Program::from_bytes(&bytes)?, engine);
-                ensure!(subject.accepts(tiny)?, "the input was rejected");
-                Ok(())
-            }))
+            Ok(subject::cold_parse(&subject::program(grammar, Job::Tree)?, engine, tiny))
         })?;
         race.add(&case("warm", name), input.text().len(), || {
             let subject = Subject::new(&subject::program(grammar, Job::Tree)?, engine);
