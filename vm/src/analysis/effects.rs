@@ -39,6 +39,8 @@ pub(crate) struct Effects {
     pub can_cut: bool,
     /// It cannot be memoized, since its result depends on more than a memo entry records.
     pub unrepeatable: bool,
+    /// It may be called inside a `%within`, whose end its result then depends on.
+    pub may_run_in_window: bool,
 }
 
 impl Effects {
@@ -62,7 +64,11 @@ impl Effects {
                 writes_store: a.writes_store || b.writes_store,
                 can_cut: a.can_cut || b.can_cut,
                 unrepeatable: a.unrepeatable || b.unrepeatable,
+                may_run_in_window: false,
             });
+            let mut code = module.procedures.iter().flat_map(|procedure| &procedure.code);
+            let has_windows = code.any(|instr| matches!(instr, Instr::Within { .. }));
+            all.iter_mut().for_each(|effects| effects.may_run_in_window = has_windows);
         }
         all
     }

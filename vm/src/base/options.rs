@@ -4,7 +4,8 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Memo {
-    /// Those marked `@memo`; and all, from when a parse turns out to repeat much of its work.
+    /// Those that are tried again where they have just run, for as long as that pays: `@memo` rules,
+    /// and others that the compiler or the parse finds. And all, while a parse repeats much of its work.
     #[default]
     Auto,
     /// None.
@@ -59,13 +60,13 @@ impl Stats {
         self.engine
     }
 
-    /// Whether it ended up memoizing all rules.
+    /// Whether it memoized all rules, at least for a while.
     pub fn memoized(&self) -> bool {
         self.memo == Memo::All
     }
 
-    /// Which rules it ended up memoizing: [`Memo::Marked`] if it called any `@memo` rule and did
-    /// not go on to [`Memo::All`]. Never [`Memo::Auto`].
+    /// Which rules it memoized. Short of [`Memo::All`], that is [`Memo::Marked`] if they included a
+    /// `@memo` rule, and [`Memo::Auto`] if they were only others that might be tried again.
     pub fn memo(&self) -> Memo {
         self.memo
     }

@@ -44,7 +44,7 @@ use crate::bytecode::{Expected, Instr, Label, ProcId, Shape, Tag};
 use crate::runtime::gll::{self, Request};
 use crate::runtime::host::call_host;
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Memoizing, Next, Outcome, State, Stop};
+use crate::runtime::{Context, Ending, Next, Outcome, Route, State, Stop};
 
 /// One run of the baseline engine.
 pub(crate) struct Baseline<'a> {
@@ -324,8 +324,7 @@ impl Baseline<'_> {
     fn call(&mut self, callee: ProcId, after: Label) -> Result<Control, LimitError> {
         self.push(Frame::Call(self.stack.return_address(after)))?;
         self.stack.procedure = callee;
-        let Context { module, effects, .. } = self.context;
-        if self.state.calls.memoizing < Memoizing::needed_for(module, effects, callee) {
+        if self.state.calls.policy.route(callee) == Route::Direct {
             return Ok(START);
         }
         if self.state.memo_wants_collection() {
@@ -334,7 +333,7 @@ impl Baseline<'_> {
         match self.state.enter(&self.context, callee)? {
             Next::Done(outcome) => Ok(Control::Unwind(outcome)),
             Next::Run => {
-                let grows = module.procedures[callee.index()].recursion.grows();
+                let grows = self.context.module.procedures[callee.index()].recursion.grows();
                 self.push(Frame::Memo { seed_start: grows.then(|| self.state.mark()) })?;
                 Ok(START)
             }

@@ -37,12 +37,37 @@ pub enum Shape {
     /// A recovered error, whose number is in `start`.
     #[doc(hidden)]
     Error,
+    /// Follows its descendants, and otherwise has one of the shapes before `Group`.
+    #[doc(hidden)]
+    Postorder,
 }
 
-const SHAPES: [Shape; 10] = {
-    use Shape::*;
-    [Node, Collapse, Absorb, Label, LabelOrLeaf, Group, Wrap, Chunk, Number, Error]
+/// By the top four bits of a tag. The shape `s` in postorder has `POSTORDER - s` there, and a chunk
+/// that holds a single node has `SUBTREE`. So one comparison finds the entries that end a node.
+const SHAPES: [Shape; 16] = {
+    use Shape::{Postorder as P, *};
+    [
+        Node,
+        Collapse,
+        Absorb,
+        Label,
+        LabelOrLeaf,
+        Group,
+        Wrap,
+        Chunk,
+        Number,
+        Error,
+        P,
+        P,
+        P,
+        P,
+        P,
+        Chunk,
+    ]
 };
+const POSTORDER: u32 = 14;
+const SUBTREE: u32 = 15;
+const OPERAND_BITS: u32 = (1 << 28) - 1;
 
 impl Tag {
     /// The most fields that a program can name.
@@ -102,6 +127,47 @@ impl Tag {
     }
 
     pub(crate) const fn from_bits(bits: u32) -> Option<Self> {
-        if ((bits >> 28) as usize) < SHAPES.len() { Some(Self(bits)) } else { None }
+        if bits >> 28 <= Shape::Error as u32 { Some(Self(bits)) } else { None }
+    }
+}
+
+/// The tags that only the fast engines put on the tape.
+impl Tag {
+    /// The bits of no tag: an error has no rule.
+    pub(crate) const UNUSED_BITS: u32 = Self::bare(Shape::Error).0 + 1;
+    /// The least bits for which [`Tag::ends_node`] holds.
+    pub(crate) const FIRST_NODE_END: u32 = (POSTORDER - Shape::Absorb as u32) << 28;
+
+    /// The tag for an entry that follows its descendants. The shape must come before `Group`.
+    pub(crate) const fn in_postorder(self) -> Self {
+        Self((POSTORDER - (self.0 >> 28)) << 28 | self.0 & OPERAND_BITS)
+    }
+
+    /// Undoes [`Tag::in_postorder`]. Any other tag stays.
+    #[inline]
+    pub(crate) const fn in_preorder(self) -> Self {
+        if matches!(self.shape(), Shape::Postorder) { self.in_postorder() } else { self }
+    }
+
+    /// The tag of a reference to a chunk that is one node, if the chunk's number fits in it.
+    pub(crate) fn of_subtree(chunk: u32) -> Option<Self> {
+        (chunk <= OPERAND_BITS).then_some(Self(SUBTREE << 28 | chunk))
+    }
+
+    /// Undoes [`Tag::of_subtree`].
+    #[inline]
+    pub(crate) fn subtree(self) -> Option<u32> {
+        (self.0 >> 28 == SUBTREE).then_some(self.0 & OPERAND_BITS)
+    }
+
+    /// Whether the entry is the last of exactly one node, and has that node's span.
+    #[inline(always)]
+    pub(crate) const fn ends_node(self) -> bool {
+        self.0 >= Self::FIRST_NODE_END
+    }
+
+    /// Whether a node with this tag leaves no trace when it collapses.
+    pub(crate) const fn may_vanish(self) -> bool {
+        matches!(self.shape(), Shape::Collapse) && self.field().is_none()
     }
 }

@@ -30,7 +30,7 @@
 //! the head of a loop, so it needs no fixpoint.
 
 use super::order::ReversePostorder;
-use super::{Abandoned, Action, Graph, NextByte, Op, Pc, Quota, first_bytes};
+use super::{Abandoned, Action, Graph, NextByte, Op, Pc, Quota, SlowOp, first_bytes};
 use crate::bytecode::Module;
 
 /// How many tests and arms the pass may look at for each operation, so that it stays linear.
@@ -76,6 +76,11 @@ impl Threader<'_> {
         let (passed, failed) = self.outcomes(&op, known);
         let [next, fail, raise] = op.edges;
         let edges = match op.action {
+            // These leave the position alone when they fail.
+            Action::SlowOp(_, SlowOp::Class(_) | SlowOp::Folded(_) | SlowOp::Match(_)) => {
+                let next = self.follow(next, NextByte::ANY);
+                [next, self.follow(fail, known), next]
+            }
             Action::Call(..) | Action::SlowOp(..) => {
                 [next, fail, raise].map(|to| self.follow(to, NextByte::ANY))
             }

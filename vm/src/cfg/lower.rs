@@ -31,11 +31,12 @@
 //! This file handles single instructions, and `scopes.rs` those that open and close a scope. The
 //! operations of one instruction are built last first, since each must name its successor.
 
+use super::postorder::{Postorder, group_around};
 use super::scopes::ScopeContext;
 use super::{
     Abandoned, Action, Effects, Graph, Op, Outcome, Pc, Quota, ScopeRef, Slot, SlowOp, Variant,
 };
-use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId};
+use crate::bytecode::{EntryPoint, Expected, Instr, Label, Module, ProcId, Tag};
 use crate::verify::{ProcedureFlow, ScopeId};
 
 /// What an operation, a scope, a switch arm and a procedure cost in a [`Quota`], including the
@@ -80,7 +81,10 @@ pub(super) fn lower_from(
 ) -> Result<Draft, Abandoned> {
     quota.take(module.procedures.len(), PROCEDURE_BYTES)?;
     let graph = Graph { starts: vec![None; module.procedures.len()], ..Graph::default() };
+    let mut flow = ProcedureFlow::default();
     let mut lowering = Lowering {
+        postorder: Postorder::of(module, variant, &mut flow),
+        procedure: ProcId(0),
         module,
         variant,
         draft: Draft { graph, frames: Vec::new() },
@@ -88,7 +92,7 @@ pub(super) fn lower_from(
         all_effects: effects,
         effects: Effects::default(),
         writes_store: Vec::new(),
-        flow: ProcedureFlow::default(),
+        flow,
         base: Pc(0),
         open: Vec::new(),
         unchanged: Vec::new(),
@@ -96,7 +100,7 @@ pub(super) fn lower_from(
     };
     while let Some(id) = lowering.worklist.pop() {
         if lowering.draft.graph.starts[id.index()].is_none() {
-            lowering.effects = effects[id.index()];
+            (lowering.procedure, lowering.effects) = (id, effects[id.index()]);
             lowering.procedure(id, quota)?;
         }
     }
@@ -110,7 +114,9 @@ pub(super) struct Lowering<'m> {
     /// Procedures that are called, and may not have been lowered yet.
     worklist: Vec<ProcId>,
     pub all_effects: &'m [Effects],
+    postorder: Option<Postorder>,
     // The remaining fields describe the procedure that is being lowered.
+    procedure: ProcId,
     pub effects: Effects,
     pub flow: ProcedureFlow,
     /// By [`ScopeId`]: whether code inside the scope may write the store.
@@ -231,7 +237,13 @@ impl Lowering<'_> {
             I::Raise { template } => {
                 return self.if_tracking(SlowOp::Raise(template), inside.on_raise);
             }
-            I::Wrap { tag } => return self.change(Action::Wrap(tag), after),
+            I::Wrap { tag } => {
+                let group =
+                    self.postorder.as_ref().and_then(|_| group_around(code, &self.flow, scope));
+                let mark = group.and_then(|group| self.inside(group).node_mark);
+                let action = mark.map_or(Action::Wrap(tag), |mark| Action::Enclose(mark, tag));
+                return self.change(action, after);
+            }
             I::Cut => return self.change(slow(SlowOp::Cut), after),
             I::PushText { literal } => return self.change(slow(SlowOp::PushText(literal)), after),
             I::DropAll => return self.change(slow(SlowOp::DropAll), after),
@@ -265,6 +277,13 @@ impl Lowering<'_> {
     fn change(&mut self, action: Action, after: Label) -> Pc {
         let next = self.label(after, false);
         self.step(action, next)
+    }
+
+    /// Whether the scope that is about to be opened with this tag is written in postorder.
+    pub fn is_in_postorder(&self, tag: Tag) -> bool {
+        let code = &self.module.procedures[self.procedure.index()].code[..];
+        let (procedure, scope) = ((self.procedure, code), ScopeId(self.open.len() as u32));
+        self.postorder.as_ref().is_some_and(|it| it.applies_to(procedure, &self.flow, scope, tag))
     }
 
     /// What lowering knows about an open scope.

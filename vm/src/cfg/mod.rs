@@ -10,6 +10,7 @@
 //!
 //! - `lower.rs`: translates instructions to operations.
 //! - `scopes.rs`: the part of lowering that turns scopes into slots and edges.
+//! - `postorder.rs`: decides which nodes are written only when they end.
 //! - `jump_threading.rs`: sends edges past tests whose outcome is known.
 //! - `simplify.rs`: runs jump threading, removes dead saves and unreachable operations, and merges
 //!   pairs of operations.
@@ -28,6 +29,7 @@ pub(crate) mod liveness;
 mod lower;
 mod next_byte;
 mod order;
+mod postorder;
 mod quota;
 mod scopes;
 mod simplify;
@@ -133,6 +135,11 @@ pub(crate) enum Action {
     Close(Slot),
     /// Appends a `Shape::Wrap` entry, which becomes the parent of the nodes before it in its group.
     Wrap(Tag),
+    /// Starts a node or a group that is written in postorder: stores the current mark in the slot.
+    Begin(Slot),
+    /// Appends a postorder entry around all since the slot's mark. If [`Tag::may_vanish`] and that
+    /// is one node with the same span, it appends nothing.
+    Enclose(Slot, Tag),
     /// Stores a constant in the slot.
     Assign(Slot, u32),
     /// Decrements the slot, and fails if that leaves zero.

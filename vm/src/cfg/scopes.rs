@@ -24,7 +24,7 @@
 use super::lower::{DraftFrame, Lowering};
 use super::{Action, Ending, Outcome, Pc, ScopeLayout, ScopeRef, Slot, SlowOp};
 use crate::analysis::store_writes;
-use crate::bytecode::{Expected, Instr, Label, Site};
+use crate::bytecode::{Expected, Instr, Label, Shape, Site};
 use crate::runtime::SlotKind;
 use crate::verify::{ScopeId, ScopeInfo, ScopeKind};
 
@@ -43,6 +43,8 @@ pub(super) struct ScopeContext {
     /// Where a failure may go instead of `on_fail` while the state is unchanged: straight to the
     /// next alternative.
     pub on_fail_unchanged: Option<Pc>,
+    /// The slot with the mark at the scope's start, if it is a node or a group in postorder.
+    pub node_mark: Option<Slot>,
     /// Whether the state was unchanged when this scope was opened.
     was_unchanged: bool,
 }
@@ -120,6 +122,11 @@ impl Lowering<'_> {
                 }
             }
             I::Recover { handler, site, .. } => self.open_recover(outer, after, handler, site),
+            I::Open { tag } if self.is_in_postorder(tag) => {
+                self.enter(outer, &[Mark], None).node_mark = Some(slot);
+                let next = self.label(after, unchanged);
+                self.step(Action::Begin(slot), next)
+            }
             I::Open { tag } => self.enter_by(outer, &[Entry], Action::Open(slot, tag), after),
             I::Loop if may_stall => self.enter_by(outer, &[Mark], Action::Save(slot), after),
             I::Loop => self.enter_by(outer, &[], Action::Goto, after),
@@ -228,7 +235,11 @@ impl Lowering<'_> {
                 let next = self.step(slow(SlowOp::EndRecovery(leaf)), next);
                 self.if_tracking(SlowOp::DropExpected, next)
             }
-            I::Open { .. } => self.step(Action::Close(slot), next),
+            I::Open { tag } => match inside.node_mark {
+                Some(_) if tag.shape() == Shape::Group => next,
+                Some(mark) => self.step(Action::Enclose(mark, tag), next),
+                None => self.step(Action::Close(slot), next),
+            },
             I::EndSkip => {
                 let undo_skip = self.step(slow(SlowOp::UndoSkip), next);
                 self.branch(Action::Moved(slot.plus(1)), next, undo_skip)
@@ -406,7 +417,7 @@ impl Lowering<'_> {
         let id = self.add_scope(Some(outer.id), outer.free, slots, frame);
         let free = outer.free.plus(slots.len());
         self.draft.graph.most_slots = self.draft.graph.most_slots.max(free.0.into());
-        self.open.push(ScopeContext { id, first: outer.free, free, ..outer });
+        self.open.push(ScopeContext { id, first: outer.free, free, node_mark: None, ..outer });
         self.newest()
     }
 

@@ -101,6 +101,8 @@ pub(crate) fn annotated_listing(graph: &Graph, remark: impl Fn(Pc) -> String) ->
             Action::Span(set) => format!("Span {}", SET_NAMES[set.index()]),
             Action::Save(slot) => format!("Save s{}", slot.0),
             Action::Restore(slot) => format!("Restore s{}", slot.0),
+            Action::Begin(slot) => format!("Begin s{}", slot.0),
+            Action::Enclose(slot, tag) => format!("Enclose s{} {:?}", slot.0, tag.shape()),
             Action::Leave(outcome) => format!("Leave {outcome:?}"),
             action => format!("{action:?}"),
         };

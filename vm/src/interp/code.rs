@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use super::BuiltinCaller;
 use super::superinstructions::Opcode;
+use crate::analysis::FoldedPrefix;
 use crate::bytecode::ProcId;
 use crate::cfg::{Graph, Pc, Slot, SlowOp};
-use crate::runtime::{Memoizing, Outcome};
+use crate::runtime::Outcome;
 use crate::util::scan::ByteTable;
 
 /// One graph, laid out for the interpreter.
@@ -24,6 +25,8 @@ pub(crate) struct StepCode {
     pub(super) slow_ops: Vec<SlowOp>,
     /// By literal of the module.
     pub(super) literals: Vec<LiteralPrefix>,
+    /// By case-folded literal of the module.
+    pub(super) folded: Vec<FoldedPrefix>,
     /// By operation: the step at which a jump to it lands, if anything jumps to it.
     pub(super) entry_steps: Vec<Option<StepId>>,
 }
@@ -36,14 +39,12 @@ pub(super) struct StepId(pub u32);
 pub(super) struct CodeStep {
     /// Runs this step, and if it is a superinstruction the following steps too.
     pub opcode: Opcode,
-    /// For a call: the lowest level of memoizing at which it is memoized or seeded.
-    pub memo_level: Memoizing,
     pub flags: TestFlags,
     pub slot: Slot,
-    /// Depends on the kind: a tag, a constant, an expectation, the callee's first step, or an index
+    /// Depends on the kind: a tag, a constant, an expectation, a callee, or an index
     /// of a literal, an automaton, a slow operation or a switch's first target.
     pub operand: u32,
-    /// The predicted successor.
+    /// The predicted successor. For a call, that is the callee's first step.
     pub next: StepId,
     /// The other successor: the operation's fail edge, or its success edge if the test is inverted.
     /// For an `Enter`, the step that stands for its call.

@@ -1,7 +1,7 @@
 //! The hot loop: dispatches on opcodes, and runs their steps with the parser's state in registers.
 //!
-//! It yields to the outer loop in `mod.rs` for growing the tape or the stack, memoized or seeded
-//! calls, and raised errors. Keeping those out of the loop leaves it more registers.
+//! It yields to the outer loop in `mod.rs` for growing the tape or the stack, the packrat table,
+//! seeds and raised errors. Keeping those out of the loop leaves it more registers.
 
 use super::CallStack;
 use super::code::{CodeStep, StepCode, StepId};

@@ -32,10 +32,10 @@ use super::branch_prediction::likely_edges;
 use super::code::{CodeStep, LiteralPrefix, StepCode, StepId, StepOrigin, TestFlags};
 use super::steps::Kind;
 use super::superinstructions::{MAX_LENGTH, Opcode};
-use crate::analysis::Effects;
+use crate::analysis::FoldedPrefix;
 use crate::bytecode::Module;
 use crate::cfg::{Abandoned, Action, Graph, Op, Pc, Quota, Slot, SlowOp, first_bytes};
-use crate::runtime::{Memoizing, Outcome};
+use crate::runtime::Outcome;
 use crate::util::ByteSet;
 use crate::util::scan::ByteTable;
 
@@ -46,22 +46,18 @@ const STEP_BYTES: usize = 3 * (size_of::<CodeStep>() + size_of::<StepOrigin>());
 const TABLE_BYTES: usize = 3 * (size_of::<ByteTable>() + 32);
 
 impl StepCode {
-    pub fn new(
-        module: &Module,
-        effects: &[Effects],
-        graph: &Graph,
-        quota: &mut Quota<'_>,
-    ) -> Result<Self, Abandoned> {
+    pub fn new(module: &Module, graph: &Graph, quota: &mut Quota<'_>) -> Result<Self, Abandoned> {
         quota.take(graph.ops.len(), OP_BYTES)?;
         quota.take(module.literals.len() + module.sets.len(), 3 * size_of::<LiteralPrefix>())?;
         let literals = module.literals.iter().map(|it| LiteralPrefix::new(it)).collect();
+        quota.take(module.folded.len(), 3 * size_of::<FoldedPrefix>())?;
+        let folded = module.folded.iter().map(|it| FoldedPrefix::new(module, it)).collect();
         let entry_steps = vec![None; graph.ops.len()];
         let mut layout = Layout {
             module,
-            effects,
             graph,
             likely: likely_edges(module, graph),
-            code: Self { literals, entry_steps, ..Self::default() },
+            code: Self { literals, folded, entry_steps, ..Self::default() },
             worklist: graph.starts.iter().flatten().map(|&pc| LinkTarget::Path(pc)).collect(),
             unlinked: Vec::new(),
             calls: vec![None; graph.ops.len()],
@@ -75,7 +71,12 @@ impl StepCode {
             let caller = layout.add(Opcode::Yield, StepOrigin::Placeholder);
             caller.fail = StepId(builtin.call_step().0 + 1 + Outcome::Fail as u32);
             for edge in Outcome::ALL {
-                layout.add(Opcode::Yield, StepOrigin::ReturnPoint(builtin, edge));
+                let opcode = match (builtin, edge) {
+                    (BuiltinCaller::Cache, Outcome::Success) => Opcode::CacheMatch,
+                    (BuiltinCaller::Cache, Outcome::Fail) => Opcode::CacheFailure,
+                    _ => Opcode::Yield,
+                };
+                layout.add(opcode, StepOrigin::ReturnPoint(builtin, edge));
             }
         }
         while let Some(target) = layout.worklist.pop() {
@@ -95,7 +96,6 @@ impl StepCode {
 /// The code while it is being laid out.
 struct Layout<'a> {
     module: &'a Module,
-    effects: &'a [Effects],
     graph: &'a Graph,
     /// By operation: the edge that its path follows.
     likely: Vec<Outcome>,
@@ -130,7 +130,6 @@ enum LinkTarget {
 enum LinkField {
     Next,
     Fail,
-    Operand,
 }
 
 impl Layout<'_> {
@@ -163,8 +162,8 @@ impl Layout<'_> {
     fn place_call(&mut self, pc: Pc) {
         let op = self.graph.op(pc);
         self.calls[pc.index()] = Some(StepId(self.code.steps.len() as u32));
-        self.add_op(Opcode::Yield, Kind::Yield, pc);
-        self.want(LinkField::Operand, LinkTarget::Path(self.predicted_next(pc)));
+        self.add_op(Opcode::CachedCall, Kind::Yield, pc);
+        self.want(LinkField::Next, LinkTarget::Path(self.predicted_next(pc)));
         self.place_path(op.to(Outcome::Success));
     }
 
@@ -201,12 +200,8 @@ impl Layout<'_> {
             _ => None,
         };
         let (slot, operand) = self.operands(op.action);
-        let memo_level = match op.action {
-            Action::Call(callee, _) => Memoizing::needed_for(self.module, self.effects, callee),
-            _ => Memoizing::Never,
-        };
         let step = self.add(opcode, StepOrigin::Op(pc));
-        (step.slot, step.operand, step.memo_level, step.flags) = (slot, operand, memo_level, flags);
+        (step.slot, step.operand, step.flags) = (slot, operand, flags);
         if let Some((table, first_target)) = table {
             (step.table, step.operand) = (table, first_target);
         }
@@ -235,7 +230,10 @@ impl Layout<'_> {
             Action::Assign(slot, value) | Action::Exceeds(slot, value) => (slot, value),
             Action::Save(slot) | Action::Restore(slot) | Action::Moved(slot) => (slot, 0),
             Action::SaveStore(slot) | Action::RestoreStore(slot) | Action::Close(slot) => (slot, 0),
-            Action::Countdown(slot) | Action::Call(_, slot) => (slot, 0),
+            Action::Countdown(slot) | Action::Begin(slot) => (slot, 0),
+            Action::Enclose(slot, tag) => (slot, tag.in_postorder().bits()),
+            Action::Call(callee, slot) => (slot, callee.0),
+            Action::SlowOp(_, SlowOp::Folded(folded)) => (Slot(0), folded.0),
             Action::SlowOp(_, SlowOp::Match(automaton)) => (Slot(0), automaton.0),
             Action::SlowOp(slot, slow) => {
                 self.code.slow_ops.push(slow);
@@ -250,7 +248,6 @@ impl Layout<'_> {
         self.code.origins.push(origin);
         self.code.steps.push_mut(CodeStep {
             opcode,
-            memo_level: Memoizing::Never,
             flags: TestFlags::default(),
             slot: Slot(0),
             operand: 0,
@@ -300,7 +297,6 @@ impl Layout<'_> {
             match field {
                 LinkField::Next => step.next = to,
                 LinkField::Fail => step.fail = to,
-                LinkField::Operand => step.operand = to.0,
             }
         }
         self.code.targets = self.target_ops.iter().map(|&pc| self.code.entry_step(pc)).collect();
@@ -321,7 +317,7 @@ fn kind_of(op: &Op) -> Kind {
         Action::Span(_) => Kind::Span,
         Action::Switch(_) => Kind::Switch,
         Action::AtEnd => Kind::AtEnd,
-        Action::Save(_) => Kind::Save,
+        Action::Save(_) | Action::Begin(_) => Kind::Save,
         Action::Restore(_) => Kind::Restore,
         Action::Moved(_) => Kind::Moved,
         Action::SaveStore(_) => Kind::SaveStore,
@@ -329,6 +325,8 @@ fn kind_of(op: &Op) -> Kind {
         Action::Open(..) => Kind::Open,
         Action::Close(_) => Kind::Close,
         Action::Wrap(_) => Kind::Wrap,
+        Action::Enclose(_, tag) if tag.may_vanish() => Kind::Collapse,
+        Action::Enclose(..) => Kind::Enclose,
         Action::Assign(..) => Kind::Assign,
         Action::Countdown(_) => Kind::Countdown,
         Action::Exceeds(..) => Kind::Exceeds,
@@ -348,7 +346,8 @@ fn kind_of_slow(op: SlowOp) -> Kind {
         Match(_) => Kind::Match,
         OpenExpected => Kind::OpenExpected,
         MergeExpected | DropExpected | NameExpected(_) => Kind::CloseExpected,
-        Class(_) | Folded(_) | Variable(_) | Number(_) | Take(_) | AtStart => Kind::SlowOp,
+        Folded(_) => Kind::Folded,
+        Class(_) | Variable(_) | Number(_) | Take(_) | AtStart => Kind::SlowOp,
         Peek | PeekRange(_) | Push | PushText(_) | Drop | DropAll | Behind(_) => Kind::SlowOp,
         Bind { .. } | EndLocals | Declare(_) | Declared(_) => Kind::SlowOp,
         UndoSkip | OfferMatch(_) | IsLongest(_) => Kind::SlowOp,
@@ -367,7 +366,7 @@ mod tests {
         let module = module(&[choice(3), set(SIGNS), commit(4), set(LETTERS), byte(b';')]);
         let graph = graph(&module);
         assert_eq!(listing(&graph), example(source, 0));
-        let code = StepCode::new(&module, &Effects::of(&module), &graph, &mut no_quota()).unwrap();
+        let code = StepCode::new(&module, &graph, &mut no_quota()).unwrap();
         let origin = |id: StepId| match code.origins[id.index()] {
             StepOrigin::Op(pc) => pc,
             other => panic!("{other:?}"),

@@ -34,7 +34,9 @@ use crate::base::Result;
 use crate::bytecode::ProcId;
 use crate::cfg::{Action, Graph, Op, Slot, SlowOp};
 use crate::runtime::gll::{self, Request};
-use crate::runtime::{Allowance, Context, Ending, Mark, Next, Outcome, ReusableVec, State, Stop};
+use crate::runtime::{
+    Allowance, Context, Ending, Mark, Next, Outcome, ReusableVec, Route, State, Stop,
+};
 
 /// A graph and the code that was laid out from it: all that the interpreter needs of a program.
 #[derive(Clone, Copy)]
@@ -101,10 +103,15 @@ enum BuiltinCaller {
     MemoOrSeed,
     /// Runs a procedure that a general rule uses as a terminal.
     General,
+    /// Runs a procedure whose result goes in the cache. The hot loop has its return points.
+    Cache,
 }
 
+/// The words of [`BuiltinCaller::Cache`]'s activation.
+const CACHE_WORDS: usize = 3;
+
 impl BuiltinCaller {
-    const ALL: &[Self] = &[Self::Root, Self::MemoOrSeed, Self::General];
+    const ALL: &[Self] = &[Self::Root, Self::MemoOrSeed, Self::General, Self::Cache];
 
     /// The placeholder for this caller's call. Its return points follow, in the order of
     /// [`Outcome`].
@@ -136,7 +143,8 @@ pub(crate) struct Interpreter<'a> {
 impl Interpreter<'_> {
     /// Gets ready to run a procedure on an empty stack.
     pub fn begin(&mut self, procedure: ProcId) -> Result<()> {
-        (self.stack.base, self.stack.headroom) = (0, self.graph.most_slots as usize + 2);
+        (self.stack.base, self.stack.headroom) =
+            (0, self.graph.most_slots as usize + 2 + CACHE_WORDS);
         self.push(BuiltinCaller::Root.call_step(), Slot(0))?;
         self.stack.step = self.code.start(self.graph, procedure);
         Ok(())
@@ -166,6 +174,11 @@ impl Interpreter<'_> {
                     BuiltinCaller::Root => return Ok(Some(Ending::Returned(outcome))),
                     BuiltinCaller::MemoOrSeed => self.leave_memo_or_seed(outcome)?,
                     BuiltinCaller::General => self.resume_general(outcome)?,
+                    BuiltinCaller::Cache if outcome == Outcome::Success => {
+                        let start = Mark::from_slot(self.stack.words[self.stack.base]);
+                        self.state.shrink_for_cache(start.tape)?;
+                    }
+                    BuiltinCaller::Cache => self.leave(outcome),
                 },
                 StepOrigin::Placeholder => unreachable!("nothing jumps to it"),
             },
@@ -179,7 +192,7 @@ impl Interpreter<'_> {
         let step = &self.code.steps[at.index()];
         match op.action {
             // The tape was full. The hot loop runs the step again, and charges its fuel then.
-            Action::Open(..) | Action::Wrap(_) => {
+            Action::Open(..) | Action::Wrap(_) | Action::Enclose(..) => {
                 return Ok(state.reserve_tape(1).map(|()| None)?);
             }
             Action::AddExpected(expected) => {
@@ -204,9 +217,15 @@ impl Interpreter<'_> {
                 };
             }
             Action::Call(callee, slots) => {
+                let route = state.route_with_cache(&self.context, callee)?;
+                // The hot loop runs the step again, with the room that it may need.
+                if route == Route::Cache {
+                    state.reserve_tape(1)?;
+                    return Ok(self.make_room(slots).map(|_| None)?);
+                }
                 self.push(at, slots)?;
-                self.stack.step = StepId(step.operand);
-                if self.state.calls.memoizing >= step.memo_level {
+                self.stack.step = step.next;
+                if route != Route::Direct {
                     self.enter_memo_or_seed(callee)?;
                 }
             }
@@ -237,7 +256,7 @@ impl Interpreter<'_> {
             Next::Done(outcome) => self.leave(outcome),
             Next::Run => {
                 let call = ReturnWord(self.stack.words[self.stack.base - 1]).call();
-                self.stack.step = StepId(self.code.steps[call.index()].operand);
+                self.stack.step = self.code.steps[call.index()].next;
                 self.push(BuiltinCaller::MemoOrSeed.call_step(), Slot(0))?;
             }
         }
@@ -263,8 +282,16 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    /// Starts an activation above the caller's slots in use, growing the stack if need be.
+    /// Starts an activation above the caller's slots in use.
     fn push(&mut self, call: StepId, slots_in_use: Slot) -> Result<()> {
+        let word = self.make_room(slots_in_use)?;
+        self.stack.words[word] = ReturnWord::new(call, slots_in_use).0;
+        self.stack.base = word + 1;
+        Ok(())
+    }
+
+    /// Grows the stack to hold another activation, and returns the index of its first word.
+    fn make_room(&mut self, slots_in_use: Slot) -> Result<usize> {
         let CallStack { words, base, headroom, .. } = self.stack;
         let word = *base + slots_in_use.index();
         if word + *headroom >= words.len() {
@@ -276,9 +303,7 @@ impl Interpreter<'_> {
             let length = words.capacity().min(needed + ahead);
             words.resize(length, 0);
         }
-        words[word] = ReturnWord::new(call, slots_in_use).0;
-        *base = word + 1;
-        Ok(())
+        Ok(word)
     }
 
     /// Ends the current activation, and takes its call's edge for this outcome.

@@ -5,11 +5,13 @@ use std::mem::ManuallyDrop;
 
 use super::code::{CodeStep, LiteralPrefix, StepCode, StepId};
 use super::hot::PauseReason;
-use super::{CallStack, ReturnWord};
+use super::{BuiltinCaller, CACHE_WORDS, CallStack, ReturnWord};
 use crate::base::InputEnd;
-use crate::bytecode::{Automaton, Expected, Shape, Tag};
+use crate::bytecode::{Automaton, Expected, ProcId, Shape, Tag};
+use crate::cfg::Slot;
+use crate::runtime::cache::{Line, WAYS};
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Mark, Outcome, ReusableVec, State, Stop, Version};
+use crate::runtime::{Context, Mark, Outcome, ReusableVec, Route, State, Stop, Version};
 use crate::util::scan::Scanner;
 
 /// Where the hot loop goes after a step.
@@ -84,10 +86,17 @@ kinds! { |r, step|
     // `Call`.
     Enter => r.enter(step),
     Return => Flow::Jump(r.pop()),
-    // A call's step comes just before the step that it returns to, and has the call's fail edge.
-    Fail => Flow::Jump(r.code.steps[r.pop().index() - 1].fail),
+    Fail => Flow::Jump(r.pop_after_failure()),
     // `Goto`.
     Jump => Flow::Next,
+    Folded => r.folded(step),
+    Enclose => r.enclose(step, false),
+    // An `Enclose` of a node that may vanish.
+    Collapse => r.enclose(step, true),
+    // The step that stands for a call, and the two return points of `BuiltinCaller::Cache`.
+    CachedCall => r.cached_call(step),
+    CacheMatch => r.cache_result(Outcome::Success),
+    CacheFailure => r.cache_result(Outcome::Fail),
     // Anything that only the outer loop can run.
     Yield => Flow::Pause(PauseReason::Yield),
 }
@@ -97,7 +106,7 @@ impl Kind {
     pub fn can_fail(self) -> bool {
         use Kind as K;
         matches!(self, K::Check | K::Literal | K::Match | K::AtEnd | K::Moved | K::Countdown)
-            || matches!(self, K::Exceeds | K::SlowOp | K::Yield)
+            || matches!(self, K::Exceeds | K::Folded | K::SlowOp | K::Yield)
     }
 }
 
@@ -252,6 +261,21 @@ impl<'a, S: Scanner> Registers<'a, S> {
         fail_unless(!inverted, step)
     }
 
+    /// Compares eight bytes at once, and yields unless that decides.
+    #[inline(always)]
+    fn folded(&mut self, step: &CodeStep) -> Flow {
+        let prefix = &self.code.folded[step.operand as usize];
+        let Some(bytes) = self.input[self.pos..].first_chunk() else {
+            return Flow::Pause(PauseReason::Yield);
+        };
+        match prefix.decide(bytes) {
+            Some(Some(length)) => self.pos += usize::from(length),
+            Some(None) => return Flow::Jump(step.fail),
+            None => return Flow::Pause(PauseReason::Yield),
+        }
+        Flow::Next
+    }
+
     /// Runs an automaton. Yields if the match is long or reaches the end of the input.
     #[inline(always)]
     fn automaton(&mut self, step: &CodeStep) -> Flow {
@@ -335,6 +359,21 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     #[inline(always)]
+    fn enclose(&mut self, step: &CodeStep, may_vanish: bool) -> Flow {
+        let (Mark { pos: start, tape }, end) = (Mark::from_slot(*self.slot(step)), self.pos as u32);
+        let count = self.tape.len() as u32 - tape;
+        if may_vanish && self.tape.last().is_some_and(|last| last.is_node_of(count, start, end)) {
+            return Flow::Next;
+        }
+        self.append(Entry {
+            tag: Tag::from_verified_bits(step.operand),
+            start,
+            end,
+            size: count + 1,
+        })
+    }
+
+    #[inline(always)]
     fn append(&mut self, entry: Entry) -> Flow {
         if !self.tape.try_push(entry) {
             std::hint::cold_path();
@@ -344,21 +383,80 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     /// A call whose predicted successor is the callee's first step. `step.fail` stands for the same
-    /// call: the callee returns to the step after that one, and the outer loop makes the call there
-    /// if the stack must grow or the call is memoized or seeded.
+    /// call: the callee returns to the step after that one, and that step makes the call if
+    /// the stack must grow or the call is memoized or seeded.
     #[inline(always)]
     fn enter(&mut self, step: &CodeStep) -> Flow {
         let word = self.base + step.slot.index();
-        if word + self.headroom >= self.words.len() || self.state.calls.memoizing >= step.memo_level
+        if word + self.headroom >= self.words.len()
+            || self.state.calls.policy.route(ProcId(step.operand)) != Route::Direct
         {
             std::hint::cold_path();
-            // The outer loop charges for the call, so cancel this step's charge.
+            // The other step charges for the call, so cancel this step's charge.
             self.fuel += 1;
             return Flow::Jump(step.fail);
         }
         self.words[word] = ReturnWord::new(step.fail, step.slot).0;
         self.base = word + 1;
         Flow::Next
+    }
+
+    /// Answers a call from the cache, or else starts it so that it returns to
+    /// [`BuiltinCaller::Cache`]. That caller's two slots hold the call's mark and its line.
+    #[inline(always)]
+    fn cached_call(&mut self, step: &CodeStep) -> Flow {
+        let (word, start) = (self.base + step.slot.index(), self.pos as u32);
+        let key = self.state.line_key(start);
+        let calls = &mut self.state.calls;
+        let tuning = &mut calls.policy.tunings[step.operand as usize];
+        if tuning.route != Route::Cache || word + self.headroom >= self.words.len() {
+            return Flow::Pause(PauseReason::Yield);
+        }
+        let call = StepId(self.code.steps.element_offset(step).expect("it is one of them") as u32);
+        let index = tuning.first_line + start % WAYS;
+        let line = &calls.cache[index as usize];
+        if line.key != key {
+            tuning.count_miss();
+            let activation = [
+                ReturnWord::new(call, step.slot).0,
+                Mark { pos: start, tape: self.tape.len() as u32 }.to_slot(),
+                index.into(),
+                ReturnWord::new(BuiltinCaller::Cache.call_step(), Slot(2)).0,
+            ];
+            self.words[word..][..=CACHE_WORDS].copy_from_slice(&activation);
+            self.base = word + activation.len();
+            return Flow::Next;
+        }
+        if line.end == Line::FAILED {
+            tuning.count_hit(0);
+            return Flow::Jump(step.fail);
+        }
+        if line.entry().is_some_and(|entry| !self.tape.try_push(entry)) {
+            return Flow::Pause(PauseReason::Yield);
+        }
+        tuning.count_hit(line.end - start);
+        self.pos = line.end as usize;
+        Flow::Jump(StepId(call.0 + 1))
+    }
+
+    /// Puts the result of a call in the cache, and returns it. Yields if it has several entries.
+    #[inline(always)]
+    fn cache_result(&mut self, outcome: Outcome) -> Flow {
+        let (start, index) = (Mark::from_slot(self.words[self.base]), self.words[self.base + 1]);
+        let (end, entry) = match self.tape.get(start.tape as usize..) {
+            _ if outcome == Outcome::Fail => (None, None),
+            Some(entries @ ([] | [_])) => (Some(self.pos as u32), entries.first()),
+            _ => return Flow::Pause(PauseReason::Yield),
+        };
+        self.state.calls.cache[index as usize] =
+            Line::new(self.state.line_key(start.pos), end, entry);
+        Flow::Jump(if end.is_some() { self.pop() } else { self.pop_after_failure() })
+    }
+
+    /// A call's step comes just before the step that it returns to, and has the call's fail edge.
+    #[inline(always)]
+    fn pop_after_failure(&mut self) -> StepId {
+        self.code.steps[self.pop().index() - 1].fail
     }
 
     /// Ends the current activation, and returns the step after its call.

@@ -26,7 +26,7 @@ impl StreamImage {
         let build = |make_graph: fn(_, _, _, &mut Quota<'_>) -> Result<_, _>, mut quota| {
             let graph: Graph = make_graph(module, effects, variant, &mut quota)?;
             let liveness = Liveness::new(module, &graph, &mut quota)?;
-            Ok(Self { code: StepCode::new(module, effects, &graph, &mut quota)?, graph, liveness })
+            Ok(Self { code: StepCode::new(module, &graph, &mut quota)?, graph, liveness })
         };
         match build(Graph::with_deferred_errors, quota) {
             Err(Abandoned::OverQuota) => build(Graph::new, quota),

@@ -122,7 +122,7 @@ impl SearchMachine {
     /// Runs `work` on `other`, and charges its fuel to this machine. Both must have begun attempts.
     pub fn lend_fuel<T>(&mut self, other: &mut Self, work: impl FnOnce(&mut Self) -> T) -> T {
         other.catch_up(self);
-        other.0.state.calls.memoizing = self.0.state.calls.memoizing;
+        other.0.state.calls.policy.follow(&self.0.state.calls.policy);
         let result = work(other);
         self.catch_up(other);
         result

@@ -6,7 +6,7 @@ use crate::base::{Engine, InputEnd, LimitError, SetupError};
 use crate::native::{Bailout, NativeRun, Unavailable};
 use crate::program::Program;
 use crate::program::native_cache::{CodeKey, InterpreterWork};
-use crate::runtime::{Ending, Memoizing, State, Stop};
+use crate::runtime::{Ending, State, Stop};
 
 /// `Engine::Auto` weighs compiling from this many bytes into a long input, while at least three
 /// quarters of it are left.
@@ -40,7 +40,6 @@ impl Job<'_, '_> {
                 Ok(Ending::NeedsErrorTracking)
             }
             Bailout::Stop(NeedsInput | Suspended) => Err(Restart::ValidateMore.into()),
-            Bailout::Wasteful => Err(Restart::MemoizeAll.into()),
             Bailout::TooDeep => Err(Restart::LeaveNative.into()),
             Bailout::Stop(Limit(limit)) => Err(limit.into()),
             Bailout::Stop(Host) => Ok(self.machine.conclude_hosts()?),
@@ -66,7 +65,7 @@ impl Job<'_, '_> {
             machine.state.budget.refill()?;
         }
         let program = &machine.program;
-        let Some(Ok(code)) = program.native().get(program, key) else {
+        let Some(Ok(code)) = program.native().get(key) else {
             unreachable!("`wants_native` found it")
         };
         let context = program.context(self.input.bytes(), self.input.end, false);
@@ -106,7 +105,7 @@ impl Job<'_, '_> {
     #[inline(always)]
     fn code_key(&self) -> CodeKey {
         let elides_choices = self.machine.settings.elides_choices(self.machine.program.module());
-        CodeKey { elides_choices, memoizing: self.machine.state.calls.memoizing }
+        CodeKey { elides_choices }
     }
 }
 
@@ -129,16 +128,14 @@ pub(super) fn repays(
     let done = state.budget.spent_in_this_run();
     let work = InterpreterWork { uncounted: done, ahead: done.saturating_mul(times) };
     let elides_choices = settings.elides_choices(program.module());
-    [state.calls.memoizing, Memoizing::at_first(settings.memo)]
-        .into_iter()
-        .all(|memoizing| has_code(program, settings, CodeKey { elides_choices, memoizing }, work))
+    has_code(program, settings, CodeKey { elides_choices }, work)
 }
 
 /// [`NativePolicy::ByProgramWork`], which never waits for another thread.
 #[inline]
 fn has_code(program: &Program, settings: &Settings, key: CodeKey, work: InterpreterWork) -> bool {
     let (cache, limits) = (program.native(), &settings.limits);
-    match cache.get(program, key) {
+    match cache.get(key) {
         Some(made) => made.is_ok() && cache.is_affordable(program, key, u64::MAX, limits),
         None => cache.if_repaid(program, key, work, limits).is_some(),
     }

@@ -63,7 +63,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn renew(&mut self, start: u32) -> Result<()> {
         self.engine_used = Engine::Interpreter;
-        self.state.calls.set_mode(self.settings.memo);
+        self.state.calls.policy.set_mode(self.settings.memo);
         self.state.errors.broken = BrokenByte::default();
         let is_clean = self.small_run_bytes().is_some()
             && self.settings.presets.is_empty()

@@ -31,6 +31,7 @@ impl Settings {
     pub fn configure(&self, program: &Program, state: &mut State) {
         let Self { prefix, keeps_forest, engine, .. } = *self;
         state.tape.needs_flattening = program.opens_special_nodes();
+        state.calls.policy.begin_run(program.module(), program.effects(), state.pos);
         if let Some(bindings) = &self.hosts {
             state.hosts.reset(bindings, Options { prefix, keeps_forest, engine });
         }

@@ -19,7 +19,7 @@ use super::Machine;
 use crate::base::{Engine, Input, InputEnd, LimitError, Result, ValidPrefix};
 use crate::program::ParseError;
 use crate::program::runner::{Backend, Runner};
-use crate::runtime::{BrokenByte, Ending, Memoizing, Stop};
+use crate::runtime::{BrokenByte, Ending, Stop};
 
 /// How much of the input is validated as UTF-8 before native code runs a prefix parse, and how that
 /// grows when it is not enough.
@@ -71,8 +71,6 @@ pub(super) enum Restart {
     UseNative,
     /// Native code ran out of stack. The interpreter's is on the heap.
     LeaveNative,
-    /// Native code repeats so much work that everything should be memoized. It cannot switch.
-    MemoizeAll,
     /// Native code looked past the input that had been validated.
     ValidateMore,
 }
@@ -157,12 +155,10 @@ impl<'a, 'i> Job<'a, 'i> {
             self.machine.state.budget.refill()?;
         }
         if !self.tracks_errors && self.policy != NativePolicy::Never {
-            // After `Restart::MemoizeAll`, there may be no native code for the new memo level.
-            let ran_native = self.machine.engine_used == Engine::Native && self.has_own_limits();
             if self.wants_native()? {
                 self.machine.engine_used = Engine::Native;
                 return self.run_native();
-            } else if ran_native || self.policy == NativePolicy::LastResort {
+            } else if self.policy == NativePolicy::LastResort {
                 return Err(Restart::LeaveNative.into());
             }
         }
@@ -246,7 +242,6 @@ impl<'a, 'i> Job<'a, 'i> {
                 return Err(self.machine.state.budget.out_of_memory());
             }
             Restart::LeaveNative => (self.policy, changes_engine) = (NativePolicy::Never, true),
-            Restart::MemoizeAll => self.machine.state.calls.memoizing = Memoizing::All,
             Restart::ValidateMore => {
                 self.validated_ahead = self.validated_ahead.saturating_mul(VALIDATED_GROWTH);
             }

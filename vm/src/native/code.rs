@@ -14,11 +14,11 @@ use crate::runtime::Ending;
 
 const ALIGNMENT: u64 = 64;
 
-/// The machine code of one graph at one level of memoizing. Dropping it frees the code.
+/// The machine code of one graph. Dropping it frees the code.
 pub(crate) struct NativeCode {
     trampoline: Trampoline,
-    /// By [`ProcId`]: the address of its function.
-    functions: Vec<Option<usize>>,
+    /// By [`ProcId`]: the address of its function, or zero.
+    functions: Vec<usize>,
     /// Keeps the code and its constants alive. The mutex is never locked: it only makes this type
     /// `Sync`.
     _memory: Mutex<(Pages, Bump)>,
@@ -43,9 +43,8 @@ impl NativeCode {
     /// from, whose cache owns the code.
     #[inline(always)]
     pub fn run(&self, run: &mut NativeRun<'_>, procedure: ProcId) -> Result<Ending, Bailout> {
-        let function = self.functions[procedure.index()].expect("the variant can reach it");
-        // SAFETY: both addresses are in pages that live as long as `self`.
-        unsafe { run.call(self.trampoline, function) }
+        // SAFETY: all these addresses are in pages that live as long as `self`.
+        unsafe { run.call(self.trampoline, &self.functions, procedure) }
     }
 
     pub(super) fn load(isa: OwnedTargetIsa, text: TextSection) -> Result<Self, Unavailable> {
@@ -58,7 +57,8 @@ impl NativeCode {
         let trampoline =
             unsafe { std::mem::transmute::<*const u8, Trampoline>(start.add(text.trampoline)) };
         let address = |offset| start.addr() + offset;
-        let functions = text.functions.into_iter().map(|offset| offset.map(address)).collect();
+        let functions =
+            text.functions.into_iter().map(|offset| offset.map_or(0, address)).collect();
         Ok(Self { trampoline, functions, _memory: Mutex::new((pages, text.constants)) })
     }
 }

@@ -89,7 +89,7 @@ fn compile_text(
         match symbol {
             CodeSymbol::Trampoline => glue::trampoline(&mut asm),
             CodeSymbol::Refuel | CodeSymbol::GrowTape => glue::stub(&mut asm, symbol),
-            CodeSymbol::MemoWrapper(id) => glue::memo_wrapper(&mut asm, id),
+            CodeSymbol::MemoWrapper => emit::memo_wrapper(&mut asm),
             CodeSymbol::Procedure(_) => {
                 let procedure = procedures.next().expect("the symbols are in the plan's order");
                 emit::procedure(&mut asm, plan, procedure, &mut constants)?;

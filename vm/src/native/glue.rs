@@ -8,7 +8,7 @@ use cranelift_codegen::isa::{CallConv, TargetIsa};
 
 use super::emit::Assembler;
 use super::plan::Plan;
-use super::runtime::{self, Status};
+use super::runtime;
 use crate::bytecode::ProcId;
 
 /// One function of the compiled program.
@@ -23,8 +23,8 @@ pub(super) enum CodeSymbol {
     /// A stub that calls the `grow_tape` helper.
     GrowTape,
     Procedure(ProcId),
-    /// Wraps a memoized or seeded procedure in the helpers `enter` and `leave`.
-    MemoWrapper(ProcId),
+    /// Makes the call of any procedure that is memoized or seeded.
+    MemoWrapper,
 }
 
 /// All the functions, numbered in the order of the text section.
@@ -38,7 +38,7 @@ impl CodeSymbol {
         match self {
             Self::Trampoline => helper_signature(isa),
             Self::Refuel | Self::GrowTape => words(CallConv::PreserveAll, 1, 0),
-            Self::Procedure(_) | Self::MemoWrapper(_) => procedure_signature(),
+            Self::Procedure(_) | Self::MemoWrapper => procedure_signature(),
         }
     }
 }
@@ -46,10 +46,8 @@ impl CodeSymbol {
 impl Symbols {
     pub fn new(plan: &Plan<'_>) -> Self {
         let mut all = vec![CodeSymbol::Trampoline, CodeSymbol::Refuel, CodeSymbol::GrowTape];
-        for &(id, _) in &plan.procedures {
-            all.extend(plan.has_memo_wrapper[id.index()].then_some(CodeSymbol::MemoWrapper(id)));
-            all.push(CodeSymbol::Procedure(id));
-        }
+        all.push(CodeSymbol::MemoWrapper);
+        all.extend(plan.procedures.iter().map(|&(id, _)| CodeSymbol::Procedure(id)));
         Self { numbers: all.iter().copied().zip(0..).collect(), all }
     }
 
@@ -64,7 +62,7 @@ pub(super) fn helper_signature(isa: &dyn TargetIsa) -> Signature {
 
 /// A procedure takes the four registers of [`Assembler`], and returns a status and those registers.
 /// Only the `Tail` convention returns five words without going through memory.
-fn procedure_signature() -> Signature {
+pub(super) fn procedure_signature() -> Signature {
     words(CallConv::Tail, 4, 5)
 }
 
@@ -79,10 +77,7 @@ pub(super) fn trampoline(asm: &mut Assembler<'_>) {
     let [run, function] = asm.begin();
     asm.set(asm.run, run);
     asm.reload();
-    let signature = asm.builder.import_signature(procedure_signature());
-    let arguments = asm.arguments();
-    let call = asm.ins().call_indirect(signature, function, &arguments);
-    let status = asm.take_results(call);
+    let status = asm.call_address(function);
     asm.spill();
     asm.ins().return_(&[status]);
 }
@@ -94,36 +89,4 @@ pub(super) fn stub(asm: &mut Assembler<'_>, symbol: CodeSymbol) {
     let helper = if symbol == CodeSymbol::Refuel { runtime::refuel } else { runtime::grow_tape };
     asm.call_spilled(helper, run);
     asm.ins().return_(&[]);
-}
-
-/// Emits [`CodeSymbol::MemoWrapper`], which runs the procedure for as long as `enter` and then
-/// `leave` return [`Status::Run`]: not at all on a memo hit, and repeatedly while a seed grows.
-pub(super) fn memo_wrapper(asm: &mut Assembler<'_>, id: ProcId) {
-    asm.begin_procedure();
-    let [decide, run, leave, done] = [(); 4].map(|()| asm.block());
-    let status = asm.builder.declare_var(I64);
-    let procedure = asm.constant(id.0.into());
-    let entered = asm.call_helper(runtime::enter, procedure);
-    asm.set(status, entered);
-    asm.jump(decide);
-
-    asm.switch_to_loop(decide);
-    let decided = asm.get(status);
-    let must_run = asm.equals(decided, Status::Run as i64);
-    asm.branch(must_run, run, done);
-
-    asm.switch_to(run);
-    let left = asm.call(CodeSymbol::Procedure(id));
-    asm.set(status, left);
-    let is_edge = asm.at_most(left, Status::Raise as i64);
-    asm.branch(is_edge, leave, done);
-
-    asm.switch_to(leave);
-    let left = asm.call_helper(runtime::leave, left);
-    asm.set(status, left);
-    asm.jump(decide);
-
-    asm.switch_to(done);
-    let status = asm.get(status);
-    asm.leave(status);
 }

@@ -1,7 +1,7 @@
 //! Native code: Cranelift compiles each procedure of a control-flow graph to a function.
 //!
 //! Slots become variables for the register allocator, and calls use the thread's stack. So native
-//! code cannot pause. Where the interpreter would wait for input or change its memo mode, native
+//! code cannot pause. Where the interpreter would wait for input, native
 //! code ends with a [`Bailout`], and the machine starts the parse again. docs/native.md has the
 //! user's view.
 //!

@@ -16,10 +16,9 @@
 //! ```
 
 use super::Unavailable;
-use crate::analysis::Effects;
 use crate::bytecode::{Module, ProcId, RemainingBudget, Tag};
 use crate::cfg::{Action, Graph, Op, Pc, ReversePostorder, SlowOp};
-use crate::runtime::{Memoizing, Outcome};
+use crate::runtime::Outcome;
 use crate::verify::CallGraph;
 
 /// Limits that bound the time and memory of compiling. A procedure's *weight* is about one for each
@@ -44,12 +43,8 @@ pub(crate) struct Plan<'a> {
     pub graph: &'a Graph,
     /// Each procedure to compile, with its operations in reverse postorder.
     pub(super) procedures: Vec<(ProcId, Vec<Pc>)>,
-    /// By [`ProcId`]: whether it is memoized or seeded, so that calls go through a wrapper.
-    pub has_memo_wrapper: Vec<bool>,
     /// By [`ProcId`]: whether it or any procedure that it calls uses the tape.
     uses_tape: Vec<bool>,
-    /// Whether calls must keep `Shared::oldest_frame` up to date, which only the memo table needs.
-    pub tracks_frames: bool,
     /// By [`Pc`].
     pub(super) infos: Vec<OpInfo>,
     /// By scope.
@@ -84,9 +79,8 @@ pub(super) struct ScopeProperties {
 
 impl<'a> Plan<'a> {
     pub fn new(
-        (module, effects): (&'a Module, &[Effects]),
+        module: &'a Module,
         graph: &'a Graph,
-        memoizing: Memoizing,
         remaining: RemainingBudget,
     ) -> Result<Self, Unavailable> {
         if graph.has_general_rules {
@@ -97,18 +91,10 @@ impl<'a> Plan<'a> {
         }
         let ReversePostorder { procedures, is_loop_head } = ReversePostorder::of(graph);
         let info = |is_loop_head| OpInfo { is_loop_head, ..OpInfo::default() };
-        let needs_wrapper = |id: ProcId| {
-            graph.starts[id.index()].is_some()
-                && memoizing >= Memoizing::needed_for(module, effects, id)
-        };
-        let has_memo_wrapper: Vec<_> =
-            (0..module.procedures.len() as u32).map(ProcId).map(needs_wrapper).collect();
         let mut plan = Self {
             module,
             graph,
             procedures: Vec::new(),
-            tracks_frames: has_memo_wrapper.contains(&true),
-            has_memo_wrapper,
             uses_tape: users_of_tape(module, graph, &procedures),
             infos: is_loop_head.into_iter().map(info).collect(),
             properties: vec![ScopeProperties::default(); graph.scopes.len()],
@@ -143,8 +129,8 @@ impl<'a> Plan<'a> {
     /// Analyzes one procedure, and adds its weight to the effort.
     fn add(&mut self, id: ProcId, order: Vec<Pc>) -> Result<(), Unavailable> {
         let graph = self.graph;
-        // A function has a fixed cost, and a memo wrapper is a second function.
-        let mut weight = 4 << u32::from(self.has_memo_wrapper[id.index()]);
+        // A function has a fixed cost.
+        let mut weight = 6;
         for (rank, pc) in order.iter().enumerate() {
             self.infos[pc.index()].rank = rank as u32;
         }
@@ -189,7 +175,7 @@ impl<'a> Plan<'a> {
         let (uses_tape, scans) = match action {
             Action::Call(callee, _) => (self.uses_tape[callee.index()], true),
             Action::SlowOp(..) => (uses_tape_itself(action), true),
-            Action::Wrap(_) => (true, false),
+            Action::Wrap(_) | Action::Enclose(..) => (true, false),
             Action::Span(_) => (false, true),
             Action::Literal(id) => {
                 (false, self.module.literals[id.index()].len() > MAX_INLINE_LITERAL)
@@ -203,7 +189,7 @@ impl<'a> Plan<'a> {
         let own = match op.action {
             Action::Switch(switch) => 1 + self.graph.switches[switch as usize].len(),
             Action::Span(_) | Action::SlowOp(_, SlowOp::Match(_) | SlowOp::UndoSkip) => 4,
-            Action::Call(..) | Action::SlowOp(..) | Action::Literal(_) => 2,
+            Action::Call(..) | Action::SlowOp(..) | Action::Literal(_) | Action::Enclose(..) => 2,
             _ => 1,
         };
         // Each live slot is a value for the register allocator to carry through the operation.
@@ -235,7 +221,7 @@ fn uses_tape_itself(action: Action) -> bool {
         Action::SlowOp(_, EndLocals | Push | Declare(_) | Declared(_)) => false,
         Action::SlowOp(_, Bind { numeric, .. }) => numeric,
         Action::SlowOp(_, slow) => !is_terminal(slow),
-        _ => matches!(action, Action::Open(..) | Action::Wrap(_)),
+        _ => matches!(action, Action::Open(..) | Action::Wrap(_) | Action::Enclose(..)),
     }
 }
 
@@ -256,9 +242,9 @@ mod tests {
         let round = [choice(5), byte(b'a'), byte(b'b'), commit(6), Instr::Jump { to: Label(7) }];
         let after = [Instr::Again, Instr::End, byte(b'c')];
         let module = module(&[&[Instr::Loop][..], &round, &after].concat());
-        let (graph, effects) = (graph(&module), Effects::of(&module));
+        let graph = graph(&module);
         let budget = RemainingBudget { fuel: u64::MAX, memory: u64::MAX };
-        let plan = Plan::new((&module, &effects), &graph, Memoizing::Nothing, budget).unwrap();
+        let plan = Plan::new(&module, &graph, budget).unwrap();
         let remark = |pc| {
             let OpInfo { rank, is_loop_head, always_fails } = plan.info(pc);
             let head = if is_loop_head { ", loop head" } else { "" };

@@ -6,11 +6,11 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use crate::base::InputEnd;
+use crate::base::{Engine, InputEnd};
 use crate::bytecode::ProcId;
 use crate::cfg::SlowOp;
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Memoizing, Next, Outcome, State, Stop, Version};
+use crate::runtime::{Context, Ending, Next, Outcome, Route, State, Stop, Version};
 
 /// How much of the thread's stack native code may use. A caller and a leaf function may each
 /// overrun it by one frame.
@@ -29,7 +29,6 @@ pub(crate) struct NativeRun<'a> {
     shared: Shared,
     state: &'a mut State,
     context: Context<'a>,
-    auto_memo: bool,
     bailout: Option<Bailout>,
     panic: Option<Box<dyn Any + Send>>,
 }
@@ -39,8 +38,6 @@ pub(crate) struct NativeRun<'a> {
 pub(crate) enum Bailout {
     /// [`Stop::NeedsInput`] means that it read up to the validated length, and more input follows.
     Stop(Stop),
-    /// It repeats so much work that every call should be memoized.
-    Wasteful,
     /// It used up its share of the stack.
     TooDeep,
 }
@@ -65,6 +62,17 @@ pub(super) struct Shared {
     pub stack_floor: usize,
     /// The store's current version.
     pub store: u64,
+    /// The store's count of writes.
+    pub writes: u64,
+    /// The addresses of the memo policy's tunings and of the cache's lines.
+    pub tunings: usize,
+    pub lines: usize,
+    /// The address of a table with the address of each procedure's function.
+    pub functions: usize,
+    /// The procedure that has handed its call to the memo wrapper.
+    pub callee: u64,
+    /// Unless it is zero, the next procedure that is not called directly runs without the wrapper.
+    pub skips_wrapper: u64,
     /// The position of the oldest backtrack frame in any caller, or `u64::MAX`.
     pub oldest_frame: u64,
     /// Whether the input really ends at `end`.
@@ -88,6 +96,8 @@ pub(super) enum Status {
     Raise,
     /// Only from the helpers `enter` and `leave`: the wrapper must run the procedure.
     Run,
+    /// Only from the helper `enter`: the wrapper must use the cache.
+    UseCache,
     // The remaining statuses end the run: every caller returns them unchanged.
     Bailout,
     TooDeep,
@@ -122,21 +132,27 @@ impl<'a> NativeRun<'a> {
     pub fn new(state: &'a mut State, context: Context<'a>) -> Self {
         let input = context.input.as_ptr().expose_provenance();
         let shared = Shared { input, oldest_frame: u64::MAX, ..Shared::default() };
-        // Read once, here, since a rule that a host function calls may raise the level for itself.
-        let auto_memo = state.calls.is_auto && state.calls.memoizing < Memoizing::All;
-        Self { shared, state, context, auto_memo, bailout: None, panic: None }
+        Self { shared, state, context, bailout: None, panic: None }
     }
 
     /// Runs one procedure to its end.
     ///
     /// # Safety
-    /// The trampoline and the function must be loaded code, compiled from this run's program.
+    /// The trampoline and the functions must be loaded code, compiled from this run's program.
     #[inline]
     pub(super) unsafe fn call(
         &mut self,
         trampoline: Trampoline,
-        function: usize,
+        functions: &[usize],
+        procedure: ProcId,
     ) -> Result<Ending, Bailout> {
+        let function = functions[procedure.index()];
+        assert!(function != 0, "the variant can reach it");
+        // The code indexes the tunings by procedure, with no check.
+        assert_eq!(self.state.calls.policy.tunings.len(), functions.len());
+        self.shared.functions = functions.as_ptr().expose_provenance();
+        // As in the other engines, the first procedure is neither memoized nor seeded.
+        self.shared.skips_wrapper = self.state.calls.policy.route(procedure) as u64;
         let on_stack = 0u8;
         self.shared.stack_floor = (&raw const on_stack).addr().saturating_sub(STACK_BYTES);
         self.write_shared();
@@ -158,7 +174,9 @@ impl<'a> NativeRun<'a> {
             Status::Raise => Ending::Returned(Outcome::Raise),
             Status::NeedsErrorTracking => Ending::NeedsErrorTracking,
             Status::TooDeep => return Err(Bailout::TooDeep),
-            Status::Run | Status::Bailout => unreachable!("no procedure ends in {status:?}"),
+            Status::Run | Status::UseCache | Status::Bailout => {
+                unreachable!("no procedure ends in {status:?}")
+            }
         })
     }
 
@@ -177,7 +195,9 @@ impl<'a> NativeRun<'a> {
         // not depend on that.
         let capacity = state.tape.capacity().min(Vec::capacity(&state.tape));
         shared.tape_capacity = capacity as i64 * ENTRY_BYTES;
-        shared.store = state.store.current.0.into();
+        (shared.store, shared.writes) = (state.store.current.0.into(), state.store.writes());
+        shared.tunings = state.calls.policy.tunings.as_mut_ptr().expose_provenance();
+        shared.lines = state.calls.cache.as_mut_ptr().expose_provenance();
     }
 
     /// Copies from the shared fields to the state, charges some fuel, and returns the fuel left.
@@ -210,7 +230,8 @@ impl<'a> NativeRun<'a> {
     #[cold]
     fn refill(&mut self) -> Result<(), Bailout> {
         self.state.budget.refill()?;
-        if self.auto_memo && self.state.is_wasteful() { Err(Bailout::Wasteful) } else { Ok(()) }
+        self.state.review_memo(Engine::Native);
+        Ok(())
     }
 
     /// Does a helper's work on the state, for one unit of fuel. A panic must not unwind through
@@ -293,6 +314,9 @@ helpers! {
 
     /// Starts a memoized or seeded call of this procedure.
     fn enter(run, procedure) {
+        if run.state.route_with_cache(&run.context, ProcId(procedure as u32))? == Route::Cache {
+            return Ok(Status::UseCache);
+        }
         if run.state.memo_wants_collection() {
             run.state.collect_memo(run.shared.oldest_frame.try_into().ok(), 0)?;
         }
@@ -300,6 +324,12 @@ helpers! {
             Next::Done(outcome) => outcome.into(),
             Next::Run => Status::Run,
         })
+    }
+
+    /// Makes the tape's entries from this offset on fit a line of the cache.
+    fn shrink_for_cache(run, offset) {
+        run.state.shrink_for_cache((offset / size_of::<Entry>()) as u32)?;
+        Ok(Status::Success)
     }
 
     /// Ends a memoized or seeded call, whose procedure returned this status.

@@ -144,7 +144,7 @@ impl Program {
         let make = |mut quota: Quota<'_>| {
             let (module, effects) = (self.module(), self.effects());
             let graph = Graph::new(module, effects, variant, &mut quota)?;
-            StepCode::new(module, effects, &graph, &mut quota).map(|code| (graph, code))
+            StepCode::new(module, &graph, &mut quota).map(|code| (graph, code))
         };
         let made = slot.get().map_or_else(|| layouts.fill(slot, share, cancel, make), Ok)?;
         Ok(made.as_ref().map(|(graph, code)| Image { graph, code }))

@@ -4,11 +4,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock, TryLockError};
 
 use crate::base::{Limits, take_turn};
-use crate::bytecode::ProcId;
 use crate::cfg::Variant;
 use crate::native::{NativeCode, Plan, Unavailable, compile};
 use crate::program::Program;
-use crate::runtime::Memoizing;
 
 /// The threshold for compiling: native code has repaid its compile time once it has done work that
 /// would cost the interpreter this much fuel. There is a fixed part, and a part for each unit of
@@ -30,7 +28,6 @@ const BYTES_PER_EFFORT: u64 = 256;
 pub(crate) struct CodeKey {
     /// As in [`Variant`].
     pub elides_choices: bool,
-    pub memoizing: Memoizing,
 }
 
 /// The interpreter's fuel for a parse that is under way.
@@ -44,10 +41,8 @@ pub(crate) struct InterpreterWork {
 
 #[derive(Default)]
 pub(crate) struct Cache {
-    /// By `elides_choices`, then by level of memoizing.
-    entries: [[CacheEntry; 3]; 2],
-    /// For each level, the lowest that memoizes the same calls, and so can share its code.
-    levels: OnceLock<[Memoizing; 3]>,
+    /// By `elides_choices`.
+    entries: [CacheEntry; 2],
     /// The fuel that the interpreter has spent, less the thresholds of what has been compiled.
     credit: AtomicU64,
     /// Held while compiling.
@@ -63,8 +58,8 @@ struct CacheEntry {
 impl Cache {
     /// The result of compiling, if that has been tried.
     #[inline]
-    pub fn get(&self, program: &Program, key: CodeKey) -> Option<&Result<NativeCode, Unavailable>> {
-        self.entry(program, key).code.get()
+    pub fn get(&self, key: CodeKey) -> Option<&Result<NativeCode, Unavailable>> {
+        self.entry(key).code.get()
     }
 
     /// The code, whatever it costs. Waits for a thread that is compiling.
@@ -75,7 +70,7 @@ impl Cache {
         key: CodeKey,
         limits: &Limits,
     ) -> Result<&NativeCode, Unavailable> {
-        if let Some(made) = self.get(program, key) {
+        if let Some(made) = self.get(key) {
             return made.as_ref().map_err(Unavailable::clone);
         }
         let _compiling = take_turn(&self.compiling, limits.cancel.as_ref())
@@ -129,7 +124,7 @@ impl Cache {
 
     #[inline]
     fn effort(&self, program: &Program, key: CodeKey, limits: &Limits) -> u64 {
-        let effort = &self.entry(program, key).effort;
+        let effort = &self.entry(key).effort;
         effort.get().copied().unwrap_or_else(|| match plan(program, key, limits) {
             Err(Unavailable::Cancelled) => 0,
             // With no effort the refusal is recorded soon, and no further parse plans again.
@@ -143,7 +138,7 @@ impl Cache {
         key: CodeKey,
         limits: &Limits,
     ) -> Result<&NativeCode, Unavailable> {
-        let entry = &self.entry(program, key).code;
+        let entry = &self.entry(key).code;
         let made = match entry.get() {
             Some(made) => made,
             None => match plan(program, key, limits)
@@ -157,9 +152,8 @@ impl Cache {
     }
 
     #[inline]
-    fn entry(&self, program: &Program, key: CodeKey) -> &CacheEntry {
-        let level = self.levels.get_or_init(|| shared_levels(program))[key.memoizing as usize];
-        &self.entries[usize::from(key.elides_choices)][level as usize]
+    fn entry(&self, key: CodeKey) -> &CacheEntry {
+        &self.entries[usize::from(key.elides_choices)]
     }
 }
 
@@ -167,22 +161,9 @@ fn plan<'p>(program: &'p Program, key: CodeKey, limits: &Limits) -> Result<Plan<
     let variant = Variant { elides_choices: key.elides_choices, tracks_errors: false };
     let image = program.image(variant, limits.cancel.as_ref());
     let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
-    let code = (program.module(), program.effects());
-    Plan::new(code, image.graph, key.memoizing, program.layouts().remaining)
+    Plan::new(program.module(), image.graph, program.layouts().remaining)
 }
 
 fn threshold(effort: u64) -> u64 {
     BASE_THRESHOLD + THRESHOLD_PER_EFFORT * effort
-}
-
-fn shared_levels(program: &Program) -> [Memoizing; 3] {
-    let (module, effects) = (program.module(), program.effects());
-    let needed = |id| Memoizing::needed_for(module, effects, ProcId(id as u32));
-    let mut lowest = Memoizing::Nothing;
-    [Memoizing::Nothing, Memoizing::Marked, Memoizing::All].map(|level| {
-        if (0..module.procedures.len()).any(|id| needed(id) == level) {
-            lowest = level;
-        }
-        lowest
-    })
 }

@@ -80,7 +80,7 @@ impl Runner<'_> {
                 }
                 (Ok(None), _) => {
                     self.state.budget.refill()?;
-                    self.state.memoize_if_wasteful();
+                    self.state.review_memo(self.backend.engine());
                     return Ok(None);
                 }
                 // Invalid UTF-8 is treated as missing input at first, to learn whether it matters.

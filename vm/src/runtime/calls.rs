@@ -10,64 +10,23 @@
 //! | 2 | `1` | `1+2`, a longer seed |
 //! | 3 | `1+2` | `1`, which is no longer, so the result is `1+2` |
 
+use super::cache::Line;
 use super::discard::Discard;
 use super::failures::Summary;
 use super::memo::{CallKey, CallResult, MemoTable, Record};
+use super::memo_policy::{MemoPolicy, Route, Tuning};
 use super::store::Version;
-use super::tape::arena::ChunkId;
 use super::{Allowance, Context, Mark, ReusableVec, State};
-use crate::analysis::Effects;
-use crate::base::{Memo, Result};
-use crate::bytecode::{Expected, Memoize, Module, ProcId};
+use crate::base::{Engine, Result};
+use crate::bytecode::{Expected, ProcId};
 use crate::runtime::Outcome;
 use crate::runtime::tape::Entry;
 
-/// `Memo::Auto` starts memoizing once a parse has spent this much fuel for each byte that it has
-/// reached, on top of a fixed allowance. Grammars that do not backtrack much stay far below it.
-const FUEL_PER_BYTE: u64 = 128;
-const FUEL_ALLOWANCE: u64 = 1 << 16;
+/// Under `Memo::Auto`, a result that took less fuel than this is made again rather than kept.
+const CHEAP_FUEL: u64 = 32;
 
 /// The memo is not searched for garbage until it holds this many bytes.
 const FIRST_COLLECTION: usize = 256 << 10;
-
-/// How much a run memoizes. A call goes through `enter` and `leave` if the run's level is at least
-/// the one that [`Memoizing::needed_for`] gives its procedure.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Memoizing {
-    #[default]
-    Nothing,
-    Marked,
-    All,
-    /// For procedures that are never memoized. No run has this level.
-    Never,
-}
-
-impl Memoizing {
-    #[inline]
-    pub fn at_first(memo: Memo) -> Self {
-        match memo {
-            Memo::None => Self::Nothing,
-            Memo::Auto | Memo::Marked => Self::Marked,
-            Memo::All => Self::All,
-        }
-    }
-
-    pub fn needed_for(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
-        match module.procedures[procedure.index()].recursion.grows() {
-            true => Self::Nothing,
-            false => Self::to_memoize(module, effects, procedure),
-        }
-    }
-
-    fn to_memoize(module: &Module, effects: &[Effects], procedure: ProcId) -> Self {
-        match module.procedures[procedure.index()].memoize {
-            _ if effects[procedure.index()].unrepeatable => Self::Never,
-            Memoize::Marked | Memoize::Retried => Self::Marked,
-            Memoize::Allowed => Self::All,
-            Memoize::Never => Self::Never,
-        }
-    }
-}
 
 /// What an engine does after [`State::enter`] or [`State::leave`].
 pub(crate) enum Next {
@@ -79,21 +38,15 @@ pub(crate) enum Next {
 
 #[derive(Default)]
 pub(crate) struct Calls {
-    /// Which procedures are memoized at present.
-    pub memoizing: Memoizing,
-    /// `Memo::Auto`: start memoizing everything if the parse turns out to repeat much of its work.
-    pub is_auto: bool,
-    /// Some call of this parse or search has been memoized.
-    has_memoized: bool,
+    pub policy: MemoPolicy,
+    /// The lines of all procedures that use the cache.
+    pub cache: ReusableVec<Line>,
     pub(super) memo: MemoTable,
     /// The calls in progress, the outermost first.
     active: ReusableVec<Active>,
     /// How many of the outermost calls began in input or tape that a stream has discarded. Their
     /// results cannot be memoized.
     released: usize,
-    /// How many bytes the parse has covered. Unlike `farthest`, it counts input that was discarded.
-    reached: u64,
-    farthest: u32,
     /// The size of memo and arena at which their garbage is next collected.
     next_collection: usize,
 }
@@ -104,33 +57,19 @@ struct Active {
     tape: u32,
     store: Version,
     memoize: bool,
+    /// The fuel that the parse must have spent by the call's end, for its result to be kept.
+    kept_from: u64,
     /// The longest result so far, for a left-recursive procedure.
     seed: Option<CallResult>,
     seed_was_read: bool,
 }
 
 impl Calls {
-    /// Sets the level at which a parse or search starts. A restart keeps the level that it reached.
     #[inline]
-    pub fn set_mode(&mut self, memo: Memo) {
-        (self.memoizing, self.is_auto) = (Memoizing::at_first(memo), memo == Memo::Auto);
-        self.has_memoized = false;
-    }
-
-    /// What `Stats::memo` reports.
-    pub(super) fn memo_in_use(&self) -> Memo {
-        match self.memoizing {
-            Memoizing::All => Memo::All,
-            _ if self.has_memoized => Memo::Marked,
-            _ => Memo::None,
-        }
-    }
-
-    #[inline]
-    pub(super) fn recycle(&mut self, start: u32, allowance: &mut Allowance) {
+    pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
         self.active.recycle(allowance);
-        (self.released, self.reached) = (0, 0);
-        (self.farthest, self.next_collection) = (start, FIRST_COLLECTION);
+        self.cache.recycle(allowance);
+        (self.released, self.next_collection) = (0, FIRST_COLLECTION);
     }
 
     /// The versions of the store that the calls in progress may return to.
@@ -141,26 +80,12 @@ impl Calls {
             [store].into_iter().chain(of_seed)
         })
     }
-
-    fn reach(&mut self, pos: u32) {
-        self.reached += u64::from(pos.saturating_sub(self.farthest));
-        self.farthest = self.farthest.max(pos);
-    }
 }
 
 impl State {
-    /// Whether the work so far is out of proportion to the input, so that memoizing would pay.
-    /// Engines ask after each slice of fuel.
-    pub fn is_wasteful(&mut self) -> bool {
-        self.calls.reach(self.pos);
-        self.budget.spent_in_this_run() > FUEL_ALLOWANCE + FUEL_PER_BYTE * self.calls.reached
-    }
-
-    /// `Memo::Auto`, for the engines that can start to memoize in the middle of a run.
-    pub fn memoize_if_wasteful(&mut self) {
-        if self.calls.is_auto && self.is_wasteful() {
-            self.calls.memoizing = Memoizing::All;
-        }
+    /// Lets `Memo::Auto` judge the recent work. Engines call it after each slice of fuel.
+    pub fn review_memo(&mut self, engine: Engine) {
+        self.calls.policy.review(self.pos, self.budget.spent_in_this_run(), engine);
     }
 
     /// Starts a call. It is answered by the seed of the same call in progress, or else by the memo.
@@ -168,7 +93,7 @@ impl State {
         let Context { module, effects, .. } = *context;
         let call = CallKey { procedure, start: self.pos, window: self.window };
         let recursion = module.procedures[procedure.index()].recursion;
-        let mut memoize = self.calls.memoizing >= Memoizing::to_memoize(module, effects, procedure);
+        let mut memoize = matches!(self.calls.policy.route(procedure), Route::Table | Route::Cache);
         if let Some(group) = recursion.group() {
             for active in
                 self.calls.active.iter_mut().rev().take_while(|it| it.call.start == call.start)
@@ -185,22 +110,26 @@ impl State {
             }
         }
         if memoize {
-            self.calls.has_memoized = true;
+            let tuning = self.calls.policy.observe(procedure);
             let (store, uses) = (&self.store, effects[procedure.index()].uses);
             let applies =
                 |it: &Record, budget: &mut _| store.agrees(it.store, uses, context.input, budget);
             if let Some(record) = self.calls.memo.find(call, &mut self.budget, applies) {
+                tuning.into_iter().for_each(|it| it.count_hit(record.length()));
                 self.failures.replay(record.failure, &mut self.budget)?;
                 return self.replay(record.result, Some(uses)).map(Next::Done);
             }
+            tuning.into_iter().for_each(Tuning::count_miss);
             if context.tracks_errors {
                 self.failures.open(&mut self.budget)?;
             }
         }
         let tape = self.mark().tape;
         let seed = recursion.grows().then_some(CallResult::Failed);
-        let active =
-            Active { call, tape, store: self.store.current, memoize, seed, seed_was_read: false };
+        let keeps_all = self.calls.policy.keeps_cheap_results(procedure);
+        let kept_from = if keeps_all { 0 } else { self.budget.spent() + CHEAP_FUEL };
+        let store = self.store.current;
+        let active = Active { call, tape, store, memoize, kept_from, seed, seed_was_read: false };
         self.budget.push(&mut self.calls.active, active)?;
         Ok(Next::Run)
     }
@@ -231,8 +160,10 @@ impl State {
                 // A round that never read its seed would give the same result again.
             }
         }
-        if active.memoize {
+        if active.memoize && self.budget.spent() >= active.kept_from {
             self.memoize_result(context, &active, outcome)?;
+        } else if active.memoize && context.tracks_errors {
+            self.failures.merge(&mut self.budget);
         }
         Ok(Next::Done(outcome))
     }
@@ -243,8 +174,15 @@ impl State {
     pub(super) fn hide_seeds(&mut self) -> Result<()> {
         let call = CallKey { procedure: ProcId(0), start: u32::MAX, window: None };
         let (tape, store) = (self.mark().tape, self.store.current);
-        let barrier =
-            Active { call, tape, store, memoize: false, seed: None, seed_was_read: false };
+        let barrier = Active {
+            call,
+            tape,
+            store,
+            memoize: false,
+            kept_from: 0,
+            seed: None,
+            seed_was_read: false,
+        };
         self.budget.push(&mut self.calls.active, barrier)
     }
 
@@ -292,8 +230,7 @@ impl State {
 
     pub(super) fn rebase_calls(&mut self, discard: &Discard<'_>) {
         self.release_calls(discard.tape, discard.input.floor);
-        self.calls.reach(self.pos);
-        self.calls.farthest = discard.pos(self.calls.farthest);
+        self.calls.policy.rebase(self.pos, |pos| discard.pos(pos));
         for active in self.calls.active.iter_mut() {
             (active.call.start, active.tape) =
                 (discard.pos(active.call.start), discard.index(active.tape));
@@ -309,7 +246,10 @@ impl State {
             let seeds = self.calls.active.iter_mut().flat_map(|it| &mut it.seed);
             seeds.for_each(|seed| seed.renumber(new));
             for entry in self.tape.entries.iter_mut() {
-                *entry = ChunkId::of(entry).map_or(*entry, |chunk| new(chunk).entry());
+                *entry = entry.renumbered(&mut *new);
+            }
+            for line in self.calls.cache.iter_mut() {
+                line.edit_entry(|entry| entry.renumbered(&mut *new));
             }
         })
     }
@@ -371,7 +311,7 @@ impl State {
             CallResult::Matched { end, nodes, store } => {
                 self.pos = end;
                 nodes.map_or(Ok(()), |chunk| {
-                    self.tape.push_special(chunk.entry(), &mut self.budget)
+                    self.tape.push_special(self.tape.arena.reference(chunk), &mut self.budget)
                 })?;
                 self.store.replay(store, only, &mut self.budget)?;
             }

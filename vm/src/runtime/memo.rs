@@ -50,6 +50,16 @@ pub(super) enum CallResult {
     Raised(Option<ErrorId>),
 }
 
+impl Record {
+    /// How many bytes the call matched.
+    pub fn length(&self) -> u32 {
+        match self.result {
+            CallResult::Matched { end, .. } => end.saturating_sub(self.call.start),
+            CallResult::Failed | CallResult::Raised(_) => 0,
+        }
+    }
+}
+
 impl CallResult {
     pub fn outcome(self) -> Outcome {
         match self {

@@ -9,6 +9,7 @@
 //! | `errors`, `report`, `broken` | raised errors, their wording, and invalid UTF-8 as their cause |
 //! | `store` | variables, the stack and sets of names |
 //! | `calls`, `memo` | packrat memoization and left recursion |
+//! | `memo_policy`, `cache` | which procedures are memoized, and the cheap way to do it |
 //! | `terminals`, `operations`, `jumps` | the instructions that no engine implements for itself |
 //! | `budget`, `reusable` | fuel and memory, and the lists that are counted against them |
 //! | `gll/` | general rules |
@@ -17,6 +18,7 @@
 
 mod broken;
 mod budget;
+pub(crate) mod cache;
 mod calls;
 mod discard;
 mod errors;
@@ -25,6 +27,7 @@ pub(crate) mod gll;
 pub(crate) mod host;
 mod jumps;
 mod memo;
+pub(crate) mod memo_policy;
 mod operations;
 mod report;
 mod reusable;
@@ -36,10 +39,11 @@ use std::sync::OnceLock;
 
 pub(crate) use broken::BrokenByte;
 pub(crate) use budget::{Budget, bytes_of};
-pub(crate) use calls::{Memoizing, Next};
+pub(crate) use calls::Next;
 pub(crate) use discard::{Discard, InputDiscard, SlotKind};
 pub(crate) use errors::ErrorId;
 use errors::Raised;
+pub(crate) use memo_policy::Route;
 pub(crate) use operations::{JumpOrigin, LongestMatch};
 pub(crate) use report::{Place, Report, Reporter};
 pub(crate) use reusable::{Allowance, ReusableVec};
@@ -183,7 +187,7 @@ impl State {
         self.tape.clear();
         self.failures.recycle(allowance);
         self.errors.reset(start);
-        self.calls.recycle(start, allowance);
+        self.calls.recycle(allowance);
         self.jumps.clear();
         self.gll.recycle(allowance);
     }
@@ -191,7 +195,7 @@ impl State {
     /// What has been spent so far, given the engine that ran.
     pub fn stats(&self, engine: Engine) -> Stats {
         let (fuel, memory) = (self.budget.spent(), self.budget.peak());
-        Stats { fuel, memory, engine, memo: self.calls.memo_in_use() }
+        Stats { fuel, memory, engine, memo: self.calls.policy.memo_in_use() }
     }
 
     /// The input up to the end of the window.

@@ -68,7 +68,7 @@ pub(super) struct Value {
     pub number: Option<u64>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Text {
     start: u32,
     end: u32,
@@ -127,6 +127,7 @@ impl Store {
     #[inline]
     pub fn rewind_to_presets(&mut self) {
         (self.current, self.pinned) = (self.base.0, self.base.0);
+        self.cells.truncate(self.base.0.0 as usize);
         self.owned.truncate(self.base.1);
         self.forget_literals();
     }
@@ -151,10 +152,37 @@ impl Store {
         &(if text.owned { &self.owned[..] } else { input })[text.start as usize..text.end as usize]
     }
 
+    /// How many versions have been written. While it stays the same, so does what each one holds.
+    #[inline(always)]
+    pub fn writes(&self) -> u64 {
+        self.writes
+    }
+
     pub(super) fn bind(&mut self, column: usize, value: Value, budget: &mut Budget) -> Result<()> {
+        // A retried alternative binds what it bound before. Without a write, the cache stays valid.
+        let next = Version(self.current.0 + 1);
+        if let Some(same) =
+            [self.current, next].into_iter().find(|&it| self.is_binding(it, column, value))
+        {
+            self.current = same;
+            budget.charge(self.columns / COLUMNS_PER_FUEL);
+            return Ok(());
+        }
         let version = self.write(Cell { value, ..Cell::default() }, budget)?;
         self.set_head(column, version);
         Ok(())
+    }
+
+    /// Whether `version` holds what the current one would after binding this value.
+    fn is_binding(&self, version: Version, column: usize, value: Value) -> bool {
+        let is_same = |cell: &Cell| {
+            let (a, b) = (cell.value.text, value.text);
+            cell.value.number == value.number && (a == b || a.start == a.end && b.start == b.end)
+        };
+        version.0 as usize <= self.cells.len()
+            && self.cell(self.head(version, column)).is_some_and(is_same)
+            && (0..self.columns)
+                .all(|it| it == column || self.head(version, it) == self.head(self.current, it))
     }
 
     pub(super) fn push(&mut self, column: usize, text: Text, budget: &mut Budget) -> Result<()> {

@@ -113,9 +113,8 @@ impl FirstSets<'_> {
             Call(callee, _) => self.procedure(callee),
             SlowOp(_, op) => self.slow_op(op).unwrap_or(passing(ByteSet::ALL, ByteSet::ALL)),
             Save(_) | Restore(_) | Moved(_) | SaveStore(_) | RestoreStore(_) | Open(..)
-            | Close(_) | Wrap(_) | Assign(..) | Countdown(_) | Exceeds(..) => {
-                passing(ByteSet::ALL, ByteSet::ALL)
-            }
+            | Close(_) | Wrap(_) | Begin(_) | Enclose(..) | Assign(..) | Countdown(_)
+            | Exceeds(..) => passing(ByteSet::ALL, ByteSet::ALL),
             _ => ByteFlow::UNKNOWN,
         }
     }

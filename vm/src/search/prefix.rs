@@ -49,7 +49,9 @@ pub(super) fn run(
             Action::Span(set) => {
                 return Some(LeadingRun { set: module.sets[set.index()], has_first_byte });
             }
-            Action::Open(..) | Action::Close(_) => continue,
+            Action::Open(..) | Action::Close(_) | Action::Begin(_) | Action::Enclose(..) => {
+                continue;
+            }
             _ if has_first_byte => return None,
             Action::Test(set) if first.is_subset(&module.sets[set.index()]) => continue,
             Action::Byte(byte) => ByteSet::single(byte),
@@ -66,7 +68,7 @@ pub(super) fn literal(module: &Module, graph: &Graph, entry: ProcId) -> Vec<u8> 
     let Some(mut path) = SuccessPath::new(module, graph, entry) else { return text };
     while let Some(action) = path.next() {
         match action {
-            Action::Open(..) | Action::Close(_) => {}
+            Action::Open(..) | Action::Close(_) | Action::Begin(_) | Action::Enclose(..) => {}
             _ if !path.has_no_alternative() => break,
             Action::Byte(byte) => text.push(byte),
             Action::Literal(literal) => {

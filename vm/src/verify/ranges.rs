@@ -114,7 +114,7 @@ fn is_valid_dfa(automaton: &Automaton) -> bool {
 pub(super) fn is_openable(module: &Module, tag: Tag) -> bool {
     tag.rule().index() < module.rules.len()
         && tag.field().is_none_or(|field| field.index() < module.fields.len())
-        && !matches!(tag.shape(), Shape::Wrap | Shape::Chunk | Shape::Number | Shape::Error)
+        && tag.shape() as u8 <= Shape::Group as u8
 }
 
 /// What is wrong with an operand of the instruction `at`, in a procedure of `length` instructions.

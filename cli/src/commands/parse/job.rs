@@ -83,6 +83,7 @@ impl<'a> Job<'a> {
             match stats.memo() {
                 Memo::All => "memoized",
                 Memo::Marked => "@memo rules memoized",
+                Memo::Auto => "retried rules memoized",
                 _ => "not memoized",
             },
         )))

@@ -45,7 +45,7 @@ macro_rules! with_opcodes {
         with_opcodes! { $receiver:
             Check Optional Literal Span Switch Match AtEnd Save Restore Moved SaveStore RestoreStore
             Open Close Wrap Assign Countdown Exceeds AddExpected OpenExpected CloseExpected SlowOp
-            Enter Return Fail Jump Yield
+            Enter Return Fail Jump Folded Enclose Collapse CachedCall CacheMatch CacheFailure Yield
         }
     };
     ($receiver:ident: $($kind:ident)*) => {
@@ -89,7 +89,6 @@ impl Opcode {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::Effects;
     use crate::cfg::testing::*;
     use crate::interp::StepCode;
 
@@ -97,7 +96,7 @@ mod tests {
     fn the_first_step_of_a_path_gets_the_longest_superinstruction() {
         let module = module(&[set(LETTERS), span(DIGITS), byte(b';')]);
         let graph = graph(&module);
-        let code = StepCode::new(&module, &Effects::of(&module), &graph, &mut no_quota()).unwrap();
+        let code = StepCode::new(&module, &graph, &mut no_quota()).unwrap();
         let steps = &code.steps[code.start(&graph, module.entries[0].procedure).index()..][..4];
         let opcodes: Vec<_> = steps.iter().map(|step| format!("{:?}", step.opcode)).collect();
         assert_eq!([opcodes.join(", ")], *example(include_str!("mod.rs"), 1));

@@ -13,7 +13,7 @@ use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, Variable};
 
 use super::shared;
-use crate::native::glue::{CodeSymbol, Symbols, helper_signature};
+use crate::native::glue::{CodeSymbol, Symbols, helper_signature, procedure_signature};
 use crate::native::runtime::Helper;
 
 /// The flags for accessing the input, the tape and tables: bounds are checked beforehand, and the
@@ -206,15 +206,29 @@ impl<'a> Assembler<'a> {
         self.passed().map(|register| self.get(register))
     }
 
-    /// Calls a procedure or its wrapper, and returns the status.
+    /// Calls a procedure, and returns the status.
     pub fn call(&mut self, symbol: CodeSymbol) -> Value {
         let (callee, arguments) = (self.import(symbol), self.arguments());
         let call = self.ins().call(callee, &arguments);
         self.take_results(call)
     }
 
+    /// Calls the procedure at an address, and returns the status.
+    pub fn call_address(&mut self, function: Value) -> Value {
+        let (signature, arguments) =
+            (self.builder.import_signature(procedure_signature()), self.arguments());
+        let call = self.ins().call_indirect(signature, function, &arguments);
+        self.take_results(call)
+    }
+
+    /// Leaves the rest of the current procedure's call to another function.
+    pub fn tail_call(&mut self, symbol: CodeSymbol) {
+        let (callee, arguments) = (self.import(symbol), self.arguments());
+        self.ins().return_call(callee, &arguments);
+    }
+
     /// Sets the registers from a procedure's results, and returns the status.
-    pub fn take_results(&mut self, call: Inst) -> Value {
+    fn take_results(&mut self, call: Inst) -> Value {
         let results: [Value; 5] = self.builder.inst_results(call).try_into().expect("it is five");
         for (register, &value) in self.passed().into_iter().rev().zip(&results[1..]) {
             self.set(register, value);
@@ -244,13 +258,23 @@ impl<'a> Assembler<'a> {
         self.builder.inst_results(call)[0]
     }
 
-    /// Calls a stub, which changes no register. The condition holds unless its helper bailed out.
-    pub fn call_stub(&mut self, symbol: CodeSymbol) -> Condition {
+    /// Calls a stub, out of line, unless the condition holds. It changes no register.
+    pub fn call_stub_unless(
+        &mut self,
+        condition: Condition,
+        symbol: CodeSymbol,
+        bailed_out: Block,
+    ) {
+        let (rest, stub) = (self.sibling_block(), self.cold_block());
+        self.branch(condition, rest, stub);
+        self.switch_to(stub);
         self.spill();
         let (callee, run) = (self.import(symbol), self.get(self.run));
         self.ins().call(callee, &[run]);
-        let bailed_out = self.read(shared!(bailed_out));
-        self.equals(bailed_out, 0)
+        let has_bailed_out = self.read(shared!(bailed_out));
+        let goes_on = self.equals(has_bailed_out, 0);
+        self.branch(goes_on, rest, bailed_out);
+        self.switch_to(rest);
     }
 
     /// Stores the position and the tape's length in `Shared`.

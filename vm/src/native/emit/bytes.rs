@@ -1,12 +1,14 @@
 //! Emits the tests of the input: one byte, a switch, a literal and the end.
 
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, JumpTableData, Type};
 
 use super::assembler::Condition;
 use super::sets::{BYTE_VALUES, values};
 use super::{Emitter, shared};
-use crate::bytecode::LiteralId;
+use crate::analysis::FoldedPrefix;
+use crate::bytecode::{FoldedId, LiteralId};
 use crate::cfg::{Action, NextByte, Op, Pc, first_bytes};
 use crate::native::plan::MAX_INLINE_LITERAL;
 use crate::native::runtime;
@@ -94,6 +96,33 @@ impl Emitter<'_, '_> {
         self.asm.switch_to(short);
         self.set_saw_end();
         self.asm.jump(fail);
+    }
+
+    /// The inline form of [`FoldedPrefix::decide`]. Falls through where that does not decide.
+    pub(super) fn folded_inline(&mut self, op: &Op, id: FoldedId) {
+        let prefix = FoldedPrefix::new(self.plan.module, &self.plan.module.folded[id.index()]);
+        let (undecided, differs) = (self.asm.cold_block(), self.asm.sibling_block());
+        let near_end = self.asm.above(self.asm.pos, shared!(vector_end));
+        self.asm.require(!near_end, undecided);
+        let bytes = self.asm.load_input(I64, 0);
+        let word = self.asm.ins().band_imm_s(bytes, prefix.mask as i64);
+        let lower = self.asm.ins().bor_imm_s(word, prefix.case_bits as i64);
+        let same = self.asm.equals(lower, prefix.lower as i64);
+        self.asm.require(same, differs);
+        match prefix.whole {
+            Some(length) => {
+                self.asm.add_to(self.asm.pos, length.into());
+                self.jump_to(op.to(Outcome::Success), None);
+            }
+            None => self.asm.jump(undecided),
+        }
+
+        self.asm.switch_to(differs);
+        let high_bits = self.asm.ins().band_imm_s(word, FoldedPrefix::HIGH_BITS as i64);
+        let (is_ascii, fail) =
+            (self.asm.equals(high_bits, 0), self.edge(op.to(Outcome::Fail), self.next_byte));
+        self.asm.branch(is_ascii, fail, undecided);
+        self.asm.switch_to(undecided);
     }
 
     pub(super) fn at_end(&mut self, op: &Op) {

@@ -14,20 +14,17 @@ use crate::native::runtime::{self, SCOPE_SLOTS, Status};
 use crate::runtime::{Outcome, SlotKind};
 
 impl Emitter<'_, '_> {
-    /// Calls a procedure. If anything is memoized, `Shared::oldest_frame` includes this procedure's
+    /// Calls a procedure. `Shared::oldest_frame` includes this procedure's
     /// backtrack frames during the call.
     pub(super) fn call(&mut self, op: &Op, callee: ProcId) {
         let oldest = self.plan.graph.scope(op.scope).oldest_frame;
-        let outer = oldest.filter(|_| self.plan.tracks_frames).map(|slot| {
+        let outer = oldest.map(|slot| {
             let (outer, own) = (self.asm.read(shared!(oldest_frame)), self.value(slot));
             let oldest = self.asm.ins().umin(outer, own);
             self.asm.write(shared!(oldest_frame), oldest);
             outer
         });
-        let status = self.asm.call(match self.plan.has_memo_wrapper[callee.index()] {
-            true => CodeSymbol::MemoWrapper(callee),
-            false => CodeSymbol::Procedure(callee),
-        });
+        let status = self.asm.call(CodeSymbol::Procedure(callee));
         if let Some(outer) = outer {
             self.asm.write(shared!(oldest_frame), outer);
         }
@@ -62,6 +59,7 @@ impl Emitter<'_, '_> {
             SlowOp::Match(automaton) => {
                 self.match_inline(op, &self.plan.module.automata[automaton.index()]);
             }
+            SlowOp::Folded(folded) => self.folded_inline(op, folded),
             SlowOp::UndoSkip => self.undo_skip_inline(op, slot),
             _ => {}
         }

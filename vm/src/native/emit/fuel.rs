@@ -61,17 +61,7 @@ impl Emitter<'_, '_> {
 
     pub(super) fn check_fuel(&mut self) {
         let spent = self.asm.above(self.asm.pos, shared!(fuel_end));
-        self.call_stub_unless(!spent, CodeSymbol::Refuel);
-    }
-
-    /// Calls a stub, out of line, unless the condition holds.
-    pub(super) fn call_stub_unless(&mut self, condition: Condition, symbol: CodeSymbol) {
-        let (rest, stub) = (self.asm.sibling_block(), self.asm.cold_block());
-        self.asm.branch(condition, rest, stub);
-        self.asm.switch_to(stub);
-        let goes_on = self.asm.call_stub(symbol);
-        self.asm.branch(goes_on, rest, self.bailed_out);
-        self.asm.switch_to(rest);
+        self.asm.call_stub_unless(!spent, CodeSymbol::Refuel, self.bailed_out);
     }
 
     fn spend(&mut self, units: Value) {

@@ -10,8 +10,10 @@
 //! - `sets.rs`: the cheapest test for a set of bytes.
 //! - `span.rs`: runs of bytes from a set, with vector instructions.
 //! - `automata.rs`: the inline loop for a deterministic automaton.
-//! - `slots.rs`: saving, restoring, counters and tape entries.
+//! - `slots.rs`: saving, restoring and counters.
+//! - `tape.rs`: tape entries.
 //! - `calls.rs`: calls, and slow operations.
+//! - `memo.rs`: the cache, and calls that are memoized or seeded.
 //! - `fuel.rs`: charging fuel, and checking it and the stack's depth.
 
 mod assembler;
@@ -20,9 +22,11 @@ mod bytes;
 mod calls;
 mod edges;
 mod fuel;
+mod memo;
 mod sets;
 mod slots;
 mod span;
+mod tape;
 
 use std::collections::HashMap;
 
@@ -32,6 +36,7 @@ use cranelift_codegen::ir::{Block, InstBuilder};
 use cranelift_frontend::Variable;
 
 pub(super) use assembler::Assembler;
+pub(super) use memo::memo_wrapper;
 
 use super::Unavailable;
 use super::plan::Plan;
@@ -94,6 +99,7 @@ pub(super) fn procedure(
     constants: &mut Constants,
 ) -> Result<(), Unavailable> {
     asm.begin_procedure();
+    memo::divert_unless_direct(asm, *id);
     let mut emitter = Emitter {
         plan,
         constants,
@@ -145,7 +151,7 @@ impl Emitter<'_, '_> {
             Action::Span(set) => self.span(pc, op, sets[set.index()]),
             Action::Switch(_) => self.switch(op),
             Action::AtEnd => self.at_end(op),
-            Action::Save(slot) => self.save(op, slot),
+            Action::Save(slot) | Action::Begin(slot) => self.save(op, slot),
             Action::Restore(slot) => self.restore(op, slot),
             Action::Moved(slot) => self.moved(op, slot),
             Action::SaveStore(slot) => self.save_store(op, slot),
@@ -153,6 +159,7 @@ impl Emitter<'_, '_> {
             Action::Open(slot, tag) => self.open(op, slot, tag),
             Action::Close(slot) => self.close(op, slot),
             Action::Wrap(tag) => self.wrap(op, tag),
+            Action::Enclose(slot, tag) => self.enclose(op, slot, tag),
             Action::Assign(slot, value) => self.assign(op, slot, value),
             Action::Countdown(slot) => self.countdown(op, slot),
             Action::Exceeds(slot, value) => self.exceeds(op, slot, value),

@@ -1,22 +1,17 @@
-//! Emits the operations on slots and on the tape.
-
-use std::mem::offset_of;
+//! Emits the operations on slots.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use cranelift_frontend::Variable;
 
-use super::assembler::{ACCESS, Assembler, Condition};
+use super::assembler::{Assembler, Condition};
 use super::{Emitter, shared};
-use crate::bytecode::{Shape, Tag};
 use crate::cfg::{Op, Slot};
-use crate::native::glue::CodeSymbol;
 use crate::native::runtime::ENTRY_BYTES;
-use crate::runtime::tape::Entry;
 use crate::runtime::{Outcome, SlotKind};
 
-const ENTRY_SHIFT: i64 = ENTRY_BYTES.ilog2() as i64;
+pub(super) const ENTRY_SHIFT: i64 = ENTRY_BYTES.ilog2() as i64;
 
 /// A slot, as two variables. The register allocator drops the second where it is unused.
 #[derive(Clone, Copy)]
@@ -25,13 +20,6 @@ pub(super) struct SlotVariables {
     pub value: Variable,
     /// A mark's tape length, in bytes.
     pub tape: Variable,
-}
-
-/// The value to write to a field of a tape entry.
-#[derive(Clone, Copy)]
-enum EntryField {
-    Constant(u32),
-    Computed(Value),
 }
 
 impl SlotVariables {
@@ -101,42 +89,6 @@ impl Emitter<'_, '_> {
         self.succeed_if(op, !within);
     }
 
-    /// A node that can have no children is written only when it closes, and so never if it fails.
-    /// Until then its slot holds its start position. Any other node's slot holds its offset on the
-    /// tape.
-    pub(super) fn open(&mut self, op: &Op, slot: Slot, tag: Tag) {
-        let slot = self.slot(slot);
-        if self.plan.properties_at(op).uses_tape {
-            self.asm.copy(slot.value, self.asm.tape);
-            let start = EntryField::Computed(self.asm.get(self.asm.pos));
-            self.append(tag, start, EntryField::Constant(0), 0);
-        } else {
-            self.asm.copy(slot.value, self.asm.pos);
-        }
-        self.succeed(op);
-    }
-
-    pub(super) fn close(&mut self, op: &Op, slot: Slot) {
-        let (opened, end) = (self.value(slot), EntryField::Computed(self.asm.get(self.asm.pos)));
-        if self.plan.properties_at(op).uses_tape {
-            let length = self.asm.get(self.asm.tape);
-            let bytes = self.asm.ins().isub(length, opened);
-            let size = EntryField::Computed(self.asm.ins().ushr_imm_u(bytes, ENTRY_SHIFT));
-            let fields = [(offset_of!(Entry, end), end), (offset_of!(Entry, size), size)];
-            self.write_entry(opened, &fields);
-        } else {
-            let tag = self.plan.properties_at(op).tag.expect("an `Open` began the scope");
-            self.append(tag, EntryField::Computed(opened), end, 1);
-        }
-        self.succeed(op);
-    }
-
-    pub(super) fn wrap(&mut self, op: &Op, tag: Tag) {
-        let end = EntryField::Computed(self.asm.get(self.asm.pos));
-        self.append(Tag::bare(Shape::Wrap), EntryField::Constant(tag.bits()), end, 1);
-        self.succeed(op);
-    }
-
     pub(super) fn value(&mut self, slot: Slot) -> Value {
         let slot = self.slot(slot);
         self.asm.get(slot.value)
@@ -167,33 +119,5 @@ impl Emitter<'_, '_> {
             word = self.asm.ins().band_imm_u(word, i64::from(u32::MAX));
         }
         self.set_value(slot, word);
-    }
-
-    /// Appends an entry to the tape, growing it if it is full.
-    fn append(&mut self, tag: Tag, start: EntryField, end: EntryField, size: u32) {
-        let has_room = self.asm.below(self.asm.tape, shared!(tape_capacity));
-        self.call_stub_unless(has_room, CodeSymbol::GrowTape);
-        let length = self.asm.get(self.asm.tape);
-        let fields = [
-            (offset_of!(Entry, tag), EntryField::Constant(tag.bits())),
-            (offset_of!(Entry, start), start),
-            (offset_of!(Entry, end), end),
-            (offset_of!(Entry, size), EntryField::Constant(size)),
-        ];
-        self.write_entry(length, &fields);
-        self.asm.add_to(self.asm.tape, ENTRY_BYTES);
-    }
-
-    /// Writes fields, given with their offsets, of the entry at this byte offset of the tape.
-    fn write_entry(&mut self, place: Value, fields: &[(usize, EntryField)]) {
-        let tape = self.asm.read(shared!(tape));
-        let entry = self.asm.ins().iadd(tape, place);
-        for &(offset, field) in fields {
-            let value = match field {
-                EntryField::Constant(bits) => self.asm.ins().iconst(I32, i64::from(bits)),
-                EntryField::Computed(value) => self.asm.ins().ireduce(I32, value),
-            };
-            self.asm.ins().store(ACCESS, value, entry, offset as i32);
-        }
     }
 }

@@ -213,7 +213,7 @@ pub(crate) fn resume(
         }
     };
     // An engine makes this check when it refills its fuel, but a general match refills it unseen.
-    state.memoize_if_wasteful();
+    state.review_memo(crate::base::Engine::Interpreter);
     Ok(request)
 }
 

@@ -21,6 +21,7 @@ use super::forest::ParseForest;
 use super::sppf::{NONE, PlainResult, SppfId};
 use crate::base::Result;
 use crate::bytecode::{GeneralId, Module, Shape, Tag};
+use crate::runtime::tape::Wrappers;
 use crate::runtime::tape::arena::ChunkId;
 use crate::runtime::tape::{Entry, Tape};
 use crate::runtime::{Budget, ReusableVec};
@@ -238,7 +239,7 @@ impl TreeWriter<'_> {
         // An empty match undoes its leading skip, so its nodes move back. Chunks of the arena are
         // shared, so they are copied out first.
         if entries.iter().any(|entry| ChunkId::of(entry).is_some()) {
-            self.tape.expand_chunks(first, self.budget)?;
+            self.tape.expand(first, Wrappers::Keep, self.budget)?;
         }
         move_empty(&mut self.tape[first..], start, self.pos);
         Ok(())

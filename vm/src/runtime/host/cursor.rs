@@ -7,6 +7,7 @@ use super::{Bindings, Interruption, ParserFn, Store};
 use crate::base::LimitError;
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::Entry;
+use crate::runtime::tape::Wrappers;
 use crate::runtime::{Mark, Outcome, State, Version};
 
 /// The parse in progress, for a function given to [`Machine::set_host`](crate::Machine::set_host).
@@ -187,7 +188,7 @@ impl<'a> Cursor<'a> {
 
 /// Leaves only numbers and errors on the tape from here on, as in a token.
 fn drop_nodes(state: &mut State, from: usize) -> Result<(), LimitError> {
-    state.tape.expand_chunks(from, &mut state.budget)?;
+    state.tape.expand(from, Wrappers::Keep, &mut state.budget)?;
     let is_node = |it: &mut Entry| !matches!(it.tag.shape(), Shape::Number | Shape::Error);
     state.tape.extract_if(from.., is_node).for_each(drop);
     Ok(())

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::{Cursor, Halt, Interruption, Options, Store};
 use crate::base::{LimitError, RuleId, SetupError};
 use crate::bytecode::{EntryPoint, Module, ProcId, Shape, Tag};
+use crate::runtime::tape::Wrappers;
 use crate::runtime::{Ending, Outcome, State, Stop};
 
 /// How many functions may be waiting for a rule at once. Each holds some of the thread's stack:
@@ -114,7 +115,7 @@ fn adopt_root(state: &mut State, first: u32, tag: Option<Tag>) -> Result<Option<
             .find(|&at| !matches!(state.tape[at].tag.shape(), Shape::Number | Shape::Error))
     };
     if root(state).is_some_and(|at| state.tape[at].tag.shape() == Shape::Chunk) {
-        state.tape.expand_chunks(first as usize, &mut state.budget)?;
+        state.tape.expand(first as usize, Wrappers::Keep, &mut state.budget)?;
     }
     let Some(root) = root(state).map(|at| &mut state.tape.entries[at]) else { return Ok(None) };
     if let Some(tag) = tag

@@ -51,12 +51,28 @@ struct Chunk {
 unsafe impl Send for Space {}
 
 impl ChunkId {
+    #[inline]
     pub fn of(entry: &Entry) -> Option<Self> {
-        (entry.tag == Tag::bare(Shape::Chunk)).then_some(Self(entry.start))
+        let is_plain_reference = entry.tag == Tag::bare(Shape::Chunk);
+        entry.tag.subtree().or(is_plain_reference.then_some(entry.start)).map(Self)
     }
 
-    pub fn entry(self) -> Entry {
-        Entry { tag: Tag::bare(Shape::Chunk), start: self.0, end: 0, size: 1 }
+    fn entry(self) -> Entry {
+        Entry::leaf(Tag::bare(Shape::Chunk), self.0, 0)
+    }
+}
+
+impl Entry {
+    /// This entry with a new number for the chunk that it refers to, if any. No chunk's number may
+    /// grow.
+    pub(in crate::runtime) fn renumbered(self, new: impl FnOnce(ChunkId) -> ChunkId) -> Self {
+        match (ChunkId::of(&self).map(new), self.tag.subtree()) {
+            (None, _) => self,
+            (Some(chunk), None) => chunk.entry(),
+            (Some(chunk), Some(_)) => {
+                Self { tag: Tag::of_subtree(chunk.0).expect("the old number fitted"), ..self }
+            }
+        }
     }
 }
 
@@ -74,6 +90,17 @@ impl Arena {
         }
     }
 
+    /// The entry that stands for a chunk. If the chunk is one node in postorder, the entry has its
+    /// span, so that a node around it can collapse at once.
+    pub fn reference(&self, chunk: ChunkId) -> Entry {
+        let entries = self.entries(chunk);
+        let node =
+            entries.last().filter(|it| it.tag.ends_node() && it.size as usize == entries.len());
+        let subtree = node.zip(Tag::of_subtree(chunk.0));
+        subtree.map_or(chunk.entry(), |(node, tag)| Entry::leaf(tag, node.start, node.end))
+    }
+
+    #[inline]
     pub fn entries(&self, chunk: ChunkId) -> &[Entry] {
         self.live.entries(chunk.0 as usize)
     }
@@ -112,7 +139,7 @@ impl Arena {
         for (index, chunk) in live.chunks.iter().enumerate() {
             if moved[index].is_some() {
                 let new = |entry: Entry| match ChunkId::of(&entry) {
-                    Some(id) => moved[id.0 as usize].expect("marked above").entry(),
+                    Some(_) => entry.renumbered(|id| moved[id.0 as usize].expect("marked above")),
                     None => edit(entry),
                 };
                 moved[index] =

@@ -1,4 +1,4 @@
-//! Turns any tape into plain nodes, in one pass and without recursion.
+//! Turns any tape in preorder into plain nodes, in one pass and without recursion.
 //!
 //! The pass walks the entries in order, steps into the arena at each chunk, and writes nodes to a
 //! second list. For `1+2+3`, the tape `Group[1, 2, Wrap(sum), 3, Wrap(sum)]` becomes
@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::base::{FieldId, Result, RuleId};
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::arena::{Arena, ChunkId};
-use crate::runtime::tape::{Entry, NodeNumber, Tape};
+use crate::runtime::tape::{Entry, NodeNumber, Tape, Wrappers};
 use crate::runtime::{Allowance, Budget, ErrorId, ReusableVec};
 
 /// Buffers that are kept from one parse to the next.
@@ -94,6 +94,18 @@ impl Scratch {
         self.errors.recycle(allowance);
     }
 
+    /// The list for a pass's output, emptied.
+    pub fn output(&mut self) -> &mut ReusableVec<Entry> {
+        self.out.clear();
+        &mut self.out
+    }
+
+    /// Makes the output the tape.
+    pub fn swap_output(&mut self, tape: &mut ReusableVec<Entry>) {
+        std::mem::swap(tape, &mut self.out);
+        self.is_swapped ^= true;
+    }
+
     /// Gets ready to walk the tape entries `from..to`.
     fn start(&mut self, from: usize, to: usize, budget: &mut Budget) -> Result<()> {
         self.out.clear();
@@ -114,6 +126,7 @@ impl Tape {
 
     /// As [`Tape::finish`], but each [`Shape::Label`] entry stays, to tell what it covered.
     pub fn flatten_keeping_labels(&mut self, budget: &mut Budget) -> Result<()> {
+        self.expand_if_needed(Wrappers::Keep, budget)?;
         self.flatten_tape(true, budget)
     }
 
@@ -126,8 +139,7 @@ impl Tape {
         budget.reserve(&mut self.scratch.out, self.entries.len())?;
         let flattener = Flattener::new(&mut self.scratch, Some(&mut self.numbers), budget);
         Flattener { keeps_labels, ..flattener }.run(&self.entries, &self.arena)?;
-        std::mem::swap(&mut self.entries, &mut self.scratch.out);
-        self.scratch.is_swapped ^= true;
+        self.scratch.swap_output(&mut self.entries);
         Ok(())
     }
 
@@ -141,34 +153,6 @@ impl Tape {
         self.scratch.start(range.start, range.end, budget)?;
         Flattener::new(&mut self.scratch, None, budget).run(&self.entries, &self.arena)?;
         std::mem::swap(out, &mut self.scratch.out);
-        Ok(())
-    }
-
-    /// Replaces each chunk from `from` on by its entries, and changes nothing else.
-    pub(crate) fn expand_chunks(&mut self, from: usize, budget: &mut Budget) -> Result<()> {
-        let scratch = &mut self.scratch;
-        scratch.start(from, self.entries.len(), budget)?;
-        while let Some(siblings) = scratch.unread.last_mut() {
-            budget.spend(1)?;
-            let Some((entry, inside)) = siblings.advance(&self.entries, &self.arena) else {
-                if scratch.unread.pop().is_some_and(|it| it.kind == SiblingsOf::Entry) {
-                    let index = scratch.open.pop().expect("opened with its children").index;
-                    scratch.out[index as usize].size = scratch.out.len() as u32 - index;
-                }
-                continue;
-            };
-            if ChunkId::of(&entry).is_none() {
-                let index = scratch.out.len() as u32;
-                let open =
-                    OpenEntry { entry, index, label: None, siblings: 0, collapsed: 0, numbers: 0 };
-                budget.push(&mut scratch.open, open)?;
-                budget.push(&mut scratch.out, entry)?;
-            }
-            budget.push(&mut scratch.unread, inside)?;
-        }
-        self.entries.truncate(from);
-        budget.reserve(&mut self.entries, scratch.out.len())?;
-        self.entries.extend(scratch.out.iter());
         Ok(())
     }
 }

@@ -1,11 +1,13 @@
 //! The tape: the nodes of a parse in one flat list, each before its descendants.
 //!
 //! A parse appends to it and backtracking shortens it. A tape of [`Shape::Node`] entries alone is
-//! a finished tree as it stands. Any other shape calls for one pass at the end: `compact` for the
-//! usual ones, and `flatten` for all. `arena` holds the entries that must survive a rollback.
+//! a finished tree as it stands. Any other shape calls for passes at the end: `expand` for
+//! postorder entries and chunks, `compact` for the usual other shapes, and `flatten` for the rest.
+//! `arena` holds the entries that must survive a rollback.
 
 pub(super) mod arena;
 mod compact;
+mod expand;
 mod flatten;
 
 use std::ops::{Deref, DerefMut};
@@ -14,6 +16,7 @@ use super::{Allowance, Budget, ErrorId, ReusableVec};
 use crate::base::{FieldId, Result};
 use crate::bytecode::{Shape, Tag};
 use arena::{Arena, ChunkId};
+pub(crate) use expand::Wrappers;
 
 #[derive(Default)]
 pub(crate) struct Tape {
@@ -24,6 +27,7 @@ pub(crate) struct Tape {
     pub numbers: ReusableVec<NodeNumber>,
     pub(super) arena: Arena,
     compactor: compact::Compactor,
+    expander: expand::Expander,
     scratch: flatten::Scratch,
 }
 
@@ -32,6 +36,7 @@ impl Tape {
         self.scratch.recycle(&mut self.entries, allowance);
         self.numbers.recycle(allowance);
         self.compactor.recycle(allowance);
+        self.expander.recycle(allowance);
         self.arena.recycle(allowance);
     }
 
@@ -39,9 +44,16 @@ impl Tape {
     #[inline]
     pub fn finish(&mut self, budget: &mut Budget) -> Result<()> {
         if self.needs_flattening {
+            self.expand_if_needed(Wrappers::Resolve, budget)?;
             self.needs_flattening = !self.compactor.compact(&mut self.entries, budget)?;
         }
         self.flatten(budget)
+    }
+
+    fn expand_if_needed(&mut self, wrappers: Wrappers, budget: &mut Budget) -> Result<()> {
+        // In postorder the root is last.
+        let needs_it = |it: &Entry| matches!(it.tag.shape(), Shape::Postorder | Shape::Chunk);
+        if self.iter().rev().any(needs_it) { self.expand(0, wrappers, budget) } else { Ok(()) }
     }
 
     /// The errors that the finished tree recovered from.
@@ -64,7 +76,7 @@ impl Tape {
         let chunk = self.arena.keep(&self.entries[from..], budget)?;
         if let Some(chunk) = chunk {
             self.entries.truncate(from);
-            self.push_special(chunk.entry(), budget)?;
+            self.push_special(self.arena.reference(chunk), budget)?;
         }
         Ok(chunk)
     }
@@ -82,7 +94,7 @@ impl Tape {
         let from = from as usize;
         // Chunks are shared, so they cannot be changed where they are.
         if self[from..self.len() - spared].iter().any(|entry| ChunkId::of(entry).is_some()) {
-            self.expand_chunks(from, budget)?;
+            self.expand(from, Wrappers::Keep, budget)?;
         }
         let end = self.len() - spared;
         budget.charge(end - from);
@@ -147,6 +159,17 @@ impl Entry {
                 Shape::Absorb => self.tag.rule() == child.tag.rule(),
                 _ => false,
             }
+    }
+
+    /// Whether this entry, the last of `count`, makes them one node from `start` to `end`.
+    #[inline(always)]
+    pub fn is_node_of(&self, count: u32, start: u32, end: u32) -> bool {
+        self.size == count && self.start == start && self.end == end && self.tag.ends_node()
+    }
+
+    #[inline]
+    fn in_preorder(self) -> Self {
+        Self { tag: self.tag.in_preorder(), ..self }
     }
 
     /// The entry that this [`Shape::Wrap`] stands for, in a group that begins at `start`.
