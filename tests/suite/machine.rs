@@ -78,15 +78,6 @@ fn a_broken_character_is_found_wherever_the_validator_pauses() {
 }
 
 #[test]
-fn auto_memoizes_only_a_parse_that_repeats_itself() {
-    let mut machine = machine("E <- T '+' E / !T 'x' / T  T <- '(' E ')' / [0-9]");
-    machine.parse(&("1+".repeat(50_000) + "1")).unwrap();
-    assert!(!machine.stats().memoized());
-    machine.parse(&("(".repeat(40) + "1" + &")".repeat(40))).unwrap();
-    assert!(machine.stats().memoized());
-}
-
-#[test]
 fn the_statistics_tell_which_rules_were_memoized() {
     let mut machine = machine("S <- 'x' / W '!' / W '?'  @memo W <- [a-w]+");
     for (set, input, told) in [

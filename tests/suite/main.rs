@@ -20,6 +20,7 @@ mod layers;
 mod layouts;
 mod limits;
 mod machine;
+mod memo;
 #[cfg(feature = "native")]
 mod native;
 mod notation;

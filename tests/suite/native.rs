@@ -145,20 +145,12 @@ fn the_tape_stays_within_the_memory_limit() {
 }
 
 #[test]
-fn a_wasteful_parse_starts_again_with_a_memo() {
-    let mut machine = native(&compile("s <- 'a' s 'b' / [ab] s 'c' / 'd'").unwrap());
-    let input = format!("{}d{}", "a".repeat(60), "c".repeat(60));
-    assert_eq!(matched(machine.set_fuel(Some(1_000_000)), input.as_bytes()), Some(121));
-    assert!(machine.stats().memoized());
-}
-
-#[test]
 fn the_memo_keeps_only_what_a_frame_can_go_back_to() {
     let item = "@memo item <- [a-z]{20} ';'";
     let input = "abcdefghijklmnopqrst;".repeat(50_000);
     let stats = |start: &str| {
         let mut machine = native(&compile(&format!("{start}  _all <- item*  {item}")).unwrap());
-        assert_eq!(matched(&mut machine, input.as_bytes()), Some(input.len()));
+        assert_eq!(matched(machine.set_memo(Memo::Marked), input.as_bytes()), Some(input.len()));
         machine.stats()
     };
     let (forward, twice) = (stats("s <- _all"), stats("s <- &_all _all"));
@@ -201,14 +193,14 @@ fn auto_compiles_once_many_parses_repay_it_and_threads_share_the_code() {
 }
 
 #[test]
-fn auto_compiles_within_one_long_parse_but_not_for_its_length_alone() {
+fn auto_compiles_for_one_long_parse_but_not_for_its_length_alone() {
     let program = compile("s <- (word ' ')*  @token word <- [a-z]+").unwrap();
     let input = "abcdefg ".repeat(1 << 20);
     let mut machine = Machine::new(&program);
     machine.parse(format!("!{input}")).map(drop).unwrap_err();
     assert_eq!(machine.stats().engine(), Engine::Interpreter);
     assert_eq!(machine.parse(&input).unwrap().root().children().count(), 1 << 20);
-    assert_eq!(machine.stats().engine(), Engine::Native);
+    await_native(&mut machine, "");
 }
 
 #[test]
@@ -217,7 +209,38 @@ fn auto_does_not_compile_for_a_parse_with_little_fuel() {
     let mut machine = Machine::new(&program);
     machine.set_fuel(Some(50_000));
     assert!((0..1000).all(|_| engine_for(&mut machine, &input) == Engine::Interpreter));
-    assert_eq!(engine_for(machine.set_fuel(None), &input), Engine::Native);
+    // The parse that starts the compiler does not wait for it.
+    assert_eq!(engine_for(machine.set_fuel(None), "a"), Engine::Interpreter);
+    await_native(&mut machine, "a");
+}
+
+#[test]
+fn auto_compiles_the_hot_rules_first_and_the_rest_once_they_run() {
+    let text = format!(
+        "s <- item*  @collapse item <- list / sum / mark / ' '  list <- '(' item* ')'
+         sum <- inner '+' item / '#'  inner <- sum / '='
+         @memo mark <- '<' {} (item '!' / item) ^ '>'",
+        "[a-c]* ','? ".repeat(40)
+    );
+    let (program, usual) = (compile(&text).unwrap(), "(( ) ( ))".repeat(20_000));
+    let mut machine = Machine::new(&program);
+    let mut whole = native(&compile(&text).unwrap());
+    await_native(&mut machine, &usual);
+
+    // The interpreter, which runs the rules that were never seen, spends more fuel.
+    let rare = "(<a,b,<(#+=+#)>> #+(<c >))";
+    for input in [rare, "(<a ", "(#+)"] {
+        assert_eq!(format!("{:?}", machine.parse(input)), format!("{:?}", whole.parse(input)));
+        assert_eq!(machine.stats().engine(), Engine::Native);
+    }
+    let fuel = |machine: &mut Machine| {
+        machine.parse(rare).unwrap();
+        machine.stats().fuel()
+    };
+    let least = fuel(&mut whole);
+    assert!(fuel(&mut machine) > least);
+    let many = rare.repeat(1000);
+    assert!((0..100_000).any(|_| machine.parse(&many).is_ok() && fuel(&mut machine) == least));
 }
 
 #[test]
@@ -305,6 +328,15 @@ mod pages {
             std::slice::from_raw_parts_mut(start.add(PAGE), PAGE)
         }
     }
+}
+
+/// Parses an input until the code that another thread is compiling runs it.
+fn await_native(machine: &mut Machine, input: &str) {
+    let is_native = |_| {
+        thread::sleep(std::time::Duration::from_millis(2));
+        engine_for(machine, input) == Engine::Native
+    };
+    assert!((0..50_000).any(is_native));
 }
 
 fn json() -> Program {

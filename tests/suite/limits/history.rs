@@ -120,14 +120,16 @@ fn threads_that_race_to_compile_agree() {
 }
 
 #[test]
-fn starting_again_in_native_code_costs_the_parse_no_fuel() {
-    let (program, input) = (compile(WORDS).unwrap(), "abcd ".repeat(1_000_000));
-    let stats = [fresh(&program), warm(&program)].map(|program| {
-        let mut machine = Machine::new(&program);
-        machine.set_fuel(Some(1 << 30)).parse(&input).unwrap();
-        (machine.stats().engine(), machine.stats().fuel(), machine.stats().memory())
-    });
-    assert_eq!((stats[0].0, stats[0]), (Engine::Native, stats[1]));
+fn a_parse_that_starts_the_compiler_spends_what_one_engine_alone_does() {
+    let (program, input) = (compile(WORDS).unwrap(), "abcd ".repeat(4_000_000));
+    let stats = |engine| {
+        let mut machine = Machine::new(&fresh(&program));
+        machine.set_engine(engine).set_fuel(Some(1 << 30)).parse(&input).unwrap();
+        machine.stats()
+    };
+    let auto = stats(Engine::Auto);
+    let alone = stats(auto.engine());
+    assert_eq!((auto.fuel(), auto.memory()), (alone.fuel(), alone.memory()));
 }
 
 #[test]

@@ -125,6 +125,21 @@ impl CallStack {
         self.words.recycle(allowance);
     }
 
+    /// The operations that wait for a call to end, the innermost first, each with the index of its
+    /// procedure's first slot.
+    pub fn calls<'a>(&'a self, image: Image<'a>) -> impl Iterator<Item = (&'a Op, usize)> {
+        let mut base = self.base;
+        let callers = std::iter::from_fn(move || {
+            let word = ReturnWord(self.words[base.checked_sub(1)?]);
+            base -= word.distance();
+            Some((image.code.origins[word.call().index()], base))
+        });
+        callers.filter_map(move |(origin, base)| match origin {
+            StepOrigin::Op(pc) => Some((image.graph.op(pc), base)),
+            _ => None,
+        })
+    }
+
     /// The memory that has been charged to the budget for this stack.
     pub fn bytes(&self) -> usize {
         crate::runtime::bytes_of(&self.words)
@@ -323,16 +338,10 @@ impl Interpreter<'_> {
     /// The position of the oldest backtrack frame in any caller. Memo entries before it are
     /// useless.
     fn oldest_frame(&self) -> Option<u32> {
-        let (mut base, mut oldest) = (self.stack.base, None);
-        while base > 0 {
-            let word = ReturnWord(self.stack.words[base - 1]);
-            base -= word.distance();
-            if let StepOrigin::Op(pc) = self.code.origins[word.call().index()]
-                && let Some(slot) = self.graph.scope(self.graph.op(pc).scope).oldest_frame
-            {
-                oldest = Some(Mark::from_slot(self.stack.words[base + slot.index()]).pos);
-            }
-        }
-        oldest
+        let position = |(op, base): (&Op, usize)| {
+            let slot = self.graph.scope(op.scope).oldest_frame?;
+            Some(Mark::from_slot(self.stack.words[base + slot.index()]).pos)
+        };
+        self.stack.calls(Image { graph: self.graph, code: self.code }).filter_map(position).last()
     }
 }

@@ -402,7 +402,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
     }
 
     /// Answers a call from the cache, or else starts it so that it returns to
-    /// [`BuiltinCaller::Cache`]. That caller's two slots hold the call's mark and its line.
+    /// [`BuiltinCaller::Cache`]. That caller's two slots hold the call's mark, and its procedure and line.
     #[inline(always)]
     fn cached_call(&mut self, step: &CodeStep) -> Flow {
         let (word, start) = (self.base + step.slot.index(), self.pos as u32);
@@ -416,11 +416,10 @@ impl<'a, S: Scanner> Registers<'a, S> {
         let index = tuning.first_line + start % WAYS;
         let line = &calls.cache[index as usize];
         if line.key != key {
-            tuning.count_miss();
             let activation = [
                 ReturnWord::new(call, step.slot).0,
                 Mark { pos: start, tape: self.tape.len() as u32 }.to_slot(),
-                index.into(),
+                u64::from(step.operand) << 32 | u64::from(index),
                 ReturnWord::new(BuiltinCaller::Cache.call_step(), Slot(2)).0,
             ];
             self.words[word..][..=CACHE_WORDS].copy_from_slice(&activation);
@@ -442,14 +441,18 @@ impl<'a, S: Scanner> Registers<'a, S> {
     /// Puts the result of a call in the cache, and returns it. Yields if it has several entries.
     #[inline(always)]
     fn cache_result(&mut self, outcome: Outcome) -> Flow {
-        let (start, index) = (Mark::from_slot(self.words[self.base]), self.words[self.base + 1]);
+        let (start, call) = (Mark::from_slot(self.words[self.base]), self.words[self.base + 1]);
         let (end, entry) = match self.tape.get(start.tape as usize..) {
             _ if outcome == Outcome::Fail => (None, None),
             Some(entries @ ([] | [_])) => (Some(self.pos as u32), entries.first()),
             _ => return Flow::Pause(PauseReason::Yield),
         };
-        self.state.calls.cache[index as usize] =
+        self.state.calls.cache[call as u32 as usize] =
             Line::new(self.state.line_key(start.pos), end, entry);
+        let tuning = &mut self.state.calls.policy.tunings[(call >> 32) as usize];
+        if tuning.route == Route::Cache {
+            tuning.count_miss();
+        }
         Flow::Jump(if end.is_some() { self.pop() } else { self.pop_after_failure() })
     }
 

@@ -3,14 +3,20 @@
 use super::settings::Settings;
 use super::strategy::{Job, NativePolicy, Restart, Unfinished};
 use crate::base::{Engine, InputEnd, LimitError, SetupError};
+use crate::cfg::Action;
 use crate::native::{Bailout, NativeRun, Unavailable};
 use crate::program::Program;
-use crate::program::native_cache::{CodeKey, InterpreterWork};
+use crate::program::native_cache::{CodeKey, Extent, InterpreterWork};
+use crate::program::runner::{Backend, Procedures, Runner};
 use crate::runtime::{Ending, State, Stop};
 
-/// `Engine::Auto` weighs compiling from this many bytes into a long input, while at least three
-/// quarters of it are left.
+/// `Engine::Auto` weighs compiling from this many bytes into a long input. It starts again in native
+/// code while at least two thirds of the input are left.
 const LEAST_SAMPLE: usize = 16 << 10;
+/// The most calls that one sample looks at. Native code has no room for many more.
+const MOST_SAMPLED_CALLS: usize = 1 << 10;
+/// Entering the interpreter from native code takes about as long as this much fuel does.
+const TRANSITION_FUEL: u64 = 32;
 
 /// The code that a parse or search has decided to run, so that it need not decide for each run.
 pub(super) type Chosen = Option<CodeKey>;
@@ -19,15 +25,11 @@ impl Job<'_, '_> {
     /// Whether to run native code. Compiles it, if the policy calls for that.
     #[inline(always)]
     pub fn wants_native(&mut self) -> Result<bool, Unfinished> {
-        let key = self.code_key();
-        if self.machine.native == Some(key) {
-            return Ok(true);
+        let whole = whole_code(&self.machine.program, &self.machine.settings);
+        if self.machine.native.is_none_or(|key| key.elides_choices != whole.elides_choices) {
+            self.machine.native = self.weigh(whole)?;
         }
-        let is_wanted = self.weigh(key)?;
-        if is_wanted {
-            self.machine.native = Some(key);
-        }
-        Ok(is_wanted)
+        Ok(self.machine.native.is_some())
     }
 
     /// `wants_native` must have given `true`.
@@ -57,7 +59,8 @@ impl Job<'_, '_> {
 
     #[inline(always)]
     fn run_code(&mut self) -> Result<Ending, Bailout> {
-        let (key, machine) = (self.code_key(), &mut *self.machine);
+        let machine = &mut *self.machine;
+        let key = machine.native.expect("`wants_native` chose it");
         let needed = (self.start as usize).saturating_add(self.validated_ahead);
         machine.state.budget.refill()?;
         while self.input.end == InputEnd::Open && self.input.bytes().len() < needed {
@@ -69,7 +72,17 @@ impl Job<'_, '_> {
             unreachable!("`wants_native` found it")
         };
         let context = program.context(self.input.bytes(), self.input.end, false);
-        let mut run = NativeRun::new(&mut machine.state, context);
+        let stacks = &mut machine.stacks;
+        let interpret = &mut |first, state: &mut State| {
+            let before = state.budget.spent();
+            let backend = program.backend(Engine::Interpreter, key.variant(), None)?;
+            let mut runner = Runner { backend, context, state, stacks };
+            runner.begin(Procedures { first, then: None })?;
+            let ending = runner.resume();
+            program.native().add_work(state.budget.spent() - before + TRANSITION_FUEL);
+            ending
+        };
+        let mut run = NativeRun::new(&mut machine.state, context, interpret);
         let procedures = machine.settings.procedures(program.module());
         match (code.run(&mut run, procedures.first)?, procedures.then) {
             (Ending::MATCHED, Some(trailer)) => code.run(&mut run, trailer),
@@ -78,7 +91,7 @@ impl Job<'_, '_> {
     }
 
     #[inline]
-    fn weigh(&self, key: CodeKey) -> Result<bool, Unfinished> {
+    fn weigh(&self, key: CodeKey) -> Result<Chosen, Unfinished> {
         let (program, settings) = (&self.machine.program, &self.machine.settings);
         let (cache, limits) = (program.native(), &settings.limits);
         let is_wanted = match self.policy {
@@ -86,57 +99,52 @@ impl Job<'_, '_> {
             NativePolicy::Always => true,
             NativePolicy::LastResort => cache.is_affordable(program, key, u64::MAX, limits),
             NativePolicy::ByProgramWork => {
-                return Ok(has_code(program, settings, key, InterpreterWork::default()));
+                return Ok(cache.ready(program, key, InterpreterWork::default(), limits));
             }
             NativePolicy::ByInputWork => {
                 cache.is_affordable(program, key, self.machine.state.budget.spent(), limits)
             }
         };
         match is_wanted.then(|| cache.demand(program, key, limits)) {
-            Some(Ok(_)) => Ok(true),
+            Some(Ok(_)) => Ok(Some(key)),
             Some(Err(Unavailable::Cancelled)) => Err(LimitError::Cancelled.into()),
             Some(Err(reason)) if self.policy == NativePolicy::Always => {
                 Err(SetupError::NativeUnavailable(reason.to_string()).into())
             }
-            _ => Ok(false),
+            _ => Ok(None),
         }
-    }
-
-    #[inline(always)]
-    fn code_key(&self) -> CodeKey {
-        let elides_choices = self.machine.settings.elides_choices(self.machine.program.module());
-        CodeKey { elides_choices }
     }
 }
 
-/// Whether the interpreter, which began at `start` with `length` bytes ahead, should give up for
-/// native code. If so, that has been compiled.
+/// Takes a sample of the interpreter, which began at `start` with `length` bytes ahead. Tells whether
+/// it should give up for native code, which is then ready.
 pub(super) fn repays(
     program: &Program,
     settings: &Settings,
-    state: &State,
+    runner: &Runner<'_>,
     (start, length): (u32, usize),
 ) -> bool {
-    let covered = state.pos.saturating_sub(start) as usize;
-    if !(LEAST_SAMPLE..=length / 4).contains(&covered) {
+    let Backend::Interpreter(image) = runner.backend else { return false };
+    let calls = runner.stacks.interpreter.calls(image).take(MOST_SAMPLED_CALLS);
+    let callees = calls
+        .filter_map(|(op, _)| if let Action::Call(id, _) = op.action { Some(id) } else { None });
+    let entry = settings.procedures(program.module());
+    program.native().add_sample(program, callees.chain([entry.first]).chain(entry.then));
+
+    let covered = runner.state.pos.saturating_sub(start) as usize;
+    if !(LEAST_SAMPLE..=length / 3).contains(&covered) {
         return false;
     }
     // The rest of the input will be like its start, which would have to be done again. A host that
     // asks for a prefix may want little more.
     let reads_on = settings.ends_as_compiled(program.module());
     let times = if reads_on { (length / covered - 2) as u64 } else { 0 };
-    let done = state.budget.spent_in_this_run();
+    let done = runner.state.budget.spent_in_this_run();
     let work = InterpreterWork { uncounted: done, ahead: done.saturating_mul(times) };
-    let elides_choices = settings.elides_choices(program.module());
-    has_code(program, settings, CodeKey { elides_choices }, work)
+    program.native().ready(program, whole_code(program, settings), work, &settings.limits).is_some()
 }
 
-/// [`NativePolicy::ByProgramWork`], which never waits for another thread.
-#[inline]
-fn has_code(program: &Program, settings: &Settings, key: CodeKey, work: InterpreterWork) -> bool {
-    let (cache, limits) = (program.native(), &settings.limits);
-    match cache.get(key) {
-        Some(made) => made.is_ok() && cache.is_affordable(program, key, u64::MAX, limits),
-        None => cache.if_repaid(program, key, work, limits).is_some(),
-    }
+#[inline(always)]
+fn whole_code(program: &Program, settings: &Settings) -> CodeKey {
+    CodeKey { elides_choices: settings.elides_choices(program.module()), extent: Extent::Whole }
 }

@@ -4,7 +4,8 @@ use super::settings::Settings;
 use super::strategy::{Job, NativePolicy, Unfinished};
 use crate::base::SetupError;
 use crate::program::Program;
-use crate::runtime::{Ending, State};
+use crate::program::runner::Runner;
+use crate::runtime::Ending;
 
 pub(super) type Chosen = Option<std::convert::Infallible>;
 
@@ -20,6 +21,6 @@ impl Job<'_, '_> {
     pub fn count_work_towards_native(&self) {}
 }
 
-pub(super) fn repays(_: &Program, _: &Settings, _: &State, _: (u32, usize)) -> bool {
+pub(super) fn repays(_: &Program, _: &Settings, _: &Runner<'_>, _: (u32, usize)) -> bool {
     false
 }

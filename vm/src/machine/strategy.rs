@@ -5,7 +5,7 @@
 //! without an answer, and then [`parse`] may try a second one.
 //!
 //! Under `Engine::Auto`, the first small parses of a program run in the baseline engine, later ones
-//! in the interpreter, and native code takes over once it will repay compiling it. The engines use
+//! in the interpreter, and native code takes over once another thread has compiled it. The engines use
 //! different amounts of fuel and memory, yet whether a limit is reached must not depend on earlier
 //! parses or on other threads. So:
 //!
@@ -18,7 +18,7 @@
 use super::Machine;
 use crate::base::{Engine, Input, InputEnd, LimitError, Result, ValidPrefix};
 use crate::program::ParseError;
-use crate::program::runner::{Backend, Runner};
+use crate::program::runner::Runner;
 use crate::runtime::{BrokenByte, Ending, Stop};
 
 /// How much of the input is validated as UTF-8 before native code runs a prefix parse, and how that
@@ -54,7 +54,7 @@ pub(super) enum NativePolicy {
     Always,
     /// The interpreter has run out of fuel or memory: if the limits cover compiling it.
     LastResort,
-    /// If the limits cover compiling it, and it exists or the work on this program repays it.
+    /// If the limits cover compiling it, and it is ready. Enough work on the program starts that.
     ByProgramWork,
     /// If the limits cover compiling it, and the work on this input alone repays it.
     ByInputWork,
@@ -186,9 +186,7 @@ impl<'a, 'i> Job<'a, 'i> {
         if !tracks_errors {
             *engine_used = backend.engine();
         }
-        let may_use_native = !tracks_errors
-            && self.policy == NativePolicy::ByProgramWork
-            && matches!(backend, Backend::Interpreter(_));
+        let may_use_native = !tracks_errors && self.policy == NativePolicy::ByProgramWork;
         let context = program.context(self.input.bytes(), self.input.end, tracks_errors);
         let mut runner = Runner { backend, context, state, stacks };
         runner.begin(settings.procedures(module))?;
@@ -206,9 +204,7 @@ impl<'a, 'i> Job<'a, 'i> {
                 }
                 Ok(None) => {
                     let input = (self.start, length);
-                    if may_use_native
-                        && super::native::repays(program, settings, runner.state, input)
-                    {
+                    if may_use_native && super::native::repays(program, settings, &runner, input) {
                         return Err(Restart::UseNative.into());
                     }
                 }

@@ -14,7 +14,6 @@ use super::emit::{self, Assembler, Constants};
 use super::glue::{self, CodeSymbol, Symbols};
 use super::plan::Plan;
 use super::{NativeCode, Unavailable};
-use crate::base::CancelToken;
 
 /// The largest stack frame of one function. The stack is checked after a frame is allocated, so
 /// this bounds how far native code can overrun its share.
@@ -24,14 +23,14 @@ const COMPILER_STACK_BYTES: usize = 16 << 20;
 const FUNCTION_ALIGNMENT: u32 = 32;
 
 /// Compiles and loads a plan. It does so on a new thread, since Cranelift may need more stack than
-/// the caller's thread has.
+/// the caller's thread has. It gives up between functions once the code `is_unwanted`.
 pub(crate) fn compile(
     plan: &Plan<'_>,
-    cancel: Option<&CancelToken>,
+    is_unwanted: &(dyn Fn() -> bool + Sync),
 ) -> Result<NativeCode, Unavailable> {
     let work = || {
         let isa = host()?;
-        let text = compile_text(&*isa, plan, cancel)?;
+        let text = compile_text(&*isa, plan, is_unwanted)?;
         NativeCode::load(isa, text)
     };
     thread::scope(|scope| {
@@ -69,7 +68,7 @@ fn host() -> Result<OwnedTargetIsa, Unavailable> {
 fn compile_text(
     isa: &dyn TargetIsa,
     plan: &Plan<'_>,
-    cancel: Option<&CancelToken>,
+    is_unwanted: &(dyn Fn() -> bool + Sync),
 ) -> Result<TextSection, Unavailable> {
     let symbols = Symbols::new(plan);
     let mut section = isa.text_section_builder(symbols.all.len());
@@ -78,7 +77,7 @@ fn compile_text(
     let (mut trampoline, mut functions) = (0, vec![None; plan.module.procedures.len()]);
     let mut procedures = plan.procedures.iter();
     for &symbol in &symbols.all {
-        if cancel.is_some_and(CancelToken::is_cancelled) {
+        if is_unwanted() {
             return Err(Unavailable::Cancelled);
         }
         context.clear();
@@ -90,10 +89,11 @@ fn compile_text(
             CodeSymbol::Trampoline => glue::trampoline(&mut asm),
             CodeSymbol::Refuel | CodeSymbol::GrowTape => glue::stub(&mut asm, symbol),
             CodeSymbol::MemoWrapper => emit::memo_wrapper(&mut asm),
-            CodeSymbol::Procedure(_) => {
-                let procedure = procedures.next().expect("the symbols are in the plan's order");
-                emit::procedure(&mut asm, plan, procedure, &mut constants)?;
-            }
+            // The symbols are in the plan's order, with the interpreted procedures last.
+            CodeSymbol::Procedure(id) => match procedures.next() {
+                Some(procedure) => emit::procedure(&mut asm, plan, procedure, &mut constants)?,
+                None => emit::interpreted_procedure(&mut asm, id),
+            },
         }
         asm.finish();
         let code = context.compile(isa, &mut ControlPlane::default());

@@ -22,6 +22,7 @@ pub(super) enum CodeSymbol {
     Refuel,
     /// A stub that calls the `grow_tape` helper.
     GrowTape,
+    /// A compiled procedure, or a function that has the interpreter run it.
     Procedure(ProcId),
     /// Makes the call of any procedure that is memoized or seeded.
     MemoWrapper,
@@ -48,6 +49,7 @@ impl Symbols {
         let mut all = vec![CodeSymbol::Trampoline, CodeSymbol::Refuel, CodeSymbol::GrowTape];
         all.push(CodeSymbol::MemoWrapper);
         all.extend(plan.procedures.iter().map(|&(id, _)| CodeSymbol::Procedure(id)));
+        all.extend(plan.interpreted.iter().copied().map(CodeSymbol::Procedure));
         Self { numbers: all.iter().copied().zip(0..).collect(), all }
     }
 

@@ -34,6 +34,8 @@ const BYTES_PER_WEIGHT: u64 = 8_000;
 /// In a procedure of this weight, the register allocator takes twice as long for each operation.
 const DOUBLING_WEIGHT: u64 = 4_000;
 
+/// The most effort of a procedure that is compiled whenever a hot one calls it.
+const SMALL_EFFORT: u64 = 64;
 /// Longer literals are compared by a helper.
 pub(super) const MAX_INLINE_LITERAL: usize = 32;
 
@@ -43,6 +45,8 @@ pub(crate) struct Plan<'a> {
     pub graph: &'a Graph,
     /// Each procedure to compile, with its operations in reverse postorder.
     pub(super) procedures: Vec<(ProcId, Vec<Pc>)>,
+    /// The procedures that those call, and that the interpreter is to run.
+    pub(super) interpreted: Vec<ProcId>,
     /// By [`ProcId`]: whether it or any procedure that it calls uses the tape.
     uses_tape: Vec<bool>,
     /// By [`Pc`].
@@ -51,6 +55,8 @@ pub(crate) struct Plan<'a> {
     pub(super) properties: Vec<ScopeProperties>,
     /// Proportional to the time that compiling will take.
     pub effort: u64,
+    /// Each procedure's part of that.
+    pub efforts: Vec<(ProcId, u64)>,
     remaining: RemainingBudget,
 }
 
@@ -99,6 +105,8 @@ impl<'a> Plan<'a> {
             infos: is_loop_head.into_iter().map(info).collect(),
             properties: vec![ScopeProperties::default(); graph.scopes.len()],
             effort: 0,
+            efforts: Vec::new(),
+            interpreted: Vec::new(),
             remaining,
         };
         procedures.into_iter().try_for_each(|(id, order)| plan.add(id, order))?;
@@ -110,6 +118,31 @@ impl<'a> Plan<'a> {
             }
         }
         Ok(plan)
+    }
+
+    /// Leaves out the procedures that are not hot. A small one that a hot one calls stays: samples
+    /// often miss it, and entering the interpreter would cost more than it does.
+    pub fn keep_hot(&mut self, is_hot: impl Fn(ProcId) -> bool) {
+        let (module, graph) = (self.module, self.graph);
+        let callees = |(_, order): &(ProcId, Vec<Pc>)| -> Vec<ProcId> {
+            let callee =
+                |&pc| if let Action::Call(id, _) = graph.op(pc).action { Some(id) } else { None };
+            order.iter().filter_map(callee).collect()
+        };
+        let mut is_small = vec![false; module.procedures.len()];
+        self.efforts.iter().for_each(|&(id, effort)| is_small[id.index()] = effort <= SMALL_EFFORT);
+        let hot: Vec<_> = (0..is_small.len() as u32).map(ProcId).map(is_hot).collect();
+        let mut is_kept = hot.clone();
+        let of_hot = self.procedures.iter().filter(|it| hot[it.0.index()]).flat_map(callees);
+        of_hot.for_each(|id| is_kept[id.index()] |= is_small[id.index()]);
+
+        self.procedures.retain(|(id, _)| is_kept[id.index()]);
+        let entries = module.entries.iter().map(|entry| entry.procedure).chain([module.trailer]);
+        let called = entries.chain(self.procedures.iter().flat_map(callees));
+        let is_new = |id: &ProcId| {
+            graph.starts[id.index()].is_some() && !std::mem::replace(&mut is_kept[id.index()], true)
+        };
+        self.interpreted = called.filter(is_new).collect();
     }
 
     pub(super) fn info(&self, pc: Pc) -> OpInfo {
@@ -158,7 +191,9 @@ impl<'a> Plan<'a> {
         if weight > MAX_PROCEDURE_WEIGHT {
             return Err(Unavailable::LargeRule(self.rule_name(id)));
         }
-        self.effort += weight + weight * weight / DOUBLING_WEIGHT;
+        let effort = weight + weight * weight / DOUBLING_WEIGHT;
+        self.effort += effort;
+        self.efforts.push((id, effort));
         if self.effort > MAX_EFFORT {
             return Err(Unavailable::LargeProgram);
         }

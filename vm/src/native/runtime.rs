@@ -29,9 +29,13 @@ pub(crate) struct NativeRun<'a> {
     shared: Shared,
     state: &'a mut State,
     context: Context<'a>,
+    interpret: &'a mut Interpret<'a>,
     bailout: Option<Bailout>,
     panic: Option<Box<dyn Any + Send>>,
 }
+
+/// Runs a procedure that has not been compiled.
+type Interpret<'a> = dyn FnMut(ProcId, &mut State) -> Result<Ending, Stop> + 'a;
 
 /// Why native code ended without a result.
 #[derive(Debug)]
@@ -129,10 +133,14 @@ impl<S: Into<Stop>> From<S> for Bailout {
 
 impl<'a> NativeRun<'a> {
     #[inline]
-    pub fn new(state: &'a mut State, context: Context<'a>) -> Self {
+    pub fn new(
+        state: &'a mut State,
+        context: Context<'a>,
+        interpret: &'a mut Interpret<'a>,
+    ) -> Self {
         let input = context.input.as_ptr().expose_provenance();
         let shared = Shared { input, oldest_frame: u64::MAX, ..Shared::default() };
-        Self { shared, state, context, bailout: None, panic: None }
+        Self { shared, state, context, interpret, bailout: None, panic: None }
     }
 
     /// Runs one procedure to its end.
@@ -323,6 +331,17 @@ helpers! {
         Ok(match run.state.enter(&run.context, ProcId(procedure as u32))? {
             Next::Done(outcome) => outcome.into(),
             Next::Run => Status::Run,
+        })
+    }
+
+    /// Runs this procedure in the interpreter.
+    fn interpret(run, procedure) {
+        run.state.calls.outer_frame = run.shared.oldest_frame.try_into().ok();
+        let ending = (run.interpret)(ProcId(procedure as u32), run.state);
+        run.state.calls.outer_frame = None;
+        Ok(match ending? {
+            Ending::Returned(outcome) => outcome.into(),
+            Ending::NeedsErrorTracking => Status::NeedsErrorTracking,
         })
     }
 

@@ -194,6 +194,12 @@ impl Program {
         &self.0.native
     }
 
+    /// Whether nothing else holds this program, so that work on it would be wasted.
+    #[cfg(feature = "native")]
+    pub(crate) fn is_last_clone(&self) -> bool {
+        Arc::strong_count(&self.0) == 1
+    }
+
     /// The program that records the text of labels for a search, if that needs recording.
     pub(crate) fn capturing(&self) -> Option<&Program> {
         let program = |module| Self::from_verified(module, self.layouts().capturing_budget());

@@ -1,9 +1,17 @@
 //! The native code of one program, and whether it is worth making.
+//!
+//! `Engine::Auto` compiles on a thread of its own while parses go on in the interpreter. It first
+//! compiles only the *hot* procedures: those that the interpreter was found in, at the end of some
+//! slice of fuel. That code leaves the others to the interpreter, and if they come to cost enough,
+//! the whole program is compiled too.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, TryLockError};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, OnceLock};
+use std::thread;
 
-use crate::base::{Limits, take_turn};
+use crate::base::{CancelToken, Limits, take_turn};
+use crate::bytecode::ProcId;
 use crate::cfg::Variant;
 use crate::native::{NativeCode, Plan, Unavailable, compile};
 use crate::program::Program;
@@ -13,11 +21,13 @@ use crate::program::Program;
 /// [`Plan::effort`].
 const BASE_THRESHOLD: u64 = 1 << 20;
 const THRESHOLD_PER_EFFORT: u64 = 25_000;
-
+/// Hot code is made sooner: when the interpreter has worked about as long as compiling will take.
+const HOT_THRESHOLD_PER_EFFORT: u64 = 8_000;
+/// Fewer samples than this do not tell which procedures are hot.
+const LEAST_SAMPLES: u64 = 32;
 /// The most that a threshold may be, in multiples of the work done and of the parse's fuel limit.
 const MOST_ADVANCE: u64 = 16;
 const MOST_PER_FUEL_LIMIT: u64 = 4;
-
 /// What compiling is taken to need of memory: so much to start with, and so much for each unit of
 /// [`Plan::effort`].
 const BASE_BYTES: u64 = 1 << 20;
@@ -28,6 +38,15 @@ const BYTES_PER_EFFORT: u64 = 256;
 pub(crate) struct CodeKey {
     /// As in [`Variant`].
     pub elides_choices: bool,
+    pub extent: Extent,
+}
+
+/// Which procedures are compiled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Extent {
+    Whole,
+    /// What this code spends depends on earlier parses, so it runs only under the default limits.
+    Hot,
 }
 
 /// The interpreter's fuel for a parse that is under way.
@@ -43,23 +62,32 @@ pub(crate) struct InterpreterWork {
 pub(crate) struct Cache {
     /// By `elides_choices`.
     entries: [CacheEntry; 2],
-    /// The fuel that the interpreter has spent, less the thresholds of what has been compiled.
+    /// The fuel that the interpreter has spent since compiling last began.
     credit: AtomicU64,
+    /// By [`ProcId`]: whether a sample has found it in progress.
+    hot: OnceLock<Box<[AtomicBool]>>,
+    samples: AtomicU64,
     /// Held while compiling.
     compiling: Mutex<()>,
+    /// Whether there is a thread that compiles in the background.
+    has_worker: AtomicBool,
 }
 
 #[derive(Default)]
 struct CacheEntry {
-    code: OnceLock<Result<NativeCode, Unavailable>>,
-    effort: OnceLock<u64>,
+    /// By [`Extent`].
+    code: [OnceLock<Result<NativeCode, Unavailable>>; 2],
+    /// The effort of the whole, and of each procedure in it.
+    efforts: OnceLock<(u64, Vec<(ProcId, u64)>)>,
+    /// The latest threshold found for hot code. It only grows, so it saves most of the counting.
+    hot_threshold: AtomicU64,
 }
 
 impl Cache {
     /// The result of compiling, if that has been tried.
     #[inline]
     pub fn get(&self, key: CodeKey) -> Option<&Result<NativeCode, Unavailable>> {
-        self.entry(key).code.get()
+        self.entry(key).code[key.extent as usize].get()
     }
 
     /// The code, whatever it costs. Waits for a thread that is compiling.
@@ -73,13 +101,12 @@ impl Cache {
         if let Some(made) = self.get(key) {
             return made.as_ref().map_err(Unavailable::clone);
         }
-        let _compiling = take_turn(&self.compiling, limits.cancel.as_ref())
-            .map_err(|_| Unavailable::Cancelled)?;
-        self.make(program, key, limits)
+        let cancel = limits.cancel.as_ref();
+        self.make(program, key, cancel, &|| cancel.is_some_and(CancelToken::is_cancelled))
     }
 
-    /// Whether compiling costs no more than `fuel`, and is in proportion to the limits. The answer
-    /// does not depend on what has been compiled.
+    /// Whether compiling the whole costs no more than `fuel`, and is in proportion to the limits.
+    /// The answer does not depend on what has been compiled.
     #[inline]
     pub fn is_affordable(
         &self,
@@ -90,62 +117,133 @@ impl Cache {
     ) -> bool {
         let fuel = fuel.min(limits.fuel.saturating_mul(MOST_PER_FUEL_LIMIT));
         fuel >= BASE_THRESHOLD && limits.memory >= BASE_BYTES && {
-            let effort = self.effort(program, key, limits);
-            fuel >= threshold(effort) && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
+            let effort = self.efforts(program, key, limits).0;
+            fuel >= BASE_THRESHOLD + THRESHOLD_PER_EFFORT * effort
+                && limits.memory >= BASE_BYTES + BYTES_PER_EFFORT * effort
         }
     }
 
     /// Counts fuel that the interpreter has spent.
     pub fn add_work(&self, fuel: u64) {
-        self.credit.fetch_add(fuel, Ordering::Relaxed);
+        self.credit.fetch_add(fuel, Relaxed);
     }
 
-    /// The code, if the work done and the work ahead repay it. Never waits for another thread.
-    pub fn if_repaid(
+    /// Records the procedures that the interpreter is in.
+    pub fn add_sample(&self, program: &Program, in_progress: impl Iterator<Item = ProcId>) {
+        let none = || program.module().procedures.iter().map(|_| AtomicBool::new(false)).collect();
+        let hot = self.hot.get_or_init(none);
+        // Reading first keeps threads from taking the cache lines from each other.
+        let new = in_progress.map(|id| &hot[id.index()]).filter(|it| !it.load(Relaxed));
+        new.for_each(|it| it.store(true, Relaxed));
+        self.samples.fetch_add(1, Relaxed);
+    }
+
+    /// The best code that is ready and that the limits allow, in place of the `whole`. If the work
+    /// done and the work ahead would repay better code, starts to compile that. It never waits.
+    #[inline]
+    pub fn ready(
+        &self,
+        program: &Program,
+        whole: CodeKey,
+        work: InterpreterWork,
+        limits: &Limits,
+    ) -> Option<CodeKey> {
+        if let Some(Ok(_)) = self.get(whole) {
+            return self.is_affordable(program, whole, u64::MAX, limits).then_some(whole);
+        }
+        let done = self.credit.load(Relaxed).saturating_add(work.uncounted);
+        let repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
+        if repaid >= BASE_THRESHOLD && self.get(whole).is_none() {
+            self.start_if_repaid(program, whole, repaid, limits);
+        }
+        let hot = CodeKey { extent: Extent::Hot, ..whole };
+        (limits.are_default() && matches!(self.get(hot), Some(Ok(_)))).then_some(hot)
+    }
+
+    fn start_if_repaid(&self, program: &Program, whole: CodeKey, repaid: u64, limits: &Limits) {
+        let hot = CodeKey { extent: Extent::Hot, ..whole };
+        let wants_hot = limits.are_default()
+            && self.get(hot).is_none()
+            && self.samples.load(Relaxed) >= LEAST_SAMPLES;
+        let (key, is_repaid) = match wants_hot {
+            true => (hot, self.repays_hot_code(program, hot, repaid, limits)),
+            false => (whole, self.is_affordable(program, whole, repaid, limits)),
+        };
+        if !is_repaid || self.has_worker.swap(true, Relaxed) {
+            return;
+        }
+        let program = program.clone();
+        let work = move || {
+            let cache = program.native();
+            _ = cache.make(&program, key, None, &|| program.is_last_clone());
+            cache.credit.store(0, Relaxed);
+            cache.has_worker.store(false, Relaxed);
+        };
+        // If the system refuses, `has_worker` stays set and no parse asks again.
+        _ = thread::Builder::new().name("treenail-compile".into()).spawn(work);
+    }
+
+    fn repays_hot_code(
         &self,
         program: &Program,
         key: CodeKey,
-        work: InterpreterWork,
+        repaid: u64,
         limits: &Limits,
-    ) -> Option<&NativeCode> {
-        let done = self.credit.load(Ordering::Relaxed).saturating_add(work.uncounted);
-        let repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
-        if !self.is_affordable(program, key, repaid, limits) {
-            return None;
+    ) -> bool {
+        let known = &self.entry(key).hot_threshold;
+        repaid >= known.load(Relaxed) && {
+            let hot = self.efforts(program, key, limits).1.iter().filter(|it| self.is_hot(it.0));
+            let threshold =
+                BASE_THRESHOLD + HOT_THRESHOLD_PER_EFFORT * hot.map(|it| it.1).sum::<u64>();
+            known.store(threshold, Relaxed);
+            repaid >= threshold
         }
-        let _compiling = match self.compiling.try_lock() {
-            Err(TryLockError::WouldBlock) => return None,
-            held => held,
-        };
-        let left = done.saturating_sub(threshold(self.effort(program, key, limits)));
-        self.credit.store(left, Ordering::Relaxed);
-        self.make(program, key, limits).ok()
+    }
+
+    fn is_hot(&self, id: ProcId) -> bool {
+        self.hot.get().is_some_and(|hot| hot[id.index()].load(Relaxed))
     }
 
     #[inline]
-    fn effort(&self, program: &Program, key: CodeKey, limits: &Limits) -> u64 {
-        let effort = &self.entry(key).effort;
-        effort.get().copied().unwrap_or_else(|| match plan(program, key, limits) {
-            Err(Unavailable::Cancelled) => 0,
+    fn efforts(
+        &self,
+        program: &Program,
+        key: CodeKey,
+        limits: &Limits,
+    ) -> &(u64, Vec<(ProcId, u64)>) {
+        static NONE: (u64, Vec<(ProcId, u64)>) = (0, Vec::new());
+        let efforts = &self.entry(key).efforts;
+        efforts.get().unwrap_or_else(|| match plan(program, key, limits.cancel.as_ref()) {
+            Err(Unavailable::Cancelled) => &NONE,
             // With no effort the refusal is recorded soon, and no further parse plans again.
-            plan => *effort.get_or_init(|| plan.map_or(0, |plan| plan.effort)),
+            plan => {
+                efforts.get_or_init(|| plan.map(|it| (it.effort, it.efforts)).unwrap_or_default())
+            }
         })
     }
 
+    /// Compiles the code unless another thread has. Gives up between procedures once `is_unwanted`.
     fn make(
         &self,
         program: &Program,
         key: CodeKey,
-        limits: &Limits,
+        cancel: Option<&CancelToken>,
+        is_unwanted: &(dyn Fn() -> bool + Sync),
     ) -> Result<&NativeCode, Unavailable> {
-        let entry = &self.entry(key).code;
-        let made = match entry.get() {
+        let _compiling = take_turn(&self.compiling, cancel).map_err(|_| Unavailable::Cancelled)?;
+        let compiled = || {
+            let mut plan = plan(program, key, cancel)?;
+            if key.extent == Extent::Hot {
+                plan.keep_hot(|id| self.is_hot(id));
+            }
+            compile(&plan, is_unwanted)
+        };
+        let slot = &self.entry(key).code[key.extent as usize];
+        let made = match slot.get() {
             Some(made) => made,
-            None => match plan(program, key, limits)
-                .and_then(|plan| compile(&plan, limits.cancel.as_ref()))
-            {
+            None => match compiled() {
                 Err(Unavailable::Cancelled) => return Err(Unavailable::Cancelled),
-                made => entry.get_or_init(|| made),
+                made => slot.get_or_init(|| made),
             },
         };
         made.as_ref().map_err(Unavailable::clone)
@@ -157,13 +255,19 @@ impl Cache {
     }
 }
 
-fn plan<'p>(program: &'p Program, key: CodeKey, limits: &Limits) -> Result<Plan<'p>, Unavailable> {
-    let variant = Variant { elides_choices: key.elides_choices, tracks_errors: false };
-    let image = program.image(variant, limits.cancel.as_ref());
-    let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
-    Plan::new(program.module(), image.graph, program.layouts().remaining)
+impl CodeKey {
+    /// The graph that the code is made from.
+    pub fn variant(self) -> Variant {
+        Variant { elides_choices: self.elides_choices, tracks_errors: false }
+    }
 }
 
-fn threshold(effort: u64) -> u64 {
-    BASE_THRESHOLD + THRESHOLD_PER_EFFORT * effort
+fn plan<'p>(
+    program: &'p Program,
+    key: CodeKey,
+    cancel: Option<&CancelToken>,
+) -> Result<Plan<'p>, Unavailable> {
+    let image = program.image(key.variant(), cancel);
+    let image = image.map_err(|_| Unavailable::Cancelled)?.ok_or(Unavailable::OverBudget)?;
+    Plan::new(program.module(), image.graph, program.layouts().remaining)
 }

@@ -47,6 +47,8 @@ pub(crate) struct Calls {
     /// How many of the outermost calls began in input or tape that a stream has discarded. Their
     /// results cannot be memoized.
     released: usize,
+    /// While native code waits for the interpreter: where its oldest backtrack frame goes back to.
+    pub outer_frame: Option<u32>,
     /// The size of memo and arena at which their garbage is next collected.
     next_collection: usize,
 }
@@ -69,7 +71,7 @@ impl Calls {
     pub(super) fn recycle(&mut self, allowance: &mut Allowance) {
         self.active.recycle(allowance);
         self.cache.recycle(allowance);
-        (self.released, self.next_collection) = (0, FIRST_COLLECTION);
+        (self.released, self.outer_frame, self.next_collection) = (0, None, FIRST_COLLECTION);
     }
 
     /// The versions of the store that the calls in progress may return to.
@@ -119,7 +121,6 @@ impl State {
                 self.failures.replay(record.failure, &mut self.budget)?;
                 return self.replay(record.result, Some(uses)).map(Next::Done);
             }
-            tuning.into_iter().for_each(Tuning::count_miss);
             if context.tracks_errors {
                 self.failures.open(&mut self.budget)?;
             }
@@ -159,6 +160,13 @@ impl State {
                 }
                 // A round that never read its seed would give the same result again.
             }
+        }
+        if active.memoize {
+            self.calls
+                .policy
+                .observe(active.call.procedure)
+                .into_iter()
+                .for_each(Tuning::count_miss);
         }
         if active.memoize && self.budget.spent() >= active.kept_from {
             self.memoize_result(context, &active, outcome)?;
@@ -204,7 +212,7 @@ impl State {
     /// stack the engine searched to find that.
     pub fn collect_memo(&mut self, oldest_frame: Option<u32>, stack: usize) -> Result<()> {
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
-        let reachable = [oldest_frame, growing, self.gll.oldest_position()];
+        let reachable = [oldest_frame, self.calls.outer_frame, growing, self.gll.oldest_position()];
         self.calls.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
         self.collect_arena(|entry| entry)?;
         // Waiting for as much again as was just searched keeps the total cost linear.

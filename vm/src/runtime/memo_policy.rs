@@ -18,13 +18,15 @@ use crate::analysis::Effects;
 use crate::base::{Engine, Memo};
 use crate::bytecode::{Memoize, Module, ProcId, Recursion};
 
-/// What a byte of progress earns, and the most that can be saved up. A run starts with the fuel at
-/// which it also leaves the packrat table again.
+/// What a byte of progress earns, the most that can be saved up, and what a run starts with.
 const FUEL_PER_BYTE: i64 = 128;
 const MOST_CREDIT: i64 = 1 << 21;
 const FIRST_CREDIT: i64 = 1 << 16;
+/// A run leaves the packrat table once it has saved up this much, and four times as much each later
+/// time. The calls in progress then lose their results, so that must be rare.
+const FIRST_RECOVERY: i64 = 1 << 20;
 /// Reading a byte again counts as progress, up to this many times on average.
-const MOST_PASSES: u64 = 4;
+const MOST_PASSES: u64 = 3;
 /// The least fuel between two reviews, which is half a slice.
 const REVIEW_FUEL: u64 = 1 << 15;
 /// Trials start at the reviews whose numbers are powers of two, and then at every so many.
@@ -99,6 +101,8 @@ pub(crate) struct MemoPolicy {
 #[derive(Default)]
 struct Progress {
     credit: i64,
+    /// The credit at which the run leaves the packrat table.
+    recovery: i64,
     reviews: u32,
     spent: u64,
     pos: u32,
@@ -131,6 +135,7 @@ impl Tuning {
         self.balance = (self.balance + gain as i32).min(MOST_BALANCE as i32);
     }
 
+    /// A miss counts when its call ends, so that a deep descent is not judged before its retries.
     #[inline(always)]
     pub fn count_miss(&mut self) {
         self.balance -= 1;
@@ -162,7 +167,13 @@ impl MemoPolicy {
     #[inline]
     pub fn begin_run(&mut self, module: &Module, effects: &[Effects], start: u32) {
         let credit = if self.level == Level::All { 0 } else { FIRST_CREDIT };
-        self.progress = Progress { credit, pos: start, farthest: start, ..Progress::default() };
+        self.progress = Progress {
+            credit,
+            recovery: FIRST_RECOVERY,
+            pos: start,
+            farthest: start,
+            ..Progress::default()
+        };
         if self.filled_for != Some(self.level) || !self.changed.is_empty() {
             self.refill(module, effects);
         }
@@ -226,12 +237,17 @@ impl MemoPolicy {
         let fuel = spent - std::mem::replace(&mut progress.spent, spent);
         let bytes = std::mem::take(&mut progress.bytes);
         progress.credit += (bytes as i64).saturating_mul(FUEL_PER_BYTE) - fuel as i64;
-        progress.credit = progress.credit.min(MOST_CREDIT);
         progress.reviews = progress.reviews.wrapping_add(1);
-        let Progress { credit, reviews, .. } = *progress;
+        let Progress { credit, recovery, reviews, .. } = *progress;
+        if self.level != Level::All {
+            progress.credit = credit.min(MOST_CREDIT);
+        }
         match self.level {
-            Level::All if credit < FIRST_CREDIT => {}
-            Level::All => self.change_level(Level::Retried),
+            Level::All if credit < recovery => {}
+            Level::All => {
+                (progress.credit, progress.recovery) = (FIRST_CREDIT, recovery.saturating_mul(4));
+                self.change_level(Level::Retried);
+            }
             _ if credit < 0 => self.change_level(Level::All),
             _ if reviews.is_power_of_two() || reviews.is_multiple_of(REVIEWS_PER_TRIAL) => {
                 let is_slow = fuel > bytes * ordinary_fuel_per_byte(engine);

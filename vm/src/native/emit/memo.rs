@@ -114,9 +114,9 @@ impl Wrapper<'_, '_> {
         self.hit(tuning, line, start);
 
         self.asm.switch_to(miss);
-        self.count_miss(tuning);
         let tape = self.asm.get(self.asm.tape);
         let status = self.run(Status::Fail);
+        self.count_miss();
         self.fill(place, (start, tape), status);
     }
 
@@ -204,9 +204,12 @@ impl Wrapper<'_, '_> {
         self.asm.store_fields(tuning, &[(offset_of!(Tuning, balance), Computed(balance))]);
     }
 
-    /// The inline form of [`Tuning::count_miss`], for a procedure that grows no seed.
-    fn count_miss(&mut self, tuning: Value) {
+    /// The inline form of [`Tuning::count_miss`], if the procedure still uses the cache.
+    fn count_miss(&mut self) {
         let (used_up, rest) = (self.asm.cold_block(), self.asm.block());
+        let (tuning, route) = (self.tuning(), self.route());
+        let is_cached = self.asm.equals(route, Route::Cache as i64);
+        self.asm.require(is_cached, rest);
         let balance = self.asm.load_u32(tuning, offset_of!(Tuning, balance));
         let less = self.asm.ins().iadd_imm_s(balance, -1);
         self.asm.store_fields(tuning, &[(offset_of!(Tuning, balance), Computed(less))]);

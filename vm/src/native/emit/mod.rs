@@ -40,7 +40,7 @@ pub(super) use memo::memo_wrapper;
 
 use super::Unavailable;
 use super::plan::Plan;
-use super::runtime::Status;
+use super::runtime::{self, Status};
 use crate::bytecode::ProcId;
 use crate::cfg::{Action, NextByte, Op, Pc, Slot, SlowOp};
 use crate::runtime::{Ending, Outcome};
@@ -126,6 +126,15 @@ pub(super) fn procedure(
     }
     emitter.epilogue();
     Ok(())
+}
+
+/// Emits the function of a procedure that is left to the interpreter.
+pub(super) fn interpreted_procedure(asm: &mut Assembler<'_>, id: ProcId) {
+    asm.begin_procedure();
+    memo::divert_unless_direct(asm, id);
+    let procedure = asm.constant(id.0.into());
+    let status = asm.call_helper(runtime::interpret, procedure);
+    asm.leave(status);
 }
 
 impl Constants {

@@ -20,6 +20,7 @@ use super::pike::{self, Pike};
 use super::recognize::{GeneralMatch, MatchSetup, PlainCall, Recognizer, Skipped, Yield};
 use super::sppf::{GssId, NONE, PlainResult};
 use super::write::PlainMatch;
+use crate::base::Engine;
 use crate::base::{InputEnd, LimitError, Result};
 use crate::bytecode::{Expected, GoalId, ProcId};
 use crate::runtime::failures::Summary;
@@ -213,7 +214,7 @@ pub(crate) fn resume(
         }
     };
     // An engine makes this check when it refills its fuel, but a general match refills it unseen.
-    state.review_memo(crate::base::Engine::Interpreter);
+    state.review_memo(Engine::Interpreter);
     Ok(request)
 }
 
