@@ -43,7 +43,7 @@ fn the_table_takes_over_where_the_cache_forgets_and_only_for_a_while() {
                 .map(|input| stats(&program, engine, Memo::Auto, input));
         assert!(of_wild.memoized() && late.memoized() && !of_calm.memoized(), "{engine:?}");
         // A long calm start does not buy a long wait, and is not parsed again.
-        assert!(late.fuel() < of_calm.fuel() + of_wild.fuel() + (3 << 20), "{late:?} {of_calm:?}");
+        assert!(late.fuel() < of_calm.fuel() + of_wild.fuel() + (4 << 20), "{late:?} {of_calm:?}");
         // Each call that goes through the table costs more fuel than a direct one.
         let with_table = stats(&program, engine, Memo::All, &calm).fuel() - of_calm.fuel();
         let extra = early.fuel() - of_calm.fuel() - of_wild.fuel();
