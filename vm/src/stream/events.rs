@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::parser::StreamParser;
 use super::sealed::Collect;
 use super::tape_reader::NodeEvent;
 use super::{Stream, StreamError, Streamed};
@@ -59,25 +60,49 @@ impl Collect for Event {
     #[inline(always)]
     fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
         let Stream { parser, collector: wants_text } = stream;
-        let Some(event) = parser.next() else { return parser.error.take().map(Err) };
-        Some(Ok(match event {
+        // Each path builds its own event from plain fields. If the two met first, or the slow one
+        // returned an `Event`, the compiler would pack and unpack every event in the caller's loop.
+        if !*wants_text && let Some(event) = parser.next_plain() {
+            return Some(Ok(Self::new(event, None)));
+        }
+        match next_with_text(parser, *wants_text) {
+            Some((event, text)) => Some(Ok(Self::new(event, text))),
+            None => parser.error.take().map(Err),
+        }
+    }
+}
+
+impl Event {
+    #[inline(always)]
+    fn new(event: NodeEvent, text: Option<Box<[u8]>>) -> Self {
+        match event {
             NodeEvent::Open { tag, start } => {
-                if *wants_text {
-                    parser.wanted_text = Some((tag.rule(), start));
-                }
                 Self::Open { rule: tag.rule(), field: tag.field(), start }
             }
             NodeEvent::Close { tag, start, end, number } => {
-                let mut text = None;
-                // If the node has children, the closing of the last has already cleared this.
-                if *wants_text && parser.wanted_text.take().is_some() {
-                    text = parser.copy_text(start..end);
-                    if text.is_none() {
-                        return parser.error.take().map(Err);
-                    }
-                }
                 Self::Close { rule: tag.rule(), field: tag.field(), span: start..end, number, text }
             }
-        }))
+        }
     }
+}
+
+/// As [`StreamParser::next`], with the text of a leaf that closes, if text is wanted.
+#[cold]
+#[inline(never)]
+fn next_with_text(
+    parser: &mut StreamParser,
+    wants_text: bool,
+) -> Option<(NodeEvent, Option<Box<[u8]>>)> {
+    let event = parser.next()?;
+    match event {
+        NodeEvent::Open { tag, start } if wants_text => {
+            parser.wanted_text = Some((tag.rule(), start))
+        }
+        // If the node has children, the closing of the last has already cleared `wanted_text`.
+        NodeEvent::Close { start, end, .. } if parser.wanted_text.take().is_some() => {
+            return Some((event, Some(parser.copy_text(start..end)?)));
+        }
+        _ => {}
+    }
+    Some((event, None))
 }

@@ -25,7 +25,7 @@
 //! | `parser.rs` | the loop over the five steps |
 //! | `buffer.rs` | step 1: the retained input, its UTF-8 validation, and its lines and columns |
 //! | `tape_reader.rs` | step 4: reads committed entries as nodes that open and close |
-//! | `batch.rs` | the tape reader's fast path, for runs of finished plain nodes |
+//! | `plain.rs` | the tape reader's fast path, for plain nodes |
 //! | `events.rs`, `select.rs` | turn those openings and closings into [`Event`]s or [`Subtree`]s |
 //! | `parser/drop_input.rs` | step 5: decides when to drop, and how much |
 //! | `parser/out_of_memory.rs` | names what retained the input, when memory runs out |
@@ -35,11 +35,11 @@
 //! Step 5 renumbers the parse with `runtime/discard.rs`. `interp/stream_image.rs` builds the code
 //! that streams run, and `cfg/deferred_errors/` makes its error tracking cheap.
 
-mod batch;
 mod buffer;
 mod error;
 mod events;
 mod parser;
+mod plain;
 mod reader;
 mod select;
 mod tape_reader;

@@ -146,17 +146,13 @@ impl StreamParser {
     /// The next event. `None` means that `error` is set, input is needed, or the stream is done.
     #[inline(always)]
     pub fn next(&mut self) -> Option<NodeEvent> {
-        match self.tape_reader.batch.next(&self.state.tape, self.buffer.base) {
-            Some(event) => Some(event),
-            // The slow path returns its event through memory. Rebuilding it field by field lets the
-            // compiler keep the fast path's event in registers.
-            None => match self.next_unbatched()? {
-                NodeEvent::Open { tag, start } => Some(NodeEvent::Open { tag, start }),
-                NodeEvent::Close { tag, start, end, number } => {
-                    Some(NodeEvent::Close { tag, start, end, number })
-                }
-            },
-        }
+        self.next_plain().or_else(|| self.next_general())
+    }
+
+    /// The next event, if the tape reader's fast path has it.
+    #[inline(always)]
+    pub fn next_plain(&mut self) -> Option<NodeEvent> {
+        self.tape_reader.next_plain(&self.state.tape, self.buffer.base)
     }
 
     pub fn is_done(&self) -> bool {
@@ -205,7 +201,7 @@ impl StreamParser {
 
     #[cold]
     #[inline(never)]
-    fn next_unbatched(&mut self) -> Option<NodeEvent> {
+    fn next_general(&mut self) -> Option<NodeEvent> {
         self.advance().map_err(|limit| self.end_at_limit(limit)).ok()?
     }
 

@@ -3,10 +3,10 @@
 //! A node that is still open has no size yet, but its opening can be delivered as soon as it is
 //! sure to be in the tree. So the reader handles plain nodes, labels and numbers itself, one entry
 //! at a time. At any other shape it waits for the entry to end, has `runtime/tape/flatten.rs` turn
-//! that subtree into plain nodes, and reads those in its place. Runs of finished plain nodes, the
-//! usual case, go through `batch.rs`.
+//! that subtree into plain nodes, and reads those in its place. Runs of plain nodes, the usual
+//! case, go through `plain.rs`.
 
-use super::batch::EventBatch;
+use super::plain::PlainWalk;
 use crate::base::{FieldId, Result};
 use crate::bytecode::{Shape, Tag};
 use crate::runtime::tape::Entry;
@@ -31,9 +31,8 @@ pub(super) struct TapeReader {
     next: usize,
     /// The entries before this index can no longer be undone.
     committed: usize,
-    /// Events for entries before `next`. They must all be taken before [`TapeReader::next`] is
-    /// called.
-    pub batch: EventBatch,
+    /// The fast path. The nodes that it has open are inside those of `open`.
+    plain: PlainWalk,
     /// The nodes and labels that have been entered and not left, outermost first.
     open: Vec<OpenNode>,
     /// The plain nodes of one subtree. While `suspended` is set, `next` and `committed` index
@@ -74,7 +73,6 @@ impl TapeReader {
     /// Allows reading the first `length` entries of the tape.
     pub fn set_committed(&mut self, length: u32) {
         self.committed = length as usize;
-        self.batch.invalidate();
     }
 
     /// How many entries of the tape have been read.
@@ -87,9 +85,20 @@ impl TapeReader {
         self.open.len()
     }
 
+    /// As [`TapeReader::next`], but gives `None` for whatever the fast path cannot read.
+    #[inline(always)]
+    pub fn next_plain(&mut self, tape: &[Entry], base: u64) -> Option<NodeEvent> {
+        self.plain.next(tape, &mut self.next, base)
+    }
+
     /// The next item, if the committed entries decide it. `base` is the stream offset of position
-    /// 0.
+    /// 0. The tape may change only after this has given `None`.
     pub fn next(&mut self, state: &mut State, base: u64) -> Result<Option<TapeItem>> {
+        for index in self.plain.stop() {
+            let Entry { tag, start, .. } = state.tape[index as usize];
+            let (start, numbers_read) = (base + u64::from(start), self.numbers_read);
+            state.budget.push(&mut self.open, OpenNode { tag, index, start, numbers_read })?;
+        }
         loop {
             let (entries, outer_depth) = match self.suspended {
                 Some(tape) => (&self.flattened, tape.depth),
@@ -115,17 +124,11 @@ impl TapeReader {
                 (self.next, self.committed) = (tape.next, tape.committed);
                 continue;
             };
-            if entry.size > 0 && self.suspended.is_none() && self.label().is_none() {
-                // A batch must stay inside the parent. One that has no size yet contains all the
-                // rest.
-                let parent =
-                    self.open.last().map(|it| (it.index, committed[it.index as usize].size));
-                let end = parent.filter(|it| it.1 > 0).map(|(index, size)| (index + size) as usize);
-                let siblings = &committed[..end.unwrap_or(usize::MAX).min(committed.len())];
-                self.next = self.batch.fill(siblings, self.next, &mut state.budget)?;
-                if let Some(event) = self.batch.next(committed, base) {
-                    return Ok(Some(TapeItem::Node(event)));
-                }
+            if entry.tag.is_plain() && self.suspended.is_none() && self.label().is_none() {
+                let closes_at =
+                    |parent: &OpenNode| parent.index + entries[parent.index as usize].size;
+                self.plain.start(committed.len(), self.open.last().map_or(u32::MAX, closes_at));
+                return Ok(self.next_plain(&state.tape, base).map(TapeItem::Node));
             }
             let shape = match entry.tag.shape() {
                 // The root never collapses.
@@ -175,7 +178,6 @@ impl TapeReader {
         state: &mut State,
         input: InputDiscard<'a>,
     ) -> Result<Discard<'a>> {
-        self.batch.invalidate();
         self.kept.clear();
         state.budget.reserve(&mut self.kept, self.open.len() + 1)?;
         self.kept.extend(self.open.iter().map(|node| node.index));
