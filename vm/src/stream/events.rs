@@ -60,15 +60,16 @@ impl Collect for Event {
     #[inline(always)]
     fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
         let Stream { parser, collector: wants_text } = stream;
-        // Each path builds its own event from plain fields. If the two met first, or the slow one
-        // returned an `Event`, the compiler would pack and unpack every event in the caller's loop.
+        // This is inlined into the caller's loop, where an event should stay in registers. If the
+        // slow path returned an `Event`, the compiler would pack and unpack those of both paths.
         if !*wants_text && let Some(event) = parser.next_plain() {
             return Some(Ok(Self::new(event, None)));
         }
-        match next_with_text(parser, *wants_text) {
-            Some((event, text)) => Some(Ok(Self::new(event, text))),
-            None => parser.error.take().map(Err),
-        }
+        std::hint::cold_path();
+        let Some((event, text)) = next_with_text(parser, *wants_text) else {
+            return parser.error.take().map(Err);
+        };
+        Some(Ok(Self::new(event, text)))
     }
 }
 
@@ -87,7 +88,6 @@ impl Event {
 }
 
 /// As [`StreamParser::next`], with the text of a leaf that closes, if text is wanted.
-#[cold]
 #[inline(never)]
 fn next_with_text(
     parser: &mut StreamParser,

@@ -146,7 +146,17 @@ impl StreamParser {
     /// The next event. `None` means that `error` is set, input is needed, or the stream is done.
     #[inline(always)]
     pub fn next(&mut self) -> Option<NodeEvent> {
-        self.next_plain().or_else(|| self.next_general())
+        match self.next_plain() {
+            Some(event) => Some(event),
+            // The slow path returns its event through memory. Rebuilding it field by field lets the
+            // compiler keep the fast path's event in registers.
+            None => match self.next_general()? {
+                NodeEvent::Open { tag, start } => Some(NodeEvent::Open { tag, start }),
+                NodeEvent::Close { tag, start, end, number } => {
+                    Some(NodeEvent::Close { tag, start, end, number })
+                }
+            },
+        }
     }
 
     /// The next event, if the tape reader's fast path has it.

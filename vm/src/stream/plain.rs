@@ -45,21 +45,19 @@ impl PlainWalk {
     /// The event before the entry at `next`, or that entry's opening, which advances `next`.
     #[inline(always)]
     pub fn next(&mut self, tape: &[Entry], next: &mut usize, base: u64) -> Option<NodeEvent> {
-        let offset = |pos| base + u64::from(pos);
-        if *next == self.closes_at {
-            // With nothing open the index wraps, so one test serves as the bounds check too.
-            let OpenEntry { index, parent_closes_at } =
-                *self.open.get(self.depth.wrapping_sub(1))?;
-            (self.depth, self.closes_at) = (self.depth - 1, parent_closes_at as usize);
+        let (index, depth, offset) = (*next, self.depth, |pos| base + u64::from(pos));
+        if index == self.closes_at {
+            // With nothing open the subtraction wraps, so the bounds check covers that case too.
+            let OpenEntry { index, parent_closes_at } = *self.open.get(depth.wrapping_sub(1))?;
+            (self.depth, self.closes_at) = (depth - 1, parent_closes_at as usize);
             let Entry { tag, start, end, .. } = tape[index as usize];
             let (start, end) = (offset(start), offset(end));
             return Some(NodeEvent::Close { tag, start, end, number: None });
         }
-        let index = *next;
         let entry = *tape.get(index).filter(|entry| index < self.limit && entry.tag.is_plain())?;
-        *self.open.get_mut(self.depth)? =
+        *self.open.get_mut(depth)? =
             OpenEntry { index: index as u32, parent_closes_at: self.closes_at as u32 };
-        (self.depth, self.closes_at) = (self.depth + 1, index + entry.size as usize);
+        (self.depth, self.closes_at) = (depth + 1, index + entry.size as usize);
         *next = index + 1;
         Some(NodeEvent::Open { tag: entry.tag, start: offset(entry.start) })
     }

@@ -33,16 +33,16 @@ impl<T: Streamed, R: Read> StreamReader<T, R> {
         Self { stream, source }
     }
 
+    /// Reads once. A failure becomes the stream's next item, so that the caller's loop gets every
+    /// item from one place and can keep it in registers.
     #[cold]
-    fn refill(&mut self) -> Result<(), StreamError> {
-        match self.stream.parser.read_from(&mut self.source) {
-            Err(error) if error.kind() != ErrorKind::Interrupted => {
-                if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) {
-                    self.stream.parser.end(None);
-                }
-                Err(error.into())
-            }
-            _ => Ok(()),
+    fn refill(&mut self) {
+        let parser = &mut self.stream.parser;
+        let Err(error) = parser.read_from(&mut self.source) else { return };
+        match error.kind() {
+            ErrorKind::Interrupted => {}
+            ErrorKind::WouldBlock | ErrorKind::TimedOut => parser.error = Some(error.into()),
+            _ => parser.end(Some(error.into())),
         }
     }
 }
@@ -53,13 +53,13 @@ impl<T: Streamed, R: Read> Iterator for StreamReader<T, R> {
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            match T::next(&mut self.stream) {
-                None if !self.stream.is_done() => {}
-                item => return item,
+            if let Some(item) = T::next(&mut self.stream) {
+                return Some(item);
             }
-            if let Err(error) = self.refill() {
-                return Some(Err(error));
+            if self.stream.is_done() {
+                return None;
             }
+            self.refill();
         }
     }
 }
