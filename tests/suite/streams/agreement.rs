@@ -71,6 +71,21 @@ fn state_that_outlives_its_input() {
     }
 }
 
+/// The fast path for plain nodes stops at other entries and at a fixed depth, with nodes open.
+#[test]
+fn other_entries_at_every_depth_of_plain_nodes() {
+    let mut machine = machine(
+        "s <- '(' (s / n / c / both:(w w) / '!' %recover(w, '?'))* ')'
+         n <- %dec  @collapse c <- &'x' w ';'?  w <- [a-z]",
+    );
+    for depth in 1..70 {
+        for inside in ["", "7", "x", "x;", "ab", "!?"] {
+            let input = format!("{}{inside}(){}", "(".repeat(depth), "())".repeat(depth));
+            assert!(check_every_way(&mut machine, input.as_bytes(), &[50]));
+        }
+    }
+}
+
 #[test]
 fn general_rules() {
     let samples = [
