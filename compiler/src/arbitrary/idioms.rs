@@ -1,7 +1,7 @@
 //! Shapes that an optimizer rewrites, and near misses of them.
 
-use super::{Maker, Slot, not, optional, star};
-use crate::ast::Expr;
+use super::{Maker, Slot, Topic, not, optional, star};
+use crate::ast::{Case, Class, Expr};
 
 impl Maker<'_, '_> {
     pub(super) fn idiom(&mut self, slot: Slot) -> Expr {
@@ -36,17 +36,37 @@ impl Maker<'_, '_> {
         self.class().repeat(min, max)
     }
 
-    /// Words that extend one another, in any order.
+    /// Words that extend one another, in any order. A boundary test may follow the list, or each
+    /// word.
     fn keywords(&mut self) -> Expr {
         let mut words = vec![vec![self.character()]];
-        for _ in 0..2 + self.below(10) {
+        for _ in 0..self.pick(&[2, 14]) + self.below(10) {
             let mut word =
                 if self.one_in(3) { vec![] } else { words[self.below(words.len())].clone() };
             word.extend(self.several(1, 2, Self::character));
             words.insert(self.below(words.len() + 1), word);
         }
-        let list = Expr::choice(words.iter().map(|word| self.literal(word)));
-        if self.one_in(3) { Expr::sequence([list, not(self.class())]) } else { list }
+        let all_fold = self.has(Topic::Folding) && self.one_in(2);
+        let mixes_cases = self.one_in(4);
+        let words = Vec::from_iter(words.iter().map(|word| match mixes_cases {
+            true => self.literal(word),
+            false => self.literal_in(word, if all_fold { Case::Folded } else { Case::Exact }),
+        }));
+        let boundary = if self.one_in(3) { self.class() } else { self.most_of_alphabet() };
+        let bounded = |word| Expr::sequence([word, not(boundary.clone())]);
+        match self.below(4) {
+            0 => Expr::choice(words),
+            1 => bounded(Expr::choice(words)),
+            _ => Expr::choice(words.into_iter().map(bounded)),
+        }
+    }
+
+    /// A class of the alphabet's characters, perhaps without one.
+    fn most_of_alphabet(&mut self) -> Expr {
+        let mut members = self.alphabet.clone();
+        let left_out = self.below(2 * members.len());
+        members.retain(|&it| Some(&it) != self.alphabet.get(left_out));
+        Expr::class(Class::new().chars(&String::from_iter(members)))
     }
 
     /// `p x / p y / p`

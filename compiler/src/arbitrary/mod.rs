@@ -8,10 +8,12 @@
 //! - `forms`: compound expressions.
 //! - `terminals`: literals, classes, patterns and numbers.
 //! - `idioms`: the shapes that the optimizer rewrites.
+//! - `languages`: the shapes that it rewrites across rules.
 //! - `pairs`: deliberate combinations of two features.
 
 mod forms;
 mod idioms;
+mod languages;
 mod pairs;
 mod rules;
 mod terminals;

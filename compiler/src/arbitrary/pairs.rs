@@ -181,7 +181,7 @@ impl Maker<'_, '_> {
         Expr::rule(&name)
     }
 
-    fn helper_name(&self) -> String {
+    pub(super) fn helper_name(&self) -> String {
         format!("P{}", self.helpers.len())
     }
 }

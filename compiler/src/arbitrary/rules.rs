@@ -61,6 +61,11 @@ impl Maker<'_, '_> {
         name == PARAMETER || self.plans.iter().any(|plan| plan.name == name && plan.consumes)
     }
 
+    /// A call of the rule that is being written.
+    pub(super) fn call_of_current(&self) -> Expr {
+        Expr::rule(&self.plans[self.current].name)
+    }
+
     fn rule(&mut self) -> Rule {
         let role = self.plans[self.current].role;
         let room = if self.current == 0 { 2 + self.below(2) } else { 1 + self.below(3) };
@@ -68,6 +73,8 @@ impl Maker<'_, '_> {
         let pair = self.pair.filter(|_| self.current == 0);
         let mut body = if let Some(pair) = pair {
             self.pair(pair, slot)
+        } else if role == Role::Plain && self.has(Topic::Idioms) && self.one_in(4) {
+            self.language_idiom()
         } else if !slot.may_commit && self.has(Topic::Operators) && self.one_in(2) {
             self.operators(slot.inner())
         } else if role == Role::Plain && self.has(Topic::LeftRecursion) && self.one_in(2) {
@@ -159,7 +166,7 @@ impl Maker<'_, '_> {
     }
 
     fn left_recursive(&mut self, slot: Slot) -> Expr {
-        let itself = Expr::rule(&self.plans[self.current].name);
+        let itself = self.call_of_current();
         let mut alternatives = self.several(1, 2, |maker| {
             let head = if maker.one_in(3) { maker.any_plain_call() } else { itself.clone() };
             let head =

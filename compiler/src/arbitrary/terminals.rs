@@ -20,11 +20,15 @@ impl Maker<'_, '_> {
     }
 
     pub(super) fn literal(&mut self, characters: &[char]) -> Expr {
+        let case = if self.folds() { Case::Folded } else { Case::Exact };
+        self.literal_in(characters, case)
+    }
+
+    pub(super) fn literal_in(&self, characters: &[char], case: Case) -> Expr {
         let text = match self.over_bytes {
             true => characters.iter().map(|&character| character as u8).collect(),
             false => String::from_iter(characters).into_bytes(),
         };
-        let case = if self.folds() { Case::Folded } else { Case::Exact };
         Expr::new(ExprKind::Literal { text, case })
     }
 

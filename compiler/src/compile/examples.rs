@@ -76,7 +76,7 @@ fn stage(grammar: &Grammar, label: &str) -> Vec<String> {
         "properties" | "FIRST sets" | "as loop" => {
             left_recursion::analyze(&mut unit, true).unwrap()
         }
-        "optimized" | "expected sets" => {
+        "optimized" | "expected sets" | "retried" => {
             left_recursion::analyze(&mut unit, true).unwrap();
             optimize::optimize(&mut unit, true).unwrap();
         }
@@ -93,6 +93,10 @@ fn stage(grammar: &Grammar, label: &str) -> Vec<String> {
     match label {
         "DFA" => dfa(&module.automata[0]),
         "forest" | "one tree" => printer.general_automaton(label == "one tree"),
+        "retried" => {
+            let retried = unit.procedures.iter().filter(|it| it.memoize == Memoize::Retried);
+            retried.map(|it| module.rules[it.rule.index()].clone()).collect()
+        }
         _ => printer.procedures(label),
     }
 }

@@ -6,6 +6,7 @@
 //!
 //! - `properties`: whether an expression is nullable, can fail, cuts and so on.
 //! - `first`: FIRST sets.
+//! - `left_calls`: the calls made before any input is consumed.
 //! - `tables`: the module's constant tables.
 //! - `refusal`: the error type of the back end.
 //!
@@ -13,6 +14,7 @@
 //! farthest failure, from which a syntax error is made. Every pass must preserve those errors.
 
 pub(crate) mod first;
+mod left_calls;
 pub(crate) mod properties;
 pub(crate) mod refusal;
 pub(crate) mod tables;
@@ -22,7 +24,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use treenail_vm::RuleId;
 use treenail_vm::bytecode::{
-    ByteSet, ClassId, Expected, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Tag,
+    ByteSet, ClassId, Expected, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Shape, Tag,
     VariableId,
 };
 
@@ -43,6 +45,9 @@ pub(crate) const LAYOUT_FUEL: usize = 600;
 pub(crate) const EMITTED_FUEL: u64 = 3 * (LAYOUT_FUEL + NODE_FUEL) as u64;
 /// The memory that the VM's own tables take for each state and move of a general rule.
 pub(crate) const AUTOMATON_BYTES: usize = 150;
+/// What a procedure costs in all passes, besides its expressions.
+pub(crate) const PROCEDURE_FUEL: usize = 600;
+pub(crate) const PROCEDURE_BYTES: usize = size_of::<Procedure>() + 200;
 /// The memory for a node and its entry in a hash table that is growing.
 const NODE_BYTES: usize = size_of::<Node>() + 3 * size_of::<(Ir, Id)>();
 
@@ -289,10 +294,41 @@ impl Unit {
     /// Moves `body` into a new procedure, and returns a call of it. The body may use its rule's
     /// variables, so the procedure is never memoized.
     pub fn outline(&mut self, body: Id) -> Id {
-        let part = Procedure::new(self.origin.rule, Role::Part, Memoize::Never, body);
-        let (properties, first_set) = (self.properties(body), self.first_set(body));
-        self.procedures.push(Procedure { properties, first_set, ..part });
-        self.call(ProcId(self.procedures.len() as u32 - 1))
+        let part = self.define(Procedure::new(self.origin.rule, Role::Part, Memoize::Never, body));
+        self.call(part)
+    }
+
+    /// Adds a procedure, after the others have been analyzed, and analyzes it.
+    pub fn define(&mut self, procedure: Procedure) -> ProcId {
+        self.budget.charge(PROCEDURE_FUEL);
+        self.budget.hold(PROCEDURE_BYTES);
+        let (properties, first_set) =
+            (self.properties(procedure.body), self.first_set(procedure.body));
+        self.procedures.push(Procedure { properties, first_set, ..procedure });
+        ProcId(self.procedures.len() as u32 - 1)
+    }
+
+    /// The procedure that the expression calls, if it is a call.
+    pub fn callee(&self, id: Id) -> Option<ProcId> {
+        match *self.ir(id) {
+            Ir::Op(Instr::Call { procedure }) => Some(procedure),
+            _ => None,
+        }
+    }
+
+    /// The tag and the body of an `Open` scope.
+    pub fn opened(&self, id: Id) -> Option<(Tag, Id)> {
+        match *self.ir(id) {
+            Ir::Scope(Instr::Open { tag }, body) => Some((tag, body)),
+            _ => None,
+        }
+    }
+
+    /// Whether some expression opens a scope of this shape.
+    pub fn opens(&self, shape: Shape) -> bool {
+        self.budget.charge(self.nodes.len());
+        let mut ids = (0..self.nodes.len() as u32).map(Id);
+        ids.any(|id| self.opened(id).is_some_and(|(tag, _)| tag.shape() == shape))
     }
 
     pub fn fail(&mut self, expected: Expected) -> Id {

@@ -36,6 +36,8 @@ pub(crate) struct Properties {
     pub nodes: bool,
     /// May open a `Shape::Label` scope itself, rather than in a procedure that it calls.
     pub labels: bool,
+    /// Holds a `Wrap` for a group that is outside it. Such code must stay directly in that group.
+    pub wraps: bool,
 }
 
 impl Properties {
@@ -47,6 +49,7 @@ impl Properties {
         stateful: false,
         nodes: false,
         labels: false,
+        wraps: false,
     };
     const TERMINAL: Self = Self { nullable: false, fallible: true, ..Self::NOTHING };
     const TEST: Self = Self { fallible: true, ..Self::NOTHING };
@@ -71,6 +74,7 @@ impl Properties {
             stateful: self.stateful || other.stateful,
             nodes: self.nodes || other.nodes,
             labels: self.labels || other.labels,
+            wraps: self.wraps || other.wraps,
         }
     }
 }
@@ -177,8 +181,8 @@ impl Unit {
                 let nullable = !self.general.goals[goal.index()].consumes;
                 Properties { nullable, ..Properties::UNKNOWN }
             }
-            I::Wrap { .. } => Properties { nodes: true, ..Properties::NOTHING },
-            I::Ceiling { .. } | I::Offer { .. } => Properties::NOTHING,
+            I::Wrap { .. } => Properties { nodes: true, wraps: true, ..Properties::NOTHING },
+            I::Ceiling { .. } | I::Offer { .. } | I::Expect { .. } => Properties::NOTHING,
             I::Variable { .. } | I::Peek { .. } | I::PeekRange { .. } => Properties::TEST,
             I::Take { .. } | I::Behind { .. } | I::AtStart { .. } => Properties::TEST,
             I::AtEnd { .. } | I::Below { .. } | I::IsLongest { .. } => Properties::TEST,
@@ -191,7 +195,8 @@ fn scope_properties(opener: &Instr, body: Properties) -> Properties {
     use Instr as I;
     match opener {
         I::Open { tag } => {
-            Properties { nodes: true, labels: body.labels || tag.shape() == Shape::Label, ..body }
+            let labels = body.labels || tag.shape() == Shape::Label;
+            Properties { nodes: true, labels, wraps: false, ..body }
         }
         I::Must => Properties { fallible: false, raises: true, ..body },
         I::Push | I::Declare { .. } => Properties { stateful: true, ..body },

@@ -15,12 +15,11 @@ use treenail_vm::bytecode::{Group, Instr, ProcId, Recursion, Shape, Tag};
 
 use crate::ir::{Id, Ir, Role, Rounds, Unit};
 use crate::util::budget::Exhausted;
-use crate::util::digraph::Digraph;
 
 /// Runs the pass. Without `make_loops`, every left-recursive procedure grows a seed.
 pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted> {
     unit.find_properties(&unit.call_graph())?;
-    let mut components = left_call_graph(unit).components();
+    let mut components = unit.left_call_graph().components();
     if make_loops && components.on_cycle.contains(&true) {
         let mut members = vec![0; unit.procedures.len()];
         components.component.iter().for_each(|&component| members[component] += 1);
@@ -29,7 +28,7 @@ pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted
                 unit.procedures[index].body = body;
             }
         }
-        components = left_call_graph(unit).components();
+        components = unit.left_call_graph().components();
     }
     for index in components.postorder {
         let group = Group(components.component[index] as u32);
@@ -42,43 +41,6 @@ pub(crate) fn analyze(unit: &mut Unit, make_loops: bool) -> Result<(), Exhausted
         }
     }
     unit.budget.check()
-}
-
-fn left_call_graph(unit: &mut Unit) -> Digraph {
-    Digraph::new(unit.procedures.len(), |index, out| {
-        left_calls(unit, unit.procedures[index].body, out)
-    })
-}
-
-/// Appends the procedures that may be called at the position where the expression starts.
-fn left_calls(unit: &mut Unit, id: Id, out: &mut Vec<usize>) {
-    let in_turn = |unit: &mut Unit, items: &[Id], out: &mut Vec<usize>| {
-        for &item in items {
-            left_calls(unit, item, out);
-            if !unit.properties(item).nullable {
-                break;
-            }
-        }
-    };
-    match unit.ir(id).clone() {
-        Ir::Op(Instr::Call { procedure }) => out.push(procedure.index()),
-        // `%at` moves to another position. If it comes back to a call in progress, the VM reports a
-        // limit error.
-        Ir::Scope(Instr::At { .. }, _) => {}
-        Ir::Sequence(items) => in_turn(unit, &items, out),
-        Ir::LongestMatch(longest) => {
-            in_turn(unit, longest.skip.as_slice(), out);
-            let may_be_empty =
-                longest.operators.iter().any(|it| unit.properties(it.token).nullable);
-            for operator in &longest.operators {
-                left_calls(unit, operator.token, out);
-                if let Some((_, then)) = operator.accepted.filter(|_| may_be_empty) {
-                    left_calls(unit, then, out);
-                }
-            }
-        }
-        ir => ir.for_each_child(|child| left_calls(unit, child, out)),
-    }
 }
 
 /// Rewrites `A <- A x / A y / b / c` as `(b / c) (x / y)*`. Each round first wraps all that came
@@ -113,7 +75,7 @@ fn as_loop(unit: &mut Unit, id: ProcId) -> Option<Id> {
         rounds.push(round);
     }
     let mut callees = Vec::new();
-    bases.iter().for_each(|&base| left_calls(unit, base, &mut callees));
+    bases.iter().for_each(|&base| unit.left_calls(base, &mut callees));
     if bases.is_empty() || callees.contains(&id.index()) {
         return None;
     }

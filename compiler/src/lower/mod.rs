@@ -47,12 +47,8 @@ use crate::ast::{Attribute, Class, ExprKind, Mode, Rule};
 use crate::check::Checked;
 use crate::ir::refusal::Refusal;
 use crate::ir::tables::Tables;
-use crate::ir::{Id, Ir, Origin, Procedure, Role, Rounds, Unit};
+use crate::ir::{Id, Ir, Origin, PROCEDURE_BYTES, PROCEDURE_FUEL, Procedure, Role, Rounds, Unit};
 use properties::RuleProperties;
-
-/// What a procedure costs in all passes, besides its expressions.
-const PROCEDURE_FUEL: usize = 600;
-const PROCEDURE_BYTES: usize = size_of::<Procedure>() + 200;
 
 /// Lowers the entry points, and then every procedure and automaton that they lead to.
 pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit, Refusal> {

@@ -7,7 +7,7 @@ use super::{loops, trie};
 use crate::ir::{CharSet, Id, Ir, MultiByte, Unit};
 
 /// Factoring recurses once for each level of choices that it nests.
-const MAX_FACTORING_DEPTH: u32 = 16;
+pub(super) const MAX_FACTORING_DEPTH: u32 = 16;
 
 /// With fewer keywords, a switch on the first byte and a few comparisons beat an automaton.
 const MIN_KEYWORDS: usize = 12;
@@ -45,21 +45,26 @@ fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize
     let joins =
         |it: &&Id| unit.items(it).first() == Some(&first_item) && !unit.properties(**it).cuts;
     let count = Some(alternatives.iter().take_while(joins).count()).filter(|&count| count > 1)?;
+    let (mut items, tails) = split_common_prefix(unit, &alternatives[..count]);
+    items.push(rewrite(unit, &tails, depth));
+    Some((loops::sequence(unit, &items), count))
+}
+
+/// The items that all of `alternatives` start with, and the alternatives that are left after them.
+pub(super) fn split_common_prefix(unit: &mut Unit, alternatives: &[Id]) -> (Vec<Id>, Vec<Id>) {
     let first = unit.items(&alternatives[0]);
     let shared =
         |other: &Id| first.iter().zip(unit.items(other)).take_while(|(a, b)| a == b).count();
-    let length = alternatives[..count].iter().map(shared).min()?;
-    unit.budget.charge(count * length);
-    let mut items = first[..length].to_vec();
+    let length = alternatives.iter().map(shared).min().unwrap_or(0);
+    unit.budget.charge(alternatives.len() * length);
+    let prefix = first[..length].to_vec();
     let tail = |alternative: &Id| {
         let tail = unit.items(alternative)[length..].to_vec();
         unit.sequence(&tail)
     };
-    let tails: Vec<_> = alternatives[..count].iter().map(tail).collect();
+    let tails: Vec<_> = alternatives.iter().map(tail).collect();
     let tails = unit.choice(&tails);
-    let tails = unit.alternatives(&tails).to_vec();
-    items.push(rewrite(unit, &tails, depth));
-    Some((loops::sequence(unit, &items), count))
+    (prefix, unit.alternatives(&tails).to_vec())
 }
 
 /// Merges the leading alternatives that are single characters into one set, which takes one test.

@@ -39,7 +39,7 @@ impl Plan {
         let component = calls.components().component;
         // A cycle is best cut at a rule that loops, since one call of it serves many rounds.
         let is_kept = |(index, procedure): (usize, &crate::ir::Procedure)| {
-            procedure.memoize == Memoize::Marked
+            matches!(procedure.memoize, Memoize::Marked | Memoize::Retried)
                 || procedure.recursion.grows()
                 || matches!(
                     unit.ir(procedure.body),

@@ -36,7 +36,8 @@ pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
         return unit.add(Ir::Loop(Rounds::Any, body));
     }
     let span = unit.add(Ir::Span(spanned, Expected::SILENT));
-    let body = if unit.size(body) > MAX_RARE_ROUND { unit.outline(body) } else { body };
+    let is_outlined = unit.size(body) > MAX_RARE_ROUND && !unit.properties(body).wraps;
+    let body = if is_outlined { unit.outline(body) } else { body };
     let round = unit.sequence(&[body, span]);
     let rounds = unit.add(Ir::Loop(Rounds::Any, round));
     unit.sequence(&[span, rounds])

@@ -11,6 +11,15 @@
 //! Several rewrites rest on one fact. Once a terminal has consumed a byte, any later failure is
 //! farther on, so the expected set at that byte can no longer reach an error.
 //!
+//! Three passes come first, and work across the procedures that `recursive` finds:
+//!
+//! - `factoring`: left factoring through calls and nodes.
+//! - `cascades`: turns a chain of precedence rules into one loop. `streaming` keeps this pass and
+//!   the one before from delaying a stream's nodes.
+//! - `retries`: finds the procedures that are worth a cache.
+//!
+//! The rest work on one expression at a time:
+//!
 //! - `inline`: decides which procedures are inlined.
 //! - `choice`: left factoring, merged sets and keyword tries. `trie` builds the tries.
 //! - `loops`: spans, unrolling and loop rotation.
@@ -18,18 +27,24 @@
 //! - `labels`: moves labels onto the nodes of hidden rules.
 //! - `operators`: expands the longest-match choice among operators.
 
+mod cascades;
 mod choice;
+mod factoring;
 mod inline;
 mod labels;
 mod loops;
 mod operators;
+mod recursive;
+mod retries;
 mod scopes;
+mod streaming;
 mod trie;
 
-use treenail_vm::bytecode::Instr;
+use treenail_vm::bytecode::{Instr, Memoize};
 
 use crate::ir::{Id, Ir, Role, Rounds, Unit};
 use crate::util::budget::Exhausted;
+use recursive::Recursive;
 
 /// Runs the optimizer. Unless it is `enabled`, and from the point where its share of the budget
 /// runs out, it only expands [`Ir::LongestMatch`], which the emitter cannot handle.
@@ -38,6 +53,7 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
     let enabled = enabled && unit.budget.can_optimize();
     if enabled {
         labels::push_down(unit);
+        restructure(unit);
     }
     let mut plan = inline::Plan::new(unit);
     let mut optimizer =
@@ -56,6 +72,23 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
         unit.budget.check()?;
     }
     Ok(())
+}
+
+/// Runs the passes that work across recursive procedures, while each call is still as the grammar
+/// wrote it.
+fn restructure(unit: &mut Unit) {
+    let Some(mut recursive) = Recursive::find(unit) else { return };
+    factoring::factor_procedures(unit, &recursive);
+    let mut retried = retries::find(unit, &recursive);
+    if cascades::flatten(unit, &recursive, &retried) {
+        recursive = Recursive::find(unit).unwrap_or(recursive);
+        retried = retries::find(unit, &recursive);
+    }
+    for (procedure, is_retried) in unit.procedures.iter_mut().zip(retried) {
+        if is_retried && procedure.memoize == Memoize::Allowed {
+            procedure.memoize = Memoize::Retried;
+        }
+    }
 }
 
 struct Optimizer {

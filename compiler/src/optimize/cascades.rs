@@ -1,0 +1,418 @@
+//! Turns a precedence cascade, a chain of `@collapse` rules that each take the next as their
+//! operand, into precedence climbing.
+//!
+//! A cascade calls every level for every operand, and on the way back each level skips white space,
+//! looks for its operators and collapses. The new procedure matches the innermost operand, skips
+//! once and dispatches on the next byte. Only a level whose operator is there makes a node, with
+//! `Wrap`. `Ceiling` then rules out the levels that the cascade would already have left.
+//!
+//! ```text
+//! grammar:   s <- sum
+//!            @collapse sum <- product '+' s / product
+//!            @collapse product <- product '*' atom / atom
+//!            @memo atom <- [0-9] / '(' s
+//! optimized: s = sum()
+//!            sum = Climb {Open {Open atom {atom()}
+//!               (&'*' Below(1) '*' Open atom {atom()} Wrap(product) Ceiling(2) /
+//!                &'+' Below(0) '+' Open s {sum()} Wrap(sum) Ceiling(0) /
+//!                Below(0) Expect Below(1) Expect Fail)*}}
+//!            atom = [0-9] / '(' Open s {sum()}
+//! ```
+//!
+//! The `Expect`s record what the levels below the ceiling would have recorded, each on failing to
+//! find its operators. The rules' own procedures stay, for parses that start at them.
+
+use rustc_hash::FxHashMap;
+use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
+
+use super::recursive::Recursive;
+use super::{factoring, streaming};
+use crate::ir::first::FirstSet;
+use crate::ir::{Id, Ir, Procedure, Role, Rounds, Unit};
+
+/// The most levels in one procedure. Each level heads a procedure of its own, with a few
+/// instructions for each level below it, so this keeps the code linear in the grammar.
+const MAX_LEVELS: usize = 24;
+
+/// How many expressions are visited to learn how a level's operators fail.
+const MAX_VISITED: u32 = 150;
+
+/// Replaces the calls of cascades, and returns whether there were any. A cascade ends at a
+/// procedure that is `retried`, so that all of its callers share one cache.
+pub(super) fn flatten(unit: &mut Unit, recursive: &Recursive, retried: &[bool]) -> bool {
+    if !unit.opens(Shape::Collapse) {
+        return false;
+    }
+    let mut pass = Cascades {
+        recursive,
+        retried,
+        bodies: unit.procedures.iter().map(|it| it.body).collect(),
+        levels: FxHashMap::default(),
+        shared: FxHashMap::default(),
+        climbers: FxHashMap::default(),
+        done: FxHashMap::default(),
+    };
+    // New procedures are appended, and call cascades too.
+    let mut index = 0;
+    while let Some(procedure) = unit.procedures.get(index) {
+        if index >= pass.bodies.len() || recursive.contains(ProcId(index as u32)) {
+            unit.procedures[index].body = pass.replace_calls(unit, procedure.body);
+        }
+        index += 1;
+    }
+    pass.climbers.values().any(Option::is_some)
+}
+
+struct Cascades<'c> {
+    recursive: &'c Recursive,
+    retried: &'c [bool],
+    /// The body of each procedure before this pass.
+    bodies: Vec<Id>,
+    levels: FxHashMap<Callee, Option<Level>>,
+    /// The call that stands for each piece of a level that has moved to a procedure.
+    shared: FxHashMap<Id, Id>,
+    /// The procedure that climbs from each level, if it has one.
+    climbers: FxHashMap<Callee, Option<ProcId>>,
+    done: FxHashMap<Id, Id>,
+}
+
+/// A procedure, with the unlabelled `Collapse` node that its caller opens.
+type Callee = (ProcId, Tag);
+
+/// A rule of the form `before / operand tail / after`.
+#[derive(Clone)]
+struct Level {
+    callee: Callee,
+    /// The alternatives on either side of the operand's, such as prefix operators.
+    before: Vec<Id>,
+    after: Vec<Id>,
+    /// An expression that makes exactly one node, as wide as its match.
+    operand: Id,
+    tail: Option<Tail>,
+}
+
+/// What may follow a level's operand: `skip application`, once or repeatedly.
+#[derive(Clone, Copy)]
+struct Tail {
+    /// The items before the operator that cannot fail.
+    skip: Id,
+    /// An operator with its other operands.
+    application: Id,
+    form: Form,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Optional,
+    /// All applications share one node.
+    Repeated,
+    /// Each application gets a node, and may also follow the alternatives beside the operand's.
+    LeftRecursive,
+}
+
+impl Cascades<'_> {
+    fn replace_calls(&mut self, unit: &mut Unit, id: Id) -> Id {
+        if unit.size(id) == 1 || !unit.budget.can_optimize() {
+            return id;
+        }
+        if let Some(&done) = self.done.get(&id) {
+            return done;
+        }
+        let result = self.replace_call(unit, id).unwrap_or_else(|| {
+            let replace = |unit: &mut Unit, child| Some(self.replace_calls(unit, child));
+            unit.rewrite_children(id, replace).unwrap_or(id)
+        });
+        self.done.insert(id, result);
+        result
+    }
+
+    /// If the expression is the node and call of a cascade, a call of the procedure that climbs it.
+    fn replace_call(&mut self, unit: &mut Unit, id: Id) -> Option<Id> {
+        let (tag, body) = unit.opened(id).filter(|(tag, _)| tag.shape() == Shape::Collapse)?;
+        let (name, call) = match unit.ir(body) {
+            Ir::Scope(name @ Instr::Named { .. }, call) => (Some(name.clone()), *call),
+            _ => (None, body),
+        };
+        let callee = (unit.callee(call)?, Tag::new(Shape::Collapse, tag.rule(), None));
+        let climber = match self.climbers.get(&callee) {
+            Some(&known) => known,
+            None => self.climber(unit, callee),
+        };
+        self.climbers.insert(callee, climber);
+        let call = unit.call(climber?);
+        unit.origin = unit.origin_of(id);
+        let call = name.map_or(call, |name| unit.scope(name, call));
+        // A labelled scope stays. It collapses, and so passes its label to the climber's node.
+        Some(if tag.field().is_some() { unit.scope(Instr::Open { tag }, call) } else { call })
+    }
+
+    /// The levels from `top` down, as far as the last one with a tail.
+    fn chain(&mut self, unit: &mut Unit, top: Callee) -> Vec<Level> {
+        let (mut chain, mut next) = (Vec::new(), Some(top));
+        while let Some(callee) = next.filter(|_| chain.len() < MAX_LEVELS) {
+            unit.budget.charge(200);
+            let Some(&body) = self.bodies.get(callee.0.index()) else { break };
+            let level = self.levels.entry(callee);
+            let Some(level) = level.or_insert_with(|| Level::of(unit, callee, body)) else { break };
+            next = collapsing_call(unit, level.operand).filter(|&(operand, _)| {
+                self.recursive.contains(operand) && !self.retried[operand.index()]
+            });
+            chain.push(level.clone());
+        }
+        while chain.pop_if(|level| level.tail.is_none()).is_some() {}
+        chain
+    }
+
+    /// Makes the procedure that matches as `top` does with its node. `None` if that gains nothing.
+    fn climber(&mut self, unit: &mut Unit, top: Callee) -> Option<ProcId> {
+        let chain = self.chain(unit, top);
+        if chain.iter().filter(|level| level.tail.is_some()).count() < 2 {
+            return None;
+        }
+        let mut others = chain[0].before.iter().chain(&chain[0].after);
+        if !chain[0].is_left_recursive() && !others.all(|&it| streaming::is_held(unit, it)) {
+            return None;
+        }
+        let numbered = Vec::from_iter((0..).zip(&chain));
+        let operand = self.operand(unit, &numbered);
+        let with_tails = numbered.iter().rev().filter_map(|&(at, it)| Some((at, it, it.tail?)));
+        let with_tails = Vec::from_iter(with_tails);
+        let runs = with_tails.chunk_by(|a, b| a.2.skip == b.2.skip);
+        let rounds = Vec::from_iter(runs.map(|run| self.round(unit, run)));
+        unit.origin = unit.origin_of(self.bodies[top.0.index()]);
+        let round = unit.choice(&rounds);
+        let rounds = unit.add(Ir::Loop(Rounds::Any, round));
+        let body = unit.sequence(&[operand, rounds]);
+        let body = unit.scope(Instr::Open { tag: Tag::bare(Shape::Group) }, body);
+        let body = unit.scope(Instr::Climb, body);
+        let is_marked =
+            |it: &Level| unit.procedures[it.callee.0.index()].memoize == Memoize::Marked;
+        let memoize = if chain.iter().any(is_marked) { Memoize::Marked } else { Memoize::Allowed };
+        let rule = unit.procedures[top.0.index()].rule;
+        Some(unit.define(Procedure::new(rule, Role::Rule, memoize, body)))
+    }
+
+    /// The innermost operand, among the other alternatives of every level.
+    fn operand(&mut self, unit: &mut Unit, chain: &[(u32, &Level)]) -> Id {
+        let operand = chain[chain.len() - 1].1.operand;
+        let mut other = |unit: &mut Unit, at: u32, level: &Level, alternative: Id| {
+            // An alternative that starts with the operand keeps it in sight, to be factored.
+            let items = unit.items(&alternative).to_vec();
+            let (head, rest) = items.split_at(usize::from(items.first() == Some(&operand)));
+            let rest = unit.sequence(rest);
+            let steps = [self.share(unit, level, rest), level.finish(unit, at)];
+            unit.sequence(&[head, &steps].concat())
+        };
+        let mut alternatives = Vec::new();
+        for &(at, level) in chain {
+            alternatives.extend(level.before.iter().map(|&it| other(unit, at, level, it)));
+        }
+        alternatives.push(operand);
+        for &(at, level) in chain.iter().rev() {
+            alternatives.extend(level.after.iter().map(|&it| other(unit, at, level, it)));
+        }
+        factoring::factor_choice(unit, &alternatives)
+    }
+
+    /// One application of any level in `run`. Those have the same skip, and the tightest is first.
+    fn round(&mut self, unit: &mut Unit, run: &[(u32, &Level, Tail)]) -> Id {
+        let (mut alternatives, mut misses) = (Vec::new(), Vec::new());
+        for &(at, level, tail) in run {
+            let mut matched = self.share(unit, level, tail.application);
+            if tail.form == Form::Repeated {
+                let round = unit.sequence(&[tail.skip, matched]);
+                let more = unit.add(Ir::Loop(Rounds::Any, round));
+                let all = unit.sequence(&[matched, more]);
+                matched = self.share(unit, level, all);
+            }
+            let (below, mut guard) = (unit.op(Instr::Below { level: at }), Id::EMPTY);
+            if let Some(first) = guarding_set(unit, tail.application) {
+                let bytes = unit.bytes(first.start.bytes, Expected::SILENT);
+                guard = unit.add(Ir::And(bytes, Expected::SILENT));
+                misses.push((below, first.expected));
+            }
+            let steps = [guard, below, matched, level.finish(unit, at)];
+            alternatives.push(unit.sequence(&steps));
+        }
+        alternatives.push(miss(unit, &misses));
+        let (loosest, _, Tail { skip, .. }) = run[run.len() - 1];
+        // A skip that records failures may run only if the cascade would still try one of the levels.
+        let is_quiet = unit.callee(skip).is_some_and(|callee| {
+            matches!(unit.ir(unit.procedures[callee.index()].body), Ir::Scope(Instr::Quiet, _))
+        });
+        let is_harmless = skip == Id::EMPTY || is_quiet && !unit.properties(skip).raises;
+        let guard = if is_harmless { Id::EMPTY } else { unit.op(Instr::Below { level: loosest }) };
+        let choice = unit.choice(&alternatives);
+        unit.sequence(&[guard, skip, choice])
+    }
+
+    /// A call of a procedure with this body, which the climbers of all looser levels share.
+    fn share(&mut self, unit: &mut Unit, level: &Level, body: Id) -> Id {
+        let rule = unit.procedures[level.callee.0.index()].rule;
+        *self.shared.entry(body).or_insert_with(|| {
+            let part = unit.define(Procedure::new(rule, Role::Part, Memoize::Allowed, body));
+            unit.call(part)
+        })
+    }
+}
+
+impl Level {
+    fn of(unit: &mut Unit, callee: Callee, body: Id) -> Option<Self> {
+        let Procedure { properties, recursion, .. } = unit.procedures[callee.0.index()];
+        if properties.nullable
+            || properties.cuts
+            || recursion != Recursion::None
+            || unit.depth(body) > factoring::MAX_DEPTH
+        {
+            return None;
+        }
+        unit.origin = unit.origin_of(body);
+        let (bases, left_recursive) = match unit.opened(body) {
+            Some((tag, inner)) if tag.shape() == Shape::Group => {
+                let (bases, tail) = left_recursion(unit, inner, callee.1)?;
+                (bases, Some(tail))
+            }
+            _ => (body, None),
+        };
+        let alternatives = unit.alternatives(&bases).to_vec();
+        unit.budget.charge(50 * alternatives.len());
+        let with_tail = alternatives.iter().enumerate().find_map(|(at, alternative)| {
+            let &[operand, tail] = unit.items(alternative) else { return None };
+            let is_candidate = left_recursive.is_none() && is_one_node(unit, operand);
+            Some((at, operand, Some(is_candidate.then(|| Tail::of(unit, tail))??)))
+        });
+        let (at, operand, tail) = with_tail.or_else(|| {
+            let is_operand = |it: Id| match alternatives.len() {
+                1 => is_one_node(unit, it),
+                _ => collapsing_call(unit, it).is_some(),
+            };
+            let mut bare = (0..alternatives.len()).filter(|&at| is_operand(alternatives[at]));
+            let only = bare.next().filter(|_| bare.next().is_none())?;
+            Some((only, alternatives[only], left_recursive))
+        })?;
+        let (before, after) = (alternatives[..at].to_vec(), alternatives[at + 1..].to_vec());
+        // Every looser level repeats these alternatives.
+        (alternatives.len() <= MAX_LEVELS).then_some(Self { callee, before, after, operand, tail })
+    }
+
+    fn is_left_recursive(&self) -> bool {
+        self.tail.is_some_and(|tail| tail.form == Form::LeftRecursive)
+    }
+
+    /// Makes the level's node, and leaves only the levels that may still follow it.
+    fn finish(&self, unit: &mut Unit, at: u32) -> Id {
+        let level = at + u32::from(self.is_left_recursive());
+        let steps =
+            [unit.op(Instr::Wrap { tag: self.callee.1 }), unit.op(Instr::Ceiling { level })];
+        unit.sequence(&steps)
+    }
+}
+
+impl Tail {
+    /// Reads a repetition or an option.
+    fn of(unit: &mut Unit, id: Id) -> Option<Self> {
+        match unit.ir(id).clone() {
+            Ir::Loop(Rounds::Any, round) => Self::split(unit, round, Form::Repeated),
+            Ir::Choice(alternatives) => {
+                let round = unit.choice(alternatives.strip_suffix(&[Id::EMPTY])?);
+                Self::split(unit, round, Form::Optional)
+            }
+            _ => None,
+        }
+    }
+
+    fn split(unit: &mut Unit, round: Id, form: Form) -> Option<Self> {
+        let mut items = unit.items(&round).to_vec();
+        // Lowering moves the body of a large `e+` to a procedure, and its skip with it.
+        if let Some(callee) = unit.callee(*items.first()?)
+            && let part = unit.procedures[callee.index()]
+            && (part.role, part.recursion) == (Role::Part, Recursion::None)
+            && part.properties.fallible
+            && unit.depth(part.body) <= factoring::MAX_DEPTH
+        {
+            items.splice(..1, unit.items(&part.body).to_vec());
+        }
+        let is_skip = |&&item: &&Id| {
+            let properties = unit.properties(item);
+            !properties.fallible && !properties.nodes && !properties.stateful
+        };
+        let (skip, application) = items.split_at(items.iter().take_while(is_skip).count());
+        let (skip, application) = (unit.sequence(skip), unit.sequence(application));
+        let properties = unit.properties(application);
+        (!properties.nullable && !properties.wraps).then_some(Self { skip, application, form })
+    }
+}
+
+/// Reads `bases (Wrap(tag) round)*`, the loop that direct left recursion has become.
+fn left_recursion(unit: &mut Unit, id: Id, tag: Tag) -> Option<(Id, Tail)> {
+    let items = unit.items(&id).to_vec();
+    let (&last, bases) = items.split_last()?;
+    let Ir::Loop(Rounds::Any, round) = *unit.ir(last) else { return None };
+    let wrap = unit.op(Instr::Wrap { tag });
+    let round = unit.items(&round).strip_prefix(&[wrap])?.to_vec();
+    let (bases, round) = (unit.sequence(bases), unit.sequence(&round));
+    let tail = Tail::split(unit, round, Form::LeftRecursive)?;
+    (!unit.properties(bases).wraps).then_some((bases, tail))
+}
+
+fn is_one_node(unit: &Unit, id: Id) -> bool {
+    unit.opened(id).is_some_and(|(tag, _)| matches!(tag.shape(), Shape::Node | Shape::Collapse))
+}
+
+/// The callee of an expression that is a call of a `@collapse` rule, without a label.
+fn collapsing_call(unit: &Unit, id: Id) -> Option<Callee> {
+    let (tag, call) = unit.opened(id)?;
+    (tag.shape() == Shape::Collapse && tag.field().is_none()).then_some((unit.callee(call)?, tag))
+}
+
+/// Code that fails after recording the expected set of each level that is below the ceiling.
+/// `levels` has each one's `Below` and expected set, the tightest first.
+fn miss(unit: &mut Unit, levels: &[(Id, Expected)]) -> Id {
+    let (mut in_turn, mut all) = (Vec::new(), Expected::SILENT);
+    for &(below, expected) in levels.iter().rev() {
+        in_turn.extend([below, unit.op(Instr::Expect { expected })]);
+        all = unit.tables.union(all, expected);
+    }
+    let mut recorded = unit.sequence(&in_turn);
+    // Most operands have no operator after them. There is then no ceiling, and one test will do.
+    if let [(tightest, _), _, _, ..] = *levels {
+        let at_once = [tightest, unit.op(Instr::Expect { expected: all })];
+        let at_once = unit.sequence(&at_once);
+        recorded = unit.choice(&[at_once, recorded]);
+    }
+    let fail = unit.fail(Expected::SILENT);
+    unit.sequence(&[recorded, fail])
+}
+
+/// The FIRST set of an application, if [`miss`] may record its expected set after any failure, and
+/// not only after a miss. That holds if every way through it starts with a terminal: it then either
+/// tries them all, or fails farther on.
+fn guarding_set(unit: &mut Unit, application: Id) -> Option<FirstSet> {
+    let (mut pending, mut visited) = (vec![application], 0);
+    while let Some(id) = pending.pop() {
+        visited = Some(visited + 1).filter(|&count| count <= MAX_VISITED)?;
+        unit.budget.charge(20);
+        use Instr as I;
+        match *unit.ir(id) {
+            Ir::Char(..) | Ir::Literal(..) | Ir::Op(I::Folded { .. }) => {}
+            Ir::Sequence(ref items) => pending.push(*items.first()?),
+            Ir::Choice(ref all) if all.len() <= MAX_VISITED as usize => pending.extend(all.iter()),
+            Ir::Scope(I::Open { .. } | I::Named { .. } | I::Capture { .. }, body) => {
+                pending.push(body);
+            }
+            Ir::Op(I::Call { procedure }) => pending.push(unit.procedures[procedure.index()].body),
+            _ => return None,
+        }
+    }
+    Some(unit.first_set(application)).filter(FirstSet::can_be_guarded)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ast::Grammar;
+
+    #[test]
+    fn module_example() {
+        Grammar::check_examples(include_str!("cascades.rs"), "mod");
+    }
+}
