@@ -28,6 +28,8 @@ const COUNT: usize = 192;
 /// Each grammar and its input, as paths from `vm/training`.
 const TRAINING_SET: &[(&str, &str)] = &[
     ("grammars/c.peg", "inputs/table.c"),
+    ("grammars/c-spaced.peg", "inputs/table.c"),
+    ("grammars/c-recursive.peg", "inputs/table.c"),
     ("grammars/log.peg", "inputs/access.log"),
     ("grammars/script.peg", "inputs/library.script"),
     ("grammars/sql.peg", "inputs/shop.sql"),

@@ -29,8 +29,10 @@ const FIRST_RECOVERY: i64 = 1 << 20;
 const MOST_PASSES: u64 = 3;
 /// The least fuel between two reviews, which is half a slice.
 const REVIEW_FUEL: u64 = 1 << 15;
-/// Trials start at the reviews whose numbers are powers of two, and then at every so many.
+/// Trials start at the reviews whose numbers are powers of two, and then at every so many. They also
+/// start when a run begins to lose credit, if the last was a few reviews ago.
 const REVIEWS_PER_TRIAL: u32 = 64;
+const LEAST_REVIEWS_PER_TRIAL: u32 = 8;
 
 /// A miss takes one from a procedure's balance, and a hit adds this and the length of its match.
 pub(crate) const HIT_BONUS: u32 = 2;
@@ -104,6 +106,8 @@ struct Progress {
     /// The credit at which the run leaves the packrat table.
     recovery: i64,
     reviews: u32,
+    /// The first review at which losing credit starts a trial.
+    next_rescue: u32,
     spent: u64,
     pos: u32,
     farthest: u32,
@@ -249,6 +253,10 @@ impl MemoPolicy {
                 self.change_level(Level::Retried);
             }
             _ if credit < 0 => self.change_level(Level::All),
+            _ if fuel > bytes * FUEL_PER_BYTE as u64 && reviews >= progress.next_rescue => {
+                progress.next_rescue = reviews.saturating_add(LEAST_REVIEWS_PER_TRIAL);
+                self.start_trials(Level::All);
+            }
             _ if reviews.is_power_of_two() || reviews.is_multiple_of(REVIEWS_PER_TRIAL) => {
                 let is_slow = fuel > bytes * ordinary_fuel_per_byte(engine);
                 self.start_trials(if is_slow { Level::All } else { Level::Retried });
