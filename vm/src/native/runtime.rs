@@ -158,6 +158,8 @@ impl<'a> NativeRun<'a> {
         assert!(function != 0, "the variant can reach it");
         // The code indexes the tunings by procedure, with no check.
         assert_eq!(self.state.calls.policy.tunings.len(), functions.len());
+        // The list of tunings stays in place during a run.
+        self.shared.tunings = self.state.calls.policy.tunings.as_mut_ptr().expose_provenance();
         self.shared.functions = functions.as_ptr().expose_provenance();
         // As in the other engines, the first procedure is neither memoized nor seeded.
         self.shared.skips_wrapper = self.state.calls.policy.route(procedure) as u64;
@@ -204,7 +206,6 @@ impl<'a> NativeRun<'a> {
         let capacity = state.tape.capacity().min(Vec::capacity(&state.tape));
         shared.tape_capacity = capacity as i64 * ENTRY_BYTES;
         (shared.store, shared.writes) = (state.store.current.0.into(), state.store.writes());
-        shared.tunings = state.calls.policy.tunings.as_mut_ptr().expose_provenance();
         shared.lines = state.calls.cache.as_mut_ptr().expose_provenance();
     }
 

@@ -92,6 +92,15 @@ pub(crate) struct Preset {
     pub number: Option<u64>,
 }
 
+impl Value {
+    /// Whether the two are plainly equal, without a look at their bytes.
+    #[inline]
+    fn is_same(self, other: Self) -> bool {
+        let (a, b) = (self.text, other.text);
+        (a == b || a.start == a.end && b.start == b.end) && self.number == other.number
+    }
+}
+
 impl Text {
     pub fn of_input(start: u32, end: u32) -> Self {
         Self { start, end, owned: false }
@@ -158,14 +167,15 @@ impl Store {
         self.writes
     }
 
+    #[inline]
     pub(super) fn bind(&mut self, column: usize, value: Value, budget: &mut Budget) -> Result<()> {
         // A retried alternative binds what it bound before. Without a write, the cache stays valid.
         let next = Version(self.current.0 + 1);
-        if let Some(same) =
-            [self.current, next].into_iter().find(|&it| self.is_binding(it, column, value))
+        if self.cells.get(self.current.0 as usize).is_some_and(|cell| cell.value.is_same(value))
+            && self.only_binds(next, column)
         {
-            self.current = same;
             budget.charge(self.columns / COLUMNS_PER_FUEL);
+            self.current = next;
             return Ok(());
         }
         let version = self.write(Cell { value, ..Cell::default() }, budget)?;
@@ -173,16 +183,10 @@ impl Store {
         Ok(())
     }
 
-    /// Whether `version` holds what the current one would after binding this value.
-    fn is_binding(&self, version: Version, column: usize, value: Value) -> bool {
-        let is_same = |cell: &Cell| {
-            let (a, b) = (cell.value.text, value.text);
-            cell.value.number == value.number && (a == b || a.start == a.end && b.start == b.end)
-        };
-        version.0 as usize <= self.cells.len()
-            && self.cell(self.head(version, column)).is_some_and(is_same)
-            && (0..self.columns)
-                .all(|it| it == column || self.head(version, it) == self.head(self.current, it))
+    /// Whether a version differs from the current one only in having its own cell in this column.
+    fn only_binds(&self, version: Version, column: usize) -> bool {
+        let wanted = |it| if it == column { version } else { self.head(self.current, it) };
+        (0..self.columns).all(|it| self.head(version, it) == wanted(it))
     }
 
     pub(super) fn push(&mut self, column: usize, text: Text, budget: &mut Budget) -> Result<()> {

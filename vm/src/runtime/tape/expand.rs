@@ -5,24 +5,28 @@
 //! when its size is known. With postorder entries shown after their children, `1 Chunk[2 3 ]product
 //! ]sum` becomes `sum[1 product[2 3]]`.
 //!
-//! Knowing an entry's only child, the pass can also apply a label or collapse a node. That usually
+//! Knowing an entry's children, the pass can also apply a label or collapse a node. That usually
 //! leaves plain nodes alone, and so nothing for `compact` to do.
 
 use super::arena::ChunkId;
 use super::{Entry, Tape};
-use crate::base::Result;
+use crate::base::{FieldId, Result};
 use crate::bytecode::Shape;
 use crate::runtime::{Allowance, Budget, ReusableVec};
+
+/// The most children that a label is applied to here. Nested labels would take quadratic time, so
+/// `compact` takes the rest.
+const MOST_LABELLED: usize = 32;
 
 /// Buffers that are kept from one parse to the next.
 #[derive(Default)]
 pub(super) struct Expander {
     /// The runs that contain the one being read.
     outer: ReusableVec<Run>,
-    /// For each entry read in those runs and this one: the output's length just before.
+    /// For each entry of those runs and this one, once it is read: the output's length just before.
     lengths: ReusableVec<u32>,
-    /// The postorder entries whose descendants are being read, with their indices in `lengths`.
-    parents: ReusableVec<(Entry, u32)>,
+    /// The postorder entries whose descendants are being read, without the innermost.
+    parents: ReusableVec<Parent>,
 }
 
 /// The entries of a chunk, or a range of the tape.
@@ -31,12 +35,21 @@ struct Run {
     chunk: Option<ChunkId>,
     /// How many of its entries have yet to be read.
     unread: u32,
-    /// How long the lists of the [`Expander`] were when it began.
+    /// Where its part of [`Expander::lengths`] starts.
     lengths: u32,
-    parents: u32,
+    parent: Parent,
 }
 
-/// What expansion does with an entry that only labels its only child, or that collapses into it.
+/// A postorder entry, by its index in the run, and the index of its first descendant.
+#[derive(Clone, Copy)]
+struct Parent {
+    index: u32,
+    first: u32,
+}
+
+const NO_PARENT: Parent = Parent { index: u32::MAX, first: u32::MAX };
+
+/// What expansion does with an entry that only labels its children, or that collapses into its child.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Wrappers {
     Keep,
@@ -65,42 +78,20 @@ impl Tape {
         lengths.clear();
         parents.clear();
         budget.reserve(out, tape.len())?;
-        budget.reserve(lengths, tape.len())?;
-        budget.spend(tape.len())?;
-        let mut run = Run { chunk: None, unread: tape.len() as u32, lengths: 0, parents: 0 };
-        let mut entries = tape;
+        let mut run = Run::new(None, tape.len(), lengths, budget)?;
         loop {
-            if let Some(next) = run.unread.checked_sub(1) {
-                let (entry, index) = (entries[next as usize], lengths.len());
-                run.unread = next;
-                budget.push(lengths, out.len() as u32)?;
-                if let Some(chunk) = ChunkId::of(&entry) {
+            let entries = run.chunk.map_or(tape, |chunk| self.arena.entries(chunk));
+            let own_lengths = &mut lengths[run.lengths as usize..];
+            match run.read(entries, own_lengths, parents, out, wrappers, budget)? {
+                Some(chunk) => {
                     budget.push(outer, run)?;
-                    entries = self.arena.entries(chunk);
-                    budget.spend(entries.len())?;
-                    let (lengths, parents) = (lengths.len() as u32, parents.len() as u32);
-                    run =
-                        Run { chunk: Some(chunk), unread: entries.len() as u32, lengths, parents };
-                    continue;
+                    run = Run::new(Some(chunk), self.arena.entries(chunk).len(), lengths, budget)?;
                 }
-                if entry.size == 1 {
-                    budget.push(out, entry.in_preorder())?;
-                } else if entry.tag.shape() == Shape::Postorder {
-                    budget.push(parents, (entry, index as u32))?;
-                } else {
-                    write(entry, lengths[index + 1 - entry.size as usize], out, wrappers, budget)?;
+                None => {
+                    lengths.truncate(run.lengths as usize);
+                    let Some(containing) = outer.pop() else { break };
+                    run = containing;
                 }
-            } else {
-                lengths.truncate(run.lengths as usize);
-                let Some(containing) = outer.pop() else { break };
-                run = containing;
-                entries = run.chunk.map_or(tape, |chunk| self.arena.entries(chunk));
-            }
-            while let Some(&(parent, index)) = parents[run.parents as usize..].last()
-                && (index + parent.size) as usize == lengths.len()
-            {
-                parents.pop();
-                write(parent, lengths[index as usize], out, wrappers, budget)?;
             }
         }
         out.reverse();
@@ -115,6 +106,62 @@ impl Tape {
     }
 }
 
+impl Run {
+    fn new(
+        chunk: Option<ChunkId>,
+        count: usize,
+        lengths: &mut ReusableVec<u32>,
+        budget: &mut Budget,
+    ) -> Result<Self> {
+        let start = lengths.len();
+        budget.spend(count)?;
+        budget.reserve(lengths, count)?;
+        lengths.resize(start + count, 0);
+        Ok(Self { chunk, unread: count as u32, lengths: start as u32, parent: NO_PARENT })
+    }
+
+    /// Reads entries up to the start of the run, or up to a chunk, which it returns.
+    #[inline(never)]
+    fn read(
+        &mut self,
+        entries: &[Entry],
+        lengths: &mut [u32],
+        parents: &mut ReusableVec<Parent>,
+        out: &mut ReusableVec<Entry>,
+        wrappers: Wrappers,
+        budget: &mut Budget,
+    ) -> Result<Option<ChunkId>> {
+        let (mut at, mut parent) = (self.unread as usize, self.parent);
+        let lengths = &mut lengths[..entries.len()];
+        loop {
+            while parent.first as usize == at {
+                let (entry, first) =
+                    (entries[parent.index as usize], lengths[parent.index as usize]);
+                write(entry, first, out, wrappers, budget)?;
+                parent = parents.pop().expect("it was pushed when this one was read");
+            }
+            at = at.wrapping_sub(1);
+            let Some(&entry) = entries.get(at) else { return Ok(None) };
+            lengths[at] = out.len() as u32;
+            match entry.tag.shape() {
+                Shape::Postorder if entry.size == 1 && entry.tag.ends_node() => {
+                    budget
+                        .push(out, Entry { tag: entry.tag.reshaped(Shape::Node, None), ..entry })?;
+                }
+                Shape::Postorder => {
+                    budget.push(parents, parent)?;
+                    parent = Parent { index: at as u32, first: at as u32 + 1 - entry.size };
+                }
+                Shape::Chunk => {
+                    (self.unread, self.parent) = (at as u32, parent);
+                    return Ok(ChunkId::of(&entry));
+                }
+                _ => write(entry, lengths[at + entry.size as usize - 1], out, wrappers, budget)?,
+            }
+        }
+    }
+}
+
 /// Writes an entry whose descendants are the output from `first` on.
 #[inline(always)]
 fn write(
@@ -124,27 +171,39 @@ fn write(
     wrappers: Wrappers,
     budget: &mut Budget,
 ) -> Result<()> {
-    let descendants = out.len() as u32 - first;
+    let descendants = &mut out[first as usize..];
     // A `Collapse` in preorder may be the root, which must stay.
-    let may_collapse = entry.tag.shape() == Shape::Postorder;
-    let mut entry = Entry { size: descendants + 1, ..entry.in_preorder() };
-    if !entry.tag.is_plain()
-        && wrappers == Wrappers::Resolve
-        && let Some(child) = out[first as usize..].last_mut().filter(|it| it.tag.is_plain())
-    {
-        let is_wrapper = match entry.tag.shape() {
-            Shape::Label | Shape::LabelOrLeaf => true,
-            Shape::Collapse if entry.collapses_into(child) => may_collapse,
-            Shape::Collapse => {
+    let may_be_root = entry.tag.shape() != Shape::Postorder;
+    let size = descendants.len() as u32 + 1;
+    let mut entry = Entry { tag: entry.tag.in_preorder(), size, ..entry };
+    if !entry.tag.is_plain() && wrappers == Wrappers::Resolve {
+        let child = descendants.last().filter(|it| it.tag.is_plain());
+        let is_wrapper = match (entry.tag.shape(), child) {
+            (Shape::Label, _) | (Shape::LabelOrLeaf, Some(_)) => true,
+            (Shape::Collapse | Shape::Absorb, Some(child)) if entry.collapses_into(child) => {
+                child.size + 1 == size && !may_be_root
+            }
+            (Shape::Collapse | Shape::Absorb, Some(_)) => {
                 entry.tag = entry.tag.reshaped(Shape::Node, None);
                 false
             }
             _ => false,
         };
-        if is_wrapper && child.size == descendants {
-            child.tag = child.tag.reshaped(Shape::Node, entry.tag.field());
+        if is_wrapper && label(descendants, entry.tag.field()) {
             return Ok(());
         }
     }
     budget.push(out, entry)
+}
+
+/// Gives the field to the top nodes that have none. Tells whether those were all the top entries.
+#[inline(always)]
+fn label(mut reversed: &mut [Entry], field: Option<FieldId>) -> bool {
+    for _ in 0..MOST_LABELLED {
+        let Some(node) = reversed.last_mut().filter(|it| it.tag.is_plain()) else { break };
+        node.tag = node.tag.reshaped(Shape::Node, field);
+        let rest = reversed.len() - reversed[reversed.len() - 1].size as usize;
+        reversed = &mut reversed[..rest];
+    }
+    reversed.is_empty()
 }
