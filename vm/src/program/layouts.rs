@@ -25,6 +25,9 @@ const BASELINE_FUEL_PER_INSTRUCTION: u64 = 40;
 
 /// What the baseline engine is expected to spend on a byte of input, before it has run.
 const BASELINE_FUEL_PER_BYTE: u64 = 4;
+/// A large grammar takes far more than that, and several times the interpreter's memory. So longer
+/// input does not start in the baseline engine.
+const MOST_BASELINE_BYTES: usize = 8 << 10;
 
 /// Twelfths of the budget. The shares add up to more than the whole, because layouts are made one at
 /// a time, and each frees at least two thirds of what it has allocated.
@@ -115,7 +118,7 @@ impl Program {
     #[inline]
     pub(crate) fn baseline_allowance(&self, variant: Variant, bytes: usize) -> Option<u64> {
         let layouts = self.layouts();
-        if pick(&layouts.whole, variant).get().is_some() {
+        if pick(&layouts.whole, variant).get().is_some() || bytes > MOST_BASELINE_BYTES {
             return None;
         }
         let spent = pick(&layouts.baseline_work, variant).load(Ordering::Relaxed);

@@ -167,11 +167,6 @@ impl Entry {
         self.size == count && self.start == start && self.end == end && self.tag.ends_node()
     }
 
-    #[inline]
-    fn in_preorder(self) -> Self {
-        Self { tag: self.tag.in_preorder(), ..self }
-    }
-
     /// The entry that this [`Shape::Wrap`] stands for, in a group that begins at `start`.
     #[inline]
     fn unwrapped(&self, start: u32) -> Self {
