@@ -23,7 +23,12 @@ use crate::program::Program;
 
 /// How many superinstructions to choose. Each adds to the hot loop's size and build time, and an
 /// opcode must fit a byte.
-const COUNT: usize = 192;
+const COUNT: usize = 220;
+
+/// The tree of a programming language takes the most dispatches for each byte, so that profile of
+/// these grammars counts several times.
+const LANGUAGES: &[&str] = &["grammars/c-spaced.peg", "grammars/c-recursive.peg"];
+const LANGUAGE_WEIGHT: usize = 8;
 
 /// Each grammar and its input, as paths from `vm/training`.
 const TRAINING_SET: &[(&str, &str)] = &[
@@ -60,7 +65,9 @@ fn the_superinstructions_are_those_that_the_training_set_yields() {
     let read = |path| fs::read_to_string(package.join("training").join(path)).expect(path);
     let profiles = TRAINING_SET.iter().flat_map(|(grammar, input)| {
         let load = if grammar.ends_with(".pest") { Grammar::from_pest } else { Grammar::parse };
-        profiles(&load(&read(grammar)).expect(grammar), &read(input))
+        let [tree, others @ ..] = profiles(&load(&read(grammar)).expect(grammar), &read(input));
+        let weight = if LANGUAGES.contains(grammar) { LANGUAGE_WEIGHT } else { 1 };
+        std::iter::repeat_n(tree, weight).chain(others)
     });
     let source = list_source(&profiles.collect::<Vec<_>>(), COUNT);
     let list = package.join("src/interp/superinstructions/list.rs");

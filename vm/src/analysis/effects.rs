@@ -19,6 +19,11 @@ impl Columns {
         1 + module.name_sets.len() + variable.index()
     }
 
+    /// How many columns a module's store has.
+    pub fn count(module: &Module) -> usize {
+        1 + module.name_sets.len() + module.variables.len()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = usize> + use<> {
         self.0.iter().map(usize::from)
     }

@@ -241,7 +241,11 @@ impl Lowering<'_> {
                 None => self.step(Action::Close(slot), next),
             },
             I::EndSkip => {
-                let undo_skip = self.step(slow(SlowOp::UndoSkip), next);
+                let mut undo_skip = self.step(slow(SlowOp::UndoSkip), next);
+                // Most skips are empty. Deferred error tracking expects no further branch here.
+                if !self.variant.tracks_errors {
+                    undo_skip = self.branch(Action::Moved(slot), undo_skip, next);
+                }
                 self.branch(Action::Moved(slot.plus(1)), next, undo_skip)
             }
             I::Quiet => self.if_tracking(SlowOp::DropExpected, next),

@@ -49,9 +49,28 @@ pub(super) fn simplify(
         graph.scopes[index].oldest_frame = outer.or(scope.frame.map(|_| scope.first));
     }
     quota.check()?;
+    remove_idle_comparisons(&mut graph);
     bypass_gotos(&mut graph);
     quota.check()?;
     Ok(merge_pairs(module, graph))
+}
+
+/// Removes each comparison whose outcomes lead to the same place, as do those that only choose what
+/// was expected. Going backwards removes a whole chain of them.
+fn remove_idle_comparisons(graph: &mut Graph) {
+    for index in (0..graph.ops.len()).rev() {
+        let op = graph.ops[index];
+        let past_goto = |outcome| match graph.op(op.to(outcome)) {
+            next if next.action == Action::Goto => next.to(Outcome::Success),
+            _ => op.to(outcome),
+        };
+        if matches!(op.action, Action::Exceeds(..))
+            && past_goto(Outcome::Success) == past_goto(Outcome::Fail)
+        {
+            graph.ops[index] =
+                Op { action: Action::Goto, edges: [past_goto(Outcome::Success); 3], ..op };
+        }
+    }
 }
 
 /// Merges pairs of operations, then drops the unreachable ones and renumbers the rest.

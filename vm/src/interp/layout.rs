@@ -32,7 +32,7 @@ use super::branch_prediction::likely_edges;
 use super::code::{CodeStep, LiteralPrefix, StepCode, StepId, StepOrigin, TestFlags};
 use super::steps::Kind;
 use super::superinstructions::{MAX_LENGTH, Opcode};
-use crate::analysis::FoldedPrefix;
+use crate::analysis::{Columns, FoldedPrefix};
 use crate::bytecode::Module;
 use crate::cfg::{Abandoned, Action, Graph, Op, Pc, Quota, Slot, SlowOp, first_bytes};
 use crate::runtime::Outcome;
@@ -237,6 +237,10 @@ impl Layout<'_> {
             Action::SlowOp(_, SlowOp::Match(automaton)) => (Slot(0), automaton.0),
             Action::SlowOp(slot, slow) => {
                 self.code.slow_ops.push(slow);
+                let slot = match slow {
+                    SlowOp::Variable(id) => Slot(Columns::of_variable(self.module, id) as u16),
+                    _ => slot,
+                };
                 (slot, self.code.slow_ops.len() as u32 - 1)
             }
             _ => (Slot(0), 0),
@@ -347,7 +351,8 @@ fn kind_of_slow(op: SlowOp) -> Kind {
         OpenExpected => Kind::OpenExpected,
         MergeExpected | DropExpected | NameExpected(_) => Kind::CloseExpected,
         Folded(_) => Kind::Folded,
-        Class(_) | Variable(_) | Number(_) | Take(_) | AtStart => Kind::SlowOp,
+        Variable(_) => Kind::Variable,
+        Class(_) | Number(_) | Take(_) | AtStart => Kind::SlowOp,
         Peek | PeekRange(_) | Push | PushText(_) | Drop | DropAll | Behind(_) => Kind::SlowOp,
         Bind { .. } | EndLocals | Declare(_) | Declared(_) => Kind::SlowOp,
         UndoSkip | OfferMatch(_) | IsLongest(_) => Kind::SlowOp,

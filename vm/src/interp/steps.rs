@@ -90,6 +90,11 @@ kinds! { |r, step|
     // `Goto`.
     Jump => Flow::Next,
     Folded => r.folded(step),
+    // A variable that serves as a flag is mostly unbound. The step's slot holds its column.
+    Variable => match r.state.store.is_unbound(step.slot.index()) {
+        true => Flow::Jump(step.fail),
+        false => r.slow_from(Slot(0), step),
+    },
     Enclose => r.enclose(step, false),
     // An `Enclose` of a node that may vanish.
     Collapse => r.enclose(step, true),
@@ -106,7 +111,7 @@ impl Kind {
     pub fn can_fail(self) -> bool {
         use Kind as K;
         matches!(self, K::Check | K::Literal | K::Match | K::AtEnd | K::Moved | K::Countdown)
-            || matches!(self, K::Exceeds | K::Folded | K::SlowOp | K::Yield)
+            || matches!(self, K::Exceeds | K::Folded | K::Variable | K::SlowOp | K::Yield)
     }
 }
 
@@ -297,14 +302,19 @@ impl<'a, S: Scanner> Registers<'a, S> {
         Flow::Pause(PauseReason::Yield)
     }
 
+    #[inline(always)]
+    fn slow(&mut self, step: &CodeStep) -> Flow {
+        self.slow_from(step.slot, step)
+    }
+
     /// Runs a slow operation without leaving the hot loop. It must not change the window, which
     /// `input` and `end` depend on.
     #[inline(always)]
-    fn slow(&mut self, step: &CodeStep) -> Flow {
+    fn slow_from(&mut self, first: Slot, step: &CodeStep) -> Flow {
         let state = &mut *self.state;
         (state.pos, state.budget.fuel) = (self.pos as u32, self.fuel);
         std::mem::swap(&mut state.tape.entries, &mut self.tape);
-        let slots = &mut self.words[self.base + step.slot.index()..];
+        let slots = &mut self.words[self.base + first.index()..];
         let edge = run_slow(state, self.context, self.code, step.operand, slots, self.stop);
         std::mem::swap(&mut state.tape.entries, &mut self.tape);
         (self.pos, self.fuel) = (state.pos as usize, state.budget.fuel);

@@ -66,8 +66,9 @@ pub(super) struct Shared {
     pub stack_floor: usize,
     /// The store's current version.
     pub store: u64,
-    /// The store's count of writes.
+    /// The store's count of writes, and the address of its rows.
     pub writes: u64,
+    pub rows: usize,
     /// The addresses of the memo policy's tunings and of the cache's lines.
     pub tunings: usize,
     pub lines: usize,
@@ -206,6 +207,7 @@ impl<'a> NativeRun<'a> {
         let capacity = state.tape.capacity().min(Vec::capacity(&state.tape));
         shared.tape_capacity = capacity as i64 * ENTRY_BYTES;
         (shared.store, shared.writes) = (state.store.current.0.into(), state.store.writes());
+        shared.rows = state.store.rows().as_ptr().expose_provenance();
         shared.lines = state.calls.cache.as_mut_ptr().expose_provenance();
     }
 

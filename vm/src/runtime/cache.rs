@@ -14,9 +14,6 @@ use crate::bytecode::{ProcId, Tag};
 /// How many lines a procedure has. It is a power of two.
 pub(crate) const WAYS: u32 = 8;
 
-/// An arena with fewer bytes than this for each byte of input is not worth searching for garbage.
-const ORDINARY_ARENA_BYTES: usize = 12;
-
 /// The result of one call. Native code reads and writes it.
 ///
 /// A hit needs nothing of the result but these fields, so one more can tell how far the call
@@ -106,9 +103,7 @@ impl State {
     pub fn shrink_for_cache(&mut self, from: u32) -> Result<()> {
         // The arena may fill with the nodes of abandoned alternatives. The table is left whole,
         // since the engine has not said how far it can backtrack.
-        if self.tape.arena.bytes_in_use() > ORDINARY_ARENA_BYTES.saturating_mul(self.pos as usize)
-            && self.memo_wants_collection()
-        {
+        if self.memo_wants_collection() {
             self.collect_memo(Some(0), 0)?;
         }
         self.tape.move_to_arena(from as usize, &mut self.budget).map(drop)

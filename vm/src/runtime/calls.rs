@@ -27,6 +27,9 @@ const CHEAP_FUEL: u64 = 32;
 
 /// The memo is not searched for garbage until it holds this many bytes.
 const FIRST_COLLECTION: usize = 256 << 10;
+/// An arena with fewer bytes than this for each byte of input may hold little but the tree. Copying
+/// that is wasted work, unless the table is large too.
+const ORDINARY_ARENA_BYTES: usize = 12;
 
 /// What an engine does after [`State::enter`] or [`State::leave`].
 pub(crate) enum Next {
@@ -201,8 +204,9 @@ impl State {
     /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
     #[inline]
     pub fn memo_wants_collection(&self) -> bool {
-        self.calls.memo.bytes_in_use() + self.tape.arena.bytes_in_use()
-            >= self.calls.next_collection
+        let (table, arena) = (self.calls.memo.bytes_in_use(), self.tape.arena.bytes_in_use());
+        table + arena >= self.calls.next_collection
+            && (table > arena / 8 || arena > ORDINARY_ARENA_BYTES.saturating_mul(self.pos as usize))
             && !self.hosts.is_calling()
             && !self.gll.pins_arena()
     }

@@ -112,7 +112,7 @@ impl Store {
     pub fn recycle(&mut self, module: &Module, allowance: &mut Allowance) {
         (self.current, self.pinned, self.base) = (NOTHING, NOTHING, (NOTHING, 0));
         self.first_variable = 1 + module.name_sets.len();
-        self.columns = self.first_variable + module.variables.len();
+        self.columns = Columns::count(module);
         self.cells.recycle(allowance);
         self.rows.recycle(allowance);
         self.owned.recycle(allowance);
@@ -155,6 +155,17 @@ impl Store {
     /// A variable's value, or the top of the stack.
     pub(super) fn top(&self, column: usize) -> Option<Value> {
         self.cell(self.head(self.current, column)).map(|cell| cell.value)
+    }
+
+    #[inline(always)]
+    pub fn is_unbound(&self, column: usize) -> bool {
+        self.head(self.current, column) == NOTHING
+    }
+
+    /// For native code: the rows of the versions from 1 on, which give each column's top cell.
+    #[cfg(feature = "native")]
+    pub fn rows(&self) -> &[Version] {
+        &self.rows
     }
 
     pub(super) fn text<'a>(&'a self, text: Text, input: &'a [u8]) -> &'a [u8] {
@@ -412,6 +423,7 @@ impl Store {
         Ok(())
     }
 
+    #[inline(always)]
     fn head(&self, version: Version, column: usize) -> Version {
         match version.0 as usize {
             0 => NOTHING,

@@ -45,7 +45,8 @@ macro_rules! with_opcodes {
         with_opcodes! { $receiver:
             Check Optional Literal Span Switch Match AtEnd Save Restore Moved SaveStore RestoreStore
             Open Close Wrap Assign Countdown Exceeds AddExpected OpenExpected CloseExpected SlowOp
-            Enter Return Fail Jump Folded Enclose Collapse CachedCall CacheMatch CacheFailure Yield
+            Enter Return Fail Jump Folded Variable
+            Enclose Collapse CachedCall CacheMatch CacheFailure Yield
         }
     };
     ($receiver:ident: $($kind:ident)*) => {

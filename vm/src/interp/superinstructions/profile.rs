@@ -11,12 +11,12 @@ use crate::interp::code::{CodeStep, StepCode};
 use crate::interp::steps::{Flow, Kind};
 
 /// How often each stretch was run.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Profile(pub(super) BTreeMap<Stretch, u64>);
 
 /// The steps from one jump to the next. No superinstruction reaches across a jump that is taken, so
 /// each stretch starts with a dispatch.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Stretch {
     /// The steps that ran, and then those that were predicted to follow. Layout matches
     /// superinstructions against the predicted path, so the latter matter too.

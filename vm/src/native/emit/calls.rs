@@ -6,12 +6,13 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::assembler::{Condition, SharedField};
 use super::{Emitter, shared};
-use crate::bytecode::ProcId;
+use crate::analysis::Columns;
+use crate::bytecode::{ProcId, VariableId};
 use crate::cfg::{Action, Op, Slot, SlowOp};
 use crate::native::glue::CodeSymbol;
 use crate::native::plan::is_terminal;
 use crate::native::runtime::{self, SCOPE_SLOTS, Status};
-use crate::runtime::{Outcome, SlotKind};
+use crate::runtime::{Outcome, SlotKind, Version};
 
 impl Emitter<'_, '_> {
     /// Calls a procedure. `Shared::oldest_frame` includes this procedure's
@@ -59,6 +60,7 @@ impl Emitter<'_, '_> {
             SlowOp::Match(automaton) => {
                 self.match_inline(op, &self.plan.module.automata[automaton.index()]);
             }
+            SlowOp::Variable(variable) => self.fail_if_unbound(op, variable),
             SlowOp::Folded(folded) => self.folded_inline(op, folded),
             SlowOp::UndoSkip => self.undo_skip_inline(op, slot),
             _ => {}
@@ -109,6 +111,22 @@ impl Emitter<'_, '_> {
         self.backtrack(to);
         self.jump_to(op.to(Outcome::Success), None);
         self.asm.switch_to(has_nodes);
+    }
+
+    /// The inline form of `Store::is_unbound`. Every version but 0 has a whole row.
+    fn fail_if_unbound(&mut self, op: &Op, variable: VariableId) {
+        let (module, fail) = (self.plan.module, self.edge(op.to(Outcome::Fail), self.next_byte));
+        let version = self.asm.read(shared!(store));
+        let is_empty = self.asm.equals(version, 0);
+        self.asm.require(!is_empty, fail);
+        let (rows, row) = (self.asm.read(shared!(rows)), self.asm.ins().iadd_imm_s(version, -1));
+        let offset =
+            self.asm.ins().imul_imm_u(row, (Columns::count(module) * size_of::<Version>()) as i64);
+        let row = self.asm.ins().iadd(rows, offset);
+        let head =
+            self.asm.load_u32(row, Columns::of_variable(module, variable) * size_of::<Version>());
+        let is_unbound = self.asm.equals(head, 0);
+        self.asm.require(!is_unbound, fail);
     }
 
     /// The inline form of `LongestMatch::offer`.
