@@ -25,6 +25,7 @@ mod memo;
 mod native;
 mod notation;
 mod observe;
+mod optimizer;
 mod pairs;
 mod random_programs;
 mod scale;

@@ -298,7 +298,7 @@ impl Emitter<'_> {
     /// code:    0 Test 'a' else 2
     ///          1 Fail
     /// ```
-    fn not(&mut self, id: Id, body: Id, expected: Expected, mut next: NextByte) {
+    fn not(&mut self, id: Id, mut body: Id, expected: Expected, mut next: NextByte) {
         let otherwise = self.code.label();
         if self.optimize {
             let first = self.unit.first_set(body);
@@ -313,6 +313,13 @@ impl Emitter<'_> {
                     self.test(first, otherwise, Expected::SILENT);
                 }
                 next = NextByte::one_of(first);
+                // Only a multi-byte character is left for the scope to decode.
+                if let Ir::Char(set, _) = *self.unit.ir(body)
+                    && let MultiByte::Some(class) = set.multi_byte
+                {
+                    self.fail_if_in(set.single_byte, expected);
+                    body = self.unit.op(Instr::Class { class, expected: Expected::SILENT });
+                }
             }
         }
         let site = self.site(id);

@@ -91,6 +91,7 @@ impl Unit {
         }
         match self.ir(id).clone() {
             Ir::Char(set, _) => !next.is_surely_in(set.certain()),
+            Ir::And(body, _) if matches!(self.ir(body), Ir::Char(..)) => self.can_fail(body, next),
             Ir::Sequence(items) => items.iter().any(|&item| {
                 let fails = self.can_fail(item, next);
                 if !next.misses(&self.first_set(item)) {

@@ -197,7 +197,7 @@ impl Unit {
             I::Fail { expected } => FirstSet { expected, ..FirstSet::FAILS },
             I::AtEnd { expected } => FirstSet { expected, start: NextByte::END, ..FirstSet::FAILS },
             I::Folded { folded, expected } => {
-                starts_with(self.first_bytes(self.tables.first_class_of(folded)), expected)
+                starts_with(self.first_bytes(self.tables.classes_of(folded)[0]), expected)
             }
             I::Match { automaton, expected } => {
                 self.budget.charge(500);

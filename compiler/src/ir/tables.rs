@@ -172,8 +172,8 @@ impl Tables {
         &self.classes.items[id.index()]
     }
 
-    pub fn first_class_of(&self, id: FoldedId) -> ClassId {
-        self.folded.items[id.index()][0]
+    pub fn classes_of(&self, id: FoldedId) -> &[ClassId] {
+        &self.folded.items[id.index()]
     }
 
     pub fn automaton_of(&self, id: AutomatonId) -> &Automaton {

@@ -151,9 +151,10 @@ impl Cascades<'_> {
         let (mut chain, mut next) = (Vec::new(), Some(top));
         while let Some(callee) = next.filter(|_| chain.len() < MAX_LEVELS) {
             unit.budget.charge(200);
-            let Some(&body) = self.bodies.get(callee.0.index()) else { break };
             let level = self.levels.entry(callee);
-            let Some(level) = level.or_insert_with(|| Level::of(unit, callee, body)) else { break };
+            let Some(level) = level.or_insert_with(|| Level::of(unit, callee, &self.bodies)) else {
+                break;
+            };
             next = collapsing_call(unit, level.operand).filter(|&(operand, _)| {
                 self.recursive.contains(operand) && !self.retried[operand.index()]
             });
@@ -257,7 +258,8 @@ impl Cascades<'_> {
 }
 
 impl Level {
-    fn of(unit: &mut Unit, callee: Callee, body: Id) -> Option<Self> {
+    fn of(unit: &mut Unit, callee: Callee, bodies: &[Id]) -> Option<Self> {
+        let body = *bodies.get(callee.0.index())?;
         let Procedure { properties, recursion, .. } = unit.procedures[callee.0.index()];
         if properties.nullable
             || properties.cuts
@@ -276,23 +278,20 @@ impl Level {
         };
         let alternatives = unit.alternatives(&bases).to_vec();
         unit.budget.charge(50 * alternatives.len());
-        let with_tail = alternatives.iter().enumerate().find_map(|(at, alternative)| {
-            let &[operand, tail] = unit.items(alternative) else { return None };
-            let is_candidate = left_recursive.is_none() && is_one_node(unit, operand);
-            Some((at, operand, Some(is_candidate.then(|| Tail::of(unit, tail))??)))
+        // Every looser level repeats these alternatives.
+        if alternatives.len() > MAX_LEVELS {
+            return None;
+        }
+        let with_tail = alternatives.iter().enumerate().find_map(|(at, &alternative)| {
+            let (operand, tail) = operand_and_tail(unit, alternative)?;
+            left_recursive.is_none().then_some((at, operand, Some(tail)))
         });
         let (at, operand, tail) = with_tail.or_else(|| {
-            let is_operand = |it: Id| match alternatives.len() {
-                1 => is_one_node(unit, it),
-                _ => collapsing_call(unit, it).is_some(),
-            };
-            let mut bare = (0..alternatives.len()).filter(|&at| is_operand(alternatives[at]));
-            let only = bare.next().filter(|_| bare.next().is_none())?;
-            Some((only, alternatives[only], left_recursive))
+            let at = bare_operand(unit, &alternatives, bodies)?;
+            Some((at, alternatives[at], left_recursive))
         })?;
         let (before, after) = (alternatives[..at].to_vec(), alternatives[at + 1..].to_vec());
-        // Every looser level repeats these alternatives.
-        (alternatives.len() <= MAX_LEVELS).then_some(Self { callee, before, after, operand, tail })
+        Some(Self { callee, before, after, operand, tail })
     }
 
     fn is_left_recursive(&self) -> bool {
@@ -341,6 +340,25 @@ impl Tail {
         let properties = unit.properties(application);
         (!properties.nullable && !properties.wraps).then_some(Self { skip, application, form })
     }
+}
+
+fn operand_and_tail(unit: &mut Unit, alternative: Id) -> Option<(Id, Tail)> {
+    let &[operand, tail] = unit.items(&alternative) else { return None };
+    is_one_node(unit, operand).then(|| Tail::of(unit, tail))?.map(|tail| (operand, tail))
+}
+
+/// Which alternative is the next level alone. Any choice is valid, so among several calls this takes
+/// the first whose callee has operators.
+fn bare_operand(unit: &mut Unit, alternatives: &[Id], bodies: &[Id]) -> Option<usize> {
+    if let [only] = *alternatives {
+        return is_one_node(unit, only).then_some(0);
+    }
+    let callee = |(at, &id)| Some((at, collapsing_call(unit, id)?.0));
+    let calls = Vec::from_iter(alternatives.iter().enumerate().filter_map(callee));
+    let has_operators = |&&(_, callee): &&(usize, ProcId)| {
+        calls.len() == 1 || operand_and_tail(unit, bodies[callee.index()]).is_some()
+    };
+    calls.iter().find(has_operators).map(|&(at, _)| at)
 }
 
 /// Reads `bases (Wrap(tag) round)*`, the loop that direct left recursion has become.

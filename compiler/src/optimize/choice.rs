@@ -1,29 +1,27 @@
 //! Rewrites of ordered choice, which leave fewer alternatives to try: left factoring, merged sets
 //! and tries.
 
-use treenail_vm::bytecode::{ByteSet, Expected, Instr};
+use treenail_vm::bytecode::{ByteSet, Expected};
 
-use super::{loops, trie};
+use super::keywords::Tries;
+use super::loops;
 use crate::ir::{CharSet, Id, Ir, MultiByte, Unit};
 
 /// Factoring recurses once for each level of choices that it nests.
 pub(super) const MAX_FACTORING_DEPTH: u32 = 16;
 
-/// With fewer keywords, a switch on the first byte and a few comparisons beat an automaton.
-const MIN_KEYWORDS: usize = 12;
-
 /// Optimizes a choice. Alternatives after one that cannot fail are dropped.
-pub(super) fn choice(unit: &mut Unit, alternatives: &[Id]) -> Id {
-    rewrite(unit, alternatives, MAX_FACTORING_DEPTH)
+pub(super) fn choice(unit: &mut Unit, tries: &mut Tries, alternatives: &[Id]) -> Id {
+    rewrite(unit, tries, alternatives, MAX_FACTORING_DEPTH)
 }
 
-fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
+fn rewrite(unit: &mut Unit, tries: &mut Tries, alternatives: &[Id], depth: u32) -> Id {
     let last = alternatives.iter().position(|&it| !unit.properties(it).fallible);
     let mut rest = &alternatives[..last.map_or(alternatives.len(), |last| last + 1)];
     let mut rewritten = Vec::with_capacity(rest.len());
     while let Some(&first) = rest.first().filter(|_| unit.budget.can_optimize()) {
-        let merged = (keywords(unit, rest).or_else(|| single_characters(unit, rest)))
-            .or_else(|| factor(unit, rest, depth.checked_sub(1)?));
+        let merged = (tries.merge(unit, rest).or_else(|| single_characters(unit, rest)))
+            .or_else(|| factor(unit, tries, rest, depth.checked_sub(1)?));
         let (alternative, count) = merged.unwrap_or((first, 1));
         rewritten.push(alternative);
         rest = &rest[count..];
@@ -40,13 +38,18 @@ fn rewrite(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Id {
 /// grammar:   s <- 'if' 'ab' / 'if' 'cd'
 /// optimized: s = 'if' ('ab' / 'cd')
 /// ```
-fn factor(unit: &mut Unit, alternatives: &[Id], depth: u32) -> Option<(Id, usize)> {
+fn factor(
+    unit: &mut Unit,
+    tries: &mut Tries,
+    alternatives: &[Id],
+    depth: u32,
+) -> Option<(Id, usize)> {
     let first_item = *unit.items(&alternatives[0]).first()?;
     let joins =
         |it: &&Id| unit.items(it).first() == Some(&first_item) && !unit.properties(**it).cuts;
     let count = Some(alternatives.iter().take_while(joins).count()).filter(|&count| count > 1)?;
     let (mut items, tails) = split_common_prefix(unit, &alternatives[..count]);
-    items.push(rewrite(unit, &tails, depth));
+    items.push(rewrite(unit, tries, &tails, depth));
     Some((loops::sequence(unit, &items), count))
 }
 
@@ -73,7 +76,7 @@ pub(super) fn split_common_prefix(unit: &mut Unit, alternatives: &[Id]) -> (Vec<
 /// grammar:   s <- 'a' / [0-9] / 'bc'
 /// optimized: s = [0-9a] / 'bc'
 /// ```
-fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
+pub(super) fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
     let character = |&id: &Id| match *unit.ir(id) {
         Ir::Char(set, expected) => Some((set, expected)),
         _ => None,
@@ -99,38 +102,6 @@ fn single_characters(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)
         false => MultiByte::Some(unit.tables.class_union(single_byte, &classes)?),
     };
     Some((unit.add(Ir::Char(CharSet { single_byte, multi_byte }, all_expected)), sets.len()))
-}
-
-/// Replaces a long run of leading literals with a trie, which reads each byte once.
-///
-/// ```text
-/// grammar:   s <- 'a' / 'b' / 'c' / 'd' / 'e' / 'f' / 'g' / 'h' / 'i' / 'j' / 'k' / 'let'
-/// optimized: s = Match
-/// ```
-fn keywords(unit: &mut Unit, alternatives: &[Id]) -> Option<(Id, usize)> {
-    let mut room = trie::MAX_KEYWORD_BYTES;
-    let keyword = |&id: &Id| {
-        let (text, expected) = literal(unit, id)?;
-        room = room.checked_sub(text.len())?;
-        Some((text, expected))
-    };
-    let (texts, expected_sets): (Vec<_>, Vec<_>) = alternatives.iter().map_while(keyword).unzip();
-    if texts.len() < MIN_KEYWORDS {
-        return None;
-    }
-    if texts.iter().all(|text| text.len() == 1) {
-        return single_characters(unit, alternatives);
-    }
-    let bytes = trie::keywords_size(&texts);
-    // The trie is built and then copied into the tables, so it costs twice its size.
-    if !unit.budget.affords(2 * bytes, 2 * bytes) {
-        return Some((unit.choice(&alternatives[..texts.len()]), texts.len()));
-    }
-    unit.budget.charge(bytes);
-    let expected =
-        expected_sets.into_iter().fold(Expected::SILENT, |all, it| unit.tables.union(all, it));
-    let automaton = unit.tables.automaton(&trie::of_keywords(&texts));
-    Some((unit.op(Instr::Match { automaton, expected }), texts.len()))
 }
 
 /// The text and expected set of an expression that is a case-sensitive literal.
@@ -160,10 +131,5 @@ mod tests {
     #[test]
     fn single_characters_example() {
         Grammar::check_examples(include_str!("choice.rs"), "fn single_characters");
-    }
-
-    #[test]
-    fn keywords_example() {
-        Grammar::check_examples(include_str!("choice.rs"), "fn keywords");
     }
 }

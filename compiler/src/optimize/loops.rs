@@ -1,9 +1,9 @@
 //! Rewrites of repetition and of the sequences around it: spans, unrolling and loop rotation.
 
-use treenail_vm::bytecode::{Alphabet, ByteSet, CharClass, Expected};
+use treenail_vm::bytecode::{Alphabet, ByteSet, CharClass, Expected, Instr, Recursion};
 
 use crate::ir::first::{CONTINUATION_BYTES, LEAD_BYTES, Miss};
-use crate::ir::{Id, Ir, MultiByte, Rounds, Unit};
+use crate::ir::{Id, Ir, MultiByte, Procedure, Rounds, Unit};
 use crate::util::ranges::covers;
 
 const MAX_UNROLLED: u32 = 8;
@@ -13,6 +13,10 @@ const MAX_UNROLLED: u32 = 8;
 /// inline.
 const MAX_RARE_ROUND: u32 = 10;
 
+/// How many nested calls are followed in search of a span, and how deep each callee's body may be.
+const MAX_CALLS: u32 = 4;
+const MAX_CALLED_DEPTH: u32 = 12;
+
 /// Optimizes `body*`. The bytes that a round only consumes are taken by a `Span`, which the VM
 /// scans many at a time. The body stays whole, and the emitter drops the parts that cannot match
 /// after a span.
@@ -21,8 +25,16 @@ const MAX_RARE_ROUND: u32 = 10;
 /// grammar:   s <- ([a-z] / '\\' [0-9])*
 /// optimized: s = span[a-z] (([a-z] / '\\' [0-9]) span[a-z])*
 /// ```
+///
+/// Those bytes are also found in a rule that is not inlined:
+///
+/// ```text
+/// grammar:   @token s <- part*   @memo @expect("a part") part <- [a-z] / '\\' [0-9]
+/// optimized: s = span[a-z] (Named {part()} span[a-z])*
+///            part = [a-z] / '\\' [0-9]
+/// ```
 pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
-    let mut spanned = span_bytes(unit, body, ByteSet::EMPTY);
+    let mut spanned = span_bytes(unit, body, ByteSet::EMPTY, Within::default());
     if unit.tables.alphabet == Alphabet::Text && !CONTINUATION_BYTES.is_subset(&spanned) {
         spanned = spanned & ByteSet::ASCII;
     }
@@ -43,9 +55,16 @@ pub(super) fn star(unit: &mut Unit, body: Id) -> Id {
     unit.sequence(&[span, rounds])
 }
 
+/// What lies between a loop and the part of its round that is being examined.
+#[derive(Clone, Copy, Default)]
+struct Within {
+    calls: u32,
+    is_named: bool,
+}
+
 /// The bytes on which a round of the expression does nothing but consume them, less those `taken`
 /// by earlier alternatives. May be too small.
-fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
+fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet, within: Within) -> ByteSet {
     unit.budget.charge(30);
     match unit.ir(id).clone() {
         Ir::Char(set, _) => {
@@ -60,10 +79,21 @@ fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
             let whole = if leads.is_empty() { leads } else { leads | CONTINUATION_BYTES };
             (set.single_byte | whole) - taken
         }
+        Ir::Op(Instr::Call { procedure })
+            if within.calls < MAX_CALLS && unit.budget.can_optimize() =>
+        {
+            let Procedure { body, recursion, .. } = unit.procedures[procedure.index()];
+            let is_simple = recursion == Recursion::None && unit.depth(body) <= MAX_CALLED_DEPTH;
+            let inside = Within { calls: within.calls + 1, ..within };
+            if is_simple { span_bytes(unit, body, taken, inside) } else { ByteSet::EMPTY }
+        }
+        Ir::Scope(Instr::Named { .. }, body) => {
+            span_bytes(unit, body, taken, Within { is_named: true, ..within })
+        }
         Ir::Choice(alternatives) => {
             let mut spanned = ByteSet::EMPTY;
             for &alternative in alternatives.iter() {
-                spanned = spanned | span_bytes(unit, alternative, taken);
+                spanned = spanned | span_bytes(unit, alternative, taken, within);
                 let first = unit.first_set(alternative);
                 if first.miss != Miss::Fails {
                     break;
@@ -81,12 +111,14 @@ fn span_bytes(unit: &mut Unit, id: Id, mut taken: ByteSet) -> ByteSet {
                     | if first.miss == Miss::Empty { first.start.bytes } else { ByteSet::ALL };
             }
             match items[guards..] {
-                [only] => span_bytes(unit, only, taken),
-                // `set+`, which has already become `set span(set)`.
+                [only] => span_bytes(unit, only, taken, within),
+                // `set+`, which has already become `set span(set)`. Under a name, a failed round
+                // would not record what the span does.
                 [first, second] => {
-                    match (span_bytes(unit, first, taken), unit.ir(first), unit.ir(second)) {
+                    match (span_bytes(unit, first, taken, within), unit.ir(first), unit.ir(second))
+                    {
                         (spanned, Ir::Char(_, one), Ir::Span(more, rest))
-                            if more.is_subset(&spanned) && one == rest =>
+                            if more.is_subset(&spanned) && one == rest && !within.is_named =>
                         {
                             spanned
                         }

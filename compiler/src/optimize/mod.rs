@@ -21,7 +21,8 @@
 //! The rest work on one expression at a time:
 //!
 //! - `inline`: decides which procedures are inlined.
-//! - `choice`: left factoring, merged sets and keyword tries. `trie` builds the tries.
+//! - `choice`: left factoring and merged sets.
+//! - `keywords`: replaces lists of keywords with the automata that `trie` builds.
 //! - `loops`: spans, unrolling and loop rotation.
 //! - `scopes`: removes `Quiet` and `Named` scopes.
 //! - `labels`: moves labels onto the nodes of hidden rules.
@@ -31,6 +32,7 @@ mod cascades;
 mod choice;
 mod factoring;
 mod inline;
+mod keywords;
 mod labels;
 mod loops;
 mod operators;
@@ -56,8 +58,12 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
         restructure(unit);
     }
     let mut plan = inline::Plan::new(unit);
-    let mut optimizer =
-        Optimizer { enabled, inlined: vec![false; unit.procedures.len()], done: Vec::new() };
+    let mut optimizer = Optimizer {
+        enabled,
+        inlined: vec![false; unit.procedures.len()],
+        done: Vec::new(),
+        tries: Default::default(),
+    };
     for index in std::mem::take(&mut plan.order) {
         // Only the start rule's entry is optimized. The other entries stay a small call of their
         // rule.
@@ -68,7 +74,7 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
         }
         let body = optimizer.rewrite(unit, unit.procedures[index].body);
         unit.procedures[index].body = body;
-        optimizer.inlined[index] = enabled && plan.inlines(index, unit.size(body));
+        optimizer.inlined[index] = enabled && plan.inlines(unit, index);
         unit.budget.check()?;
     }
     Ok(())
@@ -96,6 +102,7 @@ struct Optimizer {
     inlined: Vec<bool>,
     /// The result for each expression that has been rewritten, by id.
     done: Vec<Option<Id>>,
+    tries: keywords::Tries,
 }
 
 impl Optimizer {
@@ -126,7 +133,7 @@ impl Optimizer {
                 unit.procedures[procedure.index()].body
             }
             Ir::Sequence(items) => loops::sequence(unit, &items),
-            Ir::Choice(alternatives) => choice::choice(unit, &alternatives),
+            Ir::Choice(alternatives) => choice::choice(unit, &mut self.tries, &alternatives),
             Ir::Loop(Rounds::Any, body) => loops::star(unit, body),
             Ir::Loop(Rounds::Exactly(count), body) => {
                 loops::unroll(unit, count, body).unwrap_or(id)

@@ -41,3 +41,40 @@ fn first_node_is_undecided(unit: &mut Unit, id: Id, calls: u32) -> bool {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use treenail_vm::bytecode::{Instr, Module};
+
+    fn wraps(grammar: &str) -> bool {
+        let program = crate::compile(grammar).unwrap();
+        let mut code = Module::of(&program).procedures.iter().flat_map(|it| &it.code);
+        code.any(|instr| matches!(instr, Instr::Wrap { .. }))
+    }
+
+    #[test]
+    fn a_cascade_is_kept_if_a_stream_could_deliver_one_of_its_alternatives() {
+        let cascade = |item: &str| {
+            format!(
+                "s <- sum   @collapse sum <- '[' item* ']' / product ('+' product)*
+                 @collapse product <- atom ('*' atom)*   atom <- '(' s ')' / 'x'   {item} <- 'i'"
+            )
+        };
+        assert!(!wraps(&cascade("item")));
+        assert!(wraps(&cascade("@collapse item")));
+    }
+
+    #[test]
+    fn a_last_alternative_is_not_unfolded_if_a_stream_could_deliver_its_nodes() {
+        let choice = |list: &str| {
+            format!("s <- call / list   @collapse call <- x '!'   {list}   x <- '(' s ')' / 'x'")
+        };
+        assert!(!wraps(&choice("list <- x (',' x)*")));
+        assert!(wraps(&choice("list <- x ','*")));
+    }
+
+    #[test]
+    fn factoring_adds_no_group_to_a_grammar_of_plain_nodes() {
+        assert!(!wraps("s <- a / b   a <- x 'a'   b <- x 'b'   x <- '(' s ')' / 'x'"));
+    }
+}

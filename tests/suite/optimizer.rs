@@ -1,0 +1,191 @@
+//! The rewrites that the optimizer makes for grammars of programming languages: that they apply,
+//! and that random grammars which get them still agree with the reference interpreter.
+
+use quickcheck::{Arbitrary, Gen, TestResult};
+use treenail::bytecode::{Instr, Module};
+use treenail::{Attribute, CompileOptions, Engine, Expr, ExprKind, Grammar, Machine, Rule};
+use treenail_testkit::compare;
+use treenail_testkit::rewrite::{expressions, has, with_rules};
+use treenail_testkit::trial::{self, Trial};
+
+/// The rewrite that the grammars of one property must get.
+const CASCADE: u8 = 0;
+const UNFOLDING: u8 = 1;
+const TRIE: u8 = 2;
+const SPARING_INLINING: u8 = 3;
+
+#[derive(Clone)]
+struct With<const REWRITE: u8>(Trial);
+
+fn agrees<const REWRITE: u8>(With(trial): With<REWRITE>) -> TestResult {
+    compare::with_reference(&trial).into()
+}
+
+#[test]
+fn flattened_cascades_agree_with_the_reference() {
+    trial::check(100, agrees::<CASCADE> as fn(_) -> _);
+}
+
+#[test]
+fn unfolded_rules_agree_with_the_reference() {
+    trial::check(60, agrees::<UNFOLDING> as fn(_) -> _);
+}
+
+#[test]
+fn keyword_tries_agree_with_the_reference() {
+    trial::check(60, agrees::<TRIE> as fn(_) -> _);
+}
+
+#[test]
+fn large_grammars_agree_with_the_reference() {
+    trial::check(30, agrees::<SPARING_INLINING> as fn(_) -> _);
+}
+
+fn count(grammar: &Grammar, optimize: bool, is_wanted: impl Fn(&Instr) -> bool) -> usize {
+    let options = CompileOptions::new().optimize(optimize);
+    grammar.compile_with(&options).map_or(0, |program| {
+        let code = Module::of(&program).procedures.iter().flat_map(|procedure| &procedure.code);
+        code.filter(|instr| is_wanted(instr)).count()
+    })
+}
+
+/// Whether the optimizer brings such an instruction into code that has none.
+fn gains(grammar: &Grammar, is_wanted: impl Fn(&Instr) -> bool) -> bool {
+    count(grammar, true, &is_wanted) > 0 && count(grammar, false, &is_wanted) == 0
+}
+
+fn gets(rewrite: u8, grammar: &Grammar) -> bool {
+    let collapses = grammar.rules().iter().any(|rule| has(rule, Attribute::Collapse));
+    let is_long = |expr: &&Expr| matches!(expr.kind(), ExprKind::Choice(all) if all.len() >= 12);
+    match rewrite {
+        CASCADE => collapses && gains(grammar, |it| *it == Instr::Climb),
+        // Some of these grammars gain their `Wrap` from left recursion instead.
+        UNFOLDING => {
+            collapses
+                && gains(grammar, |it| matches!(it, Instr::Wrap { .. }))
+                && !gains(grammar, |it| *it == Instr::Climb)
+        }
+        TRIE => {
+            expressions(grammar).iter().any(is_long)
+                && gains(grammar, |it| matches!(it, Instr::Match { .. }))
+        }
+        _ => grammar.rules().iter().any(|rule| has(rule, Attribute::Skip)),
+    }
+}
+
+/// The same language, with enough rules behind the start rule for the grammar to count as large.
+fn padded(grammar: &Grammar) -> Grammar {
+    let name = |index: usize| format!("_pad{index}");
+    let never = || Expr::sequence([Expr::literal("~"), Expr::literal("~")]);
+    let link =
+        |index| Rule::new(&name(index), Expr::sequence([never(), Expr::rule(&name(index + 1))]));
+    let start = grammar.rules().iter().find(|rule| !has(rule, Attribute::Skip)).map(Rule::name);
+    let grammar = grammar.map_bodies(|rule| match rule.body() {
+        body if Some(rule.name()) != start || matches!(body.kind(), ExprKind::Operators { .. }) => {
+            body.clone()
+        }
+        body => Expr::choice([Expr::rule(&name(0)), body.clone()]),
+    });
+    let padding = (0..130).map(link).chain([Rule::new(&name(130), never())]);
+    let padding = padding.map(|rule| rule.with(Attribute::Private));
+    with_rules(&grammar, grammar.rules().iter().cloned().chain(padding))
+}
+
+impl<const REWRITE: u8> Arbitrary for With<REWRITE> {
+    fn arbitrary(random: &mut Gen) -> Self {
+        let mut trial = Trial::such_that(random, |grammar| gets(REWRITE, grammar));
+        if REWRITE == SPARING_INLINING {
+            trial.grammar = padded(&trial.grammar);
+        }
+        Self(trial)
+    }
+
+    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
+        Box::new(self.0.shrink().map(Self))
+    }
+}
+
+impl<const REWRITE: u8> std::fmt::Debug for With<REWRITE> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A cascade of `levels` rules. `level` makes a body from a rule's name, its operator and the next
+/// rule's name.
+fn cascade(levels: usize, level: impl Fn(&str, &str, &str) -> String) -> String {
+    let rule = |index: usize| {
+        let (name, next) = (format!("e{index}"), format!("e{}", index + 1));
+        format!("@collapse {name} <- {}\n", level(&name, &format!("'+{index}:'"), &next))
+    };
+    let rules = String::from_iter((0..levels).map(rule));
+    format!("s <- (e0 ';')*\n{rules}e{levels} <- [a-z] / '(' e0 ')'\n@skip _ <- ' '")
+}
+
+#[test]
+fn an_operand_costs_the_same_in_a_cascade_of_any_length() {
+    let forms: [fn(&str, &str, &str) -> String; 4] = [
+        |_, op, next| format!("{next} ({op} {next})*"),
+        |name, op, next| format!("{next} {op} {name} / {next}"),
+        |name, op, next| format!("{name} {op} {next} / {next}"),
+        |_, op, next| format!("{next} ({op} {next})+ / {next}"),
+    ];
+    for form in forms {
+        let [short, long] = [4, 20].map(|levels| {
+            let program = treenail::compile(&cascade(levels, form)).unwrap();
+            let mut machine = Machine::new(&program);
+            machine.set_engine(Engine::Interpreter).parse(&"a ; (b);".repeat(100)).unwrap();
+            machine.stats().fuel()
+        });
+        assert!(long <= short + short / 10, "{}: {short} and {long}", form("a", "op", "b"));
+    }
+}
+
+#[test]
+fn the_code_for_a_cascade_grows_in_proportion_to_its_length() {
+    let [short, long] = [100, 400].map(|levels| {
+        let text = cascade(levels, |_, op, next| format!("{next} ({op} {next})*"));
+        count(&Grammar::parse(&text).unwrap(), true, |_| true)
+    });
+    assert!(short > 0 && long < 5 * short, "{short} and {long}");
+}
+
+#[test]
+fn keywords_that_ignore_case_match_as_they_do_one_by_one() {
+    let words =
+        "as ask at be by do go if in insert int is it key no of on or order set so to top up we";
+    for boundary in ["[a-z]", "[a-z]i", r"[\p{L}]"] {
+        let tested = words.split(' ').map(|word| format!("'{word}'i !{boundary}"));
+        let text = format!("s <- word .*   word <- {}", Vec::from_iter(tested).join(" / "));
+        let grammar = Grammar::parse(&text).unwrap();
+        assert!(gains(&grammar, |it| matches!(it, Instr::Match { .. })), "{boundary}");
+        let inputs = words.split(' ').flat_map(|word| {
+            let forms =
+                [word.into(), word.to_uppercase(), word.replace('s', "ſ").replace('k', "\u{212a}")];
+            forms.into_iter().flat_map(|form| ["", "x", "S", "ſ"].map(|end| format!("{form}{end}")))
+        });
+        let [optimized, plain] = [true, false].map(|optimize| {
+            grammar.compile_with(&CompileOptions::new().optimize(optimize)).unwrap()
+        });
+        for input in inputs {
+            let outcome = |program| {
+                let mut machine = Machine::new(program);
+                let tree = machine.parse(&input);
+                tree.map(|tree| tree.to_string()).map_err(|error| error.to_string())
+            };
+            assert_eq!(outcome(&optimized), outcome(&plain), "{input} before {boundary}");
+        }
+    }
+}
+
+#[test]
+fn white_space_is_not_expected_after_the_loosest_operator_has_ended_an_expression() {
+    let text = "s <- test ';'
+        @collapse test <- sum (' '* '?' atom)?
+        @collapse sum <- atom (' '* '+' atom)*
+        atom <- 'x' / '(' test ')'";
+    let program = treenail::compile(text).unwrap();
+    let error = |input| Machine::new(&program).parse(input).unwrap_err().to_string();
+    assert!(error("x+x!").contains("' '"), "{}", error("x+x!"));
+    assert!(!error("x?x!").contains("' '"), "{}", error("x?x!"));
+}
