@@ -1,7 +1,7 @@
 //! What `Memo::Auto` chooses to memoize. The properties check that no choice changes a result.
 
 use treenail::bytecode::{Memoize, Module};
-use treenail::{CompileOptions, Engine, Grammar, Machine, Memo, Program, Stats, compile};
+use treenail::{CompileOptions, Engine, Grammar, Machine, Memo, Program, Searcher, Stats, compile};
 
 const FAST_ENGINES: [Engine; 2] = [Engine::Interpreter, Engine::Native];
 
@@ -27,6 +27,22 @@ fn a_parse_finds_retried_rules_without_a_hint() {
         let stats = stats(&program, engine, Memo::Auto, &wild);
         assert_eq!(stats.memo(), Memo::Auto, "{engine:?}");
         assert!(stats.fuel() < 200_000, "{engine:?}: {stats:?}");
+    }
+}
+
+#[test]
+fn a_search_learns_which_rules_are_retried_only_once() {
+    let (program, input) =
+        (with_hint(RETRIES, "T", Memoize::Allowed), (nested(30) + " ").repeat(200));
+    for engine in FAST_ENGINES {
+        let mut machine = Machine::new(&program);
+        machine.set_engine(engine).set_fuel(Some(2_000_000));
+        let mut searcher = Searcher::from(machine);
+        let (mut matches, mut count) = (searcher.matches(&input), 0);
+        while matches.next_match().unwrap().is_some() {
+            count += 1;
+        }
+        assert_eq!(count, 200, "{engine:?}");
     }
 }
 

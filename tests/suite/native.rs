@@ -62,6 +62,31 @@ fn every_byte_of_a_literal_counts() {
 }
 
 #[test]
+fn a_case_folded_literal_matches_as_in_the_baseline_engine() {
+    // The fast path needs bytes after the literal. `k` and `s` also match longer characters.
+    for word in ["as", "select", "sk_1@[`{", "references_k", "kéS", "é-k"] {
+        let program = compile(&format!("s <- '{word}'i")).unwrap();
+        let (mut inputs, mut accepted) = (vec![word.to_owned(), word.to_uppercase()], 0);
+        for (at, c) in word.char_indices() {
+            let flipped = char::from(c as u8 ^ 0x20);
+            for other in [flipped, '\u{212a}', '\u{17f}', 'É', 'z', '\0'] {
+                inputs.push(format!("{}{other}{}", &word[..at], &word[at + c.len_utf8()..]));
+            }
+        }
+        for input in inputs.iter().flat_map(|it| [it.clone(), format!("{it:40}")]) {
+            let ends = [Engine::Baseline, Engine::Interpreter, Engine::Native].map(|engine| {
+                let mut machine = Machine::new(&program);
+                let tree = machine.set_engine(engine).set_prefix(true).parse(&input);
+                tree.ok().map(|tree| tree.root().span().end)
+            });
+            assert_eq!(ends, [ends[0]; 3], "{word} on {input:?}");
+            accepted += usize::from(ends[0].is_some());
+        }
+        assert!((6..2 * inputs.len()).contains(&accepted), "{word}");
+    }
+}
+
+#[test]
 fn a_wide_choice_takes_the_alternative_of_each_byte() {
     let each = |form: fn(u8) -> String| (0..40).map(form).collect::<Vec<_>>();
     let choice = each(|index| format!("r{index}")).join(" / ");

@@ -16,8 +16,8 @@ pub(crate) const WAYS: u32 = 8;
 
 /// The result of one call. Native code reads and writes it.
 ///
-/// A hit needs nothing of the result but these fields, so one more can tell how far the call
-/// looked without a change to how lines are found.
+/// Both engines find a line by its size, whatever that is. So it can gain a field, such as how far
+/// the call looked.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Line {

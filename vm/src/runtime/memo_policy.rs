@@ -89,6 +89,9 @@ pub(crate) struct MemoPolicy {
     pub tunings: Vec<Tuning>,
     mode: Memo,
     level: Level,
+    /// Whether an earlier run of this parse or search lost credit. Later ones then start with every
+    /// procedure on trial, or each attempt of a search would waste a slice of fuel first.
+    has_lost_credit: bool,
     /// The level for which `tunings` holds the first values, except for those in `changed`. Undoing
     /// only those keeps a short parse from taking time in proportion to the program.
     filled_for: Option<Level>,
@@ -159,12 +162,13 @@ impl MemoPolicy {
             Memo::Auto => Level::Retried,
             Memo::All => Level::All,
         };
+        self.has_lost_credit = false;
         (self.mode, self.used, self.used_marked) = (mode, Level::Nothing, false);
     }
 
     /// Takes on the level that another machine of the same search has reached.
     pub fn follow(&mut self, other: &Self) {
-        self.level = other.level;
+        (self.level, self.has_lost_credit) = (other.level, other.has_lost_credit);
     }
 
     /// Gets ready for a run from `start`, with an empty cache.
@@ -178,14 +182,14 @@ impl MemoPolicy {
             farthest: start,
             ..Progress::default()
         };
-        if self.filled_for != Some(self.level) || !self.changed.is_empty() {
-            self.refill(module, effects);
+        let level = if self.has_lost_credit { Level::All } else { self.level };
+        if self.filled_for != Some(level) || !self.changed.is_empty() {
+            self.refill(module, effects, level);
         }
     }
 
     #[inline(never)]
-    fn refill(&mut self, module: &Module, effects: &[Effects]) {
-        let level = self.level;
+    fn refill(&mut self, module: &Module, effects: &[Effects], level: Level) {
         let first = |index: usize| Tuning::new(module, &effects[index], index, level);
         if self.filled_for.replace(level) != Some(level) {
             self.tunings.clear();
@@ -255,6 +259,7 @@ impl MemoPolicy {
             _ if credit < 0 => self.change_level(Level::All),
             _ if fuel > bytes * FUEL_PER_BYTE as u64 && reviews >= progress.next_rescue => {
                 progress.next_rescue = reviews.saturating_add(LEAST_REVIEWS_PER_TRIAL);
+                self.has_lost_credit = true;
                 self.start_trials(Level::All);
             }
             _ if reviews.is_power_of_two() || reviews.is_multiple_of(REVIEWS_PER_TRIAL) => {
