@@ -29,7 +29,7 @@ use crate::ir::{Id, Ir, Unit};
 
 /// How many tokens and rules two branches are followed past, and how many steps one fork may take.
 const MAX_PREFIX: u32 = 10;
-const MAX_STEPS: usize = 3000;
+const MAX_STEPS: usize = 1000;
 
 const STEP_FUEL: usize = 60;
 const STACK_BYTES: usize = 64;
