@@ -189,3 +189,17 @@ fn white_space_is_not_expected_after_the_loosest_operator_has_ended_an_expressio
     assert!(error("x+x!").contains("' '"), "{}", error("x+x!"));
     assert!(!error("x?x!").contains("' '"), "{}", error("x?x!"));
 }
+
+#[test]
+fn a_cascade_compiles_with_little_more_fuel_than_its_plain_code_needs() {
+    let text = cascade(40, |_, op, next| format!("{next} ({op} {next})*"));
+    let compiles = |fuel: u64, optimize| {
+        let limits = treenail::CompileLimits::new().fuel(fuel);
+        let grammar = Grammar::parse(&text).unwrap().with_limits(limits);
+        grammar.compile_with(&CompileOptions::new().optimize(optimize)).is_ok()
+    };
+    let least = (16..32).map(|bits| 1 << bits).find(|&fuel| compiles(fuel, false)).unwrap();
+    for times in [2, 3, 4, 8, 16, 32] {
+        assert!(compiles(times * least, true), "{times} times {least}");
+    }
+}

@@ -26,7 +26,7 @@ use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
 
 use super::recursive::Recursive;
-use super::{factoring, streaming};
+use super::{factoring, room_to_grow, streaming};
 use crate::ir::first::FirstSet;
 use crate::ir::{Id, Ir, Procedure, Role, Rounds, Unit};
 
@@ -51,6 +51,7 @@ pub(super) fn flatten(unit: &mut Unit, recursive: &Recursive, retried: &[bool]) 
         shared: FxHashMap::default(),
         climbers: FxHashMap::default(),
         done: FxHashMap::default(),
+        room: room_to_grow(unit),
     };
     // New procedures are appended, and call cascades too.
     let mut index = 0;
@@ -74,6 +75,8 @@ struct Cascades<'c> {
     /// The procedure that climbs from each level, if it has one.
     climbers: FxHashMap<Callee, Option<ProcId>>,
     done: FxHashMap<Id, Id>,
+    /// How many more expressions the climbers may hold. Once it is 0, no more are made.
+    room: u64,
 }
 
 /// A procedure, with the unlabelled `Collapse` node that its caller opens.
@@ -167,7 +170,7 @@ impl Cascades<'_> {
     /// Makes the procedure that matches as `top` does with its node. `None` if that gains nothing.
     fn climber(&mut self, unit: &mut Unit, top: Callee) -> Option<ProcId> {
         let chain = self.chain(unit, top);
-        if chain.iter().filter(|level| level.tail.is_some()).count() < 2 {
+        if self.room == 0 || chain.iter().filter(|level| level.tail.is_some()).count() < 2 {
             return None;
         }
         let mut others = chain[0].before.iter().chain(&chain[0].after);
@@ -186,6 +189,9 @@ impl Cascades<'_> {
         let body = unit.sequence(&[operand, rounds]);
         let body = unit.scope(Instr::Open { tag: Tag::bare(Shape::Group) }, body);
         let body = unit.scope(Instr::Climb, body);
+        let room = self.room.checked_sub(unit.size(body).into());
+        self.room = room.unwrap_or(0);
+        room?;
         let is_marked =
             |it: &Level| unit.procedures[it.callee.0.index()].memoize == Memoize::Marked;
         let memoize = if chain.iter().any(is_marked) { Memoize::Marked } else { Memoize::Allowed };
@@ -237,7 +243,7 @@ impl Cascades<'_> {
         }
         alternatives.push(miss(unit, &misses));
         let (loosest, _, Tail { skip, .. }) = run[run.len() - 1];
-        // A skip that records failures may run only if the cascade would still try one of the levels.
+        // A skip that records failures may run only if the cascade would still try some level.
         let is_quiet = unit.callee(skip).is_some_and(|callee| {
             matches!(unit.ir(unit.procedures[callee.index()].body), Ir::Scope(Instr::Quiet, _))
         });
@@ -347,8 +353,8 @@ fn operand_and_tail(unit: &mut Unit, alternative: Id) -> Option<(Id, Tail)> {
     is_one_node(unit, operand).then(|| Tail::of(unit, tail))?.map(|tail| (operand, tail))
 }
 
-/// Which alternative is the next level alone. Any choice is valid, so among several calls this takes
-/// the first whose callee has operators.
+/// Which alternative is the next level alone. Any choice is valid, so among several calls this
+/// takes the first whose callee has operators.
 fn bare_operand(unit: &mut Unit, alternatives: &[Id], bodies: &[Id]) -> Option<usize> {
     if let [only] = *alternatives {
         return is_one_node(unit, only).then_some(0);

@@ -28,7 +28,7 @@ use treenail_vm::bytecode::{Instr, Memoize, ProcId, Recursion, Shape, Tag};
 
 use super::choice::{MAX_FACTORING_DEPTH, split_common_prefix};
 use super::recursive::Recursive;
-use super::streaming;
+use super::{room_to_grow, streaming};
 use crate::ir::{Id, Ir, Role, Unit};
 
 /// Later passes recurse on the depth of a body, so a deeper result is not used.
@@ -42,7 +42,7 @@ const MAX_UNFOLDINGS: usize = 3;
 const MAX_UNFOLDED: u32 = 100;
 
 pub(super) fn factor_procedures(unit: &mut Unit, recursive: &Recursive) {
-    let mut pass = Factoring::new(Some(recursive));
+    let (mut pass, mut room) = (Factoring::new(Some(recursive)), room_to_grow(unit));
     // Callees come first, so that the bodies which are unfolded are already factored.
     for index in unit.left_call_graph().components().postorder {
         let procedure = unit.procedures[index];
@@ -51,8 +51,9 @@ pub(super) fn factor_procedures(unit: &mut Unit, recursive: &Recursive) {
             && unit.depth(procedure.body) <= MAX_DEPTH
         {
             let body = pass.rewrite(unit, procedure.body);
-            if unit.depth(body) <= MAX_DEPTH {
-                unit.procedures[index].body = body;
+            let growth = u64::from(unit.size(body).saturating_sub(unit.size(procedure.body)));
+            if unit.depth(body) <= MAX_DEPTH && growth <= room {
+                (unit.procedures[index].body, room) = (body, room - growth);
             }
         }
     }
@@ -157,8 +158,8 @@ impl<'r> Factoring<'r> {
         let head = form.items[0];
         let head_first_set = unit.first_set(head);
         let may_pass = head_first_set.can_be_guarded() && !unit.properties(head).nullable;
-        let (is_in_group, mut adds_group) = (unit.properties(first).wraps, false);
-        adds_group |= !is_in_group && has_wrap(unit, &form.items);
+        let is_in_group = unit.properties(first).wraps;
+        let mut adds_group = !is_in_group && has_wrap(unit, &form.items);
         let (mut members, mut passed) = (vec![form], Vec::new());
         while let Some(&next) = pending.last().filter(|_| passed.len() < MAX_PASSED) {
             unit.budget.charge(50);
@@ -172,8 +173,7 @@ impl<'r> Factoring<'r> {
             // A `Wrap` of an enclosing group and one of a new group cannot stand side by side.
             let wraps_anew = !properties.wraps && has_wrap(unit, &form.items);
             adds_group |= wraps_anew;
-            let mixes_groups =
-                adds_group && (is_in_group || properties.wraps) || properties.wraps && !is_in_group;
+            let mixes_groups = if is_in_group { adds_group } else { properties.wraps };
             // The other alternatives of an unfolded rule would overtake those that were passed.
             let overtakes = !form.others.is_empty() && !passed.is_empty();
             if properties.cuts

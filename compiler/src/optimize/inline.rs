@@ -174,8 +174,9 @@ mod tests {
         let module = Module::of(&program);
         [b"//", b"<<"].map(|text| {
             let code = module.procedures.iter().flat_map(|procedure| &procedure.code);
-            let has_text = |it: &&Instr| {
-                matches!(it, Instr::Literal { literal, .. } if module.literals[literal.index()] == text)
+            let has_text = |instr: &&Instr| match instr {
+                Instr::Literal { literal, .. } => module.literals[literal.index()] == text,
+                _ => false,
             };
             code.filter(has_text).count()
         })

@@ -44,9 +44,12 @@ mod trie;
 
 use treenail_vm::bytecode::{Instr, Memoize};
 
-use crate::ir::{Id, Ir, Role, Rounds, Unit};
+use crate::ir::{EMITTED_FUEL, Id, Ir, Role, Rounds, Unit};
 use crate::util::budget::Exhausted;
 use recursive::Recursive;
+
+/// The most expressions that one pass across procedures may add to a grammar.
+const MAX_RESTRUCTURED: u64 = 30_000;
 
 /// Runs the optimizer. Unless it is `enabled`, and from the point where its share of the budget
 /// runs out, it only expands [`Ir::LongestMatch`], which the emitter cannot handle.
@@ -56,6 +59,8 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
     if enabled {
         labels::push_down(unit);
         restructure(unit);
+        // The code may have grown, and with it the fuel that must be left for emitting it.
+        unit.begin_optimizing();
     }
     let mut plan = inline::Plan::new(unit);
     let mut optimizer = Optimizer {
@@ -95,6 +100,11 @@ fn restructure(unit: &mut Unit) {
             procedure.memoize = Memoize::Retried;
         }
     }
+}
+
+/// How many expressions one of those passes may add, so that the budget can still pay to emit them.
+fn room_to_grow(unit: &Unit) -> u64 {
+    (unit.budget.optional_fuel() / EMITTED_FUEL / 4).min(MAX_RESTRUCTURED)
 }
 
 struct Optimizer {
