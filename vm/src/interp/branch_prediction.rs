@@ -14,6 +14,9 @@
 //!   escape in a string.
 //! - A test for a large set passes, and one for a small set fails.
 //!
+//! Besides those tests, an automaton in a negative lookahead fails, as a list of keywords mostly
+//! does. And a match that may be empty after its leading skip is, since most are lookaheads.
+//!
 //! For `([+-] / [a-z]) ';'`:
 //!
 //! ```text
@@ -28,15 +31,16 @@ use crate::bytecode::{Module, SetId};
 use crate::cfg::{Action, Graph, Op, Pc, SlowOp, first_bytes};
 use crate::runtime::Outcome;
 use crate::util::ByteSet;
+use crate::verify::ScopeKind;
 
 /// A set of at least this many bytes is large.
-const LARGE_SET: usize = 8;
+const LARGE_SET: usize = 10;
 
 /// How many operations to search for a failure. In a stream's graph, the deferred error tracking
 /// comes before it.
 const MAX_SEARCH: usize = 24;
 
-/// By operation: its likely outcome. Only a test of a byte or a literal can have [`Outcome::Fail`].
+/// By operation: its likely outcome.
 pub(super) fn likely_edges(module: &Module, graph: &Graph) -> Vec<Outcome> {
     // In `set* (rest set*)*`, two spans of the same set lead to the test for `rest`.
     let mut spans_before: Vec<(Option<SetId>, bool)> = vec![(None, false); graph.ops.len()];
@@ -54,6 +58,10 @@ pub(super) fn likely_edges(module: &Module, graph: &Graph) -> Vec<Outcome> {
         {
             Outcome::Fail
         }
+        Action::SlowOp(_, SlowOp::Match(_)) if graph.scope(op.scope).kind == ScopeKind::Not => {
+            Outcome::Fail
+        }
+        Action::Moved(_) if graph.scope(op.scope).kind == ScopeKind::AfterSkip => Outcome::Fail,
         _ => Outcome::Success,
     };
     graph.ops.iter().zip(spans_before).map(predict).collect()

@@ -226,9 +226,9 @@ impl Interpreter<'_> {
             Action::SlowOp(slot, slow) => {
                 let slots = &mut self.stack.words[self.stack.base + slot.index()..];
                 self.stack.step = match slow.run(state, &self.context, slots)? {
-                    Outcome::Success => step.next,
-                    Outcome::Fail => step.fail,
                     Outcome::Raise => self.code.entry_step(op.to(Outcome::Raise)),
+                    outcome if (outcome == Outcome::Success) != step.flags.is_inverted => step.next,
+                    _ => step.fail,
                 };
             }
             Action::Call(callee, slots) => {

@@ -59,7 +59,10 @@ kinds! { |r, step|
     },
     Save => r.assign(step, Mark { pos: r.pos as u32, tape: r.tape.len() as u32 }.to_slot()),
     Restore => r.restore(step),
-    Moved => fail_unless(Mark::from_slot(*r.slot(step)).pos != r.pos as u32, step),
+    Moved => {
+        let has_moved = Mark::from_slot(*r.slot(step)).pos != r.pos as u32;
+        fail_unless(has_moved != step.flags.is_inverted, step)
+    },
     SaveStore => r.assign(step, r.state.store.current.0.into()),
     RestoreStore => {
         r.state.store.current = Version(*r.slot(step) as u32);
@@ -296,7 +299,7 @@ impl<'a, S: Scanner> Registers<'a, S> {
             if state == Automaton::DEAD {
                 self.fuel -= scanned as i64 + 1;
                 self.pos += accepted.unwrap_or(0);
-                return fail_unless(accepted.is_some(), step);
+                return fail_unless(accepted.is_some() != step.flags.is_inverted, step);
             }
         }
         Flow::Pause(PauseReason::Yield)

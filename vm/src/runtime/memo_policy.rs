@@ -37,8 +37,8 @@ const LEAST_REVIEWS_PER_TRIAL: u32 = 8;
 /// A miss takes one from a procedure's balance, and a hit adds this and the length of its match.
 pub(crate) const HIT_BONUS: u32 = 2;
 pub(crate) const MOST_BALANCE: u32 = 1 << 12;
-const FIRST_BALANCE: i32 = 256;
-const TRIAL_BALANCE: i32 = 32;
+const FIRST_BALANCE: i32 = 48;
+const TRIAL_BALANCE: i32 = 12;
 
 /// How much a run memoizes. A procedure is memoized from the level that its [`Tuning`] needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
