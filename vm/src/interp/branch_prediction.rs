@@ -34,7 +34,7 @@ use crate::util::ByteSet;
 use crate::verify::ScopeKind;
 
 /// A set of at least this many bytes is large.
-const LARGE_SET: usize = 10;
+const LARGE_SET: usize = 8;
 
 /// How many operations to search for a failure. In a stream's graph, the deferred error tracking
 /// comes before it.
