@@ -80,6 +80,11 @@ impl Runner<'_> {
                 }
                 (Ok(None), _) => {
                     self.state.budget.refill()?;
+                    let stack = match self.backend {
+                        Backend::Interpreter(_) => self.stacks.interpreter.bytes_in_use(),
+                        _ => self.stacks.baseline.bytes_in_use(),
+                    };
+                    self.state.calls.policy.observe_stack(stack);
                     self.state.review_memo(self.backend.engine());
                     return Ok(None);
                 }

@@ -27,6 +27,7 @@ const FIRST_CREDIT: i64 = 1 << 16;
 const FIRST_RECOVERY: i64 = 1 << 20;
 /// Reading a byte again counts as progress, up to this many times on average.
 const MOST_PASSES: u64 = 3;
+const FUEL_PER_UNWOUND_BYTE: u64 = 2;
 /// The least fuel between two reviews, which is half a slice.
 const REVIEW_FUEL: u64 = 1 << 15;
 /// Trials start at the reviews whose numbers are powers of two, and then at every so many. They also
@@ -118,6 +119,9 @@ struct Progress {
     repeats: u64,
     /// The progress since the latest review.
     bytes: u64,
+    /// The size of the engine's stack, and by how much it has shrunk since the latest review.
+    stack: usize,
+    unwound: u64,
 }
 
 impl Tuning {
@@ -235,6 +239,13 @@ impl MemoPolicy {
         self.mode != Memo::Auto || self.tunings[procedure.index()].needs == Level::Marked
     }
 
+    /// Records the size of the engine's stack. Leaving deep input takes fuel and makes no progress,
+    /// yet repeats nothing, so that fuel is excused.
+    pub fn observe_stack(&mut self, bytes: usize) {
+        let before = std::mem::replace(&mut self.progress.stack, bytes);
+        self.progress.unwound = before.saturating_sub(bytes) as u64;
+    }
+
     /// Judges the work since the latest review. `spent` is the fuel of this run so far.
     pub(super) fn review(&mut self, pos: u32, spent: u64, engine: Engine) {
         let progress = &mut self.progress;
@@ -243,6 +254,8 @@ impl MemoPolicy {
         }
         progress.advance_to(pos);
         let fuel = spent - std::mem::replace(&mut progress.spent, spent);
+        let fuel =
+            fuel.saturating_sub(std::mem::take(&mut progress.unwound) * FUEL_PER_UNWOUND_BYTE);
         let bytes = std::mem::take(&mut progress.bytes);
         progress.credit += (bytes as i64).saturating_mul(FUEL_PER_BYTE) - fuel as i64;
         progress.reviews = progress.reviews.wrapping_add(1);
