@@ -63,7 +63,7 @@ fn the_table_takes_over_where_the_cache_forgets_and_only_for_a_while() {
         // Each call that goes through the table costs more fuel than a direct one.
         let with_table = stats(&program, engine, Memo::All, &calm).fuel() - of_calm.fuel();
         let extra = early.fuel() - of_calm.fuel() - of_wild.fuel();
-        assert!(extra < with_table / 10, "{engine:?}: {extra} {with_table}");
+        assert!(extra < with_table / 2, "{engine:?}: {extra} {with_table}");
     }
 }
 

@@ -227,6 +227,7 @@ impl<'a, 'i> Job<'a, 'i> {
         match restart {
             Restart::TrackErrors => {
                 self.tracks_errors = true;
+                self.machine.state.calls.policy.end_trials();
                 if self.purpose == Purpose::Parse {
                     self.machine.state.errors.broken = BrokenByte::default();
                 }

@@ -175,6 +175,12 @@ impl MemoPolicy {
         (self.level, self.has_lost_credit) = (other.level, other.has_lost_credit);
     }
 
+    /// For a run that tracks errors. It cannot use the cache, so a trial of every procedure would
+    /// take much memory.
+    pub fn end_trials(&mut self) {
+        self.has_lost_credit = false;
+    }
+
     /// Gets ready for a run from `start`, with an empty cache.
     #[inline]
     pub fn begin_run(&mut self, module: &Module, effects: &[Effects], start: u32) {
