@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::parser::StreamParser;
 use super::sealed::Collect;
 use super::tape_reader::NodeEvent;
 use super::{Stream, StreamError, Streamed};
@@ -59,15 +58,16 @@ impl Collect for Event {
 
     #[inline(always)]
     fn next(stream: &mut Stream<Self>) -> Option<Result<Self, StreamError>> {
-        let Stream { parser, collector: wants_text } = stream;
         // This is inlined into the caller's loop, where an event should stay in registers. If the
         // slow path returned an `Event`, the compiler would pack and unpack those of both paths.
-        if !*wants_text && let Some(event) = parser.next_plain() {
+        if !stream.collector
+            && let Some(event) = stream.parser.next_plain()
+        {
             return Some(Ok(Self::new(event, None)));
         }
         std::hint::cold_path();
-        let Some((event, text)) = next_with_text(parser, *wants_text) else {
-            return parser.error.take().map(Err);
+        let Some((event, text)) = next_with_text(stream) else {
+            return stream.parser.error.take().map(Err);
         };
         Some(Ok(Self::new(event, text)))
     }
@@ -87,15 +87,13 @@ impl Event {
     }
 }
 
-/// As [`StreamParser::next`], with the text of a leaf that closes, if text is wanted.
+/// The parser's next event, with the text of a leaf that closes, if text is wanted.
 #[inline(never)]
-fn next_with_text(
-    parser: &mut StreamParser,
-    wants_text: bool,
-) -> Option<(NodeEvent, Option<Box<[u8]>>)> {
+fn next_with_text(stream: &mut Stream<Event>) -> Option<(NodeEvent, Option<Box<[u8]>>)> {
+    let Stream { parser, collector: wants_text } = stream;
     let event = parser.next()?;
     match event {
-        NodeEvent::Open { tag, start } if wants_text => {
+        NodeEvent::Open { tag, start } if *wants_text => {
             parser.wanted_text = Some((tag.rule(), start))
         }
         // If the node has children, the closing of the last has already cleared `wanted_text`.
