@@ -9,6 +9,7 @@ use super::{BuiltinCaller, CACHE_WORDS, CallStack, ReturnWord};
 use crate::base::InputEnd;
 use crate::bytecode::{Automaton, Expected, ProcId, Shape, Tag};
 use crate::cfg::Slot;
+use crate::cfg::SlowOp;
 use crate::runtime::cache::{Line, WAYS};
 use crate::runtime::tape::Entry;
 use crate::runtime::{Context, Mark, Outcome, ReusableVec, Route, State, Stop, Version};
@@ -84,7 +85,7 @@ kinds! { |r, step|
     },
     // These two have a fast path that covers the usual case.
     OpenExpected => if r.state.failures.try_open() { Flow::Next } else { r.slow(step) },
-    CloseExpected => if r.state.failures.try_close() { Flow::Next } else { r.slow(step) },
+    CloseExpected => if r.state.failures.try_close() { Flow::Next } else { r.close_expected(step) },
     SlowOp => r.slow(step),
     // `Call`.
     Enter => r.enter(step),
@@ -324,6 +325,19 @@ impl<'a, S: Scanner> Registers<'a, S> {
         edge.map_or(Flow::Pause(PauseReason::Stopped), |edge| {
             fail_unless(edge == Outcome::Success, step)
         })
+    }
+
+    /// Closes an expected set that is not empty. A merge needs neither the tape nor the slots.
+    #[inline(always)]
+    fn close_expected(&mut self, step: &CodeStep) -> Flow {
+        if !matches!(self.code.slow_ops[step.operand as usize], SlowOp::MergeExpected) {
+            return self.slow(step);
+        }
+        let State { failures, budget, .. } = self.state;
+        budget.fuel = self.fuel;
+        failures.merge(budget);
+        self.fuel = budget.fuel;
+        Flow::Next
     }
 
     /// Tests two bytes singly, and then sixteen at a time.
