@@ -114,7 +114,8 @@ fn a_compiled_grammar_shows_what_was_not_inlined() {
     assert_eq!(compiled.out, sandbox.pipe("trace g.peg", "f()").clean());
 
     sandbox.write("nested.peg", NESTED).run("compile nested.peg -o nested.pegc").says(0, &[]);
-    let profile = sandbox.pipe("profile nested.pegc", nested(6)).says(0, &["not inlined"]);
+    let profile =
+        sandbox.pipe("profile nested.pegc --memo marked", nested(6)).says(0, &["not inlined"]);
     assert!(profile.out.contains("`--memo all` cuts the fuel"), "{}", profile.out);
 }
 
@@ -135,20 +136,25 @@ fn a_profile_lists_the_worst_rule_first() {
 #[test]
 fn the_advice_to_memoize_saves_what_it_says() {
     let sandbox = Sandbox::with_grammar(NESTED);
-    let out = sandbox.pipe("profile g.peg", nested(6)).clean();
+    let out = sandbox.pipe("profile g.peg --memo marked", nested(6)).clean();
     assert!(out.contains("`term` runs again") && out.contains("Put `@memo` before it"), "{out}");
     let fuel = |grammar: &str| {
-        let arguments = "parse g.peg --stats --engine interp";
+        let arguments = "parse g.peg --stats --engine interp --memo marked";
         figure_after(&sandbox.write("g.peg", grammar).pipe(arguments, nested(6)).err, "input, ")
     };
     let (before, after) = (fuel(NESTED), fuel(&NESTED.replace("\nterm", "\n@memo term")));
     assert!(out.contains(&format!("from {before} to {after}.")) && after < before / 10, "{out}");
-    assert!(sandbox.pipe("profile g.peg", nested(6)).clean().contains("No rule or choice wastes"));
+    assert!(
+        sandbox
+            .pipe("profile g.peg --memo marked", nested(6))
+            .clean()
+            .contains("No rule or choice wastes")
+    );
 }
 
 #[test]
 fn the_advice_on_a_place_ends_the_waste() {
-    let input = "a".repeat(200);
+    let input = "a".repeat(2000);
     for (wasteful, words, mended) in [
         ("S <- ('a'* 'b' / .)*", "consumes the whole stretch", "S <- ('a'+ 'b'? / .)*"),
         ("S <- (!('a'* 'b') .)*", "out of the repetition", "S <- (!('a'* 'b') .*)?"),
@@ -163,6 +169,31 @@ fn the_advice_on_a_place_ends_the_waste() {
         let most = figure_after(&out, "throws away ") / 50;
         assert!(figure_after(&profile(mended), "throws away ") <= most, "{mended}");
     }
+}
+
+#[test]
+fn rules_are_ranked_by_their_work_and_not_by_their_bytes() {
+    let sandbox = Sandbox::with_grammar("s <- long short\nlong <- 'a'*\nshort <- '(' short? ')'");
+    let input = "a".repeat(500) + &"(".repeat(50) + &")".repeat(50);
+    let out = sandbox.pipe("profile g.peg", input).clean();
+    let mut rows = out.lines().skip_while(|line| !line.starts_with("own work")).skip(1);
+    assert!(rows.next().unwrap().ends_with("%  short"), "{out}");
+}
+
+#[test]
+fn left_recursion_is_named_until_it_becomes_a_loop() {
+    let input = "1+".repeat(100) + "1";
+    let profile = |grammar| Sandbox::with_grammar(grammar).pipe("profile g.peg", &input).clean();
+    let out = profile("sum <- add / [0-9]\nadd <- sum '+' [0-9]");
+    assert!(out.contains("The left recursion of `sum` grows a seed"), "{out}");
+    assert!(!profile("sum <- sum '+' [0-9] / [0-9]").contains("seed"));
+}
+
+#[test]
+fn a_retried_rule_is_named_with_what_keeps_it_from_the_memo() {
+    let grammar = "s <- x:t '!' / y:t '?'\nt <- '(' t ')' / [0-9] / '#' %commit";
+    let out = Sandbox::with_grammar(grammar).pipe("profile g.peg", nested(100) + "?").clean();
+    assert!(out.contains("runs again is `t`") && out.contains("the `%commit` in `t`"), "{out}");
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::program::runner::{Backend, Runner};
 use crate::program::{ParseError, Tree};
 use crate::runtime::{Ending, Stop};
 use crate::util::{LineColumn, LineIndex};
-use observer::{Observer, Snapshot};
+use observer::{Observer, Snapshot, Steps};
 
 /// A parse that runs only as far as its next [`TraceEvent`]. [`Trace::finish`] gives its result.
 ///
@@ -37,7 +37,7 @@ impl Machine {
     /// Starts a parse that reports its calls and backtracks. It keeps to this machine's options
     /// and limits, but always runs in the baseline engine, and only once.
     pub fn trace<'a>(&'a mut self, input: impl Into<Input<'a>>) -> Result<Trace<'a>, ParseError> {
-        Trace::new(self, input.into(), false)
+        Trace::new(self, input.into(), Steps::None)
     }
 
     /// As [`Machine::trace`], with every instruction too. Each costs a further unit of fuel.
@@ -45,7 +45,14 @@ impl Machine {
         &'a mut self,
         input: impl Into<Input<'a>>,
     ) -> Result<Trace<'a>, ParseError> {
-        Trace::new(self, input.into(), true)
+        Trace::new(self, input.into(), Steps::Described)
+    }
+
+    /// As [`Machine::trace_steps`], for `treenail profile`. A step has no text or frames, which are
+    /// slow to make, and costs no fuel, so the parse memoizes as under [`Machine::trace`].
+    #[doc(hidden)]
+    pub fn trace_bare_steps<'a>(&'a mut self, input: &'a [u8]) -> Result<Trace<'a>, ParseError> {
+        Trace::new(self, input.into(), Steps::Bare)
     }
 }
 
@@ -77,7 +84,7 @@ impl<'a> Trace<'a> {
         lines.locate(input, offset)
     }
 
-    fn new(machine: &'a mut Machine, input: Input<'a>, steps: bool) -> Result<Self, ParseError> {
+    fn new(machine: &'a mut Machine, input: Input<'a>, steps: Steps) -> Result<Self, ParseError> {
         machine.prepare(&input, 0)?;
         machine.engine_used = Engine::Baseline;
         machine.state.budget.refill()?;

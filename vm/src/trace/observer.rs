@@ -12,13 +12,22 @@ use crate::util::LineColumn;
 pub(super) struct Observer {
     /// The events of the latest step that have not been taken.
     pub events: VecDeque<TraceEvent>,
-    reports_instructions: bool,
+    steps: Steps,
     /// By [`ProcId`].
     roles: Vec<Role>,
     calls: Vec<Call>,
     /// The open choices and lookaheads: the stack's depth with each on top, and its place in the
     /// grammar.
     sites: Vec<(usize, Site)>,
+}
+
+/// What a trace reports of each instruction.
+#[derive(Clone, Copy)]
+pub(super) enum Steps {
+    None,
+    /// Only its procedure and label.
+    Bare,
+    Described,
 }
 
 /// The machine before a step.
@@ -63,7 +72,7 @@ impl Snapshot {
 }
 
 impl Observer {
-    pub fn new(module: &Module, reports_instructions: bool) -> Self {
+    pub fn new(module: &Module, steps: Steps) -> Self {
         let mut roles = vec![Role::Rule; module.procedures.len()];
         let entries = module.entries.iter().map(|entry| entry.procedure);
         for id in entries.chain([module.trailer]).chain(module.parts.iter().copied()) {
@@ -76,7 +85,7 @@ impl Observer {
             roles[procedure.index()] = Role::Skip;
         }
         let (events, calls, sites) = Default::default();
-        Self { events, reports_instructions, roles, calls, sites }
+        Self { events, steps, roles, calls, sites }
     }
 
     /// Queues the events of the step since `before`, and one for the instruction that comes next.
@@ -92,9 +101,17 @@ impl Observer {
             Some(before) => self.compare(module, before, now, state)?,
             None => self.enter(module, now, 0, now.pos, state)?,
         }
-        if let (true, Control::Execute(label)) = (self.reports_instructions, now.control) {
-            state.budget.charge(1);
-            self.report_instruction(module, label, stack, now.pos);
+        match (self.steps, now.control) {
+            (Steps::Described, Control::Execute(label)) => {
+                state.budget.charge(1);
+                self.report_instruction(module, label, stack, now.pos);
+            }
+            (Steps::Bare, Control::Execute(Label(label))) => {
+                let (procedure, instruction, frames) = (now.procedure.0, String::new(), Vec::new());
+                let kind = TraceKind::Step { procedure, label, instruction, frames };
+                self.report(module, kind, now.pos);
+            }
+            _ => {}
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Adds up a trace, by rule and by the place that backtracks.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
 use treenail::{LineColumn, Machine, ParseError, Replay, RuleId, TraceEvent, TraceKind};
@@ -10,6 +10,8 @@ pub struct Counts {
     /// By the rule's index. `None` for one that never ran.
     rules: Vec<Option<(RuleId, RuleCounts)>>,
     pub sites: BTreeMap<Site, SiteCounts>,
+    /// The rule and start of each call that the memo answered.
+    pub memo_hits: HashSet<(RuleId, usize)>,
     /// What has come from the memo or a seed and still stands. Giving it back wastes nothing.
     replayed: Vec<Range<usize>>,
     events: u64,
@@ -35,17 +37,24 @@ pub struct RuleCounts {
 /// A choice, repetition or lookahead.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Site {
-    pub place: Option<LineColumn>,
+    /// Its line and column in the grammar.
+    pub place: Option<(u64, u64)>,
     pub is_lookahead: bool,
 }
 
+#[derive(Default)]
 pub struct SiteCounts {
-    pub rule: RuleId,
     pub backtracks: u64,
     pub thrown_away: u64,
     /// The part of that which it had thrown away just before, from an earlier start.
     pub rescanned: u64,
     latest: Range<usize>,
+}
+
+impl Site {
+    pub fn new(place: Option<LineColumn>, is_lookahead: bool) -> Self {
+        Self { place: place.map(|it| (it.line(), it.column())), is_lookahead }
+    }
 }
 
 impl Counts {
@@ -75,14 +84,7 @@ impl Counts {
         match *event.kind() {
             TraceKind::Backtrack { to, is_lookahead, place, .. } => {
                 thrown_away = (offset - to).saturating_sub(self.give_back(to)) as u64;
-                let new = SiteCounts {
-                    rule: event.rule(),
-                    backtracks: 0,
-                    thrown_away: 0,
-                    rescanned: 0,
-                    latest: 0..0,
-                };
-                let site = self.sites.entry(Site { place, is_lookahead }).or_insert(new);
+                let site = self.sites.entry(Site::new(place, is_lookahead)).or_default();
                 site.add(to..offset, thrown_away);
             }
             TraceKind::Grow => _ = self.give_back(start),
@@ -90,6 +92,9 @@ impl Counts {
                 self.replayed.push(start..offset);
             }
             _ => {}
+        }
+        if event.replay() == Some(Replay::Memo) {
+            self.memo_hits.insert((event.rule(), start));
         }
         self.events += 1;
         let (_, rule) = self.rules[event.rule().index()]
