@@ -173,6 +173,7 @@ impl<'g> Lowering<'g> {
         let start = self.checked.start;
         let rules = Vec::from_iter(self.checked.having(Attribute::Skip));
         if let Some(&first) = rules.first() {
+            self.unit.origin = Origin { rule: self.rule_id(first), place: None };
             let context = Context::new(first, Mode::Token, false);
             let calls: Vec<_> = rules.iter().map(|&rule| self.plain_call(rule, context)).collect();
             let round = self.unit.choice(&calls);
