@@ -9,7 +9,7 @@ use std::fmt::Write;
 use std::num::NonZeroUsize;
 
 use clap::Args;
-use treenail::{Grammar, Program};
+use treenail::{Attribute, Grammar, Program, RuleId};
 
 use super::trace::line::rule_name;
 use super::trace::subject::SubjectArgs;
@@ -57,8 +57,9 @@ impl Profile {
             files::print(self.counts_table(&program, &counts))?;
             let optimized = grammar.as_ref().map_or(Ok(program.clone()), Grammar::compile)?;
             let machine = &mut self.subject.machine(&optimized)?;
+            let skip = grammar.as_ref().and_then(|it| first_skip_rule(it, &optimized));
             let measured = Counts::of(machine, text)
-                .and_then(|(counts, _)| Ok((Work::of(machine, text, &counts)?, counts)));
+                .and_then(|(counts, _)| Ok((Work::of(machine, text, &counts, skip)?, counts)));
             if let Ok((work, optimized_counts)) = &measured {
                 files::print(format!("\n{}", self.work_table(&optimized, work)))?;
                 let (subject, grammar) = (&self.subject, grammar.as_ref());
@@ -92,6 +93,11 @@ impl Profile {
         });
         table(["own work", "with callees", "wasted"], rows)
     }
+}
+
+fn first_skip_rule(grammar: &Grammar, program: &Program) -> Option<RuleId> {
+    let rule = grammar.rules().iter().find(|it| it.attributes().contains(&Attribute::Skip))?;
+    program.rule(rule.public_name())
 }
 
 /// Columns of figures, aligned to the right, and then one of rules.

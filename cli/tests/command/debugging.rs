@@ -181,11 +181,33 @@ fn rules_are_ranked_by_their_work_and_not_by_their_bytes() {
 }
 
 #[test]
+fn the_work_of_skipping_is_charged_to_the_skip_rule() {
+    // The optimizer inlines the span of spaces, and moves the comments into a procedure.
+    let sandbox = Sandbox::with_grammar(
+        "file <- 'x'*\n@skip _space <- ' ' / '#' [a-z]* ';' / '/*' (!'*/' .)* '*/' \
+         / '(' ([a-z] [0-9] / [0-9] [a-z] / '-' .)* ')'",
+    );
+    for gap in [" ".repeat(5000), format!("({})", "a1".repeat(500))] {
+        let out = sandbox.pipe("profile g.peg", format!("x{gap}x{gap}x")).clean();
+        let mut rows = out.lines().skip_while(|line| !line.starts_with("own work")).skip(1);
+        let dearest = rows.next().unwrap().trim_start();
+        assert!(dearest.ends_with("%  _space") && figure_after(dearest, "") > 90, "{out}");
+    }
+}
+
+#[test]
 fn left_recursion_is_named_until_it_becomes_a_loop() {
     let input = "1+".repeat(100) + "1";
     let profile = |grammar| Sandbox::with_grammar(grammar).pipe("profile g.peg", &input).clean();
     let out = profile("sum <- add / [0-9]\nadd <- sum '+' [0-9]");
     assert!(out.contains("The left recursion of `sum` grows a seed"), "{out}");
+    // The last round of a seed fails, but the choice in it is not to blame.
+    let out = Sandbox::with_grammar(
+        "s <- (sum ';')*\nsum <- sum '-' [0-9] / '!' sum / sum '+' [0-9] / [0-9]",
+    )
+    .pipe("profile g.peg", "1+2;".repeat(100))
+    .clean();
+    assert!(out.contains("those alternatives come first") && !out.contains("The choice"), "{out}");
     assert!(!profile("sum <- sum '+' [0-9] / [0-9]").contains("seed"));
 }
 

@@ -68,6 +68,8 @@ impl Adviser<'_> {
         let mut sites: Vec<_> = (work.sites.iter())
             .filter_map(|(site, waste)| Some((site, waste, counts.sites.get(site)?)))
             .filter(|(_, waste, _)| self.matters(waste.thrown_away))
+            // What gives back only results of the memo or a seed reads no text again.
+            .filter(|(_, _, counts)| counts.thrown_away > 0)
             // A syntax error makes every choice around it backtrack once.
             .filter(|(_, _, counts)| !cost.is_mismatch || counts.backtracks > 1)
             .collect();
@@ -99,7 +101,7 @@ impl Adviser<'_> {
             change_for(site, counts)
         );
         if let Some((&retried, &work)) = waste.retries.iter().max_by_key(|(_, work)| **work)
-            && self.matters(work)
+            && work >= waste.thrown_away / 4
         {
             let module = Module::of(self.program);
             let name = rule_name(self.program, module.procedures[retried.index()].rule);
@@ -118,7 +120,8 @@ impl Adviser<'_> {
         self.matters(work.seeds).then(|| {
             format!(
                 "The left recursion of `{}` grows a seed, which takes {} of the work.\n  \
-                 Make it direct, as in `a <- a b / c` where `c` consumes input, so that it becomes a loop.",
+                 It becomes a loop in the form `a <- a b / c`: the rule calls itself directly,\n  \
+                 those alternatives come first, and `b` and `c` consume input.",
                 rule_name(self.program, *rule),
                 self.work.share(work.seeds),
             )

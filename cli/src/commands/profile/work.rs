@@ -1,6 +1,7 @@
 //! A model of the time that a parse takes, added up by rule and by the place that backtracks.
 //!
 //! Each instruction that runs has a fixed weight, so the figures are the same on every machine.
+//! The weights are fitted to the interpreter: `docs/debugging.md` says how, and how closely.
 
 use std::collections::BTreeMap;
 
@@ -18,9 +19,13 @@ const SEED: u64 = 40 * INSTRUCTION;
 fn weights(instr: &Instr) -> (u64, u64) {
     use Instr as I;
     match instr {
-        I::Span { .. } => (2 * INSTRUCTION, 1),
+        I::Span { .. } => (INSTRUCTION, 1),
         I::Match { .. } | I::Folded { .. } => (6 * INSTRUCTION, INSTRUCTION),
-        I::Call { .. } | I::Open { .. } | I::Wrap { .. } => (4 * INSTRUCTION, 0),
+        I::Call { .. } => (4 * INSTRUCTION, 0),
+        I::Open { .. } | I::Wrap { .. } => (2 * INSTRUCTION, 0),
+        // The interpreter's graph has no operation for most of these.
+        I::Jump { .. } | I::Loop | I::Again | I::End => (INSTRUCTION / 4, 0),
+        I::Expect { .. } | I::Must | I::Quiet | I::Named { .. } => (INSTRUCTION / 4, 0),
         I::Class { .. } | I::Variable { .. } | I::Peek { .. } => (6 * INSTRUCTION, 0),
         I::Bind { .. } | I::Push | I::Declare { .. } | I::Declared { .. } => (12 * INSTRUCTION, 0),
         _ => (INSTRUCTION, 0),
@@ -67,14 +72,20 @@ struct Scope {
 
 #[derive(Clone, Copy, PartialEq)]
 enum ScopeKind {
-    Node,
+    /// A node, or an inlined skip.
+    Inlined,
     Backtrack(Site),
-    Call { procedure: ProcId, retried_after: Option<Site> },
+    Call {
+        procedure: ProcId,
+        retried_after: Option<Site>,
+    },
 }
 
 struct Meter<'a> {
     module: &'a Module,
     counts: &'a Counts,
+    /// The first `@skip` rule, and the `Span` by which its inlined copies are known.
+    skip: Option<(RuleId, &'a Instr)>,
     work: Work,
     scopes: Vec<Scope>,
     /// The work that backtracking can still throw away.
@@ -89,13 +100,19 @@ struct Meter<'a> {
 
 impl Work {
     /// Measures as much of the parse as its limits allow. `counts` is of the same parse, and tells
-    /// in advance which results the memo will give again.
-    pub fn of(machine: &mut Machine, text: &[u8], counts: &Counts) -> Result<Self, ParseError> {
+    /// in advance which results the memo will give again. `skip` is the first `@skip` rule.
+    pub fn of(
+        machine: &mut Machine,
+        text: &[u8],
+        counts: &Counts,
+        skip: Option<RuleId>,
+    ) -> Result<Self, ParseError> {
         let program = machine.program().clone();
         let module = Module::of(&program);
         let mut meter = Meter {
             module,
             counts,
+            skip: skip.zip(leading_span_of_skip(module)),
             work: Self::default(),
             scopes: Vec::new(),
             standing: 0,
@@ -118,6 +135,13 @@ impl Work {
     }
 }
 
+/// The `Span` that an inlined skip starts with. The trailer shows it, since it starts by skipping.
+fn leading_span_of_skip(module: &Module) -> Option<&Instr> {
+    let mut trailer = module.procedures[module.trailer.index()].code.iter();
+    let first = trailer.find(|it| !matches!(it, Instr::BeginSkip | Instr::Quiet))?;
+    matches!(first, Instr::Span { .. }).then_some(first)
+}
+
 impl Meter<'_> {
     fn add(&mut self, event: &TraceEvent, depth: usize) {
         let (from, weight) = std::mem::take(&mut self.scan);
@@ -127,24 +151,25 @@ impl Meter<'_> {
         match *event.kind() {
             TraceKind::Step { procedure, label, .. } => {
                 self.close_above(depth);
-                let instr = &self.module.procedures[procedure as usize].code[label as usize];
-                self.step(event, instr, depth + 1);
+                let code = &self.module.procedures[procedure as usize].code[label as usize..];
+                self.step(event, code, depth + 1);
             }
             TraceKind::Backtrack { to, is_lookahead, place, .. } => {
                 self.backtrack(Site::new(place, is_lookahead), to);
             }
             TraceKind::Grow => {
                 self.close_above(depth);
-                self.charge(event, SEED).seeds += SEED;
+                self.charge_seed(event);
             }
             _ => {}
         }
     }
 
-    /// `depth` is that of the frame that the instruction pushes, if it pushes one.
-    fn step(&mut self, event: &TraceEvent, instr: &Instr, depth: usize) {
-        let start = event.offset();
-        if let Some((rule, kind)) = self.scope_of(event, instr) {
+    /// Charges the first instruction of `code`. `depth` is that of the frame that it pushes, if it
+    /// pushes one.
+    fn step(&mut self, event: &TraceEvent, code: &[Instr], depth: usize) {
+        let (start, instr) = (event.offset(), &code[0]);
+        if let Some((rule, kind)) = self.skip_scope(code).or_else(|| self.scope_of(event, instr)) {
             self.work.rules.entry(rule).or_default().in_progress += 1;
             let (total, standing) = (self.work.total, self.standing);
             self.scopes.push(Scope { depth, rule, start, kind, total, standing });
@@ -155,8 +180,14 @@ impl Meter<'_> {
         if let Instr::Call { procedure } = instr
             && self.module.procedures[procedure.index()].recursion.grows()
         {
-            self.charge(event, SEED).seeds += SEED;
+            self.charge_seed(event);
         }
+    }
+
+    fn skip_scope(&self, code: &[Instr]) -> Option<(RuleId, ScopeKind)> {
+        let (rule, span) = self.skip?;
+        let ([Instr::Quiet, first, ..] | [first, ..]) = code else { return None };
+        (first == span).then_some((rule, ScopeKind::Inlined))
     }
 
     fn scope_of(&mut self, event: &TraceEvent, instr: &Instr) -> Option<(RuleId, ScopeKind)> {
@@ -171,7 +202,7 @@ impl Meter<'_> {
             }
             Instr::And { site, .. } | Instr::Not { site, .. } => backtrack(site, true),
             Instr::Open { tag } if matches!(tag.shape(), Shape::Node | Shape::Collapse) => {
-                Some((tag.rule(), ScopeKind::Node))
+                Some((tag.rule(), ScopeKind::Inlined))
             }
             Instr::Call { procedure } => {
                 // The calls inside a retry are repeated too, but only the outermost is named.
@@ -221,6 +252,13 @@ impl Meter<'_> {
 
     fn current_rule(&self, event: &TraceEvent) -> RuleId {
         self.scopes.last().map_or(event.rule(), |scope| scope.rule)
+    }
+
+    /// The last round of a seed always fails, which is no fault of the choice in it. So this work
+    /// never counts as thrown away.
+    fn charge_seed(&mut self, event: &TraceEvent) {
+        self.charge(event, SEED).seeds += SEED;
+        self.standing -= SEED;
     }
 
     fn charge(&mut self, event: &TraceEvent, weight: u64) -> &mut RuleWork {
