@@ -2,8 +2,10 @@
 //! and that random grammars which get them still agree with the reference interpreter.
 
 use quickcheck::{Arbitrary, Gen, TestResult};
-use treenail::bytecode::{Instr, Module};
-use treenail::{Attribute, CompileOptions, Engine, Expr, ExprKind, Grammar, Machine, Rule};
+use treenail::bytecode::{Instr, Module, Shape};
+use treenail::{
+    Attribute, CompileOptions, Engine, Expr, ExprKind, Grammar, Machine, Rule, Searcher, Template,
+};
 use treenail_testkit::compare;
 use treenail_testkit::rewrite::{expressions, has, with_rules};
 use treenail_testkit::trial::{self, Trial};
@@ -13,6 +15,9 @@ const CASCADE: u8 = 0;
 const UNFOLDING: u8 = 1;
 const TRIE: u8 = 2;
 const SPARING_INLINING: u8 = 3;
+const LABELLED_CASCADE: u8 = 4;
+const MOVED_LABEL: u8 = 5;
+const SHARED_SKIP: u8 = 6;
 
 #[derive(Clone)]
 struct With<const REWRITE: u8>(Trial);
@@ -29,6 +34,21 @@ fn flattened_cascades_agree_with_the_reference() {
 #[test]
 fn unfolded_rules_agree_with_the_reference() {
     trial::check(60, agrees::<UNFOLDING> as fn(_) -> _);
+}
+
+#[test]
+fn cascades_with_labels_agree_with_the_reference() {
+    trial::check(40, agrees::<LABELLED_CASCADE> as fn(_) -> _);
+}
+
+#[test]
+fn moved_labels_agree_with_the_reference() {
+    trial::check(40, agrees::<MOVED_LABEL> as fn(_) -> _);
+}
+
+#[test]
+fn shared_skips_agree_with_the_reference() {
+    trial::check(100, agrees::<SHARED_SKIP> as fn(_) -> _);
 }
 
 #[test]
@@ -57,7 +77,17 @@ fn gains(grammar: &Grammar, is_wanted: impl Fn(&Instr) -> bool) -> bool {
 fn gets(rewrite: u8, grammar: &Grammar) -> bool {
     let collapses = grammar.rules().iter().any(|rule| has(rule, Attribute::Collapse));
     let is_long = |expr: &&Expr| matches!(expr.kind(), ExprKind::Choice(all) if all.len() >= 12);
+    let is_label = |it: &Instr| matches!(it, Instr::Wrap { tag } if tag.shape() == Shape::Label);
+    let skips = grammar.rules().iter().any(|rule| has(rule, Attribute::Skip));
+    let is_lookahead = |expr: &Expr| matches!(expr.kind(), ExprKind::And(_) | ExprKind::Not(_));
+    let has_two_lookaheads = |expr: &&Expr| match expr.kind() {
+        ExprKind::Sequence(items) => items.windows(2).any(|pair| pair.iter().all(is_lookahead)),
+        _ => false,
+    };
     match rewrite {
+        LABELLED_CASCADE => gets(CASCADE, grammar) && gains(grammar, is_label),
+        MOVED_LABEL => collapses && gains(grammar, is_label),
+        SHARED_SKIP => skips && expressions(grammar).iter().any(has_two_lookaheads),
         CASCADE => collapses && gains(grammar, |it| *it == Instr::Climb),
         // Some of these grammars gain their `Wrap` from left recursion instead.
         UNFOLDING => {
@@ -69,7 +99,7 @@ fn gets(rewrite: u8, grammar: &Grammar) -> bool {
             expressions(grammar).iter().any(is_long)
                 && gains(grammar, |it| matches!(it, Instr::Match { .. }))
         }
-        _ => grammar.rules().iter().any(|rule| has(rule, Attribute::Skip)),
+        _ => skips,
     }
 }
 
@@ -124,11 +154,14 @@ fn cascade(levels: usize, level: impl Fn(&str, &str, &str) -> String) -> String 
 
 #[test]
 fn an_operand_costs_the_same_in_a_cascade_of_any_length() {
-    let forms: [fn(&str, &str, &str) -> String; 4] = [
+    let forms: [fn(&str, &str, &str) -> String; 7] = [
         |_, op, next| format!("{next} ({op} {next})*"),
         |name, op, next| format!("{next} {op} {name} / {next}"),
         |name, op, next| format!("{name} {op} {next} / {next}"),
         |_, op, next| format!("{next} ({op} {next})+ / {next}"),
+        |name, op, next| format!("left:{name} op:{op} right:{next} / {next}"),
+        |name, op, next| format!("left:{next} op:{op} right:{name} / {next}"),
+        |name, op, next| format!("l:{next} {op} '!' {name} / l:{next} {op} r:{name} / {next}"),
     ];
     for form in forms {
         let [short, long] = [4, 20].map(|levels| {
@@ -139,6 +172,47 @@ fn an_operand_costs_the_same_in_a_cascade_of_any_length() {
         });
         assert!(long <= short + short / 10, "{}: {short} and {long}", form("a", "op", "b"));
     }
+}
+
+#[test]
+fn templates_read_the_labels_of_a_cascade_as_they_do_in_plain_code() {
+    let sums = [
+        "l:sum op:'+' r:product / product",
+        "l:product op:'+' r:sum / product",
+        "l:sum '+' l:product / product",
+        "l:product '+' l:product / product",
+    ];
+    let paths = ["l", "l.l", "l.r", "l.sum", "l.product", "l.atom", "r.l", "sum.l.l.l"];
+    for sum in sums {
+        let text = format!(
+            "s <- sum ';' r:atom?   @collapse sum <- {sum}   atom <- [a-z] / '(' sum ')'
+             @collapse product <- l:product '*' r:atom / atom   @skip _ <- ' '"
+        );
+        let replaced = |optimize| {
+            let options = CompileOptions::new().optimize(optimize);
+            let program = Grammar::parse(&text).unwrap().compile_with(&options).unwrap();
+            let input = "a + b; a * b + c * d; a + b + c; a * b * c + d; (a + b) * c; a;";
+            paths.map(|path| {
+                let template = Template::new(&program, &format!("<{{{path}}}>")).unwrap();
+                Searcher::new(&program).replace(input, &template).unwrap().into_owned()
+            })
+        };
+        assert_eq!(replaced(true), replaced(false), "{sum}");
+    }
+}
+
+#[test]
+fn white_space_before_lookaheads_is_skipped_once() {
+    let fuel = |lookaheads: &str, spaces: usize| {
+        let text = format!("s <- 'a' {lookaheads} 'b'   _b <- &'b' / !.   @skip _ <- ' '");
+        let program = treenail::compile(&text).unwrap();
+        let mut machine = Machine::new(&program);
+        machine.set_engine(Engine::Baseline).parse(&format!("a{}b", " ".repeat(spaces))).unwrap();
+        machine.stats().fuel()
+    };
+    let for_spaces = |lookaheads| fuel(lookaheads, 10_000) - fuel(lookaheads, 0);
+    assert!(for_spaces("") > 0);
+    assert_eq!(for_spaces("!'c' _b !'d' _b"), for_spaces(""));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::ast::{Case, Class, Expr};
 impl Maker<'_, '_> {
     pub(super) fn idiom(&mut self, slot: Slot) -> Expr {
         let slot = slot.inner();
-        match self.below(9) {
+        match self.below(10) {
             0 => self.span(),
             1 => self.keywords(),
             2 => self.scan_until(slot),
@@ -15,6 +15,7 @@ impl Maker<'_, '_> {
             5 => self.repeated_prefix(slot),
             6 => self.dispatch(slot),
             7 => self.quoted(slot),
+            8 => self.tests_in_a_row(slot),
             _ => {
                 let (first, second) = (self.class(), self.class());
                 Expr::sequence([not(first), second]).repeat(self.pick(&[0, 1]), None)
@@ -28,6 +29,18 @@ impl Maker<'_, '_> {
         let step = if self.one_in(4) { self.class() } else { Expr::any() };
         let scan = Expr::sequence([not(end.clone()), step]).repeat(self.pick(&[0, 0, 1]), None);
         if self.one_in(3) { scan } else { Expr::sequence([scan, end]) }
+    }
+
+    /// `x !a &b y`, where one skip can serve the lookaheads and `y`.
+    fn tests_in_a_row(&mut self, slot: Slot) -> Expr {
+        let mut items = self.several(0, 1, Self::terminal);
+        items.extend(self.several(2, 3, |maker| match maker.below(4) {
+            0 => not(not(maker.class())),
+            1 => maker.node_rule(|maker, _| not(maker.word(2))),
+            _ => not(maker.word(2)),
+        }));
+        items.push(self.expr(slot));
+        Expr::sequence(items)
     }
 
     fn span(&mut self) -> Expr {

@@ -19,17 +19,21 @@ impl Maker<'_, '_> {
 
     fn cascade(&mut self, atom: Expr) -> Expr {
         let (mut top, mut space) = (atom.clone(), self.space());
+        let labels = self.has(Topic::Labels) && self.one_in(2);
         for _ in 0..2 + self.below(4) {
             if self.one_in(6) {
                 space = self.space();
             }
-            top = self.node_rule(|maker, itself| maker.level(itself, top, &atom, &space));
+            let labels = labels && !self.one_in(5);
+            top = self.node_rule(|maker, itself| maker.level(itself, top, &atom, &space, labels));
         }
         if self.has(Topic::Labels) && self.one_in(3) { top.field("f") } else { top }
     }
 
-    /// One level of a cascade, over the level `next`.
-    fn level(&mut self, itself: Expr, next: Expr, atom: &Expr, space: &Expr) -> Expr {
+    /// One level of a cascade, over the level `next`. With `labels`, its left operands have one.
+    fn level(&mut self, itself: Expr, next: Expr, atom: &Expr, space: &Expr, labels: bool) -> Expr {
+        let label = self.pick(&["f", "g"]);
+        let left = |it: &Expr| if labels { it.clone().field(label) } else { it.clone() };
         let applications = self.several(1, 2, |maker| {
             let right = match maker.below(8) {
                 0..=3 => next.clone(),
@@ -39,15 +43,17 @@ impl Maker<'_, '_> {
             };
             Expr::sequence([space.clone(), maker.operator(), right])
         });
-        let after = |left: &Expr| {
-            Vec::from_iter(applications.iter().map(|it| Expr::sequence([left.clone(), it.clone()])))
+        let after = |operand: &Expr| {
+            Vec::from_iter(
+                applications.iter().map(|it| Expr::sequence([left(operand), it.clone()])),
+            )
         };
         let any = Expr::choice(applications.clone());
         let mut alternatives = match self.below(8) {
-            0..=1 => vec![Expr::sequence([next, star(any)])],
-            2 => vec![Expr::sequence([next, optional(any)])],
+            0..=1 => vec![Expr::sequence([left(&next), star(any)])],
+            2 => vec![Expr::sequence([left(&next), optional(any)])],
             3 => [after(&next), vec![next]].concat(),
-            4 => vec![Expr::sequence([next.clone(), any.repeat(1, None)]), next],
+            4 => vec![Expr::sequence([left(&next), any.repeat(1, None)]), next],
             5..=6 => [after(&itself), vec![next]].concat(),
             _ => vec![next],
         };
@@ -65,7 +71,11 @@ impl Maker<'_, '_> {
     /// Alternatives that reach `shared` through up to two rules each, with others among them.
     fn shared_call(&mut self, shared: Expr) -> Expr {
         Expr::choice(self.several(2, 4, |maker| {
-            let mut alternative = if maker.one_in(5) { maker.word(1) } else { shared.clone() };
+            let mut alternative = match maker.below(5) {
+                0 => maker.word(1),
+                1 if maker.has(Topic::Labels) => shared.clone().field("f"),
+                _ => shared.clone(),
+            };
             for _ in 0..maker.below(3) {
                 let rest = match maker.below(4) {
                     0 => Expr::literal(""),
@@ -104,7 +114,7 @@ impl Maker<'_, '_> {
     }
 
     /// A call of a new rule, which most often collapses. `body` is given that call too.
-    fn node_rule(&mut self, body: impl FnOnce(&mut Self, Expr) -> Expr) -> Expr {
+    pub(super) fn node_rule(&mut self, body: impl FnOnce(&mut Self, Expr) -> Expr) -> Expr {
         // The rule takes its place first, since `body` may add rules and their names are numbers.
         let (name, index) = (self.helper_name(), self.helpers.len());
         self.helpers.push(Rule::new(&name, Expr::literal("")));

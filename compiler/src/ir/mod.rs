@@ -21,12 +21,12 @@ pub(crate) mod tables;
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-use treenail_vm::RuleId;
+use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::{
     ByteSet, ClassId, Expected, Instr, MAX_INSTRUCTIONS, Memoize, ProcId, Recursion, Shape, Tag,
     VariableId,
 };
+use treenail_vm::{FieldId, RuleId};
 
 use crate::ast::Place;
 use crate::ir::first::FirstSet;
@@ -153,6 +153,11 @@ pub(crate) struct Unit {
     /// Whether some label covers more text than its nodes do. A search must then be able to record
     /// every label.
     pub has_captures: bool,
+    /// The labels that a search needs on the tags of their nodes. Any other label may be given to
+    /// its node afterwards, by a `Wrap`.
+    pub pinned_labels: FxHashSet<FieldId>,
+    /// The call that runs the `@skip` rules, if running it twice is the same as running it once.
+    pub idempotent_skip: Option<Id>,
     /// The origin that new expressions get.
     pub origin: Origin,
     pub(super) nodes: Vec<Node>,
@@ -165,6 +170,8 @@ pub(crate) struct Procedure {
     pub role: Role,
     pub memoize: Memoize,
     pub body: Id,
+    /// Whether every caller has just run the skip.
+    pub follows_skip: bool,
     pub recursion: Recursion,
     pub properties: Properties,
     pub first_set: FirstSet,
@@ -202,7 +209,8 @@ impl Procedure {
     /// A procedure that has yet to be analyzed.
     pub fn new(rule: RuleId, role: Role, memoize: Memoize, body: Id) -> Self {
         let (recursion, properties) = (Recursion::None, Properties::default());
-        Self { rule, role, memoize, body, recursion, properties, first_set: FirstSet::UNKNOWN }
+        let (follows_skip, first_set) = (false, FirstSet::UNKNOWN);
+        Self { rule, role, memoize, body, follows_skip, recursion, properties, first_set }
     }
 }
 
@@ -223,6 +231,8 @@ impl Unit {
             trailer: ProcId(0),
             general: Default::default(),
             has_captures: false,
+            pinned_labels: FxHashSet::default(),
+            idempotent_skip: None,
             tables,
             budget,
             origin: Origin { rule: RuleId::new(0), place: None },

@@ -115,6 +115,11 @@ impl Tables {
         RuleId::new(self.rules.add(name, name.len(), &self.budget) as u16)
     }
 
+    /// The fields so far, with their names.
+    pub fn fields(&self) -> impl Iterator<Item = (FieldId, &str)> {
+        (0..=u16::MAX).map(FieldId::new).zip(self.fields.items.iter().map(String::as_str))
+    }
+
     pub fn field(&mut self, name: &str) -> FieldId {
         FieldId::new(self.fields.add(name, name.len(), &self.budget) as u16)
     }

@@ -11,12 +11,12 @@
 //!          t = 'a'
 //! ```
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use treenail_vm::bytecode::{Instr, Shape, Tag};
 use treenail_vm::{FieldId, RuleId};
 
 use super::{Context, Lowering};
-use crate::ast::{Attribute, Expr, ExprKind, Mode};
+use crate::ast::{Attribute, Expr, ExprKind, Mode, Rule};
 use crate::ir::Id;
 use crate::ir::refusal::Refusal;
 
@@ -120,6 +120,55 @@ impl Lowering<'_> {
         self.unit.procedures[procedure].body = self.unit.scope(opener, body);
     }
 
+    /// Finds the labels that two sibling nodes may both have. A search records a label that comes
+    /// from a `Wrap` as a capture, and a path reads a capture as it does a labelled node only if
+    /// no sibling has the same label.
+    pub(super) fn pin_labels(&mut self) {
+        if !self.unit.has_captures {
+            return;
+        }
+        let mut pinned = FxHashSet::default();
+        for instance in &self.checked.instances {
+            match instance.body.kind() {
+                ExprKind::Choice(all) => {
+                    all.iter().for_each(|it| self.pin_in(instance.rule, it, &mut pinned));
+                }
+                ExprKind::Operators { .. } if !instance.rule.is_visible() => {
+                    pinned.extend(["left", "right", "op", "operand"]);
+                    add_labels(&instance.body, &mut pinned);
+                }
+                _ => self.pin_in(instance.rule, &instance.body, &mut pinned),
+            }
+        }
+        let fields = self.unit.tables.fields().filter(|(_, name)| pinned.contains(name));
+        self.unit.pinned_labels = fields.map(|(field, _)| field).collect();
+    }
+
+    /// Adds the labels in an alternative of `rule` to `pinned`, except for one that stands once, on
+    /// a call of a visible rule, and whose node stays a child of the node of `rule`.
+    fn pin_in<'e>(&mut self, rule: &Rule, alternative: &'e Expr, pinned: &mut FxHashSet<&'e str>) {
+        self.unit.budget.charge(20 * alternative.size());
+        let (ExprKind::Sequence(items), true) = (alternative.kind(), rule.is_visible()) else {
+            return add_labels(alternative, pinned);
+        };
+        let mut seen = FxHashSet::default();
+        // The node of `rule` cannot collapse into an item that has more text or nodes after it.
+        let mut stays = !rule.has(&Attribute::Collapse);
+        for item in items.iter().rev() {
+            match item.kind() {
+                ExprKind::Field { name, body }
+                    if stays && self.is_visible_call(body) && seen.insert(name) => {}
+                _ => add_labels(item, pinned),
+            }
+            stays = stays || !self.ends(item, MAX_DEPTH).optional;
+        }
+    }
+
+    fn is_visible_call(&self, expr: &Expr) -> bool {
+        matches!(expr.kind(), ExprKind::Rule { name, .. }
+            if self.rule(self.checked.by_key[name]).is_visible())
+    }
+
     fn ends(&mut self, expr: &Expr, depth: u32) -> Ends {
         use ExprKind as K;
         let Some(depth) = depth.checked_sub(1) else { return Ends::UNKNOWN };
@@ -188,6 +237,13 @@ impl Lowering<'_> {
 /// The tag of a scope that only labels the nodes inside it.
 pub(super) fn label_tag(field: Option<FieldId>) -> Tag {
     Tag::new(Shape::Label, RuleId::new(0), field)
+}
+
+fn add_labels<'e>(expr: &'e Expr, labels: &mut FxHashSet<&'e str>) {
+    if let ExprKind::Field { name, .. } = expr.kind() {
+        labels.insert(name);
+    }
+    expr.kind().children().for_each(|child| add_labels(child, labels));
 }
 
 #[cfg(test)]

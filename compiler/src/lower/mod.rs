@@ -61,6 +61,7 @@ pub(crate) fn lower<'g>(checked: &'g Checked<'g>, optimize: bool) -> Result<Unit
             lowering.unit.procedures[id.index()].body = lowering.body(key)?;
         } else if !lowering.lower_variant()? {
             lowering.mark_skipping();
+            lowering.pin_labels();
             return Ok(lowering.unit);
         }
         checked.budget.check()?;
@@ -181,6 +182,7 @@ impl<'g> Lowering<'g> {
             let body = self.unit.scope(Instr::Quiet, rounds);
             let procedure = self.add_procedure(first, Role::Part, body);
             (self.skip, self.skip_procedure) = (Some(self.unit.call(procedure)), Some(procedure));
+            self.unit.idempotent_skip = self.skip.filter(|_| self.properties.skip_is_idempotent);
         }
         let at_end = self.at_end();
         let body = self.unit.sequence(&[self.skip.unwrap_or(Id::EMPTY), at_end]);
@@ -368,6 +370,8 @@ impl<'g> Lowering<'g> {
         let role =
             if matches!(key.piece, Piece::Body | Piece::Longest) { Role::Rule } else { Role::Part };
         let id = self.add_procedure(key.instance, role, Id::EMPTY);
+        self.unit.procedures[id.index()].follows_skip =
+            (key.mode, key.bit, key.piece) == (Mode::Skipping, 0, Piece::Body);
         self.procedures.insert(key, id);
         self.pending.push((id, key));
         id

@@ -21,6 +21,9 @@
 //!
 //! The `Expect`s record what the levels below the ceiling would have recorded, each on failing to
 //! find its operators. The rules' own procedures stay, for parses that start at them.
+//!
+//! A label that the left operand has only in an application, as in `left:sum '+' product /
+//! product`, becomes a `Wrap` of that label at the start of the round.
 
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
@@ -94,13 +97,15 @@ struct Level {
     tail: Option<Tail>,
 }
 
-/// What may follow a level's operand: `skip application`, once or repeatedly.
+/// What may follow a level's operand: `label skip application`, once or repeatedly.
 #[derive(Clone, Copy)]
 struct Tail {
     /// The items before the operator that cannot fail.
     skip: Id,
     /// An operator with its other operands.
     application: Id,
+    /// The `Wrap` that labels the left operand of each application, or nothing.
+    label: Id,
     form: Form,
 }
 
@@ -181,7 +186,7 @@ impl Cascades<'_> {
         let operand = self.operand(unit, &numbered);
         let with_tails = numbered.iter().rev().filter_map(|&(at, it)| Some((at, it, it.tail?)));
         let with_tails = Vec::from_iter(with_tails);
-        let runs = with_tails.chunk_by(|a, b| a.2.skip == b.2.skip);
+        let runs = with_tails.chunk_by(|a, b| (a.2.label, a.2.skip) == (b.2.label, b.2.skip));
         let rounds = Vec::from_iter(runs.map(|run| self.round(unit, run)));
         unit.origin = unit.origin_of(self.bodies[top.0.index()]);
         let round = unit.choice(&rounds);
@@ -221,7 +226,8 @@ impl Cascades<'_> {
         factoring::factor_choice(unit, &alternatives)
     }
 
-    /// One application of any level in `run`. Those have the same skip, and the tightest is first.
+    /// One application of any level in `run`. Those have the same label and skip, and the tightest
+    /// is first.
     fn round(&mut self, unit: &mut Unit, run: &[(u32, &Level, Tail)]) -> Id {
         let (mut alternatives, mut misses) = (Vec::new(), Vec::new());
         for &(at, level, tail) in run {
@@ -242,7 +248,7 @@ impl Cascades<'_> {
             alternatives.push(unit.sequence(&steps));
         }
         alternatives.push(miss(unit, &misses));
-        let (loosest, _, Tail { skip, .. }) = run[run.len() - 1];
+        let (loosest, _, Tail { label, skip, .. }) = run[run.len() - 1];
         // A skip that records failures may run only if the cascade would still try some level.
         let is_quiet = unit.callee(skip).is_some_and(|callee| {
             matches!(unit.ir(unit.procedures[callee.index()].body), Ir::Scope(Instr::Quiet, _))
@@ -250,7 +256,7 @@ impl Cascades<'_> {
         let is_harmless = skip == Id::EMPTY || is_quiet && !unit.properties(skip).raises;
         let guard = if is_harmless { Id::EMPTY } else { unit.op(Instr::Below { level: loosest }) };
         let choice = unit.choice(&alternatives);
-        unit.sequence(&[guard, skip, choice])
+        unit.sequence(&[guard, label, skip, choice])
     }
 
     /// A call of a procedure with this body, which the climbers of all looser levels share.
@@ -275,12 +281,9 @@ impl Level {
             return None;
         }
         unit.origin = unit.origin_of(body);
-        let (bases, left_recursive) = match unit.opened(body) {
-            Some((tag, inner)) if tag.shape() == Shape::Group => {
-                let (bases, tail) = left_recursion(unit, inner, callee.1)?;
-                (bases, Some(tail))
-            }
-            _ => (body, None),
+        let (bases, left_recursive) = match left_recursion(unit, body, callee.1) {
+            Some((bases, tail)) => (bases, Some(tail)),
+            None => (body, None),
         };
         let alternatives = unit.alternatives(&bases).to_vec();
         unit.budget.charge(50 * alternatives.len());
@@ -320,7 +323,13 @@ impl Tail {
             Ir::Loop(Rounds::Any, round) => Self::split(unit, round, Form::Repeated),
             Ir::Choice(alternatives) => {
                 let round = unit.choice(alternatives.strip_suffix(&[Id::EMPTY])?);
-                Self::split(unit, round, Form::Optional)
+                match leading_wrap(unit, round) {
+                    Some((tag, round)) if tag.shape() == Shape::Label => {
+                        let label = factoring::label_wrap(unit, tag)?;
+                        Some(Self { label, ..Self::split(unit, round, Form::Optional)? })
+                    }
+                    _ => Self::split(unit, round, Form::Optional),
+                }
             }
             _ => None,
         }
@@ -344,11 +353,14 @@ impl Tail {
         let (skip, application) = items.split_at(items.iter().take_while(is_skip).count());
         let (skip, application) = (unit.sequence(skip), unit.sequence(application));
         let properties = unit.properties(application);
-        (!properties.nullable && !properties.wraps).then_some(Self { skip, application, form })
+        let tail = Self { skip, application, label: Id::EMPTY, form };
+        (!properties.nullable && !properties.wraps).then_some(tail)
     }
 }
 
+/// Reads `operand tail`. Factoring leaves that in a group if the tail labels the operand.
 fn operand_and_tail(unit: &mut Unit, alternative: Id) -> Option<(Id, Tail)> {
+    let alternative = group_body(unit, alternative).unwrap_or(alternative);
     let &[operand, tail] = unit.items(&alternative) else { return None };
     is_one_node(unit, operand).then(|| Tail::of(unit, tail))?.map(|tail| (operand, tail))
 }
@@ -367,16 +379,29 @@ fn bare_operand(unit: &mut Unit, alternatives: &[Id], bodies: &[Id]) -> Option<u
     calls.iter().find(has_operators).map(|&(at, _)| at)
 }
 
-/// Reads `bases (Wrap(tag) round)*`, the loop that direct left recursion has become.
-fn left_recursion(unit: &mut Unit, id: Id, tag: Tag) -> Option<(Id, Tail)> {
-    let items = unit.items(&id).to_vec();
+/// Reads the group `bases (Wrap(node) round)*`, which direct left recursion has become. That `Wrap`
+/// has the label of the left-recursive call, if there is one.
+fn left_recursion(unit: &mut Unit, id: Id, node: Tag) -> Option<(Id, Tail)> {
+    let items = unit.items(&group_body(unit, id)?).to_vec();
     let (&last, bases) = items.split_last()?;
     let Ir::Loop(Rounds::Any, round) = *unit.ir(last) else { return None };
-    let wrap = unit.op(Instr::Wrap { tag });
-    let round = unit.items(&round).strip_prefix(&[wrap])?.to_vec();
-    let (bases, round) = (unit.sequence(bases), unit.sequence(&round));
-    let tail = Tail::split(unit, round, Form::LeftRecursive)?;
+    let (tag, round) = leading_wrap(unit, round)
+        .filter(|(tag, _)| (tag.shape(), tag.rule()) == (node.shape(), node.rule()))?;
+    let label = if tag.field().is_some() { factoring::label_wrap(unit, tag)? } else { Id::EMPTY };
+    let tail = Tail { label, ..Tail::split(unit, round, Form::LeftRecursive)? };
+    let bases = unit.sequence(bases);
     (!unit.properties(bases).wraps).then_some((bases, tail))
+}
+
+fn group_body(unit: &Unit, id: Id) -> Option<Id> {
+    unit.opened(id).filter(|(tag, _)| tag.shape() == Shape::Group).map(|(_, body)| body)
+}
+
+/// The tag of the `Wrap` that the expression starts with, and the rest of the expression.
+fn leading_wrap(unit: &mut Unit, id: Id) -> Option<(Tag, Id)> {
+    let items = unit.items(&id).to_vec();
+    let Ir::Op(Instr::Wrap { tag }) = *unit.ir(*items.first()?) else { return None };
+    Some((tag, unit.sequence(&items[1..])))
 }
 
 fn is_one_node(unit: &Unit, id: Id) -> bool {
@@ -408,9 +433,9 @@ fn miss(unit: &mut Unit, levels: &[(Id, Expected)]) -> Id {
     unit.sequence(&[recorded, fail])
 }
 
-/// The FIRST set of an application, if [`miss`] may record its expected set after any failure, and
-/// not only after a miss. That holds if every way through it starts with a terminal: it then either
-/// tries them all, or fails farther on.
+/// The FIRST set of an application, if every way through the application starts with a terminal.
+/// [`miss`] may then record that set's expected set however the application failed: either the
+/// application recorded all of it too, or it failed farther on.
 fn guarding_set(unit: &mut Unit, application: Id) -> Option<FirstSet> {
     let (mut pending, mut visited) = (vec![application], 0);
     while let Some(id) = pending.pop() {

@@ -20,10 +20,20 @@
 //! optimized: s = Open {Open atom {atom()} ('()' Wrap(call) / '[]' Wrap(index))}
 //!            atom = '<' Open s {s()}
 //! ```
+//!
+//! Calls that differ only in their labels are shared too, and a `Wrap` puts each label back:
+//!
+//! ```text
+//! grammar:   @memo s <- left:atom '!' / atom
+//!            @memo @collapse atom <- '<' s
+//! optimized: s = Open {Open atom {atom()} (Wrap(left:) '!' / '')}
+//!            atom = '<' Open s {s()}
+//! ```
 
 use std::cell::OnceCell;
 
 use rustc_hash::FxHashMap;
+use treenail_vm::RuleId;
 use treenail_vm::bytecode::{Instr, Memoize, ProcId, Recursion, Shape, Tag};
 
 use super::choice::{MAX_FACTORING_DEPTH, split_common_prefix};
@@ -67,7 +77,8 @@ pub(super) fn factor_choice(unit: &mut Unit, alternatives: &[Id]) -> Id {
 struct Factoring<'r> {
     /// The procedures whose calls are worth unfolding other rules for, if any are.
     recursive: Option<&'r Recursive>,
-    /// Whether groups may be added. The first one in a module would cost a pass after each parse.
+    /// Whether groups may be added. A module with a group or a `@collapse` node needs a pass over
+    /// the tree after each parse, and factoring must not bring that cost to a module without any.
     may_group: OnceCell<bool>,
     done: FxHashMap<Id, Id>,
 }
@@ -112,9 +123,10 @@ impl<'r> Factoring<'r> {
         let mut pending = Vec::from_iter(alternatives.iter().rev().copied());
         let mut factored = Vec::with_capacity(pending.len());
         while let Some(first) = pending.pop() {
-            let may_factor = depth > 0 && !pending.is_empty() && unit.budget.can_optimize();
-            let joined = may_factor.then(|| self.join(unit, first, &mut pending, depth - 1));
-            factored.push(joined.flatten().unwrap_or(first));
+            let mut join = |first| self.join(unit, first, &mut pending, depth.checked_sub(1)?);
+            // Alternatives that joined as they stood may, in another form, join further ones.
+            let joined = join(first).map(|joined| join(joined).unwrap_or(joined));
+            factored.push(joined.unwrap_or(first));
         }
         unit.choice(&factored)
     }
@@ -127,8 +139,11 @@ impl<'r> Factoring<'r> {
         pending: &mut Vec<Id>,
         depth: u32,
     ) -> Option<Id> {
+        if first == Id::EMPTY || pending.is_empty() || !unit.budget.can_optimize() {
+            return None;
+        }
         // A cut must stop the later alternatives from being tried.
-        if first == Id::EMPTY || unit.properties(first).cuts {
+        if unit.properties(first).cuts {
             return None;
         }
         let forms = self.forms(unit, first);
@@ -195,17 +210,41 @@ impl<'r> Factoring<'r> {
     }
 
     /// The alternative as it is, and then after each unfolding that leaves a recursive call first.
+    /// A form that starts with a labelled call is followed by one without that label.
     fn forms(&mut self, unit: &mut Unit, alternative: Id) -> Vec<Unfolded> {
         let items = unit.items(&alternative).to_vec();
         unit.budget.charge(30 + items.len());
         let mut forms = vec![Unfolded { items, others: Vec::new() }];
-        let may_unfold = !unit.properties(alternative).wraps;
-        while let Some(last) = forms.last().filter(|_| may_unfold && forms.len() <= MAX_UNFOLDINGS)
+        if unit.properties(alternative).wraps {
+            return forms;
+        }
+        while let Some(last) = forms.last().filter(|_| forms.len() <= MAX_UNFOLDINGS)
             && let Some(form) = self.unfold(unit, last)
         {
             forms.push(form);
         }
-        forms
+        let with_unlabelled = |form| {
+            let unlabelled = self.unlabel(unit, &form);
+            [form].into_iter().chain(unlabelled)
+        };
+        forms.into_iter().flat_map(with_unlabelled).collect()
+    }
+
+    /// Moves the label of the call that `form` starts with to a `Wrap` after that call.
+    fn unlabel(&self, unit: &mut Unit, form: &Unfolded) -> Option<Unfolded> {
+        let (&head, rest) = form.items.split_first()?;
+        let (Some(tag), callee) = self.recursive_call(unit, head)? else { return None };
+        // A search passes over an empty capture, but not over an empty node.
+        let may_move = !unit.properties(head).nullable && self.may_group(unit);
+        let label = may_move.then(|| label_wrap(unit, tag))??;
+        let (call, tag) = (unit.call(callee), Tag::new(tag.shape(), tag.rule(), None));
+        let head = unit.scope(Instr::Open { tag }, call);
+        unit.budget.charge(rest.len() + form.others.len());
+        Some(Unfolded { items: [&[head, label], rest].concat(), others: form.others.clone() })
+    }
+
+    fn may_group(&self, unit: &Unit) -> bool {
+        *self.may_group.get_or_init(|| unit.opens(Shape::Collapse) || unit.opens(Shape::Group))
     }
 
     /// Replaces the call that `form` starts with by the callee's body.
@@ -213,11 +252,10 @@ impl<'r> Factoring<'r> {
         let (&head, rest) = form.items.split_first()?;
         let (tag, callee) = self.recursive_call(unit, head)?;
         let procedure = unit.procedures[callee.index()];
-        let may_group = || unit.opens(Shape::Collapse) || unit.opens(Shape::Group);
         if procedure.memoize != Memoize::Allowed
             || procedure.recursion != Recursion::None
             || unit.size(procedure.body) > MAX_UNFOLDED
-            || tag.is_some() && !*self.may_group.get_or_init(may_group)
+            || tag.is_some() && !self.may_group(unit)
         {
             return None;
         }
@@ -254,6 +292,13 @@ impl<'r> Factoring<'r> {
         let callee = unit.callee(call)?;
         self.recursive?.contains(callee).then_some((tag, callee))
     }
+}
+
+/// The `Wrap` that gives the label of `tag` to the node before it. `None` if the tag has no label,
+/// or one that must stay on the tag.
+pub(super) fn label_wrap(unit: &mut Unit, tag: Tag) -> Option<Id> {
+    let label = tag.field().filter(|label| !unit.pinned_labels.contains(label))?;
+    Some(unit.op(Instr::Wrap { tag: Tag::new(Shape::Label, RuleId::new(0), Some(label)) }))
 }
 
 fn is_wrap(unit: &Unit, id: Id) -> bool {

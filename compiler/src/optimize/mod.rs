@@ -20,6 +20,7 @@
 //!
 //! The rest work on one expression at a time:
 //!
+//! - `skips`: removes a skip where another has just run.
 //! - `inline`: decides which procedures are inlined.
 //! - `choice`: left factoring and merged sets.
 //! - `keywords`: replaces lists of keywords with the automata that `trie` builds.
@@ -39,6 +40,7 @@ mod operators;
 mod recursive;
 mod retries;
 mod scopes;
+mod skips;
 mod streaming;
 mod trie;
 
@@ -59,6 +61,7 @@ pub(crate) fn optimize(unit: &mut Unit, enabled: bool) -> Result<(), Exhausted> 
     if enabled {
         labels::push_down(unit);
         restructure(unit);
+        skips::remove_repeats(unit);
         // The code may have grown, and with it the fuel that must be left for emitting it.
         unit.begin_optimizing();
     }

@@ -58,7 +58,7 @@ pub(super) fn find(unit: &mut Unit, recursive: &Recursive) -> Vec<bool> {
     search.retried
 }
 
-/// The expressions that are left to match, as an interned list. `None` is the empty list.
+/// The expressions that a thread has yet to match, as an interned list. `None` is the empty list.
 type Stack = Option<u32>;
 
 /// One way through a branch of a fork.
