@@ -84,9 +84,17 @@ fn gets(rewrite: u8, grammar: &Grammar) -> bool {
         ExprKind::Sequence(items) => items.windows(2).any(|pair| pair.iter().all(is_lookahead)),
         _ => false,
     };
+    // Compiling is the slow part of this search, so the grammar's own shape is tested first.
+    let labels_a_call = |expr: &&Expr| match expr.kind() {
+        ExprKind::Field { body, .. } => matches!(body.kind(), ExprKind::Rule { .. }),
+        _ => false,
+    };
+    let labelled_calls = || expressions(grammar).iter().copied().filter(labels_a_call).count();
     match rewrite {
-        LABELLED_CASCADE => gets(CASCADE, grammar) && gains(grammar, is_label),
-        MOVED_LABEL => collapses && gains(grammar, is_label),
+        LABELLED_CASCADE => {
+            labelled_calls() > 1 && gets(MOVED_LABEL, grammar) && gets(CASCADE, grammar)
+        }
+        MOVED_LABEL => collapses && labelled_calls() > 0 && gains(grammar, is_label),
         SHARED_SKIP => skips && expressions(grammar).iter().any(has_two_lookaheads),
         CASCADE => collapses && gains(grammar, |it| *it == Instr::Climb),
         // Some of these grammars gain their `Wrap` from left recursion instead.
@@ -213,6 +221,15 @@ fn white_space_before_lookaheads_is_skipped_once() {
     let for_spaces = |lookaheads| fuel(lookaheads, 10_000) - fuel(lookaheads, 0);
     assert!(for_spaces("") > 0);
     assert_eq!(for_spaces("!'c' _b !'d' _b"), for_spaces(""));
+}
+
+#[test]
+fn a_flag_that_the_skip_reads_takes_effect_at_once() {
+    let text = r"s <- 'a' _joined 'c'   _joined <- '(' $on='' 'b'+ ')'   @skip _ <- ' ' / $on '\n'";
+    let program = treenail::compile(text).unwrap();
+    let parses = |input| Machine::new(&program).parse(input).is_ok();
+    assert!(parses("a ( \n b\nb ) c"));
+    assert!(!parses("a\n(b)c") && !parses("a(b)\nc"));
 }
 
 #[test]

@@ -207,16 +207,15 @@ impl Emitter<'_> {
     /// `EndSkip`. The optimizer leaves this form only where `body` is nullable.
     ///
     /// ```text
-    /// grammar: s <- 'a' $v=''   @skip _ <- ' '
-    /// code:    0 Locals
-    ///          1 Char 'a'
-    ///          2 BeginSkip
-    ///          3 Span ' '
-    ///          4 EndSkip
-    ///          5 Bind
+    /// grammar: s <- 'a' _b   @token _b <- 'b'*   @skip _ <- ' '
+    /// code:    0 Char 'a'
+    ///          1 BeginSkip
+    ///          2 Span ' '
+    ///          3 EndSkip
+    ///          4 Named
+    ///          5 Span 'b'
     ///          6 End
     ///          7 End
-    ///          8 End
     /// ```
     fn leading_skip(&mut self, skip: Id, body: Id, next: NextByte) {
         self.code.add(Instr::BeginSkip);

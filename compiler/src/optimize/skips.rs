@@ -14,6 +14,13 @@
 //! grammar:   @memo s <- 'ab'+   @skip _ <- ' '
 //! optimized: s = 'ab' (span' ' 'ab')*
 //! ```
+//!
+//! A binding of the empty text, which is how a grammar sets a flag, would only undo its skip:
+//!
+//! ```text
+//! grammar:   s <- 'a' $flag='' 'b'   @skip _ <- ' '
+//! optimized: s = Locals {'a' Bind {''} span' ' 'b'}
+//! ```
 
 use rustc_hash::FxHashMap;
 use treenail_vm::bytecode::Instr;
@@ -56,8 +63,16 @@ impl Skips {
         use Instr as I;
         let result = match unit.ir(id).clone() {
             Ir::Choice(_) | Ir::And(..) | Ir::Not(..) => inside(unit, skipped),
-            Ir::Scope(I::Open { .. } | I::Capture { .. } | I::Must, _) => inside(unit, skipped),
+            Ir::Scope(I::Open { .. } | I::Capture { .. } | I::Must | I::Locals, _) => {
+                inside(unit, skipped)
+            }
             Ir::Sequence(items) => self.sequence(unit, id, &items, skipped),
+            Ir::LeadingSkip { skip, body }
+                if matches!(unit.ir(body), Ir::Scope(I::Bind { .. }, Id::EMPTY))
+                    && !unit.properties(skip).raises =>
+            {
+                body
+            }
             Ir::LeadingSkip { skip, body } => {
                 let body = self.rewrite(unit, body, true);
                 unit.origin = unit.origin_of(id);
