@@ -105,6 +105,15 @@ fn cached_nodes_survive_the_collection_of_abandoned_ones() {
     }
 }
 
+#[test]
+fn the_nodes_of_abandoned_alternatives_do_not_pile_up() {
+    let text = "S <- (&(A '!') . / &(A ';') [a-z]+ ';')*  @memo A <- w w  w <- [a-z]{2}";
+    let (program, input) = (compile(text).unwrap(), "abcd;".repeat(300_000));
+    for engine in FAST_ENGINES {
+        assert!(stats(&program, engine, Memo::Auto, &input).memory() < 1 << 20, "{engine:?}");
+    }
+}
+
 fn nested(depth: usize) -> String {
     format!("{}1{}", "(".repeat(depth), ")".repeat(depth))
 }

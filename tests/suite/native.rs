@@ -269,6 +269,23 @@ fn auto_compiles_the_hot_rules_first_and_the_rest_once_they_run() {
 }
 
 #[test]
+fn hot_code_is_given_up_if_it_keeps_entering_the_interpreter() {
+    let long = "[c-e]* ','? ".repeat(40);
+    let text =
+        format!("s <- _a* ('b' _b)*  _a <- '(' _a* ')' / 'a'  _b <- '<' {long} _b? '>' / 'x'");
+    let mut machine = Machine::new(&compile(&text).unwrap());
+    await_native(&mut machine, &"(a(aa))".repeat(50_000));
+    let input = "bx".repeat(200_000);
+    let fuel = |machine: &mut Machine| {
+        machine.parse(&input).unwrap();
+        (machine.stats().engine(), machine.stats().fuel())
+    };
+    // The parse starts again in the interpreter, or in the whole code if that is ready in time.
+    let (engine, spent) = fuel(&mut machine);
+    assert_eq!((engine, spent), fuel(Machine::new(&compile(&text).unwrap()).set_engine(engine)));
+}
+
+#[test]
 fn a_rule_past_the_limit_is_interpreted_or_refused() {
     let program = compile(&format!("huge <- {}", "[ab]* 'c' ".repeat(4000))).unwrap();
     let input = "c".repeat(4000);

@@ -120,16 +120,27 @@ fn threads_that_race_to_compile_agree() {
 }
 
 #[test]
-fn a_parse_that_starts_the_compiler_spends_what_one_engine_alone_does() {
-    let (program, input) = (compile(WORDS).unwrap(), "abcd ".repeat(4_000_000));
-    let stats = |engine| {
-        let mut machine = Machine::new(&fresh(&program));
-        machine.set_engine(engine).set_fuel(Some(1 << 30)).parse(&input).unwrap();
-        machine.stats()
+fn starting_again_in_native_code_costs_the_parse_no_fuel() {
+    let program = compile("s <- (word ' ' / '|' %host(wait))*  @token word <- [a-z]+").unwrap();
+    let input = "abcd ".repeat(600_000) + "|" + &"abcd ".repeat(2_400_000);
+    // The host function holds the parse up until the code that it has asked for is ready.
+    let probe = program.clone();
+    let mut machine = Machine::new(&program);
+    let wait = move |_: &mut treenail::Cursor<'_>| {
+        let mut machine = Machine::new(&probe);
+        machine.set_host("wait", |_| Ok(())).unwrap().set_fuel(Some(1 << 30));
+        assert!((0..50_000).any(|_| {
+            std::thread::sleep(std::time::Duration::from_millis(2));
+            machine.parse("").is_ok() && machine.stats().engine() == Engine::Native
+        }));
+        Ok(())
     };
-    let auto = stats(Engine::Auto);
-    let alone = stats(auto.engine());
-    assert_eq!((auto.fuel(), auto.memory()), (alone.fuel(), alone.memory()));
+    machine.set_host("wait", wait).unwrap().set_fuel(Some(1 << 30));
+    let stats = [(); 2].map(|()| {
+        machine.parse(&input).unwrap();
+        (machine.stats().engine(), machine.stats().fuel(), machine.stats().memory())
+    });
+    assert_eq!((stats[0].0, stats[0]), (Engine::Native, stats[1]));
 }
 
 #[test]

@@ -44,7 +44,7 @@ pub(crate) struct Effects {
     pub can_cut: bool,
     /// It cannot be memoized, since its result depends on more than a memo entry records.
     pub unrepeatable: bool,
-    /// It may be called inside a `%within`, whose end its result then depends on.
+    /// The module has a `%within`, so a call may be inside one and depend on its end.
     pub may_run_in_window: bool,
 }
 

@@ -3,7 +3,7 @@
 //! A grammar with `@collapse` opens ten nodes or more for each that stays in its tree. In postorder,
 //! opening a node only saves a mark. A node that fails, or that collapses into the entry before it,
 //! is then never written at all, and nor is a `Group`. The price is a pass that reorders the tape,
-//! so only a module that needs a final pass anyway is treated so. A collapsing node around a digit
+//! so only a module that mostly needs a final pass anyway is treated so. A collapsing node around a digit
 //! becomes:
 //!
 //! ```text
@@ -18,6 +18,9 @@ use super::Variant;
 use crate::bytecode::{Instr, Label, Module, ProcId, Shape, Tag};
 use crate::verify::{ProcedureFlow, ScopeId, ScopeKind};
 
+/// With fewer collapsing nodes than one in so many, most input makes none and needs no final pass.
+const NODES_PER_COLLAPSE: usize = 16;
+
 /// The decision for a module whose nodes are written in postorder.
 pub(super) struct Postorder {
     /// By [`ProcId`]: whether it may run outside every node. The first node of a parse never
@@ -30,14 +33,17 @@ impl Postorder {
     /// Host functions, general rules and captures read the tape, and `%at` breaks its order.
     pub fn of(module: &Module, variant: Variant, flow: &mut ProcedureFlow) -> Option<Self> {
         let code = || module.procedures.iter().flat_map(|procedure| &procedure.code);
-        let gains =
-            |instr: &Instr| matches!(shape_opened_by(instr), Some(Shape::Collapse | Shape::Group));
+        let count = |wanted: fn(Shape) -> bool| {
+            code().filter_map(shape_opened_by).filter(|&it| wanted(it)).count()
+        };
+        let gains = count(|it| it == Shape::Group) > 0
+            || count(|it| it == Shape::Collapse) * NODES_PER_COLLAPSE > count(|_| true);
         let needs_preorder = |instr: &Instr| {
             matches!(instr, Instr::Host { .. } | Instr::General { .. } | Instr::At { .. })
         };
         if variant.tracks_errors
             || module.general.records_captures
-            || !code().any(gains)
+            || !gains
             || code().any(needs_preorder)
         {
             return None;

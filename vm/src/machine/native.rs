@@ -17,17 +17,26 @@ const LEAST_SAMPLE: usize = 16 << 10;
 const MOST_SAMPLED_CALLS: usize = 1 << 10;
 /// Entering the interpreter from native code takes about as long as this much fuel does.
 const TRANSITION_FUEL: u64 = 32;
+/// Hot code is given up after so many transitions, if they have cost more than all other work.
+const MOST_TRANSITIONS: u64 = 1 << 15;
 
 /// The code that a parse or search has decided to run, so that it need not decide for each run.
-pub(super) type Chosen = Option<CodeKey>;
+pub(super) type Chosen = Option<Choice>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Choice {
+    key: CodeKey,
+    /// How often it has entered the interpreter.
+    transitions: u64,
+}
 
 impl Job<'_, '_> {
     /// Whether to run native code. Compiles it, if the policy calls for that.
     #[inline(always)]
     pub fn wants_native(&mut self) -> Result<bool, Unfinished> {
         let whole = whole_code(&self.machine.program, &self.machine.settings);
-        if self.machine.native.is_none_or(|key| key.elides_choices != whole.elides_choices) {
-            self.machine.native = self.weigh(whole)?;
+        if self.machine.native.is_none_or(|it| it.key.elides_choices != whole.elides_choices) {
+            self.machine.native = self.weigh(whole)?.map(|key| Choice { key, transitions: 0 });
         }
         Ok(self.machine.native.is_some())
     }
@@ -38,10 +47,14 @@ impl Job<'_, '_> {
         use Stop::{Host, Limit, NeedsInput, Suspended};
         self.run_code().or_else(|interruption| match interruption {
             // Only the other engines can tell exactly whether the invalid byte is asked for.
-            Bailout::Stop(NeedsInput | Suspended) if self.input.end == InputEnd::Broken => {
+            Bailout::Stop(NeedsInput) if self.input.end == InputEnd::Broken => {
                 Ok(Ending::NeedsErrorTracking)
             }
-            Bailout::Stop(NeedsInput | Suspended) => Err(Restart::ValidateMore.into()),
+            Bailout::Stop(NeedsInput) => Err(Restart::ValidateMore.into()),
+            Bailout::Stop(Suspended) => {
+                self.machine.native = None;
+                Err(Restart::LeaveHotCode.into())
+            }
             Bailout::TooDeep => Err(Restart::LeaveNative.into()),
             Bailout::Stop(Limit(limit)) => Err(limit.into()),
             Bailout::Stop(Host) => Ok(self.machine.conclude_hosts()?),
@@ -60,7 +73,8 @@ impl Job<'_, '_> {
     #[inline(always)]
     fn run_code(&mut self) -> Result<Ending, Bailout> {
         let machine = &mut *self.machine;
-        let key = machine.native.expect("`wants_native` chose it");
+        let Choice { key, transitions } = machine.native.as_mut().expect("`wants_native` chose it");
+        let key = *key;
         let needed = (self.start as usize).saturating_add(self.validated_ahead);
         machine.state.budget.refill()?;
         while self.input.end == InputEnd::Open && self.input.bytes().len() < needed {
@@ -75,11 +89,16 @@ impl Job<'_, '_> {
         let stacks = &mut machine.stacks;
         let interpret = &mut |first, state: &mut State| {
             let before = state.budget.spent();
+            *transitions += 1;
+            if *transitions > MOST_TRANSITIONS && *transitions * TRANSITION_FUEL > before {
+                program.native().retire(key);
+                return Err(Stop::Suspended);
+            }
             let backend = program.backend(Engine::Interpreter, key.variant(), None)?;
             let mut runner = Runner { backend, context, state, stacks };
             runner.begin(Procedures { first, then: None })?;
             let ending = runner.resume();
-            program.native().add_work(state.budget.spent() - before + TRANSITION_FUEL);
+            program.native().add_cold_work(state.budget.spent() - before + TRANSITION_FUEL);
             ending
         };
         let mut run = NativeRun::new(&mut machine.state, context, interpret);
@@ -91,7 +110,7 @@ impl Job<'_, '_> {
     }
 
     #[inline]
-    fn weigh(&self, key: CodeKey) -> Result<Chosen, Unfinished> {
+    fn weigh(&self, key: CodeKey) -> Result<Option<CodeKey>, Unfinished> {
         let (program, settings) = (&self.machine.program, &self.machine.settings);
         let (cache, limits) = (program.native(), &settings.limits);
         let is_wanted = match self.policy {

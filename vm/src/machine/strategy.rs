@@ -71,6 +71,8 @@ pub(super) enum Restart {
     UseNative,
     /// Native code ran out of stack. The interpreter's is on the heap.
     LeaveNative,
+    /// Code for the hot procedures alone has left too many calls to the interpreter.
+    LeaveHotCode,
     /// Native code looked past the input that had been validated.
     ValidateMore,
 }
@@ -232,7 +234,9 @@ impl<'a, 'i> Job<'a, 'i> {
                     self.machine.state.errors.broken = BrokenByte::default();
                 }
             }
-            Restart::LayOutCode | Restart::UseNative => changes_engine = !self.tracks_errors,
+            Restart::LayOutCode | Restart::UseNative | Restart::LeaveHotCode => {
+                changes_engine = !self.tracks_errors
+            }
             // Native code could not finish either. `parse` reports the interpreter's limit in
             // place of this one.
             Restart::LeaveNative if self.policy == NativePolicy::LastResort => {

@@ -3,7 +3,7 @@
 //! `Engine::Auto` compiles on a thread of its own while parses go on in the interpreter. It first
 //! compiles only the *hot* procedures: those that the interpreter was found in, at the end of some
 //! slice of fuel. That code leaves the others to the interpreter, and if they come to cost enough,
-//! the whole program is compiled too.
+//! the whole program is compiled too. Hot code that enters the interpreter too often is retired.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -62,8 +62,10 @@ pub(crate) struct InterpreterWork {
 pub(crate) struct Cache {
     /// By `elides_choices`.
     entries: [CacheEntry; 2],
-    /// The fuel that the interpreter has spent since compiling last began.
+    /// The fuel that the interpreter has spent on whole runs since compiling last ended.
     credit: AtomicU64,
+    /// The fuel that it has spent on the procedures that hot code leaves to it.
+    cold_work: AtomicU64,
     /// By [`ProcId`]: whether a sample has found it in progress.
     hot: OnceLock<Box<[AtomicBool]>>,
     samples: AtomicU64,
@@ -81,6 +83,8 @@ struct CacheEntry {
     efforts: OnceLock<(u64, Vec<(ProcId, u64)>)>,
     /// The latest threshold found for hot code. It only grows, so it saves most of the counting.
     hot_threshold: AtomicU64,
+    /// Whether the hot code has turned out slower than the interpreter.
+    is_hot_code_stale: AtomicBool,
 }
 
 impl Cache {
@@ -128,6 +132,16 @@ impl Cache {
         self.credit.fetch_add(fuel, Relaxed);
     }
 
+    /// Counts fuel that the interpreter has spent for hot code.
+    pub fn add_cold_work(&self, fuel: u64) {
+        self.cold_work.fetch_add(fuel, Relaxed);
+    }
+
+    /// Keeps later runs from using this hot code.
+    pub fn retire(&self, key: CodeKey) {
+        self.entry(key).is_hot_code_stale.store(true, Relaxed);
+    }
+
     /// Records the procedures that the interpreter is in.
     pub fn add_sample(&self, program: &Program, in_progress: impl Iterator<Item = ProcId>) {
         let none = || program.module().procedures.iter().map(|_| AtomicBool::new(false)).collect();
@@ -151,13 +165,20 @@ impl Cache {
         if let Some(Ok(_)) = self.get(whole) {
             return self.is_affordable(program, whole, u64::MAX, limits).then_some(whole);
         }
-        let done = self.credit.load(Relaxed).saturating_add(work.uncounted);
-        let repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
+        let hot = CodeKey { extent: Extent::Hot, ..whole };
+        let uses_hot = limits.are_default()
+            && matches!(self.get(hot), Some(Ok(_)))
+            && !self.entry(hot).is_hot_code_stale.load(Relaxed);
+        let mut repaid = self.cold_work.load(Relaxed);
+        if !uses_hot {
+            let done =
+                self.credit.load(Relaxed).saturating_add(repaid).saturating_add(work.uncounted);
+            repaid = done.saturating_add(work.ahead).min(done.saturating_mul(MOST_ADVANCE));
+        }
         if repaid >= BASE_THRESHOLD && self.get(whole).is_none() {
             self.start_if_repaid(program, whole, repaid, limits);
         }
-        let hot = CodeKey { extent: Extent::Hot, ..whole };
-        (limits.are_default() && matches!(self.get(hot), Some(Ok(_)))).then_some(hot)
+        uses_hot.then_some(hot)
     }
 
     fn start_if_repaid(&self, program: &Program, whole: CodeKey, repaid: u64, limits: &Limits) {

@@ -27,9 +27,9 @@ const CHEAP_FUEL: u64 = 32;
 
 /// The memo is not searched for garbage until it holds this many bytes.
 const FIRST_COLLECTION: usize = 256 << 10;
-/// An arena with fewer bytes than this for each byte of input may hold little but the tree. Copying
-/// that is wasted work, unless the table is large too.
-const ORDINARY_ARENA_BYTES: usize = 12;
+/// After a collection that found little garbage, the next waits for this many times as much. The
+/// arena then holds mostly the tree, and copying that is wasted work.
+const BACKOFF: usize = 8;
 
 /// What an engine does after [`State::enter`] or [`State::leave`].
 pub(crate) enum Next {
@@ -204,9 +204,7 @@ impl State {
     /// Whether it is time for an engine to find its oldest frame and call `collect_memo`.
     #[inline]
     pub fn memo_wants_collection(&self) -> bool {
-        let (table, arena) = (self.calls.memo.bytes_in_use(), self.tape.arena.bytes_in_use());
-        table + arena >= self.calls.next_collection
-            && (table > arena / 8 || arena > ORDINARY_ARENA_BYTES.saturating_mul(self.pos as usize))
+        self.memo_bytes() >= self.calls.next_collection
             && !self.hosts.is_calling()
             && !self.gll.pins_arena()
     }
@@ -215,15 +213,24 @@ impl State {
     /// position that the oldest backtrack frame goes back to, and `stack` is how many bytes of its
     /// stack the engine searched to find that.
     pub fn collect_memo(&mut self, oldest_frame: Option<u32>, stack: usize) -> Result<()> {
+        let before = self.memo_bytes();
         let growing = self.calls.active.iter().find(|it| it.seed.is_some()).map(|it| it.call.start);
         let reachable = [oldest_frame, self.calls.outer_frame, growing, self.gll.oldest_position()];
         self.calls.memo.forget_before(reachable.into_iter().flatten().fold(self.pos, u32::min));
         self.collect_arena(|entry| entry)?;
         // Waiting for as much again as was just searched keeps the total cost linear.
-        let live = self.calls.memo.bytes_in_use() + self.tape.arena.bytes_in_use();
-        self.calls.next_collection =
-            2 * live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
+        let live = self.memo_bytes();
+        let mut wait = live + size_of_val(&self.tape[..]) + stack + FIRST_COLLECTION;
+        if live > before / 2 {
+            wait = wait.max(live.saturating_mul(BACKOFF).min(self.budget.available() / 4));
+        }
+        self.calls.next_collection = live + wait;
         Ok(())
+    }
+
+    #[inline]
+    fn memo_bytes(&self) -> usize {
+        self.calls.memo.bytes_in_use() + self.tape.arena.bytes_in_use()
     }
 
     /// The procedure and start of one of the calls in progress, if it grows a seed.

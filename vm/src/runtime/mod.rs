@@ -150,7 +150,8 @@ pub(crate) enum Stop {
     Limit(LimitError),
     /// The current operation needs more input. It can be run again once there is some.
     NeedsInput,
-    /// A trace or a stream asked for a pause here, to look at the state.
+    /// A trace or a stream asked for a pause here, to look at the state. Or native code is to be
+    /// given up.
     Suspended,
     /// A host function was misused or panicked, or the rule that it called needs error tracking.
     /// [`host::Hosts::conclude`] tells which.

@@ -127,10 +127,6 @@ impl Wrapper<'_, '_> {
         self.asm.require(!has_failed, failed);
         let length = self.asm.ins().isub(end, start);
         self.count_hit(tuning, length);
-        // Advancing spends fuel, but these bytes are not read again.
-        let fuel_end = self.asm.read(shared!(fuel_end));
-        let fuel_end = self.asm.ins().iadd(fuel_end, length);
-        self.asm.write(shared!(fuel_end), fuel_end);
         self.asm.set(self.asm.pos, end);
         let offsets =
             [offset_of!(Line, tag), offset_of!(Line, entry_start), offset_of!(Line, entry_end)];
@@ -194,8 +190,14 @@ impl Wrapper<'_, '_> {
         }
     }
 
-    /// The inline form of [`Tuning::count_hit`]. A procedure that uses the cache has no debt.
+    /// The inline form of [`Tuning::count_hit`], which also charges for the call. A procedure that
+    /// uses the cache has no debt.
     fn count_hit(&mut self, tuning: Value, length: Value) {
+        // Advancing spends fuel, but these bytes are not read again.
+        let (fuel_end, refund) =
+            (self.asm.read(shared!(fuel_end)), self.asm.ins().iadd_imm_s(length, -1));
+        let fuel_end = self.asm.ins().iadd(fuel_end, refund);
+        self.asm.write(shared!(fuel_end), fuel_end);
         let balance = self.asm.load_u32(tuning, offset_of!(Tuning, balance));
         let balance = self.asm.ins().iadd(balance, length);
         let balance = self.asm.ins().iadd_imm_s(balance, i64::from(HIT_BONUS));

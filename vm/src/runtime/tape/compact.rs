@@ -208,4 +208,47 @@ mod tests {
         }
         assert!(compacted > 5000);
     }
+
+    /// Appends these subtrees to the tape, some as chunks and, inside a node, some in postorder.
+    fn scramble(random: &mut Random, state: &mut State, mut entries: &[Entry], is_inner: bool) {
+        while let Some((&entry, rest)) = entries.split_first() {
+            let (inside, first) = (&rest[..entry.size as usize - 1], state.tape.len());
+            let is_late = is_inner
+                && entry.tag.shape() as u8 <= Shape::LabelOrLeaf as u8
+                && random.below(4) > 0;
+            state.tape.extend((!is_late).then_some(entry));
+            scramble(random, state, inside, is_inner || entry.tag.is_plain());
+            state.tape.extend(is_late.then(|| Entry { tag: entry.tag.in_postorder(), ..entry }));
+            let at = if is_late { state.tape.len() - 1 } else { first };
+            state.tape[at].size = (state.tape.len() - first) as u32;
+            if random.below(5) == 0 {
+                state.tape.move_to_arena(first, &mut state.budget).unwrap();
+            }
+            entries = &rest[inside.len()..];
+        }
+    }
+
+    #[test]
+    fn postorder_entries_and_chunks_finish_as_the_same_tree() {
+        let (mut random, mut state) = (Random(2), State::default());
+        state.budget.reset(&Limits::default());
+        for round in 0..20_000 {
+            let mut original = Vec::new();
+            random.subtree(&mut original, &mut 0, round % 7);
+            let [plain, scrambled] = [false, true].map(|scrambles| {
+                state.tape.clear();
+                state.reserve_tape(original.len() + 1).unwrap();
+                state.tape.needs_flattening = true;
+                if scrambles {
+                    scramble(&mut random, &mut state, &original, false);
+                    state.tape.finish(&mut state.budget).unwrap();
+                } else {
+                    state.tape.extend(&original);
+                    state.tape.flatten(&mut state.budget).unwrap();
+                }
+                state.tape.to_vec()
+            });
+            assert_eq!(plain, scrambled, "{original:?}");
+        }
+    }
 }

@@ -1,4 +1,5 @@
-//! The tape: the nodes of a parse in one flat list, each before its descendants.
+//! The tape: the nodes of a parse in one flat list, each before its descendants. While a parse
+//! runs, an entry of [`Shape::Postorder`] comes after them.
 //!
 //! A parse appends to it and backtracking shortens it. A tape of [`Shape::Node`] entries alone is
 //! a finished tree as it stands. Any other shape calls for passes at the end: `expand` for
@@ -51,7 +52,7 @@ impl Tape {
     }
 
     fn expand_if_needed(&mut self, wrappers: Wrappers, budget: &mut Budget) -> Result<()> {
-        // In postorder the root is last.
+        // A tape in postorder ends with such an entry, so the search starts there.
         let needs_it = |it: &Entry| matches!(it.tag.shape(), Shape::Postorder | Shape::Chunk);
         if self.iter().rev().any(needs_it) { self.expand(0, wrappers, budget) } else { Ok(()) }
     }
