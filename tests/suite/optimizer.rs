@@ -2,7 +2,7 @@
 //! and that random grammars which get them still agree with the reference interpreter.
 
 use quickcheck::{Arbitrary, Gen, TestResult};
-use treenail::bytecode::{Instr, Module, Shape};
+use treenail::bytecode::{Instr, Module};
 use treenail::{
     Attribute, CompileOptions, Engine, Expr, ExprKind, Grammar, Machine, Rule, Searcher, Template,
 };
@@ -77,7 +77,7 @@ fn gains(grammar: &Grammar, is_wanted: impl Fn(&Instr) -> bool) -> bool {
 fn gets(rewrite: u8, grammar: &Grammar) -> bool {
     let collapses = grammar.rules().iter().any(|rule| has(rule, Attribute::Collapse));
     let is_long = |expr: &&Expr| matches!(expr.kind(), ExprKind::Choice(all) if all.len() >= 12);
-    let is_label = |it: &Instr| matches!(it, Instr::Wrap { tag } if tag.shape() == Shape::Label);
+    let is_label = |it: &Instr| matches!(it, Instr::Wrap { tag } if tag.field().is_some());
     let skips = grammar.rules().iter().any(|rule| has(rule, Attribute::Skip));
     let is_lookahead = |expr: &Expr| matches!(expr.kind(), ExprKind::And(_) | ExprKind::Not(_));
     let has_two_lookaheads = |expr: &&Expr| match expr.kind() {
@@ -94,6 +94,7 @@ fn gets(rewrite: u8, grammar: &Grammar) -> bool {
         LABELLED_CASCADE => {
             labelled_calls() > 1 && gets(MOVED_LABEL, grammar) && gets(CASCADE, grammar)
         }
+        // Some of these grammars gain that `Wrap` from left recursion or unfolding instead.
         MOVED_LABEL => collapses && labelled_calls() > 0 && gains(grammar, is_label),
         SHARED_SKIP => skips && expressions(grammar).iter().any(has_two_lookaheads),
         CASCADE => collapses && gains(grammar, |it| *it == Instr::Climb),
@@ -189,17 +190,22 @@ fn templates_read_the_labels_of_a_cascade_as_they_do_in_plain_code() {
         "l:product op:'+' r:sum / product",
         "l:sum '+' l:product / product",
         "l:product '+' l:product / product",
+        "m:product '+' r:sum / product",
+        "product ('+' m:product)*",
     ];
-    let paths = ["l", "l.l", "l.r", "l.sum", "l.product", "l.atom", "r.l", "sum.l.l.l"];
+    let paths =
+        ["l", "l.l", "l.r", "l.sum", "l.product", "l.atom", "r.l", "sum.l.l.l", "m.m", "m.product"];
     for sum in sums {
         let text = format!(
-            "s <- sum ';' r:atom?   @collapse sum <- {sum}   atom <- [a-z] / '(' sum ')'
-             @collapse product <- l:product '*' r:atom / atom   @skip _ <- ' '"
+            "s <- sum ';' l:atom '.' / sum ';' r:atom m:atom '.' / sum ';'
+             @collapse sum <- {sum}   atom <- [a-z] / '(' sum ')'
+             @collapse product <- l:product '*' r:power / power
+             @collapse power <- l:atom '^' r:power / atom   @skip _ <- ' '"
         );
         let replaced = |optimize| {
             let options = CompileOptions::new().optimize(optimize);
             let program = Grammar::parse(&text).unwrap().compile_with(&options).unwrap();
-            let input = "a + b; a * b + c * d; a + b + c; a * b * c + d; (a + b) * c; a;";
+            let input = "a + b; a * b + c * d; a + b + c; a * b * c + d; (a + b) * c; a; a + b * c + d ^ e;";
             paths.map(|path| {
                 let template = Template::new(&program, &format!("<{{{path}}}>")).unwrap();
                 Searcher::new(&program).replace(input, &template).unwrap().into_owned()

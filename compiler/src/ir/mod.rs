@@ -153,8 +153,8 @@ pub(crate) struct Unit {
     /// Whether some label covers more text than its nodes do. A search must then be able to record
     /// every label.
     pub has_captures: bool,
-    /// The labels that a search needs on the tags of their nodes. Any other label may be given to
-    /// its node afterwards, by a `Wrap`.
+    /// The labels that a search needs on the tags of their nodes. Any other label may reach its
+    /// node from a `Collapse` node around it.
     pub pinned_labels: FxHashSet<FieldId>,
     /// The call that runs the `@skip` rules, if running it twice is the same as running it once.
     pub idempotent_skip: Option<Id>,

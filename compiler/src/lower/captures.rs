@@ -120,9 +120,9 @@ impl Lowering<'_> {
         self.unit.procedures[procedure].body = self.unit.scope(opener, body);
     }
 
-    /// Finds the labels that two sibling nodes may both have. A search records a label that comes
-    /// from a `Wrap` as a capture, and a path reads a capture as it does a labelled node only if
-    /// no sibling has the same label.
+    /// Finds the labels that two sibling nodes may both have. The optimizer labels a node by
+    /// collapsing another into it, which a search records as a capture. A template's path reads a
+    /// capture as it does a labelled node only if no sibling has the same label.
     pub(super) fn pin_labels(&mut self) {
         if !self.unit.has_captures {
             return;
@@ -151,16 +151,17 @@ impl Lowering<'_> {
         let (ExprKind::Sequence(items), true) = (alternative.kind(), rule.is_visible()) else {
             return add_labels(alternative, pinned);
         };
+        let is_required = Vec::from_iter(items.iter().map(|it| !self.ends(it, MAX_DEPTH).optional));
+        let required = is_required.iter().filter(|&&it| it).count();
         let mut seen = FxHashSet::default();
-        // The node of `rule` cannot collapse into an item that has more text or nodes after it.
-        let mut stays = !rule.has(&Attribute::Collapse);
-        for item in items.iter().rev() {
+        for (item, is_required) in items.iter().zip(is_required) {
+            // The node of `rule` cannot collapse into an item that has text or nodes beside it.
+            let stays = !rule.has(&Attribute::Collapse) || required > usize::from(is_required);
             match item.kind() {
                 ExprKind::Field { name, body }
                     if stays && self.is_visible_call(body) && seen.insert(name) => {}
                 _ => add_labels(item, pinned),
             }
-            stays = stays || !self.ends(item, MAX_DEPTH).optional;
         }
     }
 

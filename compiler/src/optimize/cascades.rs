@@ -26,6 +26,7 @@
 //! product`, becomes a `Wrap` of that label at the start of the round.
 
 use rustc_hash::FxHashMap;
+use treenail_vm::FieldId;
 use treenail_vm::bytecode::{Expected, Instr, Memoize, ProcId, Recursion, Shape, Tag};
 
 use super::recursive::Recursive;
@@ -104,8 +105,8 @@ struct Tail {
     skip: Id,
     /// An operator with its other operands.
     application: Id,
-    /// The `Wrap` that labels the left operand of each application, or nothing.
-    label: Id,
+    /// The label of the left operand of each application, and the `Wrap` that gives it.
+    label: Option<(FieldId, Id)>,
     form: Form,
 }
 
@@ -137,6 +138,9 @@ impl Cascades<'_> {
     /// If the expression is the node and call of a cascade, a call of the procedure that climbs it.
     fn replace_call(&mut self, unit: &mut Unit, id: Id) -> Option<Id> {
         let (tag, body) = unit.opened(id).filter(|(tag, _)| tag.shape() == Shape::Collapse)?;
+        if tag.field().is_some_and(|label| unit.pinned_labels.contains(&label)) {
+            return None;
+        }
         let (name, call) = match unit.ir(body) {
             Ir::Scope(name @ Instr::Named { .. }, call) => (Some(name.clone()), *call),
             _ => (None, body),
@@ -186,7 +190,8 @@ impl Cascades<'_> {
         let operand = self.operand(unit, &numbered);
         let with_tails = numbered.iter().rev().filter_map(|&(at, it)| Some((at, it, it.tail?)));
         let with_tails = Vec::from_iter(with_tails);
-        let runs = with_tails.chunk_by(|a, b| (a.2.label, a.2.skip) == (b.2.label, b.2.skip));
+        let start = |tail: Tail| (tail.label.map(|(label, _)| label), tail.skip);
+        let runs = with_tails.chunk_by(|a, b| start(a.2) == start(b.2));
         let rounds = Vec::from_iter(runs.map(|run| self.round(unit, run)));
         unit.origin = unit.origin_of(self.bodies[top.0.index()]);
         let round = unit.choice(&rounds);
@@ -256,7 +261,7 @@ impl Cascades<'_> {
         let is_harmless = skip == Id::EMPTY || is_quiet && !unit.properties(skip).raises;
         let guard = if is_harmless { Id::EMPTY } else { unit.op(Instr::Below { level: loosest }) };
         let choice = unit.choice(&alternatives);
-        unit.sequence(&[guard, label, skip, choice])
+        unit.sequence(&[guard, label.map_or(Id::EMPTY, |(_, wrap)| wrap), skip, choice])
     }
 
     /// A call of a procedure with this body, which the climbers of all looser levels share.
@@ -324,8 +329,8 @@ impl Tail {
             Ir::Choice(alternatives) => {
                 let round = unit.choice(alternatives.strip_suffix(&[Id::EMPTY])?);
                 match leading_wrap(unit, round) {
-                    Some((tag, round)) if tag.shape() == Shape::Label => {
-                        let label = factoring::label_wrap(unit, tag)?;
+                    Some((tag, round)) if tag.shape() == Shape::Collapse => {
+                        let label = Some((tag.field()?, factoring::label_wrap(unit, tag)?));
                         Some(Self { label, ..Self::split(unit, round, Form::Optional)? })
                     }
                     _ => Self::split(unit, round, Form::Optional),
@@ -353,7 +358,7 @@ impl Tail {
         let (skip, application) = items.split_at(items.iter().take_while(is_skip).count());
         let (skip, application) = (unit.sequence(skip), unit.sequence(application));
         let properties = unit.properties(application);
-        let tail = Self { skip, application, label: Id::EMPTY, form };
+        let tail = Self { skip, application, label: None, form };
         (!properties.nullable && !properties.wraps).then_some(tail)
     }
 }
@@ -387,7 +392,10 @@ fn left_recursion(unit: &mut Unit, id: Id, node: Tag) -> Option<(Id, Tail)> {
     let Ir::Loop(Rounds::Any, round) = *unit.ir(last) else { return None };
     let (tag, round) = leading_wrap(unit, round)
         .filter(|(tag, _)| (tag.shape(), tag.rule()) == (node.shape(), node.rule()))?;
-    let label = if tag.field().is_some() { factoring::label_wrap(unit, tag)? } else { Id::EMPTY };
+    let label = match tag.field() {
+        Some(label) => Some((label, factoring::label_wrap(unit, tag)?)),
+        None => None,
+    };
     let tail = Tail { label, ..Tail::split(unit, round, Form::LeftRecursive)? };
     let bases = unit.sequence(bases);
     (!unit.properties(bases).wraps).then_some((bases, tail))

@@ -26,14 +26,13 @@
 //! ```text
 //! grammar:   @memo s <- left:atom '!' / atom
 //!            @memo @collapse atom <- '<' s
-//! optimized: s = Open {Open atom {atom()} (Wrap(left:) '!' / '')}
+//! optimized: s = Open {Open atom {atom()} (Wrap(left:atom) '!' / '')}
 //!            atom = '<' Open s {s()}
 //! ```
 
 use std::cell::OnceCell;
 
 use rustc_hash::FxHashMap;
-use treenail_vm::RuleId;
 use treenail_vm::bytecode::{Instr, Memoize, ProcId, Recursion, Shape, Tag};
 
 use super::choice::{MAX_FACTORING_DEPTH, split_common_prefix};
@@ -294,11 +293,12 @@ impl<'r> Factoring<'r> {
     }
 }
 
-/// The `Wrap` that gives the label of `tag` to the node before it. `None` if the tag has no label,
-/// or one that must stay on the tag.
+/// The `Wrap` that gives the label of `tag` to the one node before it, by collapsing into that
+/// node. `None` if the tag has no label, or one that must stay on the tag. A `Shape::Label` would
+/// not do: a search would record it a second time if that node collapsed.
 pub(super) fn label_wrap(unit: &mut Unit, tag: Tag) -> Option<Id> {
     let label = tag.field().filter(|label| !unit.pinned_labels.contains(label))?;
-    Some(unit.op(Instr::Wrap { tag: Tag::new(Shape::Label, RuleId::new(0), Some(label)) }))
+    Some(unit.op(Instr::Wrap { tag: Tag::new(Shape::Collapse, tag.rule(), Some(label)) }))
 }
 
 fn is_wrap(unit: &Unit, id: Id) -> bool {
