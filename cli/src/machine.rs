@@ -46,7 +46,7 @@ pub struct SetupArgs {
     #[arg(long, value_name = "BYTES", value_parser = size, help_heading = "Limits and speed")]
     max_memory: Option<u64>,
 
-    /// Which rules remember their results; `marked` means those with @memo
+    /// Which rules remember their results
     #[arg(long, value_name = "MODE", default_value = "auto", help_heading = "Limits and speed")]
     memo: MemoArg,
 
@@ -57,9 +57,13 @@ pub struct SetupArgs {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum MemoArg {
+    /// Those that are tried again where they have just run, for as long as that saves work
     Auto,
+    /// None, which can take exponential time
     None,
+    /// Only `@memo` rules
     Marked,
+    /// All that can be, which takes several times the memory
     All,
 }
 

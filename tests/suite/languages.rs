@@ -18,12 +18,14 @@ const BROKEN_COPIES: usize = 3;
 #[ignore = "needs the corpus and Debian's libpython3.11-stdlib"]
 fn python_gives_the_same_results_in_every_mode() {
     Language::python().assert_modes_agree();
+    Language::python().assert_hot_code_agrees();
 }
 
 #[test]
 #[ignore = "needs the corpus and the files of benches/fetch-javascript"]
 fn javascript_gives_the_same_results_in_every_mode() {
     Language::javascript().assert_modes_agree();
+    Language::javascript().assert_hot_code_agrees();
 }
 
 #[test]
@@ -73,7 +75,8 @@ impl Language {
 
         let file = read(&self.files[0]);
         assert!(modes.agreed_outcome(&file).is_match(), "{:?}", self.files[0]);
-        modes.agreed_outcome(&without_a_mark(&file, &mut random));
+        let mut copies = std::iter::repeat_with(|| without_a_mark(&file, &mut random)).take(20);
+        assert!(copies.any(|copy| !modes.agreed_outcome(&copy).is_match()));
 
         let mut rejected = 0;
         for function in &functions[..FUNCTIONS] {
@@ -85,6 +88,23 @@ impl Language {
         }
         // A copy stays valid if the mark was in a comment or a string, or joined two names.
         assert!(rejected >= FUNCTIONS * BROKEN_COPIES / 3, "only {rejected} copies were rejected");
+    }
+
+    /// Parses the smallest file until `Engine::Auto` has compiled its hot rules. The other files
+    /// then need some rules that have not been compiled.
+    fn assert_hot_code_agrees(&self) {
+        let program = self.grammar.compile().unwrap();
+        let (mut auto, mut interpreter) = (Machine::new(&program), Machine::new(&program));
+        interpreter.set_engine(Engine::Interpreter);
+        let file = read(&self.files[0]);
+        assert!(
+            (0..100_000)
+                .any(|_| auto.parse(&file).is_ok() && auto.stats().engine() == Engine::Native)
+        );
+        for file in &self.files {
+            let text = read(file);
+            assert!(auto.parse(&text).unwrap() == interpreter.parse(&text).unwrap(), "{file:?}");
+        }
     }
 
     fn assert_memory_within(&self, bytes_per_byte: u64) {

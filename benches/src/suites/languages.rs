@@ -120,7 +120,7 @@ impl Workload {
         for (name, engine) in subject::engines() {
             race.add(&case(name), self.sources.bytes(), || {
                 let mut subject = Subject::new(&self.program()?, engine);
-                if bench.checks_results() && engine == Engine::Native {
+                if bench.checks_results() {
                     self.check_trees(&mut subject.machine)?;
                 }
                 self.routine(bench, subject)
@@ -164,9 +164,11 @@ impl Workload {
         }))
     }
 
-    /// `machine` builds the interpreter's tree of every file.
+    /// `machine` builds the tree of every file that the interpreter builds without the optimizer.
     fn check_trees(&self, machine: &mut Machine) -> Result<()> {
-        let mut interpreter = Subject::new(machine.program(), Engine::Interpreter).machine;
+        let plain = treenail::Grammar::parse(&self.grammar)?
+            .compile_with(&treenail::CompileOptions::new().optimize(false))?;
+        let mut interpreter = Subject::new(&plain, Engine::Interpreter).machine;
         for SourceFile { path, text } in &self.sources.files {
             let name = || path.display().to_string();
             let wanted = interpreter.parse(text).with_context(name)?;

@@ -21,8 +21,9 @@ use crate::program::Program;
 /// [`Plan::effort`].
 const BASE_THRESHOLD: u64 = 1 << 20;
 const THRESHOLD_PER_EFFORT: u64 = 25_000;
-/// Hot code is made sooner: when the interpreter has worked about as long as compiling will take.
-const HOT_THRESHOLD_PER_EFFORT: u64 = 8_000;
+/// Compiling in the background starts sooner, since no parse waits for it: when the interpreter has
+/// worked about as long as that will take.
+const EARLY_THRESHOLD_PER_EFFORT: u64 = 8_000;
 /// Fewer samples than this do not tell which procedures are hot.
 const LEAST_SAMPLES: u64 = 32;
 /// The most that a threshold may be, in multiples of the work done and of the parse's fuel limit.
@@ -188,7 +189,11 @@ impl Cache {
             && self.samples.load(Relaxed) >= LEAST_SAMPLES;
         let (key, is_repaid) = match wants_hot {
             true => (hot, self.repays_hot_code(program, hot, repaid, limits)),
-            false => (whole, self.is_affordable(program, whole, repaid, limits)),
+            false => {
+                let effort = self.efforts(program, whole, limits).0;
+                let is_due = repaid >= BASE_THRESHOLD + EARLY_THRESHOLD_PER_EFFORT * effort;
+                (whole, is_due && self.is_affordable(program, whole, u64::MAX, limits))
+            }
         };
         if !is_repaid || self.has_worker.swap(true, Relaxed) {
             return;
@@ -215,7 +220,7 @@ impl Cache {
         repaid >= known.load(Relaxed) && {
             let hot = self.efforts(program, key, limits).1.iter().filter(|it| self.is_hot(it.0));
             let threshold =
-                BASE_THRESHOLD + HOT_THRESHOLD_PER_EFFORT * hot.map(|it| it.1).sum::<u64>();
+                BASE_THRESHOLD + EARLY_THRESHOLD_PER_EFFORT * hot.map(|it| it.1).sum::<u64>();
             known.store(threshold, Relaxed);
             repaid >= threshold
         }
