@@ -166,6 +166,18 @@ impl Tag {
         self.0 >= Self::FIRST_NODE_END
     }
 
+    /// Whether the shape is `Node`, `Collapse` or `Absorb`, in either order.
+    #[inline(always)]
+    pub(crate) const fn is_node(self) -> bool {
+        let (bits, last) = (self.0 >> 28, Shape::Absorb as u32);
+        bits <= last || POSTORDER - last <= bits && bits <= POSTORDER
+    }
+
+    #[inline(always)]
+    pub(crate) const fn as_plain_node(self) -> Self {
+        Self(self.0 & OPERAND_BITS)
+    }
+
     /// Whether a node with this tag leaves no trace when it collapses.
     pub(crate) const fn may_vanish(self) -> bool {
         matches!(self.shape(), Shape::Collapse) && self.field().is_none()

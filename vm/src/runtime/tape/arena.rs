@@ -78,6 +78,7 @@ impl Entry {
 
 impl Arena {
     /// Keeps a copy of a run. An empty one needs none.
+    #[inline]
     pub fn keep(&mut self, entries: &[Entry], budget: &mut Budget) -> Result<Option<ChunkId>> {
         match entries {
             [] => Ok(None),

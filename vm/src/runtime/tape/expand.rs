@@ -107,6 +107,7 @@ impl Tape {
 }
 
 impl Run {
+    #[inline(always)]
     fn new(
         chunk: Option<ChunkId>,
         count: usize,
@@ -143,11 +144,12 @@ impl Run {
             at = at.wrapping_sub(1);
             let Some(&entry) = entries.get(at) else { return Ok(None) };
             lengths[at] = out.len() as u32;
+            // Most entries are leaves.
+            if entry.size == 1 && entry.tag.is_node() {
+                budget.push(out, Entry { tag: entry.tag.as_plain_node(), ..entry })?;
+                continue;
+            }
             match entry.tag.shape() {
-                Shape::Postorder if entry.size == 1 && entry.tag.ends_node() => {
-                    budget
-                        .push(out, Entry { tag: entry.tag.reshaped(Shape::Node, None), ..entry })?;
-                }
                 Shape::Postorder => {
                     budget.push(parents, parent)?;
                     parent = Parent { index: at as u32, first: at as u32 + 1 - entry.size };
