@@ -166,11 +166,10 @@ impl Tag {
         self.0 >= Self::FIRST_NODE_END
     }
 
-    /// Whether the shape is `Node`, `Collapse` or `Absorb`, in either order.
+    /// Whether the entry is a plain node, or a `Node`, `Collapse` or `Absorb` in postorder.
     #[inline(always)]
     pub(crate) const fn is_node(self) -> bool {
-        let (bits, last) = (self.0 >> 28, Shape::Absorb as u32);
-        bits <= last || POSTORDER - last <= bits && bits <= POSTORDER
+        self.is_plain() || self.ends_node() && self.0 >> 28 != SUBTREE
     }
 
     #[inline(always)]
