@@ -18,6 +18,7 @@ const SPARING_INLINING: u8 = 3;
 const LABELLED_CASCADE: u8 = 4;
 const MOVED_LABEL: u8 = 5;
 const SHARED_SKIP: u8 = 6;
+const HIDDEN_CASCADE: u8 = 7;
 
 #[derive(Clone)]
 struct With<const REWRITE: u8>(Trial);
@@ -29,6 +30,11 @@ fn agrees<const REWRITE: u8>(With(trial): With<REWRITE>) -> TestResult {
 #[test]
 fn flattened_cascades_agree_with_the_reference() {
     trial::check(100, agrees::<CASCADE> as fn(_) -> _);
+}
+
+#[test]
+fn cascades_without_nodes_agree_with_the_reference() {
+    trial::check(40, agrees::<HIDDEN_CASCADE> as fn(_) -> _);
 }
 
 #[test]
@@ -98,6 +104,9 @@ fn gets(rewrite: u8, grammar: &Grammar) -> bool {
         MOVED_LABEL => collapses && labelled_calls() > 0 && gains(grammar, is_label),
         SHARED_SKIP => skips && expressions(grammar).iter().any(has_two_lookaheads),
         CASCADE => collapses && gains(grammar, |it| *it == Instr::Climb),
+        HIDDEN_CASCADE => {
+            collapses && hidden(grammar).is_some_and(|it| gains(&it, |it| *it == Instr::Climb))
+        }
         // Some of these grammars gain their `Wrap` from left recursion instead.
         UNFOLDING => {
             collapses
@@ -110,6 +119,11 @@ fn gets(rewrite: u8, grammar: &Grammar) -> bool {
         }
         _ => skips,
     }
+}
+
+/// The same language, with the collapsing rules hidden.
+fn hidden(grammar: &Grammar) -> Option<Grammar> {
+    Grammar::parse(&grammar.to_string().replace("@collapse", "@hide")).ok()
 }
 
 /// The same language, with enough rules behind the start rule for the grammar to count as large.
@@ -135,6 +149,8 @@ impl<const REWRITE: u8> Arbitrary for With<REWRITE> {
         let mut trial = Trial::such_that(random, |grammar| gets(REWRITE, grammar));
         if REWRITE == SPARING_INLINING {
             trial.grammar = padded(&trial.grammar);
+        } else if REWRITE == HIDDEN_CASCADE {
+            trial.grammar = hidden(&trial.grammar).expect("it was chosen so");
         }
         Self(trial)
     }
@@ -172,14 +188,35 @@ fn an_operand_costs_the_same_in_a_cascade_of_any_length() {
         |name, op, next| format!("left:{next} op:{op} right:{name} / {next}"),
         |name, op, next| format!("l:{next} {op} '!' {name} / l:{next} {op} r:{name} / {next}"),
     ];
-    for form in forms {
+    let with_nodes = forms.map(|form| (form, "@collapse"));
+    for (form, attribute) in
+        with_nodes.into_iter().chain(forms[..4].iter().map(|&it| (it, "@hide")))
+    {
         let [short, long] = [4, 20].map(|levels| {
-            let program = treenail::compile(&cascade(levels, form)).unwrap();
+            let text = cascade(levels, form).replace("@collapse", attribute);
+            let program = treenail::compile(&text).unwrap();
             let mut machine = Machine::new(&program);
-            machine.set_engine(Engine::Interpreter).parse(&"a ; (b);".repeat(100)).unwrap();
+            machine.set_engine(Engine::Interpreter).parse("a ; (b);".repeat(100)).unwrap();
             machine.stats().fuel()
         });
-        assert!(long <= short + short / 10, "{}: {short} and {long}", form("a", "op", "b"));
+        assert!(
+            long <= short + short / 10,
+            "{attribute} {}: {short} and {long}",
+            form("a", "op", "b")
+        );
+    }
+}
+
+#[test]
+fn a_label_deep_inside_a_capture_does_not_stand_for_that_capture() {
+    let text = "s <- k:e0 ';' / e1 '!'   @skip _ <- ' '   e4 <- [xy] / '(' i:e0 ')'
+        @collapse e0 <- e0 '+' r:e1 / '-' a:e1 / e1   @collapse e1 <- m:e2 '*' r:e1 / e2
+        @collapse e2 <- n:e3 (op:'-' r:e3)*   @collapse e3 <- l:e3 op:'^' e4 / e4";
+    for optimize in [false, true] {
+        let options = CompileOptions::new().optimize(optimize);
+        let program = Grammar::parse(text).unwrap().compile_with(&options).unwrap();
+        let template = Template::new(&program, "<{a.a}>").unwrap();
+        assert_eq!(Searcher::new(&program).replace("-(-y-x* x);", &template).unwrap(), "<y-x* x>");
     }
 }
 
@@ -221,7 +258,7 @@ fn white_space_before_lookaheads_is_skipped_once() {
         let text = format!("s <- 'a' {lookaheads} 'b'   _b <- &'b' / !.   @skip _ <- ' '");
         let program = treenail::compile(&text).unwrap();
         let mut machine = Machine::new(&program);
-        machine.set_engine(Engine::Baseline).parse(&format!("a{}b", " ".repeat(spaces))).unwrap();
+        machine.set_engine(Engine::Baseline).parse(format!("a{}b", " ".repeat(spaces))).unwrap();
         machine.stats().fuel()
     };
     let for_spaces = |lookaheads| fuel(lookaheads, 10_000) - fuel(lookaheads, 0);

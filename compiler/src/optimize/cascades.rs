@@ -23,7 +23,8 @@
 //! find its operators. The rules' own procedures stay, for parses that start at them.
 //!
 //! A label that the left operand has only in an application, as in `left:sum '+' product /
-//! product`, becomes a `Wrap` of that label at the start of the round.
+//! product`, becomes a `Wrap` of that label at the start of the round. A chain of hidden rules, or
+//! one inside a token, has no nodes of its own and needs neither `Wrap` nor group.
 
 use rustc_hash::FxHashMap;
 use treenail_vm::FieldId;
@@ -38,15 +39,17 @@ use crate::ir::{Id, Ir, Procedure, Role, Rounds, Unit};
 /// instructions for each level below it, so this keeps the code linear in the grammar.
 const MAX_LEVELS: usize = 24;
 
+/// The fewest levels with operators that are worth climbing. Two levels without nodes are more often
+/// lists of lists, whose items a stream could deliver while a climber's frame would hold them.
+const MIN_LEVELS: usize = 2;
+const MIN_LEVELS_WITHOUT_NODES: usize = 3;
+
 /// How many expressions are visited to learn how a level's operators fail.
 const MAX_VISITED: u32 = 150;
 
 /// Replaces the calls of cascades, and returns whether there were any. A cascade ends at a
 /// procedure that is `retried`, so that all of its callers share one cache.
 pub(super) fn flatten(unit: &mut Unit, recursive: &Recursive, retried: &[bool]) -> bool {
-    if !unit.opens(Shape::Collapse) {
-        return false;
-    }
     let mut pass = Cascades {
         recursive,
         retried,
@@ -83,8 +86,8 @@ struct Cascades<'c> {
     room: u64,
 }
 
-/// A procedure, with the unlabelled `Collapse` node that its caller opens.
-type Callee = (ProcId, Tag);
+/// A procedure, with the unlabelled `Collapse` node that its caller opens if the cascade makes nodes.
+type Callee = (ProcId, Option<Tag>);
 
 /// A rule of the form `before / operand tail / after`.
 #[derive(Clone)]
@@ -93,7 +96,7 @@ struct Level {
     /// The alternatives on either side of the operand's, such as prefix operators.
     before: Vec<Id>,
     after: Vec<Id>,
-    /// An expression that makes exactly one node, as wide as its match.
+    /// In a cascade that makes nodes, this makes exactly one, as wide as its match.
     operand: Id,
     tail: Option<Tail>,
 }
@@ -121,7 +124,7 @@ enum Form {
 
 impl Cascades<'_> {
     fn replace_calls(&mut self, unit: &mut Unit, id: Id) -> Id {
-        if unit.size(id) == 1 || !unit.budget.can_optimize() {
+        if unit.size(id) == 1 && unit.callee(id).is_none() || !unit.budget.can_optimize() {
             return id;
         }
         if let Some(&done) = self.done.get(&id) {
@@ -137,6 +140,9 @@ impl Cascades<'_> {
 
     /// If the expression is the node and call of a cascade, a call of the procedure that climbs it.
     fn replace_call(&mut self, unit: &mut Unit, id: Id) -> Option<Id> {
+        if let Some(callee) = unit.callee(id) {
+            return self.call_climber(unit, (callee, None));
+        }
         let (tag, body) = unit.opened(id).filter(|(tag, _)| tag.shape() == Shape::Collapse)?;
         if tag.field().is_some_and(|label| unit.pinned_labels.contains(&label)) {
             return None;
@@ -145,17 +151,21 @@ impl Cascades<'_> {
             Ir::Scope(name @ Instr::Named { .. }, call) => (Some(name.clone()), *call),
             _ => (None, body),
         };
-        let callee = (unit.callee(call)?, Tag::new(Shape::Collapse, tag.rule(), None));
+        let callee = (unit.callee(call)?, Some(Tag::new(Shape::Collapse, tag.rule(), None)));
+        let call = self.call_climber(unit, callee)?;
+        unit.origin = unit.origin_of(id);
+        let call = name.map_or(call, |name| unit.scope(name, call));
+        // A labelled scope stays. It collapses, and so passes its label to the climber's node.
+        Some(if tag.field().is_some() { unit.scope(Instr::Open { tag }, call) } else { call })
+    }
+
+    fn call_climber(&mut self, unit: &mut Unit, callee: Callee) -> Option<Id> {
         let climber = match self.climbers.get(&callee) {
             Some(&known) => known,
             None => self.climber(unit, callee),
         };
         self.climbers.insert(callee, climber);
-        let call = unit.call(climber?);
-        unit.origin = unit.origin_of(id);
-        let call = name.map_or(call, |name| unit.scope(name, call));
-        // A labelled scope stays. It collapses, and so passes its label to the climber's node.
-        Some(if tag.field().is_some() { unit.scope(Instr::Open { tag }, call) } else { call })
+        climber.map(|climber| unit.call(climber))
     }
 
     /// The levels from `top` down, as far as the last one with a tail.
@@ -167,7 +177,7 @@ impl Cascades<'_> {
             let Some(level) = level.or_insert_with(|| Level::of(unit, callee, &self.bodies)) else {
                 break;
             };
-            next = collapsing_call(unit, level.operand).filter(|&(operand, _)| {
+            next = next_level(unit, level.operand, top).filter(|&(operand, _)| {
                 self.recursive.contains(operand) && !self.retried[operand.index()]
             });
             chain.push(level.clone());
@@ -179,11 +189,15 @@ impl Cascades<'_> {
     /// Makes the procedure that matches as `top` does with its node. `None` if that gains nothing.
     fn climber(&mut self, unit: &mut Unit, top: Callee) -> Option<ProcId> {
         let chain = self.chain(unit, top);
-        if self.room == 0 || chain.iter().filter(|level| level.tail.is_some()).count() < 2 {
+        let least = if top.1.is_some() { MIN_LEVELS } else { MIN_LEVELS_WITHOUT_NODES };
+        if self.room == 0 || chain.iter().filter(|level| level.tail.is_some()).count() < least {
             return None;
         }
         let mut others = chain[0].before.iter().chain(&chain[0].after);
-        if !chain[0].is_left_recursive() && !others.all(|&it| streaming::is_held(unit, it)) {
+        if top.1.is_some()
+            && !chain[0].is_left_recursive()
+            && !others.all(|&it| streaming::is_held(unit, it))
+        {
             return None;
         }
         let numbered = Vec::from_iter((0..).zip(&chain));
@@ -197,7 +211,8 @@ impl Cascades<'_> {
         let round = unit.choice(&rounds);
         let rounds = unit.add(Ir::Loop(Rounds::Any, round));
         let body = unit.sequence(&[operand, rounds]);
-        let body = unit.scope(Instr::Open { tag: Tag::bare(Shape::Group) }, body);
+        let group = Instr::Open { tag: Tag::bare(Shape::Group) };
+        let body = if top.1.is_some() { unit.scope(group, body) } else { body };
         let body = unit.scope(Instr::Climb, body);
         let room = self.room.checked_sub(unit.size(body).into());
         self.room = room.unwrap_or(0);
@@ -217,7 +232,8 @@ impl Cascades<'_> {
             let items = unit.items(&alternative).to_vec();
             let (head, rest) = items.split_at(usize::from(items.first() == Some(&operand)));
             let rest = unit.sequence(rest);
-            let steps = [self.share(unit, level, rest), level.finish(unit, at)];
+            let steps =
+                [self.share(unit, level, rest), level.finish(unit, at, level.is_left_recursive())];
             unit.sequence(&[head, &steps].concat())
         };
         let mut alternatives = Vec::new();
@@ -237,7 +253,9 @@ impl Cascades<'_> {
         let (mut alternatives, mut misses) = (Vec::new(), Vec::new());
         for &(at, level, tail) in run {
             let mut matched = self.share(unit, level, tail.application);
-            if tail.form == Form::Repeated {
+            // Without a node to share, each application can be a round of its own.
+            let shares_node = tail.form == Form::Repeated && level.callee.1.is_some();
+            if shares_node {
                 let round = unit.sequence(&[tail.skip, matched]);
                 let more = unit.add(Ir::Loop(Rounds::Any, round));
                 let all = unit.sequence(&[matched, more]);
@@ -249,7 +267,8 @@ impl Cascades<'_> {
                 guard = unit.add(Ir::And(bytes, Expected::SILENT));
                 misses.push((below, first.expected));
             }
-            let steps = [guard, below, matched, level.finish(unit, at)];
+            let may_repeat = tail.form != Form::Optional && !shares_node;
+            let steps = [guard, below, matched, level.finish(unit, at, may_repeat)];
             alternatives.push(unit.sequence(&steps));
         }
         alternatives.push(miss(unit, &misses));
@@ -277,19 +296,21 @@ impl Cascades<'_> {
 impl Level {
     fn of(unit: &mut Unit, callee: Callee, bodies: &[Id]) -> Option<Self> {
         let body = *bodies.get(callee.0.index())?;
-        let Procedure { properties, recursion, .. } = unit.procedures[callee.0.index()];
+        let Procedure { properties, recursion, role, .. } = unit.procedures[callee.0.index()];
         if properties.nullable
             || properties.cuts
+            || callee.1.is_none() && (role != Role::Rule || unit.properties(body).wraps)
             || recursion != Recursion::None
             || unit.depth(body) > factoring::MAX_DEPTH
         {
             return None;
         }
         unit.origin = unit.origin_of(body);
-        let (bases, left_recursive) = match left_recursion(unit, body, callee.1) {
-            Some((bases, tail)) => (bases, Some(tail)),
-            None => (body, None),
-        };
+        let (bases, left_recursive) =
+            match callee.1.and_then(|node| left_recursion(unit, body, node)) {
+                Some((bases, tail)) => (bases, Some(tail)),
+                None => (body, None),
+            };
         let alternatives = unit.alternatives(&bases).to_vec();
         unit.budget.charge(50 * alternatives.len());
         // Every looser level repeats these alternatives.
@@ -297,11 +318,11 @@ impl Level {
             return None;
         }
         let with_tail = alternatives.iter().enumerate().find_map(|(at, &alternative)| {
-            let (operand, tail) = operand_and_tail(unit, alternative)?;
+            let (operand, tail) = operand_and_tail(unit, alternative, callee)?;
             left_recursive.is_none().then_some((at, operand, Some(tail)))
         });
         let (at, operand, tail) = with_tail.or_else(|| {
-            let at = bare_operand(unit, &alternatives, bodies)?;
+            let at = bare_operand(unit, &alternatives, callee, bodies)?;
             Some((at, alternatives[at], left_recursive))
         })?;
         let (before, after) = (alternatives[..at].to_vec(), alternatives[at + 1..].to_vec());
@@ -313,10 +334,9 @@ impl Level {
     }
 
     /// Makes the level's node, and leaves only the levels that may still follow it.
-    fn finish(&self, unit: &mut Unit, at: u32) -> Id {
-        let level = at + u32::from(self.is_left_recursive());
-        let steps =
-            [unit.op(Instr::Wrap { tag: self.callee.1 }), unit.op(Instr::Ceiling { level })];
+    fn finish(&self, unit: &mut Unit, at: u32, may_repeat: bool) -> Id {
+        let node = self.callee.1.map_or(Id::EMPTY, |tag| unit.op(Instr::Wrap { tag }));
+        let steps = [node, unit.op(Instr::Ceiling { level: at + u32::from(may_repeat) })];
         unit.sequence(&steps)
     }
 }
@@ -364,22 +384,30 @@ impl Tail {
 }
 
 /// Reads `operand tail`. Factoring leaves that in a group if the tail labels the operand.
-fn operand_and_tail(unit: &mut Unit, alternative: Id) -> Option<(Id, Tail)> {
-    let alternative = group_body(unit, alternative).unwrap_or(alternative);
+fn operand_and_tail(unit: &mut Unit, alternative: Id, level: Callee) -> Option<(Id, Tail)> {
+    let alternative = level.1.and(group_body(unit, alternative)).unwrap_or(alternative);
     let &[operand, tail] = unit.items(&alternative) else { return None };
-    is_one_node(unit, operand).then(|| Tail::of(unit, tail))?.map(|tail| (operand, tail))
+    can_be_operand(unit, operand, level).then(|| Tail::of(unit, tail))?.map(|tail| (operand, tail))
 }
 
 /// Which alternative is the next level alone. Any choice is valid, so among several calls this
 /// takes the first whose callee has operators.
-fn bare_operand(unit: &mut Unit, alternatives: &[Id], bodies: &[Id]) -> Option<usize> {
+fn bare_operand(
+    unit: &mut Unit,
+    alternatives: &[Id],
+    level: Callee,
+    bodies: &[Id],
+) -> Option<usize> {
     if let [only] = *alternatives {
-        return is_one_node(unit, only).then_some(0);
+        return can_be_operand(unit, only, level).then_some(0);
     }
-    let callee = |(at, &id)| Some((at, collapsing_call(unit, id)?.0));
+    let callee = |(at, &id)| Some((at, next_level(unit, id, level)?.0));
     let calls = Vec::from_iter(alternatives.iter().enumerate().filter_map(callee));
     let has_operators = |&&(_, callee): &&(usize, ProcId)| {
-        calls.len() == 1 || operand_and_tail(unit, bodies[callee.index()]).is_some()
+        calls.len() == 1
+            || bodies
+                .get(callee.index())
+                .is_some_and(|&it| operand_and_tail(unit, it, level).is_some())
     };
     calls.iter().find(has_operators).map(|&(at, _)| at)
 }
@@ -412,14 +440,21 @@ fn leading_wrap(unit: &mut Unit, id: Id) -> Option<(Tag, Id)> {
     Some((tag, unit.sequence(&items[1..])))
 }
 
-fn is_one_node(unit: &Unit, id: Id) -> bool {
-    unit.opened(id).is_some_and(|(tag, _)| matches!(tag.shape(), Shape::Node | Shape::Collapse))
+/// A level that makes a node collapses only around exactly one node.
+fn can_be_operand(unit: &Unit, id: Id, level: Callee) -> bool {
+    let is_node = |(tag, _): (Tag, _)| matches!(tag.shape(), Shape::Node | Shape::Collapse);
+    level.1.is_none() || unit.opened(id).is_some_and(is_node)
 }
 
-/// The callee of an expression that is a call of a `@collapse` rule, without a label.
-fn collapsing_call(unit: &Unit, id: Id) -> Option<Callee> {
+/// The callee of an expression that can go on with the cascade of `level`: a call of a `@collapse`
+/// rule without a label, or a call without any node.
+fn next_level(unit: &Unit, id: Id, level: Callee) -> Option<Callee> {
+    if level.1.is_none() {
+        return Some((unit.callee(id)?, None));
+    }
     let (tag, call) = unit.opened(id)?;
-    (tag.shape() == Shape::Collapse && tag.field().is_none()).then_some((unit.callee(call)?, tag))
+    let collapses = tag.shape() == Shape::Collapse && tag.field().is_none();
+    collapses.then_some((unit.callee(call)?, Some(tag)))
 }
 
 /// Code that fails after recording the expected set of each level that is below the ceiling.

@@ -69,7 +69,14 @@ impl Segment {
         let field = entries[label].tag.field();
         let is_other_field = matches!(self, Self::Field(it) if Some(it) != field);
         let carries = |&at: &usize| entries[at].tag.is_plain() && entries[at].tag.field() == field;
-        let carrier = inside(entries, label).find(carries);
+        // Only the capture's top nodes can have its label.
+        let Range { start, end } = inside(entries, label);
+        let next = |&at: &usize| {
+            let entry = entries.get(at)?;
+            Some(at + if entry.tag.is_plain() { entry.size as usize } else { 1 })
+        };
+        let carrier =
+            std::iter::successors(Some(start), next).take_while(|&at| at < end).find(carries);
         // The first carrier is the label itself, and not something inside it, if it is selected by
         // the label's own name, or by its rule when it covers the whole capture.
         let is_label_itself = |&[first, last]: &Siblings| {
