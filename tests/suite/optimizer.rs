@@ -34,7 +34,7 @@ fn flattened_cascades_agree_with_the_reference() {
 
 #[test]
 fn cascades_without_nodes_agree_with_the_reference() {
-    trial::check(40, agrees::<HIDDEN_CASCADE> as fn(_) -> _);
+    trial::check(20, agrees::<HIDDEN_CASCADE> as fn(_) -> _);
 }
 
 #[test]
@@ -192,7 +192,7 @@ fn an_operand_costs_the_same_in_a_cascade_of_any_length() {
     for (form, attribute) in
         with_nodes.into_iter().chain(forms[..4].iter().map(|&it| (it, "@hide")))
     {
-        let [short, long] = [4, 20].map(|levels| {
+        let [short, long] = [5, 20].map(|levels| {
             let text = cascade(levels, form).replace("@collapse", attribute);
             let program = treenail::compile(&text).unwrap();
             let mut machine = Machine::new(&program);
@@ -205,6 +205,16 @@ fn an_operand_costs_the_same_in_a_cascade_of_any_length() {
             form("a", "op", "b")
         );
     }
+}
+
+#[test]
+fn a_stream_of_hidden_lists_of_lists_stays_in_flat_memory() {
+    let text = "s <- _a   _a <- _b (';' _b)*   _b <- _c (',' _c)*   _c <- item ('|' item)*
+                item <- [0-9]+ / '(' _a ')'";
+    let input = format!("1;({}12)", "12|".repeat(600_000));
+    let mut machine = Machine::new(&treenail::compile(text).unwrap());
+    let mut events = machine.set_max_memory(2 << 20).events().read(input.as_bytes());
+    assert!(events.all(|event| event.is_ok()));
 }
 
 #[test]

@@ -39,10 +39,11 @@ use crate::ir::{Id, Ir, Procedure, Role, Rounds, Unit};
 /// instructions for each level below it, so this keeps the code linear in the grammar.
 const MAX_LEVELS: usize = 24;
 
-/// The fewest levels with operators that are worth climbing. Two levels without nodes are more often
-/// lists of lists, whose items a stream could deliver while a climber's frame would hold them.
+/// The fewest levels with operators that are worth climbing.
 const MIN_LEVELS: usize = 2;
-const MIN_LEVELS_WITHOUT_NODES: usize = 3;
+/// Levels without nodes are cheap as they stand, and a few of them are more often lists of lists.
+/// A stream can deliver the items of those early, while a climber's frame would hold them.
+const MIN_LEVELS_WITHOUT_NODES: usize = 5;
 
 /// How many expressions are visited to learn how a level's operators fail.
 const MAX_VISITED: u32 = 150;

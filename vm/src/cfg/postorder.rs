@@ -18,7 +18,8 @@ use super::Variant;
 use crate::bytecode::{Instr, Label, Module, ProcId, Shape, Tag};
 use crate::verify::{ProcedureFlow, ScopeId, ScopeKind};
 
-/// With fewer collapsing nodes than one in so many, most input makes none and needs no final pass.
+/// Without a group, more than one in this many `Open`s must collapse. Otherwise most input makes no
+/// such node, and needs no final pass.
 const NODES_PER_COLLAPSE: usize = 16;
 
 /// The decision for a module whose nodes are written in postorder.

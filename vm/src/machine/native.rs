@@ -17,8 +17,8 @@ const LEAST_SAMPLE: usize = 16 << 10;
 const MOST_SAMPLED_CALLS: usize = 1 << 10;
 /// Entering the interpreter from native code takes about as long as this much fuel does.
 const TRANSITION_FUEL: u64 = 32;
-/// Hot code is given up after so many transitions, if they have cost more than all other work.
-const MOST_TRANSITIONS: u64 = 1 << 15;
+/// Hot code is given up after so many transitions, if they have cost more than all the fuel spent.
+const LEAST_TRANSITIONS: u64 = 1 << 15;
 
 /// The code that a parse or search has decided to run, so that it need not decide for each run.
 pub(super) type Chosen = Option<Choice>;
@@ -90,7 +90,7 @@ impl Job<'_, '_> {
         let interpret = &mut |first, state: &mut State| {
             let before = state.budget.spent();
             *transitions += 1;
-            if *transitions > MOST_TRANSITIONS && *transitions * TRANSITION_FUEL > before {
+            if *transitions > LEAST_TRANSITIONS && *transitions * TRANSITION_FUEL > before {
                 program.native().retire(key);
                 return Err(Stop::Suspended);
             }
