@@ -80,6 +80,16 @@ fn a_memo_rule_that_never_hits_costs_next_to_nothing() {
 }
 
 #[test]
+fn a_hint_that_never_hits_leaves_a_plain_tape_alone() {
+    let program = with_hint("S <- P*  P <- w w  w <- [a-z]", "P", Memoize::Retried);
+    for engine in FAST_ENGINES {
+        let [none, auto] =
+            [Memo::None, Memo::Auto].map(|memo| stats(&program, engine, memo, &"ab".repeat(9000)));
+        assert!(auto.memory() < none.memory() + 4096, "{engine:?}: {auto:?} {none:?}");
+    }
+}
+
+#[test]
 fn the_cache_tells_stores_apart_but_not_a_binding_made_again() {
     let text = "S <- $v=[ab] W '!' / $v=[ab] W '?' / . $v='' W '.'  @memo W <- ($v 'x')*";
     let program = unoptimized(text);

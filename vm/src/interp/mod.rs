@@ -191,7 +191,11 @@ impl Interpreter<'_> {
                     BuiltinCaller::General => self.resume_general(outcome)?,
                     BuiltinCaller::Cache if outcome == Outcome::Success => {
                         let start = Mark::from_slot(self.stack.words[self.stack.base]);
-                        self.state.shrink_for_cache(start.tape)?;
+                        let call = self.stack.words[self.stack.base + 1];
+                        if !self.state.shrink_for_cache(start, call as u32 as usize)? {
+                            self.state.calls.policy.count_cache_miss(ProcId((call >> 32) as u32));
+                            self.leave(outcome);
+                        }
                     }
                     BuiltinCaller::Cache => self.leave(outcome),
                 },

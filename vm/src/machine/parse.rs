@@ -44,6 +44,7 @@ impl Machine {
     /// Checks the request, and resets the machine for a parse or search with the whole of the limits.
     pub(crate) fn prepare(&mut self, input: &Input<'_>, offset: usize) -> Result<(), ParseError> {
         (self.earlier_stats, self.native) = (None, None);
+        self.state.calls.policy.expect_input(input.bytes().len().saturating_sub(offset));
         self.renew(offset as u32)?;
         self.settings.check_hosts_are_bound(self.program.module())?;
         let bytes = input.bytes();

@@ -9,8 +9,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use crate::base::{Engine, InputEnd};
 use crate::bytecode::ProcId;
 use crate::cfg::SlowOp;
+use crate::runtime::cache::Line;
 use crate::runtime::tape::Entry;
-use crate::runtime::{Context, Ending, Next, Outcome, Route, State, Stop, Version};
+use crate::runtime::{Context, Ending, Mark, Next, Outcome, Route, State, Stop, Version};
 
 /// How much of the thread's stack native code may use. A caller and a leaf function may each
 /// overrun it by one frame.
@@ -348,10 +349,12 @@ helpers! {
         })
     }
 
-    /// Makes the tape's entries from this offset on fit a line of the cache.
-    fn shrink_for_cache(run, offset) {
-        run.state.shrink_for_cache((offset / size_of::<Entry>()) as u32)?;
-        Ok(Status::Success)
+    /// Makes a call's entries fit the line at this offset, or fails. The call's position and the
+    /// tape's length at its start are in the first two slots.
+    fn shrink_for_cache(run, place) {
+        let [pos, tape, ..] = run.shared.slots;
+        let start = Mark { pos: pos as u32, tape: (tape / ENTRY_BYTES as u64) as u32 };
+        Ok(Outcome::success_if(run.state.shrink_for_cache(start, place / size_of::<Line>())?).into())
     }
 
     /// Ends a memoized or seeded call, whose procedure returned this status.

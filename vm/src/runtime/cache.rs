@@ -7,7 +7,7 @@
 
 use super::memo_policy::{NO_LINES, Route, fits_cache};
 use super::tape::Entry;
-use super::{Context, State};
+use super::{Context, Mark, State};
 use crate::base::Result;
 use crate::bytecode::{ProcId, Tag};
 
@@ -99,13 +99,22 @@ impl State {
         Ok(calls.policy.route(procedure))
     }
 
-    /// Replaces the tape's entries from `from` on by one that a line can hold.
-    pub fn shrink_for_cache(&mut self, from: u32) -> Result<()> {
+    /// Replaces the entries of a call that began at `start` by one that its line can hold, and tells
+    /// whether it did.
+    ///
+    /// The first such move costs a plain tape a final pass. So that waits for a retry to show: the
+    /// line only notes that the call was made, with a key that never hits.
+    pub fn shrink_for_cache(&mut self, start: Mark, line: usize) -> Result<bool> {
+        let noted = LineKey { start: start.pos, version: 0, writes: u64::MAX };
+        let key = &mut self.calls.cache[line].key;
+        if !self.tape.needs_flattening && std::mem::replace(key, noted) != noted {
+            return Ok(false);
+        }
         // The arena may fill with the nodes of abandoned alternatives. The table is left whole,
         // since the engine has not said how far it can backtrack.
         if self.memo_wants_collection() {
             self.collect_memo(Some(0), 0)?;
         }
-        self.tape.move_to_arena(from as usize, &mut self.budget).map(drop)
+        self.tape.move_to_arena(start.tape as usize, &mut self.budget).map(|_| true)
     }
 }

@@ -28,6 +28,7 @@ const FIRST_RECOVERY: i64 = 1 << 20;
 /// Reading a byte again counts as progress, up to this many times on average.
 const MOST_PASSES: u64 = 3;
 const FUEL_PER_UNWOUND_BYTE: u64 = 2;
+const SHORT_INPUT: usize = 200;
 /// The least fuel between two reviews, which is half a slice.
 const REVIEW_FUEL: u64 = 1 << 15;
 /// Trials start at the reviews whose numbers are powers of two, and then at every so many. They also
@@ -93,6 +94,7 @@ pub(crate) struct MemoPolicy {
     /// Whether an earlier run of this parse or search lost credit. Later ones then start with every
     /// procedure on trial, or each attempt of a search would waste a slice of fuel first.
     has_lost_credit: bool,
+    is_input_short: bool,
     /// The level for which `tunings` holds the first values, except for those in `changed`. Undoing
     /// only those keeps a short parse from taking time in proportion to the program.
     filled_for: Option<Level>,
@@ -170,6 +172,13 @@ impl MemoPolicy {
         (self.mode, self.used, self.used_marked) = (mode, Level::Nothing, false);
     }
 
+    /// Leaves the compiler's hints for the first trial, if the input is so short that setting up the
+    /// cache would mostly cost more than the retries.
+    #[inline]
+    pub fn expect_input(&mut self, length: usize) {
+        self.is_input_short = length < SHORT_INPUT;
+    }
+
     /// Takes on the level that another machine of the same search has reached.
     pub fn follow(&mut self, other: &Self) {
         (self.level, self.has_lost_credit) = (other.level, other.has_lost_credit);
@@ -192,7 +201,11 @@ impl MemoPolicy {
             farthest: start,
             ..Progress::default()
         };
-        let level = if self.has_lost_credit { Level::All } else { self.level };
+        let level = match self.level {
+            _ if self.has_lost_credit => Level::All,
+            Level::Retried if self.is_input_short => Level::Marked,
+            level => level,
+        };
         if self.filled_for != Some(level) || !self.changed.is_empty() {
             self.refill(module, effects, level);
         }
@@ -211,6 +224,15 @@ impl MemoPolicy {
     #[inline(always)]
     pub fn route(&self, procedure: ProcId) -> Route {
         self.tunings[procedure.index()].route
+    }
+
+    /// Counts the miss of a call that has ended, if its procedure still uses the cache.
+    #[inline(always)]
+    pub fn count_cache_miss(&mut self, procedure: ProcId) {
+        let tuning = &mut self.tunings[procedure.index()];
+        if tuning.route == Route::Cache {
+            tuning.count_miss();
+        }
     }
 
     /// What `Stats::memo` reports.

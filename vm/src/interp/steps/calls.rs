@@ -78,10 +78,7 @@ impl<S: Scanner> Registers<'_, S> {
         };
         self.state.calls.cache[call as u32 as usize] =
             Line::new(self.state.line_key(start.pos), end, entry);
-        let tuning = &mut self.state.calls.policy.tunings[(call >> 32) as usize];
-        if tuning.route == Route::Cache {
-            tuning.count_miss();
-        }
+        self.state.calls.policy.count_cache_miss(ProcId((call >> 32) as u32));
         Flow::Jump(if end.is_some() { self.pop() } else { self.pop_after_failure() })
     }
 

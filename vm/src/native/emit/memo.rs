@@ -11,7 +11,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
-use super::assembler::{ACCESS, Assembler, Condition};
+use super::assembler::{ACCESS, Assembler, Condition, SharedField};
 use super::shared;
 use super::tape::EntryField::{Computed, Constant};
 use crate::bytecode::ProcId;
@@ -157,7 +157,12 @@ impl Wrapper<'_, '_> {
         self.asm.branch(is_single, single, several);
 
         self.asm.switch_to(several);
-        let shrunk = self.asm.call_helper(runtime::shrink_for_cache, tape);
+        for (index, word) in [start, tape].into_iter().enumerate() {
+            self.asm.write(SharedField(shared!(slots).0 + index * size_of::<u64>()), word);
+        }
+        let shrunk = self.asm.call_helper(runtime::shrink_for_cache, place);
+        let is_declined = self.asm.equals(shrunk, Status::Fail as i64);
+        self.finish_unless(!is_declined, status);
         let goes_on = self.asm.equals(shrunk, Status::Success as i64);
         self.asm.branch(goes_on, single, self.bailed_out);
 
